@@ -1,0 +1,1 @@
+"""The tabua command: parse, call, print."""

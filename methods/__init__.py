@@ -1,0 +1,1 @@
+"""Demography on NumPy arrays. Age is the last axis, and every leading axis is a batch."""

@@ -1,0 +1,175 @@
+"""The compiled inner loop of graduation: damped Newton steps on the GM(r,s) likelihood.
+
+Each population is fitted on its own and in a fixed order of operations, so its result does not depend on its batch.
+Parameters are stored as MAX_R polynomial terms, then MAX_S exponential ones; those that a model lacks are zero.
+"""
+
+import numpy as np
+from numba import njit
+
+from .arrays import Array
+
+MAX_R, MAX_S = 4, 7
+# T(i) T(j) = (T(i+j) + T(|i-j|)) / 2, so this many Chebyshev moments give the whole Hessian.
+MOMENTS = 2 * MAX_S - 1
+MAX_STEPS = 300
+# A fit has converged when a full Newton step promises less than this gain in log-likelihood.
+TOLERANCE = 1e-8
+# At an age with no deaths, a polynomial can push q towards 0 for ever. A search that gets this close is given up.
+VANISHING = 1e-8
+
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
+
+
+@_compiled
+def _loss(theta: Array, r: int, s: int, basis: Array, data: tuple[Array, Array, Array, Array], work: Array) -> float:
+    """Give minus the log-likelihood, and leave exp(...), 1 / (1 + GM), each group's mean q and each age's q in `work`."""
+    stops, shares, deaths, exposure = data
+    total, age = 0.0, 0
+    for group in range(len(stops)):
+        mean = 0.0
+        while age < stops[group]:
+            power = 0.0
+            for j in range(s):
+                power += theta[r + j] * basis[age, j]
+            gm = work[0, age] = np.exp(power)
+            for i in range(r):
+                gm += theta[i] * basis[age, i]
+            if not 0.0 < gm < 1e12:
+                return np.inf
+            work[1, age] = 1.0 / (1.0 + gm)
+            work[3, age] = gm * work[1, age]
+            mean += shares[age] * work[3, age]
+            age += 1
+        work[2, group] = mean
+        if deaths[group] > 0:
+            total -= deaths[group] * np.log(mean)
+        total -= (exposure[group] - deaths[group]) * np.log(1.0 - mean)
+    return total
+
+
+@_compiled
+def _derivatives(
+    r: int, s: int, basis: Array, data: tuple[Array, Array, Array, Array], work: Array, gradient: Array, hessian: Array
+) -> None:
+    """Fill the gradient and the Hessian at the point that `_loss` last saw."""
+    stops, shares, deaths, exposure = data
+    size = r + s
+    moments = np.zeros((5, MOMENTS))
+    slope = np.zeros(size)
+    hessian[:] = 0.0
+    start = 0
+    for group in range(len(stops)):
+        dying, living = 1.0 / work[2, group], 1.0 / (1.0 - work[2, group])
+        survived = exposure[group] - deaths[group]
+        first = survived * living - deaths[group] * dying
+        second = survived * living * living + deaths[group] * dying * dying
+        single = stops[group] - start == 1
+        for age in range(start, stops[group]):
+            growth, rise = work[0, age], shares[age] * work[1, age] * work[1, age]
+            pull = first * rise
+            bend = -2.0 * pull * work[1, age] + (second * rise * rise if single else 0.0)
+            weights = (pull, pull * growth, bend, bend * growth, (bend * growth + pull) * growth)
+            for k in range(r):
+                moments[0, k] += weights[0] * basis[age, k]
+            for k in range(s):
+                moments[1, k] += weights[1] * basis[age, k]
+            for k in range(2 * r - 1):
+                moments[2, k] += weights[2] * basis[age, k]
+            for k in range(r + s - 1):
+                moments[3, k] += weights[3] * basis[age, k]
+            for k in range(2 * s - 1):
+                moments[4, k] += weights[4] * basis[age, k]
+            if not single:
+                for i in range(size):
+                    slope[i] += rise * (basis[age, i] if i < r else growth * basis[age, i - r])
+        if not single:
+            for i in range(size):
+                for j in range(i + 1):
+                    hessian[i, j] += second * slope[i] * slope[j]
+            slope[:] = 0.0
+        start = stops[group]
+    for i in range(size):
+        row = i if i < r else i - r
+        gradient[i] = moments[0 if i < r else 1, row]
+        for j in range(i + 1):
+            column = j if j < r else j - r
+            block = 2 + (i >= r) + (j >= r)
+            hessian[i, j] += (moments[block, row + column] + moments[block, abs(row - column)]) / 2
+            hessian[j, i] = hessian[i, j]
+
+
+@_compiled
+def _solve(hessian: Array, gradient: Array, scale: Array, damping: float, factor: Array, step: Array) -> float:
+    """Solve the damped system by Cholesky. Give the promised gain, or -1 if the matrix is not positive definite."""
+    size, gain = len(gradient), 0.0
+    for i in range(size):
+        for j in range(i + 1):
+            value = hessian[i, j] + (damping * scale[i] if i == j else 0.0)
+            for k in range(j):
+                value -= factor[i, k] * factor[j, k]
+            if i != j:
+                factor[i, j] = value / factor[j, j]
+            elif value > 0.0:
+                factor[i, i] = np.sqrt(value)
+            else:
+                return -1.0
+        value = -gradient[i]
+        for k in range(i):
+            value -= factor[i, k] * step[k]
+        step[i] = value / factor[i, i]
+        gain += step[i] * step[i] / 2
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, size):
+            step[i] -= factor[k, i] * step[k]
+        step[i] /= factor[i, i]
+    return gain
+
+
+@_compiled
+def minimise(
+    start: Array, r: int, s: int, basis: Array, stops: Array, shares: Array, deaths: Array, exposure: Array
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Fit GM(r,s) to each row. Give the parameters, q by age, the loss, whether it converged, and the Hessian."""
+    rows, size = len(start), r + s
+    fitted, losses, converged = start.copy(), np.empty(rows), np.zeros(rows, np.bool_)
+    hessians, qx = np.zeros((rows, size, size)), np.full((rows, len(basis)), np.nan)
+    work, factor = np.empty((4, len(basis))), np.empty((size, size))
+    gradient, step, trial, scale = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    for row in range(rows):
+        data = (stops, shares[row], deaths[row], exposure[row])
+        theta, hessian = fitted[row], hessians[row]
+        loss = _loss(theta, r, s, basis, data, work)
+        damping, moved = 1e-6, loss < np.inf
+        for _ in range(MAX_STEPS):
+            if not moved:
+                break
+            _derivatives(r, s, basis, data, work, gradient, hessian)
+            for i in range(size):
+                scale[i] = abs(hessian[i, i]) + 1e-300
+            if 0.0 <= _solve(hessian, gradient, scale, 0.0, factor, step) < TOLERANCE:
+                converged[row] = True
+                for i in range(size):
+                    trial[i] = theta[i] + step[i]
+                if _loss(trial, r, s, basis, data, work) < np.inf:
+                    for i in range(size):
+                        theta[i] = trial[i]
+                break
+            moved = False
+            while not moved and damping < 1e6:
+                if _solve(hessian, gradient, scale, damping, factor, step) >= 0.0:
+                    for i in range(size):
+                        trial[i] = theta[i] + step[i]
+                    new = _loss(trial, r, s, basis, data, work)
+                    if new < loss:
+                        loss, moved = new, True
+                        for i in range(size):
+                            theta[i] = trial[i]
+                damping = max(damping / 4, 1e-15) if moved else damping * 4
+            if moved and r > 0 and work[3].min() < VANISHING:
+                break
+        losses[row] = _loss(theta, r, s, basis, data, work)
+        if losses[row] < np.inf:
+            for age in range(len(basis)):
+                qx[row, age] = work[3, age]
+    return fitted, qx, losses, converged, hessians

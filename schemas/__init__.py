@@ -1,0 +1,1 @@
+"""Frames, the plan, periods, ages and errors."""

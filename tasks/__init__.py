@@ -1,0 +1,1 @@
+"""Steps: validated frames in, validated frames out."""

@@ -1,0 +1,1 @@
+"""Exports, the reviewer's report and the public site."""

@@ -1,0 +1,18 @@
+"""Age groups. One runs from `age` up to, but not including, `age_end`."""
+
+MAX_AGE = 130
+# The end of an open group, such as 85+.
+OPEN = 999
+# The start and the end of the group "unknown".
+UNKNOWN = -1
+
+SEXES = ("male", "female", "total")
+
+
+def age_label(age: int, age_end: int) -> str:
+    """Write a group as 7, 5-9, 85+ or unknown."""
+    if age == UNKNOWN:
+        return "unknown"
+    if age_end == OPEN:
+        return f"{age}+"
+    return str(age) if age_end == age + 1 else f"{age}-{age_end - 1}"

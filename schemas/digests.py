@@ -1,0 +1,58 @@
+"""SHA-256 digests of content, which do not depend on how it was stored."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic_core import to_jsonable_python
+
+from .frames import Frame
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(to_jsonable_python(value), sort_keys=True, separators=(",", ":"))
+
+
+def digest(value: Any) -> str:
+    """Digest bytes as they are, and anything else as canonical JSON."""
+    return hashlib.sha256(value if isinstance(value, bytes) else to_json(value).encode()).hexdigest()
+
+
+def _words(column: pd.Series) -> np.ndarray:
+    """Give each cell as eight bytes. Text gives the start of its own digest."""
+    values = column.to_numpy() if column.dtype.kind in "fiub" else None
+    if values is None:
+        codes, texts = pd.factorize(column, use_na_sentinel=False)
+        return np.array([int(digest(text if text == text else None)[:16], 16) for text in texts], "<u8")[codes]
+    if values.dtype.kind == "f":
+        return np.where(np.isnan(values), np.nan, values + 0.0).astype("<f8").view("<u8")  # one NaN, one zero
+    return values.astype("<i8").view("<u8")
+
+
+def frame_digest(frame: Frame) -> str:
+    """Digest a frame's column names and cells, in the order in which they stand."""
+    hashed = hashlib.sha256(to_json([list(frame.columns), len(frame)]).encode())
+    for name in frame.columns:
+        hashed.update(_words(frame[name]).tobytes())
+    return hashed.hexdigest()
+
+
+def block_digests(frame: Frame, starts: np.ndarray) -> list[str]:
+    """Digest each run of rows, from one of `starts` to the next."""
+    cells = np.empty((len(frame), frame.shape[1]), "<u8")
+    for index, name in enumerate(frame.columns):
+        cells[:, index] = _words(frame[name])
+    ends = [*starts[1:], len(frame)]
+    return [hashlib.sha256(cells[start:end].tobytes()).hexdigest() for start, end in zip(starts, ends, strict=False)]
+
+
+def run_starts(frame: Frame, columns: list[str]) -> np.ndarray:
+    """Give the first row of each run of rows that agree in `columns`."""
+    changes = np.zeros(len(frame), bool)
+    changes[:1] = True
+    for name in columns:
+        values = frame[name].array
+        changes[1:] |= np.asarray(values[1:] != values[:-1], bool)
+    return np.flatnonzero(changes)

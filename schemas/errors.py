@@ -1,0 +1,47 @@
+"""The errors that users are meant to see, and the wording that they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class TabuaError(Exception):
+    """A fault that the message explains in full, so no traceback is shown."""
+
+    exit_code = 2
+
+
+class InputError(TabuaError):
+    """Bad input or usage. Nothing was changed."""
+
+
+class MissingData(InputError):
+    """The store lacks data that the work needs."""
+
+
+class Refused(TabuaError):
+    """The work ran, and a check or a verification failed."""
+
+    exit_code = 1
+
+
+class StoreUnavailable(TabuaError):
+    """The database did not answer. Trying again may work."""
+
+
+def some(items: Iterable[object], most: int = 6) -> str:
+    """List the first few items, and count the rest."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    close = get_close_matches(word, list(known), n=1)
+    return f' Did you mean "{close[0]}"?' if close else ""
+
+
+def one_of(word: str, known: Iterable[str], what: str) -> str:
+    """Give `word` back if it is known."""
+    choices = list(known)
+    if word not in choices:
+        raise InputError(f'"{word}" is not {what}.{suggestion(word, choices)} Choose from: {", ".join(choices)}.')
+    return word

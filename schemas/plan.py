@@ -1,0 +1,341 @@
+"""The plan: every choice that affects a number. The defaults are Portugal's; descriptions become its comments."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from .ages import MAX_AGE
+
+Sex = Literal["male", "female", "total"]
+LevelMethod = Literal["crude", "graduate", "brass", "topals", "eb-topals", "heligman-pollard"]
+FactorMethod = Literal["given", "ggb-seg", "ggb", "seg", "growth-balance", "preston-coale", "courbage-fargues", "none"]
+ClosureMethod = Literal[
+    "denuit-goderniaux",
+    "kannisto",
+    "coale-kisker",
+    "himes-preston-condran",
+    "heligman-pollard",
+    "blend-heligman-pollard",
+    "blend-coale-kisker",
+    "blend-himes-preston-condran",
+    "logistic",
+    "geometric",
+    "none",
+]
+# The methods that take their age pattern from the parent's table.
+RELATIONAL = ("brass", "topals", "eb-topals")
+
+
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('it is not a time zone; write one such as "Europe/Lisbon"') from None
+    return name
+
+
+def _month_day(text: str) -> str:
+    try:
+        return date.fromisoformat(f"2001-{text}").isoformat()[5:]
+    except ValueError:
+        raise ValueError('it is not a day of every year; write month and day, as "11-27"') from None
+
+
+def _rising(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+    if pair[0] >= pair[1]:
+        raise ValueError("the first value must be below the second")
+    return pair
+
+
+Age = Annotated[int, Field(ge=0, le=MAX_AGE)]
+Ages = Annotated[tuple[Age, Age], AfterValidator(_rising)]
+Omega = Annotated[int, Field(ge=100, le=MAX_AGE)]
+Share = Annotated[float, Field(gt=0, le=1)]
+Reduction = Annotated[list[Share], Field(min_length=10, max_length=10)]
+Reason = Annotated[str, Field(pattern=r"\S")]
+MonthDay = Annotated[str, AfterValidator(_month_day)]
+Terms = Annotated[int, Field(ge=0, le=3)]
+
+
+def setting(default: Any, description: str, **limits: Any) -> Any:
+    return Field(default, description=description, **limits)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class TableFile(Section):
+    """A file that the plan names. Its columns are kept in the plan, so that a stored run does not need the file."""
+
+    file: str
+    columns: dict[str, list[float] | list[str]]
+
+
+class Office(Section):
+    """Who publishes."""
+
+    name: str = setting("Statistical office", "Shown on every page and download.")
+    agency: str = setting("OFFICE", "The agency's identifier in SDMX.", pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")
+    time_zone: Annotated[str, AfterValidator(_time_zone)] = setting("Europe/Lisbon", "For the calendar and embargoes.")
+    portuguese: Literal["pt_PT", "pt_BR"] = setting("pt_PT", "The site's Portuguese number and date formats.")
+    synthetic: bool = setting(False, "Mark every output as made from synthetic data.")
+
+
+class Levels(Section):
+    """One entry for each level of regions, from level 0, the country. Deeper levels take the last entry."""
+
+    methods: list[LevelMethod] = setting(["crude", "crude", "graduate", "brass"], "How tables are made.", min_length=1)
+    publish: list[Literal["tables", "life-expectancy"]] = setting(
+        ["tables", "tables", "tables", "life-expectancy"], "What is released. life-expectancy: e0, e65.", min_length=1
+    )
+
+    def method(self, level: int) -> LevelMethod:
+        return self.methods[min(level, len(self.methods) - 1)]
+
+    def publishes_tables(self, level: int) -> bool:
+        return self.publish[min(level, len(self.publish) - 1)] == "tables"
+
+
+class Assembly(Section):
+    """From rows to the period's counts."""
+
+    unknown_age: Literal["spread", "omit"] = setting("spread", "Counts of unknown age: pro rata, or left out.")
+    form: Literal["cohort", "central"] = setting(
+        "cohort", "The cohort form needs three years, single ages and 1 January populations; the rest is central."
+    )
+    person_years: Literal["linear", "mid-period"] = setting(
+        "linear", "Central form: population linear between its dates, or that at the middle of the period."
+    )
+
+
+class Rates(Section):
+    """From counts to crude probabilities of dying."""
+
+    m_to_q: Literal["separation", "reed-merrell"] = setting("separation", "Central form, from age 5.")
+    a0: Share | None = setting(None, "Central form: a fixed a0 instead of Coale and Demeny's.", examples=[0.1])
+    a1_4: Annotated[float, Field(gt=0, lt=4)] | None = setting(None, "Likewise for the group 1-4.", examples=[2.0])
+    early_ages: Literal["population", "births"] = setting("population", "What deaths at ages 0 to 4 are related to.")
+    separation: Annotated[list[Share], Field(min_length=5, max_length=5)] = setting(
+        [0.70, 0.60, 0.53, 0.50, 0.50], "From births: the lower triangle's share at ages 0 to 4 (INE, 1949-1952)."
+    )
+
+
+class FactorChoice(Section):
+    region: str
+    sex: Sex | None = None
+    period: str | None = None
+    method: FactorMethod | None = None
+    ages: Ages | None = None
+    factor: Annotated[float, Field(gt=0)] | None = None
+    reduction: Reduction | None = None
+    reason: Reason
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.method and self.factor:
+            raise ValueError("give a method or a factor, not both")
+        return self
+
+
+class Correction(Section):
+    """Under-registration of deaths at ages 5 and over."""
+
+    methods: list[FactorMethod] = setting(["none"], "The first that the data allow is used.", min_length=1)
+    ages: Ages = setting((30, 65), "The first and last ages at which a fitted five-year group begins.")
+    reduction: Reduction = setting(
+        [0.99, 0.975, 0.96, 0.945, 0.93, 0.915, 0.90, 0.885, 0.87, 0.85], "Multipliers for 35-39 to 80+ (IBGE)."
+    )
+    old_age: int = setting(50, "Courbage-Fargues: where old ages begin.", ge=30, le=70, multiple_of=5)
+    family: TableFile | None = setting(
+        None, "Courbage-Fargues: model tables (level,sex,age,qx,ex) instead of West.", examples=["family.csv"]
+    )
+    disagreement: float = setting(0.3, "Warn when the largest estimate passes the smallest by this share.", gt=0)
+    choices: list[FactorChoice] = setting(
+        [],
+        "A method, ages, factor or reduction for one region, and optionally one sex or period.",
+        examples=[[{"region": "BR2", "sex": "female", "factor": 1.82, "reason": "Committee decision"}]],
+    )
+
+    @property
+    def active(self) -> bool:
+        return self.methods != ["none"] or bool(self.choices)
+
+
+class UnderFive(Section):
+    """Under-registration below age 5."""
+
+    correct: bool = setting(False, "Use ingested child-mortality, else children by Trussell's method.")
+    mothers: Ages = setting((20, 49), "Trussell: the mothers whose reports enter the trend.")
+    window: int = setting(3, "Trussell: estimates in the moving mean.", ge=1, le=9)
+    asymptotes: Annotated[tuple[Share, Share], AfterValidator(_rising)] = setting(
+        (0.003, 0.4), "Trussell: the logistic trend's limits for q0."
+    )
+
+
+class Compatibilisation(Section):
+    """Making regions add up."""
+
+    enabled: bool = setting(False, "Scale children's deaths to their parent's, from the top down.")
+
+
+class PinnedModel(Section):
+    region: str
+    sex: Sex | None = None
+    r: int = Field(ge=0, le=4)
+    s: int = Field(ge=2, le=7)
+    reason: Reason
+
+
+class Graduation(Section):
+    """For levels whose method is graduate."""
+
+    method: Literal["gm", "king-karup", "gompertz", "makeham"] = setting("gm", "gm is the best of 30 GM(r,s) models.")
+    last_age: int = setting(99, "The last age fitted.", ge=79, le=99)
+    law_from: int = setting(30, "Gompertz and Makeham: the first age fitted. Younger ages stay crude.", ge=1, le=65)
+    least_expected: float = setting(5.0, "Tests join ages until this many deaths are expected.", gt=0)
+    pins: list[PinnedModel] = setting(
+        [],
+        "A model for one region instead of the lowest BIC.",
+        examples=[[{"region": "PT20", "sex": "male", "r": 2, "s": 4, "reason": "Continuity with last year"}]],
+    )
+
+
+class Brass(Section):
+    """For levels whose method is brass."""
+
+    last_age: int = setting(85, "The last exact age whose survivors are fitted.", ge=20, le=100)
+    weights: Literal["greenwood", "equal"] = setting("greenwood", "The least squares' weights.")
+
+
+class HeligmanPollard(Section):
+    """For levels whose method is heligman-pollard."""
+
+    keep_groups: bool = setting(True, "Scale the curve within each age group, so that the group keeps its nqx.")
+
+
+class Closure(Section):
+    """How tables by single age end. Crude tables by age group end in their open group."""
+
+    method: ClosureMethod = setting("denuit-goderniaux", "With none, a crude table ends in its open group.")
+    omega: Omega = setting(112, "The last age. Portugal's 112 and cut age 85 are calibrated on INE's figures.")
+    omega_by_sex: dict[Sex, Omega] = setting({}, "Another omega for a sex.", examples=[{"male": 107, "female": 110}])
+    cut_age: Annotated[int, Field(ge=70, le=99)] | Literal["best-fit"] = setting(
+        85, 'The last age kept, or the last there is. Denuit-Goderniaux also takes "best-fit".'
+    )
+    fit_from: int = setting(75, "The first age that the closure's curve is fitted to.", ge=45, le=95)
+    standard: TableFile | None = setting(
+        None, "Himes-Preston-Condran: a standard (age,mx and optionally sex), not the parent.", examples=["std.csv"]
+    )
+
+    @model_validator(mode="after")
+    def _best_fit(self) -> Self:
+        if self.cut_age == "best-fit" and self.method != "denuit-goderniaux":
+            raise ValueError('cut_age "best-fit" is for denuit-goderniaux only')
+        return self
+
+
+class Tables(Section):
+    """The finished tables."""
+
+    last_age: int = setting(100, "The last age shown.", ge=85, le=MAX_AGE, multiple_of=5)
+    both_sexes: Literal["counts", "ratio-at-birth"] = setting("counts", "From summed counts, or by merging tables.")
+    sex_ratio_at_birth: float = setting(1.06, "Boys for each girl: for merging, and to split births.", gt=0.5, lt=2)
+
+
+class Intervals(Section):
+    """95% intervals for life expectancy."""
+
+    draws: int = setting(500, "Bootstrap draws for each fitted table.", ge=20, le=10_000)
+    seed: int = setting(1, "The bootstrap's seed.", ge=0)
+
+
+class Checks(Section):
+    """Limits. The first two block publication; the rest warn."""
+
+    children_deaths: float = setting(0.02, "Children's deaths off their parent's in a year, as a share.", gt=0)
+    absent_deaths: float = setting(25.0, "No row for an age where its neighbours suggest this many deaths.", gt=0)
+    children_population: float = setting(0.01, "Children's population off their parent's, as a share.", gt=0)
+    change: float = setting(0.75, "Years of change in e0 or e65 from the period before, beyond sampling error.", gt=0)
+    old_age_qx: Share = setting(0.7, "A crude q from age 80 on.")
+    whipple: float = setting(110.0, "Whipple's index of heaping on round ages.", gt=100)
+    sex_ratio: float = setting(1.25, "One sex's excess over the other among children and young adults.", gt=1)
+    cohort_jump: float = setting(0.15, "A cohort's change in a year, below age 80, as a share.", gt=0)
+    collapse: Share = setting(0.4, "A group's share of deaths, against its share in the other years.")
+
+
+class Provisional(Section):
+    """The forecast of the last year's missing months."""
+
+    training_years: list[int] = setting([], "Years to train on; empty is the ten before the last.", examples=[[2018]])
+    excluded_years: list[int] = setting([], "Years to leave out, such as an epidemic's.", examples=[[2020]])
+    order: tuple[Terms, Terms, Terms, Terms, Terms, Terms] | None = setting(
+        None, "The model as [p, d, q, P, D, Q], instead of the lowest AIC.", examples=[[1, 0, 0, 0, 1, 1]]
+    )
+    months_needed: int = setting(10, "The scheduled release waits for this many months of the year.", ge=0, le=12)
+
+
+class Calendar(Section):
+    """When each stage is due, as month and day. An empty text leaves the stage out."""
+
+    period_years: int = setting(3, "The length of the periods on the calendar.", ge=1, le=10)
+    provisional: MonthDay | Literal[""] = setting("11-27", "In the period's last year.")
+    national: MonthDay | Literal[""] = setting("05-28", "In the year after it.")
+    regional: MonthDay | Literal[""] = setting("11-27", "In the year after it.")
+    approval: bool = setting(False, "If true, tick runs and checks, and a person publishes.")
+    cron: str = setting("0 7 * * *", "When serve starts tick.")
+
+
+class Publication(Section):
+    """What releases hold."""
+
+    decimals: int = setting(2, "Of life expectancy.", ge=0, le=6)
+    provisional_ages: list[Literal[0, 65]] = setting([65], "Of a provisional life expectancy.", min_length=1)
+    provisional_sexes: list[Sex] = setting(["total"], "Likewise.", min_length=1)
+    widest_interval: float = setting(4.0, "Years between the limits of e0 or e65, above which it is too wide.", gt=0)
+    too_wide: Literal["flag", "withhold", "publish"] = setting("flag", "What then happens to it.")
+    indicators: dict[str, str] = setting({}, "Codes for downloads, by series and function.")
+
+
+class Aliases(Section):
+    """Your files' words for ours."""
+
+    columns: dict[str, str] = setting({}, "Header = column.", examples=[{"Falecidos": "deaths"}])
+    region: dict[str, str] = setting({}, "Label = code.", examples=[{"AML": "PT17"}])
+    sex: dict[str, str] = setting({}, "Label = sex.", examples=[{"1": "male", "2": "female"}])
+    age: dict[str, str] = setting({}, "Label = age.", examples=[{"Centenários": "100+"}])
+
+
+class Scale(Section):
+    """How work is divided. No figure depends on it."""
+
+    batch_size: int = setting(250, "Regions in one step.", ge=1)
+    scheduler: str = setting("", "A Dask scheduler's address; empty works in this process.")
+
+
+class Plan(Section):
+    office: Office = Office()
+    levels: Levels = Levels()
+    assembly: Assembly = Assembly()
+    correction: Correction = Correction()
+    under_five: UnderFive = UnderFive()
+    compatibilisation: Compatibilisation = Compatibilisation()
+    rates: Rates = Rates()
+    graduation: Graduation = Graduation()
+    brass: Brass = Brass()
+    heligman_pollard: HeligmanPollard = HeligmanPollard()
+    closure: Closure = Closure()
+    tables: Tables = Tables()
+    intervals: Intervals = Intervals()
+    checks: Checks = Checks()
+    provisional: Provisional = Provisional()
+    calendar: Calendar = Calendar()
+    publication: Publication = Publication()
+    aliases: Aliases = Aliases()
+    scale: Scale = Scale()
+
+    def settings_of(self, method: str) -> Section | None:
+        """Give the one section that a level's method reads."""
+        return {"graduate": self.graduation, "brass": self.brass, "heligman-pollard": self.heligman_pollard}.get(method)

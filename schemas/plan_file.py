@@ -1,0 +1,171 @@
+"""Read, change and write tabua.toml."""
+
+import copy
+import csv
+import json
+import re
+import textwrap
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from .errors import InputError, one_of, suggestion
+from .plan import Plan, Section
+from .presets import PRESETS
+
+PLAN_FILE = "tabua.toml"
+# The settings that name a file, with the columns that it must have.
+_FILES = {("correction", "family"): ("level", "sex", "age", "qx", "ex"), ("closure", "standard"): ("age", "mx")}
+_LARGEST_FILE = 1_000_000
+
+
+def preset(name: str) -> Plan:
+    return Plan.model_validate(PRESETS[one_of(name, PRESETS, "a preset")])
+
+
+def _read_text(path: Path) -> str:
+    try:
+        if path.stat().st_size > _LARGEST_FILE:
+            raise InputError(f"{path}: it is over the limit of {_LARGEST_FILE:,} bytes.")
+        return path.read_text(encoding="utf-8-sig")
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: it is not UTF-8 text. Save it as UTF-8.") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+
+
+def _read_table(name: str, folder: Path, required: tuple[str, ...]) -> dict[str, Any]:
+    reader = csv.DictReader(_read_text(folder / name).splitlines())
+    found = reader.fieldnames = [field.strip().lower() for field in reader.fieldnames or []]
+    if not set(required) <= set(found):
+        raise InputError(f"{name}, row 1: it needs the columns {','.join(required)}, separated by commas.")
+    columns: dict[str, list[Any]] = {column: [] for column in (*required, "sex") if column in found}
+    for row in reader:
+        for column, values in columns.items():
+            text = (row[column] or "").strip()
+            pattern, needed = (
+                ("male|female|total", "a sex") if column == "sex" else (r"\d*\.?\d+(e-?\d\d?)?", "a number")
+            )
+            if None in row or not re.fullmatch(pattern, text, re.IGNORECASE):
+                raise InputError(f'{name}, row {reader.line_num}: {column} "{text}" is not {needed}, or cells are off.')
+            values.append(text.lower() if column == "sex" else float(text))
+    if not columns["age"]:
+        raise InputError(f"{name}: it has no rows.")
+    return {"file": name, "columns": columns}
+
+
+def _line_of(text: str, location: list[str]) -> str:
+    section = None
+    for number, line in enumerate(text.splitlines(), 1):
+        if header := re.match(r"\s*\[+\s*([\w.-]+)", line):
+            section = header[1].split(".")[0]
+        key = header[1].split(".")[-1] if header else line.partition("=")[0].strip()
+        if (section or key) == location[0] and key in (location[1:] or location):
+            return f", row {number}"
+    return ""
+
+
+def _explain(error: ValidationError, source: str, text: str) -> InputError:
+    fault = error.errors()[0]
+    location = [str(part) for part in fault["loc"] if re.fullmatch(r"[\w -]+", str(part)) and part != "constrained-int"]
+    if fault["type"] == "extra_forbidden":
+        section = getattr(Plan(), location[0], None) if len(location) > 1 else Plan()
+        known = type(section).model_fields if isinstance(section, Section) else []
+        cause = f"is not a setting.{suggestion(location[-1], known) or ' Remove it.'}"
+    else:
+        given = "" if isinstance(fault["input"], dict) else f"is {json.dumps(fault['input'], default=str)}, but "
+        message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        cause = f"{given or 'is not valid: '}{message[0].lower()}{message[1:]}."
+    return InputError(f"{source}{_line_of(text, location or [''])}: {'.'.join(location)} {cause}")
+
+
+def _validate(raw: dict[str, Any], folder: Path, source: str, text: str = "") -> Plan:
+    for (section, key), required in _FILES.items():
+        if isinstance(raw.get(section), dict) and isinstance(raw[section].get(key), str):
+            raw[section][key] = _read_table(raw[section][key], folder, required)
+    try:
+        return Plan.model_validate(raw)
+    except ValidationError as error:
+        raise _explain(error, source, text) from None
+
+
+def load_plan(folder: Path) -> Plan:
+    path = folder / PLAN_FILE
+    if not path.is_file():
+        raise InputError(f"{folder} has no {PLAN_FILE}. Make a workspace with `tabua init DIR`, and name it with -w.")
+    text = _read_text(path)
+    try:
+        return _validate(tomllib.loads(text), folder, str(path), text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: it is not valid TOML: {error}.") from None
+
+
+def with_settings(plan: Plan, assignments: list[str], folder: Path = Path()) -> Plan:
+    """Apply KEY=VALUE changes, such as closure.omega=115 or levels.methods.3=topals."""
+    raw = copy.deepcopy(plan.model_dump(mode="json"))
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f'"{assignment}" is not KEY=VALUE. Write it as closure.omega=115.')
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = text
+        *path, last = key.split(".")
+        place: Any = raw
+        try:
+            for part in path:
+                place = place[int(part)] if isinstance(place, list) else place.setdefault(part, {})
+            place[int(last) if isinstance(place, list) else last] = value
+        except (ValueError, IndexError, TypeError, AttributeError):
+            raise InputError(f"{key} is not a setting. `tabua init` writes a plan that lists them all.") from None
+    return _validate(raw, folder, "The setting")
+
+
+def flatten(plan: Plan) -> dict[str, Any]:
+    """Give each setting under its dotted key."""
+    sections = plan.model_dump(mode="json").items()
+    return {f"{section}.{key}": value for section, values in sections for key, value in values.items()}
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = [f"{_toml_key(key)} = {_toml(item)}" for key, item in value.items() if item is not None]
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key)
+
+
+def _choices(annotation: Any) -> Iterator[str]:
+    for argument in get_args(annotation):
+        yield from [argument] if isinstance(argument, str) else _choices(argument)
+
+
+def plan_text(plan: Plan) -> str:
+    """Write the plan in full, with its comments."""
+    lines = ["# The plan: every choice that affects a number. Each run stores the plan that it used."]
+    for name, section in plan:
+        lines += ["", f"# {section.__doc__}", f"[{name}]"]
+        for key, value in section.model_dump(mode="json").items():
+            field = type(section).model_fields[key]
+            choices = list(_choices(field.annotation))
+            listed = f" One of: {', '.join(choices)}." if len(choices) > 1 and not isinstance(value, dict) else ""
+            comment = field.description + listed
+            lines += textwrap.wrap(comment, 118, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
+            if field.examples and not value:
+                lines.append(f"# {key} = {_toml(field.examples[0])}")
+            elif (name, key) in _FILES:
+                lines.append(f"{key} = {_toml(value['file'])}")
+            elif isinstance(value, dict):
+                lines += [f"{key}.{_toml_key(inner)} = {_toml(item)}" for inner, item in value.items()]
+            else:
+                lines.append(f"{key} = {_toml(value)}")
+    return "\n".join(lines) + "\n"

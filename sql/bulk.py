@@ -1,0 +1,54 @@
+"""Move many rows between frames and tables: by COPY on Postgres, and by the driver's own batches on SQLite."""
+
+import io
+from typing import Any
+
+import pyarrow as pa
+import sqlalchemy as sa
+from pyarrow import csv
+
+from ..schemas.frames import Frame
+
+_CHUNK = 200_000
+_ARROW: dict[type, pa.DataType] = {sa.Integer: pa.int64(), sa.Double: pa.float64(), sa.Boolean: pa.bool_()}
+
+
+def write_rows(connection: sa.Connection, table: sa.Table, rows: Frame, **constants: Any) -> None:
+    """Insert the frame, with `constants` as further columns. NaN becomes NULL."""
+    names = ", ".join(f'"{name}"' for name in [*rows.columns, *constants])
+    driver: Any = connection.connection.driver_connection
+    for start in range(0, len(rows), _CHUNK):
+        chunk = pa.Table.from_pandas(rows.iloc[start : start + _CHUNK].assign(**constants), preserve_index=False)
+        if connection.dialect.name == "postgresql":
+            text = io.BytesIO()
+            csv.write_csv(chunk, text, csv.WriteOptions(include_header=False))
+            with driver.cursor().copy(f'COPY "{table.name}" ({names}) FROM STDIN (FORMAT csv)') as copy:
+                copy.write(text.getbuffer())
+        else:
+            cells = zip(*(column.to_numpy().tolist() for column in chunk.columns), strict=True)
+            driver.executemany(f'INSERT INTO "{table.name}" ({names}) VALUES ({",".join("?" * chunk.shape[1])})', cells)
+
+
+def read_rows(connection: sa.Connection, query: sa.Select[Any]) -> Frame:
+    """Run a query of whole numbers, floats, flags, dates and text. Dates come back as ISO text."""
+    schema = pa.schema({c.name: _ARROW.get(type(c.type), pa.string()) for c in query.selected_columns})
+    compiled = query.compile(connection, compile_kwargs={"render_postcompile": True})
+    driver: Any = connection.connection.driver_connection
+    batches = [schema.empty_table()]
+    if connection.dialect.name == "postgresql":
+        text = io.BytesIO()
+        driver.execute("SET LOCAL DateStyle = ISO; SET LOCAL extra_float_digits = 3")  # the server's may be otherwise
+        with driver.cursor().copy(f"COPY ({compiled}) TO STDOUT (FORMAT csv)", compiled.params) as copy:
+            for data in copy:
+                text.write(data)
+        if text.tell():
+            text.seek(0)
+            types = csv.ConvertOptions(column_types=schema, null_values=[""], true_values=["t"], false_values=["f"])
+            names, quoted = csv.ReadOptions(column_names=schema.names), csv.ParseOptions(newlines_in_values=True)
+            batches.append(csv.read_csv(text, names, quoted, types))
+    else:
+        cursor = driver.execute(str(compiled), [compiled.params[name] for name in compiled.positiontup or []])
+        whole = pa.struct([(field.name, pa.int64() if field.type == pa.bool_() else field.type) for field in schema])
+        while rows := cursor.fetchmany(_CHUNK):
+            batches.append(pa.Table.from_struct_array(pa.array(rows, whole)).cast(schema))
+    return pa.concat_tables(batches).combine_chunks().to_pandas()

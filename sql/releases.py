@@ -1,0 +1,111 @@
+"""Releases: frozen figures, each chained to the one before. The database refuses to change them."""
+
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from ..schemas.digests import digest, frame_digest
+from ..schemas.errors import InputError
+from ..schemas.frames import Figures, Frame, Regions, canonical
+from . import tables
+from .bulk import read_rows, write_rows
+from .store import Store, now, number_of, record, user
+
+
+@dataclass(frozen=True)
+class Release:
+    id: int
+    run: int
+    supersedes: int | None
+    period: str
+    stage: str
+    status: str
+    who: str
+    reason: str
+    waiver: str
+    run_digest: str
+    content_digest: str
+    previous_digest: str
+    digest: str
+    published_at: datetime
+    public_at: datetime
+    synthetic: bool
+
+    def __str__(self) -> str:
+        return f"release-{self.id}"
+
+    @property
+    def is_public(self) -> bool:
+        return self.public_at <= now()
+
+    def own_digest(self) -> str:
+        """Digest all that the release says of itself, which includes the digest of the release before."""
+        return digest({name: value for name, value in asdict(self).items() if name != "digest"})
+
+
+def content_digest(regions: Frame, figures: Frame) -> str:
+    return digest([frame_digest(regions), frame_digest(figures)])
+
+
+def read_releases(connection: sa.Connection) -> list[Release]:
+    query = tables.releases.select().order_by(tables.releases.c.id)
+    return [Release(**row) for row in connection.execute(query).mappings()]
+
+
+def all_releases(store: Store) -> list[Release]:
+    with store.read() as connection:
+        return read_releases(connection)
+
+
+def get_release(store: Store, identifier: str | int, embargoed: bool = True) -> Release:
+    """Find a release. One under embargo is refused unless `embargoed`."""
+    number = number_of(identifier, "release")
+    release = next((release for release in all_releases(store) if release.id == number), None)
+    if release is None:
+        raise InputError(f"release-{number} does not exist. `tabua releases` lists them.")
+    if not (embargoed or release.is_public):
+        until = f"{release.public_at:%Y-%m-%d %H:%M} UTC"
+        raise InputError(f"{release} is under embargo until {until}. Staff can use its run, run-{release.run}.")
+    return release
+
+
+def read_content(connection: sa.Connection, release: int) -> tuple[Frame, Frame]:
+    """Give a release's regions and figures."""
+    regions, figures = (
+        read_rows(connection, table.select().where(table.c.release == release))
+        for table in (tables.release_regions, tables.release_figures)
+    )
+    figures = figures.rename(columns={stored: name for name, stored in tables.SQL_NAMES.items()})
+    return canonical(regions, Regions), canonical(figures, Figures)
+
+
+def content_of(store: Store, release: int) -> tuple[Frame, Frame]:
+    with store.read() as connection:
+        return read_content(connection, release)
+
+
+def add_release(
+    connection: sa.Connection, regions: Frame, figures: Frame, at: datetime | None, **fields: Any
+) -> Release:
+    """Add a release to the chain, within the caller's transaction."""
+    earlier, moment = read_releases(connection), now()
+    release = Release(
+        id=earlier[-1].id + 1 if earlier else 1,
+        previous_digest=earlier[-1].digest if earlier else "",
+        content_digest=content_digest(regions, figures),
+        who=user(),
+        published_at=moment,
+        public_at=max(at or moment, moment),
+        digest="",
+        **fields,
+    )
+    release = replace(release, digest=release.own_digest())
+    # The rows go in first: once the release's own row exists, the database accepts no more of them.
+    write_rows(connection, tables.release_regions, regions, release=release.id)
+    write_rows(connection, tables.release_figures, figures.rename(columns=tables.SQL_NAMES), release=release.id)
+    connection.execute(tables.releases.insert(), asdict(release))
+    reason = "; ".join(filter(None, [release.reason, release.waiver and f"waiver: {release.waiver}"]))
+    record(connection, "publish", f"{release}: {release.period}, {release.stage}, {release.status}", reason)
+    return release

@@ -100,3 +100,15 @@ def rates_from_births(births: Array, deaths: Array, cohorts: int, separation: Ar
         exposure.append(births[..., born].sum(-1) - sum(lost[:-1]))
     d, e = np.stack(died, -1), np.stack(exposure, -1)
     return CohortRates(d, e, divide(d, e), np.broadcast_to(1 - separation, d.shape))
+
+
+def date_weights(dates: Array, start: float, end: float, mid_period: bool = False) -> Array:
+    """Give the years that each date's population stands for, between `start` and `end`.
+
+    Population is linear between its dates and level beyond them. With `mid_period`, the middle stands for it all.
+    """
+    units = np.eye(len(dates))
+    if mid_period:
+        return np.array([np.interp((start + end) / 2, dates, unit) for unit in units]) * (end - start)
+    points = np.unique(np.concatenate([[start, end], dates.clip(start, end)]))
+    return np.array([np.trapezoid(np.interp(points, dates, unit), points) for unit in units])

@@ -52,7 +52,12 @@ Regions = _schema("regions", ["region"], {"region": _text, "name": _text, "paren
 # A run's regions. `shares` names the region under which the table is computed: itself, or the top of its only children.
 Layout = _schema("layout", ["region"], {**Regions.columns, "shares": _text})
 # The populations that one step handles, with what each leans on.
-Roster = _schema("roster", _who, {**_who, "parent": _text, "form": _text, "triangles_from": _text, "leaned_on": _flag})
+Roster = _schema("roster", ["region"], {"region": _text, "parent": _text, "triangles_from": _text, "leaned_on": _flag})
+Parts = _schema("parts", ["region"], {"region": _text, "parent": _text})
+# The blocks of input rows that a run read. `head` is the population that they served.
+Blocks = _schema(
+    "blocks", ["kind", "head", "time", "sex"], dict.fromkeys(["kind", "head", "region", "time", "sex", "digest"], _text)
+)
 # A period's counts. The last five serve the cohort form: triangles, deaths without one, and two 1 January populations.
 Counts = _schema(
     "counts",
@@ -116,6 +121,10 @@ def canonical(frame: Frame, schema: Schema) -> Frame:
     changed = {name: kind for name, kind in types.items() if frame[name].dtype != kind}
     frame = frame[list(types)].astype(changed) if changed else frame[list(types)]
     return frame.sort_values((schema.metadata or {})["keys"], ignore_index=True, kind="stable")
+
+
+def empty(schema: Schema) -> Frame:
+    return canonical(Frame(), schema)
 
 
 def stack(frames: Iterable[Frame]) -> Frame:

@@ -126,7 +126,7 @@ class Rates(Section):
 class FactorChoice(Section):
     region: str
     sex: Sex | None = None
-    period: str | None = None
+    period: Annotated[str, Field(pattern=r"^[0-9]{4}(-[0-9]{4})?$")] | None = None
     method: FactorMethod | None = None
     ages: Ages | None = None
     factor: Annotated[float, Field(gt=0)] | None = None
@@ -162,6 +162,14 @@ class Correction(Section):
     @property
     def active(self) -> bool:
         return self.methods != ["none"] or bool(self.choices)
+
+    def choice(self, region: str, sex: str, period: str, what: str) -> tuple[Any, str]:
+        """Give the last choice of `what` that applies, with its reason, or None."""
+        for choice in reversed(self.choices):
+            applies = choice.region == region and choice.sex in (None, sex) and choice.period in (None, period)
+            if applies and getattr(choice, what):
+                return getattr(choice, what), choice.reason
+        return None, ""
 
 
 class UnderFive(Section):
@@ -229,6 +237,13 @@ class Closure(Section):
     standard: TableFile | None = setting(
         None, "Himes-Preston-Condran: a standard (age,mx and optionally sex), not the parent.", examples=["std.csv"]
     )
+
+    @property
+    def needs_parent(self) -> bool:
+        return "himes" in self.method and not self.standard
+
+    def omega_of(self, sex: str) -> int:
+        return next((omega for name, omega in self.omega_by_sex.items() if name == sex), self.omega)
 
     @model_validator(mode="after")
     def _best_fit(self) -> Self:

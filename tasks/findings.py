@@ -1,0 +1,31 @@
+"""What checks find. An error blocks publication; a warning asks a person to look."""
+
+import numpy as np
+
+from ..methods.arrays import Array
+from ..schemas.ages import age_label
+from ..schemas.errors import some
+from ..schemas.frames import Frame
+from .grids import Grid
+
+
+class Notes:
+    def __init__(self) -> None:
+        self.rows: list[tuple[str, str, str, str, str]] = []
+
+    def error(self, region: str, sex: str, check: str, message: str) -> None:
+        self.rows.append((region, sex, check, "error", message))
+
+    def warn(self, region: str, sex: str, check: str, message: str) -> None:
+        self.rows.append((region, sex, check, "warning", message))
+
+    def frame(self) -> Frame:
+        return Frame(list(dict.fromkeys(self.rows)), columns=["region", "sex", "check", "severity", "message"])
+
+
+def ages_where(grid: Grid, marked: Array) -> str:
+    return some(age_label(grid.ages[at], grid.ends[at]) for at in np.flatnonzero(marked))
+
+
+def sentence(text: object) -> str:
+    return f"{str(text)[:1].upper()}{str(text)[1:]}."

@@ -278,7 +278,7 @@ class Checks(Section):
     whipple: float = setting(110.0, "Whipple's index of heaping on round ages.", gt=100)
     sex_ratio: float = setting(1.25, "One sex's excess over the other among children and young adults.", gt=1)
     cohort_jump: float = setting(0.15, "A cohort's change in a year, below age 80, as a share.", gt=0)
-    collapse: Share = setting(0.4, "A group's share of deaths, against its share in the other years.")
+    collapse: Share = setting(0.4, "A group's share of deaths, against its share in the years next to it.")
 
 
 class Provisional(Section):
@@ -350,6 +350,12 @@ class Plan(Section):
     publication: Publication = Publication()
     aliases: Aliases = Aliases()
     scale: Scale = Scale()
+
+    def differences(self, other: "Plan") -> dict[str, tuple[Any, Any]]:
+        """Give each setting that differs under its dotted key, with this plan's value and the other's."""
+        mine, theirs = self.model_dump(mode="json"), other.model_dump(mode="json")
+        pairs = {f"{name}.{key}": (value, theirs[name][key]) for name in mine for key, value in mine[name].items()}
+        return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
 
     def settings_of(self, method: str) -> Section | None:
         """Give the one section that a level's method reads."""

@@ -125,12 +125,6 @@ def with_settings(plan: Plan, assignments: list[str], folder: Path = Path()) -> 
     return _validate(raw, folder, "The setting")
 
 
-def flatten(plan: Plan) -> dict[str, Any]:
-    """Give each setting under its dotted key."""
-    sections = plan.model_dump(mode="json").items()
-    return {f"{section}.{key}": value for section, values in sections for key, value in values.items()}
-
-
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         pairs = [f"{_toml_key(key)} = {_toml(item)}" for key, item in value.items() if item is not None]

@@ -61,19 +61,18 @@ def _cohorts(keys: list[Key], counts: Array, allowed: Array, limits: Checks, not
 
 
 def _collapses(keys: list[Key], counts: Array, allowed: Array, limits: Checks, notes: Notes) -> None:
-    numbers: dict[tuple[str, str, bytes], int] = {}
+    """Compare each year with those next to it, since age patterns drift over longer spans."""
     patterns = zip(keys, allowed[:, _FIVES], strict=True)
-    series = np.array([numbers.setdefault((r, s, pattern.tobytes()), len(numbers)) for (r, _, s), pattern in patterns])
+    place = {(r, int(t), s, pattern.tobytes()): at for at, ((r, t, s), pattern) in enumerate(patterns)}
+    beside = np.array([[place.get((r, t + move, s, pattern), -1) for move in (-1, 1)] for r, t, s, pattern in place])
     groups = regroup(counts, AGES, _FIVES)
-    sums = np.zeros((len(numbers), len(_FIVES)))
-    np.add.at(sums, series, groups)
-    others = divide(sums[series] - groups, np.bincount(series)[series, None] - 1.0)
+    others = divide((groups[beside] * (beside >= 0)[..., None]).sum(1), (beside >= 0).sum(1, keepdims=True))
     level = divide(groups.sum(-1), others.sum(-1))[:, None]
     expected = others * level
     low = (groups < limits.collapse * expected) & ((expected - groups) ** 2 > _BEYOND_CHANCE**2 * expected)
     for at, group in zip(*np.nonzero(low & (np.abs(level - 1) < _TOTAL_HOLDS)), strict=True):
         region, time, sex = keys[at]
-        found = f"{groups[at, group]:,.0f}, where the other years suggest {expected[at, group]:,.0f}"
+        found = f"{groups[at, group]:,.0f}, where the years next to it suggest {expected[at, group]:,.0f}"
         notes.warn(region, sex, "collapse", f"Deaths in the group from age {_FIVES[group]} in {time} are {found}.")
 
 

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from real_data import PORTUGAL
 from scipy.optimize import minimize
-
 from tabua.methods.arrays import Array
 from tabua.methods.graduation import (
     MODELS,

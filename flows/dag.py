@@ -10,8 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..schemas import frames
-from ..schemas.errors import InputError, MissingData, some
-from ..schemas.frames import Frame
+from ..schemas.errors import MissingData
 from ..schemas.plan import RELATIONAL
 from ..tasks.assemble import assemble
 from ..tasks.checks import check_run
@@ -27,9 +26,9 @@ from ..tasks.outcome import Recipe, Results
 from ..tasks.provisional import SCENARIOS, carry_forecast, forecast_year, monthly_years, spread_forecast
 from ..tasks.rates import birth_years, crude_rates, early_ages_from_births
 from ..tasks.sources import TOTAL, Sources
+from ..tasks.step import Step
 from ..tasks.tabulate import tabulate
 from ..tasks.under_five import estimate_under_five
-from ..tasks.step import Step
 
 # What has been made for one batch, by name.
 Made = dict[str, Ref]
@@ -78,7 +77,12 @@ class Dag:
         if plan.under_five.correct:
             evidence = rows.given("child-mortality", batch, years), rows.held("children", batch, None, TOTAL)
             (made["under_five"],) = run(
-                estimate_under_five, made["roster"], *evidence, period=period, sexes=rows.sexes, settings=plan.under_five
+                estimate_under_five,
+                made["roster"],
+                *evidence,
+                period=period,
+                sexes=rows.sexes,
+                settings=plan.under_five,
             )
         if plan.correction.active or plan.under_five.correct:
             corrections = made["factors"], made["under_five"]
@@ -138,7 +142,9 @@ class Dag:
         """Make the country's table three times: from the forecast of the last year's deaths, and from its limits."""
         batch, period, settings = self.coverage.levels()[0][0][0], self.period, self.plan.provisional
         before = self.rows.held("deaths", batch, [str(year) for year in period.shift(-1).years])
-        monthly = self.rows.held("monthly-deaths", batch, [str(year) for year in monthly_years(period, settings)], TOTAL)
+        monthly = self.rows.held(
+            "monthly-deaths", batch, [str(year) for year in monthly_years(period, settings)], TOTAL
+        )
         if NOTHING in (before, monthly):
             what = "monthly-deaths" if monthly is NOTHING else f"deaths for {period.last - 1}"
             raise MissingData(f"The provisional {period} needs {what}, for {batch.heads[0]}. Ingest them.")

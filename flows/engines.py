@@ -59,7 +59,9 @@ def prefect_api(folder: Path, port: int = 0, full: bool = False) -> Iterator[str
             if not reach():
                 parts = urlsplit(address)
                 place = f"{parts.hostname}:{parts.port}" if parts.port else parts.hostname
-                raise InputError(f"Prefect's server at {place} does not answer. Check PREFECT_API_URL, or use --direct.")
+                raise InputError(
+                    f"Prefect's server at {place} does not answer. Check PREFECT_API_URL, or use --direct."
+                )
             try:
                 yield address
             finally:
@@ -75,7 +77,9 @@ class Venue:
     scheduler: str = ""
     progress: Callable[[str], None] = lambda _: None
 
-    def perform(self, name: str, title: str, work: Callable[[Engine], Result]) -> Result:
+    def perform(
+        self, name: str, title: str, work: Callable[[Engine], Result], summary: Callable[[Result], str] = str
+    ) -> Result:
         """Do the work, as a run of the Prefect flow `name` unless `direct`."""
         engine = Engine(progress=self.progress)
         if not self.direct:
@@ -83,7 +87,7 @@ class Venue:
             with prefect_api(self.folder):
                 from .orchestration import as_flow
 
-                return as_flow(name, title, work, engine, self.scheduler)
+                return as_flow(name, title, work, summary, engine, self.scheduler)
         if not self.scheduler:
             return work(engine)
         with dask_client(self.scheduler) as (client, slots):

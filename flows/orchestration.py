@@ -1,6 +1,7 @@
 """Work as a Prefect flow run: each step that must be computed is a task run."""
 
 import logging
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,7 +17,6 @@ from prefect.logging.handlers import APILogWorker
 
 from ..schemas.frames import Frame
 from ..tasks.lineage import Engine
-from ..tasks.outputs.summaries import markdown
 from ..tasks.step import Step
 from .engines import call_same_code, dask_client
 
@@ -66,22 +66,30 @@ def task_engine(engine: Engine, scheduler: str) -> Iterator[Engine]:
         yield replace(engine, execute=execute, slots=slots)
 
 
-def summarise(result: object) -> None:
-    create_markdown_artifact(markdown(result), key="tabua-summary", description="What this flow run did")
+def summarise(text: str) -> None:
+    """Attach a summary to the flow run. It is indented, so that Markdown shows users' text as text."""
+    create_markdown_artifact(textwrap.indent(text, "    "), key="tabua-summary", description="What this flow run did")
 
 
-def as_flow(name: str, title: str, work: Callable[[Engine], Result], engine: Engine, scheduler: str) -> Result:
+def as_flow(
+    name: str,
+    title: str,
+    work: Callable[[Engine], Result],
+    summary: Callable[[Result], str],
+    engine: Engine,
+    scheduler: str,
+) -> Result:
     """Do a command's work as a flow run. Prefect logs to its server; the command speaks to the user itself."""
     for handler in {*logging.getLogger().handlers, *logging.getLogger("prefect.flow_runs").handlers}:
         if isinstance(handler, logging.StreamHandler):
             handler.addFilter(lambda entry: not entry.name.startswith(("prefect", "distributed")))
     results: list[Result] = []
 
-    @flow(name=name, flow_run_name=title.replace("{", "(").replace("}", ")"), persist_result=False)
+    @flow(name=f"tabua-{name}", flow_run_name=title.replace("{", "(").replace("}", ")"), persist_result=False)
     def command() -> None:
         with task_engine(engine, scheduler) as submitting:
             results.append(work(submitting))
-        summarise(results[0])
+        summarise(summary(results[0]))
 
     command()
     return results[0]

@@ -56,7 +56,7 @@ def forecast_deaths(training: Array, known: Array, months: int, orders: list[Ord
     if not np.nansum(np.abs(training[12:] - training[:-12])) > 0:
         raise MethodError("no month differs from the same month a year before, so no model can be fitted")
     fits = []
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(record=True):  # statsmodels turns its own warnings on as it is imported
         warnings.simplefilter("ignore")  # convergence is read from each result instead
         for order in orders:
             try:

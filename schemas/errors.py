@@ -15,7 +15,11 @@ class InputError(TabuaError):
 
 
 class MissingData(InputError):
-    """The store lacks data that the work needs."""
+    """The store lacks data that the work needs. `wanting` names them in a few words."""
+
+    def __init__(self, message: str, wanting: str = "") -> None:
+        super().__init__(message)
+        self.wanting = wanting or message
 
 
 class Refused(TabuaError):

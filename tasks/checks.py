@@ -13,13 +13,19 @@ def _children(totals: Frame, layout: Frame, limits: Checks, notes: Notes) -> Non
     heads = layout[layout["region"] == layout["shares"]]
     above = heads.set_index("region")["parent"].map(layout.set_index("region")["shares"]).dropna()
     rows = totals.assign(parent=totals["region"].map(above)).dropna(subset="parent")
-    sums = rows.groupby(["parent", "sex", "year"])[["deaths", "population"]].sum().rename_axis(index={"parent": "region"})
+    sums = (
+        rows.groupby(["parent", "sex", "year"])[["deaths", "population"]].sum().rename_axis(index={"parent": "region"})
+    )
     own = totals.set_index(["region", "sex", "year"]).reindex(sums.index)
     off = (sums / own[["deaths", "population"]] - 1).reset_index()
     for region, rows in off[off["deaths"].abs() > limits.children_deaths].groupby("region"):
         worst = rows.loc[rows["deaths"].abs().groupby(rows["year"]).idxmax()]
-        years = ", ".join(f"{year} ({share:+.1%}, {sex})" for year, share, sex in worst[["year", "deaths", "sex"]].values)
-        message = f"The deaths of {some(above.index[above == region], 10)} do not add up to those of {region} in {years}."
+        years = ", ".join(
+            f"{year} ({share:+.1%}, {sex})" for year, share, sex in worst[["year", "deaths", "sex"]].values
+        )
+        message = (
+            f"The deaths of {some(above.index[above == region], 10)} do not add up to those of {region} in {years}."
+        )
         notes.error(str(region), "", "children-deaths", f"{message} The limit is {limits.children_deaths:.1%}.")
     for region, rows in off[off["population"].abs() > limits.children_population].groupby("region"):
         share = rows["population"].iloc[rows["population"].abs().argmax()]

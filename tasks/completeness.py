@@ -117,7 +117,9 @@ def _estimate(
         starts = 5 * np.arange(groups)
         deaths, people, years = (np.array([series[who][part] for who in members]) for part in range(3))
         people = list(regroup(people, AGES, starts).swapaxes(0, 1))
-        evidence = _Evidence(regroup(deaths, AGES, starts), people, years, ages, _models(settings, sex), settings.old_age)
+        evidence = _Evidence(
+            regroup(deaths, AGES, starts), people, years, ages, _models(settings, sex), settings.old_age
+        )
         for name, estimator in ((name, entry[1]) for name, entry in ESTIMATORS.items() if entry[0] == censuses):
             by_model = name == "courbage-fargues"
             try:
@@ -150,7 +152,10 @@ def _choose(who: Who, found: dict[str, tuple], period: Period, settings: Correct
         causes = "; ".join(f"{name}: {found[name][2]}" for name in wanted)
         notes.error(*who, "completeness", f"The plan's methods give no factor ({causes}). Choose another, or give one.")
         return chosen, "No method in the plan gives a factor"
-    return chosen, f"Chosen in the plan: {reason}" if method else f"The first of {', '.join(wanted)} that the data allow"
+    return (
+        chosen,
+        f"Chosen in the plan: {reason}" if method else f"The first of {', '.join(wanted)} that the data allow",
+    )
 
 
 def _remark(who: Who, found: dict[str, tuple], chosen: str, limit: float, notes: Notes) -> None:
@@ -165,7 +170,9 @@ def _remark(who: Who, found: dict[str, tuple], chosen: str, limit: float, notes:
         message = f"The factors run from {estimates[low]:.2f} ({low}) to {estimates[high]:.2f} ({high})."
         notes.warn(*who, "methods-disagree", message)
     if found[chosen][0] < 1:
-        message = f"By {chosen}, completeness is {1 / found[chosen][0]:.1%}. That is above 100%, so nothing is corrected."
+        message = (
+            f"By {chosen}, completeness is {1 / found[chosen][0]:.1%}. That is above 100%, so nothing is corrected."
+        )
         notes.warn(*who, "over-complete", message)
 
 
@@ -180,8 +187,12 @@ def estimate_completeness(
         for row, region in enumerate(grid.regions)
     }
     points, rows, notes = [], [], Notes()
-    single, double = (_estimate(s, n, period, settings, points) for n, s in ((1, own), (2, _intercensal(deaths, censuses))))
-    factors = given.groupby(["region", "sex"]).agg(factor=("factor", "mean"), method=("method", "first")).to_dict("index")
+    single, double = (
+        _estimate(s, n, period, settings, points) for n, s in ((1, own), (2, _intercensal(deaths, censuses)))
+    )
+    factors = (
+        given.groupby(["region", "sex"]).agg(factor=("factor", "mean"), method=("method", "first")).to_dict("index")
+    )
     for who in own:
         found = dict.fromkeys(ESTIMATORS, (np.nan, np.nan, "it needs two censuses, and there is one"))
         found |= single[who] | double.get(who, {}) | {"none": (1.0, np.nan, "")}

@@ -32,20 +32,26 @@ def _under_five(grid: Grid, row: int, q0: float, q1: float) -> Array:
 
 
 @step(Counts, Factors, Parameters, returns=(Counts, Findings))
-def correct(counts: Frame, factors: Frame, under_five: Frame, period: Period, settings: Correction) -> tuple[Frame, Frame]:
+def correct(
+    counts: Frame, factors: Frame, under_five: Frame, period: Period, settings: Correction
+) -> tuple[Frame, Frame]:
     """Multiply deaths at 5 and over by the chosen factor, reduced from 35, and replace those under five."""
     chosen = factors[factors["chosen"]].set_index(["region", "sex"])["factor"].to_dict()
     children, parts, notes = values_by_name(under_five), [], Notes()
     for grid in grids(given_sexes(counts)):
         everyone = [(region, grid.sex) for region in grid.regions]
-        reduction = np.array([settings.choice(*who, str(period), "reduction")[0] or settings.reduction for who in everyone])
+        reduction = np.array(
+            [settings.choice(*who, str(period), "reduction")[0] or settings.reduction for who in everyone]
+        )
         factor = np.array([chosen.get(who, 1.0) for who in everyone])
         deaths = grid["registered"] * reduce_factor(factor, grid.ages, reduction)
         for row, who in enumerate(everyone):
             if who in children and 5 in grid.ages:
                 deaths[row, grid.ages < 5] = _under_five(grid, row, children[who]["q0"], children[who]["4q1"])
             elif who in children:
-                notes.error(*who, "under-five", "Deaths under five cannot be corrected, since no age group begins at 5.")
+                notes.error(
+                    *who, "under-five", "Deaths under five cannot be corrected, since no age group begins at 5."
+                )
         parts.append(grid.frame(corrected=deaths, compatibilised=deaths))
     return with_total(stack(parts)), notes.frame()
 
@@ -89,4 +95,6 @@ def compatibilise(counts: Frame, roster: Frame, parents: Frame) -> tuple[Frame, 
     for parent, children in families.items():
         for child, deaths in zip(children, _scaled(children, wholes[parent], notes), strict=True):
             results[child.regions[0], child.sex] = deaths
-    return with_total(counts.assign(compatibilised=np.concatenate([results[who] for who in sorted(results)]))), notes.frame()
+    return with_total(
+        counts.assign(compatibilised=np.concatenate([results[who] for who in sorted(results)]))
+    ), notes.frame()

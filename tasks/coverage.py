@@ -98,10 +98,9 @@ class Coverage:
                 return sexes
         whole = [one for one in single if not self.lacks(root, one)]
         which = f" ({next(one for one in single if one not in whole)[0]})" if whole else ""
-        raise MissingData(
-            f"{self.period} needs {self._wanting(root, TOTAL)}{which}, for {root} or all its regions. "
-            "Ingest them; `tabua status` shows what is there."
-        )
+        wanting = self._wanting(root, TOTAL) + which
+        advice = "Ingest them; `tabua status` shows what is there."
+        raise MissingData(f"{self.period} needs {wanting}, for {root} or all its regions. {advice}", wanting)
 
     def _wanting(self, head: str, sexes: Sexes) -> str:
         return " and ".join(self.lacks(head, sexes))
@@ -118,7 +117,9 @@ class Coverage:
             self.notes.warn("", "", "level-skipped", f"Level {level} is skipped: it lacks {wanting}.")
         else:
             for head, wanting in missing.items():
-                self.notes.error(head, "", "region-missing", f"{head} is missing from level {level}: it lacks {wanting}.")
+                self.notes.error(
+                    head, "", "region-missing", f"{head} is missing from level {level}: it lacks {wanting}."
+                )
 
     def plan_by_population(self) -> Plan:
         """Give the plan with its choices and pins under the names of the populations that they are for."""
@@ -171,7 +172,9 @@ class Coverage:
         return [block for year in self.years for block in self.sources.under("deaths", head, year, self.sexes)]
 
     def _is_grouped(self, head: str) -> bool:
-        people = [block for day in self.dates(head) for block in self.sources.under("population", head, day, self.sexes)]
+        people = [
+            block for day in self.dates(head) for block in self.sources.under("population", head, day, self.sexes)
+        ]
         return any(block.width > 1 for block in self._death_blocks(head) + people)
 
     def triangles_from(self, head: str) -> str:

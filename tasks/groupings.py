@@ -27,7 +27,9 @@ def boundaries(rows: Frame, index: Array, size: int) -> Array:
     """Mark, for each `index`, the ages that lie inside none of its rows' groups."""
     width, age, end = len(AGES) + 1, rows["age"].to_numpy(), rows["age_end"].to_numpy()
     wide = end > age + 1
-    enter, leave = (np.bincount(index[wide] * width + at[wide], None, size * width) for at in (age + 1, end.clip(0, 131)))
+    enter, leave = (
+        np.bincount(index[wide] * width + at[wide], None, size * width) for at in (age + 1, end.clip(0, 131))
+    )
     return np.cumsum((enter - leave).reshape(size, width), axis=-1)[:, :-1] == 0
 
 

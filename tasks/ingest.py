@@ -40,6 +40,9 @@ class Receipt:
             return f"{self.name}: {self.kind}, read but not stored"
         return f"{self.name}: {self.kind}, {'stored' if self.is_new else 'unchanged: already stored'} as vintage-{self.vintage}"
 
+    def __str__(self) -> str:
+        return f"{self.verdict}\n  Read as:  {self.how}\n  Holds:    {self.holds}\n  Replaces: {self.replaces}"
+
 
 def spans(times: list[str]) -> str:
     """Write years or dates in short, as `2004-2010, 2016`."""
@@ -49,12 +52,16 @@ def spans(times: list[str]) -> str:
             runs[-1].append(time)
         else:
             runs.append([time])
-    return some(run[0] if len(run) == 1 else ("-" if len(run[0]) == 4 else " to ").join([run[0], run[-1]]) for run in runs)
+    return some(
+        run[0] if len(run) == 1 else ("-" if len(run[0]) == 4 else " to ").join([run[0], run[-1]]) for run in runs
+    )
 
 
 def _holds(kind: str, rows: Frame) -> str:
     if kind == "regions":
-        return ", ".join(f"{count:,} at level {level}" for level, count in rows["level"].value_counts().sort_index().items())
+        return ", ".join(
+            f"{count:,} at level {level}" for level, count in rows["level"].value_counts().sort_index().items()
+        )
     regions, time = rows["region"].unique(), KINDS[kind].time
     parts = [f"{len(rows):,} rows", f"{len(regions):,} region{'s' * (len(regions) > 1)} ({some(regions, 4)})"]
     parts += [spans([str(each) for each in rows[time].unique()]), ", ".join(sorted(rows["sex"].unique()))]
@@ -64,7 +71,9 @@ def _holds(kind: str, rows: Frame) -> str:
         parts.append(f"{'age groups' if widest > 1 else 'single ages'} {' to '.join(age_label(*end) for end in ends)}")
     for value in KINDS[kind].values if KINDS[kind].counts else []:
         unknown = rows.loc[rows["age"] == UNKNOWN, value].sum() if "age" in rows else 0
-        parts.append(f"{value} {rows[value].sum():,.0f} in all" + (f", {unknown:,.0f} of unknown age" if unknown else ""))
+        parts.append(
+            f"{value} {rows[value].sum():,.0f} in all" + (f", {unknown:,.0f} of unknown age" if unknown else "")
+        )
     return "; ".join(parts)
 
 
@@ -96,11 +105,15 @@ def _receipt(workspace: Workspace, reading: Reading, held: dict[tuple[str, ...],
     replaced = [key for key in keys if key in held]
     replaces = f"the rows of {some(dict.fromkeys(held[key] for key in replaced))}" if replaced else "nothing"
     if replaced and kind != "regions":
-        replaces += f" for {some(dict.fromkeys(key[1] for key in replaced), 4)} in {spans(list({key[2] for key in replaced}))}"
+        replaces += (
+            f" for {some(dict.fromkeys(key[1] for key in replaced), 4)} in {spans(list({key[2] for key in replaced}))}"
+        )
     held |= dict.fromkeys(keys, reading.name)
     warnings = reading.warnings + data_warnings(notes)
     if any(key[-1] == "total" and all((*key[:-1], sex) in held for sex in ("male", "female")) for key in keys):
-        warnings.append("Some of its totals will not be used, since the store has each sex for the same region and time.")
+        warnings.append(
+            "Some of its totals will not be used, since the store has each sex for the same region and time."
+        )
     return Receipt(kind, reading.name, "; ".join(reading.how), _holds(kind, rows), replaces, warnings)
 
 
@@ -120,11 +133,15 @@ def ingest_files(
     if dry_run:
         return receipts
     settings = options.model_dump(mode="json", exclude_defaults=True)
-    new = [NewVintage(r.kind, r.name, r.sha256, r.content, r.rows, settings, version if tree else None) for r in readings]
+    new = [
+        NewVintage(r.kind, r.name, r.sha256, r.content, r.rows, settings, version if tree else None) for r in readings
+    ]
     stored = []
     for receipt, (number, is_new) in zip(receipts, vintages.add_vintages(store, new, label), strict=True):
         outdated = not is_new and set(re.findall(r"vintage-([0-9]+)", receipt.replaces)) - {str(number)}
         warning = ["Later vintages replace some of its rows, and still do. To go back, withdraw them."] * bool(outdated)
         replaces = receipt.replaces if is_new else "nothing"
-        stored.append(replace(receipt, vintage=number, is_new=is_new, replaces=replaces, warnings=receipt.warnings + warning))
+        stored.append(
+            replace(receipt, vintage=number, is_new=is_new, replaces=replaces, warnings=receipt.warnings + warning)
+        )
     return stored

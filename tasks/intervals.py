@@ -58,7 +58,11 @@ def estimate_errors(
 
     A child's nth draw leans on its parent's nth, which carries the parent's uncertainty down.
     """
-    leaning, crude, starts = Leaning(roster, parents, parent_rates, prior), populations(rates), values_by_name(parameters)
+    leaning, crude, starts = (
+        Leaning(roster, parents, parent_rates, prior),
+        populations(rates),
+        values_by_name(parameters),
+    )
     leaned_on = set(roster.loc[roster["leaned_on"], "region"])
     inherited = {(region, sex): qx for region, sex, qx in parent_draws.itertuples(index=False)}
     errors, kept = [], []

@@ -87,7 +87,13 @@ def rates_of(grid: Grid, deaths: Array, lived: Array, ax: Array) -> Grid:
 
 @step(Counts, Roster, Schedule, Counts, Births, returns=(Rates, Findings))
 def crude_rates(
-    counts: Frame, roster: Frame, parents: Frame, ancestors: Frame, births: Frame, settings: RateSettings, doubtful: float
+    counts: Frame,
+    roster: Frame,
+    parents: Frame,
+    ancestors: Frame,
+    births: Frame,
+    settings: RateSettings,
+    doubtful: float,
 ) -> tuple[Frame, Frame]:
     """Give m and q. A correction divides the exposure, so that likelihoods rest on the registered deaths."""
     above, source = (dict(zip(roster["region"], roster[name], strict=True)) for name in ("parent", "triangles_from"))
@@ -129,8 +135,13 @@ def early_ages_from_births(
     born = births.pivot_table("births", ["region", "sex"], "year", "sum")
     young = deaths[deaths["age"].between(0, EARLY_AGES - 1)]
     for grid in grids(rates):
-        if grid.ages[: EARLY_AGES + 1].tolist() != list(range(EARLY_AGES + 1)) or (young["age_end"] > young["age"] + 1).any():
-            raise MissingData(f'rates.early_ages = "births" needs single ages 0 to 4 from {years[0]} on, in {grid.regions[0]}.')
+        if (
+            grid.ages[: EARLY_AGES + 1].tolist() != list(range(EARLY_AGES + 1))
+            or (young["age_end"] > young["age"] + 1).any()
+        ):
+            raise MissingData(
+                f'rates.early_ages = "births" needs single ages 0 to 4 from {years[0]} on, in {grid.regions[0]}.'
+            )
         died, lived, ax = (grid[name].copy() for name in ("deaths", "person_years", "ax"))
         for row, region in enumerate(grid.regions):
             own = born.loc[region].reindex(columns=years)

@@ -27,18 +27,24 @@ def _heaping(keys: list[Key], counts: Array, allowed: Array, kind: str, limits: 
     heaped = allowed[:, 23:64].all(-1) & (index > limits.whipple) & ((index - 100) * size**0.5 > _BEYOND_CHANCE * 200)
     for at in np.flatnonzero(heaped):
         region, time, sex = keys[at]
-        notes.warn(region, sex, "heaping", f"The {kind} of {time} heap on round ages: Whipple's index is {index[at]:.0f}.")
+        notes.warn(
+            region, sex, "heaping", f"The {kind} of {time} heap on round ages: Whipple's index is {index[at]:.0f}."
+        )
 
 
 def _sex_ratios(keys: list[Key], counts: Array, allowed: Array, kind: str, limits: Checks, notes: Notes) -> None:
     place = {key: at for at, key in enumerate(keys)}
-    pairs = [(at, place[r, t, "female"]) for (r, t, s), at in place.items() if s == "male" and (r, t, "female") in place]
+    pairs = [
+        (at, place[r, t, "female"]) for (r, t, s), at in place.items() if s == "male" and (r, t, "female") in place
+    ]
     men, women = np.array(pairs, int).reshape(-1, 2).T
     male, female = (regroup(counts[rows], AGES, _BROAD)[:, :2] for rows in (men, women))
     usable = (allowed[men] & allowed[women])[:, _BROAD[1:]] & allowed[men][:, _BROAD[:2]]
     # Many more men than women may die young, but not the reverse.
     off = (female > limits.sex_ratio * male) | ((male > limits.sex_ratio * female) & (kind != "deaths"))
-    for pair, group in zip(*np.nonzero(usable & off & ((male - female) ** 2 > _BEYOND_CHANCE**2 * (male + female))), strict=True):
+    for pair, group in zip(
+        *np.nonzero(usable & off & ((male - female) ** 2 > _BEYOND_CHANCE**2 * (male + female))), strict=True
+    ):
         region, time, _ = keys[men[pair]]
         ages = "" if kind == "births" else f" at ages {_BROAD[group]}-{_BROAD[group + 1] - 1}"
         found = f"{male[pair, group]:,.0f} male to {female[pair, group]:,.0f} female{ages}"

@@ -28,7 +28,7 @@ class Sources:
         self.store, self.vintages = store, vintages
         versions = [vintage.id for vintage in vintages if vintage.kind == "regions"]
         if not versions:
-            raise MissingData("There are no regions. Store them with `tabua ingest regions FILE`.")
+            raise MissingData("There are no regions. Store them with `tabua ingest regions FILE`.", "regions")
         self.regions_vintage = versions[-1]
         self.tree = stored.read_hierarchy(store, versions[-1])
         self.blocks = cache(self._blocks)

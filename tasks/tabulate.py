@@ -28,7 +28,11 @@ def _merged(schedules: Frame, boys_per_girl: float) -> Frame:
     each, parts = populations(schedules), {}
     for (region, sex), male in each.items():
         female = each.get((region, "female"))
-        if sex == "male" and female and (np.array_equal(male.ages, female.ages) or not (male.is_open or female.is_open)):
+        if (
+            sex == "male"
+            and female
+            and (np.array_equal(male.ages, female.ages) or not (male.is_open or female.is_open))
+        ):
             longer = max(male, female, key=lambda grid: len(grid.ages))
             (men, men_error), (women, women_error) = (_padded(grid, len(longer.ages)) for grid in (male, female))
             both, share = merge_sexes(men, women, boys_per_girl), divide(men.lx, men.lx + women.lx / boys_per_girl, 0.5)
@@ -50,7 +54,10 @@ def _sound(grid: Grid, notes: Notes) -> Array:
             (grid["qx"] < 0) | (grid["qx"] > 1) | ((grid["qx"] == 1) & early),
             "q is outside 0 to 1, or leaves nobody alive, at age {}. Check deaths against population there.",
         ),
-        "no-interval": (~np.isfinite(grid["error"]), "Most bootstrap draws could not be fitted: the deaths are too few."),
+        "no-interval": (
+            ~np.isfinite(grid["error"]),
+            "Most bootstrap draws could not be fitted: the deaths are too few.",
+        ),
     }
     sound = np.ones(len(grid.regions), bool)
     for check, (bad, message) in faults.items():
@@ -79,6 +86,8 @@ def tabulate(schedules: Frame, errors: Frame, settings: Tables) -> tuple[Frame, 
             labels = np.array([[methods[region, grid.sex]] for region in grid.regions])
             complete.append(_rows(grid.on(grid.ages, grid.is_open), table, grid["error"], labels))
             kept = np.isin(grid.ages, abridged_ages(settings.last_age))
-            abridged.append(_rows(grid.on(grid.ages[kept]), abridge(table, grid.ages[kept]), grid["error"][:, kept], labels))
+            abridged.append(
+                _rows(grid.on(grid.ages[kept]), abridge(table, grid.ages[kept]), grid["error"][:, kept], labels)
+            )
     tables = stack(complete)
     return tables, stack(abridged), tables[tables["age"].isin(HEADLINE_AGES)] if complete else tables, notes.frame()

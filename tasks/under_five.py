@@ -22,10 +22,14 @@ def _west_level(region: str, surveys: Frame, period: Period, settings: UnderFive
         if not np.isfinite(found.years_before).all():
             raise MethodError(f"the survey of {date} needs mothers aged 15-19, 20-24 and 25-29, with children")
         used = (settings.mothers[0] <= MOTHERS) & (settings.mothers[1] >= MOTHERS) & np.isfinite(found.dead)
-        levels = np.array([west().level_of(dead, age, "total") for dead, age in zip(found.dead, CHILD_AGES, strict=True)])
+        levels = np.array(
+            [west().level_of(dead, age, "total") for dead, age in zip(found.dead, CHILD_AGES, strict=True)]
+        )
         if (outside := used & np.isnan(levels)).any():
             ages = some(f"{age}-{age + 4}" for age in MOTHERS[outside])
-            notes.warn(region, "", "under-five", f"On {date}, mothers aged {ages} give a level outside the model tables.")
+            notes.warn(
+                region, "", "under-five", f"On {date}, mothers aged {ages} give a level outside the model tables."
+            )
         dates += list(decimal_year(str(date)) - found.years_before[used & ~outside])
         infants += list(west().under_five(levels[used & ~outside], "total")[0])
     q0 = logistic_trend(np.array(dates), np.array(infants), period.middle, settings.window, *settings.asymptotes)
@@ -44,7 +48,9 @@ def estimate_under_five(
     surveys = dict(list(children.groupby("region")))
     for region in roster["region"]:
         lacking = [sex for sex in sexes if (region, sex, 0) not in ingested]
-        found = {sex: (ingested[region, sex, 0], ingested[region, sex, 1], "Given") for sex in set(sexes) - set(lacking)}
+        found = {
+            sex: (ingested[region, sex, 0], ingested[region, sex, 1], "Given") for sex in set(sexes) - set(lacking)
+        }
         if lacking and region in surveys:
             try:
                 level = _west_level(region, surveys[region], period, settings, notes)

@@ -58,7 +58,9 @@ class Coded:
 
     def recode(self, label: str, places: Array, meanings: list[Any]) -> None:
         """Set a label from places in any list of meanings."""
-        self.meanings[label] = sorted({meaning for meaning in meanings if meaning not in _CODES and meaning is not None})
+        self.meanings[label] = sorted(
+            {meaning for meaning in meanings if meaning not in _CODES and meaning is not None}
+        )
         codes = _CODES | {meaning: code for code, meaning in enumerate(self.meanings[label])}
         self.frame[label] = np.array([codes.get(meaning, 0) for meaning in meanings], np.int32)[places]
 
@@ -146,7 +148,9 @@ def _period(text: str) -> str:
     return text
 
 
-def code(long: Long, wanted: dict[str, str | None], dated: bool, tree: Hierarchy | None, options: ReadOptions, form: Format) -> Coded:
+def code(
+    long: Long, wanted: dict[str, str | None], dated: bool, tree: Hierarchy | None, options: ReadOptions, form: Format
+) -> Coded:
     """`wanted` gives each label's value if the file and the flags lack it, or None if it must be there."""
     coded, skipped = Coded(long.name, Frame({"row": long.rows}), {}, long.how, []), set[str]()
     flags = {"region": options.region, "sex": options.sex, "time": options.year}
@@ -159,7 +163,11 @@ def code(long: Long, wanted: dict[str, str | None], dated: bool, tree: Hierarchy
         supplied = flags.get(name) or (form.region if name == "region" else None) or default
         if cells is None and supplied is None:
             flag = f"give one for the whole file with {_FLAGS[name]}, or " if name in _FLAGS else ""
-            raise fault(long.name, long.header_row, f"there is no column of {word}. Add it, {flag}name it with --column {word}=HEADER.")
+            raise fault(
+                long.name,
+                long.header_row,
+                f"there is no column of {word}. Add it, {flag}name it with --column {word}=HEADER.",
+            )
         cells = cells or Cells.constant(supplied or "", len(long.rows))
         used = {at: re.sub(rf"(?<=[0-9]){TYPED}$", "", t) if "." in t else t for at, t in cells.used().items()}
         texts, places = list(used.values()), Places(tree) if tree and name == "region" else None
@@ -188,5 +196,7 @@ def code(long: Long, wanted: dict[str, str | None], dated: bool, tree: Hierarchy
     if "cohort" in wanted:
         _triangles_from_cohorts(coded)
     if skipped:
-        coded.warnings.append(f"Rows for regions that are not ingested are left out: {some(map(shown, sorted(skipped)))}.")
+        coded.warnings.append(
+            f"Rows for regions that are not ingested are left out: {some(map(shown, sorted(skipped)))}."
+        )
     return coded

@@ -51,7 +51,9 @@ def _check_workbook(name: str, data: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if not {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
             raise InputError(f"{name}: it is a zip archive. Unpack it, and ingest the files in it.")
-        within(name, sum(item.file_size for item in archive.infolist()), limits.MAX_DOCUMENT_BYTES, "bytes when unpacked")
+        within(
+            name, sum(item.file_size for item in archive.infolist()), limits.MAX_DOCUMENT_BYTES, "bytes when unpacked"
+        )
         for member in archive.namelist():
             if "worksheets/" in member:
                 content = archive.read(member)
@@ -184,7 +186,7 @@ def open_sheet(name: str, data: bytes, options: ReadOptions) -> Sheet:
     if data.startswith(PARQUET):
         return _parquet(name, data)
     data, encoding = as_utf8(name, data)
-    if re.match(rb'\s*(\{|\[\s*[\[{\]])', data):
+    if re.match(rb"\s*(\{|\[\s*[\[{\]])", data):
         return _json(name, data)
     if re.match(rb"\s*(<[!?a-zA-Z]|%PDF)", data):
         raise InputError(f"{name}: it is a web page, XML or PDF, not a table. Save the table as CSV or xlsx.")

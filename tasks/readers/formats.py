@@ -48,11 +48,17 @@ def _eurostat(sheet: Sheet, _: str) -> Found:
     first, named = sheet.columns[0], _named(sheet)
     if re.search(r"\\time", plain(first[0])):
         parts = range(first[0].count(",") + 1)
-        unpacked = [_retext(first, lambda text, at=at: [*text.split("\\")[0].split(","), *[""] * at][at]) for at in parts]
+        unpacked = [
+            _retext(first, lambda text, at=at: [*text.split("\\")[0].split(","), *[""] * at][at]) for at in parts
+        ]
         sheet = replace(sheet, columns=unpacked + sheet.columns[1:])
     elif {"geo", "time_period", "obs_value"} <= (short := {name.split(":")[0]: c for name, c in named.items()}).keys():
-        coded = [short[name] for name in ("geo", "unit", "sex", "age", "month", "time_period", "obs_value") if name in short]
-        sheet = replace(sheet, columns=[_retext(column, lambda text: re.sub(r"(?<=\w):.*", "", text)) for column in coded])
+        coded = [
+            short[name] for name in ("geo", "unit", "sex", "age", "month", "time_period", "obs_value") if name in short
+        ]
+        sheet = replace(
+            sheet, columns=[_retext(column, lambda text: re.sub(r"(?<=\w):.*", "", text)) for column in coded]
+        )
     elif not {"geo", "time", "unit", "value"} <= named.keys():
         return None
     _only(sheet, _named(sheet).get("unit"), "(?i)^(nr|number|per|persons?|unit)$", "not a count. Download the numbers.")
@@ -83,12 +89,20 @@ def _hmd_input(sheet: Sheet, _: str) -> Found:
     _only(sheet, named.get("yearinterval"), "^1$", "but deaths must be by single year.")
 
     def group(age: str, width: str) -> str:
-        return f"{age}-{int(age) + int(width) - 1}" if (age + width).isdecimal() and width else age + "+" * (width == "+")
+        return (
+            f"{age}-{int(age) + int(width) - 1}" if (age + width).isdecimal() and width else age + "+" * (width == "+")
+        )
 
     ages = list(map(group, named["age"].strings(), named["ageinterval"].strings()))
     countries = get_global("territory_aliases")
-    region = _retext(named["popname"], lambda text: "region" if plain(text) == "popname" else countries.get(text, [text])[0])
-    columns = [region, Cells.listed(np.arange(len(ages)), ages), *(named[n] for n in ("year", "sex", "lexis", "deaths"))]
+    region = _retext(
+        named["popname"], lambda text: "region" if plain(text) == "popname" else countries.get(text, [text])[0]
+    )
+    columns = [
+        region,
+        Cells.listed(np.arange(len(ages)), ages),
+        *(named[n] for n in ("year", "sex", "lexis", "deaths")),
+    ]
     return replace(sheet, columns=columns), Format("the Human Mortality Database's input", decimal="point", m="male")
 
 

@@ -56,7 +56,9 @@ def dimension_of(text: str, labels: tuple[str, ...]) -> str | None:
 
 
 class HeaderFinder:
-    def __init__(self, name: str, head: list[list[str]], numbers: list[int], shape: Shape, options: ReadOptions) -> None:
+    def __init__(
+        self, name: str, head: list[list[str]], numbers: list[int], shape: Shape, options: ReadOptions
+    ) -> None:
         self.name, self.head, self.numbers, self.shape, self.aliases = name, head, numbers, shape, options.aliases
         self._aliased = {plain(label) for names in (self.aliases.age, self.aliases.sex) for label in names}
 
@@ -174,7 +176,9 @@ class HeaderFinder:
         values = self.shape.values
         named = {at: column for at, column in header.values.items() if column[0] in values}
         across = {at: column for at, column in header.values.items() if column[1]}
-        chosen = named if any(not labels for _, labels in named.values()) or len(values) != 1 else across or header.values
+        chosen = (
+            named if any(not labels for _, labels in named.values()) or len(values) != 1 else across or header.values
+        )
         if any(not labels for _, labels in chosen.values()):
             plain_columns = {at: column for at, column in chosen.items() if not column[1]}
             keep = [

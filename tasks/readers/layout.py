@@ -106,7 +106,9 @@ def _check_unread(body: Sheet, header: Header, row: int) -> None:
             raise fault(body.name, body.rows[extra[0]], cause)
         if text and across and column.matching(_NUMBER).any():
             cause = "If it is an age group, write it as 5-9, or use --alias LABEL=5-9; else use --column ignore=HEADER."
-            raise fault(body.name, row, f"the column {shown(text)} holds numbers, and its header is not understood. {cause}")
+            raise fault(
+                body.name, row, f"the column {shown(text)} holds numbers, and its header is not understood. {cause}"
+            )
 
 
 def _from_titles(titles: list[list[str]], wanted: set[str]) -> dict[str, str]:
@@ -119,7 +121,9 @@ def _from_titles(titles: list[list[str]], wanted: set[str]) -> dict[str, str]:
     return found
 
 
-def _melt(body: Sheet, header: Header, labels: dict[str, Cells], row: int) -> tuple[Array, dict[str, Cells], dict[str, Cells]]:
+def _melt(
+    body: Sheet, header: Header, labels: dict[str, Cells], row: int
+) -> tuple[Array, dict[str, Cells], dict[str, Cells]]:
     groups: dict[tuple[tuple[str, str], ...], dict[str, Cells]] = {}
     for at, (name, over) in header.values.items():
         if name in groups.setdefault(tuple(sorted(over.items())), {}):
@@ -154,7 +158,9 @@ def lay_out(sheet: Sheet, shape: Shape, options: ReadOptions) -> Long:
         cause = f"there is no column of {some(lacking)} among {found}. Name it with --column {lacking[0]}=HEADER."
         raise fault(sheet.name, row, cause)
     if any(SCALED.search(plain(cell)) for title in head[: header.first] for cell in title) and shape.values:
-        raise fault(sheet.name, 1, "its title speaks of thousands or shares. Convert it to plain units, and say so there.")
+        raise fault(
+            sheet.name, 1, "its title speaks of thousands or shares. Convert it to plain units, and say so there."
+        )
     keep, heading = _is_data(body, header, shape) if len(body.rows) else (np.zeros(0, bool),) * 2
     if not (keep & ~heading).any():
         raise fault(sheet.name, row, "there are no rows under the header.")

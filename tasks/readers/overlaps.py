@@ -38,8 +38,12 @@ def keep_finest(coded: Coded, value: str, prune: bool) -> None:
             for at in held:
                 age, end = ages[at]
                 if age in sums and end in sums and abs(sums[end] - sums[age] - numbers[at]) > 0.5:
-                    cause = f"is {numbers[at]:,.0f}, but the other rows for those ages give {sums[end] - sums[age]:,.0f}"
-                    raise coded.fault(at, f"age {coded.said('age', at)} for {coded.place(at)} {cause}. Keep one grouping.")
+                    cause = (
+                        f"is {numbers[at]:,.0f}, but the other rows for those ages give {sums[end] - sums[age]:,.0f}"
+                    )
+                    raise coded.fault(
+                        at, f"age {coded.said('age', at)} for {coded.place(at)} {cause}. Keep one grouping."
+                    )
             keep[[at for at in rows if at in known or np.isnan(numbers[at])]] = False
             keep[[finest[group] for group in cover]] = True
     coded.recode("age", np.arange(len(frame)), ages)

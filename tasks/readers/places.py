@@ -39,7 +39,9 @@ class Places:
             return []
         code, named = self._by_code(match[1]), self._names.get(bare(match[2]), [])
         if code and named and code not in named:
-            raise Unreadable(f"has the code of {code} and the name of {named[0]}. Correct it, or use --alias LABEL=CODE.")
+            raise Unreadable(
+                f"has the code of {code} and the name of {named[0]}. Correct it, or use --alias LABEL=CODE."
+            )
         if code and (named or ":" in text or match[1].isdigit()):
             return [other for other in named if self.tree.head[other] == self.tree.head[code]] or [code]
         return []

@@ -26,6 +26,7 @@ from .validation import drop_missing, drop_unplaced, read_as_starts, validate
 _ONE_OFF = {
     "table": Kind("table", "year", ("age",), ("deaths", "population")),
     "experience": Kind("experience", "year", ("age",), ("deaths", "population")),
+    "qx": Kind("qx", "year", ("age",), ("qx",), counts=False),
     "scale": Kind("scale", "year", ("age",), ("improvement",), counts=False),
 }
 
@@ -43,7 +44,9 @@ class Reading:
     warnings: list[str]
 
 
-def _rows(sheet: Sheet, kind_name: str, tree: Hierarchy | None, options: ReadOptions) -> tuple[Frame, list[str], list[str]]:
+def _rows(
+    sheet: Sheet, kind_name: str, tree: Hierarchy | None, options: ReadOptions
+) -> tuple[Frame, list[str], list[str]]:
     if not sheet.columns or not len(sheet.rows):
         raise InputError(f"{sheet.name}: it is empty.")
     if kind_name == "regions":

@@ -93,24 +93,32 @@ def find_header(rows: Iterator[Sequence[str]], options: ReadOptions) -> tuple[in
     return None
 
 
-def _fields(name: str, rows: Rows, header: int, columns: dict[str, int], options: ReadOptions) -> Iterator[tuple[int, list[str]]]:
+def _fields(
+    name: str, rows: Rows, header: int, columns: dict[str, int], options: ReadOptions
+) -> Iterator[tuple[int, list[str]]]:
     given = {"sex": options.sex, "region": options.region}
     for field in _FIELDS:
         if field not in columns and not given.get(field):
-            raise fault(name, header, f"one row per death needs a column of {field}. Name it with --column {field}=HEADER.")
+            raise fault(
+                name, header, f"one row per death needs a column of {field}. Name it with --column {field}=HEADER."
+            )
     if "deaths" in columns:
         raise fault(name, header, "it has dates of birth and also counts of deaths. Use --column ignore=HEADER on one.")
     lines = rows()
     titles = next(islice(lines, header - 1, None))
     for number, row in enumerate(lines, header + 1):
         filled = sum(map(bool, row))
-        if row != titles and (filled > 1 or (filled and len(row) == len(titles) and row[columns["death_date"]][:1].isdigit())):
+        if row != titles and (
+            filled > 1 or (filled and len(row) == len(titles) and row[columns["death_date"]][:1].isdigit())
+        ):
             if len(row) <= max(columns.get(field, 0) for field in _FIELDS) or any(row[len(titles) :]):
                 raise fault(name, number, f"it has {len(row)} cells, and the header has {len(titles)}.")
             yield number, [row[columns[field]].strip() if field in columns else given[field] or "" for field in _FIELDS]
 
 
-def _conventions(fields: Iterator[tuple[int, list[str]]], options: ReadOptions) -> tuple[str | None, list[str], set[str]]:
+def _conventions(
+    fields: Iterator[tuple[int, list[str]]], options: ReadOptions
+) -> tuple[str | None, list[str], set[str]]:
     """Look through the file for what shows its order of day and month, what M means, and its regions' level."""
     order, sexes, regions = options.date_order, set[str](), set[str]()
     for number, (born, died, sex, region) in fields:
@@ -143,20 +151,27 @@ def _frames(deaths: Counter[tuple], months: Counter[tuple], warnings: list[str])
             continue
         if min(seen) > 1 or max(seen) < 12:
             partial.add(year)
-            warnings.append(f"{year} has only months {min(seen)} to {max(seen)}, so only its monthly deaths are stored.")
+            warnings.append(
+                f"{year} has only months {min(seen)} to {max(seen)}, so only its monthly deaths are stored."
+            )
         for region, sex in product(regions, sexes):
             if not any(months[region, year, sex, month] for month in seen):
                 deaths[region, year, sex, 0, 1, ""] = 0
             months.update({(region, year, sex, month): 0 for month in range(min(seen), max(seen) + 1)})
     counted = {"deaths": {key: n for key, n in deaths.items() if key[1] not in partial}, "monthly-deaths": months}
     return {
-        kind: Frame([(*key, float(n), 0) for key, n in sorted(counts.items())], columns=[*KINDS[kind].keys, "deaths", "source_row"])
+        kind: Frame(
+            [(*key, float(n), 0) for key, n in sorted(counts.items())],
+            columns=[*KINDS[kind].keys, "deaths", "source_row"],
+        )
         for kind, counts in counted.items()
         if counts
     }
 
 
-def tabulate(name: str, rows: Rows, header: tuple[int, dict[str, int]], tree: Hierarchy, options: ReadOptions) -> Tabulated:
+def tabulate(
+    name: str, rows: Rows, header: tuple[int, dict[str, int]], tree: Hierarchy, options: ReadOptions
+) -> Tabulated:
     order, sexes, regions = _conventions(_fields(name, rows, *header, options), options)
     places = Places(tree)
     places.learn(regions)
@@ -169,7 +184,9 @@ def tabulate(name: str, rows: Rows, header: tuple[int, dict[str, int]], tree: Hi
             try:
                 values.append(read(text))
             except Unreadable as error:
-                cause = "is not one of the ingested regions. Correct it, or use --alias." if field == "region" else error
+                cause = (
+                    "is not one of the ingested regions. Correct it, or use --alias." if field == "region" else error
+                )
                 raise fault(name, number, f"its {field.replace('_', ' ')} {cause}") from None
         born, died, sex, region = values
         if not died:

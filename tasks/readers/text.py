@@ -101,7 +101,11 @@ def _fixed_width(lines: list[str], rows: list[list[str]]) -> list[list[str]]:
     full = [at for at, row in enumerate(rows) if len(row) == width]
     if not full:
         return rows
-    table = [at for at in range(max(full[0] - 1, 0), len(rows)) if len(rows[at]) > 1 and (at >= full[0] or lines[at][0] == " ")]
+    table = [
+        at
+        for at in range(max(full[0] - 1, 0), len(rows))
+        if len(rows[at]) > 1 and (at >= full[0] or lines[at][0] == " ")
+    ]
     length = max((len(lines[at]) for at in table), default=0)
     if len(table) == len(full) or length > 20 * MAX_COLUMNS:
         return rows

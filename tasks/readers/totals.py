@@ -47,12 +47,22 @@ def drop_totals(coded: Coded, values: list[str], tree: Hierarchy | None, rounded
         both = totals.join(sums, on=[*keys, "all"], rsuffix="_sum")
         for value in values:
             given, found, count = (both[name].to_numpy() for name in (value, f"{value}_sum", "parts"))
-            unit = next((10.0**-places for places in range(7) if np.allclose(parts[value].round(places), parts[value], 0, 1e-9)), 1e-6)
+            unit = next(
+                (
+                    10.0**-places
+                    for places in range(7)
+                    if np.allclose(parts[value].round(places), parts[value], 0, 1e-9)
+                ),
+                1e-6,
+            )
             slack = (np.nan_to_num(count) + 1) * unit / 2 if rounded or unit < 1 else 1e-6
             if (off := np.abs(given - np.nan_to_num(found)) > slack).any():
                 first = int(off.argmax())
                 at, what = both["at"].to_numpy()[first], " and ".join(over).replace("time", "year")
                 cause = f"is {given[first]:,.10g}, but its parts sum to {np.nan_to_num(found[first]):,.10g}"
-                raise coded.fault(at, f"the total over {what} for {coded.place(at)} {cause}. Find what is missing or wrong, or remove the total.")
+                raise coded.fault(
+                    at,
+                    f"the total over {what} for {coded.place(at)} {cause}. Find what is missing or wrong, or remove the total.",
+                )
     coded.frame = frame[~is_total]
     coded.how.append(f"{is_total.sum():,} totals {'agree with their parts, and ' if values else ''}are left out")

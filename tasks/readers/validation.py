@@ -68,14 +68,20 @@ def _sort(coded: Coded) -> Array:
 
 def _check_once(coded: Coded, same: Array) -> None:
     frame, rows = coded.frame, coded.frame["row"].to_numpy()
-    equal = {name: np.diff(frame[name].to_numpy(), prepend=-1) == 0 for name in ("age", "month", "triangle") if name in frame}
+    equal = {
+        name: np.diff(frame[name].to_numpy(), prepend=-1) == 0 for name in ("age", "month", "triangle") if name in frame
+    }
     if (twice := np.all([same, *equal.values()], axis=0)).any():
         at = int(twice.argmax())
         where = "".join(f", {name} {coded.said(name, at)}" for name in equal if coded.said(name, at))
-        raise coded.fault(at, f"{coded.place(at)}{where} is a duplicate of row {rows[at - 1]}. Keep one, or add them up.")
+        raise coded.fault(
+            at, f"{coded.place(at)}{where} is a duplicate of row {rows[at - 1]}. Keep one, or add them up."
+        )
     if "age" in frame:
         age, end = coded.column("age", 0), coded.column("age", 1)
-        split = coded.column("triangle") != "" if any(coded.meanings.get("triangle", [])) else np.zeros(len(frame), bool)
+        split = (
+            coded.column("triangle") != "" if any(coded.meanings.get("triangle", [])) else np.zeros(len(frame), bool)
+        )
         if (wide := split & (end != age + 1) & (end != OPEN) & (age != UNKNOWN)).any():
             raise coded.fault(wide.argmax(), "a Lexis triangle needs a single age. Leave it empty for an age group.")
         if (overlap := same & (age < np.roll(end, 1)) & ~(equal["age"] & split & np.roll(split, 1))).any():
@@ -96,7 +102,9 @@ def _check_all_ages(coded: Coded, same: Array) -> None:
     last_age, last_end = coded.meanings["age"][-1]
     if last_age >= _OLDEST and all(end != OPEN for _, end in coded.meanings["age"]):
         coded.meanings["age"][-1] = (last_age, OPEN)
-        coded.warnings.append(f"No age group is open, so the last, {age_label(last_age, last_end)}, is read as {last_age}+.")
+        coded.warnings.append(
+            f"No age group is open, so the last, {age_label(last_age, last_end)}, is read as {last_age}+."
+        )
     age, end = coded.column("age", 0), coded.column("age", 1)
     expected = np.where(same, np.roll(end, 1), 0).clip(0)
     if (gap := (age != expected) & (age != UNKNOWN)).any():
@@ -106,7 +114,9 @@ def _check_all_ages(coded: Coded, same: Array) -> None:
     if (short := ~np.roll(same, -1) & (end != OPEN)).any():
         at = int(short.argmax())
         cause = f"the population of {coded.place(at)} ends at age {coded.said('age', at)}, with no open group."
-        raise coded.fault(at, f"{cause} Add the older ages, or write the last as {max(age[at], 0)}+, or use --age-starts.")
+        raise coded.fault(
+            at, f"{cause} Add the older ages, or write the last as {max(age[at], 0)}+, or use --age-starts."
+        )
     if (whole := (age == 0) & (end == OPEN)).any():
         raise coded.fault(whole.argmax(), "0+ is all ages together, and a life table needs age groups.")
 
@@ -124,7 +134,10 @@ def _check_values(coded: Coded, kind: str, same: Array) -> None:
         ]
     elif kind == "children":
         rules = [
-            (frame["surviving"] > frame["born"], "more children are surviving than were born. Are the columns swapped?"),
+            (
+                frame["surviving"] > frame["born"],
+                "more children are surviving than were born. Are the columns swapped?",
+            ),
             ((frame["women"] == 0) & (frame["born"] > 0), "there are children, and no women. Correct it."),
         ]
     for broken, cause in rules:

@@ -1,0 +1,53 @@
+"""The entry point. Commands import what they need when they run, so that --help is quick."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..schemas.errors import TabuaError
+from . import analysis, audit, data, outputs, production, terminal
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for commands in (data, production, outputs, audit, analysis):
+    app.add_typer(commands.app)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tabua {version('tabua')}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Example: tabua demo")
+def options(
+    context: typer.Context,
+    workspace: Annotated[
+        Path, typer.Option("--workspace", "-w", envvar="TABUA_WORKSPACE", help="The workspace's folder.")
+    ] = Path(),
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Official life tables: made on a schedule, traceable to their inputs, reproducible years later.
+
+    Exit 0: done. Exit 1: a check or a verification failed. Exit 2: bad input or usage, and nothing changed.
+    """
+    context.obj = workspace
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="replace")
+    try:
+        app(prog_name="tabua")
+    except TabuaError as error:
+        terminal.tell(f"error: {error}")
+        sys.exit(error.exit_code)
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        terminal.tell(f"error: {error.filename or 'A file'}: {error.strerror or error}.")
+        sys.exit(2)

@@ -1,0 +1,96 @@
+"""One archive that holds a release and all that it was made from."""
+
+import json
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pyarrow as pa
+import sqlalchemy as sa
+from pyarrow import parquet
+
+from ...schemas.errors import InputError, StoreUnavailable
+from ...sql import transfer
+from ...sql.releases import Release, all_releases
+from ...sql.runs import get_run, steps_of
+from ...sql.store import FORMAT, SQLITE_FILE, Store
+from ...sql.vintages import all_vintages
+from ..outputs.files import replacing
+from ..readers.options import within
+
+MANIFEST = "tabua-bundle.json"
+_LARGEST = 4_000_000_000
+_MOST_ROWS = 100_000_000
+
+
+def write_bundle(store: Store, release: Release, path: Path) -> None:
+    run = get_run(store, release.run)
+    # A file is read against the regions of its day, which may since have been withdrawn.
+    vintages = {
+        *run.vintages,
+        *(v.regions_vintage for v in all_vintages(store) if v.id in run.vintages and v.regions_vintage),
+    }
+    manifest = {"store_format": FORMAT, "release": str(release), "period": release.period, "digest": release.digest}
+    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        archive.writestr(MANIFEST, json.dumps(manifest | {"synthetic": release.synthetic}, indent=2))
+        for name, rows in transfer.copy_out(
+            store, release, run, [s for _, s in steps_of(store, run.id)], sorted(vintages)
+        ):
+            archive.writestr(f"{name}.parquet", rows)
+
+
+def _load(path: Path, store: Store) -> None:
+    """Members are read by their known names, and never unpacked, so none can name a place to write to."""
+    with zipfile.ZipFile(path) as archive:
+        within(path.name, sum(member.file_size for member in archive.infolist()), _LARGEST, "bytes when unpacked")
+        if set(archive.namelist()) != {MANIFEST, *(f"{name}.parquet" for name in transfer.TABLES)}:
+            raise KeyError
+        within(path.name, archive.getinfo(MANIFEST).file_size, 100_000, "bytes in its manifest")
+        manifest = json.loads(archive.read(MANIFEST))
+        if manifest["store_format"] > FORMAT:
+            raise InputError(f"{path}: a newer version of tabua made it. Upgrade tabua.")
+
+        def rows_of(name: str) -> pa.Table:
+            file = parquet.ParquetFile(pa.BufferReader(archive.read(f"{name}.parquet")))
+            within(path.name, file.metadata.num_rows, _MOST_ROWS, "rows")
+            sizes = (file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups))
+            within(path.name, sum(sizes), _LARGEST, "bytes when unpacked")
+            return file.read()
+
+        store.migrate(manifest["store_format"])
+        transfer.copy_in(store, rows_of)
+        store.migrate()
+        if [release.digest for release in all_releases(store)] != [manifest["digest"]]:
+            raise KeyError
+
+
+@contextmanager
+def open_bundle(path: Path) -> Iterator[Store]:
+    """Give the bundle as a store in a scratch folder."""
+    with tempfile.TemporaryDirectory(prefix="tabua-") as scratch:
+        store = Store(sa.URL.create("sqlite", database=str(Path(scratch, SQLITE_FILE))))
+        try:
+            try:
+                _load(path, store)
+            except (
+                zipfile.BadZipFile,
+                zlib.error,
+                EOFError,
+                LookupError,
+                ValueError,
+                TypeError,
+                OSError,
+                RuntimeError,
+                pa.ArrowException,
+                sa.exc.SQLAlchemyError,
+                StoreUnavailable,
+            ):
+                raise InputError(
+                    f"{path}: it is not a tabua bundle, or it is cut short or damaged. Ask for it again."
+                ) from None
+            yield store
+        finally:
+            store.close()

@@ -22,7 +22,7 @@ from tabua.methods.graduation import (
     is_plausible,
 )
 
-# BFGS often ends on "precision loss" at a true optimum. Such an end counts where its own next step promises this little.
+# BFGS often ends on "precision loss" at a true optimum. Such an end counts if its next step promises this little.
 PROMISED_GAIN = 1e-3
 # The polynomial's terms are about this small. Unscaled, BFGS is slower and fits worse.
 POLYNOMIAL_SCALE = 1e-4

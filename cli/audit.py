@@ -151,15 +151,12 @@ def verify(
         ]
         terminal.show_json({"passed": found.passed, "faults": found.faults, "releases": verdicts})
     else:
-        print(
-            f"Checked {found.vintages} vintages and {found.steps} steps: {len(found.faults) or 'no'} fault{'s' * (len(found.faults) != 1)}."
-        )
+        print(f"Checked {found.vintages} vintages and {found.steps} steps. Faults: {len(found.faults) or 'none'}.")
         print(*(f"FAULT: {fault}\n" for fault in found.faults), sep="", end="")
         for each in found.verdicts:
             release = each.release
-            print(
-                f"{release} ({release.period}, {release.stage}{', synthetic data' * release.synthetic}): {each.verdict}. {each.detail}".rstrip()
-            )
+            name = f"{release} ({release.period}, {release.stage}{', synthetic data' * release.synthetic})"
+            print(f"{name}: {each.verdict}. {each.detail}".rstrip())
             print(*[f"Its digest is {release.digest}. See that the office publishes the same.\n"] * is_bundle, end="")
     raise typer.Exit(0 if found.passed else 1)
 

@@ -82,7 +82,7 @@ def publish(
         notes += [f"supersedes release-{release.supersedes}"] * bool(release.supersedes)
         notes += [f"under embargo until {release.public_at:%Y-%m-%d %H:%M} UTC"] * (not release.is_public)
         print(
-            f"{'Published' if each.is_new else 'Nothing new: these figures are already'} {release}: {', '.join(notes)}.",
+            f"{'Published' if each.is_new else 'Nothing new: this is already'} {release}: {', '.join(notes)}.",
             flush=True,
         )
     with terminal.progress() as progress:

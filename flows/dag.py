@@ -132,7 +132,7 @@ class Dag:
             made["schedule"], made["parameters"], made["fits"] = run(fit_schedule, rates, roster, *leaning, **method)
         made["closed"], made["closure"] = run(close, made["schedule"], roster, parents, settings=plan.closure)
         draws = self._above(batch.heads if relational else [], "draws")
-        inputs = made["closed"], rates, roster, made["parameters"], *leaning, draws
+        inputs = made["closed"], made["schedule"], rates, roster, made["parameters"], *leaning, draws
         errors, made["draws"] = run(estimate_errors, *inputs, **method, closure=plan.closure, intervals=plan.intervals)
         made["life_tables"], made["abridged"], made["expectancy"] = run(
             tabulate, made["closed"], errors, settings=plan.tables

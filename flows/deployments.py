@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from prefect import Flow, flow, serve, task
 from prefect.cache_policies import NO_CACHE
-from prefect.deployments.runner import EntrypointType, RunnerDeployment
+from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
 
 from ..schemas.errors import InputError, Refused, StoreUnavailable, TabuaError
 from ..schemas.periods import parse_day

@@ -33,7 +33,7 @@ def dask_client(address: str) -> Iterator[tuple[Any, int]]:
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(f"The Dask scheduler at {address} cannot be reached. Start it, or run without it.") from None
     with client:

@@ -52,7 +52,7 @@ def task_engine(engine: Engine, scheduler: str) -> Iterator[Engine]:
     with ExitStack() as stack:
         runner, slots = None, 1
         if scheduler:
-            from prefect_dask import DaskTaskRunner
+            from prefect_dask.task_runners import DaskTaskRunner
 
             slots = stack.enter_context(dask_client(scheduler))[1]
             stack.enter_context(warnings.catch_warnings(action="ignore", category=UserWarning))  # of large graphs

@@ -64,7 +64,7 @@ def denuit_goderniaux(qx: Array, omega: int, cut: int | None, fit_from: int = 75
     last = min(qx.shape[-1], omega) - 1
     if cut is None:
         candidates = np.arange(70, min(95, last - 2) + 1)
-        cs, fits = np.stack([_log_quadratic(qx, age, omega) for age in candidates], axis=-1)
+        cs, fits = np.stack([_log_quadratic(qx, int(age), omega) for age in candidates], axis=-1)
         best = np.nan_to_num(fits, nan=-np.inf).argmax(-1)[..., None]
         cuts, c = candidates[best[..., 0]], np.take_along_axis(cs, best, -1)[..., 0]
     else:
@@ -177,3 +177,17 @@ def logistic(qx: Array, omega: int, age: int, ex: Array) -> Closure:
     closure, reached = extend(low)
     tail = np.where((np.abs(reached - ex) < 1e-6)[..., None], closure.qx[..., 1:], np.nan)
     return Closure(np.concatenate([qx[..., :age], tail], -1), np.full(q.shape[:-1], age - 1), closure.parameters)
+
+
+def follow_standard(qx: Array, standard: Array, cut: int) -> Closure:
+    """Carry on a table that was fitted to a closed `standard`, at the ratio of their hazards at its last age.
+
+    Fitting the closure's curve a second time would move even a table that equals its standard.
+    """
+    last = qx.shape[-1] - 1
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.log1p(-qx[..., last].clip(0, 1)) / np.log1p(-standard[..., last])
+    ratio = np.where(standard[..., last] < 1, ratio, 1.0)
+    closed = np.concatenate([qx, 1 - (1 - standard[..., last + 1 :]) ** ratio[..., None]], axis=-1)
+    closed[..., cut:] = np.maximum.accumulate(closed[..., cut:], axis=-1)
+    return Closure(closed, np.full(qx.shape[:-1], cut), {"hazard_ratio": ratio})

@@ -23,7 +23,7 @@ _compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 @_compiled
 def _loss(theta: Array, r: int, s: int, basis: Array, data: tuple[Array, Array, Array, Array], work: Array) -> float:
-    """Give minus the log-likelihood, and leave exp(...), 1 / (1 + GM), each group's mean q and each age's q in `work`."""
+    """Give minus the log-likelihood. `work` is left with exp(...), 1 / (1 + GM), and q by group and by age."""
     stops, shares, deaths, exposure = data
     total, age = 0.0, 0
     for group in range(len(stops)):

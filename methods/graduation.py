@@ -88,7 +88,7 @@ def gm_q(theta: Array, r: int, basis: Array) -> Array:
 
 def is_plausible(qx: Array, ages: Array) -> Array:
     """Tell whether q lies between 0 and 1, and rises from age 40."""
-    return ((qx > 0) & (qx < 1)).all(-1) & (np.diff(qx[..., ages >= RISING_FROM]) > 0).all(-1)
+    return np.asarray(((qx > 0) & (qx < 1)).all(-1) & (np.diff(qx[..., ages >= RISING_FROM]) > 0).all(-1))
 
 
 def gompertz_start(data: Experience) -> Array:

@@ -70,3 +70,8 @@ def abridge(table: LifeTable, starts: Array) -> LifeTable:
     ax = np.where(dx > 0, divide(regroup(table.dx * (since_start + table.ax), table.ages, starts), dx), widths / 2)
     ax[..., -1] = table.ex[..., at[-1]]
     return life_table(qx, ax, starts)
+
+
+def group_rates(ages: Array, dx: Array, Lx: Array, starts: Array) -> Array:
+    """Give a table's death rates in the coarser groups that begin at `starts`. With nobody left, it is 0."""
+    return divide(regroup(dx, ages, starts), regroup(Lx, ages, starts), 0.0)

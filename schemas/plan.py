@@ -234,6 +234,9 @@ class Closure(Section):
         85, 'The last age kept, or the last there is. Denuit-Goderniaux also takes "best-fit".'
     )
     fit_from: int = setting(75, "The first age that the closure's curve is fitted to.", ge=45, le=95)
+    inherited_by: list[Literal["brass", "topals", "eb-topals"]] = setting(
+        ["topals", "eb-topals"], "Methods that follow the parent's closed table. INE closes Brass's tables anew."
+    )
     standard: TableFile | None = setting(
         None, "Himes-Preston-Condran: a standard (age,mx and optionally sex), not the parent.", examples=["std.csv"]
     )

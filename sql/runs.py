@@ -64,7 +64,7 @@ def _pack(frame: Frame) -> bytes:
     buffer = io.BytesIO()
     table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
     floats = [field.name for field in table.schema if field.type == pa.float64()]
-    others = [name for name in table.column_names if name not in floats]
+    others: Any = [name for name in table.column_names if name not in floats]
     parquet.write_table(table, buffer, compression="zstd", use_dictionary=others, write_statistics=False)
     return buffer.getvalue()
 

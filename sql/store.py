@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import quote
 
 import sqlalchemy as sa
-from sqlalchemy import exc
+from sqlalchemy import event, exc
 
 from ..schemas.errors import InputError, StoreUnavailable
 from . import tables
@@ -65,7 +65,7 @@ class Store:
             url, connect_args=arguments, hide_parameters=True, pool_pre_ping=not self.is_sqlite, max_overflow=-1
         )
         if self.is_sqlite:
-            sa.event.listen(self.engine, "connect", _prepare_sqlite)
+            event.listen(self.engine, "connect", _prepare_sqlite)
 
     def __str__(self) -> str:
         if self.is_sqlite:

@@ -33,10 +33,9 @@ def _id() -> sa.Column[Any]:
     return sa.Column("id", sa.Integer, primary_key=True, autoincrement=False)
 
 
-def _refers(name: str, target: str, **options: Any) -> sa.Column[Any]:
-    return sa.Column(
-        name, sa.ForeignKey(target, deferrable=True, initially="DEFERRED"), **{"nullable": False} | options
-    )
+def _refers(name: str, target: str, nullable: bool = False, **options: Any) -> sa.Column[Any]:
+    key = sa.ForeignKey(target, deferrable=True, initially="DEFERRED")
+    return sa.Column(name, key, nullable=nullable, **options)
 
 
 files = sa.Table(

@@ -68,7 +68,7 @@ def with_total(counts: Frame) -> Frame:
         return counts
     keys = [name for name in ("region", "age", "year") if name in counts]
     male, female = (rows.sort_values(keys, ignore_index=True) for rows in (male, female))
-    sums = {name: male[name] + female[name] for name in counts if counts[name].dtype.kind == "f"}
+    sums = {name: male[name] + female[name] for name in counts.columns if counts[name].dtype.kind == "f"}
     return stack([female, male, male.assign(sex="total", **sums)])
 
 
@@ -87,7 +87,7 @@ def assemble(
     axes = {"region": regions, "sex": sexes, "year": years, "triangle": _TRIANGLES}
     raw, rows = _dense(deaths, "deaths", axes), _dense(deaths, None, axes)[..., :-1]
     axes = {"region": regions, "sex": sexes, "date": dates}
-    listed, dated = _dense(population, "population", axes), _dense(population, None, axes).any((1, 3))
+    listed, dated = _dense(population, "population", axes), _dense(population, None, axes).sum((1, 3)) > 0
     died, people = raw[..., :-1], listed[..., :-1]
     if settings.unknown_age == "spread":
         died = died * divide(raw.sum((3, 4)), died.sum((3, 4)), 1.0)[..., None, None]

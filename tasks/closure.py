@@ -86,7 +86,9 @@ CLOSURES: dict[str, Callable[[_Case], Closure]] = {
 }
 
 
-def close_grid(schedule: Grid, settings: ClosureSettings, parents: list[Grid | None]) -> tuple[Grid, dict[str, Array]]:
+def close_grid(
+    schedule: Grid, settings: ClosureSettings, parents: list[Grid | None], method: str
+) -> tuple[Grid, dict[str, Array]]:
     """Give the closed schedules and the closure's parameters. Those by age group keep their open group."""
     if settings.method == "none" or not schedule.is_single:
         return schedule, {}
@@ -94,7 +96,10 @@ def close_grid(schedule: Grid, settings: ClosureSettings, parents: list[Grid | N
     cut = min(99 if settings.cut_age == "best-fit" else settings.cut_age, qx.shape[-1] - 1)
     if cut < 70:
         raise MethodError(f"a closure needs single ages up to 70 at least, and they end at {cut}")
-    closed = CLOSURES[settings.method](_Case(schedule, settings, parents, qx, omega, cut))
+    if method in settings.inherited_by:
+        closed = closure.follow_standard(qx, np.concatenate([parent["qx"] for parent in parents if parent]), cut)
+    else:
+        closed = CLOSURES[settings.method](_Case(schedule, settings, parents, qx, omega, cut))
     ax = np.full(closed.qx.shape, 0.5)
     ax[:, :5] = schedule["ax"][:, :5]
     grid = schedule.on(np.arange(omega + 1), is_open=False).holding(qx=closed.qx, ax=ax)
@@ -113,7 +118,8 @@ def close(schedule: Frame, roster: Frame, parents: Frame, settings: ClosureSetti
     methods, notes, closed, parameters = methods_of(schedule), Notes(), [], []
     for grid in grids(schedule):
         try:
-            result, values = close_grid(grid, settings, [tables.get((above[r], grid.sex)) for r in grid.regions])
+            leaned_on = [tables.get((above[region], grid.sex)) for region in grid.regions]
+            result, values = close_grid(grid, settings, leaned_on, methods[grid.regions[0], grid.sex])
         except MethodError as error:
             for region in grid.regions:
                 notes.error(region, grid.sex, "no-closure", sentence(error))

@@ -75,8 +75,9 @@ class Coverage:
     def _population_dates(self, head: str, sexes: Sexes) -> tuple[list[str], list[str]]:
         if (head, sexes) not in self._dates:
             own = choose_dates(self.sources.own_times("population", head, sexes), self.period)
-            with_parts = own[1] and choose_dates(self.sources.times("population", head, sexes), self.period)
-            self._dates[head, sexes] = with_parts or own
+            if own[1]:  # its children's dates fill in only where its own do not suffice
+                own = choose_dates(self.sources.times("population", head, sexes), self.period)
+            self._dates[head, sexes] = own
         return self._dates[head, sexes]
 
     def dates(self, head: str) -> list[str]:

@@ -38,7 +38,8 @@ class Receipt:
     def verdict(self) -> str:
         if self.vintage is None:
             return f"{self.name}: {self.kind}, read but not stored"
-        return f"{self.name}: {self.kind}, {'stored' if self.is_new else 'unchanged: already stored'} as vintage-{self.vintage}"
+        stored = "stored" if self.is_new else "unchanged: already stored"
+        return f"{self.name}: {self.kind}, {stored} as vintage-{self.vintage}"
 
     def __str__(self) -> str:
         return f"{self.verdict}\n  Read as:  {self.how}\n  Holds:    {self.holds}\n  Replaces: {self.replaces}"
@@ -66,7 +67,7 @@ def _holds(kind: str, rows: Frame) -> str:
     parts = [f"{len(rows):,} rows", f"{len(regions):,} region{'s' * (len(regions) > 1)} ({some(regions, 4)})"]
     parts += [spans([str(each) for each in rows[time].unique()]), ", ".join(sorted(rows["sex"].unique()))]
     if "age" in rows and (known := rows["age"] != UNKNOWN).any():
-        ends = (rows.loc[pick(), ["age", "age_end"]] for pick in (rows["age"].where(known).idxmin, rows["age"].idxmax))
+        ends = rows[["age", "age_end"]].iloc[[rows["age"].where(known).argmin(), rows["age"].argmax()]].to_numpy()
         widest = (rows["age_end"] - rows["age"]).where(rows["age_end"] != OPEN).max()
         parts.append(f"{'age groups' if widest > 1 else 'single ages'} {' to '.join(age_label(*end) for end in ends)}")
     for value in KINDS[kind].values if KINDS[kind].counts else []:
@@ -98,7 +99,7 @@ def _receipt(workspace: Workspace, reading: Reading, held: dict[tuple[str, ...],
     kind, rows, notes = reading.kind, reading.rows, Notes()
     (INPUTS.get(kind) or Regions).validate(rows.drop(columns="source_row"), inplace=True)
     screen(kind, rows, workspace.plan.checks, notes)
-    keys = [("regions",)]
+    keys: list[tuple[str, ...]] = [("regions",)]
     if kind != "regions":
         names = KINDS[kind].keys[:3]
         keys = [(kind, *key) for key in rows[names].iloc[run_starts(rows, names)].astype(str).itertuples(index=False)]

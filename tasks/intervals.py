@@ -7,13 +7,13 @@ import numpy as np
 
 from ..methods.arrays import Array, divide, regroup
 from ..methods.intervals import bootstrap_error, chiang_error, generator
-from ..methods.life_table import life_expectancy, life_table
+from ..methods.life_table import group_rates, life_expectancy, life_table
 from ..schemas.frames import Draws, Errors, Frame, Parameters, Rates, Roster, Schedule, stack
 from ..schemas.plan import Closure, Intervals
 from .closure import close_grid
 from .fitting.curves import STANDARD_AGES, Standard
 from .fitting.steps import Leaning, fitter
-from .grids import Grid, grids, open_at, populations, values_by_name
+from .grids import Grid, Who, grids, open_at, populations, values_by_name
 from .rates import rates_of
 from .step import step
 
@@ -30,18 +30,19 @@ def _chiang(schedule: Grid, rates: list[Grid]) -> Array:
 
 
 def _redraw(rates: Grid, schedule: Grid, draws: int, random: np.random.Generator) -> Grid:
-    """Draw Poisson deaths from the fitted table, for the population's own person-years."""
-    table = life_table(schedule["qx"], schedule["ax"], schedule.ages)
+    """Draw Poisson deaths from the fitted schedule, before its closure, for the population's own person-years."""
+    table = life_table(np.nan_to_num(schedule["qx"]).clip(0, 1), schedule["ax"], schedule.ages)
     rates = open_at(rates, schedule.ages[-1])
-    mx = divide(*(regroup(values, table.ages, rates.ages) for values in (table.dx, table.Lx)), 0.0)
+    mx = group_rates(table.ages, table.dx, table.Lx, rates.ages)
     deaths = random.poisson(np.nan_to_num(mx * rates["person_years"]), (draws, len(rates.ages))).astype(float)
     lived = np.broadcast_to(rates["person_years"], deaths.shape)
     return rates_of(replace(rates, regions=rates.regions * draws), deaths, lived, rates["ax"])
 
 
-@step(Schedule, Rates, Roster, Parameters, Schedule, Rates, Parameters, Draws, returns=(Errors, Draws))
+@step(Schedule, Schedule, Rates, Roster, Parameters, Schedule, Rates, Parameters, Draws, returns=(Errors, Draws))
 def estimate_errors(
     schedules: Frame,
+    unclosed: Frame,
     rates: Frame,
     roster: Frame,
     parameters: Frame,
@@ -65,21 +66,21 @@ def estimate_errors(
     )
     leaned_on = set(roster.loc[roster["leaned_on"], "region"])
     inherited = {(region, sex): qx for region, sex, qx in parent_draws.itertuples(index=False)}
-    errors, kept = [], []
+    fitted, errors, kept = populations(unclosed), [], []
 
-    def draw(schedule: Grid) -> Grid:
-        who = (schedule.regions[0], schedule.sex)
-        parent, random = (leaning.parent[who[0]], schedule.sex), generator(intervals.seed, *who)
+    def draw(who: Who) -> Grid:
+        parent, random = (leaning.parent[who[0]], who[1]), generator(intervals.seed, *who)
         context = leaning.context(crude[who], settings)
         standard = Standard(*(np.repeat(v, intervals.draws, axis=0) for v in vars(context.standard).values()))
         if parent in inherited:
             standard.qx[:] = np.frombuffer(inherited[parent], "<f4").reshape(intervals.draws, STANDARD_AGES)
-        redrawn = _redraw(crude[who], schedule, intervals.draws, random)
+        redrawn = _redraw(crude[who], fitted[who], intervals.draws, random)
         with np.errstate(all="ignore"):  # a draw that fails is NaN, and is left out
             curve = fitter(method, settings)(
                 redrawn, replace(context, standard=standard, start=starts.get(who), random=random)
             )
-            return close_grid(curve.schedule(redrawn), closure, [leaning.tables.get(parent)] * intervals.draws)[0]
+            parents = [leaning.tables.get(parent)] * intervals.draws
+            return close_grid(curve.schedule(redrawn), closure, parents, method)[0]
 
     for grid in grids(schedules):
         is_crude = method == "crude"
@@ -87,7 +88,7 @@ def estimate_errors(
         for row, region in enumerate(grid.regions):
             is_standard = region in leaned_on and grid.is_single and len(grid.ages) > STANDARD_AGES
             if is_standard or not is_crude:
-                drawn = draw(grid.take([row]))
+                drawn = draw((region, grid.sex))
                 if is_standard:
                     kept.append((region, grid.sex, drawn["qx"][:, :STANDARD_AGES].astype("<f4").tobytes()))
                 if not is_crude:

@@ -15,7 +15,8 @@ from ..sql.runs import StepRecord
 from ..sql.store import Store
 from .step import Step
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 _FRAMES_KEPT = 48
 
 

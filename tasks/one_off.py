@@ -32,7 +32,9 @@ def _counts(rows: Frame, spread: bool) -> Frame:
         scale = values.groupby(groups).transform("sum") / values.where(known, 0.0, axis=0).groupby(groups).transform(
             "sum"
         )
-        rows = rows.assign(**values * scale.where(np.isfinite(scale), 1.0))
+        rows = rows.assign(
+            **{name: values[name] * scale[name].where(np.isfinite(scale[name]), 1.0) for name in values.columns}
+        )
     columns = dict.fromkeys(["registered", "corrected", "compatibilised"], rows["deaths"]) | {
         "person_years": rows["population"]
     }
@@ -57,7 +59,15 @@ def one_off_tables(path: Path, options: ReadOptions, plan: Plan, method: str) ->
         schedule, parameters, _, fitting = fit_schedule(rates, roster, none, none, none, **chosen)
     closed, _, closing = close(schedule, roster, none, settings=plan.closure)
     errors, _ = estimate_errors(
-        closed, rates, roster, parameters, *[none] * 4, **chosen, closure=plan.closure, intervals=plan.intervals
+        closed,
+        schedule,
+        rates,
+        roster,
+        parameters,
+        *[none] * 4,
+        **chosen,
+        closure=plan.closure,
+        intervals=plan.intervals,
     )
     tables, _, _, unsound = tabulate(closed, errors, settings=plan.tables)
     notes.rows += stack([*found, fitting, closing, unsound]).itertuples(index=False, name=None)

@@ -11,7 +11,7 @@ from ..methods.arrays import Array, MethodError, divide
 from ..methods.life_table import life_table
 from ..methods.projection import improvement_scale, project
 from ..schemas.ages import SEXES, UNKNOWN
-from ..schemas.errors import InputError, suggestion
+from ..schemas.errors import InputError, some
 from ..schemas.frames import FUNCTIONS, Frame, LifeTables, stack
 from ..schemas.periods import Period
 from ..sql.releases import Release, all_releases, content_of
@@ -29,9 +29,8 @@ def released_tables(store: Store, release: Release, region: str | None) -> dict[
     region = region or regions.loc[regions["level"] == 0, "region"].iloc[0]
     published = figures[(figures["series"] == "complete") & (figures["region"] == region)]
     if published.empty:
-        raise InputError(
-            f'{release} publishes no life table for "{region}".{suggestion(str(region), figures.loc[figures["series"] == "complete", "region"].unique())}'
-        )
+        tabled = figures.loc[figures["series"] == "complete", "region"].unique()
+        raise InputError(f'{release} has no life table for "{region}". It has tables for {some(tabled) or "none"}.')
     whole = Results.of(store, get_run(store, release.run)).frame("life_tables", LifeTables)
     tail = whole[
         (whole["region"] == region) & whole["sex"].isin(published["sex"]) & (whole["age"] > published["age"].max())
@@ -125,7 +124,7 @@ def projected_tables(
 
 
 def adherence_of(tables: dict[str, Grid], path: Path, options: ReadOptions, initial: bool) -> Frame:
-    """Test each sex's deaths against its table. Exposure is person-years, or with `initial`, lives at the start of an age."""
+    """Test each sex's deaths against its table. Exposure is person-years, or `initial`: lives at each age's start."""
     rows, results = read_file(path, "experience", None, options)[0].rows, []
     for sex, own in rows[rows["age"] != UNKNOWN].groupby("sex"):
         if not (grid := tables.get(str(sex))):

@@ -144,7 +144,7 @@ def early_ages_from_births(
             )
         died, lived, ax = (grid[name].copy() for name in ("deaths", "person_years", "ax"))
         for row, region in enumerate(grid.regions):
-            own = born.loc[region].reindex(columns=years)
+            own = born.loc[[region]].droplevel("region").reindex(columns=years)
             share = {"male": boys_per_girl, "female": 1.0, "total": 1 + boys_per_girl}[grid.sex] / (1 + boys_per_girl)
             series = own.loc[grid.sex] if grid.sex in own.index else own.sum() * share
             mine = young[(young["region"] == region) & ((young["sex"] == grid.sex) | (grid.sex == "total"))]

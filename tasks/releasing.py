@@ -93,8 +93,8 @@ def _vet(store: Store, run: Run, results: Results, waiver: str | None) -> None:
     faults += [f"{v} is withdrawn" for v in all_vintages(store) if v.withdrawn_at and v.id in run.used]
     if faults and not waiver:
         raise Refused(
-            f"{run} ({run.period}) is not publishable: {some(dict.fromkeys(faults))}. See `tabua export checks --run {run}`. "
-            "Mend the data and run again, or record why it may go out with --waive REASON."
+            f"{run} ({run.period}) is not publishable: {some(dict.fromkeys(faults))}. See `tabua export checks "
+            f"--run {run}`. Mend the data and run again, or record why it may go out with --waive REASON."
         )
 
 
@@ -138,7 +138,7 @@ def publish(
             }
             fields |= {"supersedes": old and old.id, "reason": reason, "waiver": waiver or ""}
             release = releases.add_release(
-                connection, *content, at, synthetic=run.plan["office"]["synthetic"], **fields
+                connection, *content, at=at, synthetic=run.plan["office"]["synthetic"], **fields
             )
             done.append(Publication(release, True))
     return done

@@ -11,6 +11,7 @@ from pathlib import Path
 import pyarrow as pa
 import sqlalchemy as sa
 from pyarrow import parquet
+from sqlalchemy.exc import SQLAlchemyError
 
 from ...schemas.errors import InputError, StoreUnavailable
 from ...sql import transfer
@@ -85,7 +86,7 @@ def open_bundle(path: Path) -> Iterator[Store]:
                 OSError,
                 RuntimeError,
                 pa.ArrowException,
-                sa.exc.SQLAlchemyError,
+                SQLAlchemyError,
                 StoreUnavailable,
             ):
                 raise InputError(

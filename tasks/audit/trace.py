@@ -196,6 +196,7 @@ class Tracer:
         nodes = self._step(
             "close", head, nodes, method=closure, before=fitted, after=closed, **self._parameters("closure", head)
         )
+        closure = "that of the parent's table" if method in self.results.plan.closure.inherited_by else closure
         limits = (
             "the forecast's limits"
             if self.run.stage == "provisional"

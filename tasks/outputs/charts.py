@@ -10,8 +10,12 @@ from markupsafe import Markup
 from ...methods.arrays import Array
 
 _WIDTH, _HEIGHT = 460, 270
-_LEFT, _RIGHT, _TOP, _BOTTOM = 50, 438, 24, 230
+_LEFT, _RIGHT, _TOP, _BOTTOM = 58, 438, 26, 228
 Number = Callable[[float], str]
+
+
+def _plainly(value: float) -> str:
+    return np.format_float_positional(value, 6, trim="-")
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ def chart(
     series: list[Series],
     axes: tuple[str, str],
     log: bool = False,
-    number: Number = "{:g}".format,
+    number: Number = _plainly,
     x_labels: dict[float, str] | None = None,
 ) -> Markup:
     """Draw the series that have points. `x_labels` names places on the x axis, where it is not a plain scale."""
@@ -100,7 +104,8 @@ def chart(
         parts.append(_path(one, across(x), up(y), up(0), offset, width))
     key = Markup('<span class="key {} {}">{}</span>').format
     legend = Markup(" ").join(key(one.mark, one.colour, one.label) for one, _, _ in drawn if one.label)
-    figure = '<figure><figcaption>{0}</figcaption><div class="legend">{1}</div><svg viewBox="0 0 {2} {3}" role="img" aria-label="{0}">{4}</svg></figure>'
+    figure = '<figure><figcaption>{0}</figcaption><div class="legend">{1}</div>'
+    figure += '<svg viewBox="0 0 {2} {3}" role="img" aria-label="{0}">{4}</svg></figure>'
     return Markup(figure).format(title, legend, _WIDTH, _HEIGHT, Markup("".join(parts)))
 
 

@@ -54,7 +54,7 @@ def cube_of(product: Product, what: str, rows: Frame) -> Cube:
     regions = product.regions[product.regions["region"].isin(rows["region"])].sort_values(["level", "region"])
     scope = np.where(cells["region"].isin(regions.loc[regions["level"] == 0, "region"]), "national", "regional")
     named = cells["function"].where((cells["function"] != "ex") | (series != "expectancy"), "e" + cells["age"])
-    keys = scope + f".{series}." + named
+    keys = named.radd(scope + f".{series}.")
     cells["indicator"] = keys.map(plan.publication.indicators).fillna("")
     notes = ["SYNTHETIC DATA: these figures describe no real population."] * plan.office.synthetic
     notes.append(f"{release}, {release.status}, digest {release.digest}." if release else "From a run: not a release.")

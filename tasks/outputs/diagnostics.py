@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from ...methods.arrays import Array, divide, regroup
+from ...methods.arrays import Array, divide
 from ...methods.brass import logit
-from ...methods.life_table import survivors, widths_of
+from ...methods.life_table import group_rates, survivors, widths_of
 from ...schemas.ages import age_label
 from ...schemas.frames import Frame, stack
 from ...schemas.regions import Hierarchy
@@ -53,7 +53,7 @@ def _yearly(grid: Grid) -> tuple[Array, Array]:
 
 def _fit(rates: Grid, table: Grid) -> list[Panel]:
     rates = open_at(rates, table.ages[-1])
-    mx = divide(*(regroup(table[name][0], table.ages, rates.ages) for name in ("dx", "Lx")))
+    mx = group_rates(table.ages, table["dx"][0], table["Lx"][0], rates.ages)
     expected, deaths = mx * rates["person_years"][0], rates["deaths"][0]
     residual, fitted = (
         divide(deaths - expected, np.sqrt(expected)),
@@ -69,7 +69,7 @@ def _fit(rates: Grid, table: Grid) -> list[Panel]:
     ]
     if np.nanmax(np.abs(residual), initial=0) > 0.01:
         drawn = chart(
-            "Residuals: deaths less those that the table expects",
+            "Deaths less those the table expects",
             [Series("", middles, residual, "bars")],
             ("Age", "Standard deviations"),
         )
@@ -104,7 +104,7 @@ def _closure(rates: Grid, schedule: Grid, table: Grid, cut: float, method: str) 
         Series("Before closure", table.ages[old], unclosed[old].clip(0, 1), colour="b"),
     ]
     drawn = chart(
-        f"Closure by {method}, cut at {cut:.0f}",
+        f"Closure: {method} from {cut:.0f}",
         [*series, Series("Table", table.ages[old], table["qx"][0, old])],
         ("Age", "q"),
     )
@@ -123,7 +123,7 @@ def _change(table: Grid, before: Grid, period: str) -> Panel:
     shared = table.on(np.intersect1d(table.ages, before.ages))
     now, was = (grid["ex"][0, np.isin(grid.ages, shared.ages)] for grid in (table, before))
     drawn = chart(
-        f"Change in life expectancy from {period}",
+        f"Change in ex from {period}",
         [Series("", np.arange(len(now)), now - was, "bars")],
         ("Age", "Years"),
         x_labels=dict(enumerate(map(str, shared.ages))),
@@ -245,7 +245,13 @@ class Diagnostics:
                 )
             if (closure := self.values["closure"].get(who)) and who in self.grids["schedule"]:
                 panels.append(
-                    _closure(rates, self.grids["schedule"][who], table, closure["cut_age"], plan.closure.method)
+                    _closure(
+                        rates,
+                        self.grids["schedule"][who],
+                        table,
+                        closure["cut_age"],
+                        "the parent's" if "hazard_ratio" in closure else plan.closure.method,
+                    )
                 )
             if self.before and who in self.grids["before"]:
                 panels.append(_change(self.grids["abridged"][who], self.grids["before"][who], self.before.period))

@@ -65,9 +65,8 @@ class Product:
 
     def result(self, name: str, schema: frames.Schema) -> Frame:
         if self.results is None:
-            raise InputError(
-                f"A release holds only its published figures. Export this from its run: --run run-{self.release and self.release.run}."
-            )
+            run = self.release and self.release.run
+            raise InputError(f"A release holds only its published figures. Export this with --run run-{run}.")
         return self.results.frame(name, schema)
 
     def published(self, name: str) -> Frame:

@@ -55,7 +55,8 @@ def finding_lines(results: Results) -> list[str]:
 def run_heading(run: Run) -> str:
     synthetic = " SYNTHETIC DATA." if run.plan["office"]["synthetic"] else ""
     steps = f"{run.steps_computed} steps computed, {run.steps_reused} reused"
-    return f"{run}: {run.period}, {run.stage}. {steps}. {'Publishable' if run.publishable else 'NOT publishable'}.{synthetic}"
+    verdict = "Publishable" if run.publishable else "NOT publishable"
+    return f"{run}: {run.period}, {run.stage}. {steps}. {verdict}.{synthetic}"
 
 
 def run_summary(store: Store, run: Run) -> str:

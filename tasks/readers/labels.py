@@ -51,9 +51,7 @@ def read_age(text: str) -> Group | str:
             "looks like an age group, such as 1-4 or 5-9, that a spreadsheet has turned into a date. "
             "Format the column as text and type it again, or say what it was with --alias LABEL=1-4."
         )
-    raise Unreadable(
-        f"is not an age from 0 to {ages.MAX_AGE}. Write 7, 5-9, 85+ or unknown, or give its meaning with --alias LABEL=85+."
-    )
+    raise Unreadable(f"is not an age from 0 to {ages.MAX_AGE}. Write 7, 5-9, 85+ or unknown, or use --alias LABEL=85+.")
 
 
 def meaning_of_m(texts: Iterable[str]) -> str | None:

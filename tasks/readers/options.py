@@ -22,7 +22,7 @@ class ReadOptions(Section):
 
     region: str | None = None
     sex: str | None = None
-    year: str | None = Field(None, coerce_numbers_to_str=True)
+    year: str | None = Field(default=None, coerce_numbers_to_str=True)
     reference_day: str | None = None
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["dmy", "mdy"] | None = None

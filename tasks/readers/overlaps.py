@@ -1,5 +1,7 @@
 """Eurostat's files hold several groupings of the same ages at once. Keep the finest that is complete."""
 
+from typing import Any
+
 import numpy as np
 
 from ...schemas.ages import OPEN
@@ -22,9 +24,10 @@ def keep_finest(coded: Coded, value: str, prune: bool) -> None:
     if not prune and AFTER_LAST not in coded.meanings["age"]:
         return
     frame, numbers = coded.frame, coded.frame[value].to_numpy()
-    ages = [coded.meanings["age"][code] if code >= 0 else TOTAL for code in frame["age"]]
+    ages: list[Any] = [coded.meanings["age"][code] if code >= 0 else TOTAL for code in frame["age"]]
     keep = np.ones(len(frame), bool)
-    for rows in frame.groupby(["region", "time", "sex"]).indices.values():
+    for block in frame.groupby(["region", "time", "sex"]).indices.values():
+        rows: list[int] = np.asarray(block).tolist()
         known = [at for at in rows if ages[at] != TOTAL and ages[at][0] >= 0]
         held = [at for at in known if np.isfinite(numbers[at])]
         last = max((ages[at][1] for at in held if ages[at][1] == ages[at][0] + 1), default=0)

@@ -62,7 +62,7 @@ def drop_totals(coded: Coded, values: list[str], tree: Hierarchy | None, rounded
                 cause = f"is {given[first]:,.10g}, but its parts sum to {np.nan_to_num(found[first]):,.10g}"
                 raise coded.fault(
                     at,
-                    f"the total over {what} for {coded.place(at)} {cause}. Find what is missing or wrong, or remove the total.",
+                    f"the total over {what} for {coded.place(at)} {cause}. Mend the parts, or remove the total.",
                 )
     coded.frame = frame[~is_total]
     coded.how.append(f"{is_total.sum():,} totals {'agree with their parts, and ' if values else ''}are left out")

@@ -15,7 +15,7 @@ SEXES = ["female", "male"]
 AGES = np.arange(111)
 SINGLE, FIVES, ABRIDGED = np.arange(101), np.arange(0, 90, 5), np.array([0, 1, *range(5, 85, 5)])
 # Heligman and Pollard's A to H for women and men, made up to resemble a country of low mortality and one of higher.
-LOW = np.array([[3e-4, 0.02, 0.10, 1e-4, 3.0, 30.0, 2.5e-6, 1.128], [4e-4, 0.02, 0.10, 4e-4, 5.0, 27.0, 2.2e-5, 1.106]])
+LOW = np.array([[3e-4, 0.02, 0.10, 9e-4, 2.0, 65.0, 1e-6, 1.148], [4e-4, 0.02, 0.10, 3e-3, 1.6, 65.0, 4e-6, 1.135]])
 HIGH = np.array(
     [[2e-3, 0.02, 0.11, 3e-4, 3.0, 28.0, 6e-5, 1.094], [2.6e-3, 0.02, 0.11, 2e-3, 5.0, 25.0, 1.7e-4, 1.086]]
 )

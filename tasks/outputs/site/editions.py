@@ -90,7 +90,7 @@ class Editions:
         self.current = sorted((e for e in self.all if not e.superseded_by), key=lambda e: (e.period, e.release.id))
 
     def before(self, edition: Edition, years: int) -> Edition | None:
-        """Give an earlier period's definitive release: as it stood when a superseded edition came out, else as it is."""
+        """Give an earlier period's definitive release. A superseded edition gets the one of its own day."""
         found = [e for e in self.all if e.period == edition.period.shift(-years) and e.release.stage != "provisional"]
         then = [e for e in found if edition.superseded_by and e.release.id < edition.release.id]
         return (then or found or [None])[-1]

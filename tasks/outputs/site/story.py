@@ -53,8 +53,8 @@ def time_series(
             [link, *(value_of(edition.figures.get((region, sex, age)), edition, say, limits=True) for sex in sexes)]
         )
     for sex in sexes:
-        points = [(e.period.last, e.figures[region, sex, age].ex) for e in editions if (region, sex, age) in e.figures]
-        series.append(Series(say(sex), *zip(*points, strict=True), colour=COLOURS[sex]))
+        points = {e.period.last: e.figures[region, sex, age].ex for e in editions if (region, sex, age) in e.figures}
+        series.append(Series(say(sex), list(points), list(points.values()), colour=COLOURS[sex]))
     labels: dict[float, str] = {edition.period.last: str(edition.period) for edition in editions}
     drawn = (
         chart(title, series, (say("period"), say("years")), number=say.number, x_labels=labels)
@@ -109,8 +109,15 @@ class Story:
     def _years(self, value: float) -> str:
         return self.say.number(value, self.edition.plan.publication.decimals)
 
-    def _months(self, change: float) -> str:
-        return self.say(f"by_{_way(change)}", months=self.say.number(abs(12 * change), 1))
+    def _moves(self, changes: dict[str, float]) -> list[str]:
+        """Say each sex's change in months. A verb is not said twice running."""
+        parts, last = [], ""
+        for sex, change in changes.items():
+            way = _way(change)
+            key = "by_again" if way == last and way != "same" else f"by_{way}"
+            parts.append(f"{self.say(key, months=self.say.number(abs(12 * change), 1))} {self.say(f'for_{sex}')}")
+            last = way
+        return parts
 
     def headline(self, age: int | None = None) -> str:
         if not self.ages:
@@ -155,7 +162,7 @@ class Story:
         )
         for before in filter(None, (self.last, self.decade)):
             changes = {sex: change for sex in sexes if (change := self._change(before, sex, age)) is not None}
-            if parts := [f"{self._months(change)} {say(f'for_{sex}')}" for sex, change in changes.items()]:
+            if parts := self._moves(changes):
                 section.paragraphs.append(
                     say(
                         "since_last" if before is self.last else "since_decade",

@@ -3,6 +3,35 @@
 import os
 from pathlib import Path
 
+from tabua.schemas.plan_file import preset, with_settings
+from tabua.tasks.ingest import ingest_files
+from tabua.tasks.readers.options import ReadOptions
+from tabua.tasks.workspace import Workspace
+
 SHARED = Path(os.environ.get("TABUA_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 PORTUGAL = SHARED / "data" / "portugal"
 BRAZIL = SHARED / "data" / "brazil"
+
+# Each country's files by kind, in an order in which they can be ingested.
+PORTUGAL_FILES = {
+    "regions": [PORTUGAL / "regions.csv"],
+    "deaths": [PORTUGAL / f"deaths-{level}.csv" for level in ("national", "nuts2", "nuts3")],
+    "population": [PORTUGAL / f"population-{level}.csv" for level in ("national", "nuts2", "nuts3")],
+    "births": [PORTUGAL / "births-national.csv"],
+    "monthly-deaths": [PORTUGAL / "monthly-deaths.csv"],
+}
+BRAZIL_FILES = {
+    "regions": [BRAZIL / "regions.csv"],
+    "deaths": [BRAZIL / "deaths.csv"],
+    "population": [BRAZIL / "population.csv"],
+    "factors": [BRAZIL / "published" / "correction-factors.csv"],
+    "child-mortality": [BRAZIL / "published" / "child-mortality.csv"],
+}
+
+
+def real_workspace(folder: Path, country: str, *settings: str) -> Workspace:
+    """Make a workspace that holds a country's real data."""
+    workspace = Workspace.create(folder, with_settings(preset(country), list(settings)))
+    for kind, paths in {"portugal": PORTUGAL_FILES, "brazil": BRAZIL_FILES}[country].items():
+        ingest_files(workspace, kind, paths, ReadOptions())
+    return workspace

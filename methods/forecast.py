@@ -13,6 +13,8 @@ Order = tuple[int, int, int, int, int, int]
 # (p, d, q, P, D, Q). AIC compares only models that are differenced alike, so d and D are fixed.
 CANDIDATES: list[Order] = [(p, 0, q, P, 1, Q) for p in (0, 1) for q in (0, 1) for P, Q in ((0, 1), (1, 0))]
 FEWEST_MONTHS = 36
+# A slope of the mean log-likelihood that is as good as none.
+_FLAT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,9 @@ def forecast_deaths(training: Array, known: Array, months: int, orders: list[Ord
                 fit = _model(training / unit, order).fit(disp=False, maxiter=200, cov_type="none")
             except (np.linalg.LinAlgError, ValueError):
                 continue
-            if fit.mle_retvals["converged"] and np.isfinite(fit.aic):
+            # The search also stops, and calls that a failure, where it starts at the maximum.
+            at_rest = fit.mle_retvals["converged"] or np.abs(fit.mle_retvals["gopt"]).max() < _FLAT
+            if at_rest and np.isfinite(fit.aic):
                 fits.append((fit.aic, order, fit.params))
         if not fits:
             raise MethodError("the seasonal ARIMA model did not converge")

@@ -39,4 +39,8 @@ def karup(pivots: Array) -> Array:
 def king_karup(deaths: Array, person_years: Array) -> Array:
     """Graduate single-age counts from age 0. Ages below 12, and the last 13, are NaN."""
     died = king_pivots(deaths)
-    return karup(divide(died, king_pivots(person_years) + died / 2))
+    pivots = divide(died, king_pivots(person_years) + died / 2)
+    # King's formula reaches into infancy from ages 7 to 11, so the source uses other rates there. Ours are crude.
+    young = slice(FIRST_PIVOT, FIRST_PIVOT + 5)
+    pivots[..., young] = divide(deaths, person_years + deaths / 2)[..., young]
+    return karup(pivots)

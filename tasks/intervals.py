@@ -13,7 +13,7 @@ from ..schemas.plan import Closure, Intervals
 from .closure import close_grid
 from .fitting.curves import STANDARD_AGES, Standard
 from .fitting.steps import Leaning, fitter
-from .grids import Grid, Who, grids, open_at, populations, values_by_name
+from .grids import Grid, Who, grids, populations, values_by_name
 from .rates import rates_of
 from .step import step
 
@@ -32,8 +32,10 @@ def _chiang(schedule: Grid, rates: list[Grid]) -> Array:
 def _redraw(rates: Grid, schedule: Grid, draws: int, random: np.random.Generator) -> Grid:
     """Draw Poisson deaths from the fitted schedule, before its closure, for the population's own person-years."""
     table = life_table(np.nan_to_num(schedule["qx"]).clip(0, 1), schedule["ax"], schedule.ages)
-    rates = open_at(rates, schedule.ages[-1])
-    mx = group_rates(table.ages, table.dx, table.Lx, rates.ages)
+    starts = rates.ages[rates.ages <= table.ages[-1]]
+    mx = group_rates(table.ages, table.dx, table.Lx, starts)[0]
+    if len(starts) < len(rates.ages):  # ages that the schedule does not reach keep their crude rates
+        mx = np.append(mx[:-1], rates["mx"][0, len(starts) - 1 :])
     deaths = random.poisson(np.nan_to_num(mx * rates["person_years"]), (draws, len(rates.ages))).astype(float)
     lived = np.broadcast_to(rates["person_years"], deaths.shape)
     return rates_of(replace(rates, regions=rates.regions * draws), deaths, lived, rates["ax"])

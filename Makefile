@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: install demo test lint
+
+install: .venv/product
+
+demo: .venv/product
+	$(BIN)/tabua demo demo
+
+test: .venv/test
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+lint: .venv/lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/product: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) .
+	touch $@
+
+.venv/test .venv/lint: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[$(@F)]'
+	touch $@

@@ -1,0 +1,65 @@
+"""tabua's figures against the offices' own, and the provisional figure against the definitive one."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+from real_data import BRAZIL, PORTUGAL, real_workspace
+from tabua.flows.runs import recipes_for, try_out
+from tabua.schemas.errors import TabuaError
+from tabua.schemas.frames import Expectancy
+from tabua.schemas.plan_file import with_settings
+from tabua.tasks.ingest import ingest_files
+from tabua.tasks.lineage import Engine
+from tabua.tasks.readers.options import ReadOptions
+from tabua.tasks.workspace import Workspace
+
+
+def expectancy(workspace: Workspace, period: str, stage: str, months: int | None = None) -> pd.DataFrame:
+    results = try_out(workspace.store, recipes_for(workspace, period, stage, None, months)[0], Engine())
+    return results.frame("expectancy", Expectancy).merge(results.layout[["region", "level"]]).assign(period=period)
+
+
+def portugal_differences(workspace: Workspace) -> pd.DataFrame:
+    stages = {"2008-2010": "regional", "2017-2019": "regional", "2018-2020": "national"}
+    ours = pd.concat(expectancy(workspace, period, stage) for period, stage in stages.items())
+    both = pd.read_csv(PORTUGAL / "published" / "life-expectancy.csv").rename(columns={"ex": "published"}).merge(ours)
+    return both.assign(difference=both["ex"] - both["published"])
+
+
+def backtest(workspace: Workspace) -> None:
+    for last in range(2015, 2022):
+        period = f"{last - 2}-{last}"
+        if last == 2021:  # only the estimates from after the census reach this far
+            ingest_files(workspace, "population", [PORTUGAL / "population-national-revised.csv"], ReadOptions())
+        final = expectancy(workspace, period, "national").query("sex == 'total' and age == 65")["ex"].item()
+        try:
+            early = expectancy(workspace, period, "provisional", 10).query("sex == 'total' and age == 65").iloc[0]
+        except TabuaError as error:
+            print(period, error)
+            continue
+        inside = early["ex_lower"] <= final <= early["ex_upper"]
+        limits = f"{early['ex_lower']:.3f} to {early['ex_upper']:.3f}"
+        print(f"{period} {early['ex']:.3f} ({limits}), definitive {final:.3f}, {early['ex'] - final:+.3f}, {inside}")
+    calm = replace(workspace, plan=with_settings(workspace.plan, ["provisional.excluded_years=[2020]"]))
+    print(
+        "Spring 2021, without 2020", expectancy(calm, "2019-2021", "provisional", 4).query("sex == 'total'"), sep="\n"
+    )
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        with real_workspace(Path(scratch, "portugal"), "portugal") as workspace:
+            rows = portugal_differences(workspace)
+            print(rows[["period", "region", "sex", "age", "published", "ex", "difference"]].round(2).to_string())
+            print(rows["difference"].abs().groupby(rows["level"]).agg(["size", "mean", "max"]).round(2))
+            backtest(workspace)
+        with real_workspace(Path(scratch, "brazil"), "brazil") as workspace:
+            annex = pd.read_csv(BRAZIL / "published" / "life-tables.csv").query("year == 2000 and age == '0'")
+            both = expectancy(workspace, "2000", "regional").query("age == 0").merge(annex, on=["region", "sex"])
+            print((both["ex_x"] - both["ex_y"]).abs().groupby(both["level"]).agg(["size", "mean", "max"]).round(2))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,146 @@
+import numpy as np
+import pandas as pd
+import pytest
+from office import assert_life_table, empty_office, tabua
+from real_data import BRAZIL, BRAZIL_FILES
+from tabua.methods.model_tables import west
+
+ANNEX = BRAZIL / "published" / "life-tables.csv"
+
+
+def e0(rows):
+    return rows.query("age == '0'").set_index(["period", "region", "sex"])["ex"]
+
+
+def annex():
+    """The annex prints ex to one decimal, so it is taken from Tx."""
+    return e0(pd.read_csv(ANNEX).assign(period=lambda rows: rows["year"].astype(str), ex=lambda rows: rows["Tx"] / 1e5))
+
+
+def messages(office, check):
+    return " ".join(office.export("checks").query("check == @check")["message"])
+
+
+def assert_adds_up(office):
+    rows, parents = office.export("deaths"), pd.read_csv(BRAZIL / "regions.csv").set_index("region")["parent"]
+    sums = rows.assign(region=rows["region"].map(parents)).groupby(["region", "sex", "age"])["compatibilised"].sum()
+    assert len(sums) == 6 * 3 * 18
+    np.testing.assert_allclose(
+        sums, rows.set_index(["region", "sex", "age"])["compatibilised"][sums.index], rtol=0, atol=1e-9
+    )
+    infants = rows.query("age == '0' and region != 'BR'")
+    assert (infants["compatibilised"] >= infants["registered"] - 1e-9).all()
+
+
+def test_table_gives_the_annex(shared):
+    differences = (e0(tabua("table", ANNEX).rows) - annex()).drop("total", level="sex")
+    assert len(differences) == 196 and (differences.abs() <= 0.02).sum() >= 190
+
+
+def test_2000_is_near_ibges_and_adds_up(brazil):
+    differences = (e0(brazil.export("life-expectancy")) - annex())["2000"].abs().groupby("region").max()
+    assert differences["BR"] <= 0.35 and differences[[f"BR{n}" for n in range(1, 6)]].max() <= 1.2
+    assert_life_table(brazil.export("abridged"))
+    assert_adds_up(brazil)
+    factors = brazil.export("factors")
+    assert set(factors.query("chosen")["method"]) == {"given"} and factors["method"].nunique() == 7
+    assert "The factors run from" in messages(brazil, "methods-disagree") and len(brazil.export("factor-points"))
+
+
+def test_2010_needs_no_given_factors_and_ggb_agrees_with_ddm(brazil, shared):
+    brazil.run("2010")
+    factors, peer = brazil.export("factors"), pd.read_csv(shared / "peers" / "completeness-brazil-2000-2010.csv")
+    assert set(factors.query("chosen")["method"]) == {"ggb-seg"}
+    both = peer.merge(factors.query("method == 'ggb'"))
+    assert len(both) == len(peer) and (1 / both["factor"] - both["ggb"]).abs().max() <= 0.01
+    assert "above 100%, so nothing is corrected" in messages(
+        brazil, "over-complete"
+    ) and "Registered deaths under five stand" in messages(brazil, "under-five")
+    deaths = brazil.export("deaths").merge(factors.query("chosen and factor < 1")[["region", "sex"]])
+    assert len(deaths) and (deaths["corrected"] == deaths["registered"]).all()
+
+
+def test_one_census_stops_only_a_plan_that_needs_two(brazil):
+    brazil.set('correction.methods=["ggb-seg", "growth-balance"]').run("1980", "--stage", "national")
+    assert "needs two censuses" in messages(brazil, "no-estimate")
+    brazil.set('correction.methods=["ggb"]').run("1980", "--stage", "national", code=1)
+    assert "ggb: it needs two censuses" in messages(brazil, "completeness")
+
+
+def test_the_plan_chooses_for_a_region_and_the_run_records_why(brazil):
+    choices = '[{region="BR2", sex="female", factor=1.5, reason="committee"}, {region="BR1", method="seg", ages=[20, 55], reason="migration"}, {region="BR4", ages=[60, 65], reason="few"}]'
+    brazil.set(f"correction.choices={choices}").run("2000")
+    chosen = brazil.export("factors").query("chosen and sex == 'female'").set_index("region")
+    assert (chosen["factor"]["BR2"], chosen["method"]["BR1"], chosen["ages"]["BR1"]) == (1.5, "seg", "20-55")
+    assert "committee" in brazil("trace", "2000", "BR23", "female", "60").out
+    assert "needs 3 closed five-year groups" in messages(brazil, "no-estimate")
+
+
+def test_another_family_of_model_tables_can_be_named(brazil, shared):
+    def factor():
+        return brazil.export("factors").query("region == 'BR2' and sex == 'female' and method == 'courbage-fargues'")[
+            "factor"
+        ]
+
+    before, tables = factor().item(), {sex: west().table(sex) for sex in ("male", "female")}
+    rows = pd.DataFrame(
+        [
+            (level + 1, sex, age, t.qx[level, at], t.ex[level, at])
+            for sex, t in tables.items()
+            for level in range(25)
+            for at, age in enumerate(t.ages)
+        ],
+        columns=["level", "sex", "age", "qx", "ex"],
+    )
+    brazil.write(rows, "family.csv")
+    brazil.set("correction.family=family.csv").run("2000")
+    assert factor().item() == pytest.approx(before)
+    brazil.write(rows.query("level <= 3"), "family.csv")
+    brazil.run("2000")
+    assert factor().empty and "outside the model tables" in messages(brazil, "no-estimate")
+
+
+def test_a_total_that_cannot_be_met_blocks(brazil):
+    brazil.ingest("child-mortality", "region,year,sex,age,qx\nBR,2000,male,0,0.001\nBR,2000,male,1-4,0.001\n")
+    brazil.run("2000", code=1)
+    assert "No scaling of its children's deaths meets its total at age 0" in messages(brazil, "compatibilisation")
+
+
+def test_children_born_and_surviving_correct_deaths_under_five(shared, tmp_path):
+    office, survey = (
+        empty_office(tmp_path, "brazil"),
+        pd.read_csv(shared / "peers" / "children-panama-1976.csv").assign(region="BR"),
+    )
+    for kind in ("regions", "deaths", "population"):
+        office.ingest(kind, BRAZIL_FILES[kind][0])
+    office.ingest("children", survey.assign(date="1980-09-01"))
+    office.run("1980", "--stage", "national")
+    q0 = office.export("life-tables").query("age == '0'").set_index("sex")["qx"]
+    assert 0.03 < q0["female"] < q0["male"] < 0.055  # Manual X finds about 0.045, two years before the survey
+    assert "Trussell's method, West level" in office("trace", "1980", "BR", "male", "0").out
+    office.ingest("children", survey.assign(date="1980-09-01", surviving=survey["born"]))
+    office.run("1980", "--stage", "national", code=1)
+    assert "outside the model tables" in messages(office, "under-five")
+
+
+@pytest.mark.parametrize("methods", ['["graduate", "graduate", "brass"]', '["heligman-pollard"]'])
+def test_the_chains_compose_into_complete_tables(brazil, methods):
+    before, e80 = (
+        e0(brazil.export("life-expectancy")),
+        brazil.export("abridged").query("age == '80+' and region == 'BR'")["ex"],
+    )
+    brazil.set(f"levels.methods={methods}", "intervals.draws=20").run("2000")
+    assert_life_table(rows := brazil.export("life-tables"))
+    assert_adds_up(brazil)
+    assert len(rows) == 33 * 3 * 101 and (e0(rows) - before).abs().median() < 0.2
+    assert rows.query("age == '80' and region == 'BR'")["ex"].tolist() == pytest.approx(e80.tolist(), abs=1e-5)
+
+
+def test_intervals_rest_on_the_registered_deaths(brazil):
+    rates, deaths = (
+        brazil.export(what).query("region == 'BR2' and sex == 'male' and age == '50-54'").iloc[0]
+        for what in ("rates", "deaths")
+    )
+    assert (
+        rates["deaths"] == pytest.approx(deaths["registered"]) and deaths["compatibilised"] > 1.4 * deaths["registered"]
+    )

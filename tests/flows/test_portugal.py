@@ -1,0 +1,83 @@
+import pandas as pd
+import pytest
+from office import assert_life_table, empty_office
+from published import portugal_differences
+from real_data import PORTUGAL, PORTUGAL_FILES
+from tabua.tasks.outputs.site.editions import Editions
+from tabua.tasks.workspace import Workspace
+
+
+def test_every_published_figure_is_met(portugal):
+    assert portugal.export("life-tables")["region"].nunique() == 36
+    assert_life_table(portugal.export("life-tables"))
+    with Workspace.open(portugal.folder) as workspace:
+        rows = portugal_differences(workspace)
+    assert len(rows) == len(pd.read_csv(PORTUGAL / "published" / "life-expectancy.csv"))
+    assert (rows["difference"].abs() <= rows["level"].map({0: 0.30, 2: 0.45, 3: 0.60})).all()
+
+
+def test_the_faulty_files_are_not_publishable(portugal):
+    for kind in ("deaths", "population"):
+        portugal("ingest", kind, *(PORTUGAL / "faulty").glob(f"{kind}*"))
+    said = portugal("run", "2012-2014", "--direct", code=1)
+    assert any("PT111" in line and "those of PT11 in 2014" in line for line in said.err.splitlines())
+    assert "not publishable" in portugal("publish", "run-2", code=1).err
+
+
+def test_november_is_provisional_and_may_is_definitive(shared, tmp_path):
+    office = empty_office(tmp_path).set("office.synthetic=false")
+    office.write(office.folder.joinpath("tabua.toml").read_text().replace("\norder =", "\n# order ="), "tabua.toml")
+    deaths, months = (pd.read_csv(PORTUGAL_FILES[kind][0]) for kind in ("deaths", "monthly-deaths"))
+    for kind in ("regions", "population"):
+        office.ingest(kind, PORTUGAL_FILES[kind][0])
+    office.ingest("deaths", deaths.query("year <= 2019"))
+    office.ingest("monthly-deaths", months.query("12 * year + month <= 12 * 2020 + 10"))
+    office("tick", "--today", "2020-11-30", "--direct")
+    office.write(deaths.query("year == 2020"), "inbox/deaths/2020.csv")
+    office("tick", "--today", "2021-05-31", "--direct")
+    provisional, definitive = (each for each in office("releases", "--json").json if each["period"] == "2018-2020")
+    assert (provisional["status"], definitive["status"], definitive["supersedes"]) == (
+        "provisional",
+        "definitive",
+        provisional["release"],
+    )
+    first, second = (
+        office.export("life-expectancy", "--release", each["release"]) for each in (provisional, definitive)
+    )
+    assert first[["region", "sex", "age"]].to_numpy().tolist() == [["PT", "total", "65"]]
+    assert first["ex"].item() == pytest.approx(second.query("sex == 'total' and age == '65'")["ex"].item(), abs=0.15)
+
+
+def test_the_census_revises_the_series_and_the_page_is_near_ines(portugal):
+    made = portugal.run("2008-2010..2018-2020", "--stage", "national")
+    portugal("publish", *(each["run"] for each in made))
+    with Workspace.open(portugal.folder) as workspace:
+        first, *_, last = Editions(workspace.store).all
+    assert [last.share_reaching(*who) for who in (("male", 85), ("female", 85), ("total", 80))] == pytest.approx(
+        [38.3, 59.1, 66.2], abs=1
+    )
+    assert last.country("female", 0).ex - last.country("male", 0).ex == pytest.approx(5.60, abs=0.2)
+    for sex in ("male", "female", "total"):
+        assert last.gain_by_age(first, sex)[1].sum() == pytest.approx(
+            last.country(sex, 0).ex - first.country(sex, 0).ex, abs=1e-9
+        )
+    before = [
+        portugal("export", "life-tables", "--release", "release-11", "--format", name).raw for name in ("csv", "xlsx")
+    ]
+
+    portugal.ingest("population", pd.read_csv(PORTUGAL / "population-national-revised.csv").query("date >= '2012'"))
+    assert (
+        "2008-2010 national (release-1): its inputs and plan are unchanged"
+        in portugal("revise", "--reason", "census", "--publish", "--direct").out
+    )
+    revised = {each["period"]: each for each in portugal("releases", "--json").json if each["status"] == "revised"}
+    assert "2008-2010" not in revised and revised["2018-2020"]["supersedes"] == "release-11"
+    (change,) = (
+        row
+        for row in portugal("compare", "release-11", revised["2018-2020"]["release"], "--json").json["by_cause"]
+        if (row["sex"], row["age"]) == ("total", 65)
+    )
+    assert 0.07 <= change["change"] <= 0.27 and change["population"] == pytest.approx(change["change"])
+    assert before == [
+        portugal("export", "life-tables", "--release", "release-11", "--format", name).raw for name in ("csv", "xlsx")
+    ]

@@ -1,0 +1,205 @@
+"""Use tabua as its users do, through its commands."""
+
+import io
+import json
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+from tabua.cli.main import main
+from tabua.schemas.plan_file import load_plan, plan_text, with_settings
+from tabua.sql.store import Store, database_url
+from tabua.tasks.synthetic.country import AGES, FIVES, SINGLE, simulate
+
+ROOT = Path(__file__).resolve().parents[1]
+BIN = Path(sys.executable).parent
+
+
+@dataclass
+class Said:
+    code: int
+    raw: bytes
+    err: str
+
+    @property
+    def out(self):
+        return self.raw.decode()
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    @property
+    def rows(self):
+        return pd.read_csv(io.BytesIO(self.raw), dtype={"period": str, "age": str}, float_precision="round_trip")
+
+
+def tabua(*arguments, code=0):
+    """Run a command in this process. A traceback would be an exception here."""
+    out, err, exit_code = io.TextIOWrapper(io.BytesIO(), "utf-8"), io.StringIO(), 0
+    with patch.object(sys, "argv", ["tabua", *map(str, arguments)]), redirect_stdout(out), redirect_stderr(err):
+        try:
+            main()
+        except SystemExit as stop:
+            exit_code = stop.code
+    out.flush()
+    said = Said(exit_code, out.buffer.getvalue(), err.getvalue())
+    assert code in (None, said.code), said.err + said.out
+    return said
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.02)
+    return found
+
+
+@dataclass
+class Office:
+    folder: Path
+
+    def __call__(self, *arguments, code=0):
+        return tabua("-w", self.folder, *arguments, code=code)
+
+    def start(self, *arguments):
+        command = [BIN / "tabua", "-w", self.folder, *map(str, arguments)]
+        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+    def process(self, *arguments, code=0):
+        child = self.start(*arguments)
+        out, err = child.communicate(timeout=400)
+        assert child.returncode == code and "Traceback" not in err, err + out
+        return Said(code, out.encode(), err)
+
+    def run(self, period="2017-2019", *arguments, code=0):
+        return self("run", period, "--direct", "--json", *arguments, code=code).json
+
+    def export(self, what, *arguments):
+        return self("export", what, *arguments).rows
+
+    def write(self, rows, name="input.csv"):
+        path = self.folder / name
+        path.write_text(rows if isinstance(rows, str) else rows.to_csv(index=False), encoding="utf-8")
+        return path
+
+    def ingest(self, kind, rows, *arguments, code=0):
+        return self("ingest", kind, rows if isinstance(rows, Path) else self.write(rows), *arguments, code=code)
+
+    def set(self, *assignments):
+        plan = with_settings(load_plan(self.folder), list(assignments), self.folder)
+        (self.folder / "tabua.toml").write_text(plan_text(plan), encoding="utf-8")
+        return self
+
+    def copy(self, folder):
+        return Office(shutil.copytree(self.folder, folder))
+
+    @contextmanager
+    def connection(self):
+        store = Store(database_url(self.folder))
+        try:
+            with store.engine.begin() as connection:
+                yield connection
+        finally:
+            store.close()
+
+    def sql(self, statement, **values):
+        with self.connection() as connection:
+            result = connection.execute(sa.text(statement), values)
+            return [tuple(row) for row in result] if result.returns_rows else None
+
+
+# X2, X21 and X211 are one population. X11 and X12 are graduated, and X111 and X112 lean on X11.
+REGIONS = pd.DataFrame(
+    [
+        ("X", "Synthetic country", "", 0, 0),
+        ("X1", "Mainland", "X", 1, 0),
+        ("X2", "Island", "X", 1, 0),
+        ("X11", "North", "X1", 2, 0),
+        ("X12", "South", "X1", 2, 0),
+        ("X21", "Island", "X2", 2, 0),
+        ("X111", "Coast", "X11", 3, 900_000),
+        ("X112", "Hills", "X11", 3, 200_000),
+        ("X121", "South", "X12", 3, 600_000),
+        ("X211", "Island", "X21", 3, 300_000),
+    ],
+    columns=["region", "name", "parent", "level", "people"],
+)
+
+
+@cache
+def small_files(last=2019):
+    """Give a synthetic country's rows, by kind: deaths to `last`, and months to October of the year after."""
+    country = simulate(REGIONS, range(last - 8, last + 3))
+    died, years, dates = country.lower + country.upper, range(last - 8, last + 1), range(last - 8, last + 2)
+
+    def deaths(years):
+        halves = [
+            country.rows("deaths", getattr(country, t), 0, years, AGES).assign(triangle=t) for t in ("lower", "upper")
+        ]
+        return pd.concat(
+            [*halves, country.rows("deaths", died, 2, years, SINGLE), country.rows("deaths", died, 3, years, FIVES)]
+        )
+
+    random = np.random.default_rng(0)
+    season = 1 + 0.2 * np.cos(np.arange(12) * np.pi / 6)
+    months = random.multinomial(died.sum((1, 2, 3))[:-1], season / season.sum()).ravel()[:-2]
+    places = np.arange(len(months))
+    people = [
+        country.rows("population", country.people, level, dates, FIVES if level == 3 else SINGLE) for level in (0, 2, 3)
+    ]
+    return {
+        "regions": REGIONS.drop(columns="people"),
+        "deaths": deaths(years),
+        "population": pd.concat(people),
+        "monthly-deaths": pd.DataFrame(
+            {"region": "X", "year": last - 8 + places // 12, "month": places % 12 + 1, "sex": "total", "deaths": months}
+        ),
+        "next deaths": deaths([last + 1]),
+        "births": country.rows("births", country.births, 0, years, None),
+    }
+
+
+def empty_office(folder, preset="portugal"):
+    tabua("init", folder, "--preset", preset)
+    return Office(folder).set("intervals.draws=40", "office.synthetic=true", "provisional.order=[0,0,0,0,1,1]")
+
+
+def small_office(folder, last=2019):
+    office = empty_office(folder)
+    for kind in ("regions", "deaths", "population", "monthly-deaths"):
+        office("ingest", kind, office.write(small_files(last)[kind], f"synthetic-{kind}.csv"))
+    return office
+
+
+def scaled(kind, query, factor):
+    """Give some of the small country's rows, with their counts multiplied."""
+    rows = small_files()[kind].query(query)
+    return rows.assign(**{kind: rows[kind] * factor})
+
+
+def assert_life_table(rows):
+    """Hold every table in an export to the life table's identities."""
+    assert len(rows)
+    for _, table in rows.groupby(["period", "region", "sex"], dropna=False):
+        q, alive, died, lived, left = (table[name].to_numpy() for name in ("qx", "lx", "dx", "Lx", "Tx"))
+        assert np.isfinite(table[["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex", "ex_lower", "ex_upper"]]).all(
+            axis=None
+        )
+        assert ((q >= 0) & (q <= 1)).all() and alive[0] == 100_000
+        np.testing.assert_allclose(died, alive * q, atol=1e-9)
+        np.testing.assert_allclose(alive[1:], (alive - died)[:-1], atol=1e-8)
+        np.testing.assert_allclose(left[:-1] - left[1:], lived[:-1], atol=1e-6)
+        np.testing.assert_allclose(table["ex"] * alive, left, atol=1e-6)
+        np.testing.assert_allclose(table["mx"] * lived, died, atol=1e-8)
+        assert ((table["ex_lower"] <= table["ex"]) & (table["ex"] <= table["ex_upper"])).all()

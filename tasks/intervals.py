@@ -19,7 +19,7 @@ from .step import step
 
 
 def _chiang(schedule: Grid, rates: list[Grid]) -> Array:
-    table = life_table(schedule["qx"], schedule["ax"], schedule.ages)
+    table = life_table(schedule["qx"].clip(0, 1), schedule["ax"], schedule.ages)  # any q beyond fails a check later
     deaths = np.zeros(table.qx.shape)
     for row, crude in enumerate(rates):
         seen = regroup(crude["deaths"][0], crude.ages, crude.ages[crude.ages <= schedule.ages[-1]])

@@ -40,7 +40,7 @@ class Said:
 
     @property
     def rows(self):
-        return pd.read_csv(io.BytesIO(self.raw), dtype={"period": str, "age": str}, float_precision="round_trip")
+        return pd.read_csv(io.BytesIO(self.raw), dtype={"period": str, "age": str})
 
 
 def tabua(*arguments, code=0):

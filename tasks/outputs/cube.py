@@ -55,7 +55,7 @@ def cube_of(product: Product, what: str, rows: Frame) -> Cube:
     scope = np.where(cells["region"].isin(regions.loc[regions["level"] == 0, "region"]), "national", "regional")
     named = cells["function"].where((cells["function"] != "ex") | (series != "expectancy"), "e" + cells["age"])
     keys = named.radd(scope + f".{series}.")
-    cells["indicator"] = keys.map(plan.publication.indicators).fillna("")
+    cells["indicator"] = keys.map({key: plan.publication.indicators.get(key, "") for key in keys.unique()})
     notes = ["SYNTHETIC DATA: these figures describe no real population."] * plan.office.synthetic
     notes.append(f"{release}, {release.status}, digest {release.digest}." if release else "From a run: not a release.")
     ages = sorted(set(rows["age"]), key=lambda age: (int(age.rstrip("+").partition("-")[0]), age))

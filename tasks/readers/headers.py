@@ -106,6 +106,9 @@ class HeaderFinder:
         stubs = [bool(cell and self._named(cell) and not self._across(cell)) for cell in main]
         over = [cell for cell, stub in zip(self.head[at], stubs, strict=True) if cell and not stub]
         beside = [cell for cell, stub in zip(self.head[at], stubs, strict=True) if cell and stub]
+        cells = [cell for cell in self.head[at] if cell]
+        if below and cells and len(cells) < len(main) and all(self._named(cell) in self.shape.labels for cell in cells):
+            return any(map(self._across, main))  # the names of the columns of labels, on a row of their own
         if not over or not all(map(self._across, over)) or not all(map(self._named, beside)):
             return False
         if below:  # plain numbers are data, unless a header above spans them

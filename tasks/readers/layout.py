@@ -65,7 +65,8 @@ def _is_data(body: Sheet, header: Header, shape: Shape) -> tuple[Array, Array]:
         below = np.minimum(doubtful + 1, len(keep) - 1)
         alone = (count[doubtful] == 1) & filled[at, doubtful] & ~filled[at, below] & numeric[below]
         heading[doubtful[alone]] = bool(header.values)
-    has_value = np.any([filled[at, doubtful] for at in header.values] or [count[doubtful] > 1], axis=0)
+    marks = [body.columns[at].take(doubtful).matching(r"^\S+$") for at in header.values]  # such as x, and not prose
+    has_value = np.any(marks or [count[doubtful] > 1], axis=0)
     keep[doubtful] = labelled | heading[doubtful] | (has_value & (count[doubtful] > len(header.labels)))
     if not header.values:  # a file of regions: a code alone is a row that lacks its name, and a sentence is a note
         keep[doubtful] |= ~body.columns[header.labels.get("region", 0)].take(doubtful).matching(r"\s|^$")
@@ -154,7 +155,9 @@ def lay_out(sheet: Sheet, shape: Shape, options: ReadOptions) -> Long:
     row, body = int(sheet.rows[header.last]), sheet.take(slice(header.last + 1, None))
     _name_stubs(header, body, shape)
     if lacking := [name for name in shape.values if name not in {name for name, _ in header.values.values()}]:
-        found = some((shown(text) for text in header.texts if text), 12)
+        # A row that is not surely a header could be a person's, so it is not quoted.
+        sure = len(header.labels) > 1
+        found = some((shown(text) for text in header.texts if text), 12) if sure else "its headers"
         cause = f"there is no column of {some(lacking)} among {found}. Name it with --column {lacking[0]}=HEADER."
         raise fault(sheet.name, row, cause)
     if any(SCALED.search(plain(cell)) for title in head[: header.first] for cell in title) and shape.values:

@@ -57,7 +57,7 @@ def read_numbers(long: Long, form: Format, decimal: str | None, counts: bool) ->
     decimal = decimal or next((mark for mark, found in only.items() if found), form.decimal)
     if decimal and (found := only["comma" if decimal == "point" else "point"]):
         raise long.fault(found[0], f"{found[1]} does not fit a decimal {decimal}, as other numbers have. Use one mark.")
-    marked = {n: point[n] & comma[n] & _matching(c.texts, "[.,]") for n, c in columns.items()}
+    marked = {n: point[n] & comma[n] & ~typed[n] & _matching(c.texts, "[.,]") for n, c in columns.items()}
     if not decimal and (found := first(marked)):
         if counts:
             cause = "can have a decimal mark or a thousands mark, and no other number shows which."

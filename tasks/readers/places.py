@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from difflib import SequenceMatcher
 
 from ...schemas.errors import some, suggestion
 from ...schemas.regions import Hierarchy
@@ -33,7 +34,9 @@ class Places:
         if code := self._by_code(text):
             return [code]
         if named := self._names.get(bare(text)):
-            return [code for code in named if plain(self.tree.name[code]) == plain(text)] or named
+            # Eurostat tells like names apart by their country, as in Centro (ES).
+            foreign = (country := re.search(r"\(([A-Z]{2})\)$", text)) and country[1] != self.tree.root
+            return [code for code in named if plain(self.tree.name[code]) == plain(text)] or ([] if foreign else named)
         match = re.fullmatch(r"(\w+)(?:\s*[:-]\s*|\s+)(.+)", text)
         if not match:
             return []
@@ -42,9 +45,14 @@ class Places:
             raise Unreadable(
                 f"has the code of {code} and the name of {named[0]}. Correct it, or use --alias LABEL=CODE."
             )
-        if code and (named or ":" in text or match[1].isdigit()):
-            return [other for other in named if self.tree.head[other] == self.tree.head[code]] or [code]
-        return []
+        if code and not named:
+            # Another list of regions may use the same codes, so the name must be at least like ours.
+            ours, theirs = bare(self.tree.name[code]), bare(match[2])
+            if not (theirs and (theirs in ours or ours in theirs or SequenceMatcher(None, ours, theirs).ratio() > 0.7)):
+                raise NotARegion(
+                    f"has the code of {code}, but not its name. If it is that region, use --alias LABEL=CODE."
+                )
+        return [other for other in named if self.tree.head[other] == self.tree.head[code]] or [code] if code else []
 
     def learn(self, texts: Iterable[str]) -> None:
         """Note the level that a file is about. A name that a region shares with its only child is taken at it."""

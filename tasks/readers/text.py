@@ -95,7 +95,7 @@ def separator_of(sample: str, aliases: dict[str, str]) -> str:
     return max(_SEPARATORS, key=score)
 
 
-def _fixed_width(lines: list[str], rows: list[list[str]]) -> list[list[str]]:
+def _fixed_width(lines: list[str], rows: list[list[str]], separator: str) -> list[list[str]]:
     """Where aligned rows leave cells out, cut them at the places that are blank in every row of the table."""
     width = max(map(len, rows), default=0)
     full = [at for at, row in enumerate(rows) if len(row) == width]
@@ -112,7 +112,8 @@ def _fixed_width(lines: list[str], rows: list[list[str]]) -> list[list[str]]:
     filled = np.zeros(length, bool)
     for at in table:
         filled[: len(lines[at])] |= np.array([not c.isspace() for c in lines[at]])
-    spans = [match.span() for match in re.finditer(r"#(?: ?#)*", "".join("#" if f else " " for f in filled))]
+    marks = "".join("#" if mark else " " for mark in filled)
+    spans = [match.span() for match in re.finditer(r"#(?: ?#)*" if separator == "  " else "#+", marks)]
     for at in table if len(spans) == width else []:
         rows[at] = [lines[at][start:end] for start, end in spans]
     return rows
@@ -120,9 +121,9 @@ def _fixed_width(lines: list[str], rows: list[list[str]]) -> list[list[str]]:
 
 def _slowly(name: str, data: bytes, separator: str) -> list[Any]:
     lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=None)
-    if separator == "  " and len(data) < 10 * SAMPLE_BYTES:
+    if " " in separator and len(data) < 10 * SAMPLE_BYTES:
         listed = list(lines)
-        return columns_of(name, _fixed_width(listed, list(split_lines(name, listed, separator))))
+        return columns_of(name, _fixed_width(listed, list(split_lines(name, listed, separator)), separator))
     return columns_of(name, split_lines(name, lines, separator))
 
 

@@ -44,7 +44,7 @@ def drop_totals(coded: Coded, values: list[str], tree: Hierarchy | None, rounded
         parts = frame[~is_total & (_outermost(coded, tree) if tree and "region" in over else True)].assign(parts=1)
         totals = frame.assign(at=np.arange(len(frame)), all=0)[(pattern == bits) & (frame["region"] != IS_SKIPPED)]
         sums = parts.assign(all=0).groupby([*keys, "all"])[[*values, "parts"]].sum()
-        both = totals.join(sums, on=[*keys, "all"], rsuffix="_sum")
+        both = totals.merge(sums, how="left", on=[*keys, "all"], suffixes=("", "_sum"))
         for value in values:
             given, found, count = (both[name].to_numpy() for name in (value, f"{value}_sum", "parts"))
             unit = next(

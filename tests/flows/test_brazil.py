@@ -68,7 +68,9 @@ def test_one_census_stops_only_a_plan_that_needs_two(brazil):
 
 
 def test_the_plan_chooses_for_a_region_and_the_run_records_why(brazil):
-    choices = '[{region="BR2", sex="female", factor=1.5, reason="committee"}, {region="BR1", method="seg", ages=[20, 55], reason="migration"}, {region="BR4", ages=[60, 65], reason="few"}]'
+    choices = '[{region="BR2", sex="female", factor=1.5, reason="committee"}, '
+    choices += '{region="BR1", method="seg", ages=[20, 55], reason="migration"}, '
+    choices += '{region="BR4", ages=[60, 65], reason="few"}]'
     brazil.set(f"correction.choices={choices}").run("2000")
     chosen = brazil.export("factors").query("chosen and sex == 'female'").set_index("region")
     assert (chosen["factor"]["BR2"], chosen["method"]["BR1"], chosen["ages"]["BR1"]) == (1.5, "seg", "20-55")

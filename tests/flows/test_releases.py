@@ -118,7 +118,7 @@ def test_a_release_holds_what_its_stage_publishes_rounded_once(small):
 def test_a_wide_interval_is_flagged_or_withheld(small, action, flags):
     small.set("publication.widest_interval=0.7", f"publication.too_wide={action}")
     small("publish", small.run()["run"])
-    rows = small.export("life-expectancy", "--release", "release-1").fillna("")
+    rows = small.export("life-expectancy", "--release", "release-1").astype({"flag": object}).fillna("")
     assert set(rows.query("region == 'X112' and sex == 'male'")["flag"]) == flags and set(
         rows.query("region == 'X'")["flag"]
     ) == {""}

@@ -11,7 +11,8 @@ def checks(office, severity):
 
 def computed(office, run):
     """Name the steps of a run that no earlier run had."""
-    query = "SELECT s.name FROM run_steps l JOIN steps s ON s.key = l.step WHERE l.run = :run AND l.step NOT IN (SELECT step FROM run_steps WHERE run < :run)"
+    query = """SELECT s.name FROM run_steps l JOIN steps s ON s.key = l.step
+        WHERE l.run = :run AND l.step NOT IN (SELECT step FROM run_steps WHERE run < :run)"""
     return sorted(name for (name,) in office.sql(query, run=run))
 
 

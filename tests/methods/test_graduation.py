@@ -41,7 +41,7 @@ def test_simulated_deaths_give_back_their_model_and_its_parameters():
 
 
 def test_five_year_groups_give_back_single_ages():
-    data, qx = simulated(10)
+    _, qx = simulated(10)
     starts = np.array([1, *range(5, 101, 5)])
     grouped = experience(np.add.reduceat(1e6 * qx, starts[:-1] - 1), 1e6 * np.diff(starts), starts)
     np.testing.assert_allclose(graduate(grouped)[MODELS.index((1, 2))].qx[0], qx, rtol=1e-5)

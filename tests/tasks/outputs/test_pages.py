@@ -67,7 +67,7 @@ def assert_sound(browser, files, within):
         if file.stem in ("index", "calendar", "release-4", "release-5", "r-X", "report"):
             serious = [
                 found["id"]
-                for found in Axe().run(page).response["violations"]
+                for found in Axe().run(page, options={"preload": False}).response["violations"]
                 if found["impact"] in ("serious", "critical")
             ]
             assert not serious, file

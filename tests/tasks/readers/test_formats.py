@@ -201,7 +201,7 @@ def test_one_row_per_death_is_tabulated_and_not_kept(office, form):
         ("24/03/2019", "Secreto", "is not a date"),
         (";M;BR35", ";M;Secreta", "not one of the ingested"),
         (";M;", ";Secreta;", "not a sex"),
-        (PEOPLE.partition("\n")[0], "", "no header"),
+        (PEOPLE.partition("\n")[0], "", "--column"),
     ],
 )
 def test_no_message_quotes_a_person(office, old, new, cause):

@@ -4,6 +4,7 @@ import io
 import zipfile
 from contextlib import suppress
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,8 @@ def as_xls(buffer):
 
 INDEXED = FRAME.set_index(["region", "year", "sex", "age"])
 WIDE = FRAME.pivot(index=["region", "age"], columns=["year", "sex"], values="deaths")
+SPANISH = {"PT11": "11 Região Norte", "PT15": "15 Algarve", "male": "Hombres", "female": "Mujeres"}
+SPANISH |= {"0": "Menos de 1 año", "1-4": "De 1 a 4 años", "5+": "5 y más años"}
 SAVED = {
     "xlsx": lambda: saved(lambda b: FRAME.to_excel(b, index=False, startrow=2, startcol=1)),
     "xlsx with merged labels": lambda: saved(INDEXED.to_excel),
@@ -77,10 +80,16 @@ SAVED = {
     "json lines": lambda: FRAME.to_json(orient="records", lines=True),
     "json split": lambda: FRAME.to_json(orient="split"),
     "aligned": lambda: FRAME.to_string(index=False),
-    "aligned with labels once": lambda: INDEXED.reset_index().assign(region=FRAME["region"].mask(FRAME["region"].duplicated(), "")).to_string(index=False),
+    "aligned with labels once": lambda: (
+        INDEXED.reset_index()
+        .assign(region=FRAME["region"].mask(FRAME["region"].duplicated(), ""))
+        .to_string(index=False)
+    ),
     "two header rows": lambda: WIDE.to_csv(),
-    "Spanish": lambda: "Provincia;Sexo;Edad;Periodo;Total\n" + "".join(f"{r[2:]} {TREE.name[r]};{'Hombres' if s == 'male' else 'Mujeres'};{ {'0': 'Menos de 1 año', '1-4': 'De 1 a 4 años', '5+': '5 y más años'}[a] };{y};{d:.0f}\n" for r, y, s, a, d in CLEAN),
-}  # fmt: skip
+    "Spanish": lambda: FRAME.replace(SPANISH).to_csv(
+        sep=";", index=False, header=["Provincia", "Periodo", "Sexo", "Edad", "Total"], float_format="%d"
+    ),
+}
 
 
 @pytest.mark.parametrize("form", SAVED)
@@ -139,7 +148,7 @@ def test_random_tables_in_random_dialects_read_back(
     if "once" in extras and across:
         rows = [
             rows[0],
-            *(["" if row[0] == above[0] else row[0], *row[1:]] for above, row in zip(rows, rows[1:], strict=False)),
+            *(["" if row[0] == above[0] else row[0], *row[1:]] for above, row in pairwise(rows)),
         ]
     rows[0] = [cell.upper() if "upper" in extras else cell for cell in rows[0]]
     rows[3:3] = [[]] * ("blank" in extras)
@@ -251,6 +260,8 @@ def test_a_spreadsheets_own_numbers_and_dates_are_not_guessed_at():
         ("PT,2019,male,5-9,1", 'age "5-9" overlaps "0-14"'),
         ("PT12,2019,male,20,1", "not among the ingested regions"),
         ("11: Algarve,2019,male,20,1", "the code of PT11 and the name of PT15"),
+        ("11 Rondônia,2019,male,20,1", "the code of PT11, but not its name"),
+        ("Algarve (ES),2019,male,20,1", "not among the ingested regions"),
         (",2019,male,20,1", "empty"),
         ("PT,19,male,20,1", "not a year"),
         ("PT,2019,male,200,1", "not an age"),
@@ -306,7 +317,8 @@ def test_limits_are_refused_before_memory_is_spent(monkeypatch):
         with zipfile.ZipFile(buffer, "w") as archive:
             archive.writestr(
                 "content.xml",
-                '<table:table-row table:number-rows-repeated="999999"><table:table-cell table:number-columns-repeated="999" office:value-type="float"/>',
+                '<table:table-row table:number-rows-repeated="999999">'
+                '<table:table-cell table:number-columns-repeated="999" office:value-type="float"/>',
             )
 
     monkeypatch.setattr(options, "MAX_BYTES", 10**7)

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from ..schemas.errors import InputError
 from ..schemas.frames import Frame
 from ..tasks.lineage import Engine
 from ..tasks.step import Step
-from .server import QUIET, own_server
+from .server import own_server
 
 Result = TypeVar("Result")
 _CONNECT_SECONDS = 10
@@ -29,7 +30,8 @@ def call_same_code(step: Step, code: str, frames: list[Frame], settings: dict[st
 @contextmanager
 def dask_client(address: str) -> Iterator[tuple[Any, int]]:
     """Give a client of the scheduler, and the number of steps that its workers can take at once."""
-    from distributed import Client
+    from distributed import Client, KilledWorker
+    from distributed.comm.core import CommClosedError
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
@@ -41,14 +43,17 @@ def dask_client(address: str) -> Iterator[tuple[Any, int]]:
             client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
         except TimeoutError:
             raise InputError(f"The Dask scheduler at {address} has no workers. Start some.") from None
-        yield client, 1 + sum(client.nthreads().values())  # one more is being read from the store meanwhile
+        try:
+            yield client, 1 + sum(client.nthreads().values())  # one more is being read from the store meanwhile
+        except (KilledWorker, CommClosedError, CancelledError):
+            advice = "Finished steps are kept. Give the workers more memory or lower scale.batch_size, and run again."
+            raise InputError(f"The Dask scheduler at {address}, or its workers, stopped. {advice}") from None
 
 
 @contextmanager
 def prefect_api(folder: Path, port: int = 0, full: bool = False) -> Iterator[str]:
     """Point Prefect at PREFECT_API_URL, or else at a server of our own."""
     given = os.environ.get("PREFECT_API_URL")
-    os.environ.update(QUIET)
     os.environ.setdefault("PREFECT_HOME", str(folder / ".prefect"))
     with nullcontext(given) if given else own_server(folder, port, full) as address:
         from prefect.settings import PREFECT_API_URL, temporary_settings

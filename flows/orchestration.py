@@ -5,6 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -21,6 +22,8 @@ from ..tasks.step import Step
 from .engines import call_same_code, dask_client
 
 Result = TypeVar("Result")
+# A flow is sent to Dask's workers with each task, so it must not hold the work, which holds the store.
+_COMMAND: ContextVar[Callable[[], None]] = ContextVar("command")
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,10 @@ def summarise(text: str) -> None:
     create_markdown_artifact(textwrap.indent(text, "    "), key="tabua-summary", description="What this flow run did")
 
 
+def _do_command() -> None:
+    _COMMAND.get()()
+
+
 def as_flow(
     name: str,
     title: str,
@@ -85,11 +92,11 @@ def as_flow(
             handler.addFilter(lambda entry: not entry.name.startswith(("prefect", "distributed")))
     results: list[Result] = []
 
-    @flow(name=f"tabua-{name}", flow_run_name=title.replace("{", "(").replace("}", ")"), persist_result=False)
     def command() -> None:
         with task_engine(engine, scheduler) as submitting:
             results.append(work(submitting))
         summarise(summary(results[0]))
 
-    command()
+    _COMMAND.set(command)
+    flow(_do_command, name=f"tabua-{name}", flow_run_name=title, persist_result=False)()
     return results[0]

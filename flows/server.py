@@ -20,14 +20,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ..schemas.errors import InputError
+from . import QUIET
 
 HOST = "127.0.0.1"
-QUIET = {
-    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
-    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-    "DO_NOT_TRACK": "1",
-}
 _STARTUP_SECONDS = 180
 
 

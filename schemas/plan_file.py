@@ -38,20 +38,23 @@ def _read_text(path: Path) -> str:
 
 
 def _read_table(name: str, folder: Path, required: tuple[str, ...]) -> dict[str, Any]:
-    reader = csv.DictReader(_read_text(folder / name).splitlines())
-    found = reader.fieldnames = [field.strip().lower() for field in reader.fieldnames or []]
-    if not set(required) <= set(found):
-        raise InputError(f"{name}, row 1: it needs the columns {','.join(required)}, separated by commas.")
+    lines = _read_text(folder / name).lower().splitlines()
+    first = next((at for at, line in enumerate(lines) if set(required) <= set(re.findall(r"\w+", line))), None)
+    reader = csv.DictReader(lines[first:], delimiter=max(",;\t", key=lines[first or 0].count) if lines else ",")
+    found = reader.fieldnames = [field.strip() for field in reader.fieldnames or []]
+    if first is None or not set(required) <= set(found):
+        raise InputError(f"{name}, row 1: it needs a header with the columns {', '.join(required)}.")
     columns: dict[str, list[Any]] = {column: [] for column in (*required, "sex") if column in found}
-    for row in reader:
+    for row in (row for row in reader if any(str(cell or "").strip() for cell in row.values())):
         for column, values in columns.items():
-            text = (row[column] or "").strip()
+            text = (row[column] or "").strip().replace(",", ".")  # none of its numbers is in the thousands
             pattern, needed = (
-                ("male|female|total", "a sex") if column == "sex" else (r"\d*\.?\d+(e-?\d\d?)?", "a number")
+                ("male|female|total", "a sex") if column == "sex" else (r"\d*\.?\d+(e[-+]?\d\d?)?", "a number")
             )
-            if None in row or not re.fullmatch(pattern, text, re.IGNORECASE):
-                raise InputError(f'{name}, row {reader.line_num}: {column} "{text}" is not {needed}, or cells are off.')
-            values.append(text.lower() if column == "sex" else float(text))
+            if any(row.get(None) or []) or not re.fullmatch(pattern, text):
+                cause = f'{column} "{text}" is not {needed}, or the row has too many cells'
+                raise InputError(f"{name}, row {first + reader.line_num}: {cause}.")
+            values.append(text if column == "sex" else float(text))
     if not columns["age"]:
         raise InputError(f"{name}: it has no rows.")
     return {"file": name, "columns": columns}
@@ -97,6 +100,8 @@ def load_plan(folder: Path) -> Plan:
     if not path.is_file():
         raise InputError(f"{folder} has no {PLAN_FILE}. Make a workspace with `tabua init DIR`, and name it with -w.")
     text = _read_text(path)
+    if not text.strip():
+        raise InputError(f"{path}: it is empty. Restore it, or copy one from a folder that `tabua init` has made.")
     try:
         return _validate(tomllib.loads(text), folder, str(path), text)
     except tomllib.TOMLDecodeError as error:

@@ -1,0 +1,88 @@
+"""Reading and validating against pandas' read_csv, loading each store, records' memory, and refusals under a cap."""
+
+import gzip
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+from measure import python, seconds, tabua
+from postgres import Postgres
+from tabua.schemas.plan import Plan
+from tabua.tasks.ingest import ingest_files
+from tabua.tasks.readers.options import MAX_BYTES, ReadOptions
+from tabua.tasks.workspace import Workspace
+
+# Each has 808 rows of population.
+MUNICIPALITIES = (620, 6200)
+
+
+def workspace_for(folder: Path, data: Path) -> Workspace:
+    workspace = Workspace.create(folder, Plan())
+    ingest_files(workspace, "regions", [data / "synthetic-regions.csv"], ReadOptions())
+    return workspace
+
+
+def tables(data: Path, server: Postgres) -> dict[str, float]:
+    path = data / "synthetic-population.csv"
+    times = {"read_csv": min(seconds(lambda: pd.read_csv(path)) for _ in range(3))}
+    for store, url in (("postgres", server.new_database()), ("sqlite", "")):
+        os.environ["TABUA_DATABASE_URL"] = url
+        with workspace_for(data / store, data) as workspace:
+            if store == "sqlite":
+                times["read and validate"] = min(
+                    seconds(lambda w=workspace: ingest_files(w, "population", [path], ReadOptions(), dry_run=True))
+                    for _ in range(3)
+                )
+            times[f"ingest on {store}"] = seconds(
+                lambda w=workspace: ingest_files(w, "population", [path], ReadOptions())
+            )
+    return times
+
+
+def refusal(data: Path, name: str, content: bytes) -> None:
+    def cap() -> None:
+        resource.setrlimit(resource.RLIMIT_DATA, (10**9, 10**9))
+
+    (data / name).write_bytes(content)
+    command, began = [sys.executable, "-m", "tabua.cli", "table", data / name], time.perf_counter()
+    said = subprocess.run(command, capture_output=True, text=True, preexec_fn=cap)
+    print(f"Under a 1 GB cap, exit {said.returncode} in {time.perf_counter() - began:.1f} s: {said.stderr.strip()}")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch, closing(Postgres()) as server:
+        folders = [Path(scratch, str(size)) for size in MUNICIPALITIES]
+        for size, data in zip(MUNICIPALITIES, folders, strict=True):
+            python(Path(__file__).with_name("country.py"), size, data)
+        # A child's peak starts from its parent's, so memory is measured while this process is still small.
+        workspace_for(data / "memory", data).store.close()
+        print(
+            f"Peak of ingest: {tabua('-w', data / 'memory', 'ingest', 'population', data / 'synthetic-population.csv')[1]:.0f} MB"
+        )
+        for count in (200_000, 2_000_000):
+            with open(data / "records.csv", "w") as file:
+                file.write("date_of_birth,date_of_death,sex,region\n")
+                file.writelines(
+                    f"{1920 + n % 97}-{1 + n % 11:02d}-{1 + n % 28:02d},2019-{1 + n % 12:02d}-15,female,M{n % 13}\n"
+                    for n in range(count)
+                )
+            taken, peak = tabua("-w", data / "memory", "ingest", "deaths", data / "records.csv", "--dry-run")
+            print(f"{count:,} rows of one death each: {taken:.1f} s, {peak:.0f} MB")
+        small, large = (tables(data, server) for data in folders)
+        for name, taken in large.items():
+            print(
+                f"{name}: {taken:.1f} s for 5 million rows, {taken / large['read_csv']:.1f} times read_csv, {taken / small[name]:.1f} times a tenth of the rows"
+            )
+        refusal(data, "packed.csv.gz", gzip.compress(bytes(MAX_BYTES // 10), 1) * 40)
+        refusal(data, "long.csv", b"age,deaths,population\n" + b"1,1,1\n" * 20_000_000)
+        refusal(data, "wide.csv", b"age," * 1_000_000)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,169 @@
+"""Bias, error and coverage of e0 by method and population size, against known truth. It uses the pipeline's steps.
+
+A family is one small population for each of a parent's real regions, with that region's real schedule and age
+structure, and three years of Poisson deaths. In Portugal the truth is the graduated NUTS II tables. In Brazil it is
+the states' tables, which lie up to seven years from the country's.
+"""
+
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from real_data import real_workspace
+from scipy.special import kl_div
+from tabua.flows.runs import recipes_for, try_out
+from tabua.methods.arrays import regroup
+from tabua.methods.life_table import abridged_ages, group_rates, life_table
+from tabua.schemas import frames
+from tabua.schemas.plan import Plan
+from tabua.schemas.plan_file import with_settings
+from tabua.tasks.closure import close
+from tabua.tasks.fitting.steps import fit_schedule, keep_crude, learn_prior
+from tabua.tasks.grids import populations
+from tabua.tasks.intervals import estimate_errors
+from tabua.tasks.lineage import Engine
+from tabua.tasks.outcome import Results
+from tabua.tasks.rates import rates_of
+from tabua.tasks.tabulate import tabulate
+
+METHODS = ("crude", "brass", "topals", "eb-topals")
+NONE = pd.DataFrame()
+
+
+@dataclass(frozen=True)
+class World:
+    plan: Plan
+    tables: pd.DataFrame
+    rates: pd.DataFrame
+    root: str
+    regions: list[str]
+
+
+def real_results(country: str, period: str) -> Results:
+    settings = ["intervals.draws=20", *(['levels.methods=["heligman-pollard"]'] if country == "brazil" else [])]
+    with tempfile.TemporaryDirectory() as scratch, real_workspace(Path(scratch), country, *settings) as workspace:
+        return try_out(workspace.store, recipes_for(workspace, period, "regional")[0], Engine(), reuse=False)
+
+
+def world_of(results: Results) -> World:
+    regions = results.layout.query("level == 2")["region"].tolist()
+    tables, rates = results.frame("closed", frames.Schedule), results.frame("rates", frames.Rates)
+    return World(results.plan, tables, rates, results.layout.query("level == 0")["region"].item(), regions)
+
+
+def estimate(
+    method: str, rates: pd.DataFrame, roster: pd.DataFrame, parents: list[pd.DataFrame], plan: Plan
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give the closed schedules, and e0 and e65 with their limits."""
+    chosen = {"method": method, "settings": plan.settings_of(method)}
+    (prior,) = learn_prior(rates, roster, *parents) if method == "eb-topals" else (NONE,)
+    if method == "crude":
+        parameters, (schedule, _) = NONE, keep_crude(rates, closed=False)
+    else:
+        schedule, parameters, _, _ = fit_schedule(rates, roster, *parents, prior, **chosen)
+    closed, _, _ = close(schedule, roster, parents[0], settings=plan.closure)
+    inputs = closed, schedule, rates, roster, parameters, *parents, prior, NONE
+    errors, _ = estimate_errors(*inputs, **chosen, closure=plan.closure, intervals=plan.intervals)
+    return closed, tabulate(closed, errors, settings=plan.tables)[2]
+
+
+def simulate(
+    world: World, people: int, families: int, draws: int = 200, methods: tuple[str, ...] = METHODS
+) -> pd.DataFrame:
+    # Each method follows its parent's closure, so that Brass is not charged for closing the table a second time.
+    plan = with_settings(
+        world.plan, [f"intervals.draws={draws}", 'closure.inherited_by=["brass", "topals", "eb-topals"]']
+    )
+    random, tables, real = np.random.default_rng(people), populations(world.tables), populations(world.rates)
+    own, abridged, truth = [], [], {}
+    for region, sex in ((region, sex) for region in world.regions for sex in ("female", "male")):
+        grid, seen = tables[region, sex], real[region, sex].take([0] * families)
+        table = life_table(grid["qx"], grid["ax"], grid.ages)
+        seen.regions[:] = [f"{family} {region}" for family in range(families)]
+        lived = 3 * people * seen["person_years"] / seen["person_years"][0].sum()
+        deaths = random.poisson(lived * group_rates(grid.ages, table.dx, table.Lx, seen.ages)).astype(float)
+        own.append(rates_of(seen, deaths, lived, seen["ax"]).frame())
+        starts = abridged_ages(min(85, seen.ages[-1]))
+        counts = [regroup(values, seen.ages, starts) for values in (deaths, lived)]
+        ax = np.minimum(
+            np.append([0.1, 1.5], np.full(len(starts) - 2, 2.5)), 0.99 * counts[1] / np.maximum(counts[0], 1e-9)
+        )
+        abridged.append(rates_of(seen.on(starts), *counts, ax).frame())
+        truth |= {(name, sex): table.ex[0, 0] for name in seen.regions}
+    names = sorted({name for name, _ in truth})
+    roster = pd.DataFrame(
+        {"region": names, "parent": [name.split()[0] for name in names], "triangles_from": "", "leaned_on": False}
+    )
+    parents = [
+        pd.concat(rows[rows["region"] == world.root].assign(region=str(family)) for family in range(families))
+        for rows in (world.tables, world.rates)
+    ]
+    scores = {}
+    for method in methods:
+        found = estimate(method, pd.concat(abridged if method == "crude" else own), roster, parents, plan)[1].query(
+            "age == 0"
+        )
+        true = np.array([truth[who] for who in zip(found["region"], found["sex"], strict=True)])
+        error, covered = found["ex"] - true, (found["ex_lower"] <= true) & (true <= found["ex_upper"])
+        width = (found["ex_upper"] - found["ex_lower"]).mean()
+        scores[method] = (
+            len(found),
+            len(truth) - len(found),
+            error.mean(),
+            (error**2).mean() ** 0.5,
+            covered.mean(),
+            width,
+        )
+    return pd.DataFrame.from_dict(scores, "index", columns=["tables", "failed", "bias", "rmse", "coverage", "width"])
+
+
+def held_out(results: Results, share: float, seed: int) -> dict[str, float]:
+    """Fit a random share of each NUTS III region's real deaths, and give each method's deviance on the rest."""
+    plan = with_settings(results.plan, ['closure.inherited_by=["brass", "topals", "eb-topals"]'])
+    roster = results.layout.query("level == 3 and region == shares").assign(triangles_from="", leaned_on=False)
+    world, random = world_of(results), np.random.default_rng(seed)
+    real = {
+        who: grid
+        for who, grid in populations(world.rates).items()
+        if who[0] in set(roster["region"]) and who[1] != "total"
+    }
+    kept = {who: random.binomial(grid["deaths"].round().astype(int), share).astype(float) for who, grid in real.items()}
+    thinned = pd.concat(
+        rates_of(grid, kept[who], share * grid["person_years"], grid["ax"]).frame() for who, grid in real.items()
+    )
+    scores = dict.fromkeys(METHODS[1:], 0.0)
+    for method in scores:
+        for who, grid in populations(estimate(method, thinned, roster, [world.tables, world.rates], plan)[0]).items():
+            table, seen = life_table(grid["qx"], grid["ax"], grid.ages), real[who]
+            # The open group is left out: a table's rate there is not that of a population of another age structure.
+            expected = ((1 - share) * seen["person_years"] * group_rates(grid.ages, table.dx, table.Lx, seen.ages))[
+                0, :-1
+            ]
+            scores[method] += 2 * kl_div((seen["deaths"] - kept[who])[0, :-1], expected).sum()
+    return scores
+
+
+def main(period: str = "2017-2019") -> None:
+    """The prior's form was chosen with the period 2008-2010, so that is not the one to score on."""
+    portugal = real_results("portugal", period)
+    for name, world, families in (
+        ("Portugal", world_of(portugal), 100),
+        ("Brazil", world_of(real_results("brazil", "2000")), 10),
+    ):
+        for people in (2_500, 10_000, 50_000):
+            print(
+                f"{name}, {people:,} people of one sex",
+                simulate(world, people, families).round(3),
+                sep="\n",
+                flush=True,
+            )
+    for share in (0.02, 0.1, 0.5):
+        scores = pd.DataFrame([held_out(portugal, share, seed) for seed in range(10)]).mean()
+        print(f"Deviance on the rest, after fitting {share:.0%} of the real deaths:", scores.round().to_dict())
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,10 +1,14 @@
 """Time a piece of work, or a command with its peak memory."""
 
-import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+
+# A process's peak starts from its parent's, so a small one stands between.
+_LAUNCHER = """import resource, subprocess, sys
+subprocess.run([sys.executable, *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -16,12 +20,10 @@ def seconds(work: Callable[[], object]) -> float:
 def python(*arguments: object) -> tuple[float, float]:
     """Give a process's seconds, and its peak in MB."""
     began = time.perf_counter()
-    child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
-    said = child.stderr.read().decode() if child.stderr else ""
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise SystemExit(said)
-    return time.perf_counter() - began, usage.ru_maxrss / 1000
+    said = subprocess.run([sys.executable, "-S", "-c", _LAUNCHER, *map(str, arguments)], capture_output=True, text=True)
+    if said.returncode:
+        raise SystemExit(said.stderr)
+    return time.perf_counter() - began, int(said.stdout) / 1000
 
 
 def tabua(*arguments: object) -> tuple[float, float]:

@@ -60,11 +60,9 @@ def main() -> None:
         folders = [Path(scratch, str(size)) for size in MUNICIPALITIES]
         for size, data in zip(MUNICIPALITIES, folders, strict=True):
             python(Path(__file__).with_name("country.py"), size, data)
-        # A child's peak starts from its parent's, so memory is measured while this process is still small.
         workspace_for(data / "memory", data).store.close()
-        print(
-            f"Peak of ingest: {tabua('-w', data / 'memory', 'ingest', 'population', data / 'synthetic-population.csv')[1]:.0f} MB"
-        )
+        peak = tabua("-w", data / "memory", "ingest", "population", data / "synthetic-population.csv")[1]
+        print(f"Peak of ingest: {peak:.0f} MB")
         for count in (200_000, 2_000_000):
             with open(data / "records.csv", "w") as file:
                 file.write("date_of_birth,date_of_death,sex,region\n")
@@ -76,10 +74,11 @@ def main() -> None:
             print(f"{count:,} rows of one death each: {taken:.1f} s, {peak:.0f} MB")
         small, large = (tables(data, server) for data in folders)
         for name, taken in large.items():
-            print(
-                f"{name}: {taken:.1f} s for 5 million rows, {taken / large['read_csv']:.1f} times read_csv, {taken / small[name]:.1f} times a tenth of the rows"
+            ratios = (
+                f"{taken / large['read_csv']:.1f} times read_csv, {taken / small[name]:.1f} times a tenth of the rows"
             )
-        refusal(data, "packed.csv.gz", gzip.compress(bytes(MAX_BYTES // 10), 1) * 40)
+            print(f"{name}: {taken:.2f} s for 5 million rows, {ratios}")
+        refusal(data, "packed.csv.gz", gzip.compress(b"1,1,1,1,1\n" * (MAX_BYTES // 100), 1) * 40)
         refusal(data, "long.csv", b"age,deaths,population\n" + b"1,1,1\n" * 20_000_000)
         refusal(data, "wide.csv", b"age," * 1_000_000)
 

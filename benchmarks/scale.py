@@ -52,9 +52,8 @@ def measure(municipalities: int, folder: Path) -> float:
             on_disk = sum(path.stat().st_size for path in folder.glob("tabua.sqlite*"))
             size = on_disk or connection.scalar(sa.text("SELECT pg_database_size(current_database())"))
     whole = sum(taken for taken, _ in parts.values())
-    print(
-        f"{municipalities:,} municipalities: {whole:.0f} s, peak {max(p for _, p in parts.values()):.0f} MB, store {size / 1e6:.0f} MB"
-    )
+    peak = max(peak for _, peak in parts.values())
+    print(f"{municipalities:,} municipalities: {whole:.0f} s, peak {peak:.0f} MB, store {size / 1e6:.0f} MB")
     print(" ", ", ".join(f"{name} {taken:.0f} s" for name, (taken, _) in parts.items()))
     print("  In the run:", (folder / "times.txt").read_text(), flush=True)
     return whole

@@ -16,7 +16,6 @@ from ..tasks.outputs.site.build import refresh_site
 from ..tasks.releasing import publish
 from ..tasks.step import versions
 from ..tasks.workspace import Workspace
-from .runs import run_all
 
 
 @dataclass
@@ -53,6 +52,8 @@ def has_work(workspace: Workspace, today: date) -> bool:
 
 def _deliver(workspace: Workspace, recipe: Recipe, engine: Engine, ticked: Ticked) -> bool:
     """Give whether the delivery is now published."""
+    from .runs import run_all  # slow to import, and most ticks have nothing to run
+
     name = f"{recipe.period} {recipe.stage}"
     run = _already_run(workspace, recipe) or run_all(workspace.store, [recipe], engine, "on the calendar")[0]
     if workspace.plan.calendar.approval and run.publishable:

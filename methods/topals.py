@@ -44,12 +44,18 @@ def _times(rows: Array, matrix: Array) -> Array:
 
 
 def fit_topals(
-    deaths: Array, expected: Array, starts: Array, precision: Array = ROUGHNESS, centre: Array | float = 0.0
+    deaths: Array,
+    expected: Array,
+    starts: Array,
+    precision: Array = ROUGHNESS,
+    centre: Array | float = 0.0,
+    start: Array | None = None,
 ) -> TopalsFit:
     """Maximise the Poisson likelihood less (alpha - centre)' precision (alpha - centre) / 2, for each row.
 
     `deaths` are in groups that begin at `starts`. `expected` are person-years times the standard's m, by single
-    age from 0. Each Newton step first shares a group's deaths among its ages as the current fit does.
+    age from 0. Each Newton step first shares a group's deaths among its ages as the current fit does. `start` is for
+    bootstrap draws, which begin near their answer and need fewer of its digits.
     """
     rows, ages, size = len(deaths), expected.shape[-1], len(KNOTS)
     basis, widths = BASIS[:ages], np.diff(starts, append=ages)
@@ -57,6 +63,7 @@ def fit_topals(
     precision, centre = np.broadcast_to(precision, (rows, size, size)), np.broadcast_to(centre, (rows, size))
     alpha, information = np.zeros((rows, size)), np.zeros((rows, size, size))
     usable = np.isfinite(expected).all(-1) & (expected.sum(-1) > 0)
+    alpha += 0.0 if start is None else start
     alpha[~usable] = np.nan
     active = np.flatnonzero(usable)
     for _ in range(200):
@@ -68,7 +75,7 @@ def fit_topals(
         step = np.linalg.solve(curvature + precision[active] + 1e-9 * np.eye(size), score[..., None])[..., 0]
         length = np.abs(step).max(-1, initial=0.0)
         alpha[active] += step / np.maximum(length, 1.0)[:, None]
-        active = active[length > 1e-6]
+        active = active[length > (1e-6 if start is None else 1e-2)]
         if not len(active):
             break
     alpha[active] = np.nan

@@ -56,3 +56,9 @@ def run_starts(frame: Frame, columns: list[str]) -> np.ndarray:
         values = frame[name].array
         changes[1:] |= np.asarray(values[1:] != values[:-1], bool)
     return np.flatnonzero(changes)
+
+
+def run_labels(frame: Frame, columns: list[str]) -> tuple[np.ndarray, list[tuple[str, ...]]]:
+    """Give each run's first row, and its values as text."""
+    starts = run_starts(frame, columns)
+    return starts, list(zip(*(map(str, frame[name].iloc[starts].tolist()) for name in columns), strict=True))

@@ -3,6 +3,7 @@
 import io
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
 from pyarrow import csv
@@ -10,6 +11,8 @@ from pyarrow import csv
 from ..schemas.frames import Frame
 
 _CHUNK = 200_000
+# Rows in one statement on SQLite, which has no bulk load.
+_AT_ONCE = 50
 _ARROW: dict[type, pa.DataType] = {sa.Integer: pa.int64(), sa.Double: pa.float64(), sa.Boolean: pa.bool_()}
 
 
@@ -25,8 +28,13 @@ def write_rows(connection: sa.Connection, table: sa.Table, rows: Frame, **consta
             with driver.cursor().copy(f'COPY "{table.name}" ({names}) FROM STDIN (FORMAT csv)') as copy:
                 copy.write(text.getbuffer())
         else:
-            cells = zip(*(column.to_numpy().tolist() for column in chunk.columns), strict=True)
-            driver.executemany(f'INSERT INTO "{table.name}" ({names}) VALUES ({",".join("?" * chunk.shape[1])})', cells)
+            cells = np.empty(chunk.shape, object)
+            for at, column in enumerate(chunk.columns):
+                cells[:, at] = column.to_numpy()
+            whole, row = len(cells) - len(cells) % _AT_ONCE, f"({','.join('?' * chunk.shape[1])})"
+            for count, part in ((_AT_ONCE, cells[:whole]), (1, cells[whole:])):
+                statement = f'INSERT INTO "{table.name}" ({names}) VALUES {",".join([row] * count)}'
+                driver.executemany(statement, part.reshape(-1, count * chunk.shape[1]).tolist())
 
 
 def read_rows(connection: sa.Connection, query: sa.Select[Any]) -> Frame:

@@ -14,8 +14,11 @@ AGES = np.arange(MAX_AGE + 1)
 def by_age(rows: Frame, value: str | None, index: Array, size: int) -> Array:
     """Sum `value`, or count rows, by `index` and the age at which each group begins. Unknown ages come last."""
     width = len(AGES) + 1
-    weights = None if value is None else rows[value].to_numpy()
-    return np.bincount(index * width + rows["age"].to_numpy() % width, weights, size * width).reshape(size, width)
+    weights, age = None if value is None else rows[value].to_numpy(), rows["age"].to_numpy()
+    places = index * width
+    places += age
+    places[age == UNKNOWN] += width
+    return np.bincount(places, weights, size * width).reshape(size, width)
 
 
 def spread_unknown(counts: Array) -> Array:
@@ -26,9 +29,10 @@ def spread_unknown(counts: Array) -> Array:
 def boundaries(rows: Frame, index: Array, size: int) -> Array:
     """Mark, for each `index`, the ages that lie inside none of its rows' groups."""
     width, age, end = len(AGES) + 1, rows["age"].to_numpy(), rows["age_end"].to_numpy()
-    wide = end > age + 1
+    wide = np.flatnonzero(end > age + 1)
     enter, leave = (
-        np.bincount(index[wide] * width + at[wide], None, size * width) for at in (age + 1, end.clip(0, 131))
+        np.bincount(index[wide] * width + at, None, size * width)
+        for at in (age[wide] + 1, end[wide].clip(0, width - 1))
     )
     return np.cumsum((enter - leave).reshape(size, width), axis=-1)[:, :-1] == 0
 

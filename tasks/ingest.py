@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..schemas.ages import OPEN, UNKNOWN, age_label
-from ..schemas.digests import run_starts
+from ..schemas.digests import run_labels
 from ..schemas.errors import one_of, some
 from ..schemas.frames import INPUTS, Frame, Regions
 from ..schemas.kinds import KIND_NAMES, KINDS
@@ -58,18 +58,19 @@ def spans(times: list[str]) -> str:
     )
 
 
-def _holds(kind: str, rows: Frame) -> str:
+def _holds(kind: str, rows: Frame, blocks: list[tuple[str, ...]]) -> str:
     if kind == "regions":
         return ", ".join(
             f"{count:,} at level {level}" for level, count in rows["level"].value_counts().sort_index().items()
         )
-    regions, time = rows["region"].unique(), KINDS[kind].time
+    regions, times, sexes = (sorted({block[part] for block in blocks}) for part in range(3))
     parts = [f"{len(rows):,} rows", f"{len(regions):,} region{'s' * (len(regions) > 1)} ({some(regions, 4)})"]
-    parts += [spans([str(each) for each in rows[time].unique()]), ", ".join(sorted(rows["sex"].unique()))]
-    if "age" in rows and (known := rows["age"] != UNKNOWN).any():
-        ends = rows[["age", "age_end"]].iloc[[rows["age"].where(known).argmin(), rows["age"].argmax()]].to_numpy()
-        widest = (rows["age_end"] - rows["age"]).where(rows["age_end"] != OPEN).max()
-        parts.append(f"{'age groups' if widest > 1 else 'single ages'} {' to '.join(age_label(*end) for end in ends)}")
+    parts += [spans(times), ", ".join(sexes)]
+    if "age" in rows and rows["age"].max() != UNKNOWN:
+        age, end = rows["age"].to_numpy(), rows["age_end"].to_numpy()
+        ends = (age_label(age[at], end[at]) for at in (age.astype("uint8").argmin(), age.argmax()))  # unknown is 255
+        grouped = ((end > age + 1) & (end != OPEN)).any()
+        parts.append(f"{'age groups' if grouped else 'single ages'} {' to '.join(ends)}")
     for value in KINDS[kind].values if KINDS[kind].counts else []:
         unknown = rows.loc[rows["age"] == UNKNOWN, value].sum() if "age" in rows else 0
         parts.append(
@@ -98,11 +99,9 @@ def _receipt(workspace: Workspace, reading: Reading, held: dict[tuple[str, ...],
     """`held` says where each block in force came from, and is brought up to date."""
     kind, rows, notes = reading.kind, reading.rows, Notes()
     (INPUTS.get(kind) or Regions).validate(rows.drop(columns="source_row"), inplace=True)
-    screen(kind, rows, workspace.plan.checks, notes)
-    keys: list[tuple[str, ...]] = [("regions",)]
-    if kind != "regions":
-        names = KINDS[kind].keys[:3]
-        keys = [(kind, *key) for key in rows[names].iloc[run_starts(rows, names)].astype(str).itertuples(index=False)]
+    starts, blocks = run_labels(rows, KINDS[kind].keys[:3] if kind in KINDS else [])
+    screen(kind, rows, workspace.plan.checks, notes, (starts, blocks))
+    keys = [(kind, *block) for block in blocks or [()]]
     replaced = [key for key in keys if key in held]
     replaces = f"the rows of {some(dict.fromkeys(held[key] for key in replaced))}" if replaced else "nothing"
     if replaced and kind != "regions":
@@ -115,7 +114,7 @@ def _receipt(workspace: Workspace, reading: Reading, held: dict[tuple[str, ...],
         warnings.append(
             "Some of its totals will not be used, since the store has each sex for the same region and time."
         )
-    return Receipt(kind, reading.name, "; ".join(reading.how), _holds(kind, rows), replaces, warnings)
+    return Receipt(kind, reading.name, "; ".join(reading.how), _holds(kind, rows, blocks), replaces, warnings)
 
 
 def ingest_files(

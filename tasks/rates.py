@@ -16,6 +16,8 @@ from .step import step
 
 OLD_FROM = 80
 EARLY_AGES = 5
+# With fewer deaths than this, a high crude q is only chance.
+_FEW_DEATHS = 5
 
 
 def _share_from_births(counts: Frame, births: Frame, years: int) -> dict[str, float]:
@@ -114,7 +116,7 @@ def crude_rates(
             rates = rates_of(grid, deaths, lived, ax)
             parts.append(rates.frame())
             high = (widths_of(grid.ages) == 1) & (rates["qx"] > doubtful) & (grid.ages < grid.ages[-1])
-            odd = (grid.ages >= OLD_FROM) & (high | ((deaths > 0) & (lived == 0)))
+            odd = (grid.ages >= OLD_FROM) & (deaths >= _FEW_DEATHS) & (high | (lived == 0))
             for row in np.flatnonzero(odd.any(-1)):
                 message = f"Deaths at age {ages_where(grid, odd[row])} give a crude q above {doubtful:g}."
                 notes.warn(grid.regions[row], grid.sex, "old-ages", message)

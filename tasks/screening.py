@@ -4,7 +4,7 @@ import numpy as np
 
 from ..methods.arrays import Array, divide, regroup
 from ..methods.data_quality import whipple
-from ..schemas.digests import run_starts
+from ..schemas.digests import run_labels
 from ..schemas.errors import some
 from ..schemas.frames import Frame
 from ..schemas.kinds import KINDS
@@ -19,7 +19,7 @@ _FIVES = np.arange(0, 90, 5)
 # A year's total holds if it is within this share of the other years'.
 _TOTAL_HOLDS = 0.25
 
-Key = tuple[str, str, str]
+Key = tuple[str, ...]
 
 
 def _heaping(keys: list[Key], counts: Array, allowed: Array, kind: str, limits: Checks, notes: Notes) -> None:
@@ -38,7 +38,8 @@ def _sex_ratios(keys: list[Key], counts: Array, allowed: Array, kind: str, limit
         (at, place[r, t, "female"]) for (r, t, s), at in place.items() if s == "male" and (r, t, "female") in place
     ]
     men, women = np.array(pairs, int).reshape(-1, 2).T
-    male, female = (regroup(counts[rows], AGES, _BROAD)[:, :2] for rows in (men, women))
+    broad = regroup(counts, AGES, _BROAD)[:, :2]
+    male, female = broad[men], broad[women]
     usable = (allowed[men] & allowed[women])[:, _BROAD[1:]] & allowed[men][:, _BROAD[:2]]
     # Many more men than women may die young, but not the reverse.
     off = (female > limits.sex_ratio * male) | ((male > limits.sex_ratio * female) & (kind != "deaths"))
@@ -53,8 +54,9 @@ def _sex_ratios(keys: list[Key], counts: Array, allowed: Array, kind: str, limit
 
 def _cohorts(keys: list[Key], counts: Array, allowed: Array, limits: Checks, notes: Notes) -> None:
     place = {key: at for at, key in enumerate(keys)}
-    pairs = [(at, place.get((r, f"{int(t[:4]) + 1}{t[4:]}", s), -1)) for (r, t, s), at in place.items()]
-    first, second = np.array([pair for pair in pairs if pair[1] >= 0], int).reshape(-1, 2).T
+    later = {date: f"{int(date[:4]) + 1}{date[4:]}" for date in {key[1] for key in keys}}
+    second = np.array([place.get((region, later[date], sex), -1) for region, date, sex in keys])
+    first, second = np.flatnonzero(second >= 0), second[second >= 0]
     before, after = counts[first, :79], counts[second, 1:80]
     single = (allowed[first] & allowed[second])[:, :81].all(-1, keepdims=True)
     change = np.abs(after - before)
@@ -82,14 +84,15 @@ def _collapses(keys: list[Key], counts: Array, allowed: Array, limits: Checks, n
         notes.warn(region, sex, "collapse", f"Deaths in the group from age {_FIVES[group]} in {time} are {found}.")
 
 
-def screen(kind: str, rows: Frame, limits: Checks, notes: Notes) -> None:
-    """Look for heaping, odd sex ratios, jumping cohorts and collapsed age groups, in rows that are in order."""
+def screen(kind: str, rows: Frame, limits: Checks, notes: Notes, blocks: tuple[Array, list[Key]] | None = None) -> None:
+    """Look for heaping, odd sex ratios, jumping cohorts and collapsed age groups, in rows that are in order.
+
+    `blocks` are the rows' `run_labels`, where those are already known.
+    """
     if kind not in ("deaths", "population", "births") or rows.empty:
         return
     rows = rows.assign(age=0, age_end=1) if kind == "births" else rows
-    names = KINDS[kind].keys[:3]
-    starts = run_starts(rows, names)
-    keys = list(zip(*(rows[name].iloc[starts].astype(str).tolist() for name in names), strict=True))
+    starts, keys = blocks or run_labels(rows, KINDS[kind].keys[:3])
     index = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
     counts, allowed = by_age(rows, kind, index, len(keys))[:, :-1], boundaries(rows, index, len(keys))
     _heaping(keys, counts, allowed, kind, limits, notes)

@@ -49,16 +49,18 @@ def expected_deaths(rates: Grid, standard: Standard) -> tuple[Array, Array, Arra
     return rates["deaths"], np.append(expected, old, axis=-1), rates.ages
 
 
-def _topals(rates: Grid, standard: Standard, label: str, precision: Array, centre: Array | float = 0.0) -> Curve:
-    fit = spline.fit_topals(*expected_deaths(rates, standard), precision, centre)
+def _topals(rates: Grid, context: Context, label: str, precision: Array, centre: Array | float = 0.0) -> Curve:
+    standard, names = context.standard, [f"alpha{knot:02d}" for knot in spline.KNOTS]
+    start = np.array([context.start[name] for name in names]) if context.start else None
+    fit = spline.fit_topals(*expected_deaths(rates, standard), precision, centre, start)
     ax = np.where(np.arange(STANDARD_AGES) == 0, standard.a0[:, None], 0.5)
     # A rate of 2 or more would give a q of 1 or more.
     qx = central_q(np.minimum(fit.mx(standard.mx), 1.9), ax, 1.0)
-    return _curve(qx, standard, label, {f"alpha{knot:02d}": fit.alpha[:, i] for i, knot in enumerate(spline.KNOTS)})
+    return _curve(qx, standard, label, dict(zip(names, fit.alpha.T, strict=True)))
 
 
 def topals(rates: Grid, context: Context) -> Curve:
-    return _topals(rates, context.standard, "topals", spline.ROUGHNESS)
+    return _topals(rates, context, "topals", spline.ROUGHNESS)
 
 
 def eb_topals(rates: Grid, context: Context) -> Curve:
@@ -69,7 +71,7 @@ def eb_topals(rates: Grid, context: Context) -> Curve:
     """
     if context.random is None:
         precision = np.linalg.inv(spline.prior_covariance(*context.spreads.T))
-        return _topals(rates, context.standard, "eb-topals", precision)
+        return _topals(rates, context, "eb-topals", precision)
     covariance = spline.prior_covariance(*context.spreads[0])
     centre = context.random.standard_normal((len(rates.regions), len(covariance))) @ np.linalg.cholesky(covariance).T
-    return _topals(rates, context.standard, "eb-topals", np.linalg.inv(covariance), centre)
+    return _topals(rates, context, "eb-topals", np.linalg.inv(covariance), centre)

@@ -21,6 +21,7 @@ _CHUNK = 100_000
 compute: Any = pyarrow.compute
 # Marks a number that its file stored as one, so that its point can only be a decimal point.
 TYPED = "e0"
+ENCODED = pa.dictionary(pa.int32(), pa.string())
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,7 @@ class Cells:
 
     @classmethod
     def of(cls, strings: Any) -> "Cells":
-        encoded = strings.dictionary_encode()
-        encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+        encoded = strings.unify_dictionaries().combine_chunks()
         return cls(encoded.indices.to_numpy(), encoded.dictionary)
 
     @classmethod
@@ -57,16 +57,21 @@ class Cells:
         codes = np.flatnonzero(np.bincount(self.codes, minlength=1))
         return dict(zip(codes.tolist(), self.texts.take(codes).to_pylist(), strict=True))
 
+    def _marked(self, texts: Array) -> Array:
+        """Mark the cells that hold the marked texts. A comparison is much quicker than a look-up."""
+        codes = np.flatnonzero(texts)
+        return texts[self.codes] if len(codes) > 1 else self.codes == (codes[0] if len(codes) else -1)
+
     def where(self, test: Any) -> Array:
         """Mark the cells whose text passes `test`."""
-        return np.array([bool(test(text)) for text in self.texts.to_pylist()], bool)[self.codes]
+        return self._marked(np.array([bool(test(text)) for text in self.texts.to_pylist()], bool))
 
     def matching(self, pattern: str) -> Array:
-        return compute.match_substring_regex(self.texts, pattern).to_numpy(zero_copy_only=False)[self.codes]
+        return self._marked(compute.match_substring_regex(self.texts, pattern).to_numpy(zero_copy_only=False))
 
     @property
     def blank(self) -> Array:
-        return compute.equal(self.texts, "").to_numpy(zero_copy_only=False)[self.codes]
+        return self._marked(compute.equal(self.texts, "").to_numpy(zero_copy_only=False))
 
 
 @dataclass(frozen=True)
@@ -133,7 +138,8 @@ def stacked(chunks: list[list[Any]]) -> list[Any]:
     columns = []
     for at in range(max(map(len, chunks), default=0)):
         parts = [chunk[at] if at < len(chunk) else _blanks(chunk[0]) for chunk in chunks]
-        columns.append(pa.chunked_array([a for part in parts for a in getattr(part, "chunks", [part])], pa.string()))
+        pieces = [piece.dictionary_encode() for part in parts for piece in getattr(part, "chunks", [part])]
+        columns.append(pa.chunked_array(pieces, ENCODED))
     return columns
 
 

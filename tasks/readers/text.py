@@ -15,7 +15,7 @@ from pyarrow import csv as arrow_csv
 
 from ...schemas.errors import InputError
 from .options import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, fault, within
-from .sheets import HEAD_ROWS, Sheet, columns_of, stacked
+from .sheets import ENCODED, HEAD_ROWS, Sheet, columns_of, stacked
 from .words import header_of
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "  ": "aligned columns", " ": "spaces"}
@@ -127,7 +127,7 @@ def _slowly(name: str, data: bytes, separator: str) -> list[Any]:
     return columns_of(name, split_lines(name, lines, separator))
 
 
-def _quickly(name: str, data: bytes, separator: str) -> list[Any] | None:
+def _quickly(name: str, data: bytes, separator: str, lines: int) -> list[Any] | None:
     """Titles and notes are at the ends. Give None if the rows between them are not all alike."""
     start, end = data.find(b"\n", _EDGE_BYTES) + 1, data.rfind(b"\n", 0, -_EDGE_BYTES) + 1
     if " " in separator or not 0 < start < end:
@@ -136,14 +136,15 @@ def _quickly(name: str, data: bytes, separator: str) -> list[Any] | None:
         line = data[start : data.find(b"\n", start)].decode()
         names = [str(at) for at in range(len(next(csv.reader([line], delimiter=separator))))]
         within(name, len(names), MAX_COLUMNS, "columns")
-        within(name, len(names) * data.count(b"\n"), MAX_CELLS, "cells")
+        within(name, len(names) * lines, MAX_CELLS, "cells")
         middle = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:end]),
             arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
             arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, ENCODED), check_utf8=False),
         )
-        if middle.num_rows != data.count(b"\n", start, end) or data.find(f'{separator} "'.encode(), start, end) >= 0:
+        spaced_quotes = b'"' in data and f'{separator} "'.encode() in data
+        if spaced_quotes or middle.num_rows != lines - data.count(b"\n", 0, start) - data.count(b"\n", end):
             return None
         return stacked([_slowly(name, data[:start], separator), middle.columns, _slowly(name, data[end:], separator)])
     except (pa.ArrowInvalid, csv.Error):
@@ -152,10 +153,14 @@ def _quickly(name: str, data: bytes, separator: str) -> list[Any] | None:
 
 def text_sheet(name: str, data: bytes, encoding: str, aliases: dict[str, str]) -> Sheet:
     """Read UTF-8 bytes that were saved in `encoding`."""
-    within(name, data.count(b"\n") or data.count(b"\r"), MAX_ROWS, "rows")
+    lines = sum(
+        np.count_nonzero(np.frombuffer(data, np.uint8)[at : at + (1 << 20)] == 10)
+        for at in range(0, len(data), 1 << 20)
+    )
+    within(name, int(lines) or data.count(b"\r"), MAX_ROWS, "rows")
     sample = data[:SAMPLE_BYTES].decode(errors="ignore")
     separator = separator_of(sample, aliases)
     longest = max((line.count(separator) for line in sample.splitlines()), default=0)
     within(name, 0 if " " in separator else longest + 1, MAX_COLUMNS, "columns")
-    columns = _quickly(name, data, separator) or _slowly(name, data, separator)
+    columns = _quickly(name, data, separator, int(lines)) or _slowly(name, data, separator)
     return Sheet.of(name, columns, f"text in {encoding}, with {_SEPARATORS[separator]}")

@@ -60,9 +60,11 @@ def _sort(coded: Coded) -> Array:
     """Put the rows in order, and mark those in the same block as the row before."""
     key = np.zeros(len(coded.frame), np.int64)
     for label, meanings in coded.meanings.items():
-        key = key * len(meanings) + coded.frame[label].to_numpy()
-    if (np.diff(key) < 0).any():
-        coded.frame = coded.frame.take(np.argsort(key, kind="stable"))
+        key *= len(meanings)
+        key += coded.frame[label].to_numpy()
+    if (key[1:] < key[:-1]).any():
+        order = np.argsort(key, kind="stable")
+        coded.frame = Frame({name: column.to_numpy()[order] for name, column in coded.frame.items()}, copy=False)
     return np.append(False, np.all([np.diff(coded.frame[label].to_numpy()) == 0 for label in _BLOCK], axis=0))
 
 
@@ -161,4 +163,4 @@ def validate(coded: Coded, kind: Kind) -> Frame:
         else:
             columns[kind.time if label == "time" else label] = pa.array(meanings).take(coded.frame[label].to_numpy())
     columns |= {value: coded.frame[value].to_numpy() for value in kind.values}
-    return pa.table(columns | {"source_row": coded.frame["row"].to_numpy(np.int64)}).to_pandas()
+    return pa.table(columns | {"source_row": coded.frame["row"].to_numpy(np.int64)}).to_pandas(split_blocks=True)

@@ -3,6 +3,7 @@ import pytest
 from office import assert_life_table, empty_office
 from published import portugal_differences
 from real_data import PORTUGAL, PORTUGAL_FILES
+from small_areas import held_out, real_results, simulate, world_of
 from tabua.tasks.outputs.site.editions import Editions
 from tabua.tasks.workspace import Workspace
 
@@ -81,3 +82,19 @@ def test_the_census_revises_the_series_and_the_page_is_near_ines(portugal):
     assert before == [
         portugal("export", "life-tables", "--release", "release-11", "--format", name).raw for name in ("csv", "xlsx")
     ]
+
+
+@pytest.fixture(scope="module")
+def results(shared):
+    return real_results("portugal", "2017-2019")
+
+
+def test_empirical_bayes_predicts_held_out_real_deaths_best(results):
+    deviance = held_out(results, 0.05, seed=1)
+    assert deviance["eb-topals"] < 0.9 * min(deviance["brass"], deviance["topals"])
+
+
+def test_empirical_bayes_errs_least_and_its_intervals_cover(results):
+    scores = simulate(world_of(results), 2_500, families=25, draws=100)
+    assert scores["rmse"].idxmin() == "eb-topals" and not scores["failed"].any()
+    assert 0.92 <= scores["coverage"]["eb-topals"] <= 0.98

@@ -39,9 +39,12 @@ def backtest(workspace: Workspace) -> None:
         except TabuaError as error:
             print(period, error)
             continue
+        # With the whole year's total known, what error is left comes from how it is shared among ages.
+        whole = expectancy(workspace, period, "provisional", 12).query("sex == 'total' and age == 65")["ex"].item()
         inside = early["ex_lower"] <= final <= early["ex_upper"]
         limits = f"{early['ex_lower']:.3f} to {early['ex_upper']:.3f}"
         print(f"{period} {early['ex']:.3f} ({limits}), definitive {final:.3f}, {early['ex'] - final:+.3f}, {inside}")
+        print(f"  with all twelve months {whole - final:+.3f}")
     calm = replace(workspace, plan=with_settings(workspace.plan, ["provisional.excluded_years=[2020]"]))
     print(
         "Spring 2021, without 2020", expectancy(calm, "2019-2021", "provisional", 4).query("sex == 'total'"), sep="\n"

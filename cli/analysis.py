@@ -60,14 +60,12 @@ def sensitivity(
     output: terminal.Output = None,
 ) -> None:
     """Show e0 and e65 under each value of a setting, side by side."""
-    from ..flows import revisions
+    from ..flows.sensitivity import figures_under
     from ..tasks.outputs.summaries import aligned
 
     workspace = terminal.workspace_of(context)
     with terminal.venue(workspace, direct) as venue:
-        figures = venue.perform(
-            "sensitivity", "", lambda engine: revisions.sensitivity(workspace, period, stage, vary, engine)
-        )
+        figures = venue.perform("sensitivity", "", lambda engine: figures_under(workspace, period, stage, vary, engine))
     if output:
         terminal.deliver_rows("sensitivity", figures, workspace.plan.office.synthetic, output)
     else:

@@ -76,7 +76,7 @@ def compare(
     as_json: terminal.Json = False,
 ) -> None:
     """Show what differs between two runs or releases, and split the change by cause and by age."""
-    from ..flows import revisions
+    from ..flows import comparison
     from ..schemas.errors import InputError, some
     from ..sql.releases import get_release
     from ..sql.runs import get_run
@@ -92,7 +92,7 @@ def compare(
         get_run(store, name if name.startswith("run-") else get_release(store, name).run) for name in (first, second)
     )
     with terminal.venue(workspace, direct=True) as venue:
-        found = venue.perform("compare", "", lambda engine: revisions.compare(store, a, b, engine))
+        found = venue.perform("compare", "", lambda engine: comparison.compare(store, a, b, engine))
     synthetic = workspace.plan.office.synthetic
     if as_json:
         terminal.show_json(

@@ -48,6 +48,9 @@ def main() -> None:
         sys.exit(error.exit_code)
     except BrokenPipeError:  # the reader, such as head, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        terminal.tell("error: the memory ran out. Nothing is half stored. Split the file, or lower scale.batch_size.")
+        sys.exit(2)
     except OSError as error:
         terminal.tell(f"error: {error.filename or 'A file'}: {error.strerror or error}.")
         sys.exit(2)

@@ -11,8 +11,7 @@ import numpy as np
 from .arrays import Array, MethodError, divide, regroup, sum_from
 from .life_table import LifeTable
 
-# IBGE's multipliers for the groups 35-39 to 80+ (its table 6).
-REDUCTION = (0.99, 0.975, 0.96, 0.945, 0.93, 0.915, 0.90, 0.885, 0.87, 0.85)
+# IBGE's multipliers begin with the group 35-39 (its table 6).
 REDUCTION_FROM = 35
 
 

@@ -11,8 +11,6 @@ _A0 = {"male": (0.045, 2.684, 0.330), "female": (0.053, 2.800, 0.350)}
 _A1 = {"male": (1.651, -2.816, 1.352), "female": (1.522, -1.518, 1.361)}
 _M0_LIMIT = 0.107
 REED_MERRELL = 0.008
-# Shares of a year's deaths at ages 0 to 4 in the lower Lexis triangle. INE, tables for 1949-1952, part I.B.
-SEPARATION_1950 = (0.70, 0.60, 0.53, 0.50, 0.50)
 
 
 @dataclass(frozen=True)

@@ -123,10 +123,6 @@ def canonical(frame: Frame, schema: Schema) -> Frame:
     return frame.sort_values((schema.metadata or {})["keys"], ignore_index=True, kind="stable")
 
 
-def empty(schema: Schema) -> Frame:
-    return canonical(Frame(), schema)
-
-
 def stack(frames: Iterable[Frame]) -> Frame:
     """Put frames one under another. Empty ones give only their columns, and only if there is nothing else."""
     parts = list(frames)

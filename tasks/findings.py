@@ -8,6 +8,9 @@ from ..schemas.errors import some
 from ..schemas.frames import Frame
 from .grids import Grid
 
+# The errors that leave a population without a table.
+NO_TABLE = ("no-fit", "no-closure", "not-finite", "q-range", "no-interval")
+
 
 class Notes:
     def __init__(self) -> None:

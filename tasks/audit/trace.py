@@ -82,7 +82,8 @@ class Tracer:
         record = self._record(name, head)
         if not record:
             return sources
-        settings = {key: value for key, value in record.settings.items() if key not in ("limits", "period")}
+        settings = {key: value for key, value in record.settings.items() if key not in ("limits", "period", "settings")}
+        settings |= record.settings.get("settings") or {}
         facts = {key: value for key, value in facts.items() if value} | {
             "settings": settings,
             "key": record.key,

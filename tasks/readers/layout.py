@@ -13,7 +13,7 @@ from .options import MAX_ROWS, ReadOptions, fault, shown, within
 from .sheets import Cells, Sheet
 from .words import SCALED, TOTAL, header_of, marker, plain
 
-_NOTE = r"(?i)^(#|(sources?|notes?|fontes?|fuentes?|notas?)\b\s*(:|$))"
+_NOTE = r"(?i)^(#|(sources?|notes?|fontes?|fuentes?|notas?)\s*:)"
 _NUMBER = r"^[-+(]?[.,]?[0-9]"
 # A column has its labels written once over each block if at least this share of its cells is empty.
 _BLOCK_SHARE = 0.3

@@ -153,10 +153,8 @@ def _quickly(name: str, data: bytes, separator: str, lines: int) -> list[Any] | 
 
 def text_sheet(name: str, data: bytes, encoding: str, aliases: dict[str, str]) -> Sheet:
     """Read UTF-8 bytes that were saved in `encoding`."""
-    lines = sum(
-        np.count_nonzero(np.frombuffer(data, np.uint8)[at : at + (1 << 20)] == 10)
-        for at in range(0, len(data), 1 << 20)
-    )
+    blocks = np.array_split(np.frombuffer(data, np.uint8), 1 + len(data) // SAMPLE_BYTES)
+    lines = sum(np.count_nonzero(block == ord("\n")) for block in blocks)  # several times as fast as bytes.count
     within(name, int(lines) or data.count(b"\r"), MAX_ROWS, "rows")
     sample = data[:SAMPLE_BYTES].decode(errors="ignore")
     separator = separator_of(sample, aliases)

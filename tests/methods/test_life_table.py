@@ -80,7 +80,7 @@ def test_person_years_are_the_area_under_the_population():
 def test_births_give_back_the_cohorts_probabilities():
     qx, separation, births = (
         np.array([0.1, 0.03, 0.014, 0.007, 0.004]),
-        np.array(rates.SEPARATION_1950),
+        np.array([0.70, 0.60, 0.53, 0.50, 0.50]),
         np.full(9, 1e5),
     )
     deaths = np.tile(1e5 * np.append(1, np.cumprod(1 - qx)[:-1]) * qx, (9, 1))

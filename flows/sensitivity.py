@@ -1,0 +1,32 @@
+"""How much a setting of the plan matters."""
+
+import re
+
+from ..schemas.errors import InputError, Refused
+from ..schemas.frames import Expectancy, Frame, stack
+from ..schemas.periods import Period
+from ..schemas.plan_file import with_settings
+from ..sql.vintages import in_use
+from ..tasks.findings import NO_TABLE
+from ..tasks.lineage import Engine
+from ..tasks.outcome import Recipe
+from ..tasks.workspace import Workspace
+from .runs import try_out
+
+
+def figures_under(workspace: Workspace, period: str, stage: str, vary: str, engine: Engine) -> Frame:
+    """Give e0 and e65 under each value of a setting. No run is recorded, so nothing can be published from it."""
+    key, _, listed = vary.partition("=")
+    values = [value.strip() for value in re.findall(r"(?:\[[^\]]*\]|[^,])+", listed)]
+    if not values:
+        raise InputError(f'"{vary}" is not KEY=A,B. Write it as closure.omega=110,115,120.')
+    plans = {value: with_settings(workspace.plan, [f"{key}={value}"], workspace.folder) for value in values}
+    parts = []
+    for value, plan in plans.items():
+        results = try_out(workspace.store, Recipe(Period.parse(period), stage, plan, in_use(workspace.store)), engine)
+        figures, findings = results.frame("expectancy", Expectancy), results.refs["findings"][0].load()
+        if len(errors := findings[findings["check"].isin(NO_TABLE)]):
+            raise Refused(f"With {key}={value}, {errors['region'].iloc[0]} has no table. {errors['message'].iloc[0]}")
+        parts.append(figures.assign(value=f"{key}={value}"))
+    table = stack(parts).pivot(index=["region", "sex", "age"], columns="value", values="ex")
+    return table[[f"{key}={value}" for value in plans]].rename_axis(columns=None).reset_index()

@@ -7,15 +7,21 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from measure import python, seconds, tabua
 from postgres import Postgres
+from tabua.schemas.frames import Population
 from tabua.schemas.plan import Plan
+from tabua.schemas.regions import Hierarchy
+from tabua.sql.vintages import read_hierarchy
 from tabua.tasks.ingest import ingest_files
 from tabua.tasks.readers.options import MAX_BYTES, ReadOptions
+from tabua.tasks.readers.read import read_file
 from tabua.tasks.workspace import Workspace
 
 # Each has 808 rows of population.
@@ -28,17 +34,26 @@ def workspace_for(folder: Path, data: Path) -> Workspace:
     return workspace
 
 
+def best(work: Callable[[], object]) -> float:
+    return min(seconds(work) for _ in range(5))
+
+
+def validated_rows(path: Path, tree: Hierarchy) -> pd.DataFrame:
+    (reading,) = read_file(path, "population", tree, ReadOptions())
+    return Population.validate(reading.rows.drop(columns="source_row"), inplace=True)
+
+
 def tables(data: Path, server: Postgres) -> dict[str, float]:
     path = data / "synthetic-population.csv"
-    times = {"read_csv": min(seconds(lambda: pd.read_csv(path)) for _ in range(3))}
+    times = {"read_csv": best(lambda: pd.read_csv(path))}
     for store, url in (("postgres", server.new_database()), ("sqlite", "")):
         os.environ["TABUA_DATABASE_URL"] = url
         with workspace_for(data / store, data) as workspace:
             if store == "sqlite":
-                times["read and validate"] = min(
-                    seconds(lambda w=workspace: ingest_files(w, "population", [path], ReadOptions(), dry_run=True))
-                    for _ in range(3)
-                )
+                tree = read_hierarchy(workspace.store, 1)
+                check = partial(ingest_files, workspace, "population", [path], ReadOptions(), dry_run=True)
+                times["read and validate"] = best(lambda tree=tree: validated_rows(path, tree))
+                times["dry run, with the checks on the data and the summary"] = best(check)
             times[f"ingest on {store}"] = seconds(
                 lambda w=workspace: ingest_files(w, "population", [path], ReadOptions())
             )

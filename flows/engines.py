@@ -14,7 +14,7 @@ from ..schemas.errors import InputError
 from ..schemas.frames import Frame
 from ..tasks.lineage import Engine
 from ..tasks.step import Step
-from .server import own_server
+from .server import HOST, own_server
 
 Result = TypeVar("Result")
 _CONNECT_SECONDS = 10
@@ -55,6 +55,9 @@ def prefect_api(folder: Path, port: int = 0, full: bool = False) -> Iterator[str
     """Point Prefect at PREFECT_API_URL, or else at a server of our own."""
     given = os.environ.get("PREFECT_API_URL")
     os.environ.setdefault("PREFECT_HOME", str(folder / ".prefect"))
+    if not given:  # an office's proxy cannot reach a server on this machine's loopback
+        exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+        os.environ["no_proxy"] = ",".join(filter(None, [exempt, HOST]))
     with nullcontext(given) if given else own_server(folder, port, full) as address:
         from prefect.settings import PREFECT_API_URL, temporary_settings
 

@@ -98,5 +98,5 @@ def as_flow(
         summarise(summary(results[0]))
 
     _COMMAND.set(command)
-    flow(_do_command, name=f"tabua-{name}", flow_run_name=title, persist_result=False)()
+    flow(name=f"tabua-{name}", flow_run_name=title, persist_result=False)(_do_command)()
     return results[0]

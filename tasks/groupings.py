@@ -28,13 +28,12 @@ def spread_unknown(counts: Array) -> Array:
 
 def boundaries(rows: Frame, index: Array, size: int) -> Array:
     """Mark, for each `index`, the ages that lie inside none of its rows' groups."""
-    width, age, end = len(AGES) + 1, rows["age"].to_numpy(), rows["age_end"].to_numpy()
-    wide = np.flatnonzero(end > age + 1)
-    enter, leave = (
-        np.bincount(index[wide] * width + at, None, size * width)
-        for at in (age[wide] + 1, end[wide].clip(0, width - 1))
-    )
-    return np.cumsum((enter - leave).reshape(size, width), axis=-1)[:, :-1] == 0
+    age, end = rows["age"].to_numpy(), rows["age_end"].to_numpy()
+    wide = np.flatnonzero(end - age > 1)
+    # Each wide group reaches from its start to its end, and an age is inside one that began before it.
+    reach = np.zeros((size, len(AGES) + 1), np.int16)
+    np.maximum.at(reach, (index[wide], age[wide] + 1), end[wide].astype(np.int16))
+    return np.maximum.accumulate(reach[:, :-1], axis=-1) <= AGES.astype(np.int16)
 
 
 def add_rows(rows: Frame, kind: str) -> Frame:

@@ -43,7 +43,8 @@ class Coded:
     def column(self, label: str, part: int | None = None) -> Array:
         """Give a label's meanings row by row. Rows that name no single value get -2."""
         meanings = [meaning if part is None else meaning[part] for meaning in self.meanings[label]]
-        return np.array([*meanings, -2, -2, -2])[self.frame[label].to_numpy()]
+        table = np.array([*meanings, -2, -2, -2])
+        return (table.astype(np.int16) if table.dtype.kind == "i" else table).take(self.frame[label].to_numpy())
 
     def said(self, label: str, at: int) -> str:
         code = self.frame[label].to_numpy()[at]
@@ -62,7 +63,8 @@ class Coded:
             {meaning for meaning in meanings if meaning not in _CODES and meaning is not None}
         )
         codes = _CODES | {meaning: code for code, meaning in enumerate(self.meanings[label])}
-        self.frame[label] = np.array([codes.get(meaning, 0) for meaning in meanings], np.int32)[places]
+        table = np.array([codes.get(meaning, 0) for meaning in meanings], np.int16 if len(codes) < 2**15 else np.int32)
+        self.frame[label] = table.take(places)
 
 
 def aliased(read: Callable[[str], Any], aliases: dict[str, str]) -> Callable[[str], Any]:

@@ -144,7 +144,9 @@ def _melt(
     for name in names:
         columns = [columns[name] for columns in groups.values()]
         offsets = np.cumsum([0, *(len(column.texts) for column in columns)])
-        codes = np.concatenate([column.codes + offset for column, offset in zip(columns, offsets, strict=False)])
+        codes = np.concatenate(
+            [column.codes.astype(np.int64) + offset for column, offset in zip(columns, offsets, strict=False)]
+        )
         values[name] = Cells(codes, pa.concat_arrays([column.texts for column in columns]))
     return np.tile(body.rows, len(groups)), melted, values
 

@@ -17,6 +17,8 @@ from .options import MAX_CELLS, MAX_COLUMNS, within
 # How far down a header is looked for.
 HEAD_ROWS = 60
 _CHUNK = 100_000
+# Small codes make every pass over a column quicker.
+_FEW_TEXTS = 30_000
 # Its functions are made when it is imported, so a type checker cannot see them.
 compute: Any = pyarrow.compute
 # Marks a number that its file stored as one, so that its point can only be a decimal point.
@@ -34,7 +36,8 @@ class Cells:
     @classmethod
     def of(cls, strings: Any) -> "Cells":
         encoded = strings.unify_dictionaries().combine_chunks()
-        return cls(encoded.indices.to_numpy(), encoded.dictionary)
+        codes = encoded.indices.to_numpy()
+        return cls(codes.astype(np.int16) if len(encoded.dictionary) < _FEW_TEXTS else codes, encoded.dictionary)
 
     @classmethod
     def listed(cls, codes: Array, texts: Sequence[str]) -> "Cells":
@@ -54,7 +57,9 @@ class Cells:
         return Cells(self.codes[rows], self.texts)
 
     def used(self) -> dict[int, str]:
-        codes = np.flatnonzero(np.bincount(self.codes, minlength=1))
+        seen = np.zeros(len(self.texts), bool)
+        seen[self.codes[np.append(True, self.codes[1:] != self.codes[:-1])[: len(self.codes)]]] = True
+        codes = np.flatnonzero(seen)
         return dict(zip(codes.tolist(), self.texts.take(codes).to_pylist(), strict=True))
 
     def _marked(self, texts: Array) -> Array:
@@ -87,7 +92,7 @@ class Sheet:
     def of(cls, name: str, columns: list[Any], how: str) -> "Sheet":
         cells = [Cells.of(column) for column in columns]
         cells = [replace(c, texts=_trimmed(c.texts)) for c in cells]
-        return cls(name, cells, np.arange(1, len(columns[0]) + 1 if columns else 1), [how])
+        return cls(name, cells, np.arange(1, len(columns[0]) + 1 if columns else 1, dtype=np.int32), [how])
 
     def head(self) -> list[list[str]]:
         columns = [column.take(slice(HEAD_ROWS)).strings() for column in self.columns]

@@ -1,5 +1,8 @@
 """The checks that every file passes, whatever its format."""
 
+from math import prod
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
@@ -56,23 +59,26 @@ def read_as_starts(coded: Coded) -> None:
     coded.recode("age", coded.frame["age"].to_numpy(), [*groups, TOTAL])
 
 
+def _repeats(frame: Frame, label: str) -> Array:
+    codes = frame[label].to_numpy()
+    return np.append(False, codes[1:] == codes[:-1])
+
+
 def _sort(coded: Coded) -> Array:
     """Put the rows in order, and mark those in the same block as the row before."""
-    key = np.zeros(len(coded.frame), np.int64)
+    key = np.zeros(len(coded.frame), np.min_scalar_type(-prod(map(len, coded.meanings.values())) - 1))
     for label, meanings in coded.meanings.items():
         key *= len(meanings)
-        key += coded.frame[label].to_numpy()
+        np.add(key, coded.frame[label].to_numpy(), key, casting="unsafe")
     if (key[1:] < key[:-1]).any():
         order = np.argsort(key, kind="stable")
-        coded.frame = Frame({name: column.to_numpy()[order] for name, column in coded.frame.items()}, copy=False)
-    return np.append(False, np.all([np.diff(coded.frame[label].to_numpy()) == 0 for label in _BLOCK], axis=0))
+        coded.frame = Frame({name: column.to_numpy().take(order) for name, column in coded.frame.items()}, copy=False)
+    return np.all([_repeats(coded.frame, label) for label in _BLOCK], axis=0)
 
 
 def _check_once(coded: Coded, same: Array) -> None:
     frame, rows = coded.frame, coded.frame["row"].to_numpy()
-    equal = {
-        name: np.diff(frame[name].to_numpy(), prepend=-1) == 0 for name in ("age", "month", "triangle") if name in frame
-    }
+    equal = {name: _repeats(frame, name) for name in ("age", "month", "triangle") if name in frame}
     if (twice := np.all([same, *equal.values()], axis=0)).any():
         at = int(twice.argmax())
         where = "".join(f", {name} {coded.said(name, at)}" for name in equal if coded.said(name, at))
@@ -156,11 +162,17 @@ def validate(coded: Coded, kind: Kind) -> Frame:
     if kind.name in ("population", "table"):
         _check_all_ages(coded, same)
     _check_values(coded, kind.name, same)
-    columns: dict[str, object] = {}
-    for label, meanings in coded.meanings.items():
-        if label == "age":
-            columns |= {"age": coded.column("age", 0), "age_end": coded.column("age", 1)}
-        else:
-            columns[kind.time if label == "time" else label] = pa.array(meanings).take(coded.frame[label].to_numpy())
-    columns |= {value: coded.frame[value].to_numpy() for value in kind.values}
-    return pa.table(columns | {"source_row": coded.frame["row"].to_numpy(np.int64)}).to_pandas(split_blocks=True)
+
+    def column(name: str) -> Any:
+        if name in ("age", "age_end"):
+            return coded.column("age", int(name == "age_end")).astype(np.int64)
+        if name in (*kind.values, "source_row"):
+            return coded.frame[name].to_numpy() if name in kind.values else coded.frame["row"].to_numpy(np.int64)
+        label = "time" if name == kind.time else name
+        listed = coded.meanings[label]
+        return pa.array(listed, pa.large_string() if isinstance(listed[0], str) else None).take(
+            coded.frame[label].to_numpy()
+        )
+
+    names = [*kind.keys, *kind.values, "source_row"]
+    return pa.table([column(name) for name in names], names).to_pandas(split_blocks=True)

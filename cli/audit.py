@@ -45,14 +45,18 @@ def trace(
     as_json: terminal.Json = False,
     prov: Annotated[bool, typer.Option("--prov", help="Print W3C PROV-JSON.")] = False,
 ) -> None:
-    """Show a figure's way back to its files, from the period's latest run."""
+    """Show a figure's way back to its files, from the period's latest run that has the region."""
     from dataclasses import asdict
 
     from ..sql.releases import all_releases, get_release
+    from ..sql.runs import latest_run
     from ..tasks.audit import trace as tracing
+    from ..tasks.outcome import Results
 
     workspace = terminal.workspace_of(context)
     found = terminal.find_run(workspace, period, str(get_release(workspace.store, release).run) if release else run)
+    if not (run or release) and region not in set(Results.of(workspace.store, found).layout["region"]):
+        found = latest_run(workspace.store, found.period, ("regional",)) or found
     released = next((each for each in all_releases(workspace.store) if each.run_digest == found.digest), None)
     root = tracing.trace(workspace.store, found, released, region, sex, age)
     if prov:

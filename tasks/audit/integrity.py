@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from ...schemas.digests import digest
+from ...schemas.digests import digest, frame_digest
 from ...schemas.errors import InputError, Refused, some
 from ...schemas.frames import Frame
 from ...schemas.kinds import KINDS
@@ -50,9 +50,7 @@ def check_vintage(store: Store, vintage: Vintage) -> Iterator[str]:
         except (InputError, KeyError, ValueError) as error:  # its regions may be the ones that were altered
             yield f"{name}: its file can no longer be read. {error}"
         else:
-            if vintages.rows_digest(read) != vintages.rows_digest(rows) or not read["source_row"].equals(
-                rows["source_row"]
-            ):
+            if frame_digest(read) != frame_digest(rows):
                 keys = KINDS[vintage.kind].keys if vintage.kind in KINDS else ["region"]
                 intact, detail = False, f": {differences(rows, read, keys)}"
     if not intact:

@@ -9,9 +9,11 @@ from real_data import BRAZIL, PORTUGAL, real_workspace
 from tabua.flows.runs import recipes_for, try_out
 from tabua.schemas.errors import TabuaError
 from tabua.schemas.frames import Expectancy
+from tabua.schemas.plan import Plan
 from tabua.schemas.plan_file import with_settings
 from tabua.tasks.ingest import ingest_files
 from tabua.tasks.lineage import Engine
+from tabua.tasks.one_off import one_off_tables
 from tabua.tasks.readers.options import ReadOptions
 from tabua.tasks.workspace import Workspace
 
@@ -58,9 +60,28 @@ def main() -> None:
             print(rows[["period", "region", "sex", "age", "published", "ex", "difference"]].round(2).to_string())
             print(rows["difference"].abs().groupby(rows["level"]).agg(["size", "mean", "max"]).round(2))
             backtest(workspace)
+            after = expectancy(workspace, "2018-2020", "national").merge(rows, on=["period", "region", "sex", "age"])
+            print(
+                "With the population after the census",
+                after.eval("change = ex_x - ex_y")[["sex", "age", "change"]],
+                sep="\n",
+            )
         with real_workspace(Path(scratch, "brazil"), "brazil") as workspace:
-            annex = pd.read_csv(BRAZIL / "published" / "life-tables.csv").query("year == 2000 and age == '0'")
-            both = expectancy(workspace, "2000", "regional").query("age == 0").merge(annex, on=["region", "sex"])
+            path = BRAZIL / "published" / "life-tables.csv"
+            annex = (
+                pd.read_csv(path, dtype={"year": str})
+                .query("age == '0'")
+                .rename(columns={"year": "period"})
+                .eval("ex = Tx / 1e5")
+            )
+            ours = one_off_tables(path, ReadOptions(), with_settings(Plan(), ["closure.method=none"]), "crude")[0]
+            both = ours.query("age == 0 and sex != 'total'").merge(annex, on=["period", "region", "sex"])
+            print(
+                f"The annex from its own counts: {((both['ex_x'] - both['ex_y']).abs() <= 0.02).sum()} of {len(both)}"
+            )
+            both = (
+                expectancy(workspace, "2000", "regional").query("age == 0").merge(annex, on=["period", "region", "sex"])
+            )
             print((both["ex_x"] - both["ex_y"]).abs().groupby(both["level"]).agg(["size", "mean", "max"]).round(2))
 
 

@@ -2,7 +2,7 @@
 
 A family is one small population for each of a parent's real regions, with that region's real schedule and age
 structure, and three years of Poisson deaths. In Portugal the truth is the graduated NUTS II tables. In Brazil it is
-the states' tables, which lie up to seven years from the country's.
+the states' tables, which lie much further from the country's.
 """
 
 import sys

@@ -53,6 +53,7 @@ def database_url(folder: Path) -> sa.URL:
 def _prepare_sqlite(connection: Any, _: Any) -> None:
     connection.isolation_level = None  # transactions are begun below, so that they cover changes of schema too
     connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute("PRAGMA cache_size = -64000")  # in kB
     connection.execute("PRAGMA journal_size_limit = 64000000")  # a large ingest would leave a log as large
 
 

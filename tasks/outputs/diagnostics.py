@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from ...methods.arrays import Array, divide
 from ...methods.brass import logit
-from ...methods.life_table import group_rates, survivors, widths_of
+from ...methods.life_table import group_rates, life_table, survivors, widths_of
 from ...schemas.ages import age_label
 from ...schemas.frames import Frame, stack
 from ...schemas.regions import Hierarchy
@@ -51,32 +51,25 @@ def _yearly(grid: Grid) -> tuple[Array, Array]:
     return grid.ages[:-1] + (widths - 1) / 2, 1 - (1 - grid["qx"][0, :-1].clip(0, 1)) ** (1 / widths)
 
 
-def _fit(rates: Grid, table: Grid) -> list[Panel]:
+def _fit(rates: Grid, table: Grid) -> Panel:
     rates = open_at(rates, table.ages[-1])
-    mx = group_rates(table.ages, table["dx"][0], table["Lx"][0], rates.ages)
-    expected, deaths = mx * rates["person_years"][0], rates["deaths"][0]
-    residual, fitted = (
-        divide(deaths - expected, np.sqrt(expected)),
-        1 - np.multiply.reduceat(1 - table["qx"][0], np.searchsorted(table.ages, rates.ages)),
-    )
+    fitted = 1 - np.multiply.reduceat(1 - table["qx"][0], np.searchsorted(table.ages, rates.ages))
     series = [Series("Crude", *_yearly(rates), "dots", "grey"), Series("Table", *_yearly(table))]
-    ages, middles = _labels(rates), np.append(_yearly(rates)[0], rates.ages[-1] + 2)
-    panels = [
-        Panel(
-            chart("Probability of dying in a year", series, ("Age", "q, log scale"), log=True),
-            _table("Crude and fitted q", ages, Crude_q=(rates["qx"][0], 6), Table_q=(fitted, 6)),
-        )
-    ]
-    if np.nanmax(np.abs(residual), initial=0) > 0.01:
-        drawn = chart(
-            "Deaths less those the table expects",
-            [Series("", middles, residual, "bars")],
-            ("Age", "Standard deviations"),
-        )
-        panels.append(
-            Panel(drawn, _table("Residuals", ages, Deaths=(deaths, 0), Expected=(expected, 1), Residual=(residual, 2)))
-        )
-    return panels
+    drawn = chart("Probability of dying in a year", series, ("Age", "q, log scale"), log=True)
+    return Panel(drawn, _table("Crude and fitted q", _labels(rates), Crude_q=(rates["qx"][0], 6), Table_q=(fitted, 6)))
+
+
+def _residuals(rates: Grid, schedule: Grid) -> Panel:
+    """Judge the fit before its closure, which has a chart of its own and would swamp the rest."""
+    rates, table = open_at(rates, schedule.ages[-1]), life_table(schedule["qx"][0], schedule["ax"][0], schedule.ages)
+    expected = (group_rates(table.ages, table.dx, table.Lx, rates.ages) * rates["person_years"][0])[:-1]
+    deaths = rates["deaths"][0, :-1]
+    residual = divide(deaths - expected, np.sqrt(expected))
+    series = [Series("", _yearly(rates)[0], residual, "bars")]
+    numbers = _table(
+        "Residuals", _labels(rates)[:-1], Deaths=(deaths, 0), Expected=(expected, 1), Residual=(residual, 2)
+    )
+    return Panel(chart("Residuals of the fit", series, ("Age", "Standard deviations")), numbers)
 
 
 def _brass(rates: Grid, parent: Grid, fit: dict[str, float], last_age: int) -> Panel:
@@ -238,7 +231,9 @@ class Diagnostics:
         rates, counts, table = (self.grids[name].get(who) for name in ("rates", "counts", "life_tables"))
         plan, panels = self.results.plan, []
         if rates and table:
-            panels += _fit(rates, table)
+            panels.append(_fit(rates, table))
+            if who in self.grids["schedule"] and self.frames["expectancy"][who]["method"].iloc[0] != "crude":
+                panels.append(_residuals(rates, self.grids["schedule"][who]))
             if "beta" in (fit := self.values["parameters"].get(who, {})):
                 panels.append(
                     _brass(rates, self.grids["life_tables"][self.parent[who[0]], who[1]], fit, plan.brass.last_age)

@@ -133,12 +133,11 @@ class Story:
 
     def cards(self) -> list[dict[str, str]]:
         say, cards = self.say, []
+        kind = "forecast_limits" if self.edition.release.stage == "provisional" else "limits"
         for age in self.ages:
             for sex in self.edition.sexes(age):
                 figure, change = self.edition.country(sex, age), self._change(self.last, sex, age)
-                limits = (
-                    say("limits", lower=self._years(figure.lower), upper=self._years(figure.upper)) if figure else ""
-                )
+                limits = say(kind, lower=self._years(figure.lower), upper=self._years(figure.upper)) if figure else ""
                 moved = "" if change is None else say(f"card_{_way(change)}", months=say.number(abs(12 * change), 1))
                 cards.append(
                     {

@@ -39,7 +39,10 @@ def forecast_year(monthly: Frame, deaths: Frame, period: Period, through_month: 
         raise Refused(f"There is no forecast for {period.last}: {error}. See [provisional] in the plan.") from None
     annual = deaths.groupby("year")["deaths"].sum()
     overlap = [year for year in annual.index if np.isfinite(known[years == year]).sum() == 12]
-    scale = annual[overlap].sum() / known[np.isin(years, overlap)].sum()
+    counted = annual[overlap].sum(), known[np.isin(years, overlap)].sum()
+    if not min(counted) > 0:
+        raise MissingData(f"The forecast needs both annual and monthly deaths for {period.last - 1}, and one has none.")
+    scale = counted[0] / counted[1]
     totals = (known[years == period.last].sum() + np.array([rest.total, rest.upper, rest.lower])) * scale
     note = (
         f"{through_month} months known, the rest by ARIMA{rest.order[:3]}{rest.order[3:]} with AIC {rest.aic:.1f}; "

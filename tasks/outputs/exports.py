@@ -114,6 +114,8 @@ def _survival_ratios(product: Product) -> Frame:
         ratios = table_functions.survival_ratios(lived, remaining, grid["lx"][:, 0], 5)
         ages = ["births", *(age_label(age, age + 5) for age in starts[:-2]), f"{starts[-2]}+"]
         parts.append(grid.on(starts).frame(Px=ratios, age=np.array(ages)).drop(columns="age_end"))
+    if not parts:
+        raise InputError("There are no tables to take survival ratios from. See `tabua export checks`.")
     return stack(parts).dropna().sort_values(_WHO, kind="stable")
 
 

@@ -130,6 +130,7 @@ def test_more_deaths_than_people_warn_at_old_ages_and_block_at_young_ones(small)
     small.ingest("population", rows.assign(population=rows["population"].where(rows["age"] != "60", 30)))
     small.run("2017-2019", "--stage", "national", code=1)
     assert set(checks(small, "error")["check"]) == {"q-range"} and small.export("life-tables").empty
+    assert "There are no tables" in small("export", "survival-ratios", code=2).err
 
 
 def test_a_region_where_nobody_dies_has_no_fit_and_no_rows(small):

@@ -1,6 +1,5 @@
 """Run periods, and record them."""
 
-from dataclasses import replace
 from datetime import datetime
 
 from ..schemas.digests import digest, frame_digest
@@ -22,11 +21,11 @@ from .dag import Dag
 def recipes_for(
     workspace: Workspace, periods: str, stage: str, as_of: datetime | None = None, through_month: int | None = None
 ) -> list[Recipe]:
-    """Read a period or a span, and raise at once if the store lacks what any of them needs."""
+    """Give a recipe for a period, or for each of a span."""
     if through_month is not None and stage != "provisional":
         raise InputError("--through-month is for --stage provisional.")
-    recipe = Recipe(Period(0, 0), one_of(stage, STAGES, "a stage"), workspace.plan, in_use(workspace.store, as_of))
-    return [replace(recipe, period=period, through_month=through_month) for period in Period.span(periods)]
+    stage, vintages = one_of(stage, STAGES, "a stage"), in_use(workspace.store, as_of)
+    return [Recipe(period, stage, workspace.plan, vintages, through_month) for period in Period.span(periods)]
 
 
 def prepare(store: Store, recipes: list[Recipe], engine: Engine, reuse: bool = True) -> list[Dag]:
@@ -56,9 +55,8 @@ def input_digests(results: Results) -> dict[str, str]:
 def record(store: Store, dag: Dag, reason: str = "") -> Run:
     """Check a computed run against the period before, and record it."""
     recipe, lineage = dag.recipe, dag.lineage
-    before = str(recipe.period.shift(-1))
-    earlier = runs.latest_run(store, before, (recipe.stage,)) or runs.latest_run(store, before, STAGES[1:])
-    results = dag.results(Results.of(store, earlier).refs["expectancy"][0] if earlier else NOTHING)
+    before = Results.before(store, recipe.period, recipe.stage)
+    results = dag.results(before.refs["expectancy"][0] if before else NOTHING)
     steps, own = lineage.steps, [results.refs[name][0] for name in ("layout", "blocks")]
     values = {
         "period": results.period,

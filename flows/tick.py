@@ -86,9 +86,8 @@ def tick(workspace: Workspace, today: date, engine: Engine) -> Ticked:
                 ticked.waiting.append(f"{delivery}: {delivery.detail}.")
                 continue
             try:
-                final |= (
-                    {delivery.period} if _deliver(workspace, _recipe(calendar, delivery), engine, ticked) else set()
-                )
+                if _deliver(workspace, _recipe(calendar, delivery), engine, ticked):
+                    final.add(delivery.period)
             except (InputError, Refused) as error:
                 ticked.failed.append(f"{delivery}: failed. {error}")
         if site := refresh_site(workspace):

@@ -6,6 +6,9 @@ OPEN = 999
 # The start and the end of the group "unknown".
 UNKNOWN = -1
 
+# The ages whose life expectancy is published on its own.
+HEADLINE_AGES = (0, 65)
+
 SEXES = ("male", "female", "total")
 
 

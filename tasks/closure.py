@@ -13,7 +13,7 @@ from ..methods.rates import central_m
 from ..schemas.frames import Findings, Frame, Parameters, Roster, Schedule, stack
 from ..schemas.plan import Closure as ClosureSettings
 from .findings import Notes, sentence
-from .grids import Grid, Who, grids, parameter_rows, populations
+from .grids import Grid, Who, grids, parameter_rows, parents_of, populations
 from .step import step
 
 
@@ -114,7 +114,7 @@ def methods_of(schedule: Frame) -> dict[Who, str]:
 @step(Schedule, Roster, Schedule, returns=(Schedule, Parameters, Findings))
 def close(schedule: Frame, roster: Frame, parents: Frame, settings: ClosureSettings) -> tuple[Frame, Frame, Frame]:
     """Replace the oldest ages by the closure's curve. A population that it cannot close gets an error and no rows."""
-    above, tables = dict(zip(roster["region"], roster["parent"], strict=True)), populations(parents)
+    above, tables = parents_of(roster), populations(parents)
     methods, notes, closed, parameters = methods_of(schedule), Notes(), [], []
     for grid in grids(schedule):
         try:

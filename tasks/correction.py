@@ -6,14 +6,12 @@ from ..methods.arrays import Array, divide, regroup
 from ..methods.compatibilisation import scale_to_parent
 from ..methods.completeness import reduce_factor
 from ..methods.rates import central_m, coale_demeny_a, infant_rate
-from ..schemas.ages import age_label
-from ..schemas.errors import some
 from ..schemas.frames import Counts, Factors, Findings, Frame, Parameters, Roster, stack
 from ..schemas.periods import Period
 from ..schemas.plan import Correction
 from .assemble import given_sexes, with_total
-from .findings import Notes
-from .grids import Grid, grids, populations, values_by_name
+from .findings import Notes, ages_where
+from .grids import Grid, grids, parents_of, populations, values_by_name
 from .step import step
 
 
@@ -66,9 +64,8 @@ def _scaled(children: list[Grid], parent: Grid, notes: Notes) -> list[Array]:
     if 1 in ages:
         floor[:, 0] = [child["registered"][0, 0] for child in children]
     scaled = scale_to_parent(deaths, regroup(parent["compatibilised"][0], parent.ages, ages), floor)
-    if (unmet := np.isnan(scaled).any(0)).any():
-        shared = parent.on(ages)
-        groups = some(age_label(age, end) for age, end in zip(ages[unmet], shared.ends[unmet], strict=True))
+    if (unmet := np.asarray(np.isnan(scaled).any(0))).any():
+        groups = ages_where(parent.on(ages), unmet)
         message = (
             f"No scaling of its children's deaths meets its total at age {groups}: they have none there, "
             "or their registered infant deaths alone pass it."
@@ -87,7 +84,7 @@ def _scaled(children: list[Grid], parent: Grid, notes: Notes) -> list[Array]:
 def compatibilise(counts: Frame, roster: Frame, parents: Frame) -> tuple[Frame, Frame]:
     """Scale the corrected deaths of each parent's children to its own, by sex and age."""
     counts = given_sexes(counts).reset_index(drop=True)
-    above, wholes = dict(zip(roster["region"], roster["parent"], strict=True)), populations(parents)
+    above, wholes = parents_of(roster), populations(parents)
     families: dict[tuple[str, str], list[Grid]] = {}
     for (region, sex), child in sorted(populations(counts).items()):
         families.setdefault((above[region], sex), []).append(child)

@@ -1,9 +1,8 @@
 """What checks find. An error blocks publication; a warning asks a person to look."""
 
-import numpy as np
+from itertools import compress
 
 from ..methods.arrays import Array
-from ..schemas.ages import age_label
 from ..schemas.errors import some
 from ..schemas.frames import Frame
 from .grids import Grid
@@ -27,7 +26,7 @@ class Notes:
 
 
 def ages_where(grid: Grid, marked: Array) -> str:
-    return some(age_label(grid.ages[at], grid.ends[at]) for at in np.flatnonzero(marked))
+    return some(compress(grid.labels, marked))
 
 
 def sentence(text: object) -> str:

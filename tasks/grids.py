@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..methods.arrays import Array, divide, regroup
-from ..schemas.ages import OPEN
+from ..schemas.ages import OPEN, age_label
 from ..schemas.digests import run_starts
 from ..schemas.frames import Frame
 
@@ -35,6 +35,14 @@ class Grid:
     def is_single(self) -> bool:
         """Tell whether every group but the last is one year wide."""
         return bool((np.diff(self.ages) == 1).all())
+
+    @property
+    def labels(self) -> list[str]:
+        return [age_label(*group) for group in zip(self.ages, self.ends, strict=True)]
+
+    def at(self, name: str, ages: Array) -> Array:
+        """Give a single population's values in the groups that begin at `ages`."""
+        return self[name][0, np.isin(self.ages, ages)]
 
     def take(self, rows: Any) -> "Grid":
         rows = np.arange(len(self.regions))[rows]
@@ -79,6 +87,10 @@ def grids(frame: Frame) -> Iterator[Grid]:
 def populations(frame: Frame) -> dict[Who, Grid]:
     """Give each population as a grid of one row."""
     return {(region, grid.sex): grid.take([row]) for grid in grids(frame) for row, region in enumerate(grid.regions)}
+
+
+def parents_of(roster: Frame) -> dict[str, str]:
+    return dict(zip(roster["region"], roster["parent"], strict=True))
 
 
 def open_at(rates: Grid, age: int) -> Grid:

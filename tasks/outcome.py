@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from typing import Self
 
 from ..schemas.frames import Frame, Layout, Schema, canonical, stack
-from ..schemas.periods import Period
+from ..schemas.periods import STAGES, Period
 from ..schemas.plan import Plan
 from ..sql import runs
 from ..sql.runs import Run
@@ -48,6 +48,13 @@ class Results:
             for name, digests in run.results.items()
         }
         return cls(run.period, run.stage, Plan.model_validate(run.plan), refs)
+
+    @classmethod
+    def before(cls, store: Store, period: Period, stage: str) -> Self | None:
+        """Give the latest run of the period before: of this stage, or else of any that is definitive."""
+        earlier = str(period.shift(-1))
+        run = runs.latest_run(store, earlier, (stage,)) or runs.latest_run(store, earlier, STAGES[1:])
+        return cls.of(store, run) if run else None
 
     @cached_property
     def layout(self) -> Frame:

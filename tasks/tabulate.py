@@ -6,14 +6,13 @@ from ..methods.arrays import Array, divide
 from ..methods.intervals import Z95
 from ..methods.life_table import LifeTable, abridge, abridged_ages, life_table
 from ..methods.table_functions import merge_sexes
+from ..schemas.ages import HEADLINE_AGES
 from ..schemas.frames import FUNCTIONS, Errors, Expectancy, Findings, Frame, LifeTables, Schedule, stack
 from ..schemas.plan import Tables
 from .closure import methods_of
 from .findings import Notes, ages_where
 from .grids import Grid, grids, populations
 from .step import step
-
-HEADLINE_AGES = (0, 65)
 
 
 def _padded(grid: Grid, ages: int) -> tuple[LifeTable, Array]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...methods.decomposition import decompose
-from ...schemas.ages import age_label
+from ...schemas.ages import HEADLINE_AGES
 from ...schemas.frames import Expectancy, Frame, LifeTables, stack
 from ...schemas.plan import Plan
 from ...schemas.regions import Hierarchy
@@ -16,7 +16,6 @@ from ...sql.store import Store
 from ...sql.vintages import all_vintages
 from ..grids import populations
 from ..outcome import Results
-from ..tabulate import HEADLINE_AGES
 
 KEYS = ["region", "sex", "age"]
 CAUSES = ("population", "deaths", "plan", "code")
@@ -64,14 +63,9 @@ def _by_age(before: Results, after: Results, regions: set[str]) -> Frame:
         shared = np.intersect1d(old[who].ages, new[who].ages)
         for age in np.intersect1d(shared, HEADLINE_AGES):
             groups = old[who].on(shared[shared >= age])
-            columns = [
-                grid[name][0, np.isin(grid.ages, groups.ages)] for grid in (old[who], new[who]) for name in ("lx", "ex")
-            ]
+            columns = [grid.at(name, groups.ages) for grid in (old[who], new[who]) for name in ("lx", "ex")]
             shares = np.nan_to_num(decompose(*columns))
-            rows += [
-                (*who, age, age_label(*ends), share)
-                for *ends, share in zip(groups.ages, groups.ends, shares, strict=True)
-            ]
+            rows += [(*who, age, label, share) for label, share in zip(groups.labels, shares, strict=True)]
     return Frame(rows, columns=[*KEYS, "age_group", "change"])
 
 

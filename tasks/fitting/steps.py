@@ -9,7 +9,7 @@ from ...methods.arrays import MethodError
 from ...methods.topals import learn_spreads
 from ...schemas.frames import Findings, Fits, Frame, Parameters, Rates, Roster, Schedule, stack
 from ..findings import Notes, sentence
-from ..grids import Grid, grids, open_at, parameter_rows, populations, values_by_name
+from ..grids import Grid, grids, open_at, parameter_rows, parents_of, populations, values_by_name
 from ..rates import OLD_FROM
 from ..step import step
 from . import graduation, relational
@@ -37,7 +37,7 @@ class Leaning:
     """What a batch's populations lean on: their parents' tables and rates, and their siblings' spread."""
 
     def __init__(self, roster: Frame, parents: Frame, parent_rates: Frame, prior: Frame) -> None:
-        self.parent = dict(zip(roster["region"], roster["parent"], strict=True))
+        self.parent = parents_of(roster)
         self.tables, self._rates, self._prior = populations(parents), populations(parent_rates), values_by_name(prior)
 
     def context(self, rates: Grid, settings: Any) -> Context:

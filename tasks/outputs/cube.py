@@ -36,6 +36,7 @@ class Cube:
     title: str
     office: str
     agency: str
+    synthetic: bool
     notes: list[str]
     labels: dict[str, dict[str, str]]
     decimals: dict[str, int]
@@ -69,5 +70,15 @@ def cube_of(product: Product, what: str, rows: Frame) -> Cube:
     indicators = {key: plan.publication.indicators[key] for key in keys.unique() if key in plan.publication.indicators}
     title = f"{_TITLES[series]}, {product.period}" + " (synthetic data)" * plan.office.synthetic
     return Cube(
-        series, product.period, title, plan.office.name, plan.office.agency, notes, labels, decimals, indicators, cells
+        series,
+        product.period,
+        title,
+        plan.office.name,
+        plan.office.agency,
+        plan.office.synthetic,
+        notes,
+        labels,
+        decimals,
+        indicators,
+        cells,
     )

@@ -9,7 +9,6 @@ from markupsafe import Markup
 from ...methods.arrays import Array, divide
 from ...methods.brass import logit
 from ...methods.life_table import group_rates, life_table, survivors, widths_of
-from ...schemas.ages import age_label
 from ...schemas.frames import Frame, stack
 from ...schemas.regions import Hierarchy
 from ..grids import Grid, Who, open_at, populations, values_by_name
@@ -41,10 +40,6 @@ def _table(caption: str, ages: list[str], **columns: tuple[Array, int]) -> Table
     )
 
 
-def _labels(grid: Grid) -> list[str]:
-    return [age_label(*group) for group in zip(grid.ages, grid.ends, strict=True)]
-
-
 def _yearly(grid: Grid) -> tuple[Array, Array]:
     """Give the closed groups' middle ages and their q for one year, so that groups of any width can be compared."""
     widths = widths_of(grid.ages)[:-1]
@@ -56,7 +51,7 @@ def _fit(rates: Grid, table: Grid) -> Panel:
     fitted = 1 - np.multiply.reduceat(1 - table["qx"][0], np.searchsorted(table.ages, rates.ages))
     series = [Series("Crude", *_yearly(rates), "dots", "grey"), Series("Table", *_yearly(table))]
     drawn = chart("Probability of dying in a year", series, ("Age", "q, log scale"), log=True)
-    return Panel(drawn, _table("Crude and fitted q", _labels(rates), Crude_q=(rates["qx"][0], 6), Table_q=(fitted, 6)))
+    return Panel(drawn, _table("Crude and fitted q", rates.labels, Crude_q=(rates["qx"][0], 6), Table_q=(fitted, 6)))
 
 
 def _residuals(rates: Grid, schedule: Grid) -> Panel:
@@ -66,9 +61,7 @@ def _residuals(rates: Grid, schedule: Grid) -> Panel:
     deaths = rates["deaths"][0, :-1]
     residual = divide(deaths - expected, np.sqrt(expected))
     series = [Series("", _yearly(rates)[0], residual, "bars")]
-    numbers = _table(
-        "Residuals", _labels(rates)[:-1], Deaths=(deaths, 0), Expected=(expected, 1), Residual=(residual, 2)
-    )
+    numbers = _table("Residuals", rates.labels[:-1], Deaths=(deaths, 0), Expected=(expected, 1), Residual=(residual, 2))
     return Panel(chart("Residuals of the fit", series, ("Age", "Standard deviations")), numbers)
 
 
@@ -114,7 +107,7 @@ def _closure(rates: Grid, schedule: Grid, table: Grid, cut: float, method: str) 
 
 def _change(table: Grid, before: Grid, period: str) -> Panel:
     shared = table.on(np.intersect1d(table.ages, before.ages))
-    now, was = (grid["ex"][0, np.isin(grid.ages, shared.ages)] for grid in (table, before))
+    now, was = (grid.at("ex", shared.ages) for grid in (table, before))
     drawn = chart(
         f"Change in ex from {period}",
         [Series("", np.arange(len(now)), now - was, "bars")],
@@ -141,7 +134,7 @@ def _deaths(counts: Grid) -> Panel:
     ]
     return Panel(
         chart("Deaths, before and after correction", series, ("Age", "Deaths for each year of age"), log=True),
-        _table("Deaths", _labels(counts), **{name: (counts[name.lower()][0], 0) for name in steps}),
+        _table("Deaths", counts.labels, **{name: (counts[name.lower()][0], 0) for name in steps}),
     )
 
 
@@ -262,7 +255,7 @@ class Diagnostics:
                     drawn,
                     _table(
                         "Crude rates",
-                        _labels(rates),
+                        rates.labels,
                         Deaths=(rates["deaths"][0], 0),
                         Person_years=(rates["person_years"][0], 0),
                     ),

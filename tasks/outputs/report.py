@@ -5,10 +5,11 @@ from collections import Counter
 from typing import Any
 
 from ...schemas import frames
+from ...schemas.ages import HEADLINE_AGES
 from ...schemas.errors import InputError, suggestion
 from ...schemas.frames import Frame
-from ...schemas.periods import STAGES, Period
-from ...sql.runs import Run, latest_run, steps_of
+from ...schemas.periods import Period
+from ...sql.runs import Run, steps_of
 from ...sql.store import Store
 from ...sql.vintages import all_vintages
 from ..outcome import Results
@@ -45,7 +46,7 @@ def _summary(results: Results, before: Results | None, layout: Frame) -> Table:
     for region, sex, age, ex, upper in now[["region", "sex", "age", "ex", "ex_upper"]].itertuples(index=False):
         change = f" ({ex - was[region, sex, age]:+.2f})" if (region, sex, age) in was else ""
         cells[region, f"e{age} {sex}"] = f"{ex:.2f} ±{upper - ex:.2f}{change}"
-    columns = [f"e{age} {sex}" for age in (0, 65) for sex in sorted(set(now["sex"]), reverse=True)]
+    columns = [f"e{age} {sex}" for age in HEADLINE_AGES for sex in sorted(set(now["sex"]), reverse=True)]
     rows = [
         [f"{region} {name}", *(cells.get((region, column), "none") for column in columns)]
         for region, name in layout[["region", "name"]].values
@@ -83,9 +84,7 @@ def _lineage(store: Store, run: Run) -> dict[str, Any]:
 
 
 def report(store: Store, run: Run, regions: list[str]) -> bytes:
-    results, earlier = Results.of(store, run), str(Period.parse(run.period).shift(-1))
-    previous = latest_run(store, earlier, (run.stage,)) or latest_run(store, earlier, STAGES[1:])
-    before = Results.of(store, previous) if previous else None
+    results, before = Results.of(store, run), Results.before(store, Period.parse(run.period), run.stage)
     layout, findings = results.layout.sort_values(["level", "region"]), results.frame("findings", frames.Findings)
     heads = _chosen(layout, findings, regions)
     shown, diagnostics = layout[layout["shares"].isin(heads)], Diagnostics(results, before, heads)

@@ -39,13 +39,17 @@ def _held(sources: Sources) -> Frame:
 def _runnable(workspace: Workspace, sources: Sources) -> list[str]:
     length, found = workspace.plan.calendar.period_years, {"regional": [], "national": []}
     for year in sorted({int(time) for _, time, _ in sources.blocks("deaths")}):
+        period = Period(year, year + length - 1)
         try:
-            gaps = Coverage(sources, workspace.plan, Period(year, year + length - 1), "regional").gaps
+            gaps = Coverage(sources, workspace.plan, period, "regional").gaps
         except MissingData:
             continue
-        periods, period = found["national" if gaps else "regional"], Period(year, year + length - 1)
-        periods += [[period]] if not periods or periods[-1][-1] != period.shift(-1) else []
-        periods[-1][1:] = [period] if periods[-1][0] != period else []
+        # Periods that follow each other are shown as a span: its first and its last.
+        runs = found["national" if gaps else "regional"]
+        if runs and runs[-1][-1] == period.shift(-1):
+            runs[-1] = [runs[-1][0], period]
+        else:
+            runs.append([period])
     titles = {"regional": "every level", "national": "the country, and only some levels below it"}
     return [
         f"  {titles[stage]}: {', '.join('..'.join(map(str, run)) for run in runs)}"

@@ -76,7 +76,7 @@ class Edition:
         if not (old and new):
             return None
         ages = np.intersect1d(old.ages, new.ages)
-        shares = decompose(*(grid[name][0, np.isin(grid.ages, ages)] for grid in (old, new) for name in ("lx", "ex")))
+        shares = decompose(*(grid.at(name, ages) for grid in (old, new) for name in ("lx", "ex")))
         starts = np.intersect1d(_BROAD_AGES, ages)
         return starts, np.add.reduceat(shares, np.searchsorted(ages, starts))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from ....schemas.ages import age_label
+from ....schemas.ages import HEADLINE_AGES
 from ...releasing import DECIMALS
 from ..files import safe_name
 from ..pages import Table
@@ -21,7 +21,7 @@ MOST_LISTED = 1000
 def _life_table(edition: Edition, region: str, sex: str, say: Language) -> Table:
     grid, places = edition.tables[region, sex], DECIMALS | {"ex": edition.plan.publication.decimals}
     columns = [[say.number(value, places[name]) for value in grid[name][0].tolist()] for name in _SHOWN]
-    ages = [age_label(*group).replace("-", "–") for group in zip(grid.ages, grid.ends, strict=True)]
+    ages = [label.replace("-", "–") for label in grid.labels]
     caption = f"{edition.tree.name[region]}, {edition.period}: {say(sex).lower()}"
     return Table(caption, [say("age"), *_SHOWN], [list(row) for row in zip(ages, *columns, strict=True)])
 
@@ -47,7 +47,7 @@ def histories(editions: Editions) -> dict[str, list[Edition]]:
 def region_pages(found: dict[str, list[Edition]], say: Language) -> Iterator[tuple[str, dict[str, Any]]]:
     for region, history in found.items():
         latest, series = history[-1], Section(say("series"))
-        series.exhibits += filter(None, (time_series(history, region, age, say, "../") for age in (0, 65)))
+        series.exhibits += filter(None, (time_series(history, region, age, say, "../") for age in HEADLINE_AGES))
         series.paragraphs += [] if series.exhibits else [say("withheld")]
         sections = [series]
         if divided := next((edition for edition in reversed(history) if edition.tree.children[region]), None):

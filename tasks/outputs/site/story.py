@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from markupsafe import Markup
 
-from ....schemas.ages import OPEN, age_label
+from ....schemas.ages import HEADLINE_AGES, OPEN, age_label
 from ....schemas.plan import Plan
 from ..charts import Series, chart, interval
 from ..files import safe_name
@@ -100,7 +100,7 @@ class Story:
     def __init__(self, edition: Edition, editions: Editions, say: Language, root: str) -> None:
         self.edition, self.editions, self.say, self.root = edition, editions, say, root
         self.last, self.decade = editions.before(edition, 1), editions.before(edition, 10)
-        self.ages = [age for age in (0, 65) if edition.sexes(age)]
+        self.ages = [age for age in HEADLINE_AGES if edition.sexes(age)]
 
     def _change(self, before: Edition | None, sex: str, age: int) -> float | None:
         old, new = before and before.country(sex, age), self.edition.country(sex, age)

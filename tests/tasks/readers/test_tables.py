@@ -296,7 +296,7 @@ def test_a_bad_row_is_named_with_its_cause(row, cause):
         ("regions", "region,name,parent,level\nA,a,,0\nB,b,A,2", "its parents put it at 1"),
         ("deaths", "", "empty"),
         ("deaths", HEAD, "no rows"),
-        ("deaths", gzip.compress(HEAD.encode() * 99)[:-9], "cut short"),
+        ("deaths", gzip.compress(HEAD.encode() * 99, mtime=0)[:-9], "cut short"),
         ("deaths", b"PK\x03\x04junk", "damaged"),
         ("deaths", b"PAR1junk", "damaged"),
     ],

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from tabua.tasks.synthetic.country import SINGLE, simulate
+from tabua.synthetic.country import SINGLE, simulate
 
 # Brazil has 27 states in 5 regions, and 206 municipalities to a state. Their median population is about 11,000.
 _TO_A_STATE, _TO_A_REGION = 207, 6

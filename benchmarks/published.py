@@ -6,16 +6,16 @@ from pathlib import Path
 
 import pandas as pd
 from real_data import BRAZIL, PORTUGAL, real_workspace
+from tabua.flows.one_table import one_off_tables
 from tabua.flows.runs import recipes_for, try_out
+from tabua.readers.options import ReadOptions
 from tabua.schemas.errors import TabuaError
 from tabua.schemas.frames import Expectancy
 from tabua.schemas.plan import Plan
 from tabua.schemas.plan_file import with_settings
-from tabua.tasks.ingest import ingest_files
-from tabua.tasks.lineage import Engine
-from tabua.tasks.one_off import one_off_tables
-from tabua.tasks.readers.options import ReadOptions
-from tabua.tasks.workspace import Workspace
+from tabua.sql.workspace import Workspace
+from tabua.tasks.ingest.files import ingest_files
+from tabua.tasks.lineage.graph import Engine
 
 
 def expectancy(workspace: Workspace, period: str, stage: str, months: int | None = None) -> pd.DataFrame:

@@ -15,14 +15,14 @@ from pathlib import Path
 import pandas as pd
 from measure import python, seconds, tabua
 from postgres import Postgres
+from tabua.readers.options import MAX_BYTES, ReadOptions
+from tabua.readers.read import read_file
 from tabua.schemas.frames import Population
 from tabua.schemas.plan import Plan
 from tabua.schemas.regions import Hierarchy
 from tabua.sql.vintages import read_hierarchy
-from tabua.tasks.ingest import ingest_files
-from tabua.tasks.readers.options import MAX_BYTES, ReadOptions
-from tabua.tasks.readers.read import read_file
-from tabua.tasks.workspace import Workspace
+from tabua.sql.workspace import Workspace
+from tabua.tasks.ingest.files import ingest_files
 
 # Each has 808 rows of population.
 MUNICIPALITIES = (620, 6200)

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
+from tabua.readers.options import ReadOptions
 from tabua.schemas.plan_file import preset, with_settings
-from tabua.tasks.ingest import ingest_files
-from tabua.tasks.readers.options import ReadOptions
-from tabua.tasks.workspace import Workspace
+from tabua.sql.workspace import Workspace
+from tabua.tasks.ingest.files import ingest_files
 
 SHARED = Path(os.environ.get("TABUA_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 PORTUGAL = SHARED / "data" / "portugal"

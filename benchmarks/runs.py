@@ -11,10 +11,10 @@ from measure import seconds, tabua
 from real_data import PORTUGAL, real_workspace
 from tabua.flows.runs import recipes_for, run_all
 from tabua.flows.tick import has_work, tick
-from tabua.tasks.ingest import ingest_files
-from tabua.tasks.lineage import Engine
-from tabua.tasks.readers.options import ReadOptions
-from tabua.tasks.workspace import Workspace
+from tabua.readers.options import ReadOptions
+from tabua.sql.workspace import Workspace
+from tabua.tasks.ingest.files import ingest_files
+from tabua.tasks.lineage.graph import Engine
 
 TODAY = date(2020, 11, 30)
 

@@ -13,8 +13,8 @@ from measure import python, seconds, tabua
 from postgres import Postgres
 from tabua.flows.runs import recipes_for, run_all
 from tabua.schemas.plan_file import preset, with_settings
-from tabua.tasks.lineage import Engine, call
-from tabua.tasks.workspace import Workspace
+from tabua.sql.workspace import Workspace
+from tabua.tasks.lineage.graph import Engine, call
 
 HERE = Path(__file__).parent
 

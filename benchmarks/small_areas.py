@@ -18,16 +18,16 @@ from tabua.flows.runs import recipes_for, try_out
 from tabua.methods.arrays import regroup
 from tabua.methods.life_table import abridged_ages, group_rates, life_table
 from tabua.schemas import frames
+from tabua.schemas.grids import populations
 from tabua.schemas.plan import Plan
 from tabua.schemas.plan_file import with_settings
-from tabua.tasks.closure import close
-from tabua.tasks.fitting.steps import fit_schedule, keep_crude, learn_prior
-from tabua.tasks.grids import populations
-from tabua.tasks.intervals import estimate_errors
-from tabua.tasks.lineage import Engine
-from tabua.tasks.outcome import Results
-from tabua.tasks.rates import rates_of
-from tabua.tasks.tabulate import tabulate
+from tabua.tasks.fit.closure import close
+from tabua.tasks.fit.intervals import estimate_errors
+from tabua.tasks.fit.steps import fit_schedule, keep_crude, learn_prior
+from tabua.tasks.lineage.graph import Engine
+from tabua.tasks.lineage.results import Results
+from tabua.tasks.rates.crude import rates_of
+from tabua.tasks.tables.tabulate import tabulate
 
 METHODS = ("crude", "brass", "topals", "eb-topals")
 NONE = pd.DataFrame()

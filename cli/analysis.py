@@ -32,12 +32,12 @@ def table(
     output: terminal.Output = None,
 ) -> None:
     """Make life tables from one file, with no workspace."""
+    from ..flows.one_table import METHODS, one_off_tables
+    from ..outputs.exports import TABLE_COLUMNS, labelled
     from ..schemas.errors import one_of
     from ..schemas.plan import Plan
     from ..schemas.plan_file import with_settings
-    from ..tasks.ingest import with_plan_aliases
-    from ..tasks.one_off import METHODS, one_off_tables
-    from ..tasks.outputs.exports import TABLE_COLUMNS, labelled
+    from ..tasks.ingest.files import with_plan_aliases
 
     # A crude table keeps the file's open group, unless a closure is asked for.
     closes = one_of(method, METHODS, "a method") != "crude" or any(s.startswith("closure.") for s in settings or [])
@@ -61,7 +61,7 @@ def sensitivity(
 ) -> None:
     """Show e0 and e65 under each value of a setting, side by side."""
     from ..flows.sensitivity import figures_under
-    from ..tasks.outputs.summaries import aligned
+    from ..outputs.summaries import aligned
 
     workspace = terminal.workspace_of(context)
     with terminal.venue(workspace, direct) as venue:
@@ -91,9 +91,9 @@ def project(
     output: terminal.Output = None,
 ) -> None:
     """Make a projected or a generational table from a release."""
+    from ..outputs.exports import labelled
     from ..sql.releases import get_release
-    from ..tasks.outputs.exports import labelled
-    from ..tasks.pensions import projected_tables
+    from ..tasks.analysis.pensions import projected_tables
 
     store = terminal.workspace_of(context).store
     found = get_release(store, release, embargoed=False)
@@ -120,7 +120,7 @@ def adherence(
     """Test a fund's deaths against a table: chi-square, mean deviation and mean squared deviation."""
     from ..schemas.errors import InputError
     from ..sql.releases import get_release
-    from ..tasks import pensions
+    from ..tasks.analysis import pensions
 
     if bool(release) == bool(table):
         raise InputError("Name the table with --release ID, or with --table FILE.")

@@ -51,7 +51,7 @@ def trace(
     from ..sql.releases import all_releases, get_release
     from ..sql.runs import latest_run
     from ..tasks.audit import trace as tracing
-    from ..tasks.outcome import Results
+    from ..tasks.lineage.results import Results
 
     workspace = terminal.workspace_of(context)
     found = terminal.find_run(workspace, period, str(get_release(workspace.store, release).run) if release else run)
@@ -81,12 +81,12 @@ def compare(
 ) -> None:
     """Show what differs between two runs or releases, and split the change by cause and by age."""
     from ..flows import comparison
+    from ..outputs.formats import records
+    from ..outputs.summaries import aligned
     from ..schemas.errors import InputError, some
     from ..sql.releases import get_release
     from ..sql.runs import get_run
-    from ..tasks.outcome import Results
-    from ..tasks.outputs.formats import records
-    from ..tasks.outputs.summaries import aligned
+    from ..tasks.lineage.results import Results
 
     workspace = terminal.workspace_of(context)
     if unclear := [name for name in (first, second) if not name.startswith(("run-", "release-"))]:
@@ -139,7 +139,7 @@ def verify(
     from ..flows import verification
     from ..sql.releases import get_release
     from ..tasks.audit.bundle import open_bundle
-    from ..tasks.lineage import Engine
+    from ..tasks.lineage.graph import Engine
 
     is_bundle = bool(target and not re.fullmatch(r"(release-)?[0-9]+", target))
     store = (
@@ -172,20 +172,22 @@ def bundle(
     output: Annotated[Path, typer.Option("--output", "-o", help="The archive to write.")],
 ) -> None:
     """Write one archive that `verify` can check on another machine."""
+    from ..outputs.files import replacing
     from ..sql.releases import get_release
     from ..tasks.audit.bundle import write_bundle
 
     store = terminal.workspace_of(context).store
-    write_bundle(store, get_release(store, release, embargoed=False), output)
+    with replacing(output) as scratch:
+        write_bundle(store, get_release(store, release, embargoed=False), scratch)
     print(f"Wrote {output}. Check it anywhere with `tabua verify {output}`.")
 
 
 @app.command(epilog="Example: tabua log --json")
 def log(context: typer.Context, as_json: terminal.Json = False) -> None:
     """List who did what, when and why."""
+    from ..outputs.summaries import aligned
     from ..schemas.frames import Frame
     from ..sql.store import read_log
-    from ..tasks.outputs.summaries import aligned
 
     entries = read_log(terminal.workspace_of(context).store)
     rows = [entry | {"at": entry["at"].isoformat(timespec="auto" if as_json else "seconds")} for entry in entries]

@@ -21,12 +21,12 @@ def demo(
 ) -> None:
     """Play a year's calendar on synthetic data, in a new workspace."""
     from ..flows.demo import demo_workspace, play
-    from ..tasks.outcome import Results
-    from ..tasks.outputs.exports import Product, export_frame
-    from ..tasks.outputs.files import write_file
-    from ..tasks.outputs.formats import FORMATS, Export
-    from ..tasks.outputs.report import report
-    from ..tasks.outputs.summaries import headline_table, run_heading
+    from ..outputs.exports import Product, export_frame
+    from ..outputs.files import write_file
+    from ..outputs.formats import FORMATS, Export
+    from ..outputs.report import report
+    from ..outputs.summaries import headline_table, run_heading
+    from ..tasks.lineage.results import Results
 
     with demo_workspace(folder, preset) as workspace, terminal.venue(workspace, direct) as venue:
         events, run = venue.perform(
@@ -51,7 +51,7 @@ def init(
 ) -> None:
     """Make a workspace: write its plan, and create its store."""
     from ..schemas import plan_file
-    from ..tasks.workspace import Workspace
+    from ..sql.workspace import Workspace
 
     with Workspace.create(folder or context.obj, plan_file.preset(preset)) as workspace:
         print(f"Plan:  {workspace.folder / plan_file.PLAN_FILE}\nStore: {workspace.store}")
@@ -86,7 +86,7 @@ def ingest(
 
     With PREFECT_API_URL set, this is a flow run on that server.
     """
-    from ..tasks.ingest import ingest_files
+    from ..tasks.ingest.files import ingest_files
 
     flags = {"region": region, "sex": sex, "year": year, "reference_day": reference_day, "date_order": date_order}
     options = reading.read_options(
@@ -116,8 +116,8 @@ def ingest(
 @app.command(epilog="Example: tabua -w office status")
 def status(context: typer.Context, today: terminal.Today = None) -> None:
     """Show what data are there, what can be run, and what is due."""
+    from ..outputs.status import status_text
     from ..schemas.periods import parse_day
-    from ..tasks.outputs.status import status_text
 
     workspace = terminal.workspace_of(context)
     print(status_text(workspace, parse_day(today, workspace.plan.office.time_zone)))

@@ -29,12 +29,12 @@ def export(
     output: terminal.Output = None,
 ) -> None:
     """Write a run's results at full precision, or a release's as published."""
+    from ..outputs.exports import EXPORTS, Product, current_inputs, export_frame
     from ..schemas.errors import InputError, one_of
     from ..sql.releases import get_release
     from ..sql.vintages import in_use
     from ..tasks.audit.comparison import revision_history
-    from ..tasks.outputs.exports import EXPORTS, Product, current_inputs, export_frame
-    from ..tasks.sources import Sources
+    from ..tasks.select.sources import Sources
 
     workspace, product = terminal.workspace_of(context), None
     store, filters = workspace.store, {"region": region, "sex": sex and [sex]}
@@ -75,7 +75,7 @@ def report(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The default is report-PERIOD.html.")] = None,
 ) -> None:
     """Write the reviewer's report for a run, as one HTML file."""
-    from ..tasks.outputs import report as reviewing
+    from ..outputs import report as reviewing
 
     workspace = terminal.workspace_of(context)
     found = terminal.find_run(workspace, period, run)
@@ -90,7 +90,7 @@ def site(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The default is the workspace's site/.")] = None,
 ) -> None:
     """Build the public site of all releases."""
-    from ..tasks.outputs.site.build import build_site
+    from ..outputs.site.build import build_site
 
     workspace = terminal.workspace_of(context)
     with terminal.progress() as progress:

@@ -23,10 +23,10 @@ def run(
 ) -> None:
     """Make and check a period's tables. Steps that are already known are reused."""
     from ..flows.runs import prepare, recipes_for, run_all
+    from ..outputs.summaries import finding_lines, headline_table, run_heading, run_summary
     from ..schemas.periods import parse_moment
-    from ..tasks.lineage import Engine
-    from ..tasks.outcome import Results
-    from ..tasks.outputs.summaries import finding_lines, headline_table, run_heading, run_summary
+    from ..tasks.lineage.graph import Engine
+    from ..tasks.lineage.results import Results
 
     workspace = terminal.workspace_of(context)
     store, moment = workspace.store, parse_moment(as_of, workspace.plan.office.time_zone) if as_of else None
@@ -67,10 +67,10 @@ def publish(
     waive: terminal.Waive = None,
 ) -> None:
     """Freeze runs as releases, all or none, and rebuild the site."""
+    from ..outputs.site.build import refresh_site
     from ..schemas.periods import parse_moment
     from ..sql.runs import get_run
-    from ..tasks import releasing
-    from ..tasks.outputs.site.build import refresh_site
+    from ..tasks.release import publishing as releasing
 
     workspace = terminal.workspace_of(context)
     moment = parse_moment(at, workspace.plan.office.time_zone) if at else None
@@ -94,10 +94,10 @@ def publish(
 @app.command(epilog="Example: tabua releases --json")
 def releases(context: typer.Context, as_json: terminal.Json = False) -> None:
     """List the releases, those under embargo too."""
+    from ..outputs.summaries import aligned
     from ..schemas.frames import Frame
     from ..sql.releases import all_releases
-    from ..tasks.outputs.summaries import aligned
-    from ..tasks.releasing import current
+    from ..tasks.release.publishing import current
 
     chain = all_releases(terminal.workspace_of(context).store)
     standing = current(chain)
@@ -137,10 +137,10 @@ def calendar(
     as_json: terminal.Json = False,
 ) -> None:
     """Show a year's deliveries: waiting, ready, late or published."""
+    from ..outputs.status import delivery_table
+    from ..outputs.summaries import aligned
     from ..schemas.periods import parse_day
-    from ..tasks.calendar import Calendar, icalendar
-    from ..tasks.outputs.status import delivery_table
-    from ..tasks.outputs.summaries import aligned
+    from ..tasks.release.calendar import Calendar, icalendar
 
     workspace = terminal.workspace_of(context)
     day = parse_day(today, workspace.plan.office.time_zone)

@@ -7,7 +7,7 @@ import typer
 from ..schemas.errors import InputError, one_of
 
 if TYPE_CHECKING:
-    from ..tasks.readers.options import ReadOptions
+    from ..readers.options import ReadOptions
 
 Region = Annotated[str | None, typer.Option(help="The region of a file that names none.")]
 Sex = Annotated[str | None, typer.Option(help="The sex of a file that names none, or what a lone M means.")]
@@ -33,9 +33,9 @@ def _pairs(given: list[str] | None, flag: str, form: str) -> list[tuple[str, str
 def read_options(
     columns: list[str] | None, aliases: list[str] | None, decimal: str | None, **flags: Any
 ) -> "ReadOptions":
-    from ..tasks.readers.headers import dimension_of
-    from ..tasks.readers.options import ReadOptions
-    from ..tasks.readers.words import HEADERS, bare
+    from ..readers.headers import dimension_of
+    from ..readers.options import ReadOptions
+    from ..readers.words import HEADERS, bare
 
     known: dict[str, dict[str, str]] = {"columns": {}, "region": {}, "sex": {}, "age": {}}
     for name, header in _pairs(columns, "--column", "NAME=HEADER, as in deaths=Falecidos"):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..flows.engines import Venue
     from ..schemas.frames import Frame
     from ..sql.runs import Run
-    from ..tasks.workspace import Workspace
+    from ..sql.workspace import Workspace
 
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps with no Prefect server.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -45,7 +45,7 @@ def show_json(value: Any) -> None:
 
 
 def deliver(content: bytes, output: Path | None) -> None:
-    from ..tasks.outputs.files import write_file
+    from ..outputs.files import write_file
 
     if output and str(output) != "-":
         write_file(output, content)
@@ -59,8 +59,8 @@ def deliver(content: bytes, output: Path | None) -> None:
 def deliver_rows(
     what: str, rows: "Frame", synthetic: bool, output: Path | None, format: str | None = None, product: Any = None
 ) -> None:
+    from ..outputs.formats import FORMATS, Export, format_for
     from ..schemas.errors import InputError
-    from ..tasks.outputs.formats import FORMATS, Export, format_for
 
     format, export = format_for(format, str(output or "")), Export(what, rows, synthetic, product)
     if format in ("xlsx", "parquet") and not output and sys.stdout.isatty():
@@ -93,7 +93,7 @@ def progress() -> Iterator[Callable[[str], None]]:
 
 
 def workspace_of(context: typer.Context) -> "Workspace":
-    from ..tasks.workspace import Workspace
+    from ..sql.workspace import Workspace
 
     return context.with_resource(Workspace.open(context.obj))
 

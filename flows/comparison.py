@@ -6,8 +6,8 @@ from ..schemas.errors import InputError, Refused
 from ..sql.runs import Run
 from ..sql.store import Store
 from ..tasks.audit.comparison import Comparison, compare_results
-from ..tasks.lineage import Engine
-from ..tasks.outcome import Recipe, Results
+from ..tasks.lineage.graph import Engine
+from ..tasks.lineage.results import Recipe, Results
 from .runs import try_out
 
 

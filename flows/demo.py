@@ -3,18 +3,18 @@
 from datetime import date
 from pathlib import Path
 
+from ..readers.options import ReadOptions
 from ..schemas.errors import InputError, Refused
 from ..schemas.plan_file import PLAN_FILE, preset, with_settings
 from ..sql.releases import all_releases
 from ..sql.runs import Run, get_run
 from ..sql.store import Store, database_url
 from ..sql.vintages import all_vintages
-from ..tasks.ingest import ingest_files
-from ..tasks.lineage import Engine
-from ..tasks.readers.options import ReadOptions
-from ..tasks.releasing import publish
-from ..tasks.synthetic.files import BRAZIL_YEAR, PORTUGAL_YEAR, Files, brazil_files, portugal_files
-from ..tasks.workspace import Workspace
+from ..sql.workspace import Workspace
+from ..synthetic.files import BRAZIL_YEAR, PORTUGAL_YEAR, Files, brazil_files, portugal_files
+from ..tasks.ingest.files import ingest_files
+from ..tasks.lineage.graph import Engine
+from ..tasks.release.publishing import publish
 from .runs import recipes_for, run_all
 from .tick import tick
 

@@ -10,13 +10,13 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
+from ..outputs.summaries import run_summary
+from ..readers.options import ReadOptions
 from ..schemas.errors import InputError, Refused, StoreUnavailable, TabuaError
 from ..schemas.periods import parse_day
-from ..tasks.ingest import ingest_files
-from ..tasks.lineage import Engine
-from ..tasks.outputs.summaries import run_summary
-from ..tasks.readers.options import ReadOptions
-from ..tasks.workspace import Workspace
+from ..sql.workspace import Workspace
+from ..tasks.ingest.files import ingest_files
+from ..tasks.lineage.graph import Engine
 from . import revisions, runs
 from . import tick as calendar
 from .orchestration import summarise, task_engine

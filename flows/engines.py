@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 
 from ..schemas.errors import InputError
 from ..schemas.frames import Frame
-from ..tasks.lineage import Engine
-from ..tasks.step import Step
+from ..tasks.lineage.graph import Engine
+from ..tasks.lineage.step import Step
 from .server import HOST, own_server
 
 Result = TypeVar("Result")

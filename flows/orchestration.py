@@ -17,8 +17,8 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 
 from ..schemas.frames import Frame
-from ..tasks.lineage import Engine
-from ..tasks.step import Step
+from ..tasks.lineage.graph import Engine
+from ..tasks.lineage.step import Step
 from .engines import call_same_code, dask_client
 
 Result = TypeVar("Result")

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, replace
 
+from ..outputs.site.build import refresh_site
+from ..outputs.summaries import aligned
 from ..schemas.errors import InputError
 from ..schemas.frames import Frame
 from ..sql.releases import Release, all_releases, content_digest, content_of
 from ..sql.runs import Run, get_run
 from ..sql.vintages import in_use
+from ..sql.workspace import Workspace
 from ..tasks.audit.comparison import side_by_side
-from ..tasks.lineage import Engine
-from ..tasks.outcome import Recipe, Results
-from ..tasks.outputs.site.build import refresh_site
-from ..tasks.outputs.summaries import aligned
-from ..tasks.releasing import Publication, current, publish, published_content
-from ..tasks.workspace import Workspace
+from ..tasks.lineage.graph import Engine
+from ..tasks.lineage.results import Recipe, Results
+from ..tasks.release.publishing import Publication, current, publish, published_content
 from .runs import input_digests, prepare, record
 
 # Sections of the plan that cannot move a figure.

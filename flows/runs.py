@@ -10,12 +10,12 @@ from ..sql import runs
 from ..sql.runs import Run
 from ..sql.store import Store
 from ..sql.vintages import in_use
-from ..tasks.lineage import NOTHING, Engine, Lineage
-from ..tasks.outcome import Recipe, Results
-from ..tasks.sources import Sources
-from ..tasks.step import versions
-from ..tasks.workspace import Workspace
-from .dag import Dag
+from ..sql.workspace import Workspace
+from ..tasks.lineage.graph import NOTHING, Engine, Lineage
+from ..tasks.lineage.results import Recipe, Results
+from ..tasks.lineage.step import versions
+from ..tasks.select.sources import Sources
+from .life_tables import Dag
 
 
 def recipes_for(

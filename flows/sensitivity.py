@@ -3,14 +3,14 @@
 import re
 
 from ..schemas.errors import InputError, Refused
+from ..schemas.findings import NO_TABLE
 from ..schemas.frames import Expectancy, Frame, stack
 from ..schemas.periods import Period
 from ..schemas.plan_file import with_settings
 from ..sql.vintages import in_use
-from ..tasks.findings import NO_TABLE
-from ..tasks.lineage import Engine
-from ..tasks.outcome import Recipe
-from ..tasks.workspace import Workspace
+from ..sql.workspace import Workspace
+from ..tasks.lineage.graph import Engine
+from ..tasks.lineage.results import Recipe
 from .runs import try_out
 
 

@@ -5,17 +5,17 @@ from datetime import date
 
 from filelock import FileLock
 
+from ..outputs.site.build import refresh_site
 from ..schemas.errors import InputError, Refused
 from ..schemas.plan import Plan
 from ..sql.runs import Run, latest_run
-from ..tasks.calendar import Calendar, Delivery
-from ..tasks.inbox import take_in, waiting_files
-from ..tasks.lineage import Engine
-from ..tasks.outcome import Recipe
-from ..tasks.outputs.site.build import refresh_site
-from ..tasks.releasing import publish
-from ..tasks.step import versions
-from ..tasks.workspace import Workspace
+from ..sql.workspace import Workspace
+from ..tasks.ingest.inbox import take_in, waiting_files
+from ..tasks.lineage.graph import Engine
+from ..tasks.lineage.results import Recipe
+from ..tasks.lineage.step import versions
+from ..tasks.release.calendar import Calendar, Delivery
+from ..tasks.release.publishing import publish
 
 
 @dataclass

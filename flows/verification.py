@@ -12,10 +12,10 @@ from ..sql.releases import Release, all_releases, content_of
 from ..sql.store import Store
 from ..sql.vintages import all_vintages
 from ..tasks.audit import integrity
-from ..tasks.lineage import Engine
-from ..tasks.outcome import Recipe, Results
-from ..tasks.releasing import SERIES, published_content
-from ..tasks.step import versions
+from ..tasks.lineage.graph import Engine
+from ..tasks.lineage.results import Recipe, Results
+from ..tasks.lineage.step import versions
+from ..tasks.release.publishing import SERIES, published_content
 from .runs import try_out
 
 IDENTICAL, SAME, DIFFERENT = "identical", "same as published", "different"

@@ -1,1 +1,1 @@
-"""Steps: validated frames in, validated frames out."""
+"""The work of each stage, one folder for each."""

@@ -18,7 +18,7 @@ import sqlalchemy as sa
 from tabua.cli.main import main
 from tabua.schemas.plan_file import load_plan, plan_text, with_settings
 from tabua.sql.store import Store, database_url
-from tabua.tasks.synthetic.country import AGES, FIVES, SINGLE, simulate
+from tabua.synthetic.country import AGES, FIVES, SINGLE, simulate
 
 ROOT = Path(__file__).resolve().parents[1]
 BIN = Path(sys.executable).parent

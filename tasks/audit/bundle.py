@@ -13,14 +13,13 @@ import sqlalchemy as sa
 from pyarrow import parquet
 from sqlalchemy.exc import SQLAlchemyError
 
+from ...readers.options import within
 from ...schemas.errors import InputError, StoreUnavailable
 from ...sql import transfer
 from ...sql.releases import Release, all_releases
 from ...sql.runs import get_run, steps_of
 from ...sql.store import FORMAT, SQLITE_FILE, Store
 from ...sql.vintages import all_vintages
-from ..outputs.files import replacing
-from ..readers.options import within
 
 MANIFEST = "tabua-bundle.json"
 _LARGEST = 4_000_000_000
@@ -35,7 +34,7 @@ def write_bundle(store: Store, release: Release, path: Path) -> None:
         *(v.regions_vintage for v in all_vintages(store) if v.id in run.vintages and v.regions_vintage),
     }
     manifest = {"store_format": FORMAT, "release": str(release), "period": release.period, "digest": release.digest}
-    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+    with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(MANIFEST, json.dumps(manifest | {"synthetic": release.synthetic}, indent=2))
         for name, rows in transfer.copy_out(
             store, release, run, [s for _, s in steps_of(store, run.id)], sorted(vintages)

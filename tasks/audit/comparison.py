@@ -8,14 +8,14 @@ import numpy as np
 from ...methods.decomposition import decompose
 from ...schemas.ages import HEADLINE_AGES
 from ...schemas.frames import Expectancy, Frame, LifeTables, stack
+from ...schemas.grids import populations
 from ...schemas.plan import Plan
 from ...schemas.regions import Hierarchy
 from ...sql.releases import all_releases, content_of
 from ...sql.runs import Run
 from ...sql.store import Store
 from ...sql.vintages import all_vintages
-from ..grids import populations
-from ..outcome import Results
+from ..lineage.results import Results
 
 KEYS = ["region", "sex", "age"]
 CAUSES = ("population", "deaths", "plan", "code")

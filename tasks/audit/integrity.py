@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
+from ...readers.options import ReadOptions
+from ...readers.read import read_content
 from ...schemas.digests import digest, frame_digest
 from ...schemas.errors import InputError, Refused, some
 from ...schemas.frames import Frame
@@ -12,8 +14,6 @@ from ...sql.releases import Release
 from ...sql.runs import Run, StepRecord
 from ...sql.store import Store
 from ...sql.vintages import Vintage
-from ..readers.options import ReadOptions
-from ..readers.read import read_content
 
 
 def differences(stored: Frame, expected: Frame, keys: list[str]) -> str:

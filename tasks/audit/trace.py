@@ -17,8 +17,8 @@ from ...sql.releases import Release
 from ...sql.runs import Run, StepRecord, steps_of
 from ...sql.store import Store
 from ...sql.vintages import Vintage
-from ..outcome import Recipe, Results
-from ..sources import Sources
+from ..lineage.results import Recipe, Results
+from ..select.sources import Sources
 
 
 @dataclass

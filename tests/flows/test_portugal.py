@@ -4,8 +4,8 @@ from office import assert_life_table, empty_office
 from published import portugal_differences
 from real_data import PORTUGAL, PORTUGAL_FILES
 from small_areas import held_out, real_results, simulate, world_of
-from tabua.tasks.outputs.site.editions import Editions
-from tabua.tasks.workspace import Workspace
+from tabua.outputs.site.editions import Editions
+from tabua.sql.workspace import Workspace
 
 
 def test_every_published_figure_is_met(portugal):

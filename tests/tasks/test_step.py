@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 from pandera.errors import SchemaError
 from tabua.schemas.frames import Births
-from tabua.tasks import step as steps
-from tabua.tasks.assemble import assemble
-from tabua.tasks.completeness import estimate_completeness
+from tabua.tasks.counts.assemble import assemble
+from tabua.tasks.counts.completeness import estimate_completeness
+from tabua.tasks.lineage import step as steps
 
 ROWS = pd.DataFrame({"region": ["B", "A"], "year": 2019, "sex": "male", "births": [1.0, 2.0]})
 

@@ -1,0 +1,1 @@
+"""Official life tables: made on a schedule, traceable to their inputs, reproducible years later."""

@@ -1,0 +1,84 @@
+"""Published figures as one number a cell, with labels and notes: what the exchange formats have in common."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..schemas.errors import InputError
+from ..schemas.frames import Frame
+from ..tasks.release.publishing import DECIMALS, WIDE
+from .exports import PUBLISHED, Product
+
+FUNCTION_NAMES = {
+    "mx": "Central death rate",
+    "qx": "Probability of dying",
+    "ax": "Years lived in the age group by those who die in it",
+    "lx": "Survivors",
+    "dx": "Deaths",
+    "Lx": "Person-years lived in the age group",
+    "Tx": "Person-years lived from the age on",
+    "ex": "Life expectancy",
+    "ex_lower": "Life expectancy, lower 95% limit",
+    "ex_upper": "Life expectancy, upper 95% limit",
+}
+SEX_NAMES = {"total": "Both sexes", "male": "Men", "female": "Women"}
+# SDMX's codes for an observation's status.
+STATUS_NAMES = {"A": "Normal value", "P": "Provisional value", "U": "Low reliability"}
+_TITLES = {"complete": "Life tables", "abridged": "Abridged life tables", "expectancy": "Life expectancy"}
+
+
+@dataclass(frozen=True)
+class Cube:
+    """`cells` has region, sex, age, function, value, status and indicator. `labels` names the first four's codes."""
+
+    series: str
+    period: str
+    title: str
+    office: str
+    agency: str
+    synthetic: bool
+    notes: list[str]
+    labels: dict[str, dict[str, str]]
+    decimals: dict[str, int]
+    indicators: dict[str, str]
+    cells: Frame
+
+
+def cube_of(product: Product, what: str, rows: Frame) -> Cube:
+    plan, release, series = product.plan, product.release, PUBLISHED[what]
+    if rows.empty:
+        raise InputError(f"There are no {what} to export.")
+    rows = rows.rename(columns={"lower": "ex_lower", "upper": "ex_upper"}).astype({"age": str})
+    rows["status"] = np.where(rows.get("flag", "") == WIDE, "U", "P" if product.stage == "provisional" else "A")
+    functions = {name: label for name, label in FUNCTION_NAMES.items() if name in rows}
+    cells = rows.melt(["region", "sex", "age", "status"], list(functions), "function")
+    regions = product.regions[product.regions["region"].isin(rows["region"])].sort_values(["level", "region"])
+    scope = np.where(cells["region"].isin(regions.loc[regions["level"] == 0, "region"]), "national", "regional")
+    named = cells["function"].where((cells["function"] != "ex") | (series != "expectancy"), "e" + cells["age"])
+    keys = named.radd(scope + f".{series}.")
+    cells["indicator"] = keys.map({key: plan.publication.indicators.get(key, "") for key in keys.unique()})
+    notes = ["SYNTHETIC DATA: these figures describe no real population."] * plan.office.synthetic
+    notes.append(f"{release}, {release.status}, digest {release.digest}." if release else "From a run: not a release.")
+    ages = sorted(set(rows["age"]), key=lambda age: (int(age.rstrip("+").partition("-")[0]), age))
+    labels = {
+        "region": dict(zip(regions["region"], regions["name"], strict=True)),
+        "sex": {sex: name for sex, name in SEX_NAMES.items() if sex in set(rows["sex"])},
+        "age": dict(zip(ages, ages, strict=True)),
+        "function": functions,
+    }
+    decimals = dict.fromkeys(functions, plan.publication.decimals) | DECIMALS
+    indicators = {key: plan.publication.indicators[key] for key in keys.unique() if key in plan.publication.indicators}
+    title = f"{_TITLES[series]}, {product.period}" + " (synthetic data)" * plan.office.synthetic
+    return Cube(
+        series,
+        product.period,
+        title,
+        plan.office.name,
+        plan.office.agency,
+        plan.office.synthetic,
+        notes,
+        labels,
+        decimals,
+        indicators,
+        cells,
+    )

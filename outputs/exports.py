@@ -1,0 +1,175 @@
+"""What can be exported from a run or a release, each as one frame."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..methods import table_functions
+from ..methods.arrays import regroup
+from ..schemas import frames
+from ..schemas.ages import age_label
+from ..schemas.errors import InputError, one_of
+from ..schemas.frames import FUNCTIONS, LIMITS, Frame, stack
+from ..schemas.grids import grids
+from ..schemas.kinds import KIND_NAMES, KINDS
+from ..schemas.plan import Plan
+from ..sql.releases import Release, content_of
+from ..sql.runs import Run, get_run
+from ..sql.store import Store
+from ..tasks.lineage.results import Results
+from ..tasks.release.publishing import SERIES
+from ..tasks.select.sources import Sources
+
+TABLE_COLUMNS = ["period", "region", "sex", "age", *FUNCTIONS, "method", *LIMITS]
+# The exports that a release can give, with the series that each is.
+PUBLISHED = {"life-tables": "complete", "abridged": "abridged", "life-expectancy": "expectancy"}
+_WHO = ["region", "sex"]
+
+
+@dataclass(frozen=True)
+class Product:
+    """A run's figures at full precision, or a release's as published."""
+
+    period: str
+    stage: str
+    plan: Plan
+    regions: Frame
+    series: Callable[[str], Frame]
+    results: Results | None = None
+    release: Release | None = None
+
+    @classmethod
+    def of_run(cls, store: Store, run: Run) -> Self:
+        results = Results.of(store, run)
+
+        def series(name: str) -> Frame:
+            rows = results.frame(SERIES[name], frames.Expectancy if name == "expectancy" else frames.LifeTables)
+            return rows[rows["age"] <= results.plan.tables.last_age]
+
+        return cls(run.period, run.stage, results.plan, results.layout, series, results)
+
+    @classmethod
+    def of_release(cls, store: Store, release: Release) -> Self:
+        regions, figures = content_of(store, release.id)
+        plan = Plan.model_validate(get_run(store, release.run).plan)
+        return cls(
+            release.period,
+            release.stage,
+            plan,
+            regions,
+            lambda name: figures[figures["series"] == name],
+            release=release,
+        )
+
+    def result(self, name: str, schema: frames.Schema) -> Frame:
+        if self.results is None:
+            run = self.release and self.release.run
+            raise InputError(f"A release holds only its published figures. Export this with --run run-{run}.")
+        return self.results.frame(name, schema)
+
+    def published(self, name: str) -> Frame:
+        rows = self.series(name)
+        if rows.empty and self.release and self.stage == "provisional":
+            raise InputError(f"{self.release} is provisional, and holds life expectancy only.")
+        return rows
+
+
+def labelled(rows: Frame) -> Frame:
+    """Write age groups as 7, 5-9 and 85+."""
+    if "age_end" not in rows:
+        return rows
+    groups, places = np.unique(rows["age"].to_numpy() * 1000 + rows["age_end"].to_numpy() % 1000, return_inverse=True)
+    labels = Frame({"age": [age_label(*divmod(int(group), 1000)) for group in groups]}, dtype=str)
+    return rows.assign(age=labels["age"].array[places]).drop(columns="age_end")
+
+
+def _tables(name: str) -> Callable[[Product], Frame]:
+    return lambda product: labelled(product.published(name))[[*TABLE_COLUMNS[1:], *["flag"] * bool(product.release)]]
+
+
+def _expectancy(product: Product) -> Frame:
+    rows = product.published("expectancy").rename(columns={"ex_lower": "lower", "ex_upper": "upper"})
+    return rows[[*_WHO, "age", "ex", "lower", "upper", *["flag"] * bool(product.release)]]
+
+
+def _factors(product: Product) -> Frame:
+    rows = product.result("factors", frames.Factors)
+    return rows[rows["factor"].notna()]
+
+
+def _parameters(product: Product) -> Frame:
+    steps = {"parameters": "fit", "prior": "prior", "closure": "closure", "under_five": "under-five"}
+    return stack(product.result(name, frames.Parameters).assign(step=step) for name, step in steps.items())
+
+
+def _survival_ratios(product: Product) -> Frame:
+    parts = []
+    for grid in grids(product.published("abridged")):
+        starts = np.arange(0, grid.ages[-1] + 1, 5)
+        if not np.isin(starts, grid.ages).all():
+            raise InputError("Survival ratios need five-year age groups.")
+        lived, remaining = regroup(grid["Lx"], grid.ages, starts), grid["Tx"][:, np.isin(grid.ages, starts)]
+        ratios = table_functions.survival_ratios(lived, remaining, grid["lx"][:, 0], 5)
+        ages = ["births", *(age_label(age, age + 5) for age in starts[:-2]), f"{starts[-2]}+"]
+        parts.append(grid.on(starts).frame(Px=ratios, age=np.array(ages)).drop(columns="age_end"))
+    if not parts:
+        raise InputError("There are no tables to take survival ratios from. See `tabua export checks`.")
+    return stack(parts).dropna().sort_values(_WHO, kind="stable")
+
+
+def _male_excess(product: Product) -> Frame:
+    rows = product.published("complete")
+    men, women = (
+        rows.loc[(rows["sex"] == sex) & (rows["qx"] < 1), ["region", "age", "age_end", "qx"]]
+        for sex in ("male", "female")
+    )
+    both = men.rename(columns={"qx": "male_qx"}).merge(women.rename(columns={"qx": "female_qx"}))
+    return labelled(
+        both.assign(
+            ratio=table_functions.male_excess(both["male_qx"].to_numpy(), both["female_qx"].to_numpy())
+        ).dropna()
+    )
+
+
+def _force(product: Product) -> Frame:
+    tables = [grid for grid in grids(product.published("complete")) if grid.is_single]
+    if not tables:
+        raise InputError("The force of mortality needs tables by single age.")
+    parts = [grid.on(grid.ages).frame(mu=table_functions.force_of_mortality(grid["lx"])) for grid in tables]
+    return stack(parts).dropna().drop(columns="age_end").sort_values(_WHO, kind="stable")
+
+
+EXPORTS: dict[str, Callable[[Product], Frame]] = {
+    "life-tables": _tables("complete"),
+    "abridged": _tables("abridged"),
+    "life-expectancy": _expectancy,
+    "deaths": lambda p: labelled(p.result("counts", frames.Counts))[
+        [*_WHO, "age", "registered", "corrected", "compatibilised"]
+    ],
+    "rates": lambda p: labelled(p.result("rates", frames.Rates)),
+    "factors": _factors,
+    "factor-points": lambda p: p.result("factor_points", frames.FactorPoints),
+    "fits": lambda p: p.result("fits", frames.Fits),
+    "parameters": _parameters,
+    "checks": lambda p: p.result("findings", frames.Findings),
+    "survival-ratios": _survival_ratios,
+    "male-excess": _male_excess,
+    "force-of-mortality": _force,
+}
+
+
+def export_frame(product: Product, what: str) -> Frame:
+    rows = EXPORTS[what](product).reset_index(drop=True)
+    rows.insert(0, "period", product.period)
+    return rows
+
+
+def current_inputs(sources: Sources, kind: str) -> Frame:
+    """Give the rows in force, in the input format."""
+    if one_of(kind, KIND_NAMES, "a kind of file") == "regions":
+        return sources.tree.frame.sort_values(["level", "region"])
+    rows = labelled(frames.canonical(sources.read(kind, sources.blocks(kind).values()), frames.INPUTS[kind]))
+    order = ["region", KINDS[kind].time, "month", "sex", "age", "triangle", "method", *KINDS[kind].values]
+    return rows[[name for name in order if name in rows and (name != "triangle" or rows[name].any())]]

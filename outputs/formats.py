@@ -1,0 +1,135 @@
+"""Write an export in the formats that offices exchange."""
+
+import io
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..schemas.errors import InputError, one_of
+from ..schemas.frames import Frame
+from . import sdmx, workbook
+from .cube import Cube, cube_of
+from .exports import PUBLISHED, Product
+
+SYNTHETIC = "synthetic data"
+_HMD_DECIMALS = {"mx": 5, "qx": 5, "ax": 2, "lx": 0, "dx": 0, "Lx": 0, "Tx": 0, "ex": 2}
+
+
+@dataclass(frozen=True)
+class Export:
+    """`product` is None for what belongs to no one period."""
+
+    what: str
+    rows: Frame
+    synthetic: bool
+    product: Product | None = None
+
+    @property
+    def marked(self) -> Frame:
+        return self.rows.assign(source=SYNTHETIC) if self.synthetic else self.rows
+
+    @cached_property
+    def cube(self) -> Cube:
+        if not self.product or self.what not in PUBLISHED:
+            raise InputError(
+                f"That format is for {', '.join(PUBLISHED)}. Export {self.what} as csv, xlsx, parquet or json."
+            )
+        return cube_of(self.product, self.what, self.rows)
+
+
+def csv_bytes(rows: Frame) -> bytes:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    texts = [name for name in rows.columns if pd.api.types.is_string_dtype(rows[name])]
+    risky = {name: rows[name].str.contains(r"^\s*[-=+@]") for name in texts}
+    guarded = {name: rows[name].where(~marks, "'" + rows[name]) for name, marks in risky.items() if marks.any()}
+    return rows.assign(**guarded).to_csv(index=False, lineterminator="\n").encode()
+
+
+def _parquet(export: Export) -> bytes:
+    buffer = io.BytesIO()
+    export.marked.to_parquet(buffer, index=False)
+    return buffer.getvalue()
+
+
+def records(rows: Frame) -> list[dict]:
+    """Give rows for JSON, at full precision, with null for what has no value."""
+    return (
+        rows.replace([np.inf, -np.inf], np.nan)
+        .astype(object)
+        .where(lambda cells: cells.notna(), None)
+        .to_dict("records")
+    )
+
+
+def _json_stat(export: Export) -> bytes:
+    cube = export.cube
+    axes = {"period": {cube.period: cube.period}, **cube.labels}
+    codes = [pd.Index(list(labels)).get_indexer(pd.Index(cube.cells[name])) for name, labels in cube.labels.items()]
+    sizes = [len(labels) for labels in axes.values()]
+    places, values = np.ravel_multi_index(codes, sizes[1:]), np.full(int(np.prod(sizes)), None)
+    values[places] = cube.cells["value"].tolist()
+    dimensions = {
+        name: {"label": name, "category": {"index": list(labels), "label": labels}} for name, labels in axes.items()
+    }
+    document = {"version": "2.0", "class": "dataset", "label": cube.title, "source": cube.office, "note": cube.notes}
+    document |= {
+        "id": list(axes),
+        "size": sizes,
+        "role": {"time": ["period"], "geo": ["region"], "metric": ["function"]},
+    }
+    document |= {"dimension": dimensions, "value": values.tolist(), "extension": {"indicators": cube.indicators}}
+    flagged = cube.cells["status"] != "A"
+    document |= (
+        {"status": dict(zip(map(str, places[flagged]), cube.cells["status"][flagged], strict=True))}
+        if flagged.any()
+        else {}
+    )
+    return json.dumps(document, ensure_ascii=False).encode()
+
+
+def _hmd(export: Export) -> bytes:
+    """One block for each region and sex, as the Human Mortality Database lays out a period life table."""
+    cube, lines = export.cube, []
+    if export.what == "life-expectancy":
+        raise InputError("The hmd format is for life-tables and abridged.")
+    for (region, sex), rows in export.rows.groupby(["region", "sex"]):
+        kind = f"period {'5' if export.what == 'abridged' else '1'}x{int(cube.period[-4:]) - int(cube.period[:4]) + 1}"
+        people = {"male": "Males", "female": "Females", "total": "Total"}[str(sex)]
+        lines += [f"{cube.labels['region'][str(region)]}, Life tables ({kind}), {people}\t{' '.join(cube.notes)}", ""]
+        lines.append(f"{'Year':>11}{'Age':>9}" + "".join(f"{name:>11}" for name in _HMD_DECIMALS))
+        for age, *values in rows[["age", *_HMD_DECIMALS]].itertuples(index=False):
+            cells = (f"{value:>11.{places}f}" for value, places in zip(values, _HMD_DECIMALS.values(), strict=True))
+            lines.append(f"{cube.period:>11}{age:>9}{''.join(cells)}")
+        lines.append("")
+    return "\n".join(lines).encode()
+
+
+def _xlsx(export: Export) -> bytes:
+    if export.product and export.what in PUBLISHED:
+        return workbook.published_workbook(export.cube)
+    return workbook.plain_workbook(export.what, export.marked)
+
+
+# Each format's writer, and the ending of its files.
+FORMATS: dict[str, tuple[Callable[[Export], bytes], str]] = {
+    "csv": (lambda export: csv_bytes(export.marked), ".csv"),
+    "xlsx": (_xlsx, ".xlsx"),
+    "parquet": (_parquet, ".parquet"),
+    "json": (lambda export: json.dumps(records(export.marked), ensure_ascii=False).encode() + b"\n", ".json"),
+    "json-stat": (_json_stat, ".json-stat.json"),
+    "sdmx-csv": (lambda export: csv_bytes(sdmx.observations(export.cube)), ".sdmx.csv"),
+    "sdmx-dsd": (lambda export: sdmx.structure(export.cube), ".dsd.xml"),
+    "hmd": (_hmd, ".hmd.txt"),
+}
+_ALSO = {"jsonstat": "json-stat", "sdmx": "sdmx-csv"}
+
+
+def format_for(name: str | None, file: str = "") -> str:
+    """Give the format that is named, or else the one that the file's ending suggests."""
+    endings = sorted(FORMATS, key=lambda format: -len(FORMATS[format][1]))
+    name = name or next((format for format in endings if file.lower().endswith(FORMATS[format][1])), "csv")
+    return one_of(_ALSO.get(name, name), FORMATS, "a format")

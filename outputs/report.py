@@ -1,0 +1,125 @@
+"""The reviewer's report: one HTML file for a run, with what needs attention first."""
+
+import json
+from collections import Counter
+from typing import Any
+
+from ..schemas import frames
+from ..schemas.ages import HEADLINE_AGES
+from ..schemas.errors import InputError, suggestion
+from ..schemas.frames import Frame
+from ..schemas.periods import Period
+from ..sql.runs import Run, steps_of
+from ..sql.store import Store
+from ..sql.vintages import all_vintages
+from ..tasks.lineage.results import Results
+from .diagnostics import Diagnostics, figure
+from .files import safe_name
+from .pages import Table, render
+
+# A region's charts and tables take about 80 kB, so a larger run shows only this many of them.
+MOST_REGIONS = 150
+_FINDINGS_SHOWN = 300
+
+
+def _chosen(layout: Frame, findings: Frame, regions: list[str]) -> list[str]:
+    """Give the populations to show: those asked for, or else as many as fit, those with findings first."""
+    shares = dict(zip(layout["region"], layout["shares"], strict=True))
+    for region in regions:
+        if region not in shares:
+            raise InputError(f'The run has no region "{region}".{suggestion(region, shares)}')
+    heads = list(dict.fromkeys(layout["shares"]))
+    blocked = findings.loc[findings["severity"] == "error", "region"]
+    first = [shares[region] for region in regions] or [heads[0], *(head for head in blocked if head in shares), *heads]
+    kept = set(list(dict.fromkeys(first))[:MOST_REGIONS])
+    return [head for head in heads if head in kept]
+
+
+def _summary(results: Results, before: Results | None, layout: Frame) -> Table:
+    now = results.frame("expectancy", frames.Expectancy)
+    was = (
+        before.frame("expectancy", frames.Expectancy).set_index(["region", "sex", "age"])["ex"].to_dict()
+        if before
+        else {}
+    )
+    cells = {}
+    for region, sex, age, ex, upper in now[["region", "sex", "age", "ex", "ex_upper"]].itertuples(index=False):
+        change = f" ({ex - was[region, sex, age]:+.2f})" if (region, sex, age) in was else ""
+        cells[region, f"e{age} {sex}"] = f"{ex:.2f} ±{upper - ex:.2f}{change}"
+    columns = [f"e{age} {sex}" for age in HEADLINE_AGES for sex in sorted(set(now["sex"]), reverse=True)]
+    rows = [
+        [f"{region} {name}", *(cells.get((region, column), "none") for column in columns)]
+        for region, name in layout[["region", "name"]].values
+    ]
+    caption = "Life expectancy, with its 95% margin" + (f" and its change from {before.period}" if before else "")
+    return Table(caption, ["Region", *columns], rows)
+
+
+def _lineage(store: Store, run: Run) -> dict[str, Any]:
+    steps = steps_of(store, run.id)
+    first = dict.fromkeys(step.name for _, step in steps if step.name != "check_run")
+    counts = Counter(step.name for _, step in steps)
+    # The country's chain lacks the steps that only regions have, so each goes before the first step that it feeds.
+    makers, order = {output: step.name for _, step in reversed(steps) for output in step.outputs}, []
+    for name in first:
+        takers = [step.name for _, step in steps if step.name in order and name in map(makers.get, step.inputs)]
+        order.insert(min(map(order.index, takers), default=len(order)), name)
+    used = [
+        [str(v), v.kind, v.file_name, v.label, v.who, f"{v.ingested_at:%Y-%m-%d %H:%M}", v.sha256]
+        for v in all_vintages(store)
+        if v.id in run.used
+    ]
+    settings = [
+        [f"{section}.{key}", json.dumps(value, ensure_ascii=False)[:300]]
+        for section, values in run.plan.items()
+        for key, value in values.items()
+    ]
+    return {
+        "dag": [(name.replace("_", " "), counts[name]) for name in [*order, "check_run"]],
+        "inputs": Table(
+            "Input files", ["Vintage", "Kind", "File", "Label", "Ingested by", "At (UTC)", "SHA-256"], used, 7
+        ),
+        "settings": Table("The plan", ["Setting", "Value"], settings, 2),
+    }
+
+
+def report(store: Store, run: Run, regions: list[str]) -> bytes:
+    results, before = Results.of(store, run), Results.before(store, Period.parse(run.period), run.stage)
+    layout, findings = results.layout.sort_values(["level", "region"]), results.frame("findings", frames.Findings)
+    heads = _chosen(layout, findings, regions)
+    shown, diagnostics = layout[layout["shares"].isin(heads)], Diagnostics(results, before, heads)
+    sections = [
+        {
+            "id": f"r-{safe_name(head)}",
+            "code": head,
+            "name": rows["name"].iloc[0],
+            "also": list(rows["region"][1:]),
+            "sexes": diagnostics.of(head),
+        }
+        for head, rows in ((head, shown[shown["shares"] == head]) for head in heads)
+    ]
+    groups = [
+        {
+            "severity": severity,
+            "check": check,
+            "count": len(rows),
+            "rows": rows.head(_FINDINGS_SHOWN).to_dict("records"),
+        }
+        for (severity, check), rows in findings.groupby(["severity", "check"])
+    ]
+    forecast = results.frame("forecast", frames.Forecast)
+    return render(
+        "report.html",
+        run=run,
+        office=results.plan.office,
+        findings=groups,
+        anchors={section["code"]: section["id"] for section in sections},
+        summary=_summary(results, before, shown),
+        forecast=[
+            f"{row['scenario']}: {figure(row['deaths'], 0)} deaths. {row['note']}"
+            for row in forecast.to_dict("records")
+        ],
+        sections=sections,
+        left_out=layout["shares"].nunique() - len(heads),
+        **_lineage(store, run),
+    )

@@ -1,0 +1,87 @@
+"""What a workspace holds, what can be run from it, and what is due."""
+
+from datetime import date
+
+from ..schemas.errors import MissingData
+from ..schemas.frames import Frame
+from ..schemas.kinds import KINDS
+from ..schemas.periods import Period
+from ..sql.releases import all_releases
+from ..sql.runs import latest_run
+from ..sql.vintages import all_vintages
+from ..sql.workspace import Workspace
+from ..tasks.ingest.files import spans
+from ..tasks.release.calendar import Calendar, Delivery
+from ..tasks.select.coverage import Coverage
+from ..tasks.select.sources import Sources
+from .summaries import aligned, run_heading
+
+_VINTAGES_SHOWN = 30
+
+
+def delivery_table(deliveries: list[Delivery]) -> Frame:
+    rows = [(d.due.isoformat(), str(d.period), d.stage, d.state, d.detail) for d in deliveries]
+    return Frame(rows, columns=["due", "period", "stage", "state", "detail"])
+
+
+def _held(sources: Sources) -> Frame:
+    rows = []
+    for kind in KINDS:
+        by_level: dict[int, list[tuple[str, str]]] = {}
+        for region, time, _ in sources.blocks(kind):
+            if region in sources.tree.level:
+                by_level.setdefault(sources.tree.level[region], []).append((region, time))
+        for level, found in sorted(by_level.items()):
+            rows.append((kind, level, len({region for region, _ in found}), spans(list({time for _, time in found}))))
+    return Frame(rows, columns=["kind", "level", "regions", "years or dates"])
+
+
+def _runnable(workspace: Workspace, sources: Sources) -> list[str]:
+    length, found = workspace.plan.calendar.period_years, {"regional": [], "national": []}
+    for year in sorted({int(time) for _, time, _ in sources.blocks("deaths")}):
+        period = Period(year, year + length - 1)
+        try:
+            gaps = Coverage(sources, workspace.plan, period, "regional").gaps
+        except MissingData:
+            continue
+        # Periods that follow each other are shown as a span: its first and its last.
+        runs = found["national" if gaps else "regional"]
+        if runs and runs[-1][-1] == period.shift(-1):
+            runs[-1] = [runs[-1][0], period]
+        else:
+            runs.append([period])
+    titles = {"regional": "every level", "national": "the country, and only some levels below it"}
+    return [
+        f"  {titles[stage]}: {', '.join('..'.join(map(str, run)) for run in runs)}"
+        for stage, runs in found.items()
+        if runs
+    ]
+
+
+def status_text(workspace: Workspace, today: date) -> str:
+    store, office, calendar = workspace.store, workspace.plan.office, Calendar(workspace, today)
+    lines = [f"{office.name}{' (SYNTHETIC DATA)' * office.synthetic}, in {workspace.folder}", f"Store: {store}"]
+    vintages = all_vintages(store)
+    rows = [(str(v), v.kind, v.file_name, v.row_count, v.label, "withdrawn" * bool(v.withdrawn_at)) for v in vintages]
+    if rows:
+        earlier = f" (the last {_VINTAGES_SHOWN}; `tabua log` lists all)" if len(rows) > _VINTAGES_SHOWN else ""
+        lines += [
+            "",
+            f"Vintages{earlier}",
+            aligned(Frame(rows[-_VINTAGES_SHOWN:], columns=["vintage", "kind", "file", "rows", "label", ""]), "  "),
+        ]
+    if not any(vintage.kind == "regions" and not vintage.withdrawn_at for vintage in vintages):
+        return "\n".join([*lines, "", "There are no regions yet. Begin with `tabua ingest regions FILE`."])
+    held = _held(calendar.sources)
+    lines += ["", "Data in use", aligned(held, "  ") if len(held) else "  Only regions. Ingest deaths and population."]
+    lines += [
+        "",
+        "Can be run",
+        *(_runnable(workspace, calendar.sources) or ["  Nothing: no period has both deaths and population."]),
+    ]
+    if run := latest_run(store):
+        lines += ["", f"Latest run: {run_heading(run)}", f"Releases: {len(all_releases(store))}"]
+    coming = [d for year in (today.year, today.year + 1) for d in calendar.of_year(year) if d.due > today][:1]
+    if due := [delivery for delivery in calendar.due() if delivery.is_open] + coming:
+        lines += ["", "Due", aligned(delivery_table(due), "  ")]
+    return "\n".join(lines)

@@ -1,0 +1,193 @@
+"""Open a file by what it holds, whatever its name: text, a spreadsheet, Parquet or JSON, gzipped or not."""
+
+import gzip
+import io
+import json
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
+
+from ..schemas.errors import InputError, some
+from . import options as limits
+from .options import ReadOptions, fault, within
+from .sheets import Cells, Sheet, as_text, compute, sheet_of
+from .text import as_utf8, text_sheet
+from .words import header_of
+
+GZIP, PARQUET, ZIP, OLE = b"\x1f\x8b", b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_BLOCK = 1 << 22
+
+
+def read_bytes(path: Path) -> bytes:
+    within(path.name, path.stat().st_size, limits.MAX_BYTES, "bytes")
+    with path.open("rb") as file:
+        data = file.read() if path.is_file() else file.read(limits.MAX_BYTES + 1)
+    within(path.name, len(data), limits.MAX_BYTES, "bytes")
+    return data
+
+
+def _unpacked(name: str, data: bytes) -> bytes:
+    """Measure before keeping anything, so that a small file cannot fill the memory."""
+    try:
+        with gzip.open(io.BytesIO(data)) as packed:
+            while packed.read(_BLOCK):
+                within(name, packed.tell(), limits.MAX_BYTES, "bytes when unpacked")
+        return gzip.decompress(data)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{name}: its gzip packing is cut short or damaged. Copy it again.") from None
+
+
+def _check_workbook(name: str, data: bytes) -> None:
+    """A sheet is read as one rectangle, so a single far cell can make it huge."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if not {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+            raise InputError(f"{name}: it is a zip archive. Unpack it, and ingest the files in it.")
+        within(
+            name, sum(item.file_size for item in archive.infolist()), limits.MAX_DOCUMENT_BYTES, "bytes when unpacked"
+        )
+        for member in archive.namelist():
+            if "worksheets/" in member:
+                content = archive.read(member)
+                letters = set(re.findall(rb"""c [^>]*?\br=["']([A-Z]{1,9})[0-9]+["'][^>/]*>""", content))
+                width = max((sum((c - 64) * 26**i for i, c in enumerate(word[::-1])) for word in letters), default=0)
+                rows = map(int, re.findall(rb"""c [^>]*?\br=["'][A-Z]+([0-9]{1,12})["'][^>/]*>""", content))
+                within(name, width, limits.MAX_COLUMNS, "columns")
+                within(name, width * max(rows, default=0), limits.MAX_DOCUMENT_CELLS, "cells")
+            elif member == "content.xml":
+                _check_repeats(name, archive.read(member))
+
+
+def _check_repeats(name: str, content: bytes) -> None:
+    rows = cells = 0
+    for row in re.split(rb"<table:table-row\b", content)[1:]:
+        repeats = re.match(rb'[^>]*rows-repeated="([0-9]{1,12})"', row)
+        rows += int(repeats[1]) if repeats else 1
+        if (last := row.rfind(b"office:value-type")) >= 0:
+            extra = re.findall(rb'columns-repeated="([0-9]{1,12})"', row[: row.find(b">", last)])
+            cells = max(cells, row.count(b"<table:table-cell", 0, last) + sum(int(n) - 1 for n in extra))
+            within(name, rows * cells, limits.MAX_DOCUMENT_CELLS, "cells")
+
+
+def _workbook(name: str, data: bytes, options: ReadOptions) -> Sheet:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    within(name, len(data), limits.MAX_DOCUMENT_BYTES, "bytes")
+    try:
+        if data.startswith(ZIP):
+            _check_workbook(name, data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        if options.sheet and options.sheet not in book.sheet_names:
+            raise InputError(f'{name}: it has no sheet "{options.sheet}". Its sheets are {some(book.sheet_names, 20)}.')
+        sheets = {
+            title: sheet_of(name, book.get_sheet_by_name(title).to_python(skip_empty_area=False), f'sheet "{title}"')
+            for title in ([options.sheet] if options.sheet else book.sheet_names)
+        }
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError):
+        raise InputError(f"{name}: the spreadsheet is damaged or has a password. Save it again.") from None
+    filled = {title: sheet for title, sheet in sheets.items() if sheet.columns}
+    tables = [title for title, sheet in filled.items() if _has_table(sheet, options.aliases.columns)]
+    if len(tables) > 1:
+        raise InputError(f"{name}: the sheets {some(tables)} each hold a table. Name one at a time with --sheet NAME.")
+    return sheets[(tables or [*filled] or [*sheets])[0]] if sheets else sheet_of(name, [], "")
+
+
+def _has_table(sheet: Sheet, aliases: dict[str, str]) -> bool:
+    rows = [[cell for cell in row if cell] for row in sheet.head()]
+    headed = [at for at, row in enumerate(rows) if len(row) > 1 and any(header_of(cell, aliases) for cell in row)]
+    return bool(headed) and any(len(row) > 1 and row[-1][:1].isdigit() for row in rows[headed[0] + 1 :])
+
+
+def _parquet(name: str, data: bytes) -> Sheet:
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        within(name, about.num_rows, limits.MAX_ROWS, "rows")
+        within(name, about.num_columns, limits.MAX_COLUMNS, "columns")
+        within(name, about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")
+        unpacked = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+        within(name, unpacked, limits.MAX_BYTES, "bytes when unpacked")
+        table = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=file.schema_arrow.names).read()
+        columns = []
+        for header, column in zip(table.column_names, table.columns, strict=True):
+            encoded = compute.dictionary_encode(column).combine_chunks()
+            texts = [header, "", *(as_text(value).strip() for value in encoded.dictionary.to_pylist())]
+            codes = encoded.indices.cast(pa.int32()).fill_null(-1).to_numpy() + 2
+            columns.append(Cells.listed(np.append(0, codes), texts))
+    except (pa.ArrowException, OSError, ValueError):
+        raise InputError(f"{name}: the Parquet file is damaged, or has columns that are not plain values.") from None
+    return Sheet(name, columns, np.arange(table.num_rows + 1), ["Parquet"])
+
+
+def _ine_rows(indicator: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """INE's service names its dimensions only by number. Their labels show which is which."""
+    for period, items in indicator["Dados"].items():
+        for item in items:
+            place = f"{item['geocod']}: {item['geodsg']}" if "geodsg" in item else item["geocod"]
+            dimensions = {key: value for key, value in item.items() if re.fullmatch(r"dim_\d+_t", key)}
+            yield {"time": period, "region": place, **dimensions, "value": item.get("valor")}
+
+
+def _json_rows(name: str, document: Any) -> tuple[list[Any], str]:
+    if isinstance(document, list) and len(document) == 1 and isinstance(document[0], dict) and "Dados" in document[0]:
+        document = document[0]
+    if isinstance(document, dict):
+        if "Dados" in document:
+            return list(_ine_rows(document)), "INE's JSON"
+        lists = [value for value in document.values() if isinstance(value, list)]
+        tables = [rows for rows in lists if rows and isinstance(rows[0], dict | list)]
+        if len(tables) == 1:
+            return [document["columns"], *tables[0]] if "columns" in document else tables[0], "JSON"
+        if len(lists) == len(document):
+            return [list(document), *map(list, zip(*lists, strict=True))], "JSON"
+    if not isinstance(document, list):
+        raise InputError(f"{name}: the JSON holds no table. Write a list of objects, one for each row.")
+    return document, "JSON"
+
+
+def _json(name: str, data: bytes) -> Sheet:
+    def once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(fields := dict(pairs)) < len(pairs):
+            raise InputError(f"{name}: an object has the same key twice. Keep one.")
+        return fields
+
+    within(name, len(data), limits.MAX_DOCUMENT_BYTES // 2, "bytes of JSON")
+    try:
+        lines = re.match(rb"\s*\{[^\n]*\}\s*\n\s*\{", data)
+        text = b"[" + b",".join(line for line in data.splitlines() if line.strip()) + b"]" if lines else data
+        rows, how = _json_rows(name, json.loads(text, object_pairs_hook=once))
+        if all(isinstance(row, dict) for row in rows):
+            headers = list(dict.fromkeys(chain.from_iterable(rows)))
+            within(name, len(headers), limits.MAX_COLUMNS, "columns")
+            rows = [headers, *([row.get(header) for header in headers] for row in rows)]
+        if not all(isinstance(row, list) for row in rows):
+            raise TypeError
+        sheet = sheet_of(name, rows, how)
+    except json.JSONDecodeError as error:
+        raise fault(name, error.lineno, f"it is not valid JSON: {error.msg}.") from None
+    except (KeyError, TypeError, AttributeError, ValueError, RecursionError):
+        raise InputError(f"{name}: the JSON's rows are not all alike. Write a list of objects, one a row.") from None
+    return replace(sheet, rows=sheet.rows - 1)
+
+
+def open_sheet(name: str, data: bytes, options: ReadOptions) -> Sheet:
+    if data.startswith(GZIP):
+        data = _unpacked(name, data)
+    if data.startswith((ZIP, OLE)):
+        return _workbook(name, data, options)
+    if data.startswith(PARQUET):
+        return _parquet(name, data)
+    data, encoding = as_utf8(name, data)
+    if re.match(rb"\s*(\{|\[\s*[\[{\]])", data):
+        return _json(name, data)
+    if re.match(rb"\s*(<[!?a-zA-Z]|%PDF)", data):
+        raise InputError(f"{name}: it is a web page, XML or PDF, not a table. Save the table as CSV or xlsx.")
+    return text_sheet(name, data, encoding, options.aliases.columns)

@@ -1,0 +1,46 @@
+"""What a user can say about a file, and the limits on its size."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ..schemas.errors import InputError
+from ..schemas.plan import Aliases, Section
+
+# Brazil's municipalities by sex and single age are 1.1 million rows and 30 MB a year.
+MAX_BYTES = 500_000_000
+MAX_ROWS = 15_000_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 100_000_000
+# Spreadsheets and JSON are held cell by cell, which takes far more memory.
+MAX_DOCUMENT_BYTES = 150_000_000
+MAX_DOCUMENT_CELLS = 20_000_000
+
+
+class ReadOptions(Section):
+    """Stored with each vintage, so that its file can be read again in the same way."""
+
+    region: str | None = None
+    sex: str | None = None
+    year: str | None = Field(default=None, coerce_numbers_to_str=True)
+    reference_day: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    sheet: str | None = None
+    age_starts: bool = False
+    skip_unknown_regions: bool = False
+    aliases: Aliases = Aliases()
+
+
+def fault(name: str, row: object, cause: str) -> InputError:
+    return InputError(f"{name}, row {row}: {cause}")
+
+
+def within(name: str, size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise InputError(f"{name}: it is over the limit of {limit:,} {what}. Split it, for instance by year.")
+
+
+def shown(text: str) -> str:
+    """Quote a cell in a message: short, and with nothing that a terminal would obey."""
+    return '"' + "".join(c if c.isprintable() else " " for c in text[:60]) + ('..."' if len(text) > 60 else '"')

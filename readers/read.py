@@ -1,0 +1,112 @@
+"""Read a file of any kind and format into validated rows."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..schemas.digests import digest
+from ..schemas.errors import InputError, MissingData
+from ..schemas.frames import Frame
+from ..schemas.kinds import KINDS, Kind
+from ..schemas.regions import Hierarchy
+from . import records, regions
+from .coding import code
+from .containers import open_sheet, read_bytes
+from .formats import recognise
+from .headers import Shape
+from .layout import lay_out
+from .numbers import read_numbers
+from .options import ReadOptions
+from .overlaps import keep_finest
+from .sheets import Sheet
+from .totals import drop_totals
+from .validation import drop_missing, drop_unplaced, read_as_starts, validate
+
+# Files that are used once and not stored. Their regions and years are any text, and may be left out.
+_ONE_OFF = {
+    "table": Kind("table", "year", ("age",), ("deaths", "population")),
+    "experience": Kind("experience", "year", ("age",), ("deaths", "population")),
+    "qx": Kind("qx", "year", ("age",), ("qx",), counts=False),
+    "scale": Kind("scale", "year", ("age",), ("improvement",), counts=False),
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`content` is None for one row per death, whose file is not kept."""
+
+    kind: str
+    name: str
+    sha256: str
+    content: bytes | None
+    rows: Frame
+    how: list[str]
+    warnings: list[str]
+
+
+def _rows(
+    sheet: Sheet, kind_name: str, tree: Hierarchy | None, options: ReadOptions
+) -> tuple[Frame, list[str], list[str]]:
+    if not sheet.columns or not len(sheet.rows):
+        raise InputError(f"{sheet.name}: it is empty.")
+    if kind_name == "regions":
+        long = lay_out(sheet, regions.SHAPE, options)
+        return regions.read_regions(long), long.how, []
+    kind, (sheet, form) = (KINDS | _ONE_OFF)[kind_name], recognise(sheet, kind_name)
+    values = list(kind.values)
+    wanted = {"region": None, "time": None, "sex": None} if tree else {"region": "", "time": "", "sex": "total"}
+    wanted |= {label: "" if label in ("triangle", "method") else None for label in kind.labels}
+    long = lay_out(sheet, Shape(kind.name, (*wanted, *["cohort"] * ("triangle" in wanted)), kind.values), options)
+    long.how[:0] = [f"the format of {form.name}"] if form.name else []
+    coded = code(long, wanted, kind.time == "date", tree, options, form)
+    coded.frame = coded.frame.assign(**read_numbers(long, form, options.decimal, kind.counts))
+    if "age" in wanted:
+        keep_finest(coded, values[0], form.bulk)
+        if options.age_starts:
+            read_as_starts(coded)
+    drop_missing(coded, values, form.bulk)
+    # Women are the same women whichever sex their children are, so they do not add up.
+    summed = [value for value in values if value != "women"] if kind.counts else []
+    drop_totals(coded, summed, tree, rounded="population" in values)
+    drop_unplaced(coded, values[0])
+    return validate(coded, kind), list(dict.fromkeys(coded.how)), coded.warnings
+
+
+def read_content(name: str, content: bytes, kind: str, tree: Hierarchy | None, options: ReadOptions) -> Frame:
+    """Read a stored file again."""
+    return _rows(open_sheet(name, content, options), kind, tree, options)[0]
+
+
+def _read(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -> list[Reading]:
+    rows = records.stream(path, options) if path.is_file() else None
+    header = records.find_header(rows(), options) if rows else None
+    content = None
+    if not header:
+        content = read_bytes(path)
+        sheet = open_sheet(path.name, content, options)
+        rows, header = records.sheet_rows(sheet), records.find_header(iter(sheet.head()), options)
+        if not header:
+            return [Reading(kind, path.name, digest(content), content, *_rows(sheet, kind, tree, options))]
+    if kind not in ("deaths", "monthly-deaths") or not tree or not rows:
+        raise InputError(f"{path.name}: it has a row for each person. Store its counts with `tabua ingest deaths`.")
+    found = records.tabulate(path.name, rows, header, tree, options)
+    if content is None:
+        with path.open("rb") as file:
+            sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    else:
+        sha256 = digest(content)
+    wanted = {name: counts for name, counts in found.counts.items() if kind in ("deaths", name)}
+    return [
+        Reading(name, path.name, sha256, None, counts, found.how, [] if at else found.warnings)
+        for at, (name, counts) in enumerate(wanted.items())
+    ]
+
+
+def read_file(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -> list[Reading]:
+    """Give what a file holds. One row per death gives deaths by age and also by month."""
+    if kind in KINDS and tree is None:
+        raise MissingData(f"{path.name}: there are no regions yet. Begin with `tabua ingest regions FILE`.")
+    try:
+        return _read(path, kind, tree, options)
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be read: {error.strerror}.") from None

@@ -1,0 +1,68 @@
+"""Total rows and columns are checked against their parts, and never added in."""
+
+import numpy as np
+
+from ..methods.arrays import Array
+from ..schemas.regions import Hierarchy
+from .coding import IS_SKIPPED, IS_TOTAL, Coded
+
+
+def _sums_of_sexes(coded: Coded) -> Array:
+    """Mark the rows for both sexes where the file also has each sex."""
+    frame, codes = coded.frame, {sex: code for code, sex in enumerate(coded.meanings["sex"])}
+    if "total" not in codes:
+        return np.zeros(len(frame), bool)
+    blocks = frame.groupby(["region", "time"]).ngroup().to_numpy()
+    has = [np.bincount(blocks, frame["sex"] == codes.get(sex, IS_TOTAL))[blocks] > 0 for sex in ("male", "female")]
+    across = (frame[["region", "time"]] == IS_TOTAL).any(axis=1).to_numpy()
+    return (frame["sex"] == codes["total"]).to_numpy() & ((has[0] & has[1]) | across)
+
+
+def _outermost(coded: Coded, tree: Hierarchy) -> Array:
+    """Mark the rows of regions that lie in no other region of the file."""
+    regions = set(coded.meanings["region"])
+
+    def inside(code: str) -> bool:
+        return bool(parent := tree.parent[code]) and (parent in regions or inside(parent))
+
+    return np.array([*(not inside(code) for code in coded.meanings["region"]), True, True, True])[coded.frame["region"]]
+
+
+def drop_totals(coded: Coded, values: list[str], tree: Hierarchy | None, rounded: bool) -> None:
+    """Check `values`. Counts that are `rounded`, or fractional, may miss their total by their rounding."""
+    frame, names = coded.frame, [name for name in coded.meanings if name != "method"]
+    marks = {name: (frame[name] == IS_TOTAL).to_numpy() for name in names}
+    if tree and values:
+        marks["sex"] = _sums_of_sexes(coded)
+    pattern = sum(mark.astype(np.int8) << bit for bit, mark in enumerate(marks.values()))
+    is_total = np.asarray(pattern > 0)
+    if not is_total.any():
+        return
+    for bits in np.unique(np.asarray(pattern)[is_total]):
+        over = [name for bit, name in enumerate(marks) if bits >> bit & 1]
+        keys = [name for name in names if name not in over and not (name == "triangle" and "age" in over)]
+        parts = frame[~is_total & (_outermost(coded, tree) if tree and "region" in over else True)].assign(parts=1)
+        totals = frame.assign(at=np.arange(len(frame)), all=0)[(pattern == bits) & (frame["region"] != IS_SKIPPED)]
+        sums = parts.assign(all=0).groupby([*keys, "all"])[[*values, "parts"]].sum()
+        both = totals.merge(sums, how="left", on=[*keys, "all"], suffixes=("", "_sum"))
+        for value in values:
+            given, found, count = (both[name].to_numpy() for name in (value, f"{value}_sum", "parts"))
+            unit = next(
+                (
+                    10.0**-places
+                    for places in range(7)
+                    if np.allclose(parts[value].round(places), parts[value], 0, 1e-9)
+                ),
+                1e-6,
+            )
+            slack = (np.nan_to_num(count) + 1) * unit / 2 if rounded or unit < 1 else 1e-6
+            if (off := np.abs(given - np.nan_to_num(found)) > slack).any():
+                first = int(off.argmax())
+                at, what = both["at"].to_numpy()[first], " and ".join(over).replace("time", "year")
+                cause = f"is {given[first]:,.10g}, but its parts sum to {np.nan_to_num(found[first]):,.10g}"
+                raise coded.fault(
+                    at,
+                    f"the total over {what} for {coded.place(at)} {cause}. Mend the parts, or remove the total.",
+                )
+    coded.frame = frame[~is_total]
+    coded.how.append(f"{is_total.sum():,} totals {'agree with their parts, and ' if values else ''}are left out")

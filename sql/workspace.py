@@ -1,0 +1,46 @@
+"""A workspace: a folder with a plan, and the store that goes with it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from ..schemas.errors import InputError
+from ..schemas.kinds import KIND_NAMES
+from ..schemas.plan import Plan
+from ..schemas.plan_file import PLAN_FILE, load_plan, plan_text
+from .store import Store, database_url
+
+
+@dataclass(frozen=True)
+class Workspace:
+    folder: Path
+    plan: Plan
+    store: Store
+
+    @classmethod
+    def open(cls, folder: Path | str) -> Self:
+        """Read the plan, and bring the store to the current format."""
+        folder = Path(folder).resolve()
+        workspace = cls(folder, load_plan(folder), Store(database_url(folder)))
+        workspace.store.migrate()
+        return workspace
+
+    @classmethod
+    def create(cls, folder: Path | str, plan: Plan) -> Self:
+        folder = Path(folder).resolve()
+        if (folder / PLAN_FILE).exists():
+            raise InputError(f"{folder} is already a workspace. Edit its {PLAN_FILE}, or name another folder.")
+        store = Store(database_url(folder))
+        folder.mkdir(parents=True, exist_ok=True)
+        store.migrate()
+        for kind in KIND_NAMES:
+            (folder / "inbox" / kind).mkdir(parents=True, exist_ok=True)
+        (folder / PLAN_FILE).write_text(plan_text(plan), encoding="utf-8")
+        return cls(folder, plan, store)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
+        self.store.close()

@@ -1,0 +1,66 @@
+"""Mortality under five: given, or from children ever born and surviving."""
+
+import numpy as np
+
+from ...methods.arrays import MethodError
+from ...methods.child_mortality import CHILD_AGES, MOTHERS, logistic_trend, trussell
+from ...methods.model_tables import west
+from ...schemas.errors import some
+from ...schemas.findings import Notes
+from ...schemas.frames import ChildMortality, Children, Findings, Frame, Parameters, Roster
+from ...schemas.periods import Period, decimal_year
+from ...schemas.plan import UnderFive
+from ..lineage.step import step
+
+
+def _west_level(region: str, surveys: Frame, period: Period, settings: UnderFive, notes: Notes) -> float:
+    """Turn each group of mothers' report into a dated q0, and read the trend at the period."""
+    dates, infants = [], []
+    for date, rows in surveys.groupby("date"):
+        rows = rows[rows["age_end"] == rows["age"] + 5].set_index("age").reindex(MOTHERS)
+        found = trussell(*(rows[name].to_numpy() for name in ("women", "born", "surviving")))
+        if not np.isfinite(found.years_before).all():
+            raise MethodError(f"the survey of {date} needs mothers aged 15-19, 20-24 and 25-29, with children")
+        used = (settings.mothers[0] <= MOTHERS) & (settings.mothers[1] >= MOTHERS) & np.isfinite(found.dead)
+        levels = np.array(
+            [west().level_of(dead, age, "total") for dead, age in zip(found.dead, CHILD_AGES, strict=True)]
+        )
+        if (outside := used & np.isnan(levels)).any():
+            ages = some(f"{age}-{age + 4}" for age in MOTHERS[outside])
+            notes.warn(
+                region, "", "under-five", f"On {date}, mothers aged {ages} give a level outside the model tables."
+            )
+        dates += list(decimal_year(str(date)) - found.years_before[used & ~outside])
+        infants += list(west().under_five(levels[used & ~outside], "total")[0])
+    q0 = logistic_trend(np.array(dates), np.array(infants), period.middle, settings.window, *settings.asymptotes)
+    level = float(west().level_of(np.array(q0), 1, "total"))
+    if np.isnan(level):
+        raise MethodError(f"the trend's q0 for {period}, {q0:.4f}, lies outside the model tables")
+    return level
+
+
+@step(Roster, ChildMortality, Children, returns=(Parameters, Findings))
+def estimate_under_five(
+    roster: Frame, given: Frame, children: Frame, period: Period, sexes: tuple[str, ...], settings: UnderFive
+) -> tuple[Frame, Frame]:
+    """Give q0 and 4q1. A population with neither kind of data has no rows, and keeps its registered deaths."""
+    ingested, rows, notes = given.groupby(["region", "sex", "age"])["qx"].mean().to_dict(), [], Notes()
+    surveys = dict(list(children.groupby("region")))
+    for region in roster["region"]:
+        lacking = [sex for sex in sexes if (region, sex, 0) not in ingested]
+        found = {
+            sex: (ingested[region, sex, 0], ingested[region, sex, 1], "Given") for sex in set(sexes) - set(lacking)
+        }
+        if lacking and region in surveys:
+            try:
+                level = _west_level(region, surveys[region], period, settings, notes)
+                note = f"Trussell's method, West level {level:.2f}"
+                found |= {sex: (*west().under_five(np.array(level), sex), note) for sex in lacking}
+            except MethodError as error:
+                notes.error(region, "", "under-five", f"Trussell's method gives no estimate: {error}.")
+        elif lacking:
+            message = "Registered deaths under five stand, since no child-mortality or children are ingested for it."
+            notes.warn(region, "" if len(lacking) == len(sexes) else lacking[0], "under-five", message)
+        for sex, (q0, q1, note) in found.items():
+            rows += [(region, sex, "q0", float(q0), note), (region, sex, "4q1", float(q1), "")]
+    return Frame(rows, columns=list(Parameters.columns)), notes.frame()

@@ -1,0 +1,99 @@
+"""What every fitting method takes and gives."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...methods.arrays import Array, MethodError, divide
+from ...methods.life_table import life_table
+from ...methods.model_tables import west
+from ...methods.rates import central_m, coale_demeny_a
+from ...schemas.frames import Frame
+from ...schemas.grids import Grid
+
+# A standard, and a parent's bootstrap draws, hold q at the ages below this.
+STANDARD_AGES = 100
+
+
+@dataclass(frozen=True)
+class Standard:
+    """Each population's parent: q at ages 0 to 99, its a0 and e100, and its crude rate in the child's open group."""
+
+    qx: Array
+    a0: Array
+    open_ex: Array
+    open_mx: Array
+
+    @property
+    def mx(self) -> Array:
+        return central_m(self.qx, np.where(np.arange(STANDARD_AGES) == 0, self.a0[:, None], 0.5))
+
+
+@dataclass(frozen=True)
+class Context:
+    """All that a method may use besides the rates. In a bootstrap, `start` has the parameters of the first fit."""
+
+    settings: Any
+    standard: Standard
+    # Empirical Bayes: how far each population's siblings spread, in level and in shape.
+    spreads: Array
+    start: dict[str, float] | None = None
+    random: np.random.Generator | None = None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """q by single age from 0, and life expectancy at the age after the last. A failed fit has NaN."""
+
+    qx: Array
+    a0: Array
+    open_ex: Array
+    labels: list[str] | str
+    parameters: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] | None = None
+    candidates: Frame | None = None
+
+    def schedule(self, grid: Grid) -> Grid:
+        qx = np.append(self.qx, np.ones((len(self.qx), 1)), axis=-1)
+        ax = np.full(qx.shape, 0.5)
+        ax[:, 0], ax[:, -1] = self.a0, self.open_ex
+        return grid.on(np.arange(qx.shape[-1])).holding(qx=qx, ax=ax)
+
+
+def standard_of(rates: Grid, tables: list[Grid | None], crude: list[Grid | None]) -> Standard:
+    """A parent with no table by single age to 100 gives NaN."""
+    rows, last = len(tables), rates.ages[-1]
+    standard = Standard(np.full((rows, STANDARD_AGES), np.nan), *np.full((3, rows), np.nan))
+    for row, (table, seen) in enumerate(zip(tables, crude, strict=True)):
+        if row and table is tables[row - 1]:
+            for values in vars(standard).values():
+                values[row] = values[row - 1]
+        elif table and table.is_single and len(table.ages) > STANDARD_AGES:
+            ex = life_table(table["qx"], table["ax"], table.ages).ex[0]
+            standard.qx[row], standard.a0[row] = table["qx"][0, :STANDARD_AGES], table["ax"][0, 0]
+            standard.open_ex[row], standard.open_mx[row] = ex[STANDARD_AGES], 1 / ex[min(last, STANDARD_AGES)]
+            if seen and last in seen.ages:
+                old = seen.ages >= last
+                standard.open_mx[row] = divide(seen["deaths"][0, old].sum(), seen["person_years"][0, old].sum())
+    return standard
+
+
+def split_infants(rates: Grid, standard: Standard) -> Grid:
+    """Divide a first group of 0-4 into 0 and 1-4, as the parent's table does, or else the West table."""
+    if rates.ends[0] == 1:
+        return rates
+    if rates.ends[0] != 5:
+        raise MethodError("the first age group must be 0 or 0-4")
+    dead = rates["qx"][:, 0]
+    share = divide(standard.qx[:, 0], 1 - (1 - standard.qx[:, :5]).prod(-1))
+    share = np.where(np.isfinite(share), share, west().infant_share(dead, rates.sex))
+    q0 = share * dead
+    halves = {
+        "deaths": rates["deaths"][:, :1] * np.stack([share, 1 - share], -1),
+        "person_years": rates["person_years"][:, :1] * np.array([0.2, 0.8]),
+        "qx": np.stack([q0, 1 - divide(1 - dead, 1 - q0)], -1),
+        "ax": np.stack(coale_demeny_a(q0, rates.sex), -1),
+    }
+    columns = {name: np.concatenate([half, rates[name][:, 1:]], axis=-1) for name, half in halves.items()}
+    return rates.on(np.insert(rates.ages, 1, 1)).holding(**columns)

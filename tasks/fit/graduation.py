@@ -1,0 +1,127 @@
+"""Methods that smooth a population's own rates."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...methods import graduation as gm
+from ...methods.arrays import Array, MethodError
+from ...methods.goodness_of_fit import fit_tests
+from ...methods.heligman_pollard import PARAMETERS, fit_heligman_pollard, keep_groups
+from ...methods.king_karup import king_karup
+from ...methods.laws import fit_law
+from ...methods.ungrouping import ungroup
+from ...schemas.frames import FIT_TESTS, GM_TERMS, Frame, stack
+from ...schemas.grids import Grid, open_at
+from ...schemas.plan import Graduation
+from .curves import Context, Curve, split_infants
+
+
+def _terms(r: int, s: int) -> list[str]:
+    return GM_TERMS[:r] + GM_TERMS[4 : 4 + s]
+
+
+def _candidates(rates: Grid, data: gm.Experience, fits: list[gm.GMFit], chosen: Array, least: float) -> Frame:
+    with np.errstate(all="ignore"):  # a model that did not converge has no tests
+        means = np.stack([data.mean_q(fit.qx) for fit in fits])
+        sizes = np.array([[fit.r + fit.s] for fit in fits])
+        tests = fit_tests(data.deaths, data.exposure, means, sizes, least)
+    parts = []
+    for index, fit in enumerate(fits):
+        errors, names = fit.standard_errors, _terms(fit.r, fit.s)
+        columns = {"region": rates.regions, "sex": rates.sex, "r": fit.r, "s": fit.s, "chosen": chosen == index}
+        columns |= {name: getattr(fit, name) for name in ("converged", "plausible", "loss", "bic")}
+        columns |= {name: np.where(fit.converged, getattr(tests, name)[index], np.nan) for name in FIT_TESTS}
+        columns["largest_parameter_p"] = 2 * ndtr(-np.abs(fit.theta / errors).min(-1))
+        columns |= dict.fromkeys([*GM_TERMS, *(f"{term}_se" for term in GM_TERMS)], np.nan)
+        columns |= dict(zip(names, fit.theta.T, strict=True))
+        parts.append(Frame(columns | {f"{name}_se": error for name, error in zip(names, errors.T, strict=True)}))
+    return stack(parts)
+
+
+def _choose(rates: Grid, fits: list[gm.GMFit], settings: Graduation) -> tuple[Array, list[str]]:
+    chosen, usable = gm.choose(fits), np.stack([fit.converged & fit.plausible for fit in fits])
+    notes = [
+        f"The lowest BIC of the {count} models that converged and are plausible"
+        if count
+        else "None of the 30 models converges to a plausible curve"
+        for count in usable.sum(0)
+    ]
+    for pin in settings.pins:
+        if pin.region in rates.regions and pin.sex in (None, rates.sex):
+            row, index = rates.regions.index(pin.region), gm.MODELS.index((pin.r, pin.s))
+            chosen[row], notes[row] = index, f"Pinned in the plan: {pin.reason}"
+            if not usable[index, row]:
+                chosen[row], notes[row] = -1, f"The pinned GM({pin.r},{pin.s}) does not converge to a plausible curve"
+    return chosen, notes
+
+
+def gompertz_makeham(rates: Grid, context: Context) -> Curve:
+    """Keep the crude q0, and fit the rest by the best of the GM(r,s) models."""
+    rates = split_infants(open_at(rates, context.settings.last_age + 1), context.standard)
+    deaths = rates["deaths"][:, 1:-1]
+    data = gm.experience(deaths, rates["person_years"][:, 1:-1] + deaths / 2, rates.ages[1:])
+    ends = rates["ax"][:, 0], rates["ax"][:, -1]
+    if context.start:
+        r, s = int(context.start["r"]), int(context.start["s"])
+        fit = gm.fit_gm(data, r, s, np.tile([context.start[name] for name in _terms(r, s)], (len(deaths), 1)))
+        return Curve(np.append(rates["qx"][:, :1], fit.qx, axis=-1), *ends, "")
+    fits = gm.graduate(data)
+    chosen, notes = _choose(rates, fits, context.settings)
+    qx, labels = np.full((len(deaths), len(data.ages)), np.nan), []
+    parameters = {name: np.full(len(deaths), np.nan) for name in ["r", "s", *GM_TERMS]}
+    for row, fit in enumerate(fits[index] for index in chosen):
+        labels.append(f"GM({fit.r},{fit.s})")
+        if chosen[row] >= 0:
+            qx[row] = fit.qx[row]
+            for name, value in zip(["r", "s", *_terms(fit.r, fit.s)], [fit.r, fit.s, *fit.theta[row]], strict=True):
+                parameters[name][row] = value
+    candidates = _candidates(rates, data, fits, chosen, context.settings.least_expected)
+    return Curve(np.append(rates["qx"][:, :1], qx, axis=-1), *ends, labels, parameters, notes, candidates)
+
+
+def _single(rates: Grid, name: str) -> None:
+    if not rates.is_single:
+        raise MethodError(f"{name} needs single ages")
+
+
+def king_and_karup(rates: Grid, _: Context) -> Curve:
+    """Graduate the ages that the interpolation reaches. Younger ages stay crude, and older ones are the closure's."""
+    _single(rates, "King and Karup's method")
+    qx = king_karup(rates["deaths"][:, :-1], rates["person_years"][:, :-1])[:, :-13]
+    rates = open_at(rates, qx.shape[-1])
+    qx = np.where(np.isfinite(qx) & (qx >= 0), qx, rates["qx"][:, :-1])
+    return Curve(qx, rates["ax"][:, 0], rates["ax"][:, -1], "king-karup")
+
+
+def law(rates: Grid, context: Context) -> Curve:
+    """Fit Gompertz's or Makeham's law to adult ages. Younger ages stay crude, level within each group."""
+    settings: Graduation = context.settings
+    rates = split_infants(open_at(rates, settings.last_age + 1), context.standard)
+    first = int(np.searchsorted(rates.ages, settings.law_from))
+    bounds, widths = rates.ages[first:], np.diff(rates.ages)[:first]
+    if len(bounds) < 5:
+        raise MethodError(f"the law needs at least 4 age groups from age {settings.law_from}")
+    lived = ungroup(rates["person_years"][:, first:-1], bounds)
+    fit = fit_law(rates["deaths"][:, first:-1], lived, bounds, settings.method == "makeham")
+    young = np.repeat(1 - (1 - rates["qx"][:, :first]) ** (1 / widths), widths, axis=-1)
+    qx = np.append(young, fit.qx(np.arange(bounds[0], bounds[-1])), axis=-1)
+    notes = ["" if np.isfinite(c) else "The rates give no curve that rises with age" for c in fit.c]
+    return Curve(qx, rates["ax"][:, 0], rates["ax"][:, -1], settings.method, vars(fit), notes)
+
+
+def heligman_pollard(rates: Grid, context: Context) -> Curve:
+    """Turn an abridged table into a complete one."""
+    rates = split_infants(open_at(rates, 100), context.standard)
+    nqx = rates["qx"][:, :-1]
+    start = np.tile([context.start[name] for name in PARAMETERS], (len(nqx), 1)) if context.start else None
+    fit = fit_heligman_pollard(nqx, rates.ages, start)
+    qx = fit.qx(np.arange(rates.ages[-1]))
+    qx = keep_groups(qx, nqx, rates.ages) if context.settings.keep_groups else qx
+    parameters = dict(zip(PARAMETERS, fit.parameters.T, strict=True)) | {"misfit": fit.misfit}
+    return Curve(qx, rates["ax"][:, 0], rates["ax"][:, -1], "heligman-pollard", parameters)
+
+
+def crude(rates: Grid, _: Context) -> Curve:
+    """Leave the rates as they are: for the draws of a crude table that others lean on."""
+    _single(rates, "A standard")
+    return Curve(rates["qx"][:, :-1], rates["ax"][:, 0], rates["ax"][:, -1], "crude")

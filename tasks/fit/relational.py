@@ -1,0 +1,77 @@
+"""Methods that give a small region its parent's age pattern, at its own level."""
+
+import numpy as np
+
+from ...methods import topals as spline
+from ...methods.arrays import Array, MethodError, divide
+from ...methods.brass import fit_brass, greenwood_weights
+from ...methods.life_table import survivors
+from ...methods.rates import central_q
+from ...methods.ungrouping import ungroup
+from ...schemas.grids import Grid, open_at
+from .curves import STANDARD_AGES, Context, Curve, Standard
+
+
+def _curve(qx: Array, standard: Standard, label: str, parameters: dict[str, Array]) -> Curve:
+    open_ex = standard.open_ex * divide(standard.qx[:, -1], qx[:, -1])
+    causes = {
+        True: "Its deaths are too few, or at too few ages",
+        False: "The parent has no table by single age to lean on. Graduate its level, or mend its table",
+    }
+    notes = [
+        "" if fitted else causes[bool(has_standard)]
+        for fitted, has_standard in zip(np.isfinite(qx[:, 0]), np.isfinite(standard.a0), strict=True)
+    ]
+    return Curve(qx, standard.a0, open_ex, label, parameters, notes)
+
+
+def brass(rates: Grid, context: Context) -> Curve:
+    """Fit at the ages that the region has, and apply the fit to the parent's complete table."""
+    ends = rates.ends[rates.ends <= context.settings.last_age]
+    qx, deaths = np.nan_to_num(rates["qx"][:, : len(ends)]).clip(0, 1), rates["deaths"][:, : len(ends)]
+    weights = greenwood_weights(qx, deaths) if context.settings.weights == "greenwood" else np.ones(qx.shape)
+    fit = fit_brass(survivors(qx)[:, 1:], survivors(context.standard.qx)[:, ends], weights)
+    return _curve(fit.qx(context.standard.qx), context.standard, "brass", vars(fit))
+
+
+def expected_deaths(rates: Grid, standard: Standard) -> tuple[Array, Array, Array]:
+    """Give deaths by group, those that the standard expects by single age to 99, and where the groups begin."""
+    rates = open_at(rates, STANDARD_AGES)
+    last = rates.ages[-1]
+    if len(rates.ages) < 3:
+        raise MethodError("TOPALS needs at least 3 age groups")
+    expected = ungroup(rates["person_years"][:, :-1], rates.ages) * standard.mx[:, :last]
+    if last == STANDARD_AGES:
+        return rates["deaths"][:, :-1], expected, rates.ages[:-1]
+    # In the open group, the region's people are taken to be as old as its parent's.
+    dying = survivors(standard.qx[:, last:])[:, :-1] * standard.qx[:, last:]
+    old = (rates["person_years"][:, -1] * standard.open_mx)[:, None] * divide(dying, dying.sum(-1, keepdims=True))
+    return rates["deaths"], np.append(expected, old, axis=-1), rates.ages
+
+
+def _topals(rates: Grid, context: Context, label: str, precision: Array, centre: Array | float = 0.0) -> Curve:
+    standard, names = context.standard, [f"alpha{knot:02d}" for knot in spline.KNOTS]
+    start = np.array([context.start[name] for name in names]) if context.start else None
+    fit = spline.fit_topals(*expected_deaths(rates, standard), precision, centre, start)
+    ax = np.where(np.arange(STANDARD_AGES) == 0, standard.a0[:, None], 0.5)
+    # A rate of 2 or more would give a q of 1 or more.
+    qx = central_q(np.minimum(fit.mx(standard.mx), 1.9), ax, 1.0)
+    return _curve(qx, standard, label, dict(zip(names, fit.alpha.T, strict=True)))
+
+
+def topals(rates: Grid, context: Context) -> Curve:
+    return _topals(rates, context, "topals", spline.ROUGHNESS)
+
+
+def eb_topals(rates: Grid, context: Context) -> Curve:
+    """Shrink towards the parent as far as the siblings show to be right.
+
+    A bootstrap also draws the point that it shrinks towards from the prior. Its spread then includes the error that
+    shrinking itself causes, which redrawing the deaths alone would miss.
+    """
+    if context.random is None:
+        precision = np.linalg.inv(spline.prior_covariance(*context.spreads.T))
+        return _topals(rates, context, "eb-topals", precision)
+    covariance = spline.prior_covariance(*context.spreads[0])
+    centre = context.random.standard_normal((len(rates.regions), len(covariance))) @ np.linalg.cholesky(covariance).T
+    return _topals(rates, context, "eb-topals", np.linalg.inv(covariance), centre)

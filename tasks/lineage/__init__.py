@@ -1,0 +1,1 @@
+"""Steps, the graph that they form, and what is kept of it."""

@@ -1,0 +1,118 @@
+"""The release calendar: what is due when, and what each delivery waits for."""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cached_property
+
+from ...schemas.errors import MissingData
+from ...schemas.periods import STAGES, Period
+from ...schemas.plan import Plan
+from ...sql.releases import Release, all_releases
+from ...sql.store import now
+from ...sql.vintages import in_use
+from ...sql.workspace import Workspace
+from ..select.coverage import Coverage
+from ..select.sources import TOTAL, Sources
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """`state` is waiting, ready, late, published or not needed. `waits_for` names the data that it lacks."""
+
+    due: date
+    period: Period
+    stage: str
+    state: str = ""
+    waits_for: str = ""
+    release: Release | None = None
+
+    def __str__(self) -> str:
+        return f"{self.period} {self.stage}"
+
+    @property
+    def is_open(self) -> bool:
+        return self.state in ("waiting", "ready", "late")
+
+    @property
+    def detail(self) -> str:
+        if self.release:
+            return str(self.release) + ("" if self.release.is_public else ", under embargo")
+        if self.is_open:
+            return f"waiting for {self.waits_for}" if self.waits_for else "its data are there"
+        return "the definitive figures are out"
+
+
+def scheduled(plan: Plan, year: int) -> list[Delivery]:
+    """Give the deliveries that fall in a year."""
+    found = []
+    for stage in STAGES:
+        if day := getattr(plan.calendar, stage):
+            last = year if stage == "provisional" else year - 1
+            found.append(
+                Delivery(
+                    date.fromisoformat(f"{year}-{day}"), Period(last - plan.calendar.period_years + 1, last), stage
+                )
+            )
+    return sorted(found, key=lambda delivery: (delivery.due, delivery.period))
+
+
+class Calendar:
+    def __init__(self, workspace: Workspace, today: date) -> None:
+        self.workspace, self.plan, self.today = workspace, workspace.plan, today
+        self._releases = all_releases(workspace.store)
+
+    @cached_property
+    def sources(self) -> Sources:
+        return Sources(self.workspace.store, in_use(self.workspace.store))
+
+    def months_known(self, period: Period) -> int:
+        """Count the last year's months that are in the store and have ended."""
+        root, year = self.sources.tree.root, str(period.last)
+        if year not in self.sources.times("monthly-deaths", root, TOTAL):
+            return 0
+        stored = min(block.row_count for block in self.sources.under("monthly-deaths", root, year, TOTAL))
+        return max(min(stored, 12 * (self.today.year - period.last) + self.today.month - 1), 0)
+
+    def _waits_for(self, delivery: Delivery) -> str:
+        try:
+            needs = Coverage(self.sources, self.plan, delivery.period, delivery.stage).gaps
+        except MissingData as error:
+            needs = [error.wanting]
+        if delivery.stage == "provisional" and needs != ["regions"]:
+            months = self.plan.provisional.months_needed
+            if self.months_known(delivery.period) < months:
+                needs.append(f"monthly-deaths to {delivery.period.last}-{months:02d}")
+        return "; ".join(needs)
+
+    def _assess(self, delivery: Delivery) -> Delivery:
+        earlier = [release for release in self._releases if release.period == str(delivery.period)]
+        if own := [release for release in earlier if release.stage == delivery.stage]:
+            return replace(delivery, state="published", release=own[-1])
+        if earlier and delivery.stage == "provisional":
+            return replace(delivery, state="not needed")
+        waits_for = self._waits_for(delivery)
+        state = "late" if delivery.due < self.today else "waiting" if waits_for else "ready"
+        return replace(delivery, state=state, waits_for=waits_for)
+
+    def of_year(self, year: int) -> list[Delivery]:
+        return [self._assess(delivery) for delivery in scheduled(self.plan, year)]
+
+    def due(self) -> list[Delivery]:
+        """Give the deliveries of the last twelve months."""
+        both = scheduled(self.plan, self.today.year - 1) + scheduled(self.plan, self.today.year)
+        return [self._assess(d) for d in both if d.due <= self.today < d.due.replace(year=d.due.year + 1)]
+
+
+def icalendar(plan: Plan, deliveries: list[Delivery]) -> bytes:
+    from icalendar import Calendar as Events
+    from icalendar import Event
+
+    events = Events(prodid="-//tabua//release calendar//EN", version="2.0")
+    for delivery in deliveries:
+        title = f"Life tables {delivery.period}, {delivery.stage}" + " (synthetic data)" * plan.office.synthetic
+        event = Event(summary=title, uid=f"{delivery.period}-{delivery.stage}@{plan.office.agency.lower()}.tabua")
+        for name, value in (("dtstart", delivery.due), ("dtend", delivery.due + timedelta(1)), ("dtstamp", now())):
+            event.add(name, value)
+        event.add("description", plan.office.name)
+        events.add_component(event)
+    return events.to_ical()

@@ -1,0 +1,1 @@
+"""Which stored rows serve which population."""

@@ -1,0 +1,205 @@
+"""What a run can cover: its sexes, its regions, the years and dates of each, and its batches."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import groupby
+
+from ...schemas.errors import InputError, MissingData, some, suggestion
+from ...schemas.findings import Notes
+from ...schemas.frames import Frame
+from ...schemas.periods import Period, decimal_year
+from ...schemas.plan import RELATIONAL, Plan
+from ...schemas.plan_file import PLAN_FILE
+from ...sql.vintages import Block
+from .sources import BOTH, TOTAL, Sexes, Sources
+
+# Population is interpolated between censuses no further apart than this.
+_LONGEST_GAP = 15
+# Two-census methods need a census at least this many years before the period's.
+_SHORTEST_GAP = 4
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Populations that one step handles."""
+
+    method: str
+    heads: tuple[str, ...]
+
+
+def choose_dates(dates: set[str], period: Period) -> tuple[list[str], list[str]]:
+    """Give the population dates that serve the period, and those that it lacks."""
+    first, end = f"{period.first}-01-01", f"{period.last + 1}-01-01"
+    inside = sorted(date for date in dates if first <= date <= end)
+    # Yearly estimates must all be there. The period's ends may be lacking, since the cohort form does not use them.
+    days = [day for day in {date[4:] for date in dates} if any(_pair(dates, day, year) for year in _around(period))]
+    if days:
+        day = min(days)
+        needed = [f"{year}{day}" for year in period.years if first < f"{year}{day}"] or [first, end]
+        return inside, [date for date in needed if date not in dates]
+    if inside:
+        return inside, []
+    before, after = [date for date in dates if date < first], [date for date in dates if date > end]
+    if before and after and decimal_year(min(after)) - decimal_year(max(before)) <= _LONGEST_GAP:
+        return [max(before), min(after)], []
+    return [], [f"any date in {period}"]
+
+
+def _pair(dates: set[str], day: str, year: int) -> bool:
+    return f"{year}{day}" in dates and f"{year + 1}{day}" in dates
+
+
+def _around(period: Period) -> range:
+    return range(period.first - 2, period.last + 2)
+
+
+class Coverage:
+    """Raises MissingData if even the country lacks what the period needs."""
+
+    def __init__(self, sources: Sources, plan: Plan, period: Period, stage: str) -> None:
+        self.sources, self.tree, self.plan, self.period, self.stage = sources, sources.tree, plan, period, stage
+        self.notes = Notes()
+        self.years = [str(year) for year in period.years if stage != "provisional" or year < period.last]
+        self._dates: dict[tuple[str, Sexes], tuple[list[str], list[str]]] = {}
+        self.is_grouped = cache(self._is_grouped)
+        self.sexes = self._choose_sexes()
+        self.heads = [self.tree.root]
+        # What each level that is skipped, or has regions missing, waits for.
+        self.gaps: list[str] = []
+        self._skipped: set[int] = set()
+        if stage == "regional":
+            for level, codes in groupby(self.tree.order[1:], self.tree.level.__getitem__):
+                self._add_level(level, [code for code in codes if self.tree.head[code] == code])
+        self._covered = set(self.heads)
+
+    def _population_dates(self, head: str, sexes: Sexes) -> tuple[list[str], list[str]]:
+        if (head, sexes) not in self._dates:
+            own = choose_dates(self.sources.own_times("population", head, sexes), self.period)
+            if own[1]:  # its children's dates fill in only where its own do not suffice
+                own = choose_dates(self.sources.times("population", head, sexes), self.period)
+            self._dates[head, sexes] = own
+        return self._dates[head, sexes]
+
+    def dates(self, head: str) -> list[str]:
+        return self._population_dates(head, self.sexes)[0]
+
+    def lacks(self, head: str, sexes: Sexes) -> list[str]:
+        years = [year for year in self.years if year not in self.sources.times("deaths", head, sexes)]
+        dates = self._population_dates(head, sexes)[1]
+        return [f"{what} {some(times)}" for what, times in (("deaths for", years), ("population on", dates)) if times]
+
+    def _choose_sexes(self) -> Sexes:
+        root, single = self.tree.root, [(sex,) for sex in BOTH]
+        present = [one for one in single if self.sources.times("deaths", root, one) & set(self.years)]
+        for sexes in [BOTH, TOTAL, *(present if len(present) == 1 else [])]:
+            if not self.lacks(root, sexes):
+                if sexes != BOTH:
+                    message = f"There are tables for {sexes[0]} only: by sex, there is no {self._wanting(root, BOTH)}."
+                    self.notes.warn(root, "", "sexes", message)
+                return sexes
+        whole = [one for one in single if not self.lacks(root, one)]
+        which = f" ({next(one for one in single if one not in whole)[0]})" if whole else ""
+        wanting = self._wanting(root, TOTAL) + which
+        advice = "Ingest them; `tabua status` shows what is there."
+        raise MissingData(f"{self.period} needs {wanting}, for {root} or all its regions. {advice}", wanting)
+
+    def _wanting(self, head: str, sexes: Sexes) -> str:
+        return " and ".join(self.lacks(head, sexes))
+
+    def _add_level(self, level: int, heads: list[str]) -> None:
+        missing = {head: wanting for head in heads if (wanting := self._wanting(head, self.sexes))}
+        self.heads += [head for head in heads if head not in missing]
+        if not missing:
+            return
+        wanting = next(iter(missing.values()))
+        self.gaps.append(f"{wanting} at level {level} ({some(missing, 3)})")
+        if len(missing) == len(heads):
+            self._skipped.add(level)
+            self.notes.warn("", "", "level-skipped", f"Level {level} is skipped: it lacks {wanting}.")
+        else:
+            for head, wanting in missing.items():
+                self.notes.error(
+                    head, "", "region-missing", f"{head} is missing from level {level}: it lacks {wanting}."
+                )
+
+    def plan_by_population(self) -> Plan:
+        """Give the plan with its choices and pins under the names of the populations that they are for."""
+        changes = {}
+        for name, key in (("correction", "choices"), ("graduation", "pins")):
+            section, items = getattr(self.plan, name), []
+            for item in getattr(section, key):
+                if item.region not in self.tree.head:
+                    cause = f'names "{item.region}", which is not a region.{suggestion(item.region, self.tree.head)}'
+                    raise InputError(f"{PLAN_FILE}: {name}.{key} {cause} Correct or remove it.")
+                items.append(item.model_copy(update={"region": self.tree.head[item.region]}))
+            changes[name] = section.model_copy(update={key: items})
+        return self.plan.model_copy(update=changes)
+
+    def layout(self) -> Frame:
+        regions = self.tree.frame.assign(shares=self.tree.frame["region"].map(self.tree.head))
+        kept = regions["shares"].isin(self.heads) & ~regions["level"].isin(self._skipped)
+        return regions[kept & ((regions["level"] == 0) | (self.stage == "regional"))]
+
+    def parent(self, head: str) -> str:
+        return next((above for above in self.tree.ancestors(head) if above in self._covered), "")
+
+    def method(self, head: str) -> str:
+        methods = [self.plan.levels.method(self.tree.level[member]) for member in self.tree.members[head]]
+        method = "graduate" if "graduate" in methods else methods[0]
+        if method in RELATIONAL and head == self.tree.root:
+            raise InputError(f'levels.methods begins with "{method}", but the country has no parent to lean on.')
+        return method
+
+    def levels(self) -> list[list[list[Batch]]]:
+        """Give each level's families of siblings, each in batches. Crude levels are cheap, so they are one family."""
+        levels = []
+        for level, heads in groupby(self.heads, self.tree.level.__getitem__):
+            families: dict[str, dict[str, list[str]]] = {}
+            for head in heads:
+                family = "" if self.plan.levels.method(level) == "crude" else self.parent(head)
+                families.setdefault(family, {}).setdefault(self.method(head), []).append(head)
+            levels.append([self._batches(family) for family in families.values()])
+        return levels
+
+    def _batches(self, family: dict[str, list[str]]) -> list[Batch]:
+        size = self.plan.scale.batch_size
+        return [
+            Batch(method, tuple(heads[at : at + size]))
+            for method, heads in family.items()
+            for at in range(0, len(heads), size)
+        ]
+
+    def _death_blocks(self, head: str) -> list[Block]:
+        return [block for year in self.years for block in self.sources.under("deaths", head, year, self.sexes)]
+
+    def _is_grouped(self, head: str) -> bool:
+        people = [
+            block for day in self.dates(head) for block in self.sources.under("population", head, day, self.sexes)
+        ]
+        return any(block.width > 1 for block in self._death_blocks(head) + people)
+
+    def triangles_from(self, head: str) -> str:
+        """Give the nearest ancestor whose deaths have Lexis triangles, for a population that needs their shares."""
+
+        def has(code: str) -> bool:
+            own = [self.sources.own("deaths", code, year, self.sexes) for year in self.years]
+            return all(blocks and blocks[0].triangles for blocks in own)
+
+        if has(head) or self.is_grouped(head):
+            return ""
+        return next((above for above in self.tree.ancestors(head) if above in self._covered and has(above)), "")
+
+    def roster(self, batch: Batch) -> Frame:
+        def leaned_on(head: str) -> bool:
+            return any(part in self._covered and self.method(part) in RELATIONAL for part in self.tree.parts(head))
+
+        rows = [(head, self.parent(head), self.triangles_from(head), leaned_on(head)) for head in batch.heads]
+        return Frame(rows, columns=["region", "parent", "triangles_from", "leaned_on"])
+
+    def censuses(self, head: str) -> tuple[list[str], list[str]]:
+        """Give the period's census with the one before it, and the years of deaths from one to the other."""
+        later = min(self.dates(head), key=lambda date: abs(decimal_year(date) - self.period.middle))
+        dates = self.sources.times("population", head, self.sexes)
+        earlier = max((date for date in dates if decimal_year(date) <= decimal_year(later) - _SHORTEST_GAP), default="")
+        years = sorted(y for y in self.sources.times("deaths", head, self.sexes) if earlier[:4] <= y <= later[:4])
+        return ([earlier, later], years) if earlier and years else ([], [])

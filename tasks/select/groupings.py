@@ -1,0 +1,94 @@
+"""Sums of rows whose age groups may differ."""
+
+import numpy as np
+
+from ...methods.arrays import Array, divide
+from ...schemas.ages import MAX_AGE, OPEN, UNKNOWN
+from ...schemas.frames import INPUTS, Births, Children, Deaths, Frame, MonthlyDeaths, Parts, Population, canonical
+from ...schemas.kinds import KINDS
+from ..lineage.step import step
+
+AGES = np.arange(MAX_AGE + 1)
+
+
+def by_age(rows: Frame, value: str | None, index: Array, size: int) -> Array:
+    """Sum `value`, or count rows, by `index` and the age at which each group begins. Unknown ages come last."""
+    width = len(AGES) + 1
+    weights, age = None if value is None else rows[value].to_numpy(), rows["age"].to_numpy()
+    places = index * width
+    places += age
+    places[age == UNKNOWN] += width
+    return np.bincount(places, weights, size * width).reshape(size, width)
+
+
+def spread_unknown(counts: Array) -> Array:
+    """Share the last column, of unknown age, among the others in proportion."""
+    return counts[..., :-1] * (1 + divide(counts[..., -1:], counts[..., :-1].sum(-1, keepdims=True), 0.0))
+
+
+def boundaries(rows: Frame, index: Array, size: int) -> Array:
+    """Mark, for each `index`, the ages that lie inside none of its rows' groups."""
+    age, end = rows["age"].to_numpy(), rows["age_end"].to_numpy()
+    wide = np.flatnonzero(end - age > 1)
+    # Each wide group reaches from its start to its end, and an age is inside one that began before it.
+    reach = np.zeros((size, len(AGES) + 1), np.int16)
+    np.maximum.at(reach, (index[wide], age[wide] + 1), end[wide].astype(np.int16))
+    return np.maximum.accumulate(reach[:, :-1], axis=-1) <= AGES.astype(np.int16)
+
+
+def add_rows(rows: Frame, kind: str) -> Frame:
+    """Sum the rows of each region, time and sex, in the finest age groups that they all allow."""
+    keys, values = KINDS[kind].keys, list(KINDS[kind].values)
+    if "age" in keys and not rows.empty:
+        index = rows.groupby(keys[:3]).ngroup().to_numpy()
+        allowed, age = boundaries(rows, index, index.max() + 1), rows["age"].to_numpy()
+        first = np.maximum.accumulate(np.where(allowed, AGES, 0), axis=-1)
+        later = np.append(np.where(allowed, AGES, OPEN)[:, 1:], np.full((len(allowed), 1), OPEN), axis=-1)
+        after = np.minimum.accumulate(later[:, ::-1], axis=-1)[:, ::-1]
+        start, end = (np.where(age == UNKNOWN, UNKNOWN, bound[index, age]) for bound in (first, after))
+        rows = rows.assign(age=start, age_end=end)
+        if "triangle" in keys:
+            rows["triangle"] = rows["triangle"].where(end == start + 1, "")
+    if "month" in keys:  # a month that some of the parts lack is not known
+        parts = rows.groupby(keys)["month"].transform("size")
+        rows = rows[parts == parts.groupby([rows[key] for key in keys[:3]]).transform("max")]
+    return canonical(rows.groupby(keys)[values].sum().reset_index(), INPUTS[kind])
+
+
+def _add_up(rows: Frame, parts: Frame, kind: str) -> Frame:
+    return add_rows(rows.assign(region=rows["region"].map(parts.set_index("region")["parent"])), kind)
+
+
+@step(Deaths, Parts, returns=(Deaths,))
+def add_up_deaths(rows: Frame, parts: Frame) -> Frame:
+    """Give a region with no rows of its own the sum of its children's."""
+    return _add_up(rows, parts, "deaths")
+
+
+@step(Population, Parts, returns=(Population,))
+def add_up_population(rows: Frame, parts: Frame) -> Frame:
+    return _add_up(rows, parts, "population")
+
+
+@step(Births, Parts, returns=(Births,))
+def add_up_births(rows: Frame, parts: Frame) -> Frame:
+    return _add_up(rows, parts, "births")
+
+
+@step(MonthlyDeaths, Parts, returns=(MonthlyDeaths,))
+def add_up_months(rows: Frame, parts: Frame) -> Frame:
+    return _add_up(rows, parts, "monthly-deaths")
+
+
+@step(Children, Parts, returns=(Children,))
+def add_up_children(rows: Frame, parts: Frame) -> Frame:
+    return _add_up(rows, parts, "children")
+
+
+ADD_UP = {
+    "deaths": add_up_deaths,
+    "population": add_up_population,
+    "births": add_up_births,
+    "monthly-deaths": add_up_months,
+    "children": add_up_children,
+}

@@ -1,0 +1,1 @@
+"""The finished life tables, and the checks across a run."""

@@ -1,0 +1,179 @@
+import io
+import re
+import shutil
+import tomllib
+from urllib.parse import unquote, urlsplit
+
+import openpyxl
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from office import Office, empty_office, scaled, small_files, tabua
+from playwright.sync_api import sync_playwright
+from tabua.outputs.pages import TEMPLATES
+
+HOSTILE = {"X11": "<script>alert(1)</script>", "X12": "=1+1", "X111": "../x"}
+
+
+@pytest.fixture(scope="module")
+def office(tmp_path_factory):
+    """Releases of every status, for regions whose codes and names try to be more than text."""
+    office = empty_office(tmp_path_factory.mktemp("site") / "office").set("office.name=<b>Office</b>")
+    regions = small_files()["regions"].replace(HOSTILE)
+    office.ingest(
+        "regions",
+        regions.assign(name=regions["name"].mask(regions["region"].isin(HOSTILE.values()), regions["region"])),
+    )
+    for kind in ("deaths", "population", "monthly-deaths"):
+        office.ingest(kind, small_files()[kind].replace({"region": HOSTILE}))
+    office("publish", *(each["run"] for each in office.run("2015-2017..2016-2018", "--stage", "national")))
+    office("tick", "--today", "2020-11-30", "--direct")
+    office.ingest("deaths", small_files()["next deaths"].query("region == 'X'").eval("deaths = deaths * 1.3"))
+    office("tick", "--today", "2021-05-31", "--direct")
+    office.ingest("population", scaled("population", "region == 'X' and date == '2016-01-01'", 1.02))
+    office("revise", "--reason", "<i>census</i>", "--publish", "--direct")
+    office("report", "--run", "run-4", "-o", office.folder / "report.html")
+    return office
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program, args=["--disable-background-networking", "--disable-component-update"]
+        )
+
+
+def text_of(office, page):
+    return re.sub(r"<[^>]+>", "", (office.folder / "site" / page).read_text())
+
+
+def assert_sound(browser, files, within):
+    page, faults = browser.new_page(viewport={"width": 360, "height": 700}), []
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("dialog", faults.append)
+    page.on("request", lambda request: request.url.startswith(within.as_uri()) or faults.append(request.url))
+    for file in files:
+        page.goto(file.as_uri())
+        assert page.locator("script").count() == 0 and "ynthetic data" in page.inner_text("body") + "ynthetic data" * (
+            "sintéticos" in page.content()
+        )
+        for link in page.eval_on_selector_all("a", "links => links.map(link => link.href)"):
+            parts = urlsplit(link)
+            assert link.startswith(within.as_uri()) and within.joinpath(unquote(parts.path)).is_file(), link
+            assert not parts.fragment or page.locator(f"[id='{parts.fragment}']").count() == 1
+        assert page.locator("figure").count() == page.locator("figure + details table").count()
+        if file.stem in ("index", "calendar", "release-4", "release-5", "r-X", "report"):
+            serious = [
+                found["id"]
+                for found in Axe().run(page, options={"preload": False}).response["violations"]
+                if found["impact"] in ("serious", "critical")
+            ]
+            assert not serious, file
+        page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360, file
+    assert not faults
+
+
+def test_every_page_of_the_site_is_sound_in_chromium(office, browser):
+    files = sorted((office.folder / "site").rglob("*.html"))
+    assert len(files) == 1 + 2 * (4 + 7 + 10) and max(file.stat().st_size for file in files) < 500_000
+    assert_sound(browser, files, office.folder / "site")
+
+
+def test_the_report_is_sound_and_shows_each_method(office, browser):
+    assert_sound(browser, [report := office.folder / "report.html"], report)
+    text = report.read_text()
+    places = [
+        text.index(part)
+        for part in (
+            "What needs attention",
+            "Probability of dying",
+            "Closure",
+            "Residuals of the fit",
+            "The 30 candidate models",
+            "Brass line",
+            "The DAG",
+        )
+    ]
+    assert places == sorted(places) and "Change in ex from 2016-2018" in text
+
+
+def test_brazils_demo_reports_its_corrections(tmp_path):
+    said = tabua("demo", tmp_path, "--preset", "brazil", "--direct")
+    text = (tmp_path / "report.html").read_text()
+    assert (
+        all(part in text for part in ("Completeness by ggb-seg", "Every method&#39;s factor", "Compatibilised"))
+        and "SYNTHETIC" in said.out
+    )
+    assert Office(tmp_path).export("factors").query("chosen and region == 'BR2'")["factor"].tolist() == pytest.approx(
+        [1 / 0.75] * 2, abs=0.05
+    )
+
+
+def test_pages_read_without_scripts_and_print_their_tables(office, browser):
+    page = browser.new_context(java_script_enabled=False).new_page()
+    page.goto((office.folder / "site/en/releases/release-4.html").as_uri())
+    table = page.locator("figure + details table").first
+    assert page.locator("figure svg").first.is_visible() and not table.is_visible()
+    page.emulate_media(media="print")
+    assert table.is_visible() and not page.locator("nav").is_visible()
+
+
+def test_words_follow_the_figures_and_statuses_are_marked_and_linked(office):
+    e0 = office.export("life-expectancy", "--release", "release-6").query("sex == 'total'")["ex"].iloc[0]
+    assert f"Life expectancy at birth fell to {e0:.2f} years" in text_of(office, "en/releases/release-6.html")
+    assert f"caiu para {e0:.2f} anos".replace(".", ",") in text_of(office, "pt/releases/release-6.html")
+    assert "rose to" in text_of(office, "en/releases/release-3.html")
+    provisional = (office.folder / "site/en/releases/release-5.html").read_text()
+    assert all(
+        part in provisional
+        for part in (
+            "are provisional",
+            "have been superseded",
+            'href="release-6.html"',
+            office("releases", "--json").json[4]["digest"],
+        )
+    )
+    assert "Reason: &lt;i&gt;census" in text_of(office, "en/releases/release-7.html")
+
+
+def test_users_text_stays_text_and_small_regions_have_no_tables(office):
+    site = office.folder / "site"
+    assert all(re.fullmatch(r"[\w.-]+", path.name) for path in site.rglob("*")) and not list(
+        office.folder.parent.rglob("x*")
+    )
+    assert "<b>Office" not in (site / "en/index.html").read_text()
+    for path in (site / "data/release-4").glob("*.xlsx"):
+        found = [
+            cell
+            for sheet in openpyxl.load_workbook(io.BytesIO(path.read_bytes()))
+            for row in sheet
+            for cell in row
+            if "1+1" in str(cell.value)
+        ]
+        assert found and all(cell.data_type == "s" for cell in found)
+    assert ",'=1+1," in (site / "data/release-4/life-tables-2017-2019.csv").read_text()
+    assert not any(
+        b"X112" in path.read_bytes()
+        for pattern in ("life-tables*", "abridged*")
+        for path in site.glob(f"data/*/{pattern}")
+    )
+    assert "qx" not in text_of(office, "en/regions/r-X112.html") and "qx" in text_of(office, "en/regions/r-X21.html")
+
+
+def test_the_site_replaces_only_a_site(office, tmp_path):
+    (tmp_path / "mine.txt").write_text("kept")
+    assert "would be lost" in office("site", "-o", tmp_path, code=2).err and (tmp_path / "mine.txt").exists()
+
+
+def test_both_languages_have_the_same_phrases():
+    english, portuguese = (
+        {
+            key: set(re.findall(r"{\w+}", text))
+            for key, text in tomllib.loads((TEMPLATES / f"{code}.toml").read_text()).items()
+        }
+        for code in ("en", "pt")
+    )
+    assert english == portuguese

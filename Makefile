@@ -10,7 +10,7 @@ demo: .venv/product
 	$(BIN)/tabua demo demo
 
 test: .venv/test
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 lint: .venv/lint
 	$(BIN)/ruff check .

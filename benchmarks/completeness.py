@@ -9,7 +9,7 @@ from tabua.methods.model_tables import west
 AGES, GROUPS = np.arange(110), np.arange(0, 85, 5)
 
 
-def estimates(level: int, completeness: float, falling: bool) -> dict[str, float]:
+def estimates(level: int, completeness: float, *, falling: bool) -> dict[str, float]:
     """Births grow by 2% a year. With `falling` fertility, that has turned into a fall of 1% in the last 50 years."""
     model = west().table("female")
     hazard = -np.log(model.lx[level - 1] / 1e5)
@@ -38,7 +38,9 @@ def estimates(level: int, completeness: float, falling: bool) -> dict[str, float
 def main() -> None:
     print("The largest error in completeness, over West levels 13 to 21 and completeness 50% to 100%")
     for falling in (False, True):
-        cases = [(share, estimates(level, share, falling)) for level in (13, 17, 21) for share in (0.5, 0.75, 1.0)]
+        cases = [
+            (share, estimates(level, share, falling=falling)) for level in (13, 17, 21) for share in (0.5, 0.75, 1.0)
+        ]
         worst = {name: max((found[name] - share for share, found in cases), key=abs) for name in cases[0][1]}
         print("Falling fertility:" if falling else "Stable:", ", ".join(f"{n} {e:+.3f}" for n, e in worst.items()))
 

@@ -5,22 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-from real_data import BRAZIL, PORTUGAL, real_workspace
-from tabua.flows.one_table import one_off_tables
-from tabua.flows.runs import recipes_for, try_out
-from tabua.readers.options import ReadOptions
+from real_data import BRAZIL, PORTUGAL, real_workspace, results_of
+from tabua import Workspace, life_table
+from tabua.flows.computation import try_out
+from tabua.flows.run import recipes_for
+from tabua.flows.runner import Runner
 from tabua.schemas.errors import TabuaError
-from tabua.schemas.frames import Expectancy
-from tabua.schemas.plan import Plan
 from tabua.schemas.plan_file import with_settings
-from tabua.sql.workspace import Workspace
-from tabua.tasks.ingest.files import ingest_files
-from tabua.tasks.lineage.graph import Engine
+from tabua.schemas.stages import Expectancy
 
 
 def expectancy(workspace: Workspace, period: str, stage: str, months: int | None = None) -> pd.DataFrame:
-    results = try_out(workspace.store, recipes_for(workspace, period, stage, None, months)[0], Engine())
-    return results.frame("expectancy", Expectancy).merge(results.layout[["region", "level"]]).assign(period=period)
+    results = results_of(workspace, period, stage, months)
+    return results.rows(Expectancy).merge(results.layout[["region", "level"]]).assign(period=period)
 
 
 def portugal_differences(workspace: Workspace) -> pd.DataFrame:
@@ -34,7 +31,7 @@ def backtest(workspace: Workspace) -> None:
     for last in range(2015, 2022):
         period = f"{last - 2}-{last}"
         if last == 2021:  # only the estimates from after the census reach this far
-            ingest_files(workspace, "population", [PORTUGAL / "population-national-revised.csv"], ReadOptions())
+            workspace.ingest("population", PORTUGAL / "population-national-revised.csv")
         final = expectancy(workspace, period, "national").query("sex == 'total' and age == 65")["ex"].item()
         try:
             early = expectancy(workspace, period, "provisional", 10).query("sex == 'total' and age == 65").iloc[0]
@@ -47,10 +44,9 @@ def backtest(workspace: Workspace) -> None:
         limits = f"{early['ex_lower']:.3f} to {early['ex_upper']:.3f}"
         print(f"{period} {early['ex']:.3f} ({limits}), definitive {final:.3f}, {early['ex'] - final:+.3f}, {inside}")
         print(f"  with all twelve months {whole - final:+.3f}")
-    calm = replace(workspace, plan=with_settings(workspace.plan, ["provisional.excluded_years=[2020]"]))
-    print(
-        "Spring 2021, without 2020", expectancy(calm, "2019-2021", "provisional", 4).query("sex == 'total'"), sep="\n"
-    )
+    calm = replace(workspace.opened, plan=with_settings(workspace.plan, ["provisional.excluded_years=[2020]"]))
+    spring = try_out(calm.store, recipes_for(calm, "2019-2021", "provisional", through_month=4)[0], Runner())
+    print("Spring 2021, without 2020", spring.rows(Expectancy).query("sex == 'total'"), sep="\n")
 
 
 def main() -> None:
@@ -74,8 +70,8 @@ def main() -> None:
                 .rename(columns={"year": "period"})
                 .eval("ex = Tx / 1e5")
             )
-            ours = one_off_tables(path, ReadOptions(), with_settings(Plan(), ["closure.method=none"]), "crude")[0]
-            both = ours.query("age == 0 and sex != 'total'").merge(annex, on=["period", "region", "sex"])
+            ours = life_table(path)
+            both = ours.query("age == '0' and sex != 'total'").merge(annex, on=["period", "region", "sex"])
             print(
                 f"The annex from its own counts: {((both['ex_x'] - both['ex_y']).abs() <= 0.02).sum()} of {len(both)}"
             )

@@ -15,22 +15,20 @@ from pathlib import Path
 import pandas as pd
 from measure import python, seconds, tabua
 from postgres import Postgres
+from tabua import Workspace
 from tabua.readers.options import MAX_BYTES, ReadOptions
 from tabua.readers.read import read_file
-from tabua.schemas.frames import Population
-from tabua.schemas.plan import Plan
+from tabua.schemas.kinds import Population
 from tabua.schemas.regions import Hierarchy
 from tabua.sql.vintages import read_hierarchy
-from tabua.sql.workspace import Workspace
-from tabua.tasks.ingest.files import ingest_files
 
 # Each has 808 rows of population.
 MUNICIPALITIES = (620, 6200)
 
 
 def workspace_for(folder: Path, data: Path) -> Workspace:
-    workspace = Workspace.create(folder, Plan())
-    ingest_files(workspace, "regions", [data / "synthetic-regions.csv"], ReadOptions())
+    workspace = Workspace.create(folder)
+    workspace.ingest("regions", data / "synthetic-regions.csv")
     return workspace
 
 
@@ -40,7 +38,8 @@ def best(work: Callable[[], object]) -> float:
 
 def validated_rows(path: Path, tree: Hierarchy) -> pd.DataFrame:
     (reading,) = read_file(path, "population", tree, ReadOptions())
-    return Population.validate(reading.rows.drop(columns="source_row"), inplace=True)
+    Population.hold_to(reading.rows.drop(columns="source_row"))
+    return reading.rows
 
 
 def tables(data: Path, server: Postgres) -> dict[str, float]:
@@ -50,13 +49,11 @@ def tables(data: Path, server: Postgres) -> dict[str, float]:
         os.environ["TABUA_DATABASE_URL"] = url
         with workspace_for(data / store, data) as workspace:
             if store == "sqlite":
-                tree = read_hierarchy(workspace.store, 1)
-                check = partial(ingest_files, workspace, "population", [path], ReadOptions(), dry_run=True)
+                tree = read_hierarchy(workspace.opened.store, 1)
+                check = partial(workspace.ingest, "population", path, dry_run=True)
                 times["read and validate"] = best(lambda tree=tree: validated_rows(path, tree))
                 times["dry run, with the checks on the data and the summary"] = best(check)
-            times[f"ingest on {store}"] = seconds(
-                lambda w=workspace: ingest_files(w, "population", [path], ReadOptions())
-            )
+            times[f"ingest on {store}"] = seconds(partial(workspace.ingest, "population", path))
     return times
 
 
@@ -75,7 +72,7 @@ def main() -> None:
         folders = [Path(scratch, str(size)) for size in MUNICIPALITIES]
         for size, data in zip(MUNICIPALITIES, folders, strict=True):
             python(Path(__file__).with_name("country.py"), size, data)
-        workspace_for(data / "memory", data).store.close()
+        workspace_for(data / "memory", data)
         peak = tabua("-w", data / "memory", "ingest", "population", data / "synthetic-population.csv")[1]
         print(f"Peak of ingest: {peak:.0f} MB")
         for count in (200_000, 2_000_000):

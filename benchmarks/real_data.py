@@ -3,10 +3,12 @@
 import os
 from pathlib import Path
 
-from tabua.readers.options import ReadOptions
-from tabua.schemas.plan_file import preset, with_settings
-from tabua.sql.workspace import Workspace
-from tabua.tasks.ingest.files import ingest_files
+from tabua import Workspace
+from tabua.flows.computation import try_out
+from tabua.flows.run import recipes_for
+from tabua.flows.runner import Runner
+from tabua.schemas.plan_file import parse_settings
+from tabua.tasks.lineage.results import Results
 
 SHARED = Path(os.environ.get("TABUA_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 PORTUGAL = SHARED / "data" / "portugal"
@@ -31,7 +33,13 @@ BRAZIL_FILES = {
 
 def real_workspace(folder: Path, country: str, *settings: str) -> Workspace:
     """Make a workspace that holds a country's real data."""
-    workspace = Workspace.create(folder, with_settings(preset(country), list(settings)))
+    workspace = Workspace.create(folder, country, settings=parse_settings(list(settings)))
     for kind, paths in {"portugal": PORTUGAL_FILES, "brazil": BRAZIL_FILES}[country].items():
-        ingest_files(workspace, kind, paths, ReadOptions())
+        workspace.ingest(kind, *paths, prefect=False)
     return workspace
+
+
+def results_of(workspace: Workspace, period: str, stage: str = "regional", months: int | None = None) -> Results:
+    """Compute a period without recording a run."""
+    opened = workspace.opened
+    return try_out(opened.store, recipes_for(opened, period, stage, through_month=months)[0], Runner())

@@ -9,18 +9,13 @@ from statistics import median
 import pandas as pd
 from measure import seconds, tabua
 from real_data import PORTUGAL, real_workspace
-from tabua.flows.runs import recipes_for, run_all
-from tabua.flows.tick import has_work, tick
-from tabua.readers.options import ReadOptions
-from tabua.sql.workspace import Workspace
-from tabua.tasks.ingest.files import ingest_files
-from tabua.tasks.lineage.graph import Engine
+from tabua import Workspace
 
 TODAY = date(2020, 11, 30)
 
 
 def run(workspace: Workspace, period: str) -> float:
-    return seconds(lambda: run_all(workspace.store, recipes_for(workspace, period, "regional"), Engine()))
+    return seconds(lambda: workspace.run(period))
 
 
 def in_process(folder: Path) -> dict[str, float]:
@@ -30,14 +25,13 @@ def in_process(folder: Path) -> dict[str, float]:
     ):
         times = {"Portugal 2017-2019": run(portugal, "2017-2019"), "again, nothing changed": run(portugal, "2017-2019")}
         rows = pd.read_csv(PORTUGAL / "deaths-nuts3.csv").query("region == 'PT112' and year == 2018")
-        rows.eval("deaths = deaths + 1").to_csv(folder / "corrected.csv", index=False)
-        ingest_files(portugal, "deaths", [folder / "corrected.csv"], ReadOptions())
+        portugal.ingest("deaths", rows.eval("deaths = deaths + 1"))
         times |= {
             "again, one NUTS III region corrected": run(portugal, "2017-2019"),
             "Brazil 2000": run(brazil, "2000"),
         }
-        tick(portugal, TODAY, Engine())
-        return times | {"idle tick": seconds(lambda: (has_work(portugal, TODAY), tick(portugal, TODAY, Engine())))}
+        portugal.tick(today=TODAY)
+        return times | {"idle tick": seconds(lambda: portugal.tick(today=TODAY))}
 
 
 def main() -> None:
@@ -49,9 +43,9 @@ def main() -> None:
         print("Start-up aside, the median of three")
         for name, taken in times.items():
             print(f"  {name}: {taken:.2f} s, ratio {taken / times['Portugal 2017-2019']:.3f}")
-        real_workspace(folder / "prefect", "portugal").store.close()
+        real_workspace(folder / "prefect", "portugal").opened.store.close()
         shutil.copytree(folder / "prefect", folder / "direct")
-        commands = {"run through Prefect": tabua("-w", folder / "prefect", "run", "2017-2019")}
+        commands = {"run through Prefect": tabua("-w", folder / "prefect", "run", "2017-2019", "--prefect")}
         commands["run --direct"] = tabua("-w", folder / "direct", "run", "2017-2019", "--direct")
         tabua("-w", folder / "direct", "run", "2008-2010..2016-2018", "--stage", "national", "--direct")
         tabua("-w", folder / "direct", "publish", *(f"run-{number}" for number in range(2, 11)))

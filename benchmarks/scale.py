@@ -11,10 +11,11 @@ from typing import Any
 import sqlalchemy as sa
 from measure import python, seconds, tabua
 from postgres import Postgres
-from tabua.flows.runs import recipes_for, run_all
+from tabua.flows.computation import planned, record_all
+from tabua.flows.run import recipes_for
+from tabua.flows.runner import Runner
 from tabua.schemas.plan_file import preset, with_settings
-from tabua.sql.workspace import Workspace
-from tabua.tasks.lineage.graph import Engine, call
+from tabua.sql.workspace import OpenWorkspace
 
 HERE = Path(__file__).parent
 
@@ -23,15 +24,14 @@ def timed_run(folder: str) -> None:
     """Run the period, and note the time of each step."""
     times: Counter[str] = Counter()
 
-    def execute(step: Any, frames: Any, settings: Any) -> Any:
-        outputs = []
-        times[step.name] += seconds(lambda: outputs.extend(call(step, frames, settings)))
-        return tuple(outputs)
+    def compute(step: Any, arguments: Any, models: Any) -> Any:
+        outputs = {}
+        times[step.name] += seconds(lambda: outputs.update(step.compute(arguments, models)))
+        return outputs
 
-    with Workspace.open(folder) as workspace:
-        whole = seconds(
-            lambda: run_all(workspace.store, recipes_for(workspace, "2017-2019", "regional"), Engine(execute))
-        )
+    with OpenWorkspace.open(folder) as workspace:
+        recipes = recipes_for(workspace, "2017-2019", "regional")
+        whole = seconds(lambda: record_all(planned(workspace.store, recipes), Runner(compute)))
     times["the store and digests"] = whole - times.total()
     Path(folder, "times.txt").write_text(
         ", ".join(f"{name} {taken / whole:.0%}" for name, taken in times.most_common(6))
@@ -40,7 +40,7 @@ def timed_run(folder: str) -> None:
 
 def measure(municipalities: int, folder: Path) -> float:
     python(HERE / "country.py", municipalities, folder)
-    with Workspace.create(
+    with OpenWorkspace.create(
         folder, with_settings(preset("portugal"), ["office.synthetic=true", "levels.methods.3=eb-topals"])
     ) as workspace:
         parts = {

@@ -14,23 +14,24 @@ import numpy as np
 import pandas as pd
 from real_data import real_workspace
 from scipy.special import kl_div
-from tabua.flows.runs import recipes_for, try_out
+from tabua.flows.computation import try_out
+from tabua.flows.run import recipes_for
+from tabua.flows.runner import Runner
 from tabua.methods.arrays import regroup
 from tabua.methods.life_table import abridged_ages, group_rates, life_table
-from tabua.schemas import frames
+from tabua.schemas.catalogue import CLOSURES
 from tabua.schemas.grids import populations
 from tabua.schemas.plan import Plan
 from tabua.schemas.plan_file import with_settings
-from tabua.tasks.fit.closure import close
+from tabua.schemas.stages import ClosedSchedule, Rates
+from tabua.tasks.fit.closing import close
+from tabua.tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
 from tabua.tasks.fit.intervals import estimate_errors
-from tabua.tasks.fit.steps import fit_schedule, keep_crude, learn_prior
-from tabua.tasks.lineage.graph import Engine
 from tabua.tasks.lineage.results import Results
 from tabua.tasks.rates.crude import rates_of
 from tabua.tasks.tables.tabulate import tabulate
 
 METHODS = ("crude", "brass", "topals", "eb-topals")
-NONE = pd.DataFrame()
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,13 @@ class World:
 def real_results(country: str, period: str) -> Results:
     settings = ["intervals.draws=20", *(['levels.methods=["heligman-pollard"]'] if country == "brazil" else [])]
     with tempfile.TemporaryDirectory() as scratch, real_workspace(Path(scratch), country, *settings) as workspace:
-        return try_out(workspace.store, recipes_for(workspace, period, "regional")[0], Engine(), reuse=False)
+        opened = workspace.opened
+        return try_out(opened.store, recipes_for(opened, period, "regional")[0], Runner(), reuse=False)
 
 
 def world_of(results: Results) -> World:
     regions = results.layout.query("level == 2")["region"].tolist()
-    tables, rates = results.frame("closed", frames.Schedule), results.frame("rates", frames.Rates)
+    tables, rates = results.rows(ClosedSchedule), results.rows(Rates)
     return World(results.plan, tables, rates, results.layout.query("level == 0")["region"].item(), regions)
 
 
@@ -58,16 +60,30 @@ def estimate(
     method: str, rates: pd.DataFrame, roster: pd.DataFrame, parents: list[pd.DataFrame], plan: Plan
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the closed schedules, and e0 and e65 with their limits."""
-    chosen = {"method": method, "settings": plan.settings_of(method)}
-    (prior,) = learn_prior(rates, roster, *parents) if method == "eb-topals" else (NONE,)
-    if method == "crude":
-        parameters, (schedule, _) = NONE, keep_crude(rates, closed=False)
+    fit, closure = (
+        plan.declared(method).set_to(plan.settings_of(method)),
+        CLOSURES[plan.closure.method].set_to(plan.closure),
+    )
+    leaning = {"roster": roster, "parents": parents[0], "parent_rates": parents[1]}
+    prior = learn_prior(rates=rates, **leaning) if fit.needs_prior else None
+    if fit.smooths:
+        schedule, parameters, _, _ = fit_schedule(rates=rates, **leaning, prior=prior, method=fit)
     else:
-        schedule, parameters, _, _ = fit_schedule(rates, roster, *parents, prior, **chosen)
-    closed, _, _ = close(schedule, roster, parents[0], settings=plan.closure)
-    inputs = closed, schedule, rates, roster, parameters, *parents, prior, NONE
-    errors, _ = estimate_errors(*inputs, **chosen, closure=plan.closure, intervals=plan.intervals)
-    return closed, tabulate(closed, errors, settings=plan.tables)[2]
+        parameters, schedule = None, keep_crude(rates=rates, method=fit, closed=False).schedule
+    inherited = method in plan.closure.inherited_by
+    closed = close(schedule=schedule, roster=roster, parents=parents[0], closure=closure, inherited=inherited).schedule
+    sampled = estimate_errors(
+        closed=closed,
+        fitted=schedule,
+        rates=rates,
+        parameters=parameters,
+        **leaning,
+        prior=prior,
+        method=fit,
+        closure=closure,
+        settings=plan.intervals,
+    )
+    return closed, tabulate(closed=closed, errors=sampled.errors, settings=plan.tables).expectancy
 
 
 def simulate(
@@ -123,7 +139,8 @@ def simulate(
 def held_out(results: Results, share: float, seed: int) -> dict[str, float]:
     """Fit a random share of each NUTS III region's real deaths, and give each method's deviance on the rest."""
     plan = with_settings(results.plan, ['closure.inherited_by=["brass", "topals", "eb-topals"]'])
-    roster = results.layout.query("level == 3 and region == shares").assign(triangles_from="", leaned_on=False)
+    roster = results.layout.query("level == 3 and region == shares")[["region", "parent"]]
+    roster = roster.assign(triangles_from="", leaned_on=False)
     world, random = world_of(results), np.random.default_rng(seed)
     real = {
         who: grid

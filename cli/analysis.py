@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..schemas.errors import InputError
 from . import reading, terminal
 
 app = typer.Typer()
@@ -16,7 +17,8 @@ TableRegion = Annotated[
 @app.command(epilog="Example: tabua table counts.csv --sex female --method graduate --set closure.omega=115")
 def table(
     file: Annotated[Path, typer.Argument(help="age,deaths,population (person-years), by any of region, year and sex.")],
-    method: Annotated[str, typer.Option(help="crude, graduate or heligman-pollard.")] = "crude",
+    method: Annotated[str | None, typer.Option(help="crude, the default, graduate or heligman-pollard.")] = None,
+    preset: Annotated[str | None, typer.Option(help="Take this preset's settings, its closure too.")] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the plan.")
     ] = None,
@@ -32,22 +34,26 @@ def table(
     output: terminal.Output = None,
 ) -> None:
     """Make life tables from one file, with no workspace."""
-    from ..flows.one_table import METHODS, one_off_tables
-    from ..outputs.exports import TABLE_COLUMNS, labelled
-    from ..schemas.errors import one_of
-    from ..schemas.plan import Plan
-    from ..schemas.plan_file import with_settings
-    from ..tasks.ingest.files import with_plan_aliases
+    from ..api.table import table_export
+    from ..schemas.plan_file import parse_settings
 
-    # A crude table keeps the file's open group, unless a closure is asked for.
-    closes = one_of(method, METHODS, "a method") != "crude" or any(s.startswith("closure.") for s in settings or [])
-    plan = with_settings(Plan(), [*["closure.method=none"] * (not closes), *(settings or [])])
-    options = reading.read_options(
-        columns, aliases, decimal, region=region, sex=sex, year=year, sheet=sheet, age_starts=age_starts
+    tables = table_export(
+        file,
+        method=method,
+        preset=preset,
+        settings=parse_settings(settings or []),
+        reading={
+            "region": region,
+            "sex": sex,
+            "year": year,
+            "columns": reading.columns_of(columns),
+            "aliases": reading.aliases_of(aliases),
+            "decimal": decimal,
+            "sheet": sheet,
+            "age_starts": age_starts,
+        },
     )
-    tables, warnings = one_off_tables(file, with_plan_aliases(options, plan.aliases), plan, method)
-    terminal.deliver_rows("life-tables", labelled(tables)[TABLE_COLUMNS], plan.office.synthetic, output, format)
-    terminal.warn(warnings)
+    terminal.deliver_export(tables, output, format)
 
 
 @app.command(epilog="Example: tabua sensitivity 2017-2019 --vary closure.omega=110,112,120 --stage national")
@@ -60,16 +66,17 @@ def sensitivity(
     output: terminal.Output = None,
 ) -> None:
     """Show e0 and e65 under each value of a setting, side by side."""
-    from ..flows.sensitivity import figures_under
+    from ..outputs.formats import Export
     from ..outputs.summaries import aligned
 
     workspace = terminal.workspace_of(context)
-    with terminal.venue(workspace, direct) as venue:
-        figures = venue.perform("sensitivity", "", lambda engine: figures_under(workspace, period, stage, vary, engine))
+    with terminal.progress():
+        figures = workspace.sensitivity(period, vary, stage=stage)
     if output:
-        terminal.deliver_rows("sensitivity", figures, workspace.plan.office.synthetic, output)
+        terminal.deliver_export(Export("sensitivity", figures, workspace.plan.office.synthetic), output)
     else:
-        print(*["SYNTHETIC DATA"] * workspace.plan.office.synthetic, aligned(figures, decimals=3), sep="\n")
+        terminal.mark_synthetic(workspace)
+        print(aligned(figures, decimals=3))
 
 
 @app.command(epilog="Example: tabua project release-9 --born 1960 --scale 0.015")
@@ -91,15 +98,10 @@ def project(
     output: terminal.Output = None,
 ) -> None:
     """Make a projected or a generational table from a release."""
-    from ..outputs.exports import labelled
-    from ..sql.releases import get_release
-    from ..tasks.analysis.pensions import projected_tables
+    from ..api.pensions import projection
 
-    store = terminal.workspace_of(context).store
-    found = get_release(store, release, embargoed=False)
-    terminal.deliver_rows(
-        "projection", labelled(projected_tables(store, found, region, year, born, scale)), found.synthetic, output
-    )
+    tables = projection(terminal.workspace_of(context), release, region=region, year=year, born=born, scale=scale)
+    terminal.deliver_export(tables, output)
 
 
 @app.command(epilog="Example: tabua adherence fund.csv --release release-9")
@@ -118,17 +120,14 @@ def adherence(
     output: terminal.Output = None,
 ) -> None:
     """Test a fund's deaths against a table: chi-square, mean deviation and mean squared deviation."""
-    from ..schemas.errors import InputError
-    from ..sql.releases import get_release
-    from ..tasks.analysis import pensions
+    from ..api import pensions
 
     if bool(release) == bool(table):
         raise InputError("Name the table with --release ID, or with --table FILE.")
-    if table:
-        tables, synthetic = pensions.tables_in_file(table), False
-    else:
-        store = terminal.workspace_of(context).store
-        found = get_release(store, release or "", embargoed=False)
-        tables, synthetic = pensions.released_tables(store, found, region), found.synthetic
-    results = pensions.adherence_of(tables, file, reading.read_options(columns, None, decimal, sex=sex), initial)
-    terminal.deliver_rows("adherence", results, synthetic, output)
+    standard = (
+        pensions.Standard.in_file(table)
+        if table
+        else pensions.Standard.released(terminal.workspace_of(context), release or "", region)
+    )
+    tested = standard.test(file, initial=initial, sex=sex, columns=reading.columns_of(columns), decimal=decimal)
+    terminal.deliver_export(tested, output)

@@ -1,36 +1,14 @@
 """Commands that explain and check figures."""
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from . import terminal
 
-if TYPE_CHECKING:
-    from ..tasks.audit.trace import Node
-
 app = typer.Typer()
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{key} {_brief(item)}" for key, item in value.items() if item not in (None, [], {}, ""))
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
-
-
-def _tree(node: "Node", first: str = "", rest: str = "") -> list[str]:
-    lines = [f"{first}{node.name.replace('_', ' ') if node.kind == 'step' else node.name}"]
-    facts = {name: _brief(value) for name, value in node.facts.items() if name not in ("key", "code")}
-    lines += [
-        f"{rest}{'│' if node.sources else ' '}   {name.replace('_', ' ')}: {text}"
-        for name, text in facts.items()
-        if text
-    ]
-    for source in node.sources:
-        last = source is node.sources[-1]
-        lines += _tree(source, rest + ("└─ " if last else "├─ "), rest + ("   " if last else "│  "))
-    return lines
 
 
 @app.command(epilog="Example: tabua trace 2017-2019 PT112 total 65")
@@ -46,27 +24,19 @@ def trace(
     prov: Annotated[bool, typer.Option("--prov", help="Print W3C PROV-JSON.")] = False,
 ) -> None:
     """Show a figure's way back to its files, from the period's latest run that has the region."""
-    from dataclasses import asdict
+    from ..api.auditing import run_to_trace
 
-    from ..sql.releases import all_releases, get_release
-    from ..sql.runs import latest_run
-    from ..tasks.audit import trace as tracing
-    from ..tasks.lineage.results import Results
-
-    workspace = terminal.workspace_of(context)
-    found = terminal.find_run(workspace, period, str(get_release(workspace.store, release).run) if release else run)
-    if not (run or release) and region not in set(Results.of(workspace.store, found).layout["region"]):
-        found = latest_run(workspace.store, found.period, ("regional",)) or found
-    released = next((each for each in all_releases(workspace.store) if each.run_digest == found.digest), None)
-    root = tracing.trace(workspace.store, found, released, region, sex, age)
+    traced = run_to_trace(terminal.workspace_of(context), period, region, run=run, release=release).trace(
+        region, sex, age
+    )
     if prov:
         from ..tasks.audit.provenance import prov_json
 
-        print(prov_json(root))
+        print(prov_json(traced.root))
     elif as_json:
-        terminal.show_json(asdict(root))
+        terminal.show_json({"summary": traced.summary} | traced.root.as_tree())
     else:
-        print(*_tree(root), sep="\n")
+        print(traced)
 
 
 @app.command(epilog="Example: tabua compare release-3 release-9 --by-age")
@@ -80,49 +50,22 @@ def compare(
     as_json: terminal.Json = False,
 ) -> None:
     """Show what differs between two runs or releases, and split the change by cause and by age."""
-    from ..flows import comparison
     from ..outputs.formats import records
-    from ..outputs.summaries import aligned
-    from ..schemas.errors import InputError, some
-    from ..sql.releases import get_release
-    from ..sql.runs import get_run
-    from ..tasks.lineage.results import Results
+    from ..outputs.summaries import comparison_text
 
     workspace = terminal.workspace_of(context)
-    if unclear := [name for name in (first, second) if not name.startswith(("run-", "release-"))]:
-        raise InputError(f'"{unclear[0]}" names neither a run nor a release. Write it as run-3 or release-2.')
-    store = workspace.store
-    a, b = (
-        get_run(store, name if name.startswith("run-") else get_release(store, name).run) for name in (first, second)
-    )
-    with terminal.venue(workspace, direct=True) as venue:
-        found = venue.perform("compare", "", lambda engine: comparison.compare(store, a, b, engine))
+    with terminal.progress():
+        found = workspace.compare(first, second)
     synthetic = workspace.plan.office.synthetic
     if as_json:
-        terminal.show_json(
-            vars(found) | {"by_cause": records(found.by_cause), "by_age": records(found.by_age), "synthetic": synthetic}
-        )
+        frames = {name: records(getattr(found, name)) for name in ("by_cause", "by_age", "steps")}
+        terminal.show_json(vars(found) | frames | {"synthetic": synthetic})
         return
-    print(f"From {first} ({a.period}, {a.stage}) to {second} ({b.period}, {b.stage}){', SYNTHETIC DATA' * synthetic}")
-    differences = [f"  {kind}: {text}" for kind, text in found.inputs.items()]
-    differences += [
-        f"  {key}: {str(old)[:60]} -> {str(new)[:60]}" for key, (old, new) in (found.settings | found.versions).items()
-    ]
-    print(*differences or ["  The inputs, the plan and the code are the same."], sep="\n")
-    if found.unmatched:
-        print(f"Not the same territory in both, so not compared: {some(found.unmatched, 12)}")
-    print("\nChange in life expectancy, in years, by cause", aligned(found.by_cause, "  ", 3), sep="\n")
-    layout = Results.of(store, b).layout
-    shares = (
-        found.by_age
-        if by_age
-        else found.by_age[found.by_age["region"].isin(layout.loc[layout["level"] == 0, "region"])]
-    )
-    for region, rows in shares.groupby("region"):
-        wide = rows.assign(figure="e" + rows["age"].astype(str) + " " + rows["sex"]).pivot(
-            index="age_group", columns="figure", values="change"
-        )
-        print(f"\n{region}, by age", aligned(wide.loc[rows["age_group"].unique()].reset_index(), "  ", 3), sep="\n")
+    a, b = workspace.run_behind(first), workspace.run_behind(second)
+    heading = f"From {first} ({a.period}, {a.stage}) to {second} ({b.period}, {b.stage})"
+    print(f"{heading}, SYNTHETIC DATA" if synthetic else heading)
+    layout = b.results.layout
+    print(comparison_text(found, layout["region"] if by_age else layout.loc[layout["level"] == 0, "region"]))
 
 
 @app.command(epilog="Examples: tabua verify; tabua verify release-3; tabua verify release-3.zip")
@@ -134,20 +77,11 @@ def verify(
     as_json: terminal.Json = False,
 ) -> None:
     """Check files, rows, steps and the chain of releases, and recompute each release."""
-    import re
-
-    from ..flows import verification
-    from ..sql.releases import get_release
-    from ..tasks.audit.bundle import open_bundle
-    from ..tasks.lineage.graph import Engine
+    from ..api.auditing import verify_bundle
 
     is_bundle = bool(target and not re.fullmatch(r"(release-)?[0-9]+", target))
-    store = (
-        context.with_resource(open_bundle(Path(target or ""))) if is_bundle else terminal.workspace_of(context).store
-    )
-    with terminal.progress() as progress:
-        only = get_release(store, target) if target and not is_bundle else None
-        found = verification.verify(store, Engine(progress=progress), only, chained=not is_bundle)
+    with terminal.progress():
+        found = verify_bundle(Path(target or "")) if is_bundle else terminal.workspace_of(context).verify(target)
     if as_json:
         verdicts = [
             {"release": str(v.release), "digest": v.release.digest, "verdict": v.verdict, "detail": v.detail}
@@ -156,12 +90,14 @@ def verify(
         terminal.show_json({"passed": found.passed, "faults": found.faults, "releases": verdicts})
     else:
         print(f"Checked {found.vintages} vintages and {found.steps} steps. Faults: {len(found.faults) or 'none'}.")
-        print(*(f"FAULT: {fault}\n" for fault in found.faults), sep="", end="")
+        for fault in found.faults:
+            print(f"FAULT: {fault}")
         for each in found.verdicts:
             release = each.release
-            name = f"{release} ({release.period}, {release.stage}{', synthetic data' * release.synthetic})"
+            name = f"{release} ({release.period}, {release.stage}{', synthetic data' if release.synthetic else ''})"
             print(f"{name}: {each.verdict}. {each.detail}".rstrip())
-            print(*[f"Its digest is {release.digest}. See that the office publishes the same.\n"] * is_bundle, end="")
+            if is_bundle:
+                print(f"Its digest is {release.digest}. See that the office publishes the same.")
     raise typer.Exit(0 if found.passed else 1)
 
 
@@ -172,13 +108,7 @@ def bundle(
     output: Annotated[Path, typer.Option("--output", "-o", help="The archive to write.")],
 ) -> None:
     """Write one archive that `verify` can check on another machine."""
-    from ..outputs.files import replacing
-    from ..sql.releases import get_release
-    from ..tasks.audit.bundle import write_bundle
-
-    store = terminal.workspace_of(context).store
-    with replacing(output) as scratch:
-        write_bundle(store, get_release(store, release, embargoed=False), scratch)
+    terminal.workspace_of(context).release(release).bundle(output)
     print(f"Wrote {output}. Check it anywhere with `tabua verify {output}`.")
 
 
@@ -186,10 +116,10 @@ def bundle(
 def log(context: typer.Context, as_json: terminal.Json = False) -> None:
     """List who did what, when and why."""
     from ..outputs.summaries import aligned
-    from ..schemas.frames import Frame
+    from ..schemas.rows import Frame
     from ..sql.store import read_log
 
-    entries = read_log(terminal.workspace_of(context).store)
+    entries = read_log(terminal.workspace_of(context).opened.store)
     rows = [entry | {"at": entry["at"].isoformat(timespec="auto" if as_json else "seconds")} for entry in entries]
     if as_json:
         terminal.show_json(rows)

@@ -1,12 +1,11 @@
 """Commands for a workspace and its data."""
 
-import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from ..schemas.kinds import KIND_NAMES
 from . import reading, terminal
 
 app = typer.Typer()
@@ -18,29 +17,18 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo"),
     preset: Preset = "portugal",
     direct: terminal.Direct = False,
+    prefect: terminal.Prefect = False,
 ) -> None:
     """Play a year's calendar on synthetic data, in a new workspace."""
-    from ..flows.demo import demo_workspace, play
-    from ..outputs.exports import Product, export_frame
-    from ..outputs.files import write_file
-    from ..outputs.formats import FORMATS, Export
-    from ..outputs.report import report
-    from ..outputs.summaries import headline_table, run_heading
-    from ..tasks.lineage.results import Results
+    from ..api.demo import play_demo
 
-    with demo_workspace(folder, preset) as workspace, terminal.venue(workspace, direct) as venue:
-        events, run = venue.perform(
-            "demo", preset, lambda engine: play(workspace, preset, engine), lambda done: "\n".join(done[0])
+    with terminal.progress():
+        played = play_demo(
+            folder, preset, prefect=terminal.through_prefect(direct=direct, prefect=prefect) is not False
         )
-        venue.progress("writing the report")
-        write_file(folder / "report.html", report(workspace.store, run, []))
-        tables = Export("life-tables", export_frame(Product.of_run(workspace.store, run), "life-tables"), True)
-        write_file(folder / "life-tables.csv", FORMATS["csv"][0](tables))
-        headline = headline_table(Results.of(workspace.store, run))
-    print(*events, "", run_heading(run), headline, "", sep="\n")
-    print(f"All these figures are synthetic. Try `tabua -w {folder} status`.")
+    print(played, "", f"All these figures are synthetic. Try `tabua -w {folder} status`.", sep="\n")
     for label, path in (("Tables:", "life-tables.csv"), ("Site:  ", "site/index.html"), ("Report:", "report.html")):
-        print(label, workspace.folder / path)
+        print(label, folder.resolve() / path)
 
 
 @app.command(epilog="Example: tabua init office --preset portugal")
@@ -50,18 +38,31 @@ def init(
     preset: Preset = "portugal",
 ) -> None:
     """Make a workspace: write its plan, and create its store."""
-    from ..schemas import plan_file
-    from ..sql.workspace import Workspace
+    from ..api.workspace import Workspace
 
-    with Workspace.create(folder or context.obj, plan_file.preset(preset)) as workspace:
-        print(f"Plan:  {workspace.folder / plan_file.PLAN_FILE}\nStore: {workspace.store}")
+    with Workspace.create(folder or context.obj, preset) as workspace:
+        print(f"Plan:  {workspace.path / 'tabua.toml'}\nStore: {workspace.opened.store}")
     terminal.tell(f"Next: tabua -w {folder or context.obj} ingest regions FILE")
 
 
-@app.command(epilog="Example: tabua ingest population ine.csv --reference-day 12-31 --label 'after the census'")
+class _ListsKinds(TyperCommand):
+    """The kinds are looked up only when this command's help is shown, since that imports pandas."""
+
+    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+        from ..schemas.kinds import KIND_NAMES
+
+        super().format_help_text(ctx, formatter)
+        formatter.write_paragraph()
+        with formatter.indentation():
+            formatter.write_text(f"KIND is one of: {', '.join(KIND_NAMES)}.")
+
+
+@app.command(
+    cls=_ListsKinds, epilog="Example: tabua ingest population ine.csv --reference-day 12-31 --label 'after the census'"
+)
 def ingest(
     context: typer.Context,
-    kind: Annotated[str, typer.Argument(help=", ".join(KIND_NAMES))],
+    kind: Annotated[str, typer.Argument()],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     label: Annotated[str, typer.Option(help="A note that is kept with the vintage.")] = "",
     region: reading.Region = None,
@@ -81,32 +82,29 @@ def ingest(
     ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how the files are read, and store nothing.")] = False,
     direct: terminal.Direct = False,
+    prefect: terminal.Prefect = False,
 ) -> None:
-    """Store files as vintages: all of them, or none.
-
-    With PREFECT_API_URL set, this is a flow run on that server.
-    """
-    from ..tasks.ingest.files import ingest_files
-
-    flags = {"region": region, "sex": sex, "year": year, "reference_day": reference_day, "date_order": date_order}
-    options = reading.read_options(
-        columns,
-        aliases,
-        decimal,
-        sheet=sheet,
-        age_starts=age_starts,
-        skip_unknown_regions=skip_unknown_regions,
-        **flags,
-    )
+    """Store files as vintages: all of them, or none."""
+    is_large = sum(file.stat().st_size for file in files if file.is_file()) > 5_000_000
     workspace = terminal.workspace_of(context)
-    with terminal.venue(workspace, direct or dry_run or not os.environ.get("PREFECT_API_URL"), "") as venue:
-        if sum(file.stat().st_size for file in files if file.is_file()) > 5_000_000:
-            venue.progress(f"reading {kind}")
-        receipts = venue.perform(
-            "ingest",
+    with terminal.progress(f"reading {kind}" if is_large else ""):
+        receipts = workspace.ingest(
             kind,
-            lambda _: ingest_files(workspace, kind, files, options, label, dry_run),
-            lambda done: "\n".join(map(str, done)),
+            *files,
+            label=label,
+            dry_run=dry_run,
+            prefect=terminal.through_prefect(direct=direct, prefect=prefect),
+            region=region,
+            sex=sex,
+            year=year,
+            reference_day=reference_day,
+            columns=reading.columns_of(columns),
+            aliases=reading.aliases_of(aliases),
+            decimal=decimal,
+            date_order=date_order,
+            sheet=sheet,
+            age_starts=age_starts,
+            skip_unknown_regions=skip_unknown_regions,
         )
     for receipt in receipts:
         print(receipt, flush=True)
@@ -120,7 +118,7 @@ def status(context: typer.Context, today: terminal.Today = None) -> None:
     from ..schemas.periods import parse_day
 
     workspace = terminal.workspace_of(context)
-    print(status_text(workspace, parse_day(today, workspace.plan.office.time_zone)))
+    print(status_text(workspace.opened, parse_day(today, workspace.plan.office.time_zone)))
 
 
 @app.command(epilog="Example: tabua withdraw vintage-7 --reason 'the sexes were swapped'")
@@ -128,8 +126,6 @@ def withdraw(
     context: typer.Context, vintage: str, reason: Annotated[str, typer.Option(help="Why. It goes in the log.")]
 ) -> None:
     """Take a mistaken file out of use. Nothing is deleted."""
-    from ..sql import vintages
-
-    found = vintages.withdraw(terminal.workspace_of(context).store, vintage, reason)
+    found = terminal.workspace_of(context).withdraw(vintage, reason=reason)
     print(f"{found} ({found.kind}, {found.file_name}) is withdrawn. The rows that it replaced are in use again.")
     terminal.tell("Next: `tabua revise --reason TEXT` shows which releases this changes.")

@@ -42,7 +42,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")
     try:
-        app(prog_name="tabua")
+        with terminal.warnings_told():
+            app(prog_name="tabua")
     except TabuaError as error:
         terminal.tell(f"error: {error}")
         sys.exit(error.exit_code)

@@ -29,41 +29,11 @@ def export(
     output: terminal.Output = None,
 ) -> None:
     """Write a run's results at full precision, or a release's as published."""
-    from ..outputs.exports import EXPORTS, Product, current_inputs, export_frame
-    from ..schemas.errors import InputError, one_of
-    from ..sql.releases import get_release
-    from ..sql.vintages import in_use
-    from ..tasks.audit.comparison import revision_history
-    from ..tasks.select.sources import Sources
+    from ..api.exporting import select_export
+    from ..api.figures import filtered
 
-    workspace, product = terminal.workspace_of(context), None
-    store, filters = workspace.store, {"region": region, "sex": sex and [sex]}
-    if one_of(what, [*EXPORTS, "inputs", "revisions"], "something to export") == "inputs":
-        if not kind or period or run or release:
-            raise InputError("`export inputs` takes --kind, such as --kind deaths, and gives all the rows now in use.")
-        rows = current_inputs(Sources(store, in_use(store)), kind)
-    elif what == "revisions":
-        rows, filters["period"] = revision_history(store), period and [period]
-    else:
-        if release and run:
-            raise InputError("Name a run or a release, not both.")
-        if release:
-            product = Product.of_release(store, get_release(store, release, embargoed=False))
-            filters["period"] = period and [period]
-        else:
-            found = terminal.find_run(workspace, period, run)
-            product = Product.of_run(store, found)
-            terminal.warn(
-                [f"{found} is not publishable: see `tabua export checks`."]
-                * (not found.publishable and what != "checks")
-            )
-        rows = export_frame(product, what)
-    for name, wanted in filters.items():
-        if wanted and name in rows and len(rows):
-            if absent := set(wanted) - set(rows[name]):
-                raise InputError(f'These {what} have no rows for the {name} "{min(absent)}".')
-            rows = rows[rows[name].isin(wanted)]
-    terminal.deliver_rows(what, rows, (product or workspace).plan.office.synthetic, output, format, product)
+    rows = select_export(terminal.workspace_of(context), what, period=period, run=run, release=release, kind=kind)
+    terminal.deliver_export(filtered(rows, region=region, sex=sex), output, format)
 
 
 @app.command(epilog="Example: tabua report 2017-2019 -o review.html")
@@ -75,13 +45,8 @@ def report(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The default is report-PERIOD.html.")] = None,
 ) -> None:
     """Write the reviewer's report for a run, as one HTML file."""
-    from ..outputs import report as reviewing
-
-    workspace = terminal.workspace_of(context)
-    found = terminal.find_run(workspace, period, run)
-    terminal.deliver(
-        reviewing.report(workspace.store, found, region or []), output or Path(f"report-{found.period}.html")
-    )
+    found = terminal.workspace_of(context).get_run(run, period=period)
+    terminal.deliver(found.report_page(region or []), output or Path(f"report-{found.period}.html"))
 
 
 @app.command(epilog="Example: tabua site -o /var/www/life-tables")
@@ -93,7 +58,7 @@ def site(
     from ..outputs.site.build import build_site
 
     workspace = terminal.workspace_of(context)
-    with terminal.progress() as progress:
-        progress("building the site")
-        build_site(workspace, folder := output or workspace.folder / "site")
+    folder = output or workspace.path / "site"
+    with terminal.progress("building the site"):
+        build_site(workspace.opened, folder)
     print(folder / "index.html")

@@ -1,5 +1,6 @@
 """Commands that make and release tables."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -18,33 +19,22 @@ def run(
     as_of: Annotated[str | None, typer.Option(metavar="TIME", help="See only the vintages known then.")] = None,
     through_month: Annotated[int | None, typer.Option(min=0, max=12, help="Provisional: the last month known.")] = None,
     direct: terminal.Direct = False,
+    prefect: terminal.Prefect = False,
     scheduler: terminal.Scheduler = None,
     as_json: terminal.Json = False,
 ) -> None:
     """Make and check a period's tables. Steps that are already known are reused."""
-    from ..flows.runs import prepare, recipes_for, run_all
-    from ..outputs.summaries import finding_lines, headline_table, run_heading, run_summary
-    from ..schemas.periods import parse_moment
-    from ..tasks.lineage.graph import Engine
-    from ..tasks.lineage.results import Results
+    from ..outputs.summaries import findings_text, headline_table, run_heading
 
-    workspace = terminal.workspace_of(context)
-    store, moment = workspace.store, parse_moment(as_of, workspace.plan.office.time_zone) if as_of else None
-    recipes = recipes_for(workspace, period, stage, moment, through_month)
-    if not direct:
-        prepare(store, recipes, Engine())  # missing data are told of at once, not after Prefect has started
-    with terminal.venue(workspace, direct, scheduler) as venue:
-        done = venue.perform(
-            "run",
-            f"{period} {stage}",
-            lambda engine: run_all(store, recipes, engine, f"as of {as_of}" if as_of else ""),
-            lambda runs: "\n\n".join(run_summary(store, each) for each in runs),
+    workspace, where = terminal.workspace_of(context), terminal.through_prefect(direct=direct, prefect=prefect)
+    with terminal.progress():
+        done = workspace.run_all(
+            period, stage=stage, as_of=as_of, through_month=through_month, scheduler=scheduler, prefect=where
         )
     for each in done:
-        results = Results.of(store, each)
         if not as_json:
-            print(run_heading(each), headline_table(results), sep="\n", flush=True)
-        terminal.tell(*finding_lines(results))
+            print(run_heading(each.record), headline_table(each.results), sep="\n", flush=True)
+        terminal.tell(*findings_text(each.results))
     if as_json:
         names = ("period", "stage", "digest", "steps_computed", "steps_reused", "publishable")
         described = [{"run": str(each), **{name: getattr(each, name) for name in names}} for each in done]
@@ -68,62 +58,27 @@ def publish(
 ) -> None:
     """Freeze runs as releases, all or none, and rebuild the site."""
     from ..outputs.site.build import refresh_site
-    from ..schemas.periods import parse_moment
-    from ..sql.runs import get_run
-    from ..tasks.release import publishing as releasing
+    from ..outputs.summaries import release_line
 
     workspace = terminal.workspace_of(context)
-    moment = parse_moment(at, workspace.plan.office.time_zone) if at else None
-    for each in releasing.publish(
-        workspace.store, [get_run(workspace.store, run) for run in runs], reason, waive, moment
-    ):
-        release = each.release
-        notes = [release.period, release.stage, release.status, *(["synthetic data"] * release.synthetic)]
-        notes += [f"supersedes release-{release.supersedes}"] * bool(release.supersedes)
-        notes += [f"under embargo until {release.public_at:%Y-%m-%d %H:%M} UTC"] * (not release.is_public)
-        print(
-            f"{'Published' if each.is_new else 'Nothing new: this is already'} {release}: {', '.join(notes)}.",
-            flush=True,
-        )
-    with terminal.progress() as progress:
-        progress("building the site")
-        site = refresh_site(workspace)
-    terminal.tell(*[f"The site is rebuilt in {site}."] * bool(site))
+    for each in workspace.freeze(runs, at=at, reason=reason, waive=waive):
+        print("Published" if each.is_new else "Nothing new: this is already", release_line(each.release), flush=True)
+    with terminal.progress("building the site"):
+        site = refresh_site(workspace.opened)
+    if site:
+        terminal.tell(f"The site is rebuilt in {site}.")
 
 
 @app.command(epilog="Example: tabua releases --json")
 def releases(context: typer.Context, as_json: terminal.Json = False) -> None:
     """List the releases, those under embargo too."""
-    from ..outputs.summaries import aligned
-    from ..schemas.frames import Frame
-    from ..sql.releases import all_releases
-    from ..tasks.release.publishing import current
+    from ..outputs.summaries import release_rows, releases_table
 
-    chain = all_releases(terminal.workspace_of(context).store)
-    standing = current(chain)
-    rows = [
-        {"release": str(r), "period": r.period, "stage": r.stage, "status": r.status}
-        | {"supersedes": r.supersedes and f"release-{r.supersedes}", "run": f"run-{r.run}", "current": r in standing}
-        | {"public_at": r.public_at.isoformat(timespec="seconds"), "embargoed": not r.is_public}
-        | {"reason": r.reason, "waiver": r.waiver, "synthetic": r.synthetic, "digest": r.digest}
-        for r in chain
-    ]
+    rows = release_rows([release.record for release in terminal.workspace_of(context).releases()])
     if as_json:
         terminal.show_json(rows)
-    elif rows:
-        marks = [
-            {
-                "superseded": not row["current"],
-                "embargo": row["embargoed"],
-                "waiver": row["waiver"],
-                "synthetic": row["synthetic"],
-            }
-            for row in rows
-        ]
-        table = Frame(rows)[["release", "period", "stage", "status", "supersedes", "run", "public_at"]].fillna("")
-        print(aligned(table.assign(notes=[", ".join(name for name, holds in each.items() if holds) for each in marks])))
     else:
-        print("There are no releases yet. Make one with `tabua publish RUN`.")
+        print(releases_table(rows) if rows else "There are no releases yet. Make one with `tabua publish RUN`.")
 
 
 @app.command(epilog="Example: tabua calendar 2021 --ics releases.ics")
@@ -144,7 +99,7 @@ def calendar(
 
     workspace = terminal.workspace_of(context)
     day = parse_day(today, workspace.plan.office.time_zone)
-    deliveries = Calendar(workspace, day).of_year(year or day.year)
+    deliveries = Calendar(workspace.opened, day).of_year(year or day.year)
     if ics:
         terminal.deliver(icalendar(workspace.plan, deliveries), ics)
     elif as_json:
@@ -158,17 +113,13 @@ def tick(
     context: typer.Context,
     today: terminal.Today = None,
     direct: terminal.Direct = False,
+    prefect: terminal.Prefect = False,
     scheduler: terminal.Scheduler = None,
 ) -> None:
     """Do all that is due: ingest the inbox, run, check and publish."""
-    from ..flows import tick as flow
-    from ..schemas.periods import parse_day
-
-    workspace = terminal.workspace_of(context)
-    day = parse_day(today, workspace.plan.office.time_zone)
-    idle = not flow.has_work(workspace, day)  # then no server is worth starting
-    with terminal.venue(workspace, direct or idle, "" if idle else scheduler) as venue:
-        ticked = venue.perform("tick", str(day), lambda engine: flow.tick(workspace, day, engine))
+    workspace, where = terminal.workspace_of(context), terminal.through_prefect(direct=direct, prefect=prefect)
+    with terminal.progress():
+        ticked = workspace.tick(today=today, scheduler=scheduler, prefect=where)
     print(*ticked.done or ["Nothing was published."], *ticked.waiting, sep="\n", flush=True)
     terminal.tell(*(f"error: {line}" for line in ticked.failed))
     raise typer.Exit(1 if ticked.failed else 0)
@@ -183,18 +134,17 @@ def serve(
 
     It uses the server at PREFECT_API_URL, or else starts one on 127.0.0.1. It works until it is stopped.
     """
-    import os
-
-    from ..flows.engines import prefect_api
+    from ..flows.server import announced
+    from ..flows.starting import prefect_api
 
     workspace = terminal.workspace_of(context)
-    given, plan = os.environ.get("PREFECT_API_URL"), workspace.plan
-    with prefect_api(workspace.folder, port, full=True):
+    plan = workspace.plan
+    page = "the server at PREFECT_API_URL" if os.environ.get("PREFECT_API_URL") else f"http://127.0.0.1:{port}"
+    with prefect_api(workspace.path, port=port, full=True) as address, announced(workspace.path, address):
         from ..flows.deployments import serve_all
 
-        page = "the server at PREFECT_API_URL" if given else f"http://127.0.0.1:{port}"
         terminal.tell(f'Serving on {page}. tick runs at "{plan.calendar.cron}", {plan.office.time_zone}. Ctrl-C stops.')
-        serve_all(workspace)
+        serve_all(workspace.path, plan)
 
 
 @app.command(epilog="Example: tabua revise --reason '2021 census' --publish")
@@ -204,18 +154,16 @@ def revise(
     publish: Annotated[bool, typer.Option("--publish", help="Release all that moved as revised, or none.")] = False,
     waive: terminal.Waive = None,
     direct: terminal.Direct = False,
+    prefect: terminal.Prefect = False,
     scheduler: terminal.Scheduler = None,
 ) -> None:
     """Rerun every released period whose inputs or plan have changed."""
-    from ..flows import revisions
-
-    workspace = terminal.workspace_of(context)
-    with terminal.venue(workspace, direct, scheduler) as venue:
-        revised = venue.perform(
-            "revise", "revision", lambda engine: revisions.revise(workspace, reason, engine, publish, waive)
-        )
-    print(*["SYNTHETIC DATA"] * workspace.plan.office.synthetic, revised, sep="\n", flush=True)
-    if not revised.published and not all(revision.run.publishable for revision in revised.revisions):
+    workspace, where = terminal.workspace_of(context), terminal.through_prefect(direct=direct, prefect=prefect)
+    with terminal.progress():
+        revised = workspace.revise(reason, publish=publish, waive=waive, scheduler=scheduler, prefect=where)
+    terminal.mark_synthetic(workspace)
+    print(revised.summary, flush=True)
+    if not revised.went_well:
         raise typer.Exit(1)
     if moved := [revision for revision in revised.revisions if revision.figures is not None and not publish]:
         terminal.tell(

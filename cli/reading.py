@@ -1,13 +1,10 @@
 """The flags that say how a file is read."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ..schemas.errors import InputError, one_of
-
-if TYPE_CHECKING:
-    from ..readers.options import ReadOptions
+from ..schemas.errors import InputError
 
 Region = Annotated[str | None, typer.Option(help="The region of a file that names none.")]
 Sex = Annotated[str | None, typer.Option(help="The sex of a file that names none, or what a lone M means.")]
@@ -23,36 +20,22 @@ SheetName = Annotated[str | None, typer.Option("--sheet", help="The sheet to rea
 AgeStarts = Annotated[bool, typer.Option("--age-starts", help="Each age begins a group, and the last is open.")]
 
 
-def _pairs(given: list[str] | None, flag: str, form: str) -> list[tuple[str, str]]:
-    pairs = [text.partition("=") if flag == "--column" else text.rpartition("=") for text in given or []]
-    if bad := [pair for pair in pairs if not all(pair)]:
-        raise InputError(f'{flag} "{"".join(bad[0])}" is not {form}.')
-    return [(left, right) for left, _, right in pairs]
+def columns_of(given: list[str] | None) -> dict[str, str]:
+    """Give each header with its column."""
+    columns = {}
+    for text in given or []:
+        name, _, header = text.partition("=")
+        if not (name and header):
+            raise InputError(f'--column "{text}" is not NAME=HEADER, as in deaths=Falecidos.')
+        columns[header] = name
+    return columns
 
 
-def read_options(
-    columns: list[str] | None, aliases: list[str] | None, decimal: str | None, **flags: Any
-) -> "ReadOptions":
-    from ..readers.headers import dimension_of
-    from ..readers.options import ReadOptions
-    from ..readers.words import HEADERS, bare
-
-    known: dict[str, dict[str, str]] = {"columns": {}, "region": {}, "sex": {}, "age": {}}
-    for name, header in _pairs(columns, "--column", "NAME=HEADER, as in deaths=Falecidos"):
-        names = sorted({*HEADERS.values(), "year", "date"} - {"time"})
-        known["columns"][header] = name if bare(name) in HEADERS else one_of(name, names, "a column")
-    for label, meaning in _pairs(aliases, "--alias", "LABEL=MEANING, as in AML=PT17"):
-        dimension = dimension_of(meaning, ("sex", "age"))
-        # A plain number may be an age or a region's code, and a total may be of anything.
-        for name in (
-            ("region", "sex", "age")
-            if dimension == "any"
-            else ("region", "age")
-            if meaning.isdigit()
-            else (dimension or "region",)
-        ):
-            known[name][label] = meaning
-    mark = decimal and one_of({".": "point", ",": "comma"}.get(decimal, decimal), ("point", "comma"), "a decimal mark")
-    if flags.get("date_order"):
-        one_of(flags["date_order"], ("dmy", "mdy"), "an order of day and month")
-    return ReadOptions.model_validate({"aliases": known, "decimal": mark, **flags})
+def aliases_of(given: list[str] | None) -> dict[str, str]:
+    aliases = {}
+    for text in given or []:
+        label, _, meaning = text.rpartition("=")
+        if not (label and meaning):
+            raise InputError(f'--alias "{text}" is not LABEL=MEANING, as in AML=PT17.')
+        aliases[label] = meaning
+    return aliases

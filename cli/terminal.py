@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,13 +11,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from ..flows.engines import Venue
-    from ..schemas.frames import Frame
-    from ..sql.runs import Run
-    from ..sql.workspace import Workspace
+from ..schemas.errors import InputError, TabuaWarning
 
-Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps with no Prefect server.")]
+if TYPE_CHECKING:
+    from ..api.workspace import Workspace
+    from ..outputs.formats import Export
+
+Direct = Annotated[bool, typer.Option("--direct", help="Run in this process, even if a Prefect server is up.")]
+Prefect = Annotated[bool, typer.Option("--prefect", help="Run as a Prefect flow, on a temporary server if none is up.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write to this file, not to standard output.")]
@@ -56,25 +58,20 @@ def deliver(content: bytes, output: Path | None) -> None:
         sys.stdout.buffer.flush()
 
 
-def deliver_rows(
-    what: str, rows: "Frame", synthetic: bool, output: Path | None, format: str | None = None, product: Any = None
-) -> None:
-    from ..outputs.formats import FORMATS, Export, format_for
-    from ..schemas.errors import InputError
+def deliver_export(export: "Export", output: Path | None, format: str | None = None) -> None:
+    from ..outputs.formats import FORMATS, format_for
 
-    format, export = format_for(format, str(output or "")), Export(what, rows, synthetic, product)
+    format = format_for(format, str(output or ""))
     if format in ("xlsx", "parquet") and not output and sys.stdout.isatty():
         raise InputError(f"{format} is not text. Name a file with -o.")
-    deliver(FORMATS[format][0](export), output)
+    deliver(FORMATS[format].write(export), output)
     if format == "sdmx-csv" and output and output.is_file():
-        deliver(
-            FORMATS["sdmx-dsd"][0](export),
-            output.with_name(output.name.removesuffix(".csv").removesuffix(".sdmx") + ".dsd.xml"),
-        )
+        stem = output.name.removesuffix(".csv").removesuffix(".sdmx")
+        deliver(FORMATS["sdmx-dsd"].write(export), output.with_name(f"{stem}.dsd.xml"))
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
+def _progress_display() -> Iterator[Callable[[str], None]]:
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text
@@ -82,42 +79,62 @@ def progress() -> Iterator[Callable[[str], None]]:
         with Console(stderr=True).status("") as status:
             yield lambda text: status.update(Text(text))
         return
-    last = [time.monotonic() - _QUIET_SECONDS]
+    last = time.monotonic() - _QUIET_SECONDS
 
     def now_and_then(text: str) -> None:
-        if time.monotonic() - last[0] >= _QUIET_SECONDS:
-            last[0] = time.monotonic()
+        nonlocal last
+        if time.monotonic() - last >= _QUIET_SECONDS:
+            last = time.monotonic()
             tell(f"... {text}")
 
     yield now_and_then
 
 
-def workspace_of(context: typer.Context) -> "Workspace":
-    from ..sql.workspace import Workspace
+@contextmanager
+def progress(first: str = "") -> Iterator[None]:
+    """Show what long work is doing."""
+    from ..flows.runner import PROGRESS
 
-    return context.with_resource(Workspace.open(context.obj))
+    with _progress_display() as show:
+        token = PROGRESS.set(show)
+        try:
+            if first:
+                show(first)
+            yield
+        finally:
+            PROGRESS.reset(token)
 
 
 @contextmanager
-def venue(workspace: "Workspace", direct: bool, scheduler: str | None = None) -> Iterator["Venue"]:
-    from ..flows.engines import Venue
+def warnings_told() -> Iterator[None]:
+    """Print each of tabua's warnings once, as a plain line."""
+    told: set[str] = set()
+    usual = warnings.showwarning
 
-    with progress() as told:
-        yield Venue(workspace.folder, direct, workspace.plan.scale.scheduler if scheduler is None else scheduler, told)
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if not issubclass(category, TabuaWarning):
+            usual(message, category, *place)
+        elif str(message) not in told:
+            told.add(str(message))
+            warn([str(message)])
+
+    with warnings.catch_warnings(action="always", category=TabuaWarning):
+        warnings.showwarning = show
+        yield
 
 
-def find_run(workspace: "Workspace", period: str | None, run: str | None) -> "Run":
-    """Give the run that is named, or else the latest of the period, or else the latest of all."""
-    from ..schemas.errors import InputError
-    from ..schemas.periods import Period
-    from ..sql.runs import get_run, latest_run
+def workspace_of(context: typer.Context) -> "Workspace":
+    from ..api.workspace import Workspace
 
-    period = period and str(Period.parse(period))
-    found = get_run(workspace.store, run) if run else latest_run(workspace.store, period)
-    if found is None:
-        raise InputError(
-            f"There is no run{f' of {period}' if period else ''} yet. Make one with `tabua run {period or 'PERIOD'}`."
-        )
-    if period and found.period != period:
-        raise InputError(f"{found} is of {found.period}, not of {period}.")
-    return found
+    return context.with_resource(Workspace(context.obj))
+
+
+def through_prefect(*, direct: bool, prefect: bool) -> bool | None:
+    if direct and prefect:
+        raise InputError("Give --direct or --prefect, not both.")
+    return prefect if direct or prefect else None
+
+
+def mark_synthetic(workspace: "Workspace") -> None:
+    if workspace.plan.office.synthetic:
+        print("SYNTHETIC DATA")

@@ -2,19 +2,20 @@
 
 import re
 
-from ..schemas.errors import InputError, Refused
+from ..schemas.errors import InputError, Refused, one_of
 from ..schemas.findings import NO_TABLE
-from ..schemas.frames import Expectancy, Frame, stack
-from ..schemas.periods import Period
+from ..schemas.periods import STAGES, Period
 from ..schemas.plan_file import with_settings
+from ..schemas.rows import Frame, stack
+from ..schemas.stages import Expectancy
 from ..sql.vintages import in_use
-from ..sql.workspace import Workspace
-from ..tasks.lineage.graph import Engine
+from ..sql.workspace import OpenWorkspace
 from ..tasks.lineage.results import Recipe
-from .runs import try_out
+from .computation import try_out
+from .runner import Runner
 
 
-def figures_under(workspace: Workspace, period: str, stage: str, vary: str, engine: Engine) -> Frame:
+def figures_under(workspace: OpenWorkspace, period: str, stage: str, vary: str, runner: Runner) -> Frame:
     """Give e0 and e65 under each value of a setting. No run is recorded, so nothing can be published from it."""
     key, _, listed = vary.partition("=")
     values = [value.strip() for value in re.findall(r"(?:\[[^\]]*\]|[^,])+", listed)]
@@ -23,8 +24,12 @@ def figures_under(workspace: Workspace, period: str, stage: str, vary: str, engi
     plans = {value: with_settings(workspace.plan, [f"{key}={value}"], workspace.folder) for value in values}
     parts = []
     for value, plan in plans.items():
-        results = try_out(workspace.store, Recipe(Period.parse(period), stage, plan, in_use(workspace.store)), engine)
-        figures, findings = results.frame("expectancy", Expectancy), results.refs["findings"][0].load()
+        results = try_out(
+            workspace.store,
+            Recipe(Period.parse(period), one_of(stage, STAGES, "a stage"), plan, in_use(workspace.store)),
+            runner,
+        )
+        figures, findings = results.rows(Expectancy), results.findings
         if len(errors := findings[findings["check"].isin(NO_TABLE)]):
             raise Refused(f"With {key}={value}, {errors['region'].iloc[0]} has no table. {errors['message'].iloc[0]}")
         parts.append(figures.assign(value=f"{key}={value}"))

@@ -24,6 +24,7 @@ from . import QUIET
 
 HOST = "127.0.0.1"
 _STARTUP_SECONDS = 180
+_NOTICE = "serving"
 
 
 def _answers(port: int) -> bool:
@@ -48,7 +49,7 @@ def _claim(port: int) -> int:
 
 
 @contextmanager
-def _process(home: Path, port: int, full: bool) -> Iterator[bool]:
+def _process(home: Path, port: int, *, full: bool) -> Iterator[bool]:
     """Start the server, and tell whether it came up."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "TABUA_"))}
     environment |= QUIET | {"PREFECT_HOME": str(home), "PREFECT_API_URL": f"http://{HOST}:{port}/api"}
@@ -70,7 +71,7 @@ def _process(home: Path, port: int, full: bool) -> Iterator[bool]:
 
 
 @contextmanager
-def own_server(folder: Path, port: int = 0, full: bool = False) -> Iterator[str]:
+def own_server(folder: Path, *, port: int = 0, full: bool = False) -> Iterator[str]:
     """Give the address of a server that lives as long as the block. A `full` one has the scheduler and the page."""
     with ExitStack() as stack:
         home = folder / ".prefect" / "server"
@@ -81,7 +82,7 @@ def own_server(folder: Path, port: int = 0, full: bool = False) -> Iterator[str]
             home = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=home.parent)))
         port = _claim(port)
         for attempt in (1, 2):
-            with _process(home, port, full) as started:
+            with _process(home, port, full=full) as started:
                 if started:
                     yield f"http://{HOST}:{port}/api"
                     return
@@ -91,7 +92,37 @@ def own_server(folder: Path, port: int = 0, full: bool = False) -> Iterator[str]
         raise InputError(f"Prefect's server did not start. See {home / 'server.log'}, or use --direct.")
 
 
-def _serve(port: int, full: bool) -> None:
+@contextmanager
+def announced(folder: Path, address: str) -> Iterator[None]:
+    """Tell the workspace's commands which server `serve` uses. The lock ends with this process, however that ends."""
+    notice = folder / ".prefect" / _NOTICE
+    notice.parent.mkdir(exist_ok=True)
+    try:
+        lock = FileLock(notice.with_suffix(".lock")).acquire(timeout=2)  # a command may be looking at it just now
+    except Timeout:
+        raise InputError(f"`tabua serve` is already up in {folder}. Stop that one first.") from None
+    with lock:
+        notice.write_text(address, encoding="utf-8")
+        try:
+            yield
+        finally:
+            notice.unlink(missing_ok=True)
+
+
+def served_address(folder: Path) -> str | None:
+    notice = folder / ".prefect" / _NOTICE
+    if not notice.exists():
+        return None
+    try:
+        with FileLock(notice.with_suffix(".lock"), timeout=0):
+            return None  # it was left by a `serve` that was killed
+    except Timeout:
+        return notice.read_text(encoding="utf-8")
+    except OSError:
+        return None
+
+
+def _serve(port: int, *, full: bool) -> None:
     def end_with_parent() -> None:
         os.read(0, 1)
         os._exit(0)
@@ -104,4 +135,4 @@ def _serve(port: int, full: bool) -> None:
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]), sys.argv[2] == "full")
+    _serve(int(sys.argv[1]), full=sys.argv[2] == "full")

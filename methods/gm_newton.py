@@ -8,10 +8,8 @@ import numpy as np
 from numba import njit
 
 from .arrays import Array
+from .gm_terms import MOMENTS
 
-MAX_R, MAX_S = 4, 7
-# T(i) T(j) = (T(i+j) + T(|i-j|)) / 2, so this many Chebyshev moments give the whole Hessian.
-MOMENTS = 2 * MAX_S - 1
 MAX_STEPS = 300
 # A fit has converged when a full Newton step promises less than this gain in log-likelihood.
 TOLERANCE = 1e-8
@@ -19,12 +17,19 @@ TOLERANCE = 1e-8
 VANISHING = 1e-8
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
+_inlined = njit(inline="always", error_model="numpy")
+
+
+# r and s.
+Order = tuple[int, int]
+# The Chebyshev basis by age, where each group stops, each age's share of it, and the groups' deaths and exposure.
+Data = tuple[Array, Array, Array, Array, Array]
 
 
 @_compiled
-def _loss(theta: Array, r: int, s: int, basis: Array, data: tuple[Array, Array, Array, Array], work: Array) -> float:
+def _loss(theta: Array, order: Order, data: Data, work: Array) -> float:
     """Give minus the log-likelihood. `work` is left with exp(...), 1 / (1 + GM), and q by group and by age."""
-    stops, shares, deaths, exposure = data
+    (r, s), (basis, stops, shares, deaths, exposure) = order, data
     total, age = 0.0, 0
     for group in range(len(stops)):
         mean = 0.0
@@ -48,12 +53,32 @@ def _loss(theta: Array, r: int, s: int, basis: Array, data: tuple[Array, Array, 
     return total
 
 
+@_inlined
+def _add_to_moments(moments: Array, order: Order, weights: tuple[float, ...], basis: Array, age: int) -> None:
+    """The rows are the gradient's two parts, then the Hessian's three blocks."""
+    r, s = order
+    lengths = (r, s, 2 * r - 1, r + s - 1, 2 * s - 1)
+    for row in range(5):
+        for k in range(lengths[row]):
+            moments[row, k] += weights[row] * basis[age, k]
+
+
 @_compiled
-def _derivatives(
-    r: int, s: int, basis: Array, data: tuple[Array, Array, Array, Array], work: Array, gradient: Array, hessian: Array
-) -> None:
+def _from_moments(moments: Array, r: int, gradient: Array, hessian: Array) -> None:
+    for i in range(len(gradient)):
+        row = i if i < r else i - r
+        gradient[i] = moments[0 if i < r else 1, row]
+        for j in range(i + 1):
+            column = j if j < r else j - r
+            block = 2 + (i >= r) + (j >= r)
+            hessian[i, j] += (moments[block, row + column] + moments[block, abs(row - column)]) / 2
+            hessian[j, i] = hessian[i, j]
+
+
+@_compiled
+def _derivatives(order: Order, data: Data, work: Array, gradient: Array, hessian: Array) -> None:
     """Fill the gradient and the Hessian at the point that `_loss` last saw."""
-    stops, shares, deaths, exposure = data
+    (r, s), (basis, stops, shares, deaths, exposure) = order, data
     size = r + s
     moments = np.zeros((5, MOMENTS))
     slope = np.zeros(size)
@@ -70,16 +95,7 @@ def _derivatives(
             pull = first * rise
             bend = -2.0 * pull * work[1, age] + (second * rise * rise if single else 0.0)
             weights = (pull, pull * growth, bend, bend * growth, (bend * growth + pull) * growth)
-            for k in range(r):
-                moments[0, k] += weights[0] * basis[age, k]
-            for k in range(s):
-                moments[1, k] += weights[1] * basis[age, k]
-            for k in range(2 * r - 1):
-                moments[2, k] += weights[2] * basis[age, k]
-            for k in range(r + s - 1):
-                moments[3, k] += weights[3] * basis[age, k]
-            for k in range(2 * s - 1):
-                moments[4, k] += weights[4] * basis[age, k]
+            _add_to_moments(moments, order, weights, basis, age)
             if not single:
                 for i in range(size):
                     slope[i] += rise * (basis[age, i] if i < r else growth * basis[age, i - r])
@@ -89,23 +105,16 @@ def _derivatives(
                     hessian[i, j] += second * slope[i] * slope[j]
             slope[:] = 0.0
         start = stops[group]
-    for i in range(size):
-        row = i if i < r else i - r
-        gradient[i] = moments[0 if i < r else 1, row]
-        for j in range(i + 1):
-            column = j if j < r else j - r
-            block = 2 + (i >= r) + (j >= r)
-            hessian[i, j] += (moments[block, row + column] + moments[block, abs(row - column)]) / 2
-            hessian[j, i] = hessian[i, j]
+    _from_moments(moments, r, gradient, hessian)
 
 
 @_compiled
-def _solve(hessian: Array, gradient: Array, scale: Array, damping: float, factor: Array, step: Array) -> float:
+def _solve(hessian: Array, gradient: Array, damping: float, factor: Array, step: Array) -> float:
     """Solve the damped system by Cholesky. Give the promised gain, or -1 if the matrix is not positive definite."""
     size, gain = len(gradient), 0.0
     for i in range(size):
         for j in range(i + 1):
-            value = hessian[i, j] + (damping * scale[i] if i == j else 0.0)
+            value = hessian[i, j] + (damping * (abs(hessian[i, i]) + 1e-300) if i == j else 0.0)
             for k in range(j):
                 value -= factor[i, k] * factor[j, k]
             if i != j:
@@ -126,49 +135,57 @@ def _solve(hessian: Array, gradient: Array, scale: Array, damping: float, factor
     return gain
 
 
+@_inlined
+def _add(first: Array, second: Array, into: Array) -> None:
+    for i in range(len(into)):
+        into[i] = first[i] + second[i]
+
+
 @_compiled
-def minimise(
-    start: Array, r: int, s: int, basis: Array, stops: Array, shares: Array, deaths: Array, exposure: Array
-) -> tuple[Array, Array, Array, Array, Array]:
-    """Fit GM(r,s) to each row. Give the parameters, q by age, the loss, whether it converged, and the Hessian."""
-    rows, size = len(start), r + s
+def _descend(theta: Array, order: Order, data: Data, work: Array, hessian: Array) -> bool:
+    """Move one population's parameters downhill, and tell whether they converged."""
+    size = len(theta)
+    gradient, step, trial, factor = np.empty(size), np.empty(size), np.empty(size), np.empty((size, size))
+    loss = _loss(theta, order, data, work)
+    damping, moved = 1e-6, loss < np.inf
+    for _ in range(MAX_STEPS):
+        if not moved:
+            break
+        _derivatives(order, data, work, gradient, hessian)
+        if 0.0 <= _solve(hessian, gradient, 0.0, factor, step) < TOLERANCE:
+            _add(theta, step, trial)
+            if _loss(trial, order, data, work) < np.inf:
+                _add(theta, step, theta)
+            return True
+        moved = False
+        while not moved and damping < 1e6:
+            if _solve(hessian, gradient, damping, factor, step) >= 0.0:
+                _add(theta, step, trial)
+                new = _loss(trial, order, data, work)
+                if new < loss:
+                    loss, moved = new, True
+                    _add(theta, step, theta)
+            damping = max(damping / 4, 1e-15) if moved else damping * 4
+        if moved and order[0] > 0 and work[3].min() < VANISHING:
+            break
+    return False
+
+
+@_compiled
+def minimise(start: Array, order: Order, data: Data) -> tuple[Array, Array, Array, Array, Array]:
+    """Fit GM(r,s) to each row. Give the parameters, q by age, the loss, whether it converged, and the Hessian.
+
+    The last three arrays of `data` have a row for each population.
+    """
+    basis, stops, shares, deaths, exposure = data
+    rows, size = start.shape
     fitted, losses, converged = start.copy(), np.empty(rows), np.zeros(rows, np.bool_)
     hessians, qx = np.zeros((rows, size, size)), np.full((rows, len(basis)), np.nan)
-    work, factor = np.empty((4, len(basis))), np.empty((size, size))
-    gradient, step, trial, scale = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    work = np.empty((4, len(basis)))
     for row in range(rows):
-        data = (stops, shares[row], deaths[row], exposure[row])
-        theta, hessian = fitted[row], hessians[row]
-        loss = _loss(theta, r, s, basis, data, work)
-        damping, moved = 1e-6, loss < np.inf
-        for _ in range(MAX_STEPS):
-            if not moved:
-                break
-            _derivatives(r, s, basis, data, work, gradient, hessian)
-            for i in range(size):
-                scale[i] = abs(hessian[i, i]) + 1e-300
-            if 0.0 <= _solve(hessian, gradient, scale, 0.0, factor, step) < TOLERANCE:
-                converged[row] = True
-                for i in range(size):
-                    trial[i] = theta[i] + step[i]
-                if _loss(trial, r, s, basis, data, work) < np.inf:
-                    for i in range(size):
-                        theta[i] = trial[i]
-                break
-            moved = False
-            while not moved and damping < 1e6:
-                if _solve(hessian, gradient, scale, damping, factor, step) >= 0.0:
-                    for i in range(size):
-                        trial[i] = theta[i] + step[i]
-                    new = _loss(trial, r, s, basis, data, work)
-                    if new < loss:
-                        loss, moved = new, True
-                        for i in range(size):
-                            theta[i] = trial[i]
-                damping = max(damping / 4, 1e-15) if moved else damping * 4
-            if moved and r > 0 and work[3].min() < VANISHING:
-                break
-        losses[row] = _loss(theta, r, s, basis, data, work)
+        own = (basis, stops, shares[row], deaths[row], exposure[row])
+        converged[row] = _descend(fitted[row], order, own, work, hessians[row])
+        losses[row] = _loss(fitted[row], order, own, work)
         if losses[row] < np.inf:
             for age in range(len(basis)):
                 qx[row, age] = work[3, age]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from .arrays import Array, MethodError, divide, weighted_line
-from .gm_newton import MAX_R, MAX_S, MOMENTS, minimise
+from .gm_terms import MAX_R, MAX_S, MOMENTS
 from .ungrouping import ungroup
 
 MODELS = [(r, s) for r in range(MAX_R + 1) for s in range(2, MAX_S + 1)]
@@ -102,7 +102,9 @@ def fit_gm(data: Experience, r: int, s: int, start: Array) -> GMFit:
     """Fit one model to each population, from its row of `start`."""
     start, shares, deaths, exposure = map(np.ascontiguousarray, (start, data.shares, data.deaths, data.exposure))
     stops = data.bounds[1:] - data.bounds[0]
-    theta, qx, loss, converged, hessian = minimise(start, r, s, data.basis, stops, shares, deaths, exposure)
+    from .gm_newton import minimise  # numba is slow to import
+
+    theta, qx, loss, converged, hessian = minimise(start, (r, s), (data.basis, stops, shares, deaths, exposure))
     observations = (exposure > 0).sum(-1)
     identified = (observations > r + s) & ((deaths > 0).sum(-1) >= r + s)
     bic = 2 * loss + (r + s) * np.log(np.maximum(observations, 1))

@@ -32,3 +32,16 @@ def bootstrap_error(draws: Array) -> Array:
     mean = divide(np.where(good, draws, 0.0).sum(-2), count)
     variance = divide((np.where(good, draws - mean[..., None, :], 0.0) ** 2).sum(-2), count - 1)
     return np.where(2 * count >= draws.shape[-2], np.sqrt(variance), np.nan)
+
+
+def simulation_error(draws: Array) -> float:
+    """Give the standard error of the draws' standard deviation, as a share of it, in the column where it is largest.
+
+    It is sqrt((kurtosis - 1) / 4n), and is taken as no less than for normal draws.
+    """
+    good = draws[np.isfinite(draws).all(-1)]
+    if len(good) < 2:
+        return np.nan
+    squares = (good - good.mean(0)) ** 2
+    kurtosis = divide((squares**2).mean(0), squares.mean(0) ** 2, 0.0)
+    return float(np.sqrt((max(kurtosis.max(), 3.0) - 1) / (4 * len(good))))

@@ -1,7 +1,6 @@
 """Spread grouped counts over single ages."""
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from .arrays import Array
 
@@ -13,6 +12,8 @@ def ungroup(counts: Array, bounds: Array) -> Array:
     """
     if (np.diff(bounds) == 1).all():
         return counts
+    from scipy.interpolate import PchipInterpolator  # slow to import
+
     running = np.concatenate([np.zeros((*counts.shape[:-1], 1)), np.cumsum(counts, axis=-1)], axis=-1)
     curve = PchipInterpolator(bounds, running, axis=-1)
     return np.maximum(np.diff(curve(np.arange(bounds[0], bounds[-1] + 1)), axis=-1), 0.0)

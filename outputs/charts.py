@@ -35,7 +35,7 @@ def _ticks(low: float, high: float, most: int = 6) -> Array:
     return np.round(np.arange(np.floor(low / step + 1e-9), np.ceil(high / step - 1e-9) + 1) * step, 10) + 0.0
 
 
-def _path(series: Series, x: Array, y: Array, zero: float, offset: float, width: float) -> str:
+def _path(series: Series, x: Array, y: Array, *, zero: float, offset: float, width: float) -> str:
     points = [f"{a + offset:.1f} {b:.1f}" for a, b in zip(x, y, strict=True)]
     if series.mark == "line" and len(points) > 1:
         return f'<path class="line {series.colour}" d="M{" ".join(points)}"/>'
@@ -49,6 +49,7 @@ def chart(
     title: str,
     series: list[Series],
     axes: tuple[str, str],
+    *,
     log: bool = False,
     number: Number = _plainly,
     x_labels: dict[float, str] | None = None,
@@ -101,7 +102,7 @@ def chart(
     for one, x, y in drawn:
         offset = (placed - (len(bars) - 1) / 2) * width if one.mark == "bars" else 0.0
         placed += one.mark == "bars"
-        parts.append(_path(one, across(x), up(y), up(0), offset, width))
+        parts.append(_path(one, across(x), up(y), zero=up(0), offset=offset, width=width))
     key = Markup('<span class="key {} {}">{}</span>').format
     legend = Markup(" ").join(key(one.mark, one.colour, one.label) for one, _, _ in drawn if one.label)
     figure = '<figure><figcaption>{0}</figcaption><div class="legend">{1}</div>'

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..schemas.errors import InputError
-from ..schemas.frames import Frame
+from ..schemas.rows import Frame
 from ..tasks.release.publishing import DECIMALS, WIDE
 from .exports import PUBLISHED, Product
 
@@ -57,7 +57,7 @@ def cube_of(product: Product, what: str, rows: Frame) -> Cube:
     named = cells["function"].where((cells["function"] != "ex") | (series != "expectancy"), "e" + cells["age"])
     keys = named.radd(scope + f".{series}.")
     cells["indicator"] = keys.map({key: plan.publication.indicators.get(key, "") for key in keys.unique()})
-    notes = ["SYNTHETIC DATA: these figures describe no real population."] * plan.office.synthetic
+    notes = ["SYNTHETIC DATA: these figures describe no real population."] if plan.office.synthetic else []
     notes.append(f"{release}, {release.status}, digest {release.digest}." if release else "From a run: not a release.")
     ages = sorted(set(rows["age"]), key=lambda age: (int(age.rstrip("+").partition("-")[0]), age))
     labels = {
@@ -68,7 +68,7 @@ def cube_of(product: Product, what: str, rows: Frame) -> Cube:
     }
     decimals = dict.fromkeys(functions, plan.publication.decimals) | DECIMALS
     indicators = {key: plan.publication.indicators[key] for key in keys.unique() if key in plan.publication.indicators}
-    title = f"{_TITLES[series]}, {product.period}" + " (synthetic data)" * plan.office.synthetic
+    title = f"{_TITLES[series]}, {product.period}" + (" (synthetic data)" if plan.office.synthetic else "")
     return Cube(
         series,
         product.period,

@@ -1,6 +1,8 @@
 """The charts that a demographer signs a table off by, each with its numbers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,16 +11,30 @@ from markupsafe import Markup
 from ..methods.arrays import Array, divide
 from ..methods.brass import logit
 from ..methods.life_table import group_rates, life_table, survivors, widths_of
-from ..schemas.frames import Frame, stack
+from ..schemas.catalogue import ESTIMATORS
 from ..schemas.grids import Grid, Who, open_at, populations, values_by_name
 from ..schemas.regions import Hierarchy
+from ..schemas.rows import Frame, Rows, stack
+from ..schemas.stages import (
+    AbridgedTables,
+    ClosureParameters,
+    Expectancy,
+    FactorPoints,
+    Factors,
+    FitParameters,
+    Fits,
+    FittedSchedule,
+    LifeTables,
+    Rates,
+    ScaledCounts,
+)
+from ..tasks.fit.curves import is_as_observed
 from ..tasks.lineage.results import Results
 from .charts import Series, chart
 from .pages import Table
 
 _TESTS = {"chi_square_p": "Chi-square", "signs_p": "Signs", "runs_p": "Runs", "kolmogorov_smirnov_p": "K-S"}
 _TESTS |= {"portmanteau_p": "Portmanteau", "ljung_box_p": "Ljung-Box", "largest_parameter_p": "Weakest term"}
-_BALANCES = ("growth-balance", "ggb")
 
 
 @dataclass(frozen=True)
@@ -140,36 +156,32 @@ def _deaths(counts: Grid) -> Panel:
 
 def _completeness(method: str, points: Frame, factor: float, intercept: float) -> Panel:
     x, y, used = (points[name].to_numpy() for name in ("x", "y", "fitted"))
-    balance = method in _BALANCES
+    balance = bool(ESTIMATORS[method].line)
     line = intercept + factor * x if balance else np.full(len(x), 1 / factor)
     series = [
         Series("Fitted ages", x[used], y[used], "dots"),
         Series("Other ages", x[~used], y[~used], "dots", "grey"),
         Series(f"Factor {factor:.3f}", x, line, colour="b"),
     ]
-    axes = (
-        ("Death rate above the age", "Entry rate" + " less growth" * (method == "ggb"))
-        if balance
-        else ("Age", "Completeness")
-    )
+    axes = ESTIMATORS[method].line or ("Age", "Completeness")
     return Panel(
         chart(f"Completeness by {method}", series, axes),
-        _table(f"Points of {method}", [str(age) for age in points["age"]], x=(x, 4 * balance), y=(y, 4)),
+        _table(f"Points of {method}", [str(age) for age in points["age"]], x=(x, 4 if balance else 0), y=(y, 4)),
     )
+
+
+def _verdict(fit: dict[Any, Any]) -> str:
+    if fit["chosen"]:
+        return "chosen"
+    if not fit["converged"]:
+        return "no convergence"
+    return "" if fit["plausible"] else "implausible"
 
 
 def _candidates(fits: Frame) -> Table:
     rows = []
     for fit in fits.sort_values("bic").to_dict("records"):
-        verdict = (
-            "chosen"
-            if fit["chosen"]
-            else "no convergence"
-            if not fit["converged"]
-            else ""
-            if fit["plausible"]
-            else "implausible"
-        )
+        verdict = _verdict(fit)
         rows.append(
             [
                 f"GM({fit['r']},{fit['s']})",
@@ -189,111 +201,100 @@ def _candidates(fits: Frame) -> Table:
 
 def _factors(factors: Frame) -> Table:
     rows = [
-        [row["method"] + " (chosen)" * row["chosen"], row["ages"], row["note"], figure(row["factor"], 3)]
+        [
+            f"{row['method']} (chosen)" if row["chosen"] else row["method"],
+            row["ages"],
+            row["note"],
+            figure(row["factor"], 3),
+        ]
         for row in factors.to_dict("records")
     ]
     return Table("Every method's factor", ["Method", "Ages", "Note", "Factor"], rows, 3)
 
 
+class _Rows:
+    """A run's results for some populations."""
+
+    def __init__(self, results: Results, regions: set[str]) -> None:
+        def rows(model: type[Rows]) -> Frame:
+            return stack(frame[frame["region"].isin(regions)] for frame in results.by_population(model))
+
+        def each(model: type[Rows]) -> dict[Any, Frame]:
+            return dict(list(found.groupby(["region", "sex"]))) if len(found := rows(model)) else {}
+
+        self.grids = cache(lambda model: populations(rows(model)))
+        self.values = cache(lambda model: values_by_name(rows(model)))
+        self.frames = cache(each)
+
+
+def _crude_only(rates: Grid) -> Panel:
+    drawn = chart(
+        "Crude probability of dying", [Series("", *_yearly(rates), "dots", "grey")], ("Age", "q, log scale"), log=True
+    )
+    return Panel(
+        drawn,
+        _table("Crude rates", rates.labels, Deaths=(rates["deaths"][0], 0), Person_years=(rates["person_years"][0], 0)),
+    )
+
+
 class Diagnostics:
     def __init__(self, results: Results, before: Results | None, heads: list[str]) -> None:
-        self.results, self.before = results, before
+        self.plan, self.before = results.plan, before
         tree = Hierarchy(results.layout)
         self.parent = {head: tree.above(head) for head in heads}
-        wanted = {*heads, *self.parent.values()}
+        self.own = _Rows(results, {*heads, *self.parent.values()})
+        self.earlier = _Rows(before, set(heads) & tree.same_territory(Hierarchy(before.layout))) if before else None
 
-        def rows(name: str, source: Results | None = results) -> Frame:
-            return stack(
-                frame[frame["region"].isin(wanted)]
-                for frame in (ref.load() for ref in (source.refs.get(name, []) if source else []))
-            )
+    def _of_table(self, who: Who, rates: Grid, table: Grid) -> Iterator[Panel]:
+        own, schedule = self.own, self.own.grids(FittedSchedule).get(who)
+        yield _fit(rates, table)
+        if schedule and not is_as_observed(own.frames(FittedSchedule)[who]["method"].iloc[0]):
+            yield _residuals(rates, schedule)
+        if "beta" in (fit := own.values(FitParameters).get(who, {})):
+            yield _brass(rates, own.grids(LifeTables)[self.parent[who[0]], who[1]], fit, self.plan.brass.last_age)
+        if schedule and (closure := own.values(ClosureParameters).get(who)):
+            method = "the parent's" if "hazard_ratio" in closure else self.plan.closure.method
+            yield _closure(rates, schedule, table, closure["cut_age"], method)
+        if self.before and self.earlier and (earlier := self.earlier.grids(AbridgedTables).get(who)):
+            yield _change(own.grids(AbridgedTables)[who], earlier, self.before.period)
 
-        self.grids = {
-            name: populations(rows(name)) for name in ("counts", "rates", "schedule", "life_tables", "abridged")
-        }
-        same = tree.same_territory(Hierarchy(before.layout)) if before else set()
-        self.grids["before"] = {
-            who: grid for who, grid in populations(rows("abridged", before)).items() if who[0] in same
-        }
-        self.values = {name: values_by_name(rows(name)) for name in ("parameters", "closure")}
-        self.frames: dict[str, dict[Any, Frame]] = {}
-        for name in ("fits", "factors", "factor_points", "expectancy", "parameters"):
-            self.frames[name] = dict(list(found.groupby(["region", "sex"]))) if len(found := rows(name)) else {}
+    def _panels(self, who: Who) -> Iterator[Panel]:
+        own, plan = self.own, self.plan
+        if rates := own.grids(Rates).get(who):
+            table = own.grids(LifeTables).get(who)
+            yield from self._of_table(who, rates, table) if table else [_crude_only(rates)]
+        if plan.correction.active or plan.under_five.correct or plan.compatibilisation.enabled:
+            yield _deaths(own.grids(ScaledCounts)[who])
+        if who in own.frames(FactorPoints):
+            factors = own.frames(Factors)[who].set_index("method")
+            for method, points in own.frames(FactorPoints)[who].groupby("method"):
+                yield _completeness(str(method), points, *factors.loc[[method], ["factor", "intercept"]].iloc[0])
 
-    def _panels(self, who: Who) -> list[Panel]:
-        rates, counts, table = (self.grids[name].get(who) for name in ("rates", "counts", "life_tables"))
-        plan, panels = self.results.plan, []
-        if rates and table:
-            panels.append(_fit(rates, table))
-            if who in self.grids["schedule"] and self.frames["expectancy"][who]["method"].iloc[0] != "crude":
-                panels.append(_residuals(rates, self.grids["schedule"][who]))
-            if "beta" in (fit := self.values["parameters"].get(who, {})):
-                panels.append(
-                    _brass(rates, self.grids["life_tables"][self.parent[who[0]], who[1]], fit, plan.brass.last_age)
-                )
-            if (closure := self.values["closure"].get(who)) and who in self.grids["schedule"]:
-                panels.append(
-                    _closure(
-                        rates,
-                        self.grids["schedule"][who],
-                        table,
-                        closure["cut_age"],
-                        "the parent's" if "hazard_ratio" in closure else plan.closure.method,
-                    )
-                )
-            if self.before and who in self.grids["before"]:
-                panels.append(_change(self.grids["abridged"][who], self.grids["before"][who], self.before.period))
-        elif rates:
-            drawn = chart(
-                "Crude probability of dying",
-                [Series("", *_yearly(rates), "dots", "grey")],
-                ("Age", "q, log scale"),
-                log=True,
+    def _line(self, who: Who) -> str:
+        headline, fitted = self.own.frames(Expectancy).get(who), self.own.frames(FitParameters).get(who)
+        line = "No table could be made."
+        if headline is not None:
+            rows = headline.to_dict("records")
+            figures = (
+                f"e{row['age']} {row['ex']:.2f} ({row['ex_lower']:.2f} to {row['ex_upper']:.2f})" for row in rows
             )
-            panels.append(
-                Panel(
-                    drawn,
-                    _table(
-                        "Crude rates",
-                        rates.labels,
-                        Deaths=(rates["deaths"][0], 0),
-                        Person_years=(rates["person_years"][0], 0),
-                    ),
-                )
-            )
-        if counts and (plan.correction.active or plan.under_five.correct or plan.compatibilisation.enabled):
-            panels.append(_deaths(counts))
-        if who in self.frames["factor_points"]:
-            factors = self.frames["factors"][who].set_index("method")
-            for method, points in self.frames["factor_points"][who].groupby("method"):
-                panels.append(
-                    _completeness(
-                        str(method), points, factors["factor"][str(method)], factors["intercept"][str(method)]
-                    )
-                )
-        return panels
+            line = f"{', '.join(figures)}. Method: {headline['method'].iloc[0]}."
+        notes = [] if fitted is None else [f"{note}." for note in fitted["note"] if note]
+        return " ".join([line, *notes])
 
     def of(self, head: str) -> list[dict[str, Any]]:
         """Give each sex's part of the report."""
         parts = []
-        for who in (who for who in ((head, "total"), (head, "male"), (head, "female")) if who in self.grids["counts"]):
-            headline, fitted = self.frames["expectancy"].get(who), self.frames["parameters"].get(who)
-            line = "No table could be made."
-            if headline is not None:
-                figures = (
-                    f"e{row['age']} {row['ex']:.2f} ({row['ex_lower']:.2f} to {row['ex_upper']:.2f})"
-                    for row in headline.to_dict("records")
+        for who in ((head, "total"), (head, "male"), (head, "female")):
+            if who in self.own.grids(ScaledCounts):
+                factors, fits = self.own.frames(Factors).get(who), self.own.frames(Fits).get(who)
+                parts.append(
+                    {
+                        "sex": who[1],
+                        "line": self._line(who),
+                        "panels": list(self._panels(who)),
+                        "factors": None if factors is None else _factors(factors),
+                        "candidates": None if fits is None else _candidates(fits),
+                    }
                 )
-                line = f"{', '.join(figures)}. Method: {headline['method'].iloc[0]}."
-            line += "".join(f" {note}." for note in (fitted["note"] if fitted is not None else []) if note)
-            factors, fits = self.frames["factors"].get(who), self.frames["fits"].get(who)
-            parts.append(
-                {
-                    "sex": who[1],
-                    "line": line,
-                    "panels": self._panels(who),
-                    "factors": None if factors is None else _factors(factors),
-                    "candidates": None if fits is None else _candidates(fits),
-                }
-            )
         return parts

@@ -8,13 +8,25 @@ import numpy as np
 
 from ..methods import table_functions
 from ..methods.arrays import regroup
-from ..schemas import frames
 from ..schemas.ages import age_label
 from ..schemas.errors import InputError, one_of
-from ..schemas.frames import FUNCTIONS, LIMITS, Frame, stack
 from ..schemas.grids import grids
 from ..schemas.kinds import KIND_NAMES, KINDS
 from ..schemas.plan import Plan
+from ..schemas.rows import Frame, Rows, stack
+from ..schemas.stages import (
+    FUNCTIONS,
+    LIMITS,
+    ClosureParameters,
+    FactorPoints,
+    Factors,
+    FitParameters,
+    Fits,
+    Prior,
+    Rates,
+    ScaledCounts,
+    UnderFiveEstimates,
+)
 from ..sql.releases import Release, content_of
 from ..sql.runs import Run, get_run
 from ..sql.store import Store
@@ -45,7 +57,7 @@ class Product:
         results = Results.of(store, run)
 
         def series(name: str) -> Frame:
-            rows = results.frame(SERIES[name], frames.Expectancy if name == "expectancy" else frames.LifeTables)
+            rows = results.rows(SERIES[name])
             return rows[rows["age"] <= results.plan.tables.last_age]
 
         return cls(run.period, run.stage, results.plan, results.layout, series, results)
@@ -63,11 +75,18 @@ class Product:
             release=release,
         )
 
-    def result(self, name: str, schema: frames.Schema) -> Frame:
+    def results_of_run(self) -> Results:
         if self.results is None:
             run = self.release and self.release.run
             raise InputError(f"A release holds only its published figures. Export this with --run run-{run}.")
-        return self.results.frame(name, schema)
+        return self.results
+
+    def result(self, model: type[Rows]) -> Frame:
+        return self.results_of_run().rows(model)
+
+    @property
+    def flag_column(self) -> list[str]:
+        return ["flag"] if self.release else []
 
     def published(self, name: str) -> Frame:
         rows = self.series(name)
@@ -86,22 +105,22 @@ def labelled(rows: Frame) -> Frame:
 
 
 def _tables(name: str) -> Callable[[Product], Frame]:
-    return lambda product: labelled(product.published(name))[[*TABLE_COLUMNS[1:], *["flag"] * bool(product.release)]]
+    return lambda product: labelled(product.published(name))[[*TABLE_COLUMNS[1:], *product.flag_column]]
 
 
 def _expectancy(product: Product) -> Frame:
     rows = product.published("expectancy").rename(columns={"ex_lower": "lower", "ex_upper": "upper"})
-    return rows[[*_WHO, "age", "ex", "lower", "upper", *["flag"] * bool(product.release)]]
+    return rows[[*_WHO, "age", "ex", "lower", "upper", *product.flag_column]]
 
 
 def _factors(product: Product) -> Frame:
-    rows = product.result("factors", frames.Factors)
+    rows = product.result(Factors)
     return rows[rows["factor"].notna()]
 
 
 def _parameters(product: Product) -> Frame:
-    steps = {"parameters": "fit", "prior": "prior", "closure": "closure", "under_five": "under-five"}
-    return stack(product.result(name, frames.Parameters).assign(step=step) for name, step in steps.items())
+    steps = {FitParameters: "fit", Prior: "prior", ClosureParameters: "closure", UnderFiveEstimates: "under-five"}
+    return stack(product.result(model).assign(step=step) for model, step in steps.items())
 
 
 def _survival_ratios(product: Product) -> Frame:
@@ -145,15 +164,13 @@ EXPORTS: dict[str, Callable[[Product], Frame]] = {
     "life-tables": _tables("complete"),
     "abridged": _tables("abridged"),
     "life-expectancy": _expectancy,
-    "deaths": lambda p: labelled(p.result("counts", frames.Counts))[
-        [*_WHO, "age", "registered", "corrected", "compatibilised"]
-    ],
-    "rates": lambda p: labelled(p.result("rates", frames.Rates)),
+    "deaths": lambda p: labelled(p.result(ScaledCounts))[[*_WHO, "age", "registered", "corrected", "compatibilised"]],
+    "rates": lambda p: labelled(p.result(Rates)),
     "factors": _factors,
-    "factor-points": lambda p: p.result("factor_points", frames.FactorPoints),
-    "fits": lambda p: p.result("fits", frames.Fits),
+    "factor-points": lambda p: p.result(FactorPoints),
+    "fits": lambda p: p.result(Fits),
     "parameters": _parameters,
-    "checks": lambda p: p.result("findings", frames.Findings),
+    "checks": lambda p: p.results_of_run().findings,
     "survival-ratios": _survival_ratios,
     "male-excess": _male_excess,
     "force-of-mortality": _force,
@@ -170,6 +187,6 @@ def current_inputs(sources: Sources, kind: str) -> Frame:
     """Give the rows in force, in the input format."""
     if one_of(kind, KIND_NAMES, "a kind of file") == "regions":
         return sources.tree.frame.sort_values(["level", "region"])
-    rows = labelled(frames.canonical(sources.read(kind, sources.blocks(kind).values()), frames.INPUTS[kind]))
+    rows = labelled(KINDS[kind].model.within(sources.read(kind, sources.blocks(kind).values())))
     order = ["region", KINDS[kind].time, "month", "sex", "age", "triangle", "method", *KINDS[kind].values]
     return rows[[name for name in order if name in rows and (name != "triangle" or rows[name].any())]]

@@ -5,12 +5,13 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..schemas.errors import InputError, one_of
-from ..schemas.frames import Frame
+from ..schemas.rows import Frame
 from . import sdmx, workbook
 from .cube import Cube, cube_of
 from .exports import PUBLISHED, Product
@@ -114,22 +115,26 @@ def _xlsx(export: Export) -> bytes:
     return workbook.plain_workbook(export.what, export.marked)
 
 
-# Each format's writer, and the ending of its files.
-FORMATS: dict[str, tuple[Callable[[Export], bytes], str]] = {
-    "csv": (lambda export: csv_bytes(export.marked), ".csv"),
-    "xlsx": (_xlsx, ".xlsx"),
-    "parquet": (_parquet, ".parquet"),
-    "json": (lambda export: json.dumps(records(export.marked), ensure_ascii=False).encode() + b"\n", ".json"),
-    "json-stat": (_json_stat, ".json-stat.json"),
-    "sdmx-csv": (lambda export: csv_bytes(sdmx.observations(export.cube)), ".sdmx.csv"),
-    "sdmx-dsd": (lambda export: sdmx.structure(export.cube), ".dsd.xml"),
-    "hmd": (_hmd, ".hmd.txt"),
+class Format(NamedTuple):
+    write: Callable[[Export], bytes]
+    ending: str
+
+
+FORMATS = {
+    "csv": Format(lambda export: csv_bytes(export.marked), ".csv"),
+    "xlsx": Format(_xlsx, ".xlsx"),
+    "parquet": Format(_parquet, ".parquet"),
+    "json": Format(lambda export: json.dumps(records(export.marked), ensure_ascii=False).encode() + b"\n", ".json"),
+    "json-stat": Format(_json_stat, ".json-stat.json"),
+    "sdmx-csv": Format(lambda export: csv_bytes(sdmx.observations(export.cube)), ".sdmx.csv"),
+    "sdmx-dsd": Format(lambda export: sdmx.structure(export.cube), ".dsd.xml"),
+    "hmd": Format(_hmd, ".hmd.txt"),
 }
 _ALSO = {"jsonstat": "json-stat", "sdmx": "sdmx-csv"}
 
 
 def format_for(name: str | None, file: str = "") -> str:
     """Give the format that is named, or else the one that the file's ending suggests."""
-    endings = sorted(FORMATS, key=lambda format: -len(FORMATS[format][1]))
-    name = name or next((format for format in endings if file.lower().endswith(FORMATS[format][1])), "csv")
+    endings = sorted(FORMATS, key=lambda format: -len(FORMATS[format].ending))
+    name = name or next((format for format in endings if file.lower().endswith(FORMATS[format].ending)), "csv")
     return one_of(_ALSO.get(name, name), FORMATS, "a format")

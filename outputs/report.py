@@ -4,14 +4,16 @@ import json
 from collections import Counter
 from typing import Any
 
-from ..schemas import frames
 from ..schemas.ages import HEADLINE_AGES
 from ..schemas.errors import InputError, suggestion
-from ..schemas.frames import Frame
 from ..schemas.periods import Period
-from ..sql.runs import Run, steps_of
+from ..schemas.plan import Plan
+from ..schemas.rows import Frame
+from ..schemas.stages import Expectancy, Forecast
+from ..sql.runs import Run, edges_of, steps_of
 from ..sql.store import Store
 from ..sql.vintages import all_vintages
+from ..tasks.lineage.edges import Lineage
 from ..tasks.lineage.results import Results
 from .diagnostics import Diagnostics, figure
 from .files import safe_name
@@ -36,12 +38,8 @@ def _chosen(layout: Frame, findings: Frame, regions: list[str]) -> list[str]:
 
 
 def _summary(results: Results, before: Results | None, layout: Frame) -> Table:
-    now = results.frame("expectancy", frames.Expectancy)
-    was = (
-        before.frame("expectancy", frames.Expectancy).set_index(["region", "sex", "age"])["ex"].to_dict()
-        if before
-        else {}
-    )
+    now = results.rows(Expectancy)
+    was = before.rows(Expectancy).set_index(["region", "sex", "age"])["ex"].to_dict() if before else {}
     cells = {}
     for region, sex, age, ex, upper in now[["region", "sex", "age", "ex", "ex_upper"]].itertuples(index=False):
         change = f" ({ex - was[region, sex, age]:+.2f})" if (region, sex, age) in was else ""
@@ -56,26 +54,17 @@ def _summary(results: Results, before: Results | None, layout: Frame) -> Table:
 
 
 def _lineage(store: Store, run: Run) -> dict[str, Any]:
-    steps = steps_of(store, run.id)
-    first = dict.fromkeys(step.name for _, step in steps if step.name != "check_run")
-    counts = Counter(step.name for _, step in steps)
-    # The country's chain lacks the steps that only regions have, so each goes before the first step that it feeds.
-    makers, order = {output: step.name for _, step in reversed(steps) for output in step.outputs}, []
-    for name in first:
-        takers = [step.name for _, step in steps if step.name in order and name in map(makers.get, step.inputs)]
-        order.insert(min(map(order.index, takers), default=len(order)), name)
+    lineage = Lineage(steps_of(store, run.id), edges_of(store, run.id))
+    counts = Counter(step.record.name for step in lineage.steps)
     used = [
         [str(v), v.kind, v.file_name, v.label, v.who, f"{v.ingested_at:%Y-%m-%d %H:%M}", v.sha256]
         for v in all_vintages(store)
         if v.id in run.used
     ]
-    settings = [
-        [f"{section}.{key}", json.dumps(value, ensure_ascii=False)[:300]]
-        for section, values in run.plan.items()
-        for key, value in values.items()
-    ]
+    plan = Plan.model_validate(run.plan)
+    settings = [[key, json.dumps(value, ensure_ascii=False)[:300]] for key, value in plan.settings().items()]
     return {
-        "dag": [(name.replace("_", " "), counts[name]) for name in [*order, "check_run"]],
+        "dag": [(name.replace("_", " "), counts[name]) for name in lineage.names_in_order()],
         "inputs": Table(
             "Input files", ["Vintage", "Kind", "File", "Label", "Ingested by", "At (UTC)", "SHA-256"], used, 7
         ),
@@ -85,7 +74,7 @@ def _lineage(store: Store, run: Run) -> dict[str, Any]:
 
 def report(store: Store, run: Run, regions: list[str]) -> bytes:
     results, before = Results.of(store, run), Results.before(store, Period.parse(run.period), run.stage)
-    layout, findings = results.layout.sort_values(["level", "region"]), results.frame("findings", frames.Findings)
+    layout, findings = results.layout.sort_values(["level", "region"]), results.findings
     heads = _chosen(layout, findings, regions)
     shown, diagnostics = layout[layout["shares"].isin(heads)], Diagnostics(results, before, heads)
     sections = [
@@ -107,7 +96,7 @@ def report(store: Store, run: Run, regions: list[str]) -> bytes:
         }
         for (severity, check), rows in findings.groupby(["severity", "check"])
     ]
-    forecast = results.frame("forecast", frames.Forecast)
+    forecast = results.rows(Forecast)
     return render(
         "report.html",
         run=run,

@@ -2,8 +2,8 @@
 
 from datetime import UTC, datetime
 
-from ..schemas.frames import Frame
 from ..schemas.periods import Period
+from ..schemas.rows import Frame
 from .cube import STATUS_NAMES, Cube
 from .files import safe_name
 

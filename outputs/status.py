@@ -3,13 +3,13 @@
 from datetime import date
 
 from ..schemas.errors import MissingData
-from ..schemas.frames import Frame
 from ..schemas.kinds import KINDS
 from ..schemas.periods import Period
+from ..schemas.rows import Frame
 from ..sql.releases import all_releases
 from ..sql.runs import latest_run
 from ..sql.vintages import all_vintages
-from ..sql.workspace import Workspace
+from ..sql.workspace import OpenWorkspace
 from ..tasks.ingest.files import spans
 from ..tasks.release.calendar import Calendar, Delivery
 from ..tasks.select.coverage import Coverage
@@ -36,7 +36,7 @@ def _held(sources: Sources) -> Frame:
     return Frame(rows, columns=["kind", "level", "regions", "years or dates"])
 
 
-def _runnable(workspace: Workspace, sources: Sources) -> list[str]:
+def _runnable(workspace: OpenWorkspace, sources: Sources) -> list[str]:
     length, found = workspace.plan.calendar.period_years, {"regional": [], "national": []}
     for year in sorted({int(time) for _, time, _ in sources.blocks("deaths")}):
         period = Period(year, year + length - 1)
@@ -58,22 +58,31 @@ def _runnable(workspace: Workspace, sources: Sources) -> list[str]:
     ]
 
 
-def status_text(workspace: Workspace, today: date) -> str:
+def status_text(workspace: OpenWorkspace, today: date) -> str:
     store, office, calendar = workspace.store, workspace.plan.office, Calendar(workspace, today)
-    lines = [f"{office.name}{' (SYNTHETIC DATA)' * office.synthetic}, in {workspace.folder}", f"Store: {store}"]
+    lines = [
+        f"{office.name}{' (SYNTHETIC DATA)' if office.synthetic else ''}, in {workspace.folder}",
+        f"Store: {store}",
+    ]
     vintages = all_vintages(store)
-    rows = [(str(v), v.kind, v.file_name, v.row_count, v.label, "withdrawn" * bool(v.withdrawn_at)) for v in vintages]
+    rows = [
+        (str(v), v.kind, v.file_name, v.row_count, v.label, "withdrawn" if v.withdrawn_at else "") for v in vintages
+    ]
     if rows:
         earlier = f" (the last {_VINTAGES_SHOWN}; `tabua log` lists all)" if len(rows) > _VINTAGES_SHOWN else ""
         lines += [
             "",
             f"Vintages{earlier}",
-            aligned(Frame(rows[-_VINTAGES_SHOWN:], columns=["vintage", "kind", "file", "rows", "label", ""]), "  "),
+            aligned(Frame(rows[-_VINTAGES_SHOWN:], columns=["vintage", "kind", "file", "rows", "label", ""]), indent=2),
         ]
     if not any(vintage.kind == "regions" and not vintage.withdrawn_at for vintage in vintages):
         return "\n".join([*lines, "", "There are no regions yet. Begin with `tabua ingest regions FILE`."])
     held = _held(calendar.sources)
-    lines += ["", "Data in use", aligned(held, "  ") if len(held) else "  Only regions. Ingest deaths and population."]
+    lines += [
+        "",
+        "Data in use",
+        aligned(held, indent=2) if len(held) else "  Only regions. Ingest deaths and population.",
+    ]
     lines += [
         "",
         "Can be run",
@@ -83,5 +92,5 @@ def status_text(workspace: Workspace, today: date) -> str:
         lines += ["", f"Latest run: {run_heading(run)}", f"Releases: {len(all_releases(store))}"]
     coming = [d for year in (today.year, today.year + 1) for d in calendar.of_year(year) if d.due > today][:1]
     if due := [delivery for delivery in calendar.due() if delivery.is_open] + coming:
-        lines += ["", "Due", aligned(delivery_table(due), "  ")]
+        lines += ["", "Due", aligned(delivery_table(due), indent=2)]
     return "\n".join(lines)

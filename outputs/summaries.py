@@ -1,31 +1,51 @@
 """Short accounts in plain text, for a terminal or a Prefect artifact."""
 
-from ..schemas.frames import Expectancy, Findings, Frame
+import io
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..schemas.errors import some
+from ..schemas.findings import finding_lines
+from ..schemas.rows import Frame
+from ..schemas.stages import Expectancy
+from ..sql.releases import Release
 from ..sql.runs import Run
 from ..sql.store import Store
+from ..tasks.audit.comparison import Comparison
+from ..tasks.audit.divergence import FOLLOWS
 from ..tasks.lineage.results import Results
+from ..tasks.release.publishing import current
 
 _REGIONS_SHOWN = 12
-_SHOWN = {"error": 12, "warning": 3}
 
 
-def aligned(frame: Frame, indent: str = "", decimals: int = 2) -> str:
+def _cell(value: Any, decimals: int) -> Text:
+    if isinstance(value, float):
+        return Text("" if np.isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}")
+    return Text(str(value))
+
+
+def aligned(frame: Frame, *, indent: int = 0, decimals: int = 2) -> str:
     """Lay a frame out in columns: text to the left, numbers to the right."""
-    columns = []
-    for name in frame.columns:
-        kind = frame[name].dtype.kind
-        cells = [
-            (f"{round(value, decimals) + 0.0:.{decimals}f}" if value == value else "") if kind == "f" else str(value)
-            for value in frame[name]
-        ]
-        width = max(map(len, [str(name), *cells]))
-        columns.append([cell.rjust(width) if kind in "fi" else cell.ljust(width) for cell in [str(name), *cells]])
-    return "\n".join((indent + "  ".join(row)).rstrip() for row in zip(*columns, strict=True))
+    table = Table(box=None, pad_edge=False)
+    for name, dtype in frame.dtypes.items():
+        table.add_column(Text(str(name)), justify="right" if dtype.kind in "fi" else "left", no_wrap=True)
+    for row in frame.itertuples(index=False):
+        table.add_row(*(_cell(value, decimals) for value in row))
+    console = Console(file=io.StringIO(), width=100_000, color_system=None, force_jupyter=False)
+    with console.capture() as captured:
+        console.print(table)
+    return "\n".join(" " * indent + line.rstrip() for line in captured.get().splitlines())
 
 
 def headline_table(results: Results) -> str:
     """Give e0 and e65 for as many whole levels as fit a screen."""
-    figures, layout = results.frame("expectancy", Expectancy), results.layout.sort_values(["level", "region"])
+    figures, layout = results.rows(Expectancy), results.layout.sort_values(["level", "region"])
     if figures.empty:
         return "There are no tables."
     if results.stage == "provisional":
@@ -41,15 +61,10 @@ def headline_table(results: Results) -> str:
     return aligned(shown[["region", "name"]].join(wide, on="region")) + more
 
 
-def finding_lines(results: Results) -> list[str]:
-    lines = []
-    for (severity, check), rows in results.frame("findings", Findings).groupby(["severity", "check"]):
-        most = _SHOWN[str(severity)]
-        for region, sex, message in rows[["region", "sex", "message"]].head(most).itertuples(index=False):
-            who = " ".join(filter(None, [region, sex]))
-            lines.append(f"{severity}: {who}{': ' if who else ''}{message}")
-        lines += [f"{severity}: {len(rows) - most:,} more like it ({check})."] if len(rows) > most else []
-    return lines
+def findings_text(results: Results) -> list[str]:
+    return [
+        f"{severity}: {line}" for severity in ("error", "warning") for line in finding_lines(results.findings, severity)
+    ]
 
 
 def run_heading(run: Run) -> str:
@@ -61,4 +76,71 @@ def run_heading(run: Run) -> str:
 
 def run_summary(store: Store, run: Run) -> str:
     results = Results.of(store, run)
-    return "\n".join([run_heading(run), headline_table(results), *finding_lines(results)])
+    return "\n".join([run_heading(run), headline_table(results), *findings_text(results)])
+
+
+def release_line(release: Release) -> str:
+    notes = [release.period, release.stage, release.status]
+    if release.synthetic:
+        notes.append("synthetic data")
+    if release.supersedes:
+        notes.append(f"supersedes release-{release.supersedes}")
+    if not release.is_public:
+        notes.append(f"under embargo until {release.public_at:%Y-%m-%d %H:%M} UTC")
+    return f"{release}: {', '.join(notes)}."
+
+
+def release_rows(chain: list[Release]) -> list[dict[str, Any]]:
+    standing = current(chain)
+    return [
+        {
+            "release": str(release),
+            "period": release.period,
+            "stage": release.stage,
+            "status": release.status,
+            "supersedes": release.supersedes and f"release-{release.supersedes}",
+            "run": f"run-{release.run}",
+            "current": release in standing,
+            "public_at": release.public_at.isoformat(timespec="seconds"),
+            "embargoed": not release.is_public,
+            "reason": release.reason,
+            "waiver": release.waiver,
+            "synthetic": release.synthetic,
+            "digest": release.digest,
+        }
+        for release in chain
+    ]
+
+
+def releases_table(rows: list[dict[str, Any]]) -> str:
+    def notes(row: dict[str, Any]) -> str:
+        marks = {
+            "superseded": not row["current"],
+            "embargo": row["embargoed"],
+            "waiver": row["waiver"],
+            "synthetic": row["synthetic"],
+        }
+        return ", ".join(name for name, holds in marks.items() if holds)
+
+    table = Frame(rows)[["release", "period", "stage", "status", "supersedes", "run", "public_at"]].fillna("")
+    return aligned(table.assign(notes=[notes(row) for row in rows]))
+
+
+def comparison_text(found: Comparison, regions: Iterable[str]) -> str:
+    """`regions` are those whose change is split by age."""
+    lines = [f"  {kind}: {text}" for kind, text in found.inputs.items()]
+    lines += [
+        f"  {key}: {str(old)[:60]} -> {str(new)[:60]}" for key, (old, new) in (found.settings | found.versions).items()
+    ]
+    lines = lines or ["  The inputs, the plan and the code are the same."]
+    if found.unmatched:
+        lines.append(f"Not the same territory in both, so not compared: {some(found.unmatched, 12)}")
+    if len(first := found.steps[found.steps["because"] != FOLLOWS]):
+        following = found.steps["steps"].sum() - first["steps"].sum()
+        lines += ["", f"Where the two part. {following} more steps follow from these", aligned(first, indent=2)]
+    lines += ["", "Change in life expectancy, in years, by cause", aligned(found.by_cause, indent=2, decimals=3)]
+    for region, rows in found.by_age[found.by_age["region"].isin(list(regions))].groupby("region"):
+        figures = rows.assign(figure="e" + rows["age"].astype(str) + " " + rows["sex"])
+        wide = figures.pivot(index="age_group", columns="figure", values="change").loc[rows["age_group"].unique()]
+        lines += ["", f"{region}, by age", aligned(wide.reset_index(), indent=2, decimals=3)]
+    return "\n".join(lines)

@@ -10,7 +10,7 @@ from typing import Any
 import xlsxwriter
 
 from ..schemas.errors import InputError
-from ..schemas.frames import Frame
+from ..schemas.rows import Frame
 from .cube import STATUS_NAMES, Cube
 
 _MOST_ROWS = 1_048_575

@@ -12,8 +12,8 @@ import numpy as np
 from ..methods.arrays import Array
 from ..schemas.ages import OPEN, age_label
 from ..schemas.errors import InputError, some
-from ..schemas.frames import Frame
 from ..schemas.regions import Hierarchy
+from ..schemas.rows import Frame
 from . import labels
 from .formats import Format
 from .labels import Unreadable
@@ -150,8 +150,38 @@ def _period(text: str) -> str:
     return text
 
 
+def _meanings(
+    long: Long,
+    cells: Cells,
+    used: dict[int, str],
+    read: Callable[[str], Any],
+    *,
+    label: str,
+    word: str,
+    flag: str | None,
+) -> list[Any]:
+    """Read each of a label's texts. `word` is what the user calls the label, and `flag` is their value for it."""
+    meanings: list[Any] = [None] * len(cells.texts)
+    for at, text in used.items():
+        try:
+            if not text and label in long.labels and label not in ("triangle", "cohort", "method"):
+                raise Unreadable("is empty. Fill it in.")
+            meanings[at] = read(text)
+            if label in long.labels and flag and meanings[at] != read(flag):
+                raise Unreadable(f"is not {flag}, as {_FLAGS[label]} says. That flag is for a file with no {word}.")
+        except Unreadable as error:
+            raise long.fault((cells.codes == at).argmax(), f"{word} {shown(text)} {error}") from None
+    return meanings
+
+
 def code(
-    long: Long, wanted: dict[str, str | None], dated: bool, tree: Hierarchy | None, options: ReadOptions, form: Format
+    long: Long,
+    wanted: dict[str, str | None],
+    tree: Hierarchy | None,
+    options: ReadOptions,
+    form: Format,
+    *,
+    dated: bool,
 ) -> Coded:
     """`wanted` gives each label's value if the file and the flags lack it, or None if it must be there."""
     coded, skipped = Coded(long.name, Frame({"row": long.rows}), {}, long.how, []), set[str]()
@@ -184,16 +214,7 @@ def code(
             "triangle": labels.read_triangle,
             "cohort": lambda text: labels.read_year(text) if bare(text) and marker(text) != UNKNOWN else 0,
         }.get(name, str)
-        meanings: list[Any] = [None] * len(cells.texts)
-        for at, text in used.items():
-            try:
-                if not text and name in long.labels and name not in ("triangle", "cohort", "method"):
-                    raise Unreadable("is empty. Fill it in.")
-                meanings[at] = read(text)
-                if name in long.labels and (flag := flags.get(name)) and meanings[at] != read(flag):
-                    raise Unreadable(f"is not {flag}, as {_FLAGS[name]} says. That flag is for a file with no {word}.")
-            except Unreadable as error:
-                raise long.fault((cells.codes == at).argmax(), f"{word} {shown(text)} {error}") from None
+        meanings = _meanings(long, cells, used, read, label=name, word=word, flag=flags.get(name))
         coded.recode(name, cells.codes, meanings)
     if "cohort" in wanted:
         _triangles_from_cohorts(coded)

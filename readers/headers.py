@@ -99,7 +99,7 @@ class HeaderFinder:
             "Add a header row, or name its headers with --column NAME=HEADER."
         )
 
-    def _continues(self, at: int, main: list[str], below: bool) -> bool:
+    def _continues(self, at: int, main: list[str], *, below: bool) -> bool:
         """Tell whether a row next to the header is part of it."""
         if not 0 <= at < len(self.head):
             return False

@@ -1,5 +1,7 @@
 """Read columns of numbers, whichever marks they use. A missing value is NaN, never zero."""
 
+from functools import partial
+
 import numpy as np
 import pyarrow as pa
 
@@ -34,20 +36,22 @@ def _tidy(texts: pa.Array, form: Format) -> pa.Array:
     return texts
 
 
-def read_numbers(long: Long, form: Format, decimal: str | None, counts: bool) -> dict[str, Array]:
+def _first(long: Long, marked: dict[str, Array]) -> tuple[int, str] | None:
+    """Give the first row whose text is marked, and quote its cell."""
+    for name, cells in long.values.items():
+        if marked[name].any() and (rows := marked[name][cells.codes]).any():
+            at = int(rows.argmax())
+            return at, f"{name} {shown(cells[at])}"
+    return None
+
+
+def read_numbers(long: Long, form: Format, decimal: str | None, *, counts: bool) -> dict[str, Array]:
     """Give each value column. Which mark is the decimal one is decided once, for the whole file."""
     columns = {name: Cells(cells.codes, _tidy(cells.texts, form)) for name, cells in long.values.items()}
     point = {name: _matching(cells.texts, _written_with(".", ",")) for name, cells in columns.items()}
     comma = {name: _matching(cells.texts, _written_with(",", ".")) for name, cells in columns.items()}
     typed = {name: _matching(cells.texts, rf"^-?[0-9]+\.[0-9]+{TYPED}$") for name, cells in columns.items()}
-
-    def first(marked: dict[str, Array]) -> tuple[int, str] | None:
-        for name, cells in columns.items():
-            if marked[name].any() and (rows := marked[name][cells.codes]).any():
-                at = int(rows.argmax())
-                return at, f"{name} {shown(long.values[name][at])}"
-        return None
-
+    first = partial(_first, long)
     if found := first({n: ~(point[n] | comma[n] | _matching(c.texts, _MISSING)) for n, c in columns.items()}):
         raise long.fault(found[0], f"{found[1]} is not a number. Leave only the figure in the cell.")
     only = {

@@ -1,8 +1,8 @@
 """What a user can say about a file, and the limits on its size."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from ..schemas.errors import InputError
 from ..schemas.plan import Aliases, Section
@@ -30,6 +30,19 @@ class ReadOptions(Section):
     age_starts: bool = False
     skip_unknown_regions: bool = False
     aliases: Aliases = Aliases()
+
+    @classmethod
+    def checked(cls, options: dict[str, Any], source: object) -> Self:
+        try:
+            return cls.model_validate(options)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"{source}: {first['loc'][0]}: {first['msg']}.") from None
+
+    def with_aliases(self, permanent: Aliases) -> Self:
+        """Add the plan's aliases. Those given for this file prevail."""
+        merged = {name: getattr(permanent, name) | own for name, own in self.aliases}
+        return self.model_copy(update={"aliases": Aliases(**merged)})
 
 
 def fault(name: str, row: object, cause: str) -> InputError:

@@ -19,7 +19,7 @@ def _cover(groups: list[Group]) -> list[Group]:
     return best.get(0, [])
 
 
-def keep_finest(coded: Coded, value: str, prune: bool) -> None:
+def keep_finest(coded: Coded, value: str, *, prune: bool) -> None:
     """Place the "open-ended age class" after the last single age. With `prune`, drop groups that finer ones cover."""
     if not prune and AFTER_LAST not in coded.meanings["age"]:
         return

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ..schemas.digests import digest
 from ..schemas.errors import InputError, MissingData
-from ..schemas.frames import Frame
 from ..schemas.kinds import KINDS, Kind
 from ..schemas.regions import Hierarchy
+from ..schemas.rows import Frame
 from . import records, regions
 from .coding import code
 from .containers import open_sheet, read_bytes
@@ -24,7 +24,7 @@ from .validation import drop_missing, drop_unplaced, read_as_starts, validate
 
 # Files that are used once and not stored. Their regions and years are any text, and may be left out.
 _ONE_OFF = {
-    "table": Kind("table", "year", ("age",), ("deaths", "population")),
+    "table": Kind("table", "year", ("age",), ("deaths", "population"), all_ages=True),
     "experience": Kind("experience", "year", ("age",), ("deaths", "population")),
     "qx": Kind("qx", "year", ("age",), ("qx",), counts=False),
     "scale": Kind("scale", "year", ("age",), ("improvement",), counts=False),
@@ -56,15 +56,16 @@ def _rows(
     values = list(kind.values)
     wanted = {"region": None, "time": None, "sex": None} if tree else {"region": "", "time": "", "sex": "total"}
     wanted |= {label: "" if label in ("triangle", "method") else None for label in kind.labels}
-    long = lay_out(sheet, Shape(kind.name, (*wanted, *["cohort"] * ("triangle" in wanted)), kind.values), options)
+    labels = (*wanted, "cohort") if "triangle" in wanted else tuple(wanted)
+    long = lay_out(sheet, Shape(kind.name, labels, kind.values), options)
     long.how[:0] = [f"the format of {form.name}"] if form.name else []
-    coded = code(long, wanted, kind.time == "date", tree, options, form)
-    coded.frame = coded.frame.assign(**read_numbers(long, form, options.decimal, kind.counts))
+    coded = code(long, wanted, tree, options, form, dated=kind.time == "date")
+    coded.frame = coded.frame.assign(**read_numbers(long, form, options.decimal, counts=kind.counts))
     if "age" in wanted:
-        keep_finest(coded, values[0], form.bulk)
+        keep_finest(coded, values[0], prune=form.bulk)
         if options.age_starts:
             read_as_starts(coded)
-    drop_missing(coded, values, form.bulk)
+    drop_missing(coded, values, whole_years=form.bulk)
     # Women are the same women whichever sex their children are, so they do not add up.
     summed = [value for value in values if value != "women"] if kind.counts else []
     drop_totals(coded, summed, tree, rounded="population" in values)

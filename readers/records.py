@@ -16,9 +16,9 @@ from pyarrow import parquet
 
 from ..schemas.ages import MAX_AGE, UNKNOWN
 from ..schemas.errors import InputError
-from ..schemas.frames import Frame
 from ..schemas.kinds import KINDS
 from ..schemas.regions import Hierarchy
+from ..schemas.rows import Frame
 from . import words
 from .coding import region_reader, sex_reader
 from .containers import GZIP, OLE, PARQUET, ZIP

@@ -3,7 +3,7 @@
 import re
 
 from ..schemas.errors import suggestion
-from ..schemas.frames import Frame
+from ..schemas.rows import Frame
 from .headers import Shape
 from .layout import Long
 from .options import fault, shown
@@ -22,6 +22,22 @@ def _depth(long: Long, at: int, parents: dict[str, str], code: str) -> int:
         if len(path) > _DEEPEST:
             raise long.fault(at, f"{code} is more than {_DEEPEST} levels deep, which is the limit.")
     return len(path) - 1
+
+
+def _levels(long: Long, parents: dict[str, str]) -> list[int]:
+    codes = list(parents)
+    levels = [_depth(long, at, parents, code) for at, code in enumerate(codes)]
+    if len(roots := [at for at, level in enumerate(levels) if level == 0]) > 1:
+        raise long.fault(
+            roots[1], f"{codes[roots[1]]} has no parent, nor has {codes[roots[0]]}. Only the country may lack one."
+        )
+    for at, text in enumerate(long.labels["level"].strings() if "level" in long.labels else []):
+        if not re.fullmatch(rf"0*{levels[at]}([.,]0+)?", text):
+            cause = (
+                f"{codes[at]} has level {shown(text)}, but its parents put it at {levels[at]}. The country is level 0."
+            )
+            raise long.fault(at, cause)
+    return levels
 
 
 def read_regions(long: Long) -> Frame:
@@ -44,17 +60,7 @@ def read_regions(long: Long) -> Frame:
         if plain(parent) not in places and plain(parent) not in ("", "-", "na", "n/a", "null"):
             raise long.fault(at, f"the parent {shown(parent)} is not in the file.{suggestion(parent, codes)} Add it.")
         parents[code] = codes[places[plain(parent)]] if plain(parent) in places else ""
-    levels = [_depth(long, at, parents, code) for at, code in enumerate(codes)]
-    if len(roots := [at for at, level in enumerate(levels) if level == 0]) > 1:
-        raise long.fault(
-            roots[1], f"{codes[roots[1]]} has no parent, nor has {codes[roots[0]]}. Only the country may lack one."
-        )
-    for at, text in enumerate(long.labels["level"].strings() if "level" in long.labels else []):
-        if not re.fullmatch(rf"0*{levels[at]}([.,]0+)?", text):
-            cause = (
-                f"{codes[at]} has level {shown(text)}, but its parents put it at {levels[at]}. The country is level 0."
-            )
-            raise long.fault(at, cause)
+    levels = _levels(long, parents)
     names = [" ".join("".join(c if c.isprintable() else " " for c in name).split()) for name in names]
     frame = Frame(
         {"region": codes, "name": names, "parent": parents.values(), "level": levels, "source_row": long.rows}

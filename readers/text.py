@@ -31,7 +31,7 @@ _MARKS = (
 )
 
 
-def encoding_of(data: bytes, whole: bool = True) -> str:
+def encoding_of(data: bytes, *, whole: bool = True) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -57,7 +57,7 @@ def as_utf8(name: str, data: bytes) -> tuple[bytes, str]:
     return data, encoding.replace("utf-8-sig", "UTF-8")
 
 
-def split_lines(name: str, lines: Iterable[str], separator: str, strict: bool = True) -> Iterator[list[str]]:
+def split_lines(name: str, lines: Iterable[str], separator: str, *, strict: bool = True) -> Iterator[list[str]]:
     if separator == "  ":
         yield from (re.split(r"\s{2,}|\t", line.strip()) for line in lines)
         return

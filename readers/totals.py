@@ -28,7 +28,7 @@ def _outermost(coded: Coded, tree: Hierarchy) -> Array:
     return np.array([*(not inside(code) for code in coded.meanings["region"]), True, True, True])[coded.frame["region"]]
 
 
-def drop_totals(coded: Coded, values: list[str], tree: Hierarchy | None, rounded: bool) -> None:
+def drop_totals(coded: Coded, values: list[str], tree: Hierarchy | None, *, rounded: bool) -> None:
     """Check `values`. Counts that are `rounded`, or fractional, may miss their total by their rounding."""
     frame, names = coded.frame, [name for name in coded.meanings if name != "method"]
     marks = {name: (frame[name] == IS_TOTAL).to_numpy() for name in names}

@@ -9,8 +9,8 @@ import pyarrow as pa
 from ..methods.arrays import Array
 from ..schemas.ages import OPEN, UNKNOWN, age_label
 from ..schemas.errors import InputError, some
-from ..schemas.frames import Frame
 from ..schemas.kinds import Kind
+from ..schemas.rows import Frame
 from .coding import IS_SKIPPED, IS_TOTAL, IS_UNKNOWN, Coded
 from .words import TOTAL
 
@@ -19,7 +19,7 @@ _BLOCK = ["region", "time", "sex"]
 _OLDEST = 100
 
 
-def drop_missing(coded: Coded, values: list[str], whole_years: bool) -> None:
+def drop_missing(coded: Coded, values: list[str], *, whole_years: bool) -> None:
     """Refuse a missing value, unless it is a total's, or all of a region's year is missing."""
     frame = coded.frame
     missing = frame[values].isna().any(axis=1).to_numpy()
@@ -129,39 +129,21 @@ def _check_all_ages(coded: Coded, same: Array) -> None:
         raise coded.fault(whole.argmax(), "0+ is all ages together, and a life table needs age groups.")
 
 
-def _check_values(coded: Coded, kind: str, same: Array) -> None:
-    frame, rules = coded.frame, []
-    if kind == "factors":
-        rules = [(frame["factor"] <= 0, "the factor is not positive. It multiplies deaths: write 1 for no correction.")]
-    elif kind == "child-mortality":
-        group = np.isin(frame["age"], [at for at, age in enumerate(coded.meanings["age"]) if age in ((0, 1), (1, 5))])
-        rules = [
-            (~group, "child mortality is for ages 0 and 1-4 only. Remove the row."),
-            (~same & ~np.roll(same, -1), "child mortality needs both age 0 and ages 1-4. Add the other."),
-            (~frame["qx"].between(0, 1, "neither"), "qx is not between 0 and 1. Write 0.025, not 25 per thousand."),
-        ]
-    elif kind == "children":
-        rules = [
-            (
-                frame["surviving"] > frame["born"],
-                "more children are surviving than were born. Are the columns swapped?",
-            ),
-            ((frame["women"] == 0) & (frame["born"] > 0), "there are children, and no women. Correct it."),
-        ]
-    for broken, cause in rules:
-        if broken.any():
-            raise coded.fault(np.asarray(broken).argmax(), cause)
+def _check_rules(coded: Coded, kind: Kind, rows: Frame) -> None:
+    """Hold the rows to the checks that their kind declares."""
+    for check in kind.model.to_schema().checks or []:
+        if not (passed := np.asarray(check(rows).check_output)).all():
+            raise coded.fault(int(passed.argmin()), str(check.error))
 
 
 def validate(coded: Coded, kind: Kind) -> Frame:
     """Give the rows in order, with the row of the file that each came from."""
     same = _sort(coded)
-    if "age" in kind.labels and kind.name != "children":
+    if "age" in kind.labels and not kind.mothers_ages:
         _check_not_starts(coded)
     _check_once(coded, same)
-    if kind.name in ("population", "table"):
+    if kind.all_ages:
         _check_all_ages(coded, same)
-    _check_values(coded, kind.name, same)
 
     def column(name: str) -> Any:
         if name in ("age", "age_end"):
@@ -175,4 +157,6 @@ def validate(coded: Coded, kind: Kind) -> Frame:
         )
 
     names = [*kind.keys, *kind.values, "source_row"]
-    return pa.table([column(name) for name in names], names).to_pandas(split_blocks=True)
+    rows = pa.table([column(name) for name in names], names).to_pandas(split_blocks=True)
+    _check_rules(coded, kind, rows)
+    return rows

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic_core import to_jsonable_python
 
-from .frames import Frame
+from .rows import Frame
 
 
 def to_json(value: Any) -> str:

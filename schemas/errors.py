@@ -32,6 +32,25 @@ class StoreUnavailable(TabuaError):
     """The database did not answer. Trying again may work."""
 
 
+class StoreFault(TabuaError):
+    """The database answered, and refused. Trying again will not work."""
+
+
+class SchemaFault(TabuaError):
+    """A frame is not what its model says. The fault is tabua's, not the user's."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.cause} This is a fault in tabua, not in your data. Nothing is half stored. Please report it."
+
+
+class TabuaWarning(UserWarning):
+    """Something that a person should look at. The work goes on."""
+
+
 def some(items: Iterable[object], most: int = 6) -> str:
     """List the first few items, and count the rest."""
     names = [str(item) for item in items]

@@ -9,7 +9,7 @@ import numpy as np
 from ..methods.arrays import Array, divide, regroup
 from .ages import OPEN, age_label
 from .digests import run_starts
-from .frames import Frame
+from .rows import Frame
 
 Who = tuple[str, str]
 
@@ -49,12 +49,15 @@ class Grid:
         columns = {name: values[rows] for name, values in self.columns.items()}
         return replace(self, regions=[self.regions[row] for row in rows], columns=columns)
 
-    def on(self, ages: Array, is_open: bool = True) -> "Grid":
+    def on(self, ages: Array, *, is_open: bool = True) -> "Grid":
         """Give the same populations with other ages, and no columns."""
         return replace(self, ages=ages, ends=np.append(ages[1:], OPEN if is_open else ages[-1] + 1), columns={})
 
     def holding(self, **columns: Array) -> "Grid":
         return replace(self, columns=self.columns | columns)
+
+    def only(self, *names: str) -> "Grid":
+        return replace(self, columns={name: self[name] for name in names})
 
     def frame(self, **columns: Any) -> Frame:
         """Give long rows. A column is an array by region and age, or anything that broadcasts to one."""
@@ -65,9 +68,9 @@ class Grid:
         return Frame({"region": regions, "sex": self.sex, **cells})
 
 
-def grids(frame: Frame) -> Iterator[Grid]:
+def grids(frame: Frame | None) -> Iterator[Grid]:
     """Divide rows that are in order of region, sex and age. Text columns are left out."""
-    if frame.empty:
+    if frame is None or frame.empty:
         return
     starts = run_starts(frame, ["region", "sex"])
     regions, sexes = (frame[name].iloc[starts].tolist() for name in ("region", "sex"))
@@ -84,7 +87,7 @@ def grids(frame: Frame) -> Iterator[Grid]:
         yield Grid(sex, [regions[index] for index in members], ages[rows[0]], ends[rows[0]], columns)
 
 
-def populations(frame: Frame) -> dict[Who, Grid]:
+def populations(frame: Frame | None) -> dict[Who, Grid]:
     """Give each population as a grid of one row."""
     return {(region, grid.sex): grid.take([row]) for grid in grids(frame) for row, region in enumerate(grid.regions)}
 
@@ -102,9 +105,9 @@ def open_at(rates: Grid, age: int) -> Grid:
     return rates.on(ages).holding(deaths=deaths, person_years=lived, mx=divide(deaths, lived), qx=qx, ax=ax)
 
 
-def values_by_name(parameters: Frame) -> dict[Who, dict[str, float]]:
+def values_by_name(parameters: Frame | None) -> dict[Who, dict[str, float]]:
     named: dict[Who, dict[str, float]] = {}
-    if not parameters.empty:
+    if parameters is not None and not parameters.empty:
         for region, sex, name, value in zip(*(parameters[c] for c in ("region", "sex", "name", "value")), strict=True):
             named.setdefault((region, sex), {})[name] = value
     return named
@@ -119,3 +122,8 @@ def parameter_rows(grid: Grid, values: dict[str, Array], notes: list[str] | None
         if np.isfinite(column[row])
     ]
     return Frame(rows, columns=["region", "sex", "name", "value", "note"])
+
+
+def methods_of(schedules: Frame) -> dict[Who, str]:
+    first = schedules[schedules["age"] == 0]
+    return dict(zip(zip(first["region"], first["sex"], strict=True), first["method"], strict=True))

@@ -1,19 +1,47 @@
-"""The kinds of input file."""
+"""The kinds of input file. Each is declared here alone: its table, its reader and its sums follow from its model.
 
+A check's `error` is what the user is told of the first row that fails it.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, TypeVar
+
+import pandas as pd
+from pandera.pandas import Field, dataframe_check
+
+from .rows import Frame, Rows, age_column, amount, sex_column
+
+
+class InputRows(Rows):
+    """Rows are labelled by region, year or date, sex, and any further labels. Their float columns are the values."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        labels = [name for name, annotation in cls.__annotations__.items() if annotation is not float]
+        super().__init_subclass__(keys=labels, **options)
 
 
 @dataclass(frozen=True)
 class Kind:
-    """Rows are labelled by region, `time`, sex and `labels`. A vintage replaces whole (region, time, sex) blocks."""
+    """A vintage replaces whole (region, time, sex) blocks."""
 
     name: str
     time: Literal["year", "date"]
     labels: tuple[str, ...]
     values: tuple[str, ...]
+    model: type[InputRows] = InputRows
     # Counts add up, so their totals can be checked and their regions summed. Rates and factors do not.
     counts: bool = True
+    # Every age must have a row, from 0 to an open group.
+    all_ages: bool = False
+    # Its ages are those of mothers, so they do not begin at 0.
+    mothers_ages: bool = False
+    # Each region's rows may be for both sexes together, even in a run by sex.
+    serves_either_sex: bool = False
+    # The checks of `screening` that its rows are put through.
+    screens: tuple[str, ...] = ()
+    # What `compare` puts a change in it down to.
+    cause: str = "other inputs"
 
     @property
     def table(self) -> str:
@@ -25,17 +53,132 @@ class Kind:
         return ["region", self.time, "sex", *labels]
 
 
-KINDS = {
-    kind.name: kind
-    for kind in (
-        Kind("deaths", "year", ("age", "triangle"), ("deaths",)),
-        Kind("population", "date", ("age",), ("population",)),
-        Kind("births", "year", (), ("births",)),
-        Kind("monthly-deaths", "year", ("month",), ("deaths",)),
-        Kind("factors", "year", ("method",), ("factor",), counts=False),
-        Kind("child-mortality", "year", ("age",), ("qx",), counts=False),
-        Kind("children", "date", ("age",), ("women", "born", "surviving")),
-    )
-}
-# Regions come first, since every other kind names them.
-KIND_NAMES = ("regions", *KINDS)
+KINDS: dict[str, Kind] = {}
+Model = TypeVar("Model", bound=InputRows)
+
+
+def input_kind(**traits: Any) -> Callable[[type[Model]], type[Model]]:
+    """Declare a kind of file. `traits` are those of Kind."""
+
+    def declare(model: type[Model]) -> type[Model]:
+        name, keys = model.stored_name(), model.key_columns()
+        labels = tuple(key for key in keys[3:] if key != "age_end")
+        values = tuple(column for column in model.columns() if column not in keys)
+        KINDS[name] = Kind(name, "date" if "date" in keys else "year", labels, values, model, **traits)
+        return model
+
+    return declare
+
+
+@input_kind(cause="deaths", screens=("heaping", "female-excess", "collapse"))
+class Deaths(InputRows, name="deaths"):
+    region: str
+    year: int
+    sex: str = sex_column()
+    age: int = age_column(or_unknown=True)
+    age_end: int
+    triangle: str = Field(isin=["lower", "upper", ""])
+    deaths: float = amount()
+
+
+@input_kind(cause="population", all_ages=True, screens=("heaping", "sex-ratio", "cohort-jump"))
+class Population(InputRows, name="population"):
+    region: str
+    date: str
+    sex: str = sex_column()
+    age: int = age_column(or_unknown=True)
+    age_end: int
+    population: float = amount()
+
+
+@input_kind(serves_either_sex=True, screens=("sex-ratio",))
+class Births(InputRows, name="births"):
+    region: str
+    year: int
+    sex: str = sex_column()
+    births: float = amount()
+
+
+@input_kind(cause="deaths")
+class MonthlyDeaths(InputRows, name="monthly-deaths"):
+    region: str
+    year: int
+    sex: str = sex_column()
+    month: int = Field(ge=1, le=12)
+    deaths: float = amount()
+
+
+@input_kind(counts=False)
+class GivenFactors(InputRows, name="factors"):
+    region: str
+    year: int
+    sex: str = sex_column()
+    method: str
+    factor: float = amount()
+
+    @dataframe_check(error="the factor is not positive. It multiplies deaths: write 1 for no correction.")
+    @classmethod
+    def is_positive(cls, rows: Frame) -> pd.Series:
+        return rows["factor"] > 0
+
+
+@input_kind(counts=False)
+class ChildMortality(InputRows, name="child-mortality"):
+    region: str
+    year: int
+    sex: str = sex_column()
+    age: int = age_column(or_unknown=True)
+    age_end: int
+    qx: float = amount()
+
+    @dataframe_check(error="child mortality is for ages 0 and 1-4 only. Remove the row.")
+    @classmethod
+    def is_under_five(cls, rows: Frame) -> pd.Series:
+        return rows["age_end"] == rows["age"].map({0: 1, 1: 5})
+
+    @dataframe_check(error="child mortality needs both age 0 and ages 1-4. Add the other.")
+    @classmethod
+    def has_both_groups(cls, rows: Frame) -> pd.Series:
+        return rows.duplicated(["region", "year", "sex"], keep=False)
+
+    @dataframe_check(error="qx is not between 0 and 1. Write 0.025, not 25 per thousand.")
+    @classmethod
+    def is_a_probability(cls, rows: Frame) -> pd.Series:
+        return rows["qx"].between(0, 1, "neither")
+
+
+@input_kind(mothers_ages=True)
+class Children(InputRows, name="children"):
+    """By the mother's age, and the children's sex."""
+
+    region: str
+    date: str
+    sex: str = sex_column()
+    age: int = age_column(or_unknown=True)
+    age_end: int
+    women: float = amount()
+    born: float = amount()
+    surviving: float = amount()
+
+    @dataframe_check(error="more children are surviving than were born. Are the columns swapped?")
+    @classmethod
+    def survivors_were_born(cls, rows: Frame) -> pd.Series:
+        return rows["surviving"] <= rows["born"]
+
+    @dataframe_check(error="there are children, and no women. Correct it.")
+    @classmethod
+    def children_have_mothers(cls, rows: Frame) -> pd.Series:
+        return (rows["women"] > 0) | (rows["born"] == 0)
+
+
+class RegionRows(Rows, keys=["region"], name="regions"):
+    """The tree that every other kind names."""
+
+    region: str
+    name: str
+    parent: str
+    level: int = Field(ge=0)
+
+
+REGIONS = RegionRows.stored_name()
+KIND_NAMES = (REGIONS, *KINDS)

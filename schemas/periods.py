@@ -3,11 +3,13 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from typing import Literal, get_args
 from zoneinfo import ZoneInfo
 
 from .errors import InputError
 
-STAGES = ("provisional", "national", "regional")
+Stage = Literal["provisional", "national", "regional"]
+STAGES: tuple[Stage, ...] = get_args(Stage)
 FIRST_YEAR, LAST_YEAR = 1750, 2200
 LONGEST = 10
 

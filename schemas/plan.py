@@ -1,31 +1,28 @@
-"""The plan: every choice that affects a number. The defaults are Portugal's; descriptions become its comments."""
+"""The plan: every choice that affects a number. Descriptions become its comments, and the manual's list.
+
+A default here is what a plan of version 1 meant by leaving the key out, so it never changes, and a new setting's
+default keeps old figures. What new plans get is in `presets/`.
+"""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic.fields import FieldInfo
 
+from . import plan_versions
 from .ages import MAX_AGE
+from .catalogue import CLOSURES, ESTIMATORS, GRADUATIONS, LEVEL_METHODS, RELATIONAL_METHODS, NameIn
+from .errors import some, suggestion
 
 Sex = Literal["male", "female", "total"]
-LevelMethod = Literal["crude", "graduate", "brass", "topals", "eb-topals", "heligman-pollard"]
-FactorMethod = Literal["given", "ggb-seg", "ggb", "seg", "growth-balance", "preston-coale", "courbage-fargues", "none"]
-ClosureMethod = Literal[
-    "denuit-goderniaux",
-    "kannisto",
-    "coale-kisker",
-    "himes-preston-condran",
-    "heligman-pollard",
-    "blend-heligman-pollard",
-    "blend-coale-kisker",
-    "blend-himes-preston-condran",
-    "logistic",
-    "geometric",
-    "none",
-]
-# The methods that take their age pattern from the parent's table.
-RELATIONAL = ("brass", "topals", "eb-topals")
+# The plan's word for "by graduation.method".
+GRADUATE = "graduate"
+# Its words for a factor that is not estimated: an ingested one, and no correction.
+GIVEN, NO_FACTOR = "given", "none"
+LevelMethod = Annotated[str, NameIn(LEVEL_METHODS, (GRADUATE,))]
+FactorMethod = Annotated[str, NameIn(ESTIMATORS, (GIVEN, NO_FACTOR))]
 
 
 def _time_zone(name: str) -> str:
@@ -81,7 +78,7 @@ class Office(Section):
     agency: str = setting("OFFICE", "The agency's identifier in SDMX.", pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")
     time_zone: Annotated[str, AfterValidator(_time_zone)] = setting("Europe/Lisbon", "For the calendar and embargoes.")
     portuguese: Literal["pt_PT", "pt_BR"] = setting("pt_PT", "The site's Portuguese number and date formats.")
-    synthetic: bool = setting(False, "Mark every output as made from synthetic data.")
+    synthetic: bool = setting(default=False, description="Mark every output as made from synthetic data.")
 
 
 class Levels(Section):
@@ -92,7 +89,7 @@ class Levels(Section):
         ["tables", "tables", "tables", "life-expectancy"], "What is released. life-expectancy: e0, e65.", min_length=1
     )
 
-    def method(self, level: int) -> LevelMethod:
+    def method(self, level: int) -> str:
         return self.methods[min(level, len(self.methods) - 1)]
 
     def publishes_tables(self, level: int) -> bool:
@@ -140,6 +137,11 @@ class FactorChoice(Section):
         return self
 
 
+class Chosen(NamedTuple):
+    value: Any
+    reason: str
+
+
 class Correction(Section):
     """Under-registration of deaths at ages 5 and over."""
 
@@ -161,21 +163,23 @@ class Correction(Section):
 
     @property
     def active(self) -> bool:
-        return self.methods != ["none"] or bool(self.choices)
+        return self.methods != [NO_FACTOR] or bool(self.choices)
 
-    def choice(self, region: str, sex: str, period: str, what: str) -> tuple[Any, str]:
-        """Give the last choice of `what` that applies, with its reason, or None."""
+    def choice(self, region: str, sex: str, period: str, what: str) -> Chosen:
+        """Give the last choice of `what` that applies."""
         for choice in reversed(self.choices):
             applies = choice.region == region and choice.sex in (None, sex) and choice.period in (None, period)
             if applies and getattr(choice, what):
-                return getattr(choice, what), choice.reason
-        return None, ""
+                return Chosen(getattr(choice, what), choice.reason)
+        return Chosen(None, "")
 
 
 class UnderFive(Section):
     """Under-registration below age 5."""
 
-    correct: bool = setting(False, "Use ingested child-mortality, else children by Trussell's method.")
+    correct: bool = setting(
+        default=False, description="Use ingested child-mortality, else children by Trussell's method."
+    )
     mothers: Ages = setting((20, 49), "Trussell: the mothers whose reports enter the trend.")
     window: int = setting(3, "Trussell: estimates in the moving mean.", ge=1, le=9)
     asymptotes: Annotated[tuple[Share, Share], AfterValidator(_rising)] = setting(
@@ -186,7 +190,7 @@ class UnderFive(Section):
 class Compatibilisation(Section):
     """Making regions add up."""
 
-    enabled: bool = setting(False, "Scale children's deaths to their parent's, from the top down.")
+    enabled: bool = setting(default=False, description="Scale children's deaths to their parent's, from the top down.")
 
 
 class PinnedModel(Section):
@@ -200,7 +204,7 @@ class PinnedModel(Section):
 class Graduation(Section):
     """For levels whose method is graduate."""
 
-    method: Literal["gm", "king-karup", "gompertz", "makeham"] = setting("gm", "gm is the best of 30 GM(r,s) models.")
+    method: Annotated[str, NameIn(GRADUATIONS)] = setting("gm", "gm is the best of 30 GM(r,s) models.")
     last_age: int = setting(99, "The last age fitted.", ge=79, le=99)
     law_from: int = setting(30, "Gompertz and Makeham: the first age fitted. Younger ages stay crude.", ge=1, le=65)
     least_expected: float = setting(5.0, "Tests join ages until this many deaths are expected.", gt=0)
@@ -221,20 +225,24 @@ class Brass(Section):
 class HeligmanPollard(Section):
     """For levels whose method is heligman-pollard."""
 
-    keep_groups: bool = setting(True, "Scale the curve within each age group, so that the group keeps its nqx.")
+    keep_groups: bool = setting(
+        default=True, description="Scale the curve within each age group, so that the group keeps its nqx."
+    )
 
 
 class Closure(Section):
     """How tables by single age end. Crude tables by age group end in their open group."""
 
-    method: ClosureMethod = setting("denuit-goderniaux", "With none, a crude table ends in its open group.")
+    method: Annotated[str, NameIn(CLOSURES)] = setting(
+        "denuit-goderniaux", "With none, a crude table ends in its open group."
+    )
     omega: Omega = setting(112, "The last age. Portugal's 112 and cut age 85 are calibrated on INE's figures.")
     omega_by_sex: dict[Sex, Omega] = setting({}, "Another omega for a sex.", examples=[{"male": 107, "female": 110}])
     cut_age: Annotated[int, Field(ge=70, le=99)] | Literal["best-fit"] = setting(
         85, 'The last age kept, or the last there is. Denuit-Goderniaux also takes "best-fit".'
     )
     fit_from: int = setting(75, "The first age that the closure's curve is fitted to.", ge=45, le=95)
-    inherited_by: list[Literal["brass", "topals", "eb-topals"]] = setting(
+    inherited_by: list[Annotated[str, NameIn(RELATIONAL_METHODS)]] = setting(
         ["topals", "eb-topals"], "Methods that follow the parent's closed table. INE closes Brass's tables anew."
     )
     standard: TableFile | None = setting(
@@ -243,15 +251,16 @@ class Closure(Section):
 
     @property
     def needs_parent(self) -> bool:
-        return "himes" in self.method and not self.standard
+        return CLOSURES[self.method].needs_standard and not self.standard
 
     def omega_of(self, sex: str) -> int:
         return next((omega for name, omega in self.omega_by_sex.items() if name == sex), self.omega)
 
     @model_validator(mode="after")
     def _best_fit(self) -> Self:
-        if self.cut_age == "best-fit" and self.method != "denuit-goderniaux":
-            raise ValueError('cut_age "best-fit" is for denuit-goderniaux only')
+        if self.cut_age == "best-fit" and not CLOSURES[self.method].finds_cut:
+            able = " and ".join(name for name, closure in CLOSURES.items() if closure.finds_cut)
+            raise ValueError(f'cut_age "best-fit" is for {able} only')
         return self
 
 
@@ -302,7 +311,7 @@ class Calendar(Section):
     provisional: MonthDay | Literal[""] = setting("11-27", "In the period's last year.")
     national: MonthDay | Literal[""] = setting("05-28", "In the year after it.")
     regional: MonthDay | Literal[""] = setting("11-27", "In the year after it.")
-    approval: bool = setting(False, "If true, tick runs and checks, and a person publishes.")
+    approval: bool = setting(default=False, description="If true, tick runs and checks, and a person publishes.")
     cron: str = setting("0 7 * * *", "When serve starts tick.")
 
 
@@ -334,6 +343,9 @@ class Scale(Section):
 
 
 class Plan(Section):
+    version: int = plan_versions.VERSION
+    # Gives the settings that the plan leaves out. A plan with none leaves nothing out.
+    preset: str | None = None
     office: Office = Office()
     levels: Levels = Levels()
     assembly: Assembly = Assembly()
@@ -354,12 +366,46 @@ class Plan(Section):
     aliases: Aliases = Aliases()
     scale: Scale = Scale()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _upgrade_and_complete(cls, raw: Any) -> Any:
+        if not isinstance(raw, dict):
+            return raw
+        defaults = {name: field.default.model_dump(exclude_none=True) for name, field in cls.section_fields().items()}
+        raw = plan_versions.upgraded(raw, defaults)
+        preset, presets = raw.get("preset"), plan_versions.PRESETS
+        if preset in presets:
+            return plan_versions.filled(raw, plan_versions.preset_settings(preset))
+        if preset is not None:
+            raise ValueError(
+                f'"{preset}" is not a preset.{suggestion(str(preset), presets)} Choose from: {some(presets)}'
+            )
+        given = {name: raw.get(name, {}) for name in defaults if isinstance(raw.get(name, {}), dict)}
+        needed = {name: [key for key, value in defaults[name].items() if value not in ([], {})] for name in given}
+        if absent := [f"{name}.{key}" for name in given for key in needed[name] if key not in given[name]]:
+            advice = f'Add preset = "NAME" as its first line, with one of: {some(presets)}'
+            raise ValueError(f"it names no preset, and leaves out {some(absent, 3)}. {advice}")
+        return raw
+
+    @classmethod
+    def section_fields(cls) -> dict[str, FieldInfo]:
+        return {name: field for name, field in cls.model_fields.items() if isinstance(field.default, Section)}
+
+    def settings(self) -> dict[str, Any]:
+        """Give every setting under its dotted key."""
+        values = self.model_dump(mode="json")
+        return {f"{name}.{key}": value for name in self.section_fields() for key, value in values[name].items()}
+
     def differences(self, other: "Plan") -> dict[str, tuple[Any, Any]]:
         """Give each setting that differs under its dotted key, with this plan's value and the other's."""
-        mine, theirs = self.model_dump(mode="json"), other.model_dump(mode="json")
-        pairs = {f"{name}.{key}": (value, theirs[name][key]) for name in mine for key, value in mine[name].items()}
-        return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
+        theirs = other.settings()
+        return {key: (value, theirs[key]) for key, value in self.settings().items() if value != theirs[key]}
+
+    def declared(self, method: str) -> Any:
+        """Give the declaration behind a name in `levels.methods`."""
+        return GRADUATIONS[self.graduation.method] if method == GRADUATE else LEVEL_METHODS[method]
 
     def settings_of(self, method: str) -> Section | None:
         """Give the one section that a level's method reads."""
-        return {"graduate": self.graduation, "brass": self.brass, "heligman-pollard": self.heligman_pollard}.get(method)
+        section = self.declared(method).section
+        return getattr(self, section) if section else None

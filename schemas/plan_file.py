@@ -1,29 +1,29 @@
-"""Read, change and write tabua.toml."""
+"""Read and change tabua.toml."""
 
-import copy
 import csv
 import json
 import re
-import textwrap
 import tomllib
-from collections.abc import Iterator
+import warnings
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import ValidationError
 
-from .errors import InputError, one_of, suggestion
-from .plan import Plan, Section
-from .presets import PRESETS
+from .errors import InputError, TabuaWarning, one_of, suggestion
+from .plan import Closure, Plan, Section
+from .plan_versions import PRESETS, version_of
 
 PLAN_FILE = "tabua.toml"
 # The settings that name a file, with the columns that it must have.
 _FILES = {("correction", "family"): ("level", "sex", "age", "qx", "ex"), ("closure", "standard"): ("age", "mx")}
 _LARGEST_FILE = 1_000_000
+CALIBRATED = "Portugal's closure, whose last age of 112 is calibrated on that country's figures"
 
 
 def preset(name: str) -> Plan:
-    return Plan.model_validate(PRESETS[one_of(name, PRESETS, "a preset")])
+    return Plan.model_validate({"preset": one_of(name, PRESETS, "a preset")})
 
 
 def _read_text(path: Path) -> str:
@@ -74,15 +74,18 @@ def _line_of(text: str, location: list[str]) -> str:
 def _explain(error: ValidationError, source: str, text: str) -> InputError:
     fault = error.errors()[0]
     location = [str(part) for part in fault["loc"] if re.fullmatch(r"[\w -]+", str(part)) and part != "constrained-int"]
+    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    message = f"{message[0].lower()}{message[1:]}" + ("" if message.endswith("?") else ".")
+    if not location:
+        return InputError(f"{source}: {message}")
     if fault["type"] == "extra_forbidden":
         section = getattr(Plan(), location[0], None) if len(location) > 1 else Plan()
         known = type(section).model_fields if isinstance(section, Section) else []
         cause = f"is not a setting.{suggestion(location[-1], known) or ' Remove it.'}"
     else:
         given = "" if isinstance(fault["input"], dict) else f"is {json.dumps(fault['input'], default=str)}, but "
-        message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        cause = f"{given or 'is not valid: '}{message[0].lower()}{message[1:]}."
-    return InputError(f"{source}{_line_of(text, location or [''])}: {'.'.join(location)} {cause}")
+        cause = f"{given or 'is not valid: '}{message}"
+    return InputError(f"{source}{_line_of(text, location)}: {'.'.join(location)} {cause}")
 
 
 def _validate(raw: dict[str, Any], folder: Path, source: str, text: str = "") -> Plan:
@@ -103,22 +106,40 @@ def load_plan(folder: Path) -> Plan:
     if not text.strip():
         raise InputError(f"{path}: it is empty. Restore it, or copy one from a folder that `tabua init` has made.")
     try:
-        return _validate(tomllib.loads(text), folder, str(path), text)
+        raw = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: it is not valid TOML: {error}.") from None
+    plan = _validate(raw, folder, str(path), text)
+    if version_of(raw) == 1 and takes_calibrated_closure(plan, named=raw.get("closure", {})):
+        advice = 'To keep it, add preset = "portugal" as the first line. Or else set [closure].'
+        warnings.warn(f"{path} names no preset, so it takes {CALIBRATED}. {advice}", TabuaWarning, stacklevel=2)
+    return plan
 
 
-def with_settings(plan: Plan, assignments: list[str], folder: Path = Path()) -> Plan:
-    """Apply KEY=VALUE changes, such as closure.omega=115 or levels.methods.3=topals."""
-    raw = copy.deepcopy(plan.model_dump(mode="json"))
+def takes_calibrated_closure(plan: Plan, named: Collection[str]) -> bool:
+    """Tell whether a plan has Portugal's closure only because it is the default. `named` are the keys given."""
+    default = Closure()
+    return "omega" not in named and (plan.closure.method, plan.closure.omega) == (default.method, default.omega)
+
+
+def parse_settings(assignments: list[str]) -> dict[str, Any]:
+    """Read KEY=VALUE changes. A value is TOML, or else plain text."""
+    settings = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise InputError(f'"{assignment}" is not KEY=VALUE. Write it as closure.omega=115.')
         try:
-            value = tomllib.loads(f"value = {text}")["value"]
+            settings[key] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
-            value = text
+            settings[key] = text
+    return settings
+
+
+def with_settings(plan: Plan, settings: list[str] | Mapping[str, Any], folder: Path = Path()) -> Plan:
+    """Apply changes, such as closure.omega=115 or {"levels.methods.3": "topals"}."""
+    raw = plan.model_dump(mode="json")
+    for key, value in (parse_settings(settings) if isinstance(settings, list) else settings).items():
         *path, last = key.split(".")
         place: Any = raw
         try:
@@ -126,45 +147,5 @@ def with_settings(plan: Plan, assignments: list[str], folder: Path = Path()) -> 
                 place = place[int(part)] if isinstance(place, list) else place.setdefault(part, {})
             place[int(last) if isinstance(place, list) else last] = value
         except (ValueError, IndexError, TypeError, AttributeError):
-            raise InputError(f"{key} is not a setting. `tabua init` writes a plan that lists them all.") from None
+            raise InputError(f"{key} is not a setting. The manual's page on the plan lists them all.") from None
     return _validate(raw, folder, "The setting")
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = [f"{_toml_key(key)} = {_toml(item)}" for key, item in value.items() if item is not None]
-        return "{ " + ", ".join(pairs) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key)
-
-
-def _choices(annotation: Any) -> Iterator[str]:
-    for argument in get_args(annotation):
-        yield from [argument] if isinstance(argument, str) else _choices(argument)
-
-
-def plan_text(plan: Plan) -> str:
-    """Write the plan in full, with its comments."""
-    lines = ["# The plan: every choice that affects a number. Each run stores the plan that it used."]
-    for name, section in plan:
-        lines += ["", f"# {section.__doc__}", f"[{name}]"]
-        for key, value in section.model_dump(mode="json").items():
-            field = type(section).model_fields[key]
-            choices = list(_choices(field.annotation))
-            listed = f" One of: {', '.join(choices)}." if len(choices) > 1 and not isinstance(value, dict) else ""
-            comment = field.description + listed
-            lines += textwrap.wrap(comment, 118, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
-            if field.examples and not value:
-                lines.append(f"# {key} = {_toml(field.examples[0])}")
-            elif (name, key) in _FILES:
-                lines.append(f"{key} = {_toml(value['file'])}")
-            elif isinstance(value, dict):
-                lines += [f"{key}.{_toml_key(inner)} = {_toml(item)}" for inner, item in value.items()]
-            else:
-                lines.append(f"{key} = {_toml(value)}")
-    return "\n".join(lines) + "\n"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .frames import Frame
+from .rows import Frame
 
 
 class Hierarchy:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 from pyarrow import csv
 
-from ..schemas.frames import Frame
+from ..schemas.rows import Frame
 
 _CHUNK = 200_000
 # Rows in one statement on SQLite, which has no bulk load.

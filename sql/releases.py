@@ -2,13 +2,15 @@
 
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from ..schemas.digests import digest, frame_digest
 from ..schemas.errors import InputError
-from ..schemas.frames import Figures, Frame, Regions, canonical
+from ..schemas.kinds import RegionRows
+from ..schemas.rows import Frame
+from ..schemas.stages import Figures
 from . import tables
 from .bulk import read_rows, write_rows
 from .store import Store, now, number_of, record, user
@@ -45,8 +47,13 @@ class Release:
         return digest({name: value for name, value in asdict(self).items() if name != "digest"})
 
 
-def content_digest(regions: Frame, figures: Frame) -> str:
-    return digest([frame_digest(regions), frame_digest(figures)])
+class Content(NamedTuple):
+    regions: Frame
+    figures: Frame
+
+    @property
+    def digest(self) -> str:
+        return digest([frame_digest(self.regions), frame_digest(self.figures)])
 
 
 def read_releases(connection: sa.Connection) -> list[Release]:
@@ -59,7 +66,7 @@ def all_releases(store: Store) -> list[Release]:
         return read_releases(connection)
 
 
-def get_release(store: Store, identifier: str | int, embargoed: bool = True) -> Release:
+def get_release(store: Store, identifier: str | int, *, embargoed: bool = True) -> Release:
     """Find a release. One under embargo is refused unless `embargoed`."""
     number = number_of(identifier, "release")
     release = next((release for release in all_releases(store) if release.id == number), None)
@@ -71,30 +78,27 @@ def get_release(store: Store, identifier: str | int, embargoed: bool = True) -> 
     return release
 
 
-def read_content(connection: sa.Connection, release: int) -> tuple[Frame, Frame]:
-    """Give a release's regions and figures."""
+def read_content(connection: sa.Connection, release: int) -> Content:
     regions, figures = (
         read_rows(connection, table.select().where(table.c.release == release))
         for table in (tables.release_regions, tables.release_figures)
     )
     figures = figures.rename(columns={stored: name for name, stored in tables.SQL_NAMES.items()})
-    return canonical(regions, Regions), canonical(figures, Figures)
+    return Content(RegionRows.as_stored(regions), Figures.as_stored(figures))
 
 
-def content_of(store: Store, release: int) -> tuple[Frame, Frame]:
+def content_of(store: Store, release: int) -> Content:
     with store.read() as connection:
         return read_content(connection, release)
 
 
-def add_release(
-    connection: sa.Connection, regions: Frame, figures: Frame, at: datetime | None, **fields: Any
-) -> Release:
+def add_release(connection: sa.Connection, content: Content, at: datetime | None, **fields: Any) -> Release:
     """Add a release to the chain, within the caller's transaction."""
     earlier, moment = read_releases(connection), now()
     release = Release(
         id=earlier[-1].id + 1 if earlier else 1,
         previous_digest=earlier[-1].digest if earlier else "",
-        content_digest=content_digest(regions, figures),
+        content_digest=content.digest,
         who=user(),
         published_at=moment,
         public_at=max(at or moment, moment),
@@ -103,8 +107,8 @@ def add_release(
     )
     release = replace(release, digest=release.own_digest())
     # The rows go in first: once the release's own row exists, the database accepts no more of them.
-    write_rows(connection, tables.release_regions, regions, release=release.id)
-    write_rows(connection, tables.release_figures, figures.rename(columns=tables.SQL_NAMES), release=release.id)
+    write_rows(connection, tables.release_regions, content.regions, release=release.id)
+    write_rows(connection, tables.release_figures, content.figures.rename(columns=tables.SQL_NAMES), release=release.id)
     connection.execute(tables.releases.insert(), asdict(release))
     reason = "; ".join(filter(None, [release.reason, release.waiver and f"waiver: {release.waiver}"]))
     record(connection, "publish", f"{release}: {release.period}, {release.stage}, {release.status}", reason)

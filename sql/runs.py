@@ -1,6 +1,7 @@
 """Frames, the steps that made them, and runs."""
 
 import io
+import json
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
@@ -11,7 +12,7 @@ from pyarrow import parquet
 
 from ..schemas.digests import digest, frame_digest
 from ..schemas.errors import InputError, Refused
-from ..schemas.frames import Frame
+from ..schemas.rows import Frame
 from . import tables
 from .store import Store, next_id, now, number_of, record, user
 
@@ -22,8 +23,43 @@ class StepRecord:
     name: str
     code: str
     settings: dict[str, Any]
-    inputs: list[str]
-    outputs: list[str]
+    # Digests by name. Format 0001 had them by position.
+    inputs: dict[str, str] | list[str]
+    outputs: dict[str, str] | list[str]
+
+    @property
+    def named_outputs(self) -> dict[str, str]:
+        return self.outputs if isinstance(self.outputs, dict) else {str(at): n for at, n in enumerate(self.outputs)}
+
+    @property
+    def frames(self) -> list[str]:
+        return list(self.named_outputs.values())
+
+
+@dataclass(frozen=True)
+class RunStep:
+    regions: list[str]
+    record: StepRecord
+
+
+@dataclass(frozen=True)
+class Edge:
+    """Some regions' rows on their way into a step. Steps are known by their position in the run."""
+
+    step: int
+    input: str
+    # From another step, and which of its outputs.
+    source: int | None
+    output: str
+    # Or from stored files: their kind, and the blocks read, as lists of regions, times and sexes.
+    kind: str
+    blocks: list[list[list[str]]]
+    regions: list[str]
+    # Where they are other regions' than the step's: what they are to it, and whose serve each of its own.
+    role: str
+    serves: dict[str, list[str]] | None
+    # Each of the step's regions depends on all of these.
+    pooled: bool
 
 
 @dataclass(frozen=True)
@@ -49,15 +85,18 @@ class Run:
         return f"run-{self.id}"
 
 
-def step_key(name: str, code: str, settings: dict[str, Any], inputs: list[str]) -> str:
+def step_key(name: str, code: str, settings: dict[str, Any], inputs: dict[str, str] | list[str]) -> str:
     return digest([name, code, settings, inputs])
 
 
-def run_digest(run: dict[str, Any], steps: list[StepRecord]) -> str:
+def run_digest(run: dict[str, Any], steps: list[RunStep], edges: list[Edge]) -> str:
     """Digest what a run computed and from what. Who ran it, when and how leave it alone."""
     fields = [run[name] for name in ("period", "stage", "through_month", "inputs", "results")]
     plan = {section: values for section, values in run["plan"].items() if section != "scale"}
-    return digest([fields, plan, [(step.key, step.outputs) for step in steps]])
+    content = [fields, plan, [(step.record.key, step.record.outputs) for step in steps]]
+    if edges:  # format 0001 had none
+        content.append([[step.regions for step in steps], [vars(edge) for edge in edges]])
+    return digest(content)
 
 
 def _pack(frame: Frame) -> bytes:
@@ -88,10 +127,14 @@ def load_frame(store: Store, name: str) -> Frame:
     return frame
 
 
+def _find_step(connection: sa.Connection, key: str) -> StepRecord | None:
+    row = connection.execute(tables.steps.select().where(tables.steps.c.key == key)).mappings().first()
+    return StepRecord(**row) if row else None
+
+
 def find_step(store: Store, key: str) -> StepRecord | None:
     with store.read() as connection:
-        row = connection.execute(tables.steps.select().where(tables.steps.c.key == key)).mappings().first()
-    return StepRecord(**row) if row else None
+        return _find_step(connection, key)
 
 
 def all_steps(store: Store) -> list[StepRecord]:
@@ -99,25 +142,34 @@ def all_steps(store: Store) -> list[StepRecord]:
         return [StepRecord(**row) for row in connection.execute(tables.steps.select()).mappings()]
 
 
-def save_step(store: Store, step: StepRecord, outputs: list[Frame]) -> None:
-    """Store a step with its outputs. Another process may have stored it meanwhile."""
+def save_step(store: Store, step: StepRecord, outputs: dict[str, Frame]) -> StepRecord:
+    """Store a step with its outputs, and give it back. If another writer has stored it meanwhile, give theirs."""
     with store.write() as connection:
-        _insert_frames(connection, dict(zip(step.outputs, outputs, strict=True)))
-        if not connection.scalar(sa.select(tables.steps.c.key).where(tables.steps.c.key == step.key)):
-            connection.execute(tables.steps.insert(), asdict(step))
+        if first := _find_step(connection, step.key):
+            return first
+        _insert_frames(connection, outputs)
+        connection.execute(tables.steps.insert(), asdict(step))
+    return step
 
 
 def save_run(
-    store: Store, values: dict[str, Any], steps: list[tuple[str, StepRecord]], frames: dict[str, Frame], reason: str
+    store: Store,
+    values: dict[str, Any],
+    *,
+    steps: list[RunStep],
+    edges: list[Edge],
+    frames: dict[str, Frame],
+    reason: str,
 ) -> Run:
-    """Record a finished run: its steps with their batches, and the result frames that no step made."""
+    """Record a finished run. `frames` are the results that no step made."""
     with store.write() as connection:
         _insert_frames(connection, frames)
-        digest = run_digest(values, [step for _, step in steps])
-        run = Run(id=next_id(connection, tables.runs), who=user(), finished_at=now(), digest=digest, **values)
+        number = next_id(connection, tables.runs)
+        run = Run(id=number, who=user(), finished_at=now(), digest=run_digest(values, steps, edges), **values)
         connection.execute(tables.runs.insert(), asdict(run))
-        links = [{"run": run.id, "position": i, "step": s.key, "batch": batch} for i, (batch, s) in enumerate(steps)]
-        connection.execute(tables.run_steps.insert(), links)
+        links = [{"step": step.record.key, "batch": json.dumps(step.regions)} for step in steps]
+        for table, rows in ((tables.run_steps, links), (tables.edges, map(vars, edges))):
+            connection.execute(table.insert(), [{"run": number, "position": at, **row} for at, row in enumerate(rows)])
         record(connection, "run", f"{run}: {run.period}, {run.stage}", reason)
     return run
 
@@ -140,9 +192,16 @@ def latest_run(store: Store, period: str | None = None, stages: tuple[str, ...] 
     return Run(**row) if row else None
 
 
-def steps_of(store: Store, run: int) -> list[tuple[str, StepRecord]]:
-    """Give a run's steps in order, each with its batch."""
+def steps_of(store: Store, run: int) -> list[RunStep]:
     links = tables.run_steps
     query = sa.select(links.c.batch, tables.steps).join_from(links, tables.steps).where(links.c.run == run)
     with store.read() as connection:
-        return [(row[0], StepRecord(*row[1:])) for row in connection.execute(query.order_by(links.c.position))]
+        rows = connection.execute(query.order_by(links.c.position))
+        return [RunStep(json.loads(batch), StepRecord(*step)) for batch, *step in rows]
+
+
+def edges_of(store: Store, run: int) -> list[Edge]:
+    columns = (column for column in tables.edges.c if column.name not in ("run", "position"))
+    query = sa.select(*columns).where(tables.edges.c.run == run).order_by(tables.edges.c.position)
+    with store.read() as connection:
+        return [Edge(**row) for row in connection.execute(query).mappings()]

@@ -12,11 +12,12 @@ from urllib.parse import quote
 import sqlalchemy as sa
 from sqlalchemy import event, exc
 
-from ..schemas.errors import InputError, StoreUnavailable
+from ..schemas.errors import InputError
 from . import tables
+from .failures import explain_failure
 
 # The latest migration.
-FORMAT = "0001"
+FORMAT = "0002"
 SQLITE_FILE = "tabua.sqlite"
 _WRITE_LOCK = 7_482_001  # any number that no other program on the database uses for an advisory lock
 
@@ -86,8 +87,7 @@ class Store:
                 yield connection
         except (exc.DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
             cause = self._without_password(str(getattr(error, "orig", error)).strip().partition("\n")[0])
-            message = f"The store ({self}) failed: {cause}. Nothing is half stored. Try again once it answers."
-            raise StoreUnavailable(message) from None
+            raise explain_failure(getattr(error, "orig", error), f"The store ({self}) failed: {cause}.") from None
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:

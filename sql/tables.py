@@ -24,7 +24,7 @@ class Moment(sa.TypeDecorator[datetime]):
 metadata = sa.MetaData()
 
 
-def _columns(kind: Any, names: str, nullable: bool = False) -> list[sa.Column[Any]]:
+def _columns(kind: Any, names: str, *, nullable: bool = False) -> list[sa.Column[Any]]:
     return [sa.Column(name, kind, nullable=nullable) for name in names.split()]
 
 
@@ -33,7 +33,7 @@ def _id() -> sa.Column[Any]:
     return sa.Column("id", sa.Integer, primary_key=True, autoincrement=False)
 
 
-def _refers(name: str, target: str, nullable: bool = False, **options: Any) -> sa.Column[Any]:
+def _refers(name: str, target: str, *, nullable: bool = False, **options: Any) -> sa.Column[Any]:
     key = sa.ForeignKey(target, deferrable=True, initially="DEFERRED")
     return sa.Column(name, key, nullable=nullable, **options)
 
@@ -80,7 +80,8 @@ regions = sa.Table(
 
 
 def _input_table(kind: Kind) -> sa.Table:
-    types = {"date": sa.Date, "year": sa.Integer, "month": sa.Integer, "age": sa.Integer, "age_end": sa.Integer}
+    types: dict[str, Any] = {name: sa.Integer for name, dtype in kind.model.dtypes().items() if dtype == "int64"}
+    types["date"] = sa.Date
     return sa.Table(
         kind.table,
         metadata,
@@ -124,6 +125,18 @@ run_steps = sa.Table(
     sa.Column("position", sa.Integer, primary_key=True, autoincrement=False),
     _refers("step", "steps.key"),
     *_columns(sa.Text, "batch"),
+)
+# What each step of a run took. See `runs.Edge`.
+edges = sa.Table(
+    "edges",
+    metadata,
+    _refers("run", "runs.id", primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True, autoincrement=False),
+    *_columns(sa.Integer, "step"),
+    *_columns(sa.Integer, "source", nullable=True),
+    *_columns(sa.Text, "input output kind role"),
+    *_columns(sa.JSON, "blocks regions serves"),
+    *_columns(sa.Boolean, "pooled"),
 )
 releases = sa.Table(
     "releases",

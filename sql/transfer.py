@@ -17,8 +17,14 @@ from .store import Store
 
 # These have many rows of plain values. The others have few, which may hold JSON, times or bytes.
 _BULK = [*tables.inputs.values(), tables.blocks, tables.release_regions, tables.release_figures]
-_FEW = [tables.files, tables.vintages, tables.frames, tables.steps, tables.runs, tables.run_steps, tables.releases]
-TABLES = [table.name for table in _BULK + _FEW]
+_FEW = [tables.files, tables.vintages, tables.frames, tables.steps, tables.runs, tables.run_steps, tables.edges]
+_FEW += [tables.releases]
+
+
+def tables_in(store: Store) -> set[str]:
+    """Name the tables that a bundle of the store's format holds."""
+    with store.read() as connection:
+        return set(sa.inspect(connection).get_table_names()) & {table.name for table in _BULK + _FEW}
 
 
 def _is_json(table: sa.Table, name: str) -> bool:
@@ -29,7 +35,7 @@ def copy_out(
     store: Store, release: Release, run: Run, steps: list[StepRecord], vintages: list[int]
 ) -> Iterator[tuple[str, bytes]]:
     """Give each table's name and rows."""
-    frames = {name for step in steps for name in step.outputs} | {n for names in run.results.values() for n in names}
+    frames = {name for step in steps for name in step.frames} | {n for names in run.results.values() for n in names}
     wanted = {
         table: table.c.vintage.in_(vintages) if "vintage" in table.c else table.c.release == release.id
         for table in _BULK
@@ -43,6 +49,7 @@ def copy_out(
         tables.steps: tables.steps.c.key.in_([step.key for step in steps]),
         tables.runs: tables.runs.c.id == run.id,
         tables.run_steps: tables.run_steps.c.run == run.id,
+        tables.edges: tables.edges.c.run == run.id,
         tables.releases: tables.releases.c.id == release.id,
     }
     with store.read() as connection:
@@ -63,12 +70,13 @@ def copy_out(
 
 def copy_in(store: Store, rows_of: Callable[[str], pa.Table]) -> None:
     """Fill an empty SQLite store. The release may supersede one that is not there."""
+    held = tables_in(store)
     with store.read() as connection:
         connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
         connection.exec_driver_sql("BEGIN")
-        for table in _BULK:
+        for table in (table for table in _BULK if table.name in held):
             write_rows(connection, table, rows_of(table.name).select(table.c.keys()).to_pandas())
-        for table in _FEW:
+        for table in (table for table in _FEW if table.name in held):
             if rows := rows_of(table.name).to_pylist():
                 values = [{n: json.loads(row[n]) if _is_json(table, n) else row[n] for n in row} for row in rows]
                 connection.execute(table.insert(), values)

@@ -10,11 +10,11 @@ import numpy as np
 import sqlalchemy as sa
 
 from ..schemas.ages import OPEN
-from ..schemas.digests import block_digests, frame_digest, run_starts
-from ..schemas.errors import InputError
-from ..schemas.frames import Frame, Regions, canonical, stack
-from ..schemas.kinds import KINDS
+from ..schemas.digests import block_digests, frame_digest, run_labels, run_starts
+from ..schemas.errors import InputError, Refused
+from ..schemas.kinds import KINDS, REGIONS, RegionRows
 from ..schemas.regions import Hierarchy
+from ..schemas.rows import Frame, stack
 from . import tables
 from .bulk import read_rows, write_rows
 from .store import Store, next_id, now, number_of, record, user
@@ -54,6 +54,10 @@ class Block(NamedTuple):
     width: int
     row_count: int
     triangles: bool
+
+    @property
+    def place(self) -> tuple[str, str, str]:
+        return self.region, self.time, self.sex
 
 
 @dataclass(frozen=True)
@@ -128,12 +132,13 @@ def _insert(connection: sa.Connection, number: int, item: NewVintage, digest: st
         connection.execute(tables.files.insert().values(sha256=item.sha256, gzipped=gzip.compress(item.content, 1)))
     described = {name: getattr(item, name) for name in ("kind", "file_name", "sha256", "options", "regions_vintage")}
     described |= {"rows_digest": digest, "row_count": len(item.rows), "file_kept": item.content is not None}
+    # The rows go in first: once the vintage's own row exists, the database accepts no more of them.
+    write_rows(connection, tables.inputs[item.kind], item.rows, vintage=number)
+    if item.kind != REGIONS:
+        write_rows(connection, tables.blocks, index_blocks(item.kind, item.rows), vintage=number)
     connection.execute(
         tables.vintages.insert().values(id=number, label=label, who=user(), ingested_at=now(), **described)
     )
-    write_rows(connection, tables.inputs[item.kind], item.rows, vintage=number)
-    if item.kind != "regions":
-        write_rows(connection, tables.blocks, index_blocks(item.kind, item.rows), vintage=number)
     record(connection, "ingest", f"vintage-{number}: {item.kind}, {item.file_name}", label)
 
 
@@ -175,7 +180,35 @@ def read_vintage(
 
 
 def read_hierarchy(store: Store, vintage: int) -> Hierarchy:
-    return Hierarchy(canonical(read_vintage(store, "regions", vintage), Regions))
+    """Give a vintage of regions, once its rows are seen to match its digest."""
+    rows = read_vintage(store, REGIONS, vintage)
+    with store.read() as connection:
+        expected = connection.scalar(sa.select(tables.vintages.c.rows_digest).where(tables.vintages.c.id == vintage))
+    if rows_digest(rows) != expected:
+        raise _altered(vintage, "")
+    return Hierarchy(RegionRows.within(rows))
+
+
+def _altered(vintage: int, where: str) -> Refused:
+    advice = "Run `tabua verify` to see how, and restore a backup."
+    return Refused(f"The stored rows of vintage-{vintage}{where} are not those that were ingested. {advice}")
+
+
+def read_checked(store: Store, kind: str, vintage: int, blocks: list[Block]) -> Frame:
+    """Give the rows of some of a vintage's blocks, once they are seen to match the digests that keys are made of."""
+    regions, times = sorted({block.region for block in blocks}), sorted({block.time for block in blocks})
+    try:
+        rows = read_vintage(store, kind, vintage, regions, times)
+    except (ValueError, TypeError):  # SQLite lets text stand in a column of numbers
+        raise _altered(vintage, "") from None
+    names = KINDS[kind].keys[:3]
+    starts, labels = run_labels(rows, names)
+    found = dict(zip(labels, block_digests(rows.drop(columns=[*names, "source_row"]), starts), strict=True))
+    for block in blocks:
+        if found.get(block.place) != block.digest:
+            raise _altered(vintage, f" for {', '.join(block.place)}")
+    wanted = {block.place for block in blocks}
+    return rows[np.repeat([label in wanted for label in labels], np.diff(starts, append=len(rows)))]
 
 
 def read_file(store: Store, sha256: str) -> bytes | None:

@@ -8,12 +8,13 @@ from typing import Self
 from ..schemas.errors import InputError
 from ..schemas.kinds import KIND_NAMES
 from ..schemas.plan import Plan
-from ..schemas.plan_file import PLAN_FILE, load_plan, plan_text
+from ..schemas.plan_file import PLAN_FILE, load_plan
+from ..schemas.plan_text import plan_text
 from .store import Store, database_url
 
 
 @dataclass(frozen=True)
-class Workspace:
+class OpenWorkspace:
     folder: Path
     plan: Plan
     store: Store

@@ -9,7 +9,7 @@ from ..methods.arrays import Array, regroup
 from ..methods.heligman_pollard import HeligmanPollardFit
 from ..methods.life_table import survivors
 from ..schemas.ages import OPEN, age_label
-from ..schemas.frames import Frame
+from ..schemas.rows import Frame
 
 SEXES = ["female", "male"]
 AGES = np.arange(111)

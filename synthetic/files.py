@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..schemas.frames import Frame, stack
+from ..schemas.rows import Frame, stack
 from .country import ABRIDGED, AGES, FIVES, HIGH, SEXES, SINGLE, simulate
 from .regions import real_regions
 

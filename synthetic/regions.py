@@ -1,6 +1,6 @@
 """Portugal's NUTS 2013 regions and Brazil's states. The names and codes are real; the sizes are rough, in thousands."""
 
-from ..schemas.frames import Frame
+from ..schemas.rows import Frame
 
 _PORTUGAL = """PT Portugal; PT1 Continente; PT11 Norte; PT111 Alto Minho 230; PT112 Cávado 410; PT119 Ave 420;
 PT11A Área Metropolitana do Porto 1730; PT11B Alto Tâmega 90; PT11C Tâmega e Sousa 420; PT11D Douro 190;

@@ -1,6 +1,14 @@
 import os
 
+# The tests run side by side, so each keeps to one core. This must come before NumPy.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import shutil
+import sqlite3
+from contextlib import closing
+
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 from office import Office, small_office
 from postgres import Postgres, binaries
@@ -18,6 +26,21 @@ settings.load_profile("quick")
 # The tests must never reach a developer's own store or server.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "TABUA_DATABASE", "TABUA_WORKSPACE", "PG"))]:
     del os.environ[name]
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes may hold the time, and workers that collect different names run nothing."""
+    return argname if isinstance(val, bytes) else None
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test that needs Postgres or a browser is a system test. Those go first, since they are the longest."""
+    for item in items:
+        parameters = getattr(getattr(item, "callspec", None), "params", {})
+        if {"postgres", "browser"} & set(item.fixturenames) or parameters.get("database") == "postgres":
+            item.add_marker(pytest.mark.system)
+    items.sort(key=lambda item: not item.get_closest_marker("system"))
 
 
 @pytest.hookimpl(wrapper=True)
@@ -52,17 +75,41 @@ def database(request, monkeypatch):
     return request.param
 
 
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory):
+    """Make an office once for all the workers."""
+    base = tmp_path_factory.getbasetemp()
+    shared_folder = base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base
+
+    def made_once(name, make):
+        folder = shared_folder / f"office-{name}"
+        with FileLock(folder.with_suffix(".lock")), pytest.MonkeyPatch.context() as patch:
+            if not folder.exists():
+                patch.delenv("TABUA_DATABASE_URL", raising=False)
+                make(scratch := tmp_path_factory.mktemp(name) / "office")
+                shutil.copytree(scratch, folder)
+        return Office(folder)
+
+    return made_once
+
+
 @pytest.fixture
-def either(database, tmp_path):
+def either(database, tmp_path, made_once):
     """A small synthetic country, on SQLite and on Postgres."""
-    return small_office(tmp_path / "office")
+    if database == "postgres":
+        return small_office(tmp_path / "office")
+    return made_once("unrun", small_office).copy(tmp_path / "office")
 
 
 @pytest.fixture(scope="session")
-def _small(tmp_path_factory):
-    office = small_office(tmp_path_factory.mktemp("small"))
-    office("run", "2017-2019", "--direct")
-    return office
+def _small(made_once):
+    return made_once("small", lambda folder: small_office(folder).run())
+
+
+@pytest.fixture(scope="session")
+def small_digest(_small):
+    with closing(sqlite3.connect(_small.folder / "tabua.sqlite")) as connection:
+        return connection.execute("SELECT digest FROM runs").fetchone()[0]
 
 
 @pytest.fixture
@@ -71,21 +118,22 @@ def small(_small, tmp_path):
     return _small.copy(tmp_path / "office")
 
 
-def _real(tmp_path_factory, country, period):
-    with real_workspace(tmp_path_factory.mktemp(country), country, "intervals.draws=40") as workspace:
-        office = Office(workspace.folder)
-    office("run", period, "--direct")
-    return office
+def _real(country, period):
+    def make(folder):
+        with real_workspace(folder, country, "intervals.draws=40") as workspace:
+            workspace.run(period)
+
+    return make
 
 
 @pytest.fixture(scope="session")
-def _portugal(shared, tmp_path_factory):
-    return _real(tmp_path_factory, "portugal", "2017-2019")
+def _portugal(shared, made_once):
+    return made_once("portugal", _real("portugal", "2017-2019"))
 
 
 @pytest.fixture(scope="session")
-def _brazil(shared, tmp_path_factory):
-    return _real(tmp_path_factory, "brazil", "2000")
+def _brazil(shared, made_once):
+    return made_once("brazil", _real("brazil", "2000"))
 
 
 @pytest.fixture

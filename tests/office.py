@@ -2,7 +2,9 @@
 
 import io
 import json
+import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -16,7 +18,8 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 from tabua.cli.main import main
-from tabua.schemas.plan_file import load_plan, plan_text, with_settings
+from tabua.schemas.plan_file import load_plan, with_settings
+from tabua.schemas.plan_text import plan_text
 from tabua.sql.store import Store, database_url
 from tabua.synthetic.country import AGES, FIVES, SINGLE, simulate
 
@@ -63,6 +66,18 @@ def wait_for(condition, seconds=180):
         assert time.monotonic() < deadline, "it did not happen"
         time.sleep(0.02)
     return found
+
+
+@contextmanager
+def background(command, log, **options):
+    with open(log, "w") as file:
+        child = subprocess.Popen(command, stdout=file, stderr=file, start_new_session=True, **options)
+    try:
+        yield child
+    finally:
+        if child.poll() is None:
+            os.killpg(child.pid, signal.SIGKILL)
+        child.wait()
 
 
 @dataclass
@@ -180,6 +195,15 @@ def small_office(folder, last=2019):
     for kind in ("regions", "deaths", "population", "monthly-deaths"):
         office("ingest", kind, office.write(small_files(last)[kind], f"synthetic-{kind}.csv"))
     return office
+
+
+def unguard(office, table):
+    """Take off a table's triggers, as someone with full rights could."""
+    if os.environ.get("TABUA_DATABASE_URL"):
+        office.sql(f"ALTER TABLE {table} DISABLE TRIGGER USER")
+    else:
+        for event in ("insert", "update", "delete"):
+            office.sql(f"DROP TRIGGER {table}_{event}")
 
 
 def scaled(kind, query, factor):

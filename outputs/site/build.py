@@ -14,8 +14,8 @@ from ...schemas.errors import InputError, Refused
 from ...schemas.plan import Plan
 from ...sql.releases import all_releases
 from ...sql.store import now
-from ...sql.workspace import Workspace
-from ...tasks.lineage.step import code_digest
+from ...sql.workspace import OpenWorkspace
+from ...tasks.lineage.code import code_digest
 from ...tasks.release.calendar import scheduled
 from ..exports import PUBLISHED, export_frame
 from ..files import replacing, safe_name
@@ -39,9 +39,9 @@ _DOWNLOADS = {
 }
 
 
-def _stamp(workspace: Workspace) -> dict[str, Any]:
+def _stamp(workspace: OpenWorkspace) -> dict[str, Any]:
     public = [release.digest for release in all_releases(workspace.store) if release.is_public]
-    code = code_digest(Path(__file__), *(path for path in TEMPLATES.iterdir() if path.is_file()))
+    code = digest([code_digest(build_site), [digest(path.read_bytes()) for path in sorted(TEMPLATES.iterdir())]])
     return {
         "releases": public,
         "code": code,
@@ -61,7 +61,7 @@ def _downloads(edition: Edition) -> dict[str, dict[str, str]]:
     """Name a release's files, by export and format."""
     return {
         what: {
-            name: f"{what}-{edition.period}{FORMATS[name][1]}"
+            name: f"{what}-{edition.period}{FORMATS[name].ending}"
             for name in _DOWNLOADS
             if (name, series) != ("hmd", "expectancy")
         }
@@ -75,7 +75,7 @@ def _write_downloads(edition: Edition, folder: Path) -> None:
     for what, files in _downloads(edition).items():
         export = Export(what, export_frame(edition.product, what), edition.release.synthetic, edition.product)
         for name, file in files.items():
-            (folder / file).write_bytes(FORMATS[name][0](export))
+            (folder / file).write_bytes(FORMATS[name].write(export))
 
 
 def _status(edition: Edition, say: Language) -> str:
@@ -125,7 +125,8 @@ def _pages(plan: Plan, editions: Editions, say: Language) -> Iterator[tuple[str,
         yield (
             f"releases/{edition.release}.html",
             "release.html",
-            values | {"method": method_note(edition.plan, say, max(edition.tree.level.values()), provisional)},
+            values
+            | {"method": method_note(edition.plan, say, max(edition.tree.level.values()), provisional=provisional)},
         )
     levels: dict[int, list[tuple[str, str]]] = {}
     for region, history in sorted(found.items(), key=lambda item: item[1][-1].tree.name[item[0]]):
@@ -141,11 +142,11 @@ def _pages(plan: Plan, editions: Editions, say: Language) -> Iterator[tuple[str,
         "plain.html",
         {"title": say("calendar"), "edition": latest, "notes": [], "exhibit": _calendar(plan, editions, say)},
     )
-    notes = method_note(latest.plan if latest else plan, say, deepest, bool(plan.calendar.provisional))
+    notes = method_note(latest.plan if latest else plan, say, deepest, provisional=bool(plan.calendar.provisional))
     yield "method.html", "plain.html", {"title": say("method"), "edition": latest, "notes": notes, "exhibit": None}
 
 
-def build_site(workspace: Workspace, folder: Path) -> None:
+def build_site(workspace: OpenWorkspace, folder: Path) -> None:
     if folder.exists() and not (folder.is_dir() and ((folder / STAMP).exists() or not any(folder.iterdir()))):
         raise InputError(f"{folder} holds something that is not a tabua site, and would be lost. Name another folder.")
     stamp, old, editions, office = _stamp(workspace), _built(folder), Editions(workspace.store), workspace.plan.office
@@ -176,7 +177,7 @@ def build_site(workspace: Workspace, folder: Path) -> None:
         (new / STAMP).write_text(json.dumps(stamp))
 
 
-def refresh_site(workspace: Workspace) -> Path | None:
+def refresh_site(workspace: OpenWorkspace) -> Path | None:
     """Rebuild the workspace's site if what is public has changed, as it does when an embargo ends."""
     folder = workspace.folder / "site"
     with FileLock(workspace.folder / ".site.lock"):

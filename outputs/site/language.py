@@ -24,6 +24,9 @@ class Language:
     def __call__(self, key: str, **values: object) -> str:
         return _words(self.code)[key].format(**values)
 
+    def knows(self, key: str) -> bool:
+        return key in _words(self.code)
+
     def number(self, value: float, places: int | None = None) -> str:
         text = f"{value:,g}" if places is None else f"{round(value, places) + 0.0:,.{places}f}"
         return text.translate(self._marks)

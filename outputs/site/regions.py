@@ -51,7 +51,9 @@ def region_pages(found: dict[str, list[Edition]], say: Language) -> Iterator[tup
         series.paragraphs += [] if series.exhibits else [say("withheld")]
         sections = [series]
         if divided := next((edition for edition in reversed(history) if edition.tree.children[region]), None):
-            table = ranking(divided, divided.tree.children[region], str(divided.period), say, "../", MOST_LISTED)
+            table = ranking(
+                divided, divided.tree.children[region], str(divided.period), say, root="../", most=MOST_LISTED
+            )
             sections += [Section(say("regions_ranked"), exhibits=[(Markup(), table)])] if table else []
         tabled = next((e for e in reversed(history) if any((region, sex) in e.tables for sex in SEX_ORDER)), None)
         tables = [

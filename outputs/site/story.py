@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from markupsafe import Markup
 
 from ...schemas.ages import HEADLINE_AGES, OPEN, age_label
+from ...schemas.catalogue import CLOSURES
 from ...schemas.plan import Plan
 from ..charts import Series, chart, interval
 from ..files import safe_name
@@ -29,13 +30,13 @@ def _way(change: float) -> str:
     return "rose" if change > 1e-9 else "fell" if change < -1e-9 else "same"
 
 
-def value_of(figure: Figure | None, edition: Edition, say: Language, limits: bool = False) -> str:
+def value_of(figure: Figure | None, edition: Edition, say: Language, *, limits: bool = False) -> str:
     if not figure:
         return "–"
     ex, lower, upper = (
         say.number(v, edition.plan.publication.decimals) for v in (figure.ex, figure.lower, figure.upper)
     )
-    return ex + "†" * bool(figure.flag) + (f" ({lower}–{upper})" if limits else "")
+    return ex + ("†" if figure.flag else "") + (f" ({lower}–{upper})" if limits else "")
 
 
 def time_series(
@@ -64,7 +65,7 @@ def time_series(
     return drawn, Table(f"{title}. {say('with_limits')}", [say("period"), *map(say, sexes)], rows)
 
 
-def ranking(edition: Edition, regions: list[str], title: str, say: Language, root: str, most: int) -> Table | None:
+def ranking(edition: Edition, regions: list[str], title: str, say: Language, *, root: str, most: int) -> Table | None:
     sex = next(iter(edition.sexes(0)), "total")
     figures = {region: edition.figures[region, sex, 0] for region in regions if (region, sex, 0) in edition.figures}
     if len(figures) < 2:
@@ -235,7 +236,7 @@ class Story:
         for level in sorted(set(tree.level.values())):
             regions = [region for region in tree.order if tree.level[region] == level]
             if table := ranking(
-                self.edition, regions, self.say("level_number", level=level), self.say, self.root, _RANKED
+                self.edition, regions, self.say("level_number", level=level), self.say, root=self.root, most=_RANKED
             ):
                 section.exhibits.append((Markup(), table))
         return section
@@ -251,27 +252,29 @@ def _gap(edition: Edition, age: int) -> float | None:
     return women.ex - men.ex if women and men else None
 
 
-def method_note(plan: Plan, say: Language, deepest: int, provisional: bool) -> list[str]:
+def _level_note(plan: Plan, level: int, say: Language) -> str:
+    method = plan.declared(plan.levels.method(level)).name
+    how = say(f"method_{method}") if say.knows(f"method_{method}") else say("method_other", method=method)
+    note = f"{say('level_number', level=level) if level else say('the_country')}: {how}"
+    return note if plan.levels.publishes_tables(level) else f"{note} {say('method_expectancy_only')}"
+
+
+def method_note(plan: Plan, say: Language, deepest: int, *, provisional: bool) -> list[str]:
     """Say how the plan makes its tables."""
     notes = [say("method_table"), say(f"method_{plan.assembly.form}")]
     if plan.correction.active:
         notes.append(say("method_correction", methods=", ".join(plan.correction.methods)))
-    notes += [say("method_under_five")] * plan.under_five.correct + [
-        say("method_sums")
-    ] * plan.compatibilisation.enabled
-    for level in range(deepest + 1):
-        method = plan.graduation.method if (method := plan.levels.method(level)) == "graduate" else method
-        where = say("level_number", level=level) if level else say("the_country")
-        notes.append(
-            f"{where}: {say(f'method_{method}')}"
-            + ("" if plan.levels.publishes_tables(level) else f" {say('method_expectancy_only')}")
-        )
-    if plan.closure.method != "none" and (plan.assembly.form == "cohort" or set(plan.levels.methods) != {"crude"}):
+    if plan.under_five.correct:
+        notes.append(say("method_under_five"))
+    if plan.compatibilisation.enabled:
+        notes.append(say("method_sums"))
+    notes += [_level_note(plan, level, say) for level in range(deepest + 1)]
+    by_single_age = plan.assembly.form == "cohort" or any(plan.declared(name).smooths for name in plan.levels.methods)
+    if by_single_age and not CLOSURES[plan.closure.method].keeps_open_group:
         notes.append(say("method_closure", method=plan.closure.method.title(), omega=plan.closure.omega))
-    notes += [say("method_provisional")] * provisional
-    limit = say.number(plan.publication.widest_interval)
-    return [
-        *notes,
-        say("method_intervals"),
-        *([] if plan.publication.too_wide == "publish" else [say(f"method_{plan.publication.too_wide}", years=limit)]),
-    ]
+    if provisional:
+        notes.append(say("method_provisional"))
+    notes.append(say("method_intervals"))
+    if plan.publication.too_wide != "publish":
+        notes.append(say(f"method_{plan.publication.too_wide}", years=say.number(plan.publication.widest_interval)))
+    return notes

@@ -14,9 +14,10 @@ from ...readers.options import ReadOptions
 from ...readers.read import read_file
 from ...schemas.ages import SEXES, UNKNOWN
 from ...schemas.errors import InputError, some
-from ...schemas.frames import FUNCTIONS, Frame, LifeTables, stack
 from ...schemas.grids import Grid, populations
 from ...schemas.periods import Period
+from ...schemas.rows import Frame, stack
+from ...schemas.stages import FUNCTIONS, LifeTables
 from ...sql.releases import Release, all_releases, content_of
 from ...sql.runs import get_run
 from ...sql.store import Store
@@ -31,7 +32,7 @@ def released_tables(store: Store, release: Release, region: str | None) -> dict[
     if published.empty:
         tabled = figures.loc[figures["series"] == "complete", "region"].unique()
         raise InputError(f'{release} has no life table for "{region}". It has tables for {some(tabled) or "none"}.')
-    whole = Results.of(store, get_run(store, release.run)).frame("life_tables", LifeTables)
+    whole = Results.of(store, get_run(store, release.run)).rows(LifeTables)
     tail = whole[
         (whole["region"] == region) & whole["sex"].isin(published["sex"]) & (whole["age"] > published["age"].max())
     ]
@@ -86,7 +87,7 @@ def _estimated_scale(store: Store, release: Release, table: Grid) -> Array:
 
 
 def projected_tables(
-    store: Store, release: Release, region: str | None, year: int | None, born: int | None, scale: str | None
+    store: Store, release: Release, *, region: str | None, year: int | None, born: int | None, scale: str | None
 ) -> Frame:
     """Give the tables of a calendar `year`, or of the generation `born` in one. `scale` is a yearly rate or a file."""
     if (year is None) == (born is None):
@@ -119,11 +120,11 @@ def projected_tables(
             else {"period": str(year), "method": "projected"}
         )
         columns = {name: getattr(table, name) for name in FUNCTIONS}
-        parts.append(grid.on(table.ages, grid.is_open).frame(**columns, improvement=rates[first:], **label))
+        parts.append(grid.on(table.ages, is_open=grid.is_open).frame(**columns, improvement=rates[first:], **label))
     return stack(parts)[["period", "region", "sex", "age", "age_end", *FUNCTIONS, "method", "improvement"]]
 
 
-def adherence_of(tables: dict[str, Grid], path: Path, options: ReadOptions, initial: bool) -> Frame:
+def adherence_of(tables: dict[str, Grid], path: Path, options: ReadOptions, *, initial: bool) -> Frame:
     """Test each sex's deaths against its table. Exposure is person-years, or `initial`: lives at each age's start."""
     rows, results = read_file(path, "experience", None, options)[0].rows, []
     for sex, own in rows[rows["age"] != UNKNOWN].groupby("sex"):

@@ -14,7 +14,7 @@ from pyarrow import parquet
 from sqlalchemy.exc import SQLAlchemyError
 
 from ...readers.options import within
-from ...schemas.errors import InputError, StoreUnavailable
+from ...schemas.errors import InputError, StoreFault, StoreUnavailable
 from ...sql import transfer
 from ...sql.releases import Release, all_releases
 from ...sql.runs import get_run, steps_of
@@ -37,7 +37,7 @@ def write_bundle(store: Store, release: Release, path: Path) -> None:
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(MANIFEST, json.dumps(manifest | {"synthetic": release.synthetic}, indent=2))
         for name, rows in transfer.copy_out(
-            store, release, run, [s for _, s in steps_of(store, run.id)], sorted(vintages)
+            store, release, run, [step.record for step in steps_of(store, run.id)], sorted(vintages)
         ):
             archive.writestr(f"{name}.parquet", rows)
 
@@ -46,8 +46,6 @@ def _load(path: Path, store: Store) -> None:
     """Members are read by their known names, and never unpacked, so none can name a place to write to."""
     with zipfile.ZipFile(path) as archive:
         within(path.name, sum(member.file_size for member in archive.infolist()), _LARGEST, "bytes when unpacked")
-        if set(archive.namelist()) != {MANIFEST, *(f"{name}.parquet" for name in transfer.TABLES)}:
-            raise KeyError
         within(path.name, archive.getinfo(MANIFEST).file_size, 100_000, "bytes in its manifest")
         manifest = json.loads(archive.read(MANIFEST))
         if manifest["store_format"] > FORMAT:
@@ -61,6 +59,8 @@ def _load(path: Path, store: Store) -> None:
             return file.read()
 
         store.migrate(manifest["store_format"])
+        if set(archive.namelist()) != {MANIFEST, *(f"{name}.parquet" for name in transfer.tables_in(store))}:
+            raise KeyError
         transfer.copy_in(store, rows_of)
         store.migrate()
         if [release.digest for release in all_releases(store)] != [manifest["digest"]]:
@@ -86,6 +86,7 @@ def open_bundle(path: Path) -> Iterator[Store]:
                 RuntimeError,
                 pa.ArrowException,
                 SQLAlchemyError,
+                StoreFault,
                 StoreUnavailable,
             ):
                 raise InputError(

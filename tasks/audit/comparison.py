@@ -1,17 +1,18 @@
 """Differences between runs and between releases."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...methods.decomposition import decompose
 from ...schemas.ages import HEADLINE_AGES
-from ...schemas.frames import Expectancy, Frame, LifeTables, stack
 from ...schemas.grids import populations
 from ...schemas.plan import Plan
 from ...schemas.regions import Hierarchy
-from ...sql.releases import all_releases, content_of
+from ...schemas.rows import Frame, stack
+from ...schemas.stages import AbridgedTables, Expectancy
+from ...sql.releases import Content
 from ...sql.runs import Run
 from ...sql.store import Store
 from ...sql.vintages import all_vintages
@@ -30,18 +31,27 @@ class Comparison:
     unmatched: list[str]
     by_cause: Frame
     by_age: Frame
+    # The second run's steps that differ from the first's, and why.
+    steps: Frame
 
 
-def _headline(content: tuple[Frame, Frame]) -> Frame:
-    return content[1].loc[content[1]["series"] == "expectancy", [*KEYS, "ex"]]
+class Stop(NamedTuple):
+    """Results on the way from one run to another, with the cause of the change since the stop before."""
+
+    cause: str
+    results: Results
 
 
-def side_by_side(old: tuple[Frame, Frame], new: tuple[Frame, Frame], most: int = 24) -> Frame:
+def headline_of(content: Content) -> Frame:
+    return content.figures.loc[content.figures["series"] == "expectancy", [*KEYS, "ex"]]
+
+
+def side_by_side(old: Content, new: Content, most: int = 24) -> Frame:
     """Give the country's e0 and e65 in two releases' content, and then the regions' that moved most."""
-    same = Hierarchy(old[0]).same_territory(Hierarchy(new[0]))
-    both = _headline(old).rename(columns={"ex": "old"}).merge(_headline(new).rename(columns={"ex": "new"}))
+    same = Hierarchy(old.regions).same_territory(Hierarchy(new.regions))
+    both = headline_of(old).rename(columns={"ex": "old"}).merge(headline_of(new).rename(columns={"ex": "new"}))
     both = both[both["region"].isin(same)].assign(change=lambda rows: rows["new"] - rows["old"])
-    country = both["region"] == Hierarchy(new[0]).root
+    country = both["region"] == Hierarchy(new.regions).root
     moved = both[~country & (both["change"] != 0)].sort_values("change", key=abs, ascending=False, kind="stable")
     return stack([both[country], moved]).head(most)
 
@@ -57,7 +67,7 @@ def _inputs(store: Store, a: Run, b: Run) -> dict[str, str]:
 
 
 def _by_age(before: Results, after: Results, regions: set[str]) -> Frame:
-    old, new = (populations(results.frame("abridged", LifeTables)) for results in (before, after))
+    old, new = (populations(results.rows(AbridgedTables)) for results in (before, after))
     rows = []
     for who in sorted(who for who in old.keys() & new.keys() if who[0] in regions):
         shared = np.intersect1d(old[who].ages, new[who].ages)
@@ -69,11 +79,11 @@ def _by_age(before: Results, after: Results, regions: set[str]) -> Frame:
     return Frame(rows, columns=[*KEYS, "age_group", "change"])
 
 
-def compare_results(store: Store, a: Run, b: Run, before: Results, stops: list[tuple[str, Results]]) -> Comparison:
-    """`stops` lead from `before` to the second run's results, each with the cause of the change since the last."""
-    after = stops[-1][1]
+def compare_results(store: Store, a: Run, b: Run, *, stops: list[Stop], steps: Frame) -> Comparison:
+    """`stops` lead from the first run's results to the second's."""
+    before, after = Results.of(store, a), stops[-1].results
     same = Hierarchy(before.layout).same_territory(Hierarchy(after.layout))
-    ex = [results.frame("expectancy", Expectancy).set_index(KEYS)["ex"] for results in (before, *(r for _, r in stops))]
+    ex = [results.rows(Expectancy).set_index(KEYS)["ex"] for results in (before, *(stop.results for stop in stops))]
     table = Frame({"before": ex[0], "after": ex[-1]}).dropna()
     table = table[table.index.get_level_values("region").isin(same)]
     table = table.assign(change=table["after"] - table["before"], **dict.fromkeys(CAUSES, 0.0))
@@ -85,65 +95,15 @@ def compare_results(store: Store, a: Run, b: Run, before: Results, stops: list[t
             table[cause] = table.get(cause, 0.0) + moved
         reached = reached + moved
     return Comparison(
-        _inputs(store, a, b),
-        Plan.model_validate(a.plan).differences(after.plan),
-        {
+        inputs=_inputs(store, a, b),
+        settings=Plan.model_validate(a.plan).differences(after.plan),
+        versions={
             name: (a.versions.get(name), version)
             for name, version in b.versions.items()
             if a.versions.get(name) != version
         },
-        sorted({*before.layout["region"], *after.layout["region"]} - same),
-        table.reset_index(),
-        _by_age(before, after, same),
+        unmatched=sorted({*before.layout["region"], *after.layout["region"]} - same),
+        by_cause=table.reset_index(),
+        by_age=_by_age(before, after, same),
+        steps=steps,
     )
-
-
-def revision_history(store: Store) -> Frame:
-    """Give every public version of each e0 and e65, with the mean and the mean absolute revision over all periods."""
-    parts, trees = [], {}
-    public = [release for release in all_releases(store) if release.is_public]
-    for release in public:
-        content = content_of(store, release.id)
-        tree, rows = Hierarchy(content[0]), _headline(content)
-        # A code that has come to mean other ground begins a new history.
-        before, ground = trees.get(release.period, (tree, {}))
-        moved = (tree.name.keys() & before.name.keys()) - tree.same_territory(before)
-        ground = ground | dict.fromkeys(moved, release.id)
-        trees[release.period] = (tree if len(tree.name) > 1 else before, ground)
-        described = {
-            "period": release.period,
-            "release": str(release),
-            "status": release.status,
-            "reason": release.reason,
-        }
-        parts.append(
-            rows.assign(**described, ground=rows["region"].map(lambda code, ground=ground: ground.get(code, 0)))
-        )
-    columns = [
-        "period",
-        *KEYS,
-        "release",
-        "status",
-        "ex",
-        "revision",
-        "mean_revision",
-        "mean_absolute_revision",
-        "reason",
-    ]
-    if not parts:
-        return Frame(columns=columns)
-    history = stack(parts).sort_values(["period", *KEYS], kind="stable")
-    history["revision"] = history.groupby(["period", *KEYS, "ground"])["ex"].diff().round(10)
-    # The regional stage repeats the country's definitive figures, which is no revision.
-    history = history[
-        ~(
-            (history["revision"] == 0)
-            & (history.groupby(["period", *KEYS])["status"].shift() != "provisional")
-            & (history["status"] == "definitive")
-        )
-    ]
-    history["mean_revision"] = history.groupby(KEYS)["revision"].transform("mean").round(10)
-    history["mean_absolute_revision"] = (
-        history.assign(size=history["revision"].abs()).groupby(KEYS)["size"].transform("mean").round(10)
-    )
-    return history[columns]

@@ -7,8 +7,8 @@ from ...readers.options import ReadOptions
 from ...readers.read import read_content
 from ...schemas.digests import digest, frame_digest
 from ...schemas.errors import InputError, Refused, some
-from ...schemas.frames import Frame
 from ...schemas.kinds import KINDS
+from ...schemas.rows import Frame
 from ...sql import releases, runs, vintages
 from ...sql.releases import Release
 from ...sql.runs import Run, StepRecord
@@ -47,7 +47,7 @@ def check_vintage(store: Store, vintage: Vintage) -> Iterator[str]:
         try:
             tree = vintages.read_hierarchy(store, vintage.regions_vintage) if vintage.regions_vintage else None
             read = read_content(vintage.file_name, content, vintage.kind, tree, ReadOptions(**vintage.options))
-        except (InputError, KeyError, ValueError) as error:  # its regions may be the ones that were altered
+        except (InputError, Refused, KeyError, ValueError) as error:  # its regions may be the ones that were altered
             yield f"{name}: its file can no longer be read. {error}"
         else:
             if frame_digest(read) != frame_digest(rows):
@@ -55,7 +55,7 @@ def check_vintage(store: Store, vintage: Vintage) -> Iterator[str]:
                 intact, detail = False, f": {differences(rows, read, keys)}"
     if not intact:
         yield f"{name}: its stored rows differ from those of the file{detail}."
-    elif vintage.kind != "regions":
+    elif vintage.kind in KINDS:
         indexed = sorted(tuple(block[1:]) for block in vintages.read_blocks(store, [vintage.id]))
         if indexed != sorted(vintages.index_blocks(vintage.kind, rows).itertuples(index=False, name=None)):
             yield f"{name}: its index of blocks has been altered."
@@ -67,7 +67,7 @@ def check_steps(store: Store, steps: list[StepRecord]) -> Iterator[str]:
         name = f"The step {step.name} ({step.key[:12]})"
         if runs.step_key(step.name, step.code, step.settings, step.inputs) != step.key:
             yield f"{name}: its code, settings or inputs no longer match its key."
-        for output in step.outputs:
+        for output in step.frames:
             sound[output] = sound[output] if output in sound else _is_sound(store, output)
             if not sound[output]:
                 yield f"{name}: its stored result {output[:12]} is missing or altered."
@@ -82,9 +82,9 @@ def _is_sound(store: Store, name: str) -> bool:
 
 
 def check_run(store: Store, run: Run, release: Release) -> Iterator[str]:
-    steps = [step for _, step in runs.steps_of(store, run.id)]
-    if not runs.run_digest(asdict(run), steps) == run.digest == release.run_digest:
-        yield f"{run}, behind {release}: its plan, its results or its steps' outputs are not those that were published."
+    steps, edges = runs.steps_of(store, run.id), runs.edges_of(store, run.id)
+    if not runs.run_digest(asdict(run), steps, edges) == run.digest == release.run_digest:
+        yield f"{run}, behind {release}: its plan, results, steps or edges are not those that were published."
     for name in ("layout", "blocks"):
         if not all(_is_sound(store, frame) for frame in run.results.get(name, [])):
             yield f"{run}: its stored {name} frame is missing or altered."
@@ -99,5 +99,5 @@ def check_chain(chain: list[Release]) -> Iterator[str]:
 def check_release(store: Store, release: Release) -> Iterator[str]:
     if release.own_digest() != release.digest:
         yield f"{release}: what it says of itself no longer matches its digest."
-    if releases.content_digest(*releases.content_of(store, release.id)) != release.content_digest:
+    if releases.content_of(store, release.id).digest != release.content_digest:
         yield f"{release}: its published figures no longer match its digest."

@@ -1,241 +1,223 @@
-"""One figure's way back to its files."""
+"""One figure's way back to its files, along the run's stored edges. Each step explains itself."""
 
-import json
 import re
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
+from itertools import product
+from typing import Any, Self
 
 import numpy as np
 
-from ...schemas import frames
-from ...schemas.ages import SEXES, age_label
+from ...schemas.ages import SEXES
 from ...schemas.errors import InputError, one_of, some, suggestion
-from ...schemas.frames import Frame
-from ...schemas.plan import RELATIONAL
-from ...schemas.regions import Hierarchy
-from ...sql.releases import Release
-from ...sql.runs import Run, StepRecord, steps_of
+from ...schemas.rows import Frame, stack
+from ...schemas.stages import LIMITS, LifeTables
+from ...sql.releases import Release, all_releases
+from ...sql.runs import Edge, Run
 from ...sql.store import Store
-from ...sql.vintages import Vintage
+from ...sql.vintages import Block, Vintage
+from ..lineage.edges import Lineage
+from ..lineage.graph import Regions
 from ..lineage.results import Recipe, Results
+from ..lineage.step import STEPS
+from ..lineage.view import Facts, View, group_at
 from ..select.sources import Sources
+from .items import Item, Trace
+
+_SEX_NAMES = {"male": "men", "female": "women", "total": "both sexes"}
 
 
-@dataclass
-class Node:
-    """A figure, a step or a file, with what it was made from."""
+@dataclass(frozen=True)
+class Figure:
+    """`head` is the population whose table the region has. `values` are those of the table's row."""
 
-    kind: str
+    region: str
     name: str
-    facts: dict[str, Any]
-    sources: list["Node"] = field(default_factory=list)
+    head: str
+    sex: str
+    age: int
+    values: Facts
+
+    @classmethod
+    def asked(cls, results: Results, source: str, *, region: str, sex: str, age: str) -> Self:
+        if not (match := re.fullmatch(r"([0-9]{1,3})([-+][0-9]*)?", age)):
+            raise InputError(f'"{age}" is not an age. Write it as 65.')
+        one_of(sex, SEXES, "a sex")
+        regions = results.layout.set_index("region")
+        if region not in regions.index:
+            raise InputError(
+                f'{source} has no region "{region}".{suggestion(region, regions.index)} Give a region\'s code.'
+            )
+        figure = cls(region, regions["name"][region], regions["shares"][region], sex, int(match[1]), {})
+        if not (values := figure.values_in(results)):
+            raise InputError(f"{source} has no table for {region}, {sex}, at age {age}. See `tabua export checks`.")
+        return replace(figure, values=values)
+
+    def values_in(self, results: Results) -> Facts:
+        for tables in results.by_population(LifeTables):
+            own = tables[(tables["region"] == self.head) & (tables["sex"] == self.sex)]
+            if len(own):
+                return group_at(own, self.age, "qx", "lx", "ex", *LIMITS, "method")
+        return {}
 
 
-def _ranges(numbers: list[int]) -> str:
-    ordered = np.unique(numbers)
+def _ranges(numbers: Iterable[int]) -> str:
+    ordered = np.unique(list(numbers))
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
     return some((str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs), 40)
 
 
-class Tracer:
-    def __init__(self, store: Store, run: Run, sex: str, age: int) -> None:
-        self.run, self.sex, self.age, self.results = run, sex, age, Results.of(store, run)
-        self.tree, self.sources = Hierarchy(self.results.layout), Sources(store, Recipe.of(store, run).vintages)
-        self.steps = [(json.loads(batch), step) for batch, step in steps_of(store, run.id)]
-        self.blocks = self.results.refs["blocks"][0].load()
+def _file(vintage: Vintage, **facts: Any) -> Item:
+    described = {"holds": vintage.kind, "vintage": str(vintage), "sha256": vintage.sha256, "label": vintage.label}
+    described |= {"ingested_by": vintage.who, "ingested_at": vintage.ingested_at.isoformat()}
+    return Item("file", vintage.file_name, described | facts)
 
-    def _rows(self, name: str, head: str, by_sex: bool = False) -> Frame:
-        """Give a population's rows. What is done `by_sex` reaches both sexes together through each."""
-        for frame in (ref.load() for ref in self.results.refs.get(name, [])):
-            if len(rows := frame[frame["region"] == head]):
-                return rows if by_sex and self.sex == "total" else rows[rows["sex"] == self.sex]
-        return Frame()
 
-    def _at(self, name: str, head: str, *columns: str) -> dict[str, Any]:
-        rows = self._rows(name, head)
-        rows = rows[(rows["age"] <= self.age) & (self.age < rows["age_end"])] if len(rows) else rows
-        if rows.empty:
-            return {}
-        row = rows.iloc[0]
-        return {
-            "age": age_label(row["age"], row["age_end"]),
-            **{c: row[c].item() if c != "method" else row[c] for c in columns if row[c] == row[c]},
-        }
-
-    def _parameters(self, name: str, head: str) -> dict[str, Any]:
-        rows = self._rows(name, head)
-        if rows.empty:
-            return {}
-        return {
-            "parameters": dict(zip(rows["name"], rows["value"], strict=True)),
-            "why": " ".join(filter(None, rows["note"])),
-        }
-
-    def _record(self, name: str, head: str) -> StepRecord | None:
-        """Of a provisional run's three scenarios, give the one whose results the run holds."""
-        found = [step for batch, step in self.steps if step.name == name and head in batch]
-        kept = {digest for digests in self.run.results.values() for digest in digests}
-        return max(found, key=lambda step: len(kept.intersection(step.outputs + step.inputs)), default=None)
-
-    def _step(self, name: str, head: str, sources: list[Node], **facts: Any) -> list[Node]:
-        """Give the step above its sources, or just the sources if the run had no such step."""
-        record = self._record(name, head)
-        if not record:
-            return sources
-        settings = {key: value for key, value in record.settings.items() if key not in ("limits", "period", "settings")}
-        settings |= record.settings.get("settings") or {}
-        facts = {key: value for key, value in facts.items() if value} | {
-            "settings": settings,
-            "key": record.key,
-            "code": record.code,
-        }
-        return [Node("step", name, facts, sources)]
-
-    def _files(self, head: str, *kinds: str) -> list[Node]:
-        nodes, whole = [], self.sources.tree
-        for kind in kinds:
-            used = self.blocks[self.blocks["kind"] == kind]
-            used = used if self.sex == "total" else used[used["sex"].isin([self.sex, "total"])]
-            by_head, covered, chosen = dict(list(used.groupby("head"))), {head: set()}, []
-            waiting = [head]
-            while waiting:  # children's rows count only for the times at which no region above them has its own
-                code = waiting.pop()
-                own = by_head.get(code, used.iloc[:0])
-                chosen += [row for row in own.itertuples() if row.time not in covered[code]]
-                parts = whole.parts(code) if kind not in ("factors", "child-mortality") else []
-                covered |= dict.fromkeys(parts, covered[code] | set(own["time"]))
-                waiting += parts
-            rows = self.sources.read(kind, [self.sources.blocks(kind)[row.region, row.time, row.sex] for row in chosen])
-            for vintage in (v for v in self.sources.vintages if len(rows) and v.id in set(rows["vintage"])):
-                own = rows[rows["vintage"] == vintage.id]
-                facts = _described(vintage) | {"regions": some(own["region"].unique())}
-                facts["rows"] = (
-                    _ranges(own["source_row"].tolist()) if vintage.file_kept else "tabulated from one row per death"
-                )
-                if (
-                    "age" in own
-                    and vintage.file_kept
-                    and len(here := own[(own["age"] <= self.age) & (self.age < own["age_end"])])
-                ):
-                    facts["rows_at_this_age"] = _ranges(here["source_row"].tolist())
-                nodes.append(Node("file", vintage.file_name, facts))
-        return nodes
-
-    def _counts(self, head: str) -> list[Node]:
-        counts = self._at("counts", head, "registered", "corrected", "compatibilised", "person_years", "entrants")
-
-        def deaths(name: str) -> dict[str, Any]:
-            return {"age": counts.get("age"), "deaths": counts.get(name)}
-
-        forecast = self.results.frame("forecast", frames.Forecast).set_index("scenario")
-        died = self._files(head, "deaths", "monthly-deaths")
-        if len(forecast):
-            died = self._step(
-                "forecast_year", head, died, method=forecast["note"].iloc[0], after=forecast["deaths"].to_dict()
+def _flat(settings: dict[str, Any]) -> Facts:
+    """Show a section's settings one by one, and a method by its name."""
+    flat: Facts = {}
+    for name, value in settings.items():
+        if isinstance(value, dict) and name not in ("limits", "period"):
+            flat |= {name if key == "name" else key: item for key, item in value.items() if key != "method"}
+        elif not isinstance(value, dict):
+            flat[name] = (
+                [item["name"] if isinstance(item, dict) else item for item in value]
+                if isinstance(value, list)
+                else value
             )
-        after = deaths("registered") | {name: counts[name] for name in ("person_years", "entrants") if name in counts}
-        nodes = self._step("assemble", head, died + self._files(head, "population"), after=after)
-        factors = self._rows("factors", head, by_sex=True).to_dict("records")
-        estimates = {f"{row['sex']} {row['method']}": row["factor"] for row in factors if row["factor"] > 0}
-        chosen = {
-            row["sex"]: f"{row['method']}, {row['factor']:.4f}. {row['note']}" for row in factors if row["chosen"]
-        }
-        young = {
-            f"{row['sex']} {row['name']}": f"{row['value']:.5f} {row['note']}".strip()
-            for row in self._rows("under_five", head, True).to_dict("records")
-        }
-        nodes += self._step(
-            "estimate_completeness", head, self._files(head, "factors"), chosen=chosen, factors=estimates
+    return flat
+
+
+class _Walk:
+    def __init__(self, lineage: Lineage, results: Results, sources: Sources, figure: Figure) -> None:
+        self.lineage, self.period, self.sources, self.figure = lineage, results.period, sources, figure
+        self.load = lru_cache(32)(results.load)
+        self.step, self._other, self._files = cache(self._step), cache(self._other_figure), cache(self._read_files)
+
+    def _step(self, position: int, regions: Regions) -> Item:
+        """Give a step as it bears on some of its regions."""
+        record = self.lineage.steps[position].record
+        facts = {} if regions == (self.figure.head,) else {"regions": some(regions)}
+        if len(regions) == 1 and record.name in STEPS:
+            facts |= STEPS[record.name].explain(self._view(position, regions[0]))
+        summary = facts.pop("summary", "")
+        facts = {name: value for name, value in facts.items() if value}
+        facts |= {"settings": _flat(record.settings), "key": record.key, "code": record.code}
+        edges = self.lineage.into(position)
+        siblings = _siblings(edges, regions)
+        sources = [item for edge in edges for item in self._along(edge, regions)]
+        sources += [item for edge in edges if edge.serves is None for item in self._along(edge, siblings)]
+        return Item("step", record.name, facts, list(dict.fromkeys(sources)), summary)
+
+    def _along(self, edge: Edge, regions: Regions) -> list[Item]:
+        """Give what an edge brings to some regions."""
+        wanted = (
+            regions if edge.serves is None else [other for region in regions for other in edge.serves.get(region, [])]
         )
-        nodes += self._step("estimate_under_five", head, self._files(head, "child-mortality", "children"), after=young)
-        nodes = self._step("correct", head, nodes, before=deaths("registered"), after=deaths("corrected"))
-        if self._record("compatibilise", head) and (parent := self._parent(head)):
-            nodes.append(
-                Node(
-                    "figure",
-                    f"deaths of the parent, {parent}",
-                    self._at("counts", parent, "compatibilised"),
-                    self._counts(parent),
-                )
-            )
-        return self._step("compatibilise", head, nodes, before=deaths("corrected"), after=deaths("compatibilised"))
+        theirs = tuple(sorted(set(wanted) & set(edge.regions)))
+        if not theirs:
+            return []
+        if edge.source is None:
+            return self._files(edge.kind, self._blocks(edge, set(theirs))) if edge.blocks else []
+        return [self._other(edge.role, edge.source, theirs) if edge.role else self.step(edge.source, theirs)]
 
-    def _parent(self, head: str) -> str:
-        return next((above for above in self.sources.tree.ancestors(head) if above in self.tree.name), "")
+    def _other_figure(self, role: str, position: int, regions: Regions) -> Item:
+        name = f"{role}: {self.period} {some(regions)} {self.figure.sex} age {self.figure.age}"
+        return Item("figure", name, {}, [self.step(position, regions)], summary=f"{role} ({some(regions)})")
 
-    def _model(self, head: str) -> dict[str, Any]:
-        fits = self._rows("fits", head)
-        if fits.empty:
-            return {}
-        best = fits[fits["converged"] & fits["plausible"]].nsmallest(3, "bic")
-        return {
-            "lowest_bic": {f"GM({r},{s})": bic for r, s, bic in zip(best["r"], best["s"], best["bic"], strict=True)}
-        }
+    def _view(self, position: int, region: str) -> View:
+        def rows_of(source: int, output: str) -> Frame:
+            rows = self.load(self.lineage.steps[source].record.named_outputs[output])
+            return rows[rows["region"] == region] if "region" in rows else rows
 
-    def figure(self, region: str) -> Node:
-        head = self.results.layout.set_index("region")["shares"][region]
-        crude = self._at("rates", head, "deaths", "person_years", "mx", "qx")
-        fitted, closed = self._at("schedule", head, "qx"), self._at("closed", head, "qx")
-        table = self._at("life_tables", head, "qx", "lx", "ex", "ex_lower", "ex_upper", "method")
-        if not table:
-            raise InputError(
-                f"{self.run} has no table for {region}, {self.sex}, at age {self.age}. See `tabua export checks`."
-            )
-        form = "cohort form" if "entrants" in self._at("counts", head, "entrants") else "central form"
-        nodes = self._step(
-            "crude_rates", head, self._counts(head) + self._files(head, "births"), method=form, after=crude
-        )
-        nodes = self._step("keep_crude", head, self._step("early_ages_from_births", head, nodes, after=crude))
-        method = self._at("schedule", head, "method").get("method", table["method"])
-        if method in RELATIONAL:
-            parent = self.figure(self._parent(head))
-            nodes.append(Node("figure", f"the parent's table: {parent.name}", parent.facts, parent.sources))
-        before = {name: crude[name] for name in ("age", "qx") if name in crude}
-        chosen = self._parameters("parameters", head) | self._model(head)
-        nodes = self._step("fit_schedule", head, nodes, method=method, before=before, after=fitted, **chosen)
-        closure = self.results.plan.closure.method if len(self._rows("closure", head)) else "the open group, L = l / m"
-        nodes = self._step(
-            "close", head, nodes, method=closure, before=fitted, after=closed, **self._parameters("closure", head)
-        )
-        closure = "that of the parent's table" if method in self.results.plan.closure.inherited_by else closure
-        limits = (
-            "the forecast's limits"
-            if self.run.stage == "provisional"
-            else "Chiang and Silcocks"
-            if method == "crude"
-            else "parametric bootstrap"
-        )
-        nodes += self._step("estimate_errors", head, [], method=limits)
-        facts = table | ({"same_population_as": head} if head != region else {})
-        return Node(
-            "figure",
-            f"{self.run.period} {region} {self.sex} age {self.age}",
-            facts,
-            self._step("tabulate", head, nodes, before=closed, after=table),
-        )
+        def taken(name: str) -> Frame:
+            edges = [edge for edge in self.lineage.into(position) if edge.input == name and region in edge.regions]
+            return stack(rows_of(edge.source, edge.output) for edge in edges if edge.source is not None)
+
+        def given(name: str) -> Frame:
+            return self.load(record.named_outputs[name])
+
+        record = self.lineage.steps[position].record
+        return View(region, self.figure.sex, self.figure.age, record.settings, taken, partial(rows_of, position), given)
+
+    def _blocks(self, edge: Edge, heads: set[str]) -> tuple[Block, ...]:
+        sex, cells = self.figure.sex, []
+        for regions, times, sexes in edge.blocks:
+            bearing = [each for each in sexes if each == sex] or sexes
+            cells += product(sorted(heads.intersection(regions)), times, bearing)
+        return tuple(block for cell in cells if (block := self.sources.block(edge.kind, *cell)))
+
+    def _read_files(self, kind: str, blocks: tuple[Block, ...]) -> list[Item]:
+        items, age = [], self.figure.age
+        for vintage in self.sources.vintages:
+            if own := [block for block in blocks if block.vintage == vintage.id]:
+                facts = {"regions": some(dict.fromkeys(block.region for block in own))}
+                facts["rows"] = "tabulated from one row per death"
+                if vintage.file_kept:
+                    rows = self.sources.read(kind, own)
+                    facts["rows"] = _ranges(rows["source_row"])
+                    if "age" in rows and len(here := rows[(rows["age"] <= age) & (age < rows["age_end"])]):
+                        facts["rows_at_this_age"] = _ranges(here["source_row"])
+                items.append(_file(vintage, **facts))
+        return items
 
 
-def trace(store: Store, run: Run, release: Release | None, region: str, sex: str, age: str) -> Node:
-    if not re.fullmatch(r"[0-9]{1,3}([-+][0-9]*)?", age):
-        raise InputError(f'"{age}" is not an age. Write it as 65.')
-    tracer = Tracer(store, run, one_of(sex, SEXES, "a sex"), int(re.split(r"[-+]", age)[0]))
-    if region not in tracer.tree.name:
-        raise InputError(
-            f'{run} has no region "{region}".{suggestion(region, tracer.tree.name)} Give a region\'s code.'
-        )
-    root = tracer.figure(region)
-    root.facts |= {"run": str(run), "run_by": run.who, "run_digest": run.digest, "versions": run.versions}
-    root.facts |= {"release": str(release), "release_digest": release.digest} if release else {}
-    root.facts |= {"note": "synthetic data"} if tracer.results.plan.office.synthetic else {}
-    root.sources.append(_regions_file(tracer.sources))
-    return root
+def _siblings(edges: list[Edge], regions: Regions) -> Regions:
+    """Give the other regions that a pooling step weighs these against: those with the same parent."""
+    links: dict[str, list[str]] = {}
+    for edge in edges:
+        links |= edge.serves if edge.pooled and edge.serves else {}
+    parents = [links.get(region) for region in regions]
+    return tuple(region for region, theirs in links.items() if theirs in parents and region not in regions)
 
 
-def _regions_file(sources: Sources) -> Node:
-    vintage = next(vintage for vintage in sources.vintages if vintage.id == sources.regions_vintage)
-    return Node("file", vintage.file_name, _described(vintage))
+def _summary(figure: Figure, root: Item, run: Run, release: Release | None, findings: Frame) -> list[str]:
+    values, who = figure.values, f"{figure.name} ({figure.region}), {_SEX_NAMES[figure.sex]}, {run.period}"
+    limits = f"95% limits {values['ex_lower']:.2f} and {values['ex_upper']:.2f}"
+    status = f"released as {release} ({release.status})" if release else "not released"
+    own = root.reached(through_figures=False)
+    steps = [item.summary for item in own if item.kind == "step" and item.summary and "regions" not in item.facts]
+    files = dict.fromkeys(item.name for item in root.reached() if item.kind == "file")
+    found = findings[(findings["region"] == figure.head) & findings["sex"].isin([figure.sex, ""])]
+    lines = [
+        f"Life expectancy at {values['age']} for {who}: {values['ex']:.2f} years, with {limits}.",
+        f"From:     {run} ({run.stage}), by {run.who} on {run.finished_at:%Y-%m-%d}; {status}.",
+        f"Made of:  {'; '.join(dict(zip((step.partition(':')[0] for step in steps), steps, strict=True)).values())}.",
+    ]
+    if others := dict.fromkeys(item.summary for item in own if item.kind == "figure"):
+        lines.append(f"Leans on: {', '.join(others)}.")
+    lines.append(f"Files:    {some(files, 8)}.")
+    lines.append(f"Findings: {some(found['check'].unique()) or 'none for this population'}.")
+    return lines
 
 
-def _described(vintage: Vintage) -> dict[str, Any]:
-    facts = {"holds": vintage.kind, "vintage": str(vintage), "sha256": vintage.sha256, "label": vintage.label}
-    return facts | {"ingested_by": vintage.who, "ingested_at": vintage.ingested_at.isoformat()}
+def _replay_note(figure: Figure, run: Run, replayed: Results) -> str:
+    ex = figure.values_in(replayed).get("ex", np.nan)
+    outcome = "gives the same figure" if abs(ex - figure.values["ex"]) < 1e-6 else f"gives {ex:.4f}: see `tabua verify`"
+    return f"{run} was stored without its edges, so these steps are a replay by today's code, which {outcome}."
+
+
+def trace_figure(store: Store, run: Run, figure: Figure, *, lineage: Lineage, results: Results) -> Trace:
+    sources, tables = Sources(store, Recipe.of(store, run).vintages), set(results.digests[LifeTables.stored_name()])
+    makers = [
+        at for at, step in enumerate(lineage.steps) if figure.head in step.regions and tables & set(step.record.frames)
+    ]
+    release = next((each for each in all_releases(store) if each.run_digest == run.digest), None)
+    facts = figure.values | {"run": str(run), "run_by": run.who, "run_digest": run.digest, "versions": run.versions}
+    if figure.head != figure.region:
+        facts["same_population_as"] = figure.head
+    if release:
+        facts |= {"release": str(release), "release_digest": release.digest}
+    if results.plan.office.synthetic:
+        facts["note"] = "synthetic data"
+    if lineage.is_replay:
+        facts["replay"] = _replay_note(figure, run, results)
+    regions = next(vintage for vintage in sources.vintages if vintage.id == sources.regions_vintage)
+    behind = [_Walk(lineage, results, sources, figure).step(at, (figure.head,)) for at in makers[-1:]]
+    root = Item(
+        "figure", f"{run.period} {figure.region} {figure.sex} age {figure.age}", facts, [*behind, _file(regions)]
+    )
+    summary = _summary(figure, root, run, release, Results.of(store, run).findings)
+    summary += [f"Note:     {facts[name]}" for name in ("note", "replay") if name in facts]
+    return Trace(summary, root)

@@ -1,26 +1,34 @@
 """From rows of deaths and population to a period's counts."""
 
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandera.typing import DataFrame
 
 from ...methods.arrays import Array, divide, regroup
 from ...methods.data_quality import neighbouring_rate
 from ...methods.rates import date_weights
 from ...schemas.findings import Notes, ages_where
-from ...schemas.frames import Counts, Deaths, Findings, Frame, Population, Totals, stack
 from ...schemas.grids import Grid
+from ...schemas.kinds import Deaths, Population
 from ...schemas.periods import Period, decimal_year
 from ...schemas.plan import Assembly, Checks
+from ...schemas.rows import Frame, stack
+from ...schemas.stages import Findings, RegisteredCounts, Totals
 from ..lineage.step import step
+from ..lineage.view import Facts, View
 from ..select.groupings import AGES, boundaries, by_age, spread_unknown
 from .screening import screen
 
 _TRIANGLES = ["lower", "upper", ""]
-_COHORT_COLUMNS = ("lower", "upper", "unsplit_lower", "unsplit_upper", "entrants")
+COHORT_COLUMNS = ("lower", "upper", "unsplit_lower", "unsplit_upper", "entrants")
 # Mortality at age 0 is at least this many times that of the next age group.
 _INFANT_EXCESS = 5
+# Years from the period's middle, beyond which its population is taken to be of another time.
+_FAR_FROM_MIDDLE = 0.75
 
 
 def _cells(rows: Frame, axes: dict[str, list[Any]]) -> tuple[Array, tuple[int, ...]]:
@@ -30,6 +38,7 @@ def _cells(rows: Frame, axes: dict[str, list[Any]]) -> tuple[Array, tuple[int, .
 
 
 def _dense(rows: Frame, value: str | None, axes: dict[str, list[Any]]) -> Array:
+    """Sum a value, or count rows, on these axes and then by age. Unknown ages come last."""
     index, shape = _cells(rows, axes)
     return by_age(rows, value, index, int(np.prod(shape))).reshape(*shape, -1)
 
@@ -44,18 +53,80 @@ def _starts(deaths: Frame, population: Frame, regions: list[str]) -> Array:
     return allowed & (usual | ~grouped[:, None])
 
 
-def _check_absent(grid: Grid, died: Array, rows: Array, years: list[int], limit: float, notes: Notes) -> None:
-    """`died` and `rows` count deaths and their rows, by region, year, triangle and age group."""
-    yearly = grid["person_years"][:, None] / len(years)
-    expected = neighbouring_rate(divide(died.sum(2), yearly, 0.0)) * yearly
+@dataclass(frozen=True)
+class _Alike:
+    """Populations of one sex that share their age groups and their dates."""
+
+    grid: Grid
+    # By region, year, triangle and age group: deaths, and the number of rows that gave them.
+    deaths: Array
+    rows: Array
+    # By region and year, those of unknown age too.
+    yearly_deaths: Array
+    # By date, and then by region and age group.
+    people: dict[str, Array]
+
+
+def _alike(deaths: Frame, population: Frame, period: Period, settings: Assembly) -> Iterator[_Alike]:
+    regions, sexes, dates = (sorted(population[name].unique()) for name in ("region", "sex", "date"))
+    by_year = {"region": regions, "sex": sexes, "year": list(period.years), "triangle": _TRIANGLES}
+    by_date = {"region": regions, "sex": sexes, "date": dates}
+    all_deaths, rows = _dense(deaths, "deaths", by_year), _dense(deaths, None, by_year)[..., :-1]
+    all_people, has_date = _dense(population, "population", by_date), _dense(population, None, by_date).sum((1, 3)) > 0
+    died, people = all_deaths[..., :-1], all_people[..., :-1]
+    if settings.unknown_age == "spread":
+        died = died * divide(all_deaths.sum((3, 4)), died.sum((3, 4)), 1.0)[..., None, None]
+        people = spread_unknown(all_people)
+    starts = _starts(deaths, population, regions)
+    patterns: dict[bytes, list[int]] = {}
+    for index, pattern in enumerate(np.concatenate([starts, has_date], axis=-1)):
+        patterns.setdefault(pattern.tobytes(), []).append(index)
+    for members in patterns.values():
+        ages = AGES[starts[members[0]]]
+        for at, sex in enumerate(sexes):
+            counted = regroup(people[members, at], AGES, ages)
+            yield _Alike(
+                grid=Grid(sex, [regions[index] for index in members], ages, ages, {}).on(ages),
+                deaths=regroup(died[members, at], AGES, ages),
+                rows=regroup(rows[members, at], AGES, ages),
+                yearly_deaths=all_deaths[members, at].sum((2, 3)),
+                people={dates[day]: counted[:, day] for day in np.flatnonzero(has_date[members[0]])},
+            )
+
+
+def _cohort_columns(alike: _Alike, period: Period, settings: Assembly) -> dict[str, Array] | None:
+    """The cohort form needs three years, single ages, and the population on the last two years' 1 January."""
+    januaries = [f"{year}-01-01" for year in period.years[1:]]
+    if (
+        settings.form != "cohort"
+        or period.length != 3
+        or not alike.grid.is_single
+        or set(januaries) - set(alike.people)
+    ):
+        return None
+    lower, upper, unsplit = range(len(_TRIANGLES))
+    early, late = alike.deaths[:, :2].sum(1), alike.deaths[:, 1:].sum(1)
+    return {
+        "lower": early[:, lower],
+        "upper": late[:, upper],
+        "unsplit_lower": early[:, unsplit],
+        "unsplit_upper": late[:, unsplit],
+        "entrants": np.sum([alike.people[day] for day in januaries], axis=0),
+    }
+
+
+def _check_absent(alike: _Alike, person_years: Array, period: Period, limit: float, notes: Notes) -> None:
+    grid, died, rows = alike.grid, alike.deaths.sum(2), alike.rows
+    yearly = person_years[:, None] / period.length
+    expected = neighbouring_rate(divide(died, yearly, 0.0)) * yearly
     expected[..., 0] *= _INFANT_EXCESS
     absent = (rows.sum(2) == 0) & (expected >= limit)
     # One triangle alone: the other is about as large, or at age 0 at least a tenth.
-    alone = (rows[:, :, 2] == 0) & ((rows[:, :, 0] == 0) != (rows[:, :, 1] == 0))
-    absent |= alone & (died.sum(2) * np.where(grid.ages == 0, 0.1, 1.0) >= limit)
+    no_lower, no_upper, no_unsplit = np.moveaxis(rows == 0, 2, 0)
+    absent |= no_unsplit & (no_lower != no_upper) & (died * np.where(grid.ages == 0, 0.1, 1.0) >= limit)
     for row, year in zip(*np.nonzero(absent.any(-1)), strict=True):
         message = (
-            f"{years[year]} has no row of deaths at age {ages_where(grid, absent[row, year])}, where the ages "
+            f"{period.years[year]} has no row of deaths at age {ages_where(grid, absent[row, year])}, where the ages "
             "around it suggest many. Add the row, with 0 if that is the count."
         )
         notes.error(grid.regions[row], grid.sex, "absent-deaths", message)
@@ -77,52 +148,45 @@ def given_sexes(counts: Frame) -> Frame:
     return counts[counts["sex"] != "total"] if (counts["sex"] == "male").any() else counts
 
 
-@step(Deaths, Population, returns=(Counts, Totals, Findings))
+class Assembled(NamedTuple):
+    counts: DataFrame[RegisteredCounts]
+    totals: DataFrame[Totals]
+    findings: DataFrame[Findings]
+
+
+@step
 def assemble(
-    deaths: Frame, population: Frame, period: Period, settings: Assembly, limits: Checks
-) -> tuple[Frame, Frame, Frame]:
+    *, deaths: DataFrame[Deaths], population: DataFrame[Population], period: Period, settings: Assembly, limits: Checks
+) -> Assembled:
     """Put each population's deaths and person-years on one set of age groups."""
-    regions, sexes, dates = (sorted(population[name].unique()) for name in ("region", "sex", "date"))
-    years, notes = list(period.years), Notes()
-    axes = {"region": regions, "sex": sexes, "year": years, "triangle": _TRIANGLES}
-    raw, rows = _dense(deaths, "deaths", axes), _dense(deaths, None, axes)[..., :-1]
-    axes = {"region": regions, "sex": sexes, "date": dates}
-    listed, dated = _dense(population, "population", axes), _dense(population, None, axes).sum((1, 3)) > 0
-    died, people = raw[..., :-1], listed[..., :-1]
-    if settings.unknown_age == "spread":
-        died = died * divide(raw.sum((3, 4)), died.sum((3, 4)), 1.0)[..., None, None]
-        people = spread_unknown(listed)
-    alike: dict[bytes, list[int]] = {}
-    starts = _starts(deaths, population, regions)
-    for index, pattern in enumerate(np.concatenate([starts, dated], axis=-1)):
-        alike.setdefault(pattern.tobytes(), []).append(index)
-    counts, totals = [], []
-    for members in alike.values():
-        ages, held = AGES[starts[members[0]]], dated[members[0]]
-        days = [date for date, is_held in zip(dates, held, strict=True) if is_held]
-        moments = np.array([decimal_year(day) for day in days])
+    counts, totals, notes = [], [], Notes()
+    for alike in _alike(deaths, population, period, settings):
+        grid, moments = alike.grid, np.array([decimal_year(day) for day in alike.people])
         weights = date_weights(moments, period.first, period.last + 1, settings.person_years == "mid-period")
-        januaries = [f"{year}-01-01" for year in years[1:]]
-        cohort = settings.form == "cohort" and period.length == 3 and set(januaries) <= set(days)
-        for at, sex in enumerate(sexes):
-            d, n, p = (regroup(values[members, at], AGES, ages) for values in (died, rows, people))
-            grid = Grid(sex, [regions[index] for index in members], ages, ages, {}).on(ages)
-            lived = (p[:, held] * weights[:, None]).sum(1)
-            grid = grid.holding(person_years=lived, **dict.fromkeys(_COHORT_COLUMNS, np.full(lived.shape, np.nan)))
-            if cohort and grid.is_single:
-                early, late = d[:, :2].sum(1), d[:, 1:].sum(1)
-                entrants = p[:, [dates.index(day) for day in januaries]].sum(1)
-                parts = (early[:, 0], late[:, 1], early[:, 2], late[:, 2], entrants)
-                grid = grid.holding(**dict(zip(_COHORT_COLUMNS, parts, strict=True)))
-            elif abs((moments * weights).sum() / period.length - period.middle) > 0.75:
-                for region in grid.regions:
-                    message = f"The population on {', '.join(days)} stands for {period}, but is far from its middle."
-                    notes.warn(region, "", "population-dates", message)
-            _check_absent(grid, d, n, years, limits.absent_deaths, notes)
-            counts.append(grid.frame(**dict.fromkeys(["registered", "corrected", "compatibilised"], d.sum((1, 2)))))
-            size = lived.sum(-1, keepdims=True) / period.length
-            by_year = grid.on(np.array(years)).frame(deaths=raw[members, at].sum((2, 3)), population=size)
-            totals.append(by_year.rename(columns={"age": "year"}))
-    screen("deaths", deaths, limits, notes)
-    screen("population", population, limits, notes)
-    return with_total(stack(counts)), with_total(stack(totals)), notes.frame()
+        person_years = (np.stack(list(alike.people.values()), axis=1) * weights[:, None]).sum(1)
+        cohort = _cohort_columns(alike, period, settings)
+        if not cohort and abs((moments * weights).sum() / period.length - period.middle) > _FAR_FROM_MIDDLE:
+            message = f"The population on {', '.join(alike.people)} stands for {period}, but is far from its middle."
+            for region in grid.regions:
+                notes.warn(region, "", "population-dates", message)
+        _check_absent(alike, person_years, period, limits.absent_deaths, notes)
+        cohort = cohort or dict.fromkeys(COHORT_COLUMNS, np.nan)
+        counts.append(grid.frame(registered=alike.deaths.sum((1, 2)), person_years=person_years, **cohort))
+        size = person_years.sum(-1, keepdims=True) / period.length
+        by_year = grid.on(np.array(period.years)).frame(deaths=alike.yearly_deaths, population=size)
+        totals.append(by_year.rename(columns={"age": "year"}).drop(columns="age_end"))
+    screen(Deaths, deaths, limits, notes)
+    screen(Population, population, limits, notes)
+    return Assembled(
+        RegisteredCounts.of(with_total(stack(counts))), Totals.of(with_total(stack(totals))), notes.frame()
+    )
+
+
+@assemble.explained_by
+def _explain(view: View) -> Facts:
+    counts = view.output("counts")
+    own = view.of_sex(counts)
+    return {
+        "summary": f"{own['registered'].sum():,.0f} deaths in {own['person_years'].sum():,.0f} person-years",
+        "after": view.at_age(counts, "person_years", "entrants", deaths="registered"),
+    }

@@ -1,14 +1,18 @@
-"""The provisional stage: forecast the last year's deaths, and carry the forecast's interval to life expectancy."""
+"""The provisional stage: forecast the last year's deaths."""
 
 import numpy as np
+from pandera.typing import DataFrame
 
 from ...methods.arrays import MethodError
 from ...methods.forecast import CANDIDATES, forecast_deaths
 from ...schemas.errors import MissingData, Refused, some
-from ...schemas.frames import Deaths, Expectancy, Forecast, Frame, LifeTables, MonthlyDeaths, stack
+from ...schemas.kinds import Deaths, MonthlyDeaths
 from ...schemas.periods import Period
 from ...schemas.plan import Provisional
+from ...schemas.rows import Frame
+from ...schemas.stages import Forecast
 from ..lineage.step import step
+from ..lineage.view import Facts, View
 from ..select.groupings import add_rows
 
 SCENARIOS = ("central", "more", "fewer")
@@ -20,9 +24,19 @@ def monthly_years(period: Period, settings: Provisional) -> range:
     return range(min(settings.training_years or [period.last - _DEFAULT_TRAINING_YEARS]), period.last + 1)
 
 
-@step(MonthlyDeaths, Deaths, returns=(Forecast,))
-def forecast_year(monthly: Frame, deaths: Frame, period: Period, through_month: int, settings: Provisional) -> Frame:
+@step
+def forecast_year(
+    *,
+    monthly: DataFrame[MonthlyDeaths] | None,
+    deaths: DataFrame[Deaths] | None,
+    period: Period,
+    through_month: int,
+    settings: Provisional,
+) -> DataFrame[Forecast]:
     """Add the forecast months to the known ones, on the scale of the annual deaths of the period before."""
+    if monthly is None or deaths is None:
+        wanting = "monthly-deaths" if monthly is None else f"deaths for {period.last - 1}"
+        raise MissingData(f"The provisional {period} needs the country's {wanting}. Ingest them.")
     first = int(monthly["year"].min())
     known = np.full(12 * (period.last - first + 1), np.nan)
     known[12 * (monthly["year"] - first) + monthly["month"] - 1] = monthly["deaths"]
@@ -39,34 +53,30 @@ def forecast_year(monthly: Frame, deaths: Frame, period: Period, through_month: 
         raise Refused(f"There is no forecast for {period.last}: {error}. See [provisional] in the plan.") from None
     annual = deaths.groupby("year")["deaths"].sum()
     overlap = [year for year in annual.index if np.isfinite(known[years == year]).sum() == 12]
-    counted = annual[overlap].sum(), known[np.isin(years, overlap)].sum()
-    if not min(counted) > 0:
+    by_year, by_month = annual[overlap].sum(), known[np.isin(years, overlap)].sum()
+    if not min(by_year, by_month) > 0:
         raise MissingData(f"The forecast needs both annual and monthly deaths for {period.last - 1}, and one has none.")
-    scale = counted[0] / counted[1]
+    scale = by_year / by_month
     totals = (known[years == period.last].sum() + np.array([rest.total, rest.upper, rest.lower])) * scale
     note = (
         f"{through_month} months known, the rest by ARIMA{rest.order[:3]}{rest.order[3:]} with AIC {rest.aic:.1f}; "
         f"monthly counts scaled by {scale:.4f}"
     )
-    return Frame({"scenario": SCENARIOS, "deaths": totals, "ratio": totals / annual.sum(), "note": note})
+    return Forecast.of(Frame({"scenario": SCENARIOS, "deaths": totals, "ratio": totals / annual.sum(), "note": note}))
 
 
-@step(Deaths, Forecast, returns=(Deaths,))
-def spread_forecast(deaths: Frame, forecast: Frame, period: Period, scenario: str) -> Frame:
+@forecast_year.explained_by
+def _explain(view: View) -> Facts:
+    forecast = view.output("rows").set_index("scenario")
+    summary = f"the last year forecast from {view.settings['through_month']} months"
+    return {"summary": summary, "method": forecast["note"].iloc[0], "after": forecast["deaths"].to_dict()}
+
+
+@step
+def spread_forecast(
+    *, deaths: DataFrame[Deaths], forecast: DataFrame[Forecast], period: Period, scenario: str
+) -> DataFrame[Deaths]:
     """Give the period's deaths, with the last year's total shared by sex, age and triangle as in the period before."""
     ratio = forecast.set_index("scenario")["ratio"][scenario]
     last = add_rows(deaths.assign(year=period.last, deaths=deaths["deaths"] * ratio), "deaths")
-    return stack([deaths[deaths["year"] >= period.first], last])
-
-
-def _limits(central: Frame, more: Frame, fewer: Frame) -> Frame:
-    keys = ["region", "sex", "age"]
-    lower, upper = (central[keys].merge(other, how="left", on=keys)["ex"].to_numpy() for other in (more, fewer))
-    ends = np.stack([lower, central["ex"].to_numpy(), upper])
-    return central.assign(ex_lower=np.nanmin(ends, axis=0), ex_upper=np.nanmax(ends, axis=0))
-
-
-@step(*[LifeTables] * 6, Expectancy, returns=(LifeTables, LifeTables, Expectancy))
-def carry_forecast(*frames: Frame) -> tuple[Frame, Frame, Frame]:
-    """Take limits from the tables with more and fewer deaths: three complete, three abridged, then e0 and e65."""
-    return _limits(*frames[:3]), _limits(*frames[3:6]), _limits(frames[6], *frames[1:3])
+    return Deaths.of(deaths[deaths["year"] >= period.first], last)

@@ -1,16 +1,22 @@
 """Mortality under five: given, or from children ever born and surviving."""
 
+from typing import NamedTuple
+
 import numpy as np
+from pandera.typing import DataFrame
 
 from ...methods.arrays import MethodError
 from ...methods.child_mortality import CHILD_AGES, MOTHERS, logistic_trend, trussell
 from ...methods.model_tables import west
 from ...schemas.errors import some
 from ...schemas.findings import Notes
-from ...schemas.frames import ChildMortality, Children, Findings, Frame, Parameters, Roster
+from ...schemas.kinds import ChildMortality, Children
 from ...schemas.periods import Period, decimal_year
 from ...schemas.plan import UnderFive
+from ...schemas.rows import Frame
+from ...schemas.stages import Findings, Roster, UnderFiveEstimates
 from ..lineage.step import step
+from ..lineage.view import Facts, View
 
 
 def _west_level(region: str, surveys: Frame, period: Period, settings: UnderFive, notes: Notes) -> float:
@@ -39,17 +45,29 @@ def _west_level(region: str, surveys: Frame, period: Period, settings: UnderFive
     return level
 
 
-@step(Roster, ChildMortality, Children, returns=(Parameters, Findings))
+class Estimated(NamedTuple):
+    estimates: DataFrame[UnderFiveEstimates]
+    findings: DataFrame[Findings]
+
+
+@step
 def estimate_under_five(
-    roster: Frame, given: Frame, children: Frame, period: Period, sexes: tuple[str, ...], settings: UnderFive
-) -> tuple[Frame, Frame]:
+    *,
+    roster: DataFrame[Roster],
+    given: DataFrame[ChildMortality] | None = None,
+    children: DataFrame[Children] | None = None,
+    period: Period,
+    sexes: tuple[str, ...],
+    settings: UnderFive,
+) -> Estimated:
     """Give q0 and 4q1. A population with neither kind of data has no rows, and keeps its registered deaths."""
-    ingested, rows, notes = given.groupby(["region", "sex", "age"])["qx"].mean().to_dict(), [], Notes()
-    surveys = dict(list(children.groupby("region")))
+    ingested = {} if given is None else given.groupby(["region", "sex", "age"])["qx"].mean().to_dict()
+    surveys = {} if children is None else dict(list(children.groupby("region")))
+    rows, notes = [], Notes()
     for region in roster["region"]:
         lacking = [sex for sex in sexes if (region, sex, 0) not in ingested]
         found = {
-            sex: (ingested[region, sex, 0], ingested[region, sex, 1], "Given") for sex in set(sexes) - set(lacking)
+            sex: (ingested[region, sex, 0], ingested[region, sex, 1], "Given") for sex in sexes if sex not in lacking
         }
         if lacking and region in surveys:
             try:
@@ -63,4 +81,11 @@ def estimate_under_five(
             notes.warn(region, "" if len(lacking) == len(sexes) else lacking[0], "under-five", message)
         for sex, (q0, q1, note) in found.items():
             rows += [(region, sex, "q0", float(q0), note), (region, sex, "4q1", float(q1), "")]
-    return Frame(rows, columns=list(Parameters.columns)), notes.frame()
+    return Estimated(UnderFiveEstimates.from_tuples(rows), notes.frame())
+
+
+@estimate_under_five.explained_by
+def _explain(view: View) -> Facts:
+    rows = view.of_each_sex(view.output("estimates"))
+    after = {f"{row['sex']} {row['name']}": f"{row['value']:.5f} {row['note']}".strip() for row in rows}
+    return {"after": after, "summary": "mortality under five from separate estimates" if rows else ""}

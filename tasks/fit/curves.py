@@ -1,7 +1,8 @@
-"""What every fitting method takes and gives."""
+"""What a fitting method takes and gives, and how one is declared."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from ...methods.arrays import Array, MethodError, divide
 from ...methods.life_table import life_table
 from ...methods.model_tables import west
 from ...methods.rates import central_m, coale_demeny_a
-from ...schemas.frames import Frame
+from ...schemas.catalogue import GRADUATIONS, LEVEL_METHODS, RELATIONAL_METHODS
 from ...schemas.grids import Grid
+from ...schemas.rows import Frame
+from ..lineage.step import Declaration
 
 # A standard, and a parent's bootstrap draws, hold q at the ages below this.
 STANDARD_AGES = 100
@@ -59,6 +62,40 @@ class Curve:
         ax = np.full(qx.shape, 0.5)
         ax[:, 0], ax[:, -1] = self.a0, self.open_ex
         return grid.on(np.arange(qx.shape[-1])).holding(qx=qx, ax=ax)
+
+
+@dataclass(frozen=True)
+class FitMethod(Declaration):
+    # The section of the plan that it gets as `context.settings`.
+    section: str = ""
+    # False where the table is the observed rates, with Chiang's interval in place of a bootstrap.
+    smooths: bool = True
+    # It takes its age pattern from the parent's table, and so from the parent's bootstrap draws.
+    leans_on_parent: bool = False
+    needs_parent_rates: bool = False
+    # It needs to know how far all the parent's children spread.
+    needs_prior: bool = False
+
+
+Fit = TypeVar("Fit", bound=Callable[[Grid, Context], Curve])
+
+
+def fit_method(name: str, *, graduates: bool = False, **traits: Any) -> Callable[[Fit], Fit]:
+    """Declare a method for `levels.methods`, or else for `graduation.method`. `traits` are those of FitMethod."""
+
+    def declare(function: Fit) -> Fit:
+        method = FitMethod(name, function, **traits)
+        (GRADUATIONS if graduates else LEVEL_METHODS).declared[name] = method
+        if method.leans_on_parent:
+            RELATIONAL_METHODS.declared[name] = method
+        return function
+
+    return declare
+
+
+def is_as_observed(label: str) -> bool:
+    """Tell from a schedule's `method` whether it is the observed rates."""
+    return label in LEVEL_METHODS and not LEVEL_METHODS[label].smooths
 
 
 def standard_of(rates: Grid, tables: list[Grid | None], crude: list[Grid | None]) -> Standard:

@@ -10,10 +10,11 @@ from ...methods.heligman_pollard import PARAMETERS, fit_heligman_pollard, keep_g
 from ...methods.king_karup import king_karup
 from ...methods.laws import fit_law
 from ...methods.ungrouping import ungroup
-from ...schemas.frames import FIT_TESTS, GM_TERMS, Frame, stack
 from ...schemas.grids import Grid, open_at
 from ...schemas.plan import Graduation
-from .curves import Context, Curve, split_infants
+from ...schemas.rows import Frame, stack
+from ...schemas.stages import FIT_TESTS, GM_TERMS
+from .curves import Context, Curve, fit_method, split_infants
 
 
 def _terms(r: int, s: int) -> list[str]:
@@ -55,16 +56,17 @@ def _choose(rates: Grid, fits: list[gm.GMFit], settings: Graduation) -> tuple[Ar
     return chosen, notes
 
 
+@fit_method("gm", graduates=True, section="graduation")
 def gompertz_makeham(rates: Grid, context: Context) -> Curve:
     """Keep the crude q0, and fit the rest by the best of the GM(r,s) models."""
     rates = split_infants(open_at(rates, context.settings.last_age + 1), context.standard)
     deaths = rates["deaths"][:, 1:-1]
     data = gm.experience(deaths, rates["person_years"][:, 1:-1] + deaths / 2, rates.ages[1:])
-    ends = rates["ax"][:, 0], rates["ax"][:, -1]
+    a0, open_ex = rates["ax"][:, 0], rates["ax"][:, -1]
     if context.start:
         r, s = int(context.start["r"]), int(context.start["s"])
         fit = gm.fit_gm(data, r, s, np.tile([context.start[name] for name in _terms(r, s)], (len(deaths), 1)))
-        return Curve(np.append(rates["qx"][:, :1], fit.qx, axis=-1), *ends, "")
+        return Curve(np.append(rates["qx"][:, :1], fit.qx, axis=-1), a0, open_ex, "")
     fits = gm.graduate(data)
     chosen, notes = _choose(rates, fits, context.settings)
     qx, labels = np.full((len(deaths), len(data.ages)), np.nan), []
@@ -76,7 +78,7 @@ def gompertz_makeham(rates: Grid, context: Context) -> Curve:
             for name, value in zip(["r", "s", *_terms(fit.r, fit.s)], [fit.r, fit.s, *fit.theta[row]], strict=True):
                 parameters[name][row] = value
     candidates = _candidates(rates, data, fits, chosen, context.settings.least_expected)
-    return Curve(np.append(rates["qx"][:, :1], qx, axis=-1), *ends, labels, parameters, notes, candidates)
+    return Curve(np.append(rates["qx"][:, :1], qx, axis=-1), a0, open_ex, labels, parameters, notes, candidates)
 
 
 def _single(rates: Grid, name: str) -> None:
@@ -84,6 +86,7 @@ def _single(rates: Grid, name: str) -> None:
         raise MethodError(f"{name} needs single ages")
 
 
+@fit_method("king-karup", graduates=True, section="graduation")
 def king_and_karup(rates: Grid, _: Context) -> Curve:
     """Graduate the ages that the interpolation reaches. Younger ages stay crude, and older ones are the closure's."""
     _single(rates, "King and Karup's method")
@@ -93,7 +96,7 @@ def king_and_karup(rates: Grid, _: Context) -> Curve:
     return Curve(qx, rates["ax"][:, 0], rates["ax"][:, -1], "king-karup")
 
 
-def law(rates: Grid, context: Context) -> Curve:
+def _law(rates: Grid, context: Context, *, constant: bool) -> Curve:
     """Fit Gompertz's or Makeham's law to adult ages. Younger ages stay crude, level within each group."""
     settings: Graduation = context.settings
     rates = split_infants(open_at(rates, settings.last_age + 1), context.standard)
@@ -102,13 +105,24 @@ def law(rates: Grid, context: Context) -> Curve:
     if len(bounds) < 5:
         raise MethodError(f"the law needs at least 4 age groups from age {settings.law_from}")
     lived = ungroup(rates["person_years"][:, first:-1], bounds)
-    fit = fit_law(rates["deaths"][:, first:-1], lived, bounds, settings.method == "makeham")
+    fit = fit_law(rates["deaths"][:, first:-1], lived, bounds, constant)
     young = np.repeat(1 - (1 - rates["qx"][:, :first]) ** (1 / widths), widths, axis=-1)
     qx = np.append(young, fit.qx(np.arange(bounds[0], bounds[-1])), axis=-1)
     notes = ["" if np.isfinite(c) else "The rates give no curve that rises with age" for c in fit.c]
     return Curve(qx, rates["ax"][:, 0], rates["ax"][:, -1], settings.method, vars(fit), notes)
 
 
+@fit_method("gompertz", graduates=True, section="graduation")
+def gompertz(rates: Grid, context: Context) -> Curve:
+    return _law(rates, context, constant=False)
+
+
+@fit_method("makeham", graduates=True, section="graduation")
+def makeham(rates: Grid, context: Context) -> Curve:
+    return _law(rates, context, constant=True)
+
+
+@fit_method("heligman-pollard", section="heligman_pollard")
 def heligman_pollard(rates: Grid, context: Context) -> Curve:
     """Turn an abridged table into a complete one."""
     rates = split_infants(open_at(rates, 100), context.standard)
@@ -121,6 +135,7 @@ def heligman_pollard(rates: Grid, context: Context) -> Curve:
     return Curve(qx, rates["ax"][:, 0], rates["ax"][:, -1], "heligman-pollard", parameters)
 
 
+@fit_method("crude", smooths=False)
 def crude(rates: Grid, _: Context) -> Curve:
     """Leave the rates as they are: for the draws of a crude table that others lean on."""
     _single(rates, "A standard")

@@ -9,22 +9,23 @@ from ...methods.life_table import survivors
 from ...methods.rates import central_q
 from ...methods.ungrouping import ungroup
 from ...schemas.grids import Grid, open_at
-from .curves import STANDARD_AGES, Context, Curve, Standard
+from .curves import STANDARD_AGES, Context, Curve, Standard, fit_method
 
 
 def _curve(qx: Array, standard: Standard, label: str, parameters: dict[str, Array]) -> Curve:
     open_ex = standard.open_ex * divide(standard.qx[:, -1], qx[:, -1])
-    causes = {
-        True: "Its deaths are too few, or at too few ages",
-        False: "The parent has no table by single age to lean on. Graduate its level, or mend its table",
-    }
-    notes = [
-        "" if fitted else causes[bool(has_standard)]
-        for fitted, has_standard in zip(np.isfinite(qx[:, 0]), np.isfinite(standard.a0), strict=True)
-    ]
+    notes = []
+    for is_fitted, has_standard in zip(np.isfinite(qx[:, 0]), np.isfinite(standard.a0), strict=True):
+        if is_fitted:
+            notes.append("")
+        elif has_standard:
+            notes.append("Its deaths are too few, or at too few ages")
+        else:
+            notes.append("The parent has no table by single age to lean on. Graduate its level, or mend its table")
     return Curve(qx, standard.a0, open_ex, label, parameters, notes)
 
 
+@fit_method("brass", section="brass", leans_on_parent=True)
 def brass(rates: Grid, context: Context) -> Curve:
     """Fit at the ages that the region has, and apply the fit to the parent's complete table."""
     ends = rates.ends[rates.ends <= context.settings.last_age]
@@ -59,10 +60,12 @@ def _topals(rates: Grid, context: Context, label: str, precision: Array, centre:
     return _curve(qx, standard, label, dict(zip(names, fit.alpha.T, strict=True)))
 
 
+@fit_method("topals", leans_on_parent=True, needs_parent_rates=True)
 def topals(rates: Grid, context: Context) -> Curve:
     return _topals(rates, context, "topals", spline.ROUGHNESS)
 
 
+@fit_method("eb-topals", leans_on_parent=True, needs_parent_rates=True, needs_prior=True)
 def eb_topals(rates: Grid, context: Context) -> Curve:
     """Shrink towards the parent as far as the siblings show to be right.
 

@@ -1,6 +1,5 @@
 """Read files, say what they hold, and store them as vintages: all of them or none."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,16 +8,15 @@ from ...readers.read import Reading, read_file
 from ...schemas.ages import OPEN, UNKNOWN, age_label
 from ...schemas.digests import run_labels
 from ...schemas.errors import one_of, some
-from ...schemas.findings import Notes
-from ...schemas.frames import INPUTS, Frame, Regions
-from ...schemas.kinds import KIND_NAMES, KINDS
-from ...schemas.plan import Aliases
+from ...schemas.findings import Notes, finding_lines
+from ...schemas.kinds import KIND_NAMES, KINDS, REGIONS, RegionRows
+from ...schemas.plan import Checks
+from ...schemas.rows import Frame
 from ...sql import vintages
-from ...sql.vintages import NewVintage
-from ...sql.workspace import Workspace
+from ...sql.store import Store
+from ...sql.vintages import NewVintage, Vintage
+from ...sql.workspace import OpenWorkspace
 from ..counts.screening import screen
-
-_WARNINGS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,8 @@ class Receipt:
     name: str
     how: str
     holds: str
-    replaces: str
+    # The blocks that it takes the place of, each with the vintage or the file that it came from.
+    replaced: dict[tuple[str, ...], str]
     warnings: list[str]
     vintage: int | None = None
     is_new: bool = True
@@ -40,6 +39,16 @@ class Receipt:
             return f"{self.name}: {self.kind}, read but not stored"
         stored = "stored" if self.is_new else "unchanged: already stored"
         return f"{self.name}: {self.kind}, {stored} as vintage-{self.vintage}"
+
+    @property
+    def replaces(self) -> str:
+        if not self.replaced:
+            return "nothing"
+        sources = f"the rows of {some(dict.fromkeys(self.replaced.values()))}"
+        if self.kind == REGIONS:
+            return sources
+        _, regions, times, _ = zip(*self.replaced, strict=True)
+        return f"{sources} for {some(dict.fromkeys(regions), 4)} in {spans(list(set(times)))}"
 
     def __str__(self) -> str:
         return f"{self.verdict}\n  Read as:  {self.how}\n  Holds:    {self.holds}\n  Replaces: {self.replaces}"
@@ -59,12 +68,15 @@ def spans(times: list[str]) -> str:
 
 
 def _holds(kind: str, rows: Frame, blocks: list[tuple[str, ...]]) -> str:
-    if kind == "regions":
+    if kind == REGIONS:
         return ", ".join(
             f"{count:,} at level {level}" for level, count in rows["level"].value_counts().sort_index().items()
         )
     regions, times, sexes = (sorted({block[part] for block in blocks}) for part in range(3))
-    parts = [f"{len(rows):,} rows", f"{len(regions):,} region{'s' * (len(regions) > 1)} ({some(regions, 4)})"]
+    parts = [
+        f"{len(rows):,} rows",
+        f"{len(regions):,} {'regions' if len(regions) > 1 else 'region'} ({some(regions, 4)})",
+    ]
     parts += [spans(times), ", ".join(sexes)]
     if "age" in rows and rows["age"].max() != UNKNOWN:
         age, end = rows["age"].to_numpy(), rows["age_end"].to_numpy()
@@ -79,69 +91,67 @@ def _holds(kind: str, rows: Frame, blocks: list[tuple[str, ...]]) -> str:
     return "; ".join(parts)
 
 
-def with_plan_aliases(options: ReadOptions, aliases: Aliases) -> ReadOptions:
-    merged = {name: getattr(aliases, name) | own for name, own in options.aliases}
-    return options.model_copy(update={"aliases": Aliases(**merged)})
+# A kind, with one block's region, time and sex. The regions are one block.
+_Place = tuple[str, ...]
 
 
-def data_warnings(notes: Notes) -> list[str]:
-    by_check: dict[str, list[str]] = {}
-    for region, sex, check, _, message in notes.rows:
-        by_check.setdefault(check, []).append(f"{' '.join(filter(None, [region, sex]))}: {message}")
-    lines = []
-    for check, found in by_check.items():
-        lines += found[:_WARNINGS_SHOWN]
-        lines += [f"{len(found) - _WARNINGS_SHOWN:,} more like it ({check})."] if len(found) > _WARNINGS_SHOWN else []
-    return lines
+def _in_force(store: Store, current: list[Vintage], kinds: set[str]) -> dict[_Place, str]:
+    """Say which vintage each block of these kinds comes from."""
+    by_number = {vintage.id: vintage for vintage in current if vintage.kind in kinds}
+    sources: dict[_Place, str] = {(v.kind,): str(v) for v in by_number.values() if v.kind == REGIONS}
+    for block in vintages.read_blocks(store, list(by_number)):
+        sources[by_number[block.vintage].kind, *block.place] = str(by_number[block.vintage])
+    return sources
 
 
-def _receipt(workspace: Workspace, reading: Reading, held: dict[tuple[str, ...], str]) -> Receipt:
-    """`held` says where each block in force came from, and is brought up to date."""
+def _receipt(reading: Reading, in_force: dict[_Place, str], limits: Checks) -> Receipt:
+    """`in_force` is brought up to date."""
     kind, rows, notes = reading.kind, reading.rows, Notes()
-    (INPUTS.get(kind) or Regions).validate(rows.drop(columns="source_row"), inplace=True)
-    starts, blocks = run_labels(rows, KINDS[kind].keys[:3] if kind in KINDS else [])
-    screen(kind, rows, workspace.plan.checks, notes, (starts, blocks))
-    keys = [(kind, *block) for block in blocks or [()]]
-    replaced = [key for key in keys if key in held]
-    replaces = f"the rows of {some(dict.fromkeys(held[key] for key in replaced))}" if replaced else "nothing"
-    if replaced and kind != "regions":
-        replaces += (
-            f" for {some(dict.fromkeys(key[1] for key in replaced), 4)} in {spans(list({key[2] for key in replaced}))}"
-        )
-    held |= dict.fromkeys(keys, reading.name)
-    warnings = reading.warnings + data_warnings(notes)
-    if any(key[-1] == "total" and all((*key[:-1], sex) in held for sex in ("male", "female")) for key in keys):
+    blocks = run_labels(rows, KINDS[kind].keys[:3])[1] if kind in KINDS else [()]
+    (KINDS[kind].model if kind in KINDS else RegionRows).hold_to(rows.drop(columns="source_row"))
+    if kind in KINDS:
+        screen(KINDS[kind].model, rows, limits, notes)
+    places = [(kind, *block) for block in blocks]
+    replaced = {place: in_force[place] for place in places if place in in_force}
+    in_force |= dict.fromkeys(places, reading.name)
+    warnings = reading.warnings + finding_lines(notes.frame(), "warning")
+    totals = (place[:-1] for place in places if place[-1] == "total")
+    if any((*place, "male") in in_force and (*place, "female") in in_force for place in totals):
         warnings.append(
             "Some of its totals will not be used, since the store has each sex for the same region and time."
         )
-    return Receipt(kind, reading.name, "; ".join(reading.how), _holds(kind, rows, blocks), replaces, warnings)
+    return Receipt(kind, reading.name, "; ".join(reading.how), _holds(kind, rows, blocks), replaced, warnings)
+
+
+def _once_stored(receipt: Receipt, number: int, *, is_new: bool) -> Receipt:
+    if is_new:
+        return replace(receipt, vintage=number)
+    warnings = list(receipt.warnings)
+    if {source for source in receipt.replaced.values() if source.startswith("vintage-")} - {f"vintage-{number}"}:
+        warnings.append("Later vintages replace some of its rows, and still do. To go back, withdraw them.")
+    return replace(receipt, vintage=number, is_new=False, replaced={}, warnings=warnings)
 
 
 def ingest_files(
-    workspace: Workspace, kind: str, paths: list[Path], options: ReadOptions, label: str = "", dry_run: bool = False
+    workspace: OpenWorkspace,
+    kind: str,
+    paths: list[Path],
+    options: ReadOptions,
+    *,
+    label: str = "",
+    dry_run: bool = False,
 ) -> list[Receipt]:
     kind = one_of(kind, KIND_NAMES, "a kind of file")
-    store, options = workspace.store, with_plan_aliases(options, workspace.plan.aliases)
+    store, options = workspace.store, options.with_aliases(workspace.plan.aliases)
     current = vintages.in_use(store)
-    version = max((vintage.id for vintage in current if vintage.kind == "regions"), default=None)
-    tree = vintages.read_hierarchy(store, version) if version and kind != "regions" else None
+    version = None if kind == REGIONS else max((v.id for v in current if v.kind == REGIONS), default=None)
+    tree = vintages.read_hierarchy(store, version) if version else None
     readings = [reading for path in paths for reading in read_file(path, kind, tree, options)]
-    kinds = {vintage.id: vintage.kind for vintage in current if vintage.kind in {reading.kind for reading in readings}}
-    held: dict[tuple[str, ...], str] = {("regions",): f"vintage-{version}"} if version else {}
-    held |= {(kinds[b.vintage], *b[1:4]): f"vintage-{b.vintage}" for b in vintages.read_blocks(store, list(kinds))}
-    receipts = [_receipt(workspace, reading, held) for reading in readings]
+    in_force = _in_force(store, current, {reading.kind for reading in readings})
+    receipts = [_receipt(reading, in_force, workspace.plan.checks) for reading in readings]
     if dry_run:
         return receipts
     settings = options.model_dump(mode="json", exclude_defaults=True)
-    new = [
-        NewVintage(r.kind, r.name, r.sha256, r.content, r.rows, settings, version if tree else None) for r in readings
-    ]
-    stored = []
-    for receipt, (number, is_new) in zip(receipts, vintages.add_vintages(store, new, label), strict=True):
-        outdated = not is_new and set(re.findall(r"vintage-([0-9]+)", receipt.replaces)) - {str(number)}
-        warning = ["Later vintages replace some of its rows, and still do. To go back, withdraw them."] * bool(outdated)
-        replaces = receipt.replaces if is_new else "nothing"
-        stored.append(
-            replace(receipt, vintage=number, is_new=is_new, replaces=replaces, warnings=receipt.warnings + warning)
-        )
-    return stored
+    new = [NewVintage(r.kind, r.name, r.sha256, r.content, r.rows, settings, version) for r in readings]
+    stored = zip(receipts, vintages.add_vintages(store, new, label), strict=True)
+    return [_once_stored(receipt, number, is_new=is_new) for receipt, (number, is_new) in stored]

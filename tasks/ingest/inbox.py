@@ -3,12 +3,10 @@
 import tomllib
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from ...readers.options import ReadOptions
 from ...schemas.errors import InputError
 from ...schemas.kinds import KIND_NAMES
-from ...sql.workspace import Workspace
+from ...sql.workspace import OpenWorkspace
 from .files import Receipt, ingest_files
 
 # The flags of `ingest` for a folder's files.
@@ -28,9 +26,7 @@ def waiting_files(folder: Path) -> list[tuple[str, Path]]:
 
 def _options(path: Path) -> ReadOptions:
     try:
-        return ReadOptions(**tomllib.loads(path.read_text(encoding="utf-8-sig"))) if path.exists() else ReadOptions()
-    except ValidationError as error:
-        raise InputError(f"{path}: {error.errors()[0]['loc'][0]}: {error.errors()[0]['msg']}.") from None
+        return ReadOptions.checked(tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.exists() else {}, path)
     except ValueError as error:
         raise InputError(f"{path}: it is not valid TOML: {error}.") from None
 
@@ -45,10 +41,10 @@ def _set_aside(path: Path, shelf: str) -> Path:
     return path.rename(target)
 
 
-def take_in(workspace: Workspace, kind: str, path: Path) -> list[Receipt]:
+def take_in(workspace: OpenWorkspace, kind: str, path: Path) -> list[Receipt]:
     """Ingest a file and move it to inbox/done/, or move it to inbox/rejected/ with its error, and raise that."""
     try:
-        receipts = ingest_files(workspace, kind, [path], _options(path.with_name(OPTIONS_FILE)), "from the inbox")
+        receipts = ingest_files(workspace, kind, [path], _options(path.with_name(OPTIONS_FILE)), label="from the inbox")
     except InputError as error:
         moved = _set_aside(path, "rejected")
         moved.with_name(f"{moved.name}.error.txt").write_text(f"{error}\n", encoding="utf-8")

@@ -1,128 +1,208 @@
-"""Run steps by key: reuse those that the store knows, compute and store the rest, and remember them all."""
+"""The graph of a run, as the DAG's code lays it out. Nothing is computed here.
 
-import json
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
-from typing import Any, TypeVar
+`run(step, ...)` adds a node for each batch of regions, and gives references to their outputs. A reference knows its
+producer, and so the graph has its edges. To the type checker a reference is the frame that it stands for, so that a
+misspelt name, or rows of the wrong stage, is a type error.
+"""
 
-from ...schemas.digests import digest, frame_digest, to_json
-from ...schemas.frames import Frame, Schema, canonical, stack
-from ...sql import runs
-from ...sql.runs import StepRecord
-from ...sql.store import Store
-from .step import Step
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar, cast
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-_FRAMES_KEPT = 48
+from pandera.typing import DataFrame
+
+from ...schemas.digests import digest, frame_digest
+from ...schemas.rows import Frame, Rows
+from ...schemas.stages import Findings
+from .step import Arguments, Returned, Step, plain_settings
+
+Model = TypeVar("Model", bound=Rows)
+Reference = TypeVar("Reference")
+Regions = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Given:
+    """Rows that no step made, known by their digest. They are read only if a step that takes them is computed."""
+
+    digest: str
+    load: Callable[[], Frame] = field(compare=False)
+    # The kind of file that they come from, and which of its blocks: lists of regions, times and sexes.
+    kind: str = ""
+    blocks: list[list[list[str]]] = field(default_factory=list, compare=False)
+
+
+@dataclass(eq=False)
+class Node:
+    """One step for one batch of regions."""
+
+    step: Step[..., Any]
+    regions: Regions
+    inputs: dict[str, list["Part"]]
+    settings: dict[str, Any]
+    input_models: dict[str, type[Rows] | None]
+    output_models: dict[str, type[Rows]]
+    # Each region's result depends on all the others'.
+    pooled: bool
+    label: str
+    depth: int = 0
+
+    @property
+    def upstream(self) -> list["Node"]:
+        sources = (part.source for parts in self.inputs.values() for part in parts)
+        return list(dict.fromkeys(source for source in sources if isinstance(source, Node)))
+
+    @property
+    def title(self) -> str:
+        others = f" and {len(self.regions) - 2} more" if len(self.regions) > 3 else ""
+        named = ", ".join(self.regions[:2] if others else self.regions)
+        return f"{self.step.name.replace('_', ' ')}: {named}{others}" + (f" ({self.label})" if self.label else "")
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some regions' rows, from one source."""
+
+    source: Node | Given
+    output: str
+    regions: Regions
+    # Where a step takes the rows of other regions than its own: what they are to it, and whose serve whom.
+    role: str = ""
+    serves: Mapping[str, Sequence[str]] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
 class Ref:
-    """A frame known by its digest, and read only if a step that takes it must be computed."""
+    """Rows of one model, which can be had for any of the regions that they cover."""
 
-    digest: str
-    load: Callable[[], Frame]
-    # How many steps lie behind it.
-    depth: int = 0
+    model: type[Rows]
+    parts_for: Callable[[Regions], list[Part]]
 
 
-NOTHING = Ref(digest(None), Frame)
+def refer(model: type[Model], parts_for: Callable[[Regions], list[Part]]) -> DataFrame[Model]:
+    return cast(DataFrame[Model], Ref(model, parts_for))
 
 
-def hold(frame: Frame, schema: Schema) -> Ref:
-    frame = canonical(frame, schema)
-    return Ref(frame_digest(frame), lambda: frame)
+def all_of(model: type[Model], parts: list[Part]) -> DataFrame[Model]:
+    """Refer to these parts whole, whichever regions ask."""
+    return refer(model, lambda _: parts)
 
 
-def join(refs: Iterable[Ref]) -> Ref:
-    parts = [ref for ref in refs if ref is not NOTHING]
-    if len(parts) < 2:
-        return parts[0] if parts else NOTHING
-    depth = max(ref.depth for ref in parts)
-    return Ref(digest([ref.digest for ref in parts]), lambda: stack(ref.load() for ref in parts), depth)
+def held(frame: Frame, regions: Regions, kind: str = "") -> Part:
+    """Make a part of rows that are in hand."""
+    return Part(Given(frame_digest(frame), lambda: frame, kind), "", regions)
 
 
-def cut(ref: Ref, regions: Iterable[str]) -> Ref:
-    """Keep some regions' rows, so that a change in the others leaves the next step's key alone."""
-    frame = ref.load()
-    frame = frame[frame["region"].isin(list(regions))].reset_index(drop=True)
-    return Ref(frame_digest(frame), lambda: frame, ref.depth)
+def _among(parts: Iterable[Part]) -> Callable[[Regions], list[Part]]:
+    holder = {region: part for part in parts for region in part.regions}
+
+    def parts_for(regions: Regions) -> list[Part]:
+        wanted: dict[int, list[str]] = {}
+        for region in sorted(set(regions) & holder.keys()):
+            wanted.setdefault(id(holder[region]), []).append(region)
+        return [replace(holder[own[0]], regions=tuple(own)) for own in wanted.values()]
+
+    return parts_for
 
 
-def call(step: Step, frames: list[Frame], settings: dict[str, Any]) -> tuple[Frame, ...]:
-    return step(*frames, **settings)
+def of_others(rows: Reference, serves: Callable[[str], Sequence[str]], role: str = "") -> Reference:
+    """Give each region the rows of the regions that `serves` names for it, such as its parent."""
+    ref = cast(Ref, rows)
+
+    def parts_for(regions: Regions) -> list[Part]:
+        links = {region: others for region in regions if (others := serves(region))}
+        wanted = tuple(sorted({other for others in links.values() for other in others}))
+        return [replace(part, role=role, serves=links) for part in ref.parts_for(wanted)] if wanted else []
+
+    return cast(Reference, Ref(ref.model, parts_for))
+
+
+class Graph:
+    def __init__(self) -> None:
+        self._nodes: dict[tuple[Any, ...], Node] = {}
+        # What the run keeps, by the name of its model.
+        self.kept: dict[str, list[Part]] = {}
+        self.findings: list[Part] = []
+
+    @property
+    def nodes(self) -> list[Node]:
+        """Give every node after those that it needs."""
+        return list(self._nodes.values())
+
+    def add(self, node: Node) -> Node:
+        """Give the node, or the one that already does the same."""
+        inputs = tuple((name, *parts) for name, parts in node.inputs.items())
+        node.depth = 1 + max((other.depth for other in node.upstream), default=0)
+        return self._nodes.setdefault((node.step, node.regions, digest(plain_settings(node.settings)), inputs), node)
+
+    def so_far(self, model: type[Model]) -> DataFrame[Model]:
+        """Refer to all that has been kept of a model, such as the tables of the levels above."""
+        parts = self.kept.get(model.stored_name(), [])
+        first = parts[0].source if parts else None
+        kept_as: Any = first.output_models[parts[0].output] if isinstance(first, Node) else model
+        return refer(kept_as, _among(parts))
+
+    def all_kept(self, model: type[Model]) -> DataFrame[Model]:
+        return all_of(model, self.kept[model.stored_name()])
+
+    def take_kept(self, model: type[Model]) -> DataFrame[Model]:
+        """Give all that is kept of a model to a step whose own output will be kept in its place."""
+        return all_of(model, self.kept.pop(model.stored_name()))
 
 
 @dataclass(frozen=True)
-class Engine:
-    """Where steps are computed, how many at once, and who is told of each."""
+class Scope:
+    """Adds steps to a graph, for some batches of regions."""
 
-    execute: Callable[[Step, list[Frame], dict[str, Any]], tuple[Frame, ...]] = call
-    slots: int = 1
-    progress: Callable[[str], None] = lambda _: None
-
-    def each(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """Do the work for each item, side by side if there are slots for it."""
-        if self.slots == 1 or len(items) < 2:
-            return [work(item) for item in items]
-        pool = ThreadPoolExecutor(self.slots)
-        try:
-            return [future.result() for future in [pool.submit(copy_context().run, work, item) for item in items]]
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
-@dataclass
-class Lineage:
-    """One run's steps. With no store, nothing is reused and nothing is kept."""
-
-    store: Store | None
-    engine: Engine = field(default_factory=Engine)
-
-    def __post_init__(self) -> None:
-        self.computed: set[str] = set()
-        self._done: dict[str, tuple[str, StepRecord, list[Ref]]] = {}
-        self._fresh: dict[str, Frame] = {}
-        self._frame = lru_cache(_FRAMES_KEPT)(self._read)
-
-    def _read(self, name: str) -> Frame:
-        fresh = self._fresh.get(name)
-        if fresh is None and self.store:
-            return runs.load_frame(self.store, name)
-        return self._fresh[name] if fresh is None else fresh
-
-    def run(self, regions: Sequence[str], step: Step, *inputs: Ref, **settings: Any) -> list[Ref]:
-        """Give the step's outputs. `regions` are those that it is for."""
-        plain, names = json.loads(to_json(settings)), [ref.digest for ref in inputs]
-        key = runs.step_key(step.name, step.code, plain, names)
-        if key not in self._done:
-            record = runs.find_step(self.store, key) if self.store else None
-            if record is None:
-                others = f" and {len(regions) - 1} more" if len(regions) > 1 else ""
-                self.engine.progress(f"{step.name.replace('_', ' ')}: {regions[0]}{others}")
-                outputs = list(self.engine.execute(step, [ref.load() for ref in inputs], settings))
-                record = StepRecord(key, step.name, step.code, plain, names, [frame_digest(f) for f in outputs])
-                self._keep(record, outputs)
-            depth = 1 + max((ref.depth for ref in inputs), default=0)
-            refs = [Ref(name, partial(self._frame, name), depth) for name in record.outputs]
-            self._done[key] = (json.dumps(list(regions)), record, refs)
-        return self._done[key][2]
-
-    def _keep(self, record: StepRecord, outputs: list[Frame]) -> None:
-        self.computed.add(record.key)
-        self._fresh |= zip(record.outputs, outputs, strict=True)
-        if self.store:
-            runs.save_step(self.store, record, outputs)
-            for name in record.outputs:  # from here on, only the bounded cache holds them
-                self._frame(name)
-                self._fresh.pop(name, None)
+    graph: Graph
+    batches: tuple[Regions, ...]
+    # Tells these steps from others of the same name and regions.
+    label: str = ""
+    # False for a side scenario, of which neither results nor findings are kept.
+    keeps: bool = True
 
     @property
-    def steps(self) -> list[tuple[str, StepRecord]]:
-        """Give each step with its regions, in an order that does not depend on which finished first."""
-        done = sorted(self._done.values(), key=lambda entry: (entry[2][0].depth, entry[0], entry[1].key))
-        return [(batch, record) for batch, record, _ in done]
+    def regions(self) -> Regions:
+        return tuple(region for batch in self.batches for region in batch)
+
+    def __call__(
+        self, step: Step[Arguments, Returned], /, *_: Arguments.args, **arguments: Arguments.kwargs
+    ) -> Returned:
+        """Run a step for each batch. A frame of which a batch has no rows is None."""
+        return self._add(step, arguments, self.batches, pooled=False)
+
+    def together(
+        self, step: Step[Arguments, Returned], /, *_: Arguments.args, **arguments: Arguments.kwargs
+    ) -> Returned:
+        """Run a step once for all the regions, where each one's result depends on the others."""
+        return self._add(step, arguments, (self.regions,), pooled=True)
+
+    def aside(self, scenario: str) -> "Scope":
+        return replace(self, label=scenario, keeps=False)
+
+    def keep(self, first: DataFrame[Model], *others: Frame) -> DataFrame[Model]:
+        """Make these results of the run, and give the first back."""
+        for rows in (first, *others) if self.keeps else ():
+            self.graph.kept.setdefault(cast(Ref, rows).model.stored_name(), []).extend(self.parts(rows))
+        return first
+
+    def parts(self, rows: Frame) -> list[Part]:
+        return cast(Ref, rows).parts_for(self.regions)
+
+    def _add(
+        self, step: Step[..., Returned], arguments: dict[str, Any], batches: Sequence[Regions], *, pooled: bool
+    ) -> Returned:
+        refs, settings = step.sort_arguments(arguments)
+        nodes = []
+        for batch in batches:
+            inputs = {name: ref.parts_for(batch) if ref else [] for name, ref in refs.items()}
+            given = {name: refs[name].model if parts else None for name, parts in inputs.items()}
+            node = Node(step, batch, inputs, settings, given, step.output_models(given), pooled, self.label)
+            nodes.append(self.graph.add(node))
+        outputs = {}
+        for name, model in nodes[0].output_models.items():
+            parts = [Part(node, name, node.regions) for node in nodes]
+            outputs[name] = Ref(model, _among(parts))
+            if model is Findings and self.keeps:
+                self.graph.findings += parts
+        return step.as_returned(outputs)

@@ -1,18 +1,22 @@
 """What a run is asked for, and what it gives."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Self
+from typing import Self, TypeVar
 
-from ...schemas.frames import Frame, Layout, Schema, canonical, stack
+from pandera.typing import DataFrame
+
 from ...schemas.periods import STAGES, Period
 from ...schemas.plan import Plan
+from ...schemas.rows import Frame, Rows, stack
+from ...schemas.stages import Findings, Layout, with_every_stage
 from ...sql import runs
 from ...sql.runs import Run
 from ...sql.store import Store
 from ...sql.vintages import Vintage, all_vintages
-from .graph import Ref
+
+Model = TypeVar("Model", bound=Rows)
 
 
 @dataclass(frozen=True)
@@ -34,20 +38,17 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Results:
-    """A run's frames by name, each in its batches."""
+    """A run's frames. `digests` has each batch's, by the name of its model."""
 
     period: str
     stage: str
     plan: Plan
-    refs: dict[str, list[Ref]]
+    digests: dict[str, list[str]]
+    load: Callable[[str], Frame]
 
     @classmethod
     def of(cls, store: Store, run: Run) -> Self:
-        refs = {
-            name: [Ref(digest, partial(runs.load_frame, store, digest)) for digest in digests]
-            for name, digests in run.results.items()
-        }
-        return cls(run.period, run.stage, Plan.model_validate(run.plan), refs)
+        return cls(run.period, run.stage, Plan.model_validate(run.plan), run.results, partial(runs.load_frame, store))
 
     @classmethod
     def before(cls, store: Store, period: Period, stage: str) -> Self | None:
@@ -57,17 +58,26 @@ class Results:
         return cls.of(store, run) if run else None
 
     @cached_property
-    def layout(self) -> Frame:
-        return canonical(self.refs["layout"][0].load(), Layout)
+    def layout(self) -> DataFrame[Layout]:
+        return Layout.as_stored(stack(self.by_population(Layout)))
 
-    def batches(self, name: str) -> Iterator[Frame]:
+    @cached_property
+    def findings(self) -> DataFrame[Findings]:
+        return Findings.as_stored(stack(self.by_population(Findings)))
+
+    def by_population(self, model: type[Rows]) -> Iterator[Frame]:
+        """Give each batch's rows as they were computed: once for a region and its only child."""
+        for name in self.digests.get(model.stored_name(), []):
+            yield with_every_stage(self.load(name))
+
+    def batches(self, model: type[Rows]) -> Iterator[Frame]:
         """Give each batch's rows, with those of a shared population repeated for each region that shares it."""
         sharing = self.layout.loc[self.layout["region"] != self.layout["shares"], ["region", "shares"]]
-        for frame in (ref.load() for ref in self.refs.get(name, [])):
-            if name not in ("findings", "forecast") and not sharing.empty:
+        for frame in self.by_population(model):
+            if "region" in frame and not sharing.empty:
                 copies = frame.rename(columns={"region": "shares"}).merge(sharing, on="shares")
                 frame = stack([frame, copies[list(frame.columns)]])
             yield frame
 
-    def frame(self, name: str, schema: Schema) -> Frame:
-        return canonical(stack(self.batches(name)), schema)
+    def rows(self, model: type[Model]) -> DataFrame[Model]:
+        return model.as_stored(stack(self.batches(model)))

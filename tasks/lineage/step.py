@@ -1,88 +1,165 @@
-"""The wrapper that makes a function a step: its frames are validated, and its code has a digest."""
+"""A step: a plain function whose annotations are its contract."""
 
-import re
-from collections.abc import Callable
-from functools import cache, cached_property, update_wrapper
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import update_wrapper
 from importlib import import_module
-from importlib.metadata import version
-from pathlib import Path
-from platform import python_version
-from typing import Any
+from types import NoneType
+from typing import Any, Generic, ParamSpec, Self, TypeVar, get_args, get_origin, get_type_hints
 
-from ...schemas.digests import digest
-from ...schemas.frames import Frame, Schema, canonical
+from pandera.typing import DataFrame
+from pydantic_core import to_jsonable_python
 
-_PACKAGE = Path(__file__).resolve().parents[2]
-_IMPORT = re.compile(r"^\s*from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_DATA_FILE = re.compile(r'with_name\("([\w.]+\.csv)"\)')
-# The libraries that can move a figure.
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "statsmodels")
+from ...schemas.digests import digest, frame_digest
+from ...schemas.errors import SchemaFault
+from ...schemas.plan import Section
+from ...schemas.rows import Frame, Rows
+from .code import code_digest, library_versions
+from .view import Facts, View
 
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+Explainer = Callable[[View], Facts]
 
-@cache
-def _source(path: Path) -> tuple[str, tuple[Path, ...]]:
-    """Give a file's digest, and the files of ours that it imports or reads."""
-    text = path.read_text(encoding="utf-8")
-    needs = [path.with_name(name) for name in _DATA_FILE.findall(text)]
-    for dots, module, names in _IMPORT.findall(text):
-        base = path.parents[len(dots) - 1].joinpath(*module.split("."))
-        needs += [base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names))]
-    return digest(text), tuple(need for need in needs if need.is_file())
+STEPS: dict[str, "Step[..., Any]"] = {}
+_validated: set[tuple[type[Rows], str]] = set()
 
 
-def code_digest(*paths: Path) -> str:
-    """Digest these files, and all the files of ours that they need."""
-    seen: dict[Path, str] = {}
-    waiting = [path.resolve() for path in paths]
-    while waiting:
-        if (path := waiting.pop()) not in seen:
-            seen[path], needs = _source(path)
-            waiting += needs
-    return digest(sorted((path.relative_to(_PACKAGE).as_posix(), text) for path, text in seen.items()))
+@dataclass(frozen=True)
+class Declaration:
+    """A method that a plan can name. A step that is given one has its code in its key."""
+
+    name: str
+    function: Callable[..., Any]
+    # Its section of the plan, once it is chosen for a run.
+    settings: Any = None
+
+    def set_to(self, settings: Section | None) -> Self:
+        return replace(self, settings=settings)
 
 
-@cache
-def _libraries() -> dict[str, str]:
-    return {name: version(name) for name in _LIBRARIES}
+@dataclass(frozen=True)
+class Slot:
+    """A frame that a step takes or gives. A TypeVar among `models` stands for any model below its bound."""
+
+    models: tuple[Any, ...]
+    optional: bool
+
+    def choices(self) -> list[type[Rows]]:
+        return [
+            choice
+            for model in self.models
+            for choice in (model.__bound__.__subclasses__() if isinstance(model, TypeVar) else [model])  # pyright: ignore
+        ]
 
 
-@cache
-def versions() -> dict[str, str]:
-    """Say what a run is computed with. `code` covers the DAG and every step."""
-    code = code_digest(_PACKAGE / "flows" / "life_tables.py")
-    return {"tabua": version("tabua"), "code": code, "python": python_version(), **_libraries()}
+def _slot(annotation: Any) -> Slot | None:
+    """Read `DataFrame[Model]`, or a union of such with or without None. Anything else is a setting."""
+    options = (annotation,) if get_origin(annotation) is DataFrame else get_args(annotation)
+    models = tuple(get_args(option)[0] for option in options if get_origin(option) is DataFrame)
+    return Slot(models, NoneType in options) if models else None
 
 
-def validated(frame: Frame, schema: Schema) -> Frame:
-    frame = canonical(frame, schema)
-    return frame if frame.empty else schema.validate(frame, inplace=True)
+def checked(frame: Frame, model: type[Rows]) -> tuple[Frame, str]:
+    """Give a frame in its model's order, with its digest. It is validated once for each digest."""
+    frame = model.of(frame)
+    name = frame_digest(frame)
+    if (model, name) not in _validated:
+        model.hold_to(frame)
+        _validated.add((model, name))
+    return frame, name
 
 
-class Step:
-    """A function of frames, by position, and settings, by name. Calling it gives a tuple of frames."""
+def _declarations(setting: Any) -> list[Declaration]:
+    return [item for item in (setting if isinstance(setting, tuple) else [setting]) if isinstance(item, Declaration)]
 
-    def __init__(self, function: Callable[..., Any], takes: tuple[Schema, ...], returns: tuple[Schema, ...]) -> None:
+
+def plain_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Give settings as JSON holds them. A declaration is known by its name and its own settings."""
+
+    def plain(setting: Any) -> Any:
+        if isinstance(setting, Declaration):
+            return {"name": setting.name, **to_jsonable_python(setting.settings or {})}
+        return [plain(item) for item in setting] if isinstance(setting, tuple) else to_jsonable_python(setting)
+
+    return {name: plain(setting) for name, setting in settings.items()}
+
+
+class Step(Generic[Arguments, Returned]):
+    """It takes frames and settings by name. It gives one frame, or a NamedTuple of frames."""
+
+    def __init__(self, function: Callable[Arguments, Returned]) -> None:
         update_wrapper(self, function)
-        self.function, self.takes, self.returns = function, takes, returns
-        self.name = function.__name__
+        self.function: Callable[..., Any] = function
+        self.name, self.signature = function.__name__, inspect.signature(function)
+        hints = get_type_hints(function)
+        self._returns = hints.pop("return")
+        self.inputs = {name: slot for name, hint in hints.items() if (slot := _slot(hint))}
+        self._gives_one = get_origin(self._returns) is DataFrame
+        given = {"rows": self._returns} if self._gives_one else get_type_hints(self._returns)
+        self._outputs = {name: get_args(hint)[0] for name, hint in given.items()}
+        self.explain: Explainer = lambda _: {}
+        STEPS[self.name] = self
 
-    @cached_property
-    def code(self) -> str:
-        return digest([code_digest(Path(self.function.__code__.co_filename)), _libraries()])
+    def explained_by(self, explainer: Explainer) -> Explainer:
+        """Say how the step shows in a trace. That is no part of its key."""
+        self.explain = explainer
+        return explainer
 
-    def __call__(self, *frames: Frame, **settings: Any) -> tuple[Frame, ...]:
-        given = self.function(*map(validated, frames, self.takes), **settings)
-        outputs = given if isinstance(given, tuple) else (given,)
-        return tuple(validated(frame, schema) for frame, schema in zip(outputs, self.returns, strict=True))
+    def code(self, settings: Mapping[str, Any]) -> str:
+        methods = [each.function for setting in settings.values() for each in _declarations(setting)]
+        return digest([code_digest(self.function, *methods), library_versions()])
+
+    def sort_arguments(self, arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Give the frames and the settings. A name that the step does not have is a TypeError."""
+        bound = self.signature.bind(**arguments)
+        bound.apply_defaults()
+        frames = {name: bound.arguments[name] for name in self.inputs}
+        return frames, {name: value for name, value in bound.arguments.items() if name not in frames}
+
+    def output_models(self, given: Mapping[str, type[Rows] | None]) -> dict[str, type[Rows]]:
+        """Hold the inputs' models to the annotations, and give those of the outputs."""
+        for name, slot in self.inputs.items():
+            model = given[name]
+            if model not in slot.choices() and not (model is None and slot.optional):
+                wanted = " or ".join(choice.__name__ for choice in slot.choices())
+                raise SchemaFault(f"{self.name} takes {wanted} as {name}, not {getattr(model, '__name__', None)}.")
+        variables = {slot.models[0]: given[name] for name, slot in self.inputs.items()}
+        return {name: variables[m] if isinstance(m, TypeVar) else m for name, m in self._outputs.items()}  # pyright: ignore
+
+    def as_returned(self, outputs: Mapping[str, Any]) -> Returned:
+        return outputs["rows"] if self._gives_one else self._returns(**outputs)
+
+    def compute(self, arguments: Mapping[str, Any], models: Mapping[str, type[Rows]]) -> dict[str, tuple[Frame, str]]:
+        """Call the function on frames that are known to be sound. Give each output, checked, with its digest."""
+        try:
+            returned = self.function(**arguments)
+            outputs = {"rows": returned} if self._gives_one else returned._asdict()
+            return {name: checked(outputs[name], model) for name, model in models.items()}
+        except SchemaFault as fault:
+            raise SchemaFault(f"In the step {self.name}: {fault.cause}") from None
+
+    def __call__(self, *_: Arguments.args, **arguments: Arguments.kwargs) -> Returned:
+        """Run the step by itself, on frames. Each is taken to be of the model whose columns it has."""
+        frames, settings = self.sort_arguments(arguments)
+        given: dict[str, type[Rows] | None] = dict.fromkeys(frames)
+        for name, frame in frames.items():
+            if frame is not None:
+                choices = self.inputs[name].choices()
+                model = next((m for m in choices if set(m.columns()) == set(frame.columns)), choices[0])
+                given[name], frames[name] = model, checked(frame, model)[0]
+        outputs = self.compute(frames | settings, self.output_models(given))
+        return self.as_returned({name: frame for name, (frame, _) in outputs.items()})
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Travel to a worker by name, so that it runs its own copy of the code."""
         return _find, (self.function.__module__, self.name)
 
 
-def _find(module: str, name: str) -> Step:
+def _find(module: str, name: str) -> Step[..., Any]:
     return getattr(import_module(module), name)
 
 
-def step(*takes: Schema, returns: tuple[Schema, ...]) -> Callable[[Callable[..., Any]], Step]:
-    return lambda function: Step(function, takes, returns)
+def step(function: Callable[Arguments, Returned]) -> Step[Arguments, Returned]:
+    return Step(function)

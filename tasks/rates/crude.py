@@ -1,31 +1,34 @@
 """Crude rates, in cohort or central form."""
 
+from typing import NamedTuple
+
 import numpy as np
+from pandera.typing import DataFrame
 
 from ...methods import rates as formulas
 from ...methods.arrays import Array, divide
 from ...methods.life_table import abridge, life_table, widths_of
 from ...methods.model_tables import west
-from ...schemas.errors import MissingData
 from ...schemas.findings import Notes, ages_where
-from ...schemas.frames import Births, Counts, Deaths, Findings, Frame, Rates, Roster, Schedule, stack
-from ...schemas.grids import Grid, Who, grids, populations
-from ...schemas.periods import Period
+from ...schemas.grids import Grid, Who, grids, parents_of, populations
+from ...schemas.kinds import Births
 from ...schemas.plan import Rates as RateSettings
+from ...schemas.rows import Frame
+from ...schemas.stages import AnyCounts, ClosedSchedule, Findings, Rates, Roster, with_every_stage
 from ..lineage.step import step
+from ..lineage.view import Facts, View
 
 OLD_FROM = 80
-EARLY_AGES = 5
 # With fewer deaths than this, a high crude q is only chance.
 _FEW_DEATHS = 5
 
 
-def _share_from_births(counts: Frame, births: Frame, years: int) -> dict[str, float]:
+def _share_from_births(counts: Frame, births: Frame | None) -> dict[str, float]:
     """Those born in a year and not there at its end died in the lower triangle, if nobody migrated."""
-    if births.empty:
+    if births is None:
         return {}
     infants = counts[(counts["age"] == 0) & (counts["sex"] == counts["sex"].max())].set_index("region")
-    born = births.groupby("region")["births"].sum()[births.groupby("region")["year"].nunique() == years]
+    born = births.groupby("region")["births"].sum()[births.groupby("region")["year"].nunique() == 2]  # both cohorts
     share = (born - infants["entrants"]) / (infants["lower"] + infants["unsplit_lower"])
     return share[share.between(0.5, 1.0)].to_dict()  # beyond these, migration or error has swamped the deaths
 
@@ -87,73 +90,60 @@ def rates_of(grid: Grid, deaths: Array, lived: Array, ax: Array) -> Grid:
     return grid.on(grid.ages).holding(deaths=deaths, person_years=lived, mx=mx, qx=qx, ax=ax)
 
 
-@step(Counts, Roster, Schedule, Counts, Births, returns=(Rates, Findings))
+class Crude(NamedTuple):
+    rates: DataFrame[Rates]
+    findings: DataFrame[Findings]
+
+
+def correction_factor(counts: Grid) -> Array:
+    """Give the deaths at the last stage for each one registered, and 1 where either is 0."""
+    scaled = (counts["registered"] > 0) & (counts["compatibilised"] > 0)
+    return np.where(scaled, divide(counts["compatibilised"], counts["registered"]), 1.0)
+
+
+def _check_old_ages(rates: Grid, doubtful: float, notes: Notes) -> None:
+    high = (widths_of(rates.ages) == 1) & (rates["qx"] > doubtful) & (rates.ages < rates.ages[-1])
+    odd = (rates.ages >= OLD_FROM) & (rates["deaths"] >= _FEW_DEATHS) & (high | (rates["person_years"] == 0))
+    for row in np.flatnonzero(odd.any(-1)):
+        message = f"Deaths at age {ages_where(rates, odd[row])} give a crude q above {doubtful:g}."
+        notes.warn(rates.regions[row], rates.sex, "old-ages", message)
+
+
+@step
 def crude_rates(
-    counts: Frame,
-    roster: Frame,
-    parents: Frame,
-    ancestors: Frame,
-    births: Frame,
+    *,
+    counts: AnyCounts,
+    roster: DataFrame[Roster],
+    parents: DataFrame[ClosedSchedule] | None = None,
+    ancestors: AnyCounts | None = None,
+    births: DataFrame[Births] | None = None,
     settings: RateSettings,
     doubtful: float,
-) -> tuple[Frame, Frame]:
+) -> Crude:
     """Give m and q. A correction divides the exposure, so that likelihoods rest on the registered deaths."""
-    above, source = (dict(zip(roster["region"], roster[name], strict=True)) for name in ("parent", "triangles_from"))
-    tables, triangles, born = populations(parents), populations(ancestors), _share_from_births(counts, births, 2)
+    parent_of, source = parents_of(roster), dict(zip(roster["region"], roster["triangles_from"], strict=True))
+    tables, triangles, born = populations(parents), populations(ancestors), _share_from_births(counts, births)
     parts, notes = [], Notes()
-    for whole in grids(counts):
-        is_cohort = np.isfinite(whole["entrants"][:, 0])
-        for grid in (whole.take(rows) for rows in (is_cohort, ~is_cohort) if rows.any()):
-            scaled = (grid["registered"] > 0) & (grid["compatibilised"] > 0)
-            factor = np.where(scaled, divide(grid["compatibilised"], grid["registered"]), 1.0)
+    for alike in grids(with_every_stage(counts)):
+        is_cohort = np.isfinite(alike["entrants"][:, 0])
+        for grid in (alike.take(rows) for rows in (is_cohort, ~is_cohort) if rows.any()):
+            factor, final = correction_factor(grid), grid["compatibilised"]
             if np.isfinite(grid["entrants"][0, 0]):
                 deaths, lived, ax = _cohort(grid, factor, _lower_shares(grid, source, triangles, born))
-                deaths = np.where(scaled, deaths, grid["compatibilised"] * 2 / 3)
+                # With none registered there are no triangles. The two cohorts have two of the three years' deaths.
+                deaths = np.where((grid["registered"] > 0) & (final > 0), deaths, final * 2 / 3)
             else:
-                deaths, lived = grid["compatibilised"] / factor, grid["person_years"] / factor
-                leaned_on = [tables.get((above[region], grid.sex)) for region in grid.regions]
+                deaths, lived = final / factor, grid["person_years"] / factor
+                leaned_on = [tables.get((parent_of[region], grid.sex)) for region in grid.regions]
                 ax = _central_a(grid, divide(deaths, lived), leaned_on, settings)
             rates = rates_of(grid, deaths, lived, ax)
+            _check_old_ages(rates, doubtful, notes)
             parts.append(rates.frame())
-            high = (widths_of(grid.ages) == 1) & (rates["qx"] > doubtful) & (grid.ages < grid.ages[-1])
-            odd = (grid.ages >= OLD_FROM) & (deaths >= _FEW_DEATHS) & (high | (lived == 0))
-            for row in np.flatnonzero(odd.any(-1)):
-                message = f"Deaths at age {ages_where(grid, odd[row])} give a crude q above {doubtful:g}."
-                notes.warn(grid.regions[row], grid.sex, "old-ages", message)
-    return stack(parts), notes.frame()
+    return Crude(Rates.of(*parts), notes.frame())
 
 
-def birth_years(period: Period) -> list[str]:
-    """Give the years whose births and deaths `early_ages_from_births` needs."""
-    return [str(year) for year in range(period.first - EARLY_AGES, period.last + 1)]
-
-
-@step(Rates, Births, Deaths, returns=(Rates,))
-def early_ages_from_births(
-    rates: Frame, births: Frame, deaths: Frame, period: Period, separation: list[float], boys_per_girl: float
-) -> Frame:
-    """Relate deaths at ages 0 to 4 to the cohorts' births, where censuses miss small children."""
-    years, parts = [int(year) for year in birth_years(period)], []
-    born = births.pivot_table("births", ["region", "sex"], "year", "sum")
-    young = deaths[deaths["age"].between(0, EARLY_AGES - 1)]
-    for grid in grids(rates):
-        if (
-            grid.ages[: EARLY_AGES + 1].tolist() != list(range(EARLY_AGES + 1))
-            or (young["age_end"] > young["age"] + 1).any()
-        ):
-            raise MissingData(
-                f'rates.early_ages = "births" needs single ages 0 to 4 from {years[0]} on, in {grid.regions[0]}.'
-            )
-        died, lived, ax = (grid[name].copy() for name in ("deaths", "person_years", "ax"))
-        for row, region in enumerate(grid.regions):
-            own = born.loc[[region]].droplevel("region").reindex(columns=years)
-            share = {"male": boys_per_girl, "female": 1.0, "total": 1 + boys_per_girl}[grid.sex] / (1 + boys_per_girl)
-            series = own.loc[grid.sex] if grid.sex in own.index else own.sum() * share
-            mine = young[(young["region"] == region) & ((young["sex"] == grid.sex) | (grid.sex == "total"))]
-            table = np.zeros((len(years), EARLY_AGES))
-            np.add.at(table, (mine["year"] - years[0], mine["age"]), mine["deaths"].to_numpy())
-            early = formulas.rates_from_births(series.to_numpy(float), table, period.length, np.array(separation))
-            died[row, :EARLY_AGES], ax[row, :EARLY_AGES] = early.deaths, early.ax
-            lived[row, :EARLY_AGES] = np.maximum(early.exposure - (1 - early.ax) * early.deaths, 0.0)
-        parts.append(rates_of(grid, died, lived, ax).frame())
-    return stack(parts)
+@crude_rates.explained_by
+def _explain(view: View) -> Facts:
+    form = "cohort form" if "entrants" in view.at_age(view.input("counts"), "entrants") else "central form"
+    after = view.at_age(view.output("rates"), "deaths", "person_years", "mx", "qx")
+    return {"summary": f"rates in {form}", "method": form, "after": after}

@@ -10,9 +10,9 @@ from ...schemas.plan import Plan
 from ...sql.releases import Release, all_releases
 from ...sql.store import now
 from ...sql.vintages import in_use
-from ...sql.workspace import Workspace
+from ...sql.workspace import OpenWorkspace
 from ..select.coverage import Coverage
-from ..select.sources import TOTAL, Sources
+from ..select.sources import Sources
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def scheduled(plan: Plan, year: int) -> list[Delivery]:
 
 
 class Calendar:
-    def __init__(self, workspace: Workspace, today: date) -> None:
+    def __init__(self, workspace: OpenWorkspace, today: date) -> None:
         self.workspace, self.plan, self.today = workspace, workspace.plan, today
         self._releases = all_releases(workspace.store)
 
@@ -67,10 +67,7 @@ class Calendar:
 
     def months_known(self, period: Period) -> int:
         """Count the last year's months that are in the store and have ended."""
-        root, year = self.sources.tree.root, str(period.last)
-        if year not in self.sources.times("monthly-deaths", root, TOTAL):
-            return 0
-        stored = min(block.row_count for block in self.sources.under("monthly-deaths", root, year, TOTAL))
+        stored = self.sources.months_held(period.last)
         return max(min(stored, 12 * (self.today.year - period.last) + self.today.month - 1), 0)
 
     def _waits_for(self, delivery: Delivery) -> str:
@@ -109,7 +106,9 @@ def icalendar(plan: Plan, deliveries: list[Delivery]) -> bytes:
 
     events = Events(prodid="-//tabua//release calendar//EN", version="2.0")
     for delivery in deliveries:
-        title = f"Life tables {delivery.period}, {delivery.stage}" + " (synthetic data)" * plan.office.synthetic
+        title = f"Life tables {delivery.period}, {delivery.stage}" + (
+            " (synthetic data)" if plan.office.synthetic else ""
+        )
         event = Event(summary=title, uid=f"{delivery.period}-{delivery.stage}@{plan.office.agency.lower()}.tabua")
         for name, value in (("dtstart", delivery.due), ("dtend", delivery.due + timedelta(1)), ("dtstamp", now())):
             event.add(name, value)

@@ -1,5 +1,6 @@
 """Freeze a run's published figures as a release."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -8,17 +9,18 @@ import sqlalchemy as sa
 
 from ...schemas.digests import frame_digest
 from ...schemas.errors import InputError, Refused, some
-from ...schemas.frames import FUNCTIONS, LIMITS, Figures, Findings, Frame, Regions, canonical, stack
+from ...schemas.kinds import RegionRows
+from ...schemas.rows import Frame, Rows, stack
+from ...schemas.stages import LIMITS, AbridgedTables, Expectancy, Figures, LifeTables
 from ...sql import releases
-from ...sql.releases import Release
+from ...sql.releases import Content, Release
 from ...sql.runs import Run
 from ...sql.store import Store
 from ...sql.vintages import all_vintages
 from ..lineage.results import Results
-from ..lineage.step import validated
 
 DECIMALS = {"mx": 6, "qx": 6, "ax": 3, "lx": 0, "dx": 0, "Lx": 0, "Tx": 0}
-SERIES = {"complete": "life_tables", "abridged": "abridged", "expectancy": "expectancy"}
+SERIES: dict[str, type[Rows]] = {"complete": LifeTables, "abridged": AbridgedTables, "expectancy": Expectancy}
 WIDE = "wide-interval"
 
 
@@ -30,27 +32,33 @@ class Publication:
     is_new: bool
 
 
-def published_content(results: Results) -> tuple[Frame, Frame]:
-    """Give the regions, and just the figures that the stage publishes, rounded once."""
-    plan, layout, rules = results.plan, results.layout, results.plan.publication
-    with_tables = layout.loc[layout["level"].map(plan.levels.publishes_tables).astype(bool), "region"]
-    headline = stack(results.batches("expectancy"))
-    parts = [headline.assign(series="expectancy", age_end=headline["age"] + 1, **dict.fromkeys(DECIMALS, np.nan))]
+def _staged(results: Results) -> Iterator[Frame]:
+    """Give the rows that the run's stage publishes."""
+    plan, layout = results.plan, results.layout
+    headline = results.rows(Expectancy)
+    headline = headline.assign(series="expectancy", age_end=headline["age"] + 1, **dict.fromkeys(DECIMALS, np.nan))
     if results.stage == "provisional":
-        parts = [parts[0][headline["age"].isin(rules.provisional_ages) & headline["sex"].isin(rules.provisional_sexes)]]
-    else:
-        for series in ("complete", "abridged"):
-            for rows in results.batches(SERIES[series]):
-                parts.append(
-                    rows[rows["region"].isin(with_tables) & (rows["age"] <= plan.tables.last_age)].assign(series=series)
-                )
-    figures, names = stack(parts), ["region", "sex"]
-    wide = headline.loc[headline["ex_upper"] - headline["ex_lower"] > rules.widest_interval, names].drop_duplicates()
-    is_wide = figures[names].merge(wide, how="left", indicator=True)["_merge"].to_numpy() == "both"
+        rules = plan.publication
+        yield headline[headline["age"].isin(rules.provisional_ages) & headline["sex"].isin(rules.provisional_sexes)]
+        return
+    yield headline
+    with_tables = layout.loc[layout["level"].map(plan.levels.publishes_tables).astype(bool), "region"]
+    for series in ("complete", "abridged"):
+        for rows in results.batches(SERIES[series]):
+            yield rows[rows["region"].isin(with_tables) & (rows["age"] <= plan.tables.last_age)].assign(series=series)
+
+
+def published_content(results: Results) -> Content:
+    """Give the regions, and just the figures that the stage publishes, rounded once."""
+    rules, headline, figures = results.plan.publication, results.rows(Expectancy), stack(_staged(results))
+    who = ["region", "sex"]
+    wide = headline.loc[headline["ex_upper"] - headline["ex_lower"] > rules.widest_interval, who].drop_duplicates()
+    is_wide = figures[who].merge(wide, how="left", indicator=True)["_merge"].to_numpy() == "both"
     figures["flag"] = np.where(is_wide & (rules.too_wide == "flag"), WIDE, "")
-    figures = figures[~is_wide] if rules.too_wide == "withhold" else figures
-    decimals = DECIMALS | dict.fromkeys(["ex", *LIMITS], rules.decimals)
-    return canonical(layout, Regions), validated(figures.round(decimals), Figures)
+    if rules.too_wide == "withhold":
+        figures = figures[~is_wide]
+    rounded = Figures.of(figures.round(DECIMALS | dict.fromkeys(["ex", *LIMITS], rules.decimals)))
+    return Content(RegionRows.within(results.layout), rounded)
 
 
 def replaces(new: Release, old: Release) -> bool:
@@ -69,7 +77,7 @@ def _country(regions: Frame, figures: Frame) -> str:
 
 
 def _standing(
-    connection: sa.Connection, run: Run, earlier: list[Release], content: tuple[Frame, Frame]
+    connection: sa.Connection, run: Run, earlier: list[Release], content: Content
 ) -> tuple[str, Release | None]:
     """Give a new release's status, and the release that it supersedes."""
     final = [release for release in earlier if release.stage != "provisional"]
@@ -88,7 +96,7 @@ def _standing(
 def _vet(store: Store, run: Run, results: Results, waiver: str | None) -> None:
     if waiver is not None and not waiver.strip():
         raise InputError("A waiver needs a reason. Give it as --waive TEXT.")
-    findings = results.frame("findings", Findings)
+    findings = results.findings
     faults = [f"{row.check} in {row.region}" for row in findings[findings["severity"] == "error"].itertuples()]
     faults += [f"{v} is withdrawn" for v in all_vintages(store) if v.withdrawn_at and v.id in run.used]
     if faults and not waiver:
@@ -98,47 +106,48 @@ def _vet(store: Store, run: Run, results: Results, waiver: str | None) -> None:
         )
 
 
+def _fit_to_publish(store: Store, run: Run, waiver: str | None) -> Content:
+    results = Results.of(store, run)
+    _vet(store, run, results, waiver)
+    content = published_content(results)
+    if content.figures.empty:
+        raise Refused(f"{run} has no sound figures that its stage publishes. See `tabua export checks --run {run}`.")
+    Figures.hold_to(content.figures)
+    return content
+
+
 def publish(
     store: Store,
     runs: list[Run],
+    *,
     reason: str = "",
     waiver: str | None = None,
     at: datetime | None = None,
     first_only: bool = False,
 ) -> list[Publication]:
     """Release all the runs or none. With `first_only`, a stage that has any release is left as it is."""
-    contents = []
-    for run in runs:
-        results = Results.of(store, run)
-        _vet(store, run, results, waiver)
-        regions, figures = published_content(results)
-        tables = figures[figures["series"] != "expectancy"]
-        if figures.empty or not (
-            np.isfinite(figures[["ex", *LIMITS]]).all(axis=None) and np.isfinite(tables[FUNCTIONS]).all(axis=None)
-        ):
-            raise Refused(
-                f"{run} has no sound figures that its stage publishes. See `tabua export checks --run {run}`."
-            )
-        contents.append((regions, figures))
-    done = []
+    contents, done = [_fit_to_publish(store, run, waiver) for run in runs], []
     with store.write() as connection:
         for run, content in zip(runs, contents, strict=True):
             earlier = [release for release in releases.read_releases(connection) if release.period == run.period]
             same = [release for release in (earlier if first_only else current(earlier)) if release.stage == run.stage]
-            if same and (first_only or same[-1].content_digest == releases.content_digest(*content)):
-                done.append(Publication(same[-1], False))
+            if same and (first_only or same[-1].content_digest == content.digest):
+                done.append(Publication(same[-1], is_new=False))
                 continue
             status, old = _standing(connection, run, earlier, content)
-            fields = {
-                "run": run.id,
-                "period": run.period,
-                "stage": run.stage,
-                "run_digest": run.digest,
-                "status": status,
-            }
-            fields |= {"supersedes": old and old.id, "reason": reason, "waiver": waiver or ""}
             release = releases.add_release(
-                connection, *content, at=at, synthetic=run.plan["office"]["synthetic"], **fields
+                connection,
+                content,
+                at,
+                run=run.id,
+                run_digest=run.digest,
+                period=run.period,
+                stage=run.stage,
+                status=status,
+                supersedes=old and old.id,
+                reason=reason,
+                waiver=waiver or "",
+                synthetic=run.plan["office"]["synthetic"],
             )
-            done.append(Publication(release, True))
+            done.append(Publication(release, is_new=True))
     return done

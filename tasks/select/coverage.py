@@ -1,15 +1,17 @@
-"""What a run can cover: its sexes, its regions, the years and dates of each, and its batches."""
+"""What a run can cover: its sexes, its regions, and the years and dates of each."""
 
-from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
+from typing import NamedTuple
+
+from pandera.typing import DataFrame
 
 from ...schemas.errors import InputError, MissingData, some, suggestion
 from ...schemas.findings import Notes
-from ...schemas.frames import Frame
 from ...schemas.periods import Period, decimal_year
-from ...schemas.plan import RELATIONAL, Plan
+from ...schemas.plan import Plan
 from ...schemas.plan_file import PLAN_FILE
+from ...schemas.stages import Layout
 from ...sql.vintages import Block
 from .sources import BOTH, TOTAL, Sexes, Sources
 
@@ -19,16 +21,21 @@ _LONGEST_GAP = 15
 _SHORTEST_GAP = 4
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Populations that one step handles."""
+class Dates(NamedTuple):
+    """The population dates that serve a period, and those that it lacks."""
 
-    method: str
-    heads: tuple[str, ...]
+    held: list[str]
+    lacking: list[str]
 
 
-def choose_dates(dates: set[str], period: Period) -> tuple[list[str], list[str]]:
-    """Give the population dates that serve the period, and those that it lacks."""
+class Censuses(NamedTuple):
+    """A period's census with the one before it, and the years of deaths from one to the other."""
+
+    dates: list[str]
+    years: list[str]
+
+
+def choose_dates(dates: set[str], period: Period) -> Dates:
     first, end = f"{period.first}-01-01", f"{period.last + 1}-01-01"
     inside = sorted(date for date in dates if first <= date <= end)
     # Yearly estimates must all be there. The period's ends may be lacking, since the cohort form does not use them.
@@ -36,13 +43,13 @@ def choose_dates(dates: set[str], period: Period) -> tuple[list[str], list[str]]
     if days:
         day = min(days)
         needed = [f"{year}{day}" for year in period.years if first < f"{year}{day}"] or [first, end]
-        return inside, [date for date in needed if date not in dates]
+        return Dates(inside, [date for date in needed if date not in dates])
     if inside:
-        return inside, []
+        return Dates(inside, [])
     before, after = [date for date in dates if date < first], [date for date in dates if date > end]
     if before and after and decimal_year(min(after)) - decimal_year(max(before)) <= _LONGEST_GAP:
-        return [max(before), min(after)], []
-    return [], [f"any date in {period}"]
+        return Dates([max(before), min(after)], [])
+    return Dates([], [f"any date in {period}"])
 
 
 def _pair(dates: set[str], day: str, year: int) -> bool:
@@ -60,7 +67,7 @@ class Coverage:
         self.sources, self.tree, self.plan, self.period, self.stage = sources, sources.tree, plan, period, stage
         self.notes = Notes()
         self.years = [str(year) for year in period.years if stage != "provisional" or year < period.last]
-        self._dates: dict[tuple[str, Sexes], tuple[list[str], list[str]]] = {}
+        self._dates: dict[tuple[str, Sexes], Dates] = {}
         self.is_grouped = cache(self._is_grouped)
         self.sexes = self._choose_sexes()
         self.heads = [self.tree.root]
@@ -72,20 +79,20 @@ class Coverage:
                 self._add_level(level, [code for code in codes if self.tree.head[code] == code])
         self._covered = set(self.heads)
 
-    def _population_dates(self, head: str, sexes: Sexes) -> tuple[list[str], list[str]]:
+    def _population_dates(self, head: str, sexes: Sexes) -> Dates:
         if (head, sexes) not in self._dates:
             own = choose_dates(self.sources.own_times("population", head, sexes), self.period)
-            if own[1]:  # its children's dates fill in only where its own do not suffice
+            if own.lacking:  # its children's dates fill in only where its own do not suffice
                 own = choose_dates(self.sources.times("population", head, sexes), self.period)
             self._dates[head, sexes] = own
         return self._dates[head, sexes]
 
     def dates(self, head: str) -> list[str]:
-        return self._population_dates(head, self.sexes)[0]
+        return self._population_dates(head, self.sexes).held
 
     def lacks(self, head: str, sexes: Sexes) -> list[str]:
         years = [year for year in self.years if year not in self.sources.times("deaths", head, sexes)]
-        dates = self._population_dates(head, sexes)[1]
+        dates = self._population_dates(head, sexes).lacking
         return [f"{what} {some(times)}" for what, times in (("deaths for", years), ("population on", dates)) if times]
 
     def _choose_sexes(self) -> Sexes:
@@ -135,39 +142,13 @@ class Coverage:
             changes[name] = section.model_copy(update={key: items})
         return self.plan.model_copy(update=changes)
 
-    def layout(self) -> Frame:
+    def layout(self) -> DataFrame[Layout]:
         regions = self.tree.frame.assign(shares=self.tree.frame["region"].map(self.tree.head))
         kept = regions["shares"].isin(self.heads) & ~regions["level"].isin(self._skipped)
-        return regions[kept & ((regions["level"] == 0) | (self.stage == "regional"))]
+        return Layout.of(regions[kept & ((regions["level"] == 0) | (self.stage == "regional"))])
 
     def parent(self, head: str) -> str:
         return next((above for above in self.tree.ancestors(head) if above in self._covered), "")
-
-    def method(self, head: str) -> str:
-        methods = [self.plan.levels.method(self.tree.level[member]) for member in self.tree.members[head]]
-        method = "graduate" if "graduate" in methods else methods[0]
-        if method in RELATIONAL and head == self.tree.root:
-            raise InputError(f'levels.methods begins with "{method}", but the country has no parent to lean on.')
-        return method
-
-    def levels(self) -> list[list[list[Batch]]]:
-        """Give each level's families of siblings, each in batches. Crude levels are cheap, so they are one family."""
-        levels = []
-        for level, heads in groupby(self.heads, self.tree.level.__getitem__):
-            families: dict[str, dict[str, list[str]]] = {}
-            for head in heads:
-                family = "" if self.plan.levels.method(level) == "crude" else self.parent(head)
-                families.setdefault(family, {}).setdefault(self.method(head), []).append(head)
-            levels.append([self._batches(family) for family in families.values()])
-        return levels
-
-    def _batches(self, family: dict[str, list[str]]) -> list[Batch]:
-        size = self.plan.scale.batch_size
-        return [
-            Batch(method, tuple(heads[at : at + size]))
-            for method, heads in family.items()
-            for at in range(0, len(heads), size)
-        ]
 
     def _death_blocks(self, head: str) -> list[Block]:
         return [block for year in self.years for block in self.sources.under("deaths", head, year, self.sexes)]
@@ -189,17 +170,9 @@ class Coverage:
             return ""
         return next((above for above in self.tree.ancestors(head) if above in self._covered and has(above)), "")
 
-    def roster(self, batch: Batch) -> Frame:
-        def leaned_on(head: str) -> bool:
-            return any(part in self._covered and self.method(part) in RELATIONAL for part in self.tree.parts(head))
-
-        rows = [(head, self.parent(head), self.triangles_from(head), leaned_on(head)) for head in batch.heads]
-        return Frame(rows, columns=["region", "parent", "triangles_from", "leaned_on"])
-
-    def censuses(self, head: str) -> tuple[list[str], list[str]]:
-        """Give the period's census with the one before it, and the years of deaths from one to the other."""
+    def censuses(self, head: str) -> Censuses:
         later = min(self.dates(head), key=lambda date: abs(decimal_year(date) - self.period.middle))
         dates = self.sources.times("population", head, self.sexes)
         earlier = max((date for date in dates if decimal_year(date) <= decimal_year(later) - _SHORTEST_GAP), default="")
         years = sorted(y for y in self.sources.times("deaths", head, self.sexes) if earlier[:4] <= y <= later[:4])
-        return ([earlier, later], years) if earlier and years else ([], [])
+        return Censuses([earlier, later], years) if earlier and years else Censuses([], [])

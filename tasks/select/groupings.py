@@ -1,12 +1,17 @@
 """Sums of rows whose age groups may differ."""
 
+from typing import TypeVar, cast
+
 import numpy as np
+from pandera.typing import DataFrame
 
 from ...methods.arrays import Array, divide
 from ...schemas.ages import MAX_AGE, OPEN, UNKNOWN
-from ...schemas.frames import INPUTS, Births, Children, Deaths, Frame, MonthlyDeaths, Parts, Population, canonical
-from ...schemas.kinds import KINDS
+from ...schemas.kinds import KINDS, InputRows
+from ...schemas.rows import Frame
+from ...schemas.stages import Parts
 from ..lineage.step import step
+from ..lineage.view import Facts, View
 
 AGES = np.arange(MAX_AGE + 1)
 
@@ -52,43 +57,19 @@ def add_rows(rows: Frame, kind: str) -> Frame:
     if "month" in keys:  # a month that some of the parts lack is not known
         parts = rows.groupby(keys)["month"].transform("size")
         rows = rows[parts == parts.groupby([rows[key] for key in keys[:3]]).transform("max")]
-    return canonical(rows.groupby(keys)[values].sum().reset_index(), INPUTS[kind])
+    return KINDS[kind].model.of(rows.groupby(keys)[values].sum().reset_index())
 
 
-def _add_up(rows: Frame, parts: Frame, kind: str) -> Frame:
-    return add_rows(rows.assign(region=rows["region"].map(parts.set_index("region")["parent"])), kind)
+Summed = TypeVar("Summed", bound=InputRows)
 
 
-@step(Deaths, Parts, returns=(Deaths,))
-def add_up_deaths(rows: Frame, parts: Frame) -> Frame:
+@step
+def add_up(*, rows: DataFrame[Summed], parts: DataFrame[Parts], kind: str) -> DataFrame[Summed]:
     """Give a region with no rows of its own the sum of its children's."""
-    return _add_up(rows, parts, "deaths")
+    wholes = rows["region"].map(parts.set_index("region")["parent"])
+    return cast(DataFrame[Summed], add_rows(rows.assign(region=wholes), kind))
 
 
-@step(Population, Parts, returns=(Population,))
-def add_up_population(rows: Frame, parts: Frame) -> Frame:
-    return _add_up(rows, parts, "population")
-
-
-@step(Births, Parts, returns=(Births,))
-def add_up_births(rows: Frame, parts: Frame) -> Frame:
-    return _add_up(rows, parts, "births")
-
-
-@step(MonthlyDeaths, Parts, returns=(MonthlyDeaths,))
-def add_up_months(rows: Frame, parts: Frame) -> Frame:
-    return _add_up(rows, parts, "monthly-deaths")
-
-
-@step(Children, Parts, returns=(Children,))
-def add_up_children(rows: Frame, parts: Frame) -> Frame:
-    return _add_up(rows, parts, "children")
-
-
-ADD_UP = {
-    "deaths": add_up_deaths,
-    "population": add_up_population,
-    "births": add_up_births,
-    "monthly-deaths": add_up_months,
-    "children": add_up_children,
-}
+@add_up.explained_by
+def _explain(view: View) -> Facts:
+    return {"method": f"the sum of its children's {view.settings['kind']}"}

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterable
 from functools import cache, partial
-
-import pandas as pd
+from itertools import groupby
 
 from ...schemas.digests import digest
 from ...schemas.errors import MissingData
-from ...schemas.frames import Frame, stack
-from ...schemas.kinds import KINDS
+from ...schemas.kinds import KINDS, REGIONS, MonthlyDeaths
+from ...schemas.rows import Frame, stack
 from ...sql import vintages as stored
 from ...sql.store import Store
 from ...sql.vintages import Block, Vintage
-from ..lineage.graph import NOTHING, Ref
+from ..lineage.graph import Given, Part
 from .groupings import add_rows
 
 Sexes = tuple[str, ...]
@@ -26,7 +25,7 @@ class Sources:
 
     def __init__(self, store: Store, vintages: list[Vintage]) -> None:
         self.store, self.vintages = store, vintages
-        versions = [vintage.id for vintage in vintages if vintage.kind == "regions"]
+        versions = [vintage.id for vintage in vintages if vintage.kind == REGIONS]
         if not versions:
             raise MissingData("There are no regions. Store them with `tabua ingest regions FILE`.", "regions")
         self.regions_vintage = versions[-1]
@@ -37,7 +36,7 @@ class Sources:
     def _blocks(self, kind: str) -> dict[tuple[str, str, str], Block]:
         """Give the block in force for each region, time and sex."""
         numbers = [vintage.id for vintage in self.vintages if vintage.kind == kind]
-        return {block[1:4]: block for block in stored.read_blocks(self.store, numbers)} if numbers else {}
+        return {block.place: block for block in stored.read_blocks(self.store, numbers)} if numbers else {}
 
     def _by_head(self, kind: str) -> dict[str, dict[str, dict[str, Block]]]:
         """Where a region and its only child both have rows, the finer serve, and then the later."""
@@ -47,6 +46,9 @@ class Sources:
             if head := self.tree.head.get(block.region):
                 own.setdefault(head, {}).setdefault(block.time, {})[block.sex] = block
         return own
+
+    def block(self, kind: str, head: str, time: str, sex: str) -> Block | None:
+        return self._own(kind).get(head, {}).get(time, {}).get(sex)
 
     def own(self, kind: str, head: str, time: str, sexes: Sexes) -> list[Block]:
         """Give the population's own blocks, if they cover these sexes. A total is the sum of the two where given."""
@@ -80,14 +82,22 @@ class Sources:
                     lacking.setdefault(head, []).append(time)
         return blocks, lacking
 
-    def ref(self, kind: str, blocks: list[Block], sexes: Sexes = BOTH) -> Ref:
+    def part(self, kind: str, blocks: list[Block], sexes: Sexes) -> Part:
         """Refer to the blocks' rows, each under its population's name."""
         content = sorted((self.tree.head[block.region], block.time, block.sex, block.digest) for block in blocks)
+        cells: dict[str, dict[str, list[str]]] = {}
+        for head, time, sex, _ in content:
+            cells.setdefault(head, {}).setdefault(time, []).append(sex)
+        alike: dict[tuple[tuple[str, ...], ...], list[str]] = {}
+        for head, by_time in cells.items():
+            for held, times in groupby(by_time, by_time.__getitem__):
+                alike.setdefault((tuple(times), tuple(held)), []).append(head)
+        listed = [[heads, list(times), list(held)] for (times, held), heads in alike.items()]
         load = partial(self._served, kind, blocks, sexes)
-        return Ref(digest([kind, sexes == TOTAL, content]), load) if blocks else NOTHING
+        return Part(Given(digest([kind, sexes == TOTAL, content]), load, kind, listed), "", tuple(cells))
 
     def _served(self, kind: str, blocks: list[Block], sexes: Sexes) -> Frame:
-        rows = self.read(kind, blocks)
+        rows = self.read(kind, blocks).drop(columns=["vintage", "source_row"])
         if any(self.tree.head[block.region] != block.region for block in blocks):
             rows["region"] = rows["region"].map(self.tree.head)
         summed = sexes == TOTAL and any(block.sex != "total" for block in blocks)
@@ -98,12 +108,14 @@ class Sources:
         by_vintage: dict[int, list[Block]] = {}
         for block in blocks:
             by_vintage.setdefault(block.vintage, []).append(block)
-        parts = []
-        for number, held in by_vintage.items():
-            regions, times = sorted({block.region for block in held}), sorted({block.time for block in held})
-            rows = stored.read_vintage(self.store, kind, number, regions, times)
-            if len(rows) != sum(block.row_count for block in held):
-                labels = pd.MultiIndex.from_frame(rows[KINDS[kind].keys[:3]].astype(str))
-                rows = rows[labels.isin([block[1:4] for block in held])]
-            parts.append(rows.assign(vintage=number))
-        return stack(parts)
+        return stack(
+            stored.read_checked(self.store, kind, number, held).assign(vintage=number)
+            for number, held in by_vintage.items()
+        )
+
+    def months_held(self, year: int) -> int:
+        """Count the months of a year for which the country's deaths are stored."""
+        kind, root = MonthlyDeaths.stored_name(), self.tree.root
+        if str(year) not in self.times(kind, root, TOTAL):
+            return 0
+        return min(block.row_count for block in self.under(kind, root, str(year), TOTAL))

@@ -1,11 +1,15 @@
 """Checks that look across a whole run."""
 
+from typing import NamedTuple
+
 import numpy as np
+from pandera.typing import DataFrame
 
 from ...schemas.errors import some
 from ...schemas.findings import Notes
-from ...schemas.frames import Expectancy, Findings, Frame, Layout, Totals, stack
 from ...schemas.plan import Checks
+from ...schemas.rows import Frame
+from ...schemas.stages import Expectancy, Findings, Layout, Totals
 from ..lineage.step import step
 
 
@@ -38,18 +42,30 @@ def _changes(expectancy: Frame, previous: Frame, limit: float, notes: Notes) -> 
     change = both["ex"] - both["ex_before"]
     # Periods that overlap differ by less than this from chance alone.
     chance = np.hypot(both["ex_upper"] - both["ex"], both["ex_upper_before"] - both["ex_before"])
-    for region, sex, age, years in both.assign(change=change)[change.abs() > limit + chance][
-        ["region", "sex", "age", "change"]
-    ].values:
+    unusual = both.assign(change=change)[change.abs() > limit + chance]
+    for region, sex, age, years in unusual[["region", "sex", "age", "change"]].itertuples(index=False):
         notes.warn(region, sex, "change", f"e{age} has changed by {years:+.2f} years from the period before.")
 
 
-@step(Findings, Totals, Expectancy, Expectancy, Layout, returns=(Findings, Expectancy))
+class Checked(NamedTuple):
+    findings: DataFrame[Findings]
+    expectancy: DataFrame[Expectancy]
+
+
+@step
 def check_run(
-    findings: Frame, totals: Frame, expectancy: Frame, previous: Frame, layout: Frame, limits: Checks
-) -> tuple[Frame, Frame]:
+    *,
+    findings: DataFrame[Findings],
+    totals: DataFrame[Totals],
+    expectancy: DataFrame[Expectancy],
+    previous: DataFrame[Expectancy] | None = None,
+    layout: DataFrame[Layout],
+    limits: Checks,
+) -> Checked:
     """Add the checks between regions and between periods to the steps' findings, and gather e0 and e65."""
     notes = Notes()
+    notes.rows += findings.itertuples(index=False, name=None)
     _children(totals, layout, limits, notes)
-    _changes(expectancy, previous, limits.change, notes)
-    return stack([findings, notes.frame()]), expectancy
+    if previous is not None:
+        _changes(expectancy, previous, limits.change, notes)
+    return Checked(notes.frame(), expectancy)

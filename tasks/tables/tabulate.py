@@ -1,18 +1,21 @@
-"""Life tables from closed schedules. A population whose table is not sound gets an error and no rows."""
+"""Life tables from closed schedules."""
+
+from typing import NamedTuple
 
 import numpy as np
+from pandera.typing import DataFrame
 
 from ...methods.arrays import Array, divide
 from ...methods.intervals import Z95
 from ...methods.life_table import LifeTable, abridge, abridged_ages, life_table
 from ...methods.table_functions import merge_sexes
 from ...schemas.ages import HEADLINE_AGES
-from ...schemas.findings import Notes, ages_where
-from ...schemas.frames import FUNCTIONS, Errors, Expectancy, Findings, Frame, LifeTables, Schedule, stack
-from ...schemas.grids import Grid, grids, populations
+from ...schemas.grids import Grid, grids, methods_of, populations
 from ...schemas.plan import Tables
-from ..fit.closure import methods_of
+from ...schemas.rows import Frame, stack
+from ...schemas.stages import FUNCTIONS, LIMITS, AbridgedTables, ClosedSchedule, Errors, Expectancy, LifeTables
 from ..lineage.step import step
+from ..lineage.view import Facts, View
 
 
 def _padded(grid: Grid, ages: int) -> tuple[LifeTable, Array]:
@@ -41,52 +44,41 @@ def _merged(schedules: Frame, boys_per_girl: float) -> Frame:
     return stack([others, *parts.values()]).sort_values(["region", "sex", "age"], ignore_index=True)
 
 
-def _sound(grid: Grid, notes: Notes) -> Array:
-    early = grid.ages < min(70, grid.ages[-1])
-    faults = {
-        "not-finite": (
-            ~np.isfinite(grid["qx"] + grid["ax"]),
-            "There is no rate at age {}: nobody lives there, or nobody dies in the open group. "
-            "Use wider age groups, or a method that leans on the parent.",
-        ),
-        "q-range": (
-            (grid["qx"] < 0) | (grid["qx"] > 1) | ((grid["qx"] == 1) & early),
-            "q is outside 0 to 1, or leaves nobody alive, at age {}. Check deaths against population there.",
-        ),
-        "no-interval": (
-            ~np.isfinite(grid["error"]),
-            "Most bootstrap draws could not be fitted: the deaths are too few.",
-        ),
-    }
-    sound = np.ones(len(grid.regions), bool)
-    for check, (bad, message) in faults.items():
-        for row in np.flatnonzero(bad.any(-1) & sound):
-            notes.error(grid.regions[row], grid.sex, check, message.format(ages_where(grid, bad[row])))
-            sound[row] = False
-    return sound
-
-
 def _rows(grid: Grid, table: LifeTable, error: Array, labels: Array) -> Frame:
     limits = {"ex_lower": np.maximum(table.ex - Z95 * error, 0.0), "ex_upper": table.ex + Z95 * error}
     return grid.frame(**{name: getattr(table, name) for name in FUNCTIONS}, **limits, method=labels)
 
 
-@step(Schedule, Errors, returns=(LifeTables, LifeTables, Expectancy, Findings))
-def tabulate(schedules: Frame, errors: Frame, settings: Tables) -> tuple[Frame, Frame, Frame, Frame]:
+def headline(tables: Frame) -> DataFrame[Expectancy]:
+    return Expectancy.within(tables[tables["age"].isin(HEADLINE_AGES)])
+
+
+class Tabulated(NamedTuple):
+    complete: DataFrame[LifeTables]
+    abridged: DataFrame[AbridgedTables]
+    expectancy: DataFrame[Expectancy]
+
+
+@step
+def tabulate(*, closed: DataFrame[ClosedSchedule], errors: DataFrame[Errors], settings: Tables) -> Tabulated:
     """Give the complete tables to omega, the abridged ones, and e0 and e65."""
-    schedules = schedules.assign(error=errors["error"])
+    schedules = closed.merge(errors.drop(columns="simulation_error"), validate="1:1")
     if settings.both_sexes == "ratio-at-birth":
         schedules = _merged(schedules, settings.sex_ratio_at_birth)
-    methods, notes, complete, abridged = methods_of(schedules), Notes(), [], []
+    methods, complete, abridged = methods_of(schedules), [], []
     for grid in grids(schedules):
-        grid = grid.take(_sound(grid, notes))
-        if grid.regions:
-            table = life_table(grid["qx"], grid["ax"], grid.ages)
-            labels = np.array([[methods[region, grid.sex]] for region in grid.regions])
-            complete.append(_rows(grid.on(grid.ages, grid.is_open), table, grid["error"], labels))
-            kept = np.isin(grid.ages, abridged_ages(settings.last_age))
-            abridged.append(
-                _rows(grid.on(grid.ages[kept]), abridge(table, grid.ages[kept]), grid["error"][:, kept], labels)
-            )
-    tables = stack(complete)
-    return tables, stack(abridged), tables[tables["age"].isin(HEADLINE_AGES)] if complete else tables, notes.frame()
+        table = life_table(grid["qx"], grid["ax"], grid.ages)
+        labels = np.array([[methods[region, grid.sex]] for region in grid.regions])
+        complete.append(_rows(grid.only(), table, grid["error"], labels))
+        kept = np.isin(grid.ages, abridged_ages(settings.last_age))
+        abridged.append(
+            _rows(grid.on(grid.ages[kept]), abridge(table, grid.ages[kept]), grid["error"][:, kept], labels)
+        )
+    tables = LifeTables.of(*complete)
+    return Tabulated(tables, AbridgedTables.of(*abridged), headline(tables))
+
+
+@tabulate.explained_by
+def _explain(view: View) -> Facts:
+    after = view.at_age(view.output("complete"), "qx", "lx", "ex", *LIMITS, "method")
+    return {"before": view.at_age(view.input("closed"), "qx"), "after": after}

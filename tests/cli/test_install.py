@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from office import ROOT
 
+pytestmark = pytest.mark.system
+
 
 def call(*command, **options):
     said = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)

@@ -1,26 +1,18 @@
+import json
 import re
 import shlex
 import zipfile
 
 import pandas as pd
 import pytest
-from office import ROOT, scaled, small_files, small_office, tabua
-from prov.model import ProvActivity, ProvDocument
-from tabua.schemas.digests import digest
+from office import ROOT, scaled, small_files, small_office, tabua, unguard
 
 
-def unguard(office, database):
-    office.sql(
-        "ALTER TABLE release_figures DISABLE TRIGGER USER"
-        if database == "postgres"
-        else "DROP TRIGGER release_figures_update"
-    )
-
-
-def test_verify_names_each_thing_that_was_altered(either, database):
+def test_verify_names_each_thing_that_was_altered(either):
     either("publish", either.run("2017-2019", "--stage", "national")["run"])
     assert "identical" in either("verify").out
-    unguard(either, database)
+    for table in ("release_figures", "deaths", "files"):
+        unguard(either, table)
     row, figure = (
         "region = 'X' AND year = 2012 AND sex = 'male' AND age = 70 AND triangle = 'lower'",
         "series = 'expectancy' AND sex = 'male' AND age = 65",
@@ -34,7 +26,7 @@ def test_verify_names_each_thing_that_was_altered(either, database):
     (outputs,) = either.sql("SELECT CAST(outputs AS TEXT) FROM steps WHERE name = 'crude_rates'")[0]
     either.sql(
         "UPDATE frames SET parquet = (SELECT parquet FROM frames WHERE digest <> :d LIMIT 1) WHERE digest = :d",
-        d=outputs[2:66],
+        d=json.loads(outputs)["rates"],
     )
     assert "The step crude_rates" in either("verify", code=1).out
     either.sql("UPDATE files SET gzipped = :junk", junk=b"junk")
@@ -145,6 +137,9 @@ def test_compare_splits_a_change_by_cause_and_by_age(small):
     assert set(causes.query("deaths != 0").index.get_level_values(0)) == {"X112"} and not causes["code"].any()
     alone = pd.DataFrame(small("compare", "run-1", population_alone, "--json").json["by_cause"])
     assert causes["population"].tolist() == alone["change"].tolist()
+    parted = {(row["step"], row["because"], row["regions"]) for row in found["steps"]}
+    assert {("assemble", "its population", "X"), ("assemble", "its deaths", "X111, X112")} <= parted
+    assert {because for step, because, _ in parted if step == "close"} == {"its settings"}
     assert re.search(r"code +period", small("compare", small.run("2016-2018")["run"], "run-3").out)
 
 
@@ -161,36 +156,6 @@ def test_new_regions_leave_old_releases_theirs(small):
     assert found["unmatched"] == ["X11", "X13", "X14"] and "X112" in {row["region"] for row in found["by_cause"]}
     assert small("export", "life-expectancy", "--release", "release-1").out == before
     small("verify")
-
-
-def test_trace_reaches_the_rows_of_the_files(small):
-    def walk(node):
-        return [node, *(found for source in node["sources"] for found in walk(source))]
-
-    nodes = walk(small("trace", "2017-2019", "X112", "male", "70", "--json").json)
-    assert (
-        nodes[0]["facts"]["ex"]
-        == small.export("life-tables").query("region == 'X112' and sex == 'male' and age == '70'")["ex"].item()
-    )
-    assert {
-        "tabulate",
-        "close",
-        "fit_schedule",
-        "crude_rates",
-        "assemble",
-        "the parent's table: 2017-2019 X11 male age 70",
-    } <= {node["name"] for node in nodes}
-    file = next(node["facts"] for node in nodes if node["facts"].get("holds") == "deaths")
-    content = (small.folder / "synthetic-deaths.csv").read_bytes()
-    rows = [content.decode().splitlines()[int(row) - 1] for row in file["rows_at_this_age"].split(", ")]
-    assert file["sha256"] == digest(content) and [row.split(",")[:4] for row in rows] == [
-        ["X112", str(year), "male", "70-74"] for year in (2017, 2018, 2019)
-    ]
-    summed = walk(small("trace", "2017-2019", "X1", "total", "0", "--json").json)
-    assert next(node["facts"]["regions"] for node in summed if node["facts"].get("holds") == "deaths") == "X11, X12"
-    document = ProvDocument.deserialize(content=small("trace", "2017-2019", "X112", "male", "70", "--prov").out)
-    assert len(list(document.get_records(ProvActivity))) == sum(node["kind"] == "step" for node in nodes)
-    assert "Did you mean" in small("trace", "2017-2019", "X113", "male", "70", code=2).err
 
 
 @pytest.mark.parametrize("guide", ["census-revision.md", "audit.md"])

@@ -1,80 +1,87 @@
-"""Every method can be reached from the plan, gives a sound table, and shows in the trace."""
-
-from typing import get_args
+"""Methods in a whole run. Their values are tested step by step, under tests/tasks."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from office import assert_life_table, small_files
-from tabua.schemas.plan import ClosureMethod
+from tabua.schemas.catalogue import LEVEL_METHODS, RELATIONAL_METHODS
+from tabua.tasks.fit.curves import Curve, fit_method
 
 
 def e0(office, region="X"):
     return office.export("life-expectancy").query("region == @region and sex == 'female' and age == '0'")["ex"].item()
 
 
-@pytest.mark.parametrize("method", [method for method in get_args(ClosureMethod) if method != "none"])
-def test_each_closure(small, method):
-    before, ages = e0(small), np.arange(45, 100)
-    small.write("age,mx\n" + "".join(f"{age},{2e-5 * 1.105**age:.6f}\n" for age in ages), "standard.csv")
-    small.set(
-        f"closure.method={method}", "closure.standard=standard.csv", "tables.last_age=115", "intervals.draws=20"
-    ).run()
-    assert_life_table(rows := small.export("life-tables"))
-    assert (rows[rows["age"].astype(int) >= 85].groupby(["region", "sex"])["qx"].diff().dropna() >= 0).all()
-    assert e0(small) == pytest.approx(before, abs=1.0)
-    assert f"method: {method}" in small("trace", "2017-2019", "X", "male", "95").out
+def test_a_new_method_takes_one_declaration(small, monkeypatch):
+    for catalogue in (LEVEL_METHODS, RELATIONAL_METHODS):
+        monkeypatch.setattr(catalogue, "declared", dict(catalogue))
+    assert "it should be one of" in small("sensitivity", "2017-2019", "--vary", "levels.methods.3=toy", code=2).err
+
+    @fit_method("toy", leans_on_parent=True)
+    def a_tenth_below_the_parent(rates, context):
+        return Curve(0.9 * context.standard.qx, context.standard.a0, context.standard.open_ex, "toy")
+
+    small("publish", small.set("levels.methods.3=toy").run()["run"])
+    qx = small.export("life-tables", "--sex", "male").query("age == '60'").set_index("region")["qx"]
+    assert qx["X112"] == pytest.approx(0.9 * qx["X11"])
+    assert "fitted by toy" in small("trace", "2017-2019", "X112", "male", "60").out
+    assert "fitted by the method toy" in (small.folder / "site/en/method.html").read_text()
 
 
-def test_a_closure_with_no_standard_says_so(small):
-    said = small.set("closure.method=himes-preston-condran")(
-        "run", "2017-2019", "--stage", "national", "--direct", code=1
-    )
+def test_a_closures_standard_comes_from_a_file_or_its_lack_is_named(small):
+    national = ("run", "2017-2019", "--stage", "national")
+    said = small.set("closure.method=himes-preston-condran")(*national, code=1)
     assert "no standard" in said.err and "closure.standard" in said.err
+    ages = np.arange(45, 113)
+    small.write(pd.DataFrame({"age": ages, "mx": 1 / (1 + np.exp(11 - 0.1 * ages))}), "standard.csv")
+    small.set("closure.standard=standard.csv")(*national)
+    mx = small.export("life-tables", "--sex", "male")["mx"].to_numpy()[92:]
+    np.testing.assert_allclose(np.diff(np.log(mx / (1 - mx)), 2), 0, atol=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("setting", "region", "shown"),
-    [
-        ("graduation.method=king-karup", "X11", "method: king-karup"),
-        ("graduation.method=gompertz", "X11", "method: gompertz"),
-        ("graduation.method=makeham", "X11", "method: makeham"),
-        ("levels.methods.3=topals", "X111", "method: topals"),
-        ("levels.methods.3=eb-topals", "X111", "method: eb-topals"),
-        ("levels.methods.3=graduate", "X111", "lowest bic"),
-        ("levels.methods.3=heligman-pollard", "X111", "method: heligman-pollard"),
-        ("levels.methods.3=crude", "X111", "keep crude"),
-        ("levels.methods.2=brass", "X11", "the parent's table: 2017-2019 X1 "),
-        ("brass.weights=equal", "X111", "weights equal"),
-        ("closure.cut_age=best-fit", "X", "cut_age best-fit"),
-        ("closure.method=none", "X", "the open group"),
-        ("rates.m_to_q=reed-merrell", "X111", "m_to_q reed-merrell"),
-        ("assembly.form=central", "X", "central form"),
-        ("assembly.person_years=mid-period", "X111", "person_years mid-period"),
-        ("compatibilisation.enabled=true", "X111", "deaths of the parent, X11"),
-    ],
-)
-def test_each_method_of_a_level(small, setting, region, shown):
-    before = e0(small, region)
-    small.set(setting).run()
+def test_levels_lean_on_each_other_and_are_scaled_to_each_other(small):
+    small.set('levels.methods=["crude", "topals", "brass", "eb-topals"]', "compatibilisation.enabled=true")
+    small.ingest("deaths", small_files()["deaths"].query("region == 'X111'").eval("deaths = deaths * 1.01"))
+    small.run()
     assert_life_table(small.export("life-tables"))
-    assert e0(small, region) == pytest.approx(before, abs=1.0)
-    assert shown in small("trace", "2017-2019", region, "female", "65").out
+    deaths = small.export("deaths", "--sex", "male").groupby("region")["compatibilised"].sum()
+    assert deaths["X111"] + deaths["X112"] == pytest.approx(deaths["X11"])
+    trace = small("trace", "2017-2019", "X111", "female", "65").out
+    assert all(
+        f"the parent's {what}: 2017-2019 {parent} " in trace
+        for what in ("table", "deaths")
+        for parent in ("X11", "X1", "X")
+    )
 
 
-def test_early_ages_from_births_agree_with_the_population(small):
-    before = small.export("life-tables").query("region == 'X' and sex == 'total'")["lx"].iloc[5]
-    assert "needs births for" in small.set("rates.early_ages=births")("run", "2017-2019", "--direct", code=2).err
+def test_births_serve_the_early_ages_and_do_not_undo_their_correction(small):
+    def q0(*settings):
+        small.set(*settings).run("2017-2019", "--stage", "national")
+        return small.export("life-tables").query("age == '0'")["qx"].tolist()
+
+    assert "needs births for" in small.set("rates.early_ages=births")("run", "2017-2019", code=2).err
     small.ingest("births", small_files()["births"])
+    born = small_files()["births"].query("sex == 'female' and 2016 <= year <= 2018")["births"].sum()
+    died = (
+        small_files()["deaths"]
+        .query("region == 'X' and sex == 'female' and age == '0'")
+        .groupby("year")["deaths"]
+        .sum()
+    )
+    assert q0()[0] == pytest.approx(died.loc[2016:2019] @ [0.7, 1, 1, 0.3] / born)
+    given = [(sex, age, qx) for sex in ("male", "female") for age, qx in (("0", 0.0296), ("1-4", 0.005))]
+    small.ingest(
+        "child-mortality", pd.DataFrame(given, columns=["sex", "age", "qx"]), "--region", "X", "--year", "2018"
+    )
+    corrected = q0("under_five.correct=true", "assembly.form=central")
+    assert corrected[:2] == pytest.approx([0.0296] * 2) and corrected == q0("rates.early_ages=population")
+
+
+def test_the_sexes_can_be_merged_though_their_tables_end_at_different_ages(small):
+    small.set("tables.both_sexes=ratio-at-birth", "closure.omega_by_sex={male=107, female=110}")
     small.run("2017-2019", "--stage", "national")
-    assert small.export("life-tables").query("sex == 'total'")["lx"].iloc[5] == pytest.approx(before, abs=60)
-    assert "early ages from births" in small("trace", "2017-2019", "X", "male", "0").out
-
-
-def test_the_sexes_can_be_merged_by_the_ratio_at_birth(small):
-    small.set("tables.both_sexes=ratio-at-birth", "closure.omega_by_sex={male=107, female=110}").run()
-    rows = small.export("life-expectancy").query("age == '0'").pivot(index="region", columns="sex", values="ex")
-    np.testing.assert_allclose(rows["total"], (1.06 * rows["male"] + rows["female"]) / 2.06)
-    assert "merged" in small("trace", "2017-2019", "X", "total", "0").out
+    e0 = small.export("life-expectancy").query("age == '0'").set_index("sex")["ex"]
+    assert e0["total"] == pytest.approx((1.06 * e0["male"] + e0["female"]) / 2.06)
 
 
 def test_figures_that_are_read_off_a_table(small):
@@ -92,7 +99,7 @@ def test_figures_that_are_read_off_a_table(small):
 
 
 def test_sensitivity_reuses_steps_and_records_no_run(small):
-    fits = small.sql("SELECT count(*) FROM steps WHERE name = 'fit_schedule' AND settings LIKE '%graduate%'")
+    fits = small.sql("SELECT count(*) FROM steps WHERE name = 'fit_schedule' AND settings LIKE '%\"gm\"%'")
     rows = (
         small("sensitivity", "2017-2019", "--vary", "closure.omega=108,112,125", "-o", "-")
         .rows.query("region == 'X' and sex == 'female' and age == '0'")
@@ -100,7 +107,7 @@ def test_sensitivity_reuses_steps_and_records_no_run(small):
     )
     assert rows["closure.omega=108"] < rows["closure.omega=112"] == e0(small) < rows["closure.omega=125"]
     assert small.sql("SELECT count(*) FROM runs") == [(1,)]
-    assert small.sql("SELECT count(*) FROM steps WHERE name = 'fit_schedule' AND settings LIKE '%graduate%'") == fits
+    assert small.sql("SELECT count(*) FROM steps WHERE name = 'fit_schedule' AND settings LIKE '%\"gm\"%'") == fits
     assert "Did you mean" in small("sensitivity", "2017-2019", "--vary", "closure.omegas=1,2", code=2).err
     assert (
         "no standard" in small("sensitivity", "2017-2019", "--vary", "closure.method=himes-preston-condran", code=1).err

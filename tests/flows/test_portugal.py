@@ -4,14 +4,14 @@ from office import assert_life_table, empty_office
 from published import portugal_differences
 from real_data import PORTUGAL, PORTUGAL_FILES
 from small_areas import held_out, real_results, simulate, world_of
+from tabua.api.workspace import Workspace
 from tabua.outputs.site.editions import Editions
-from tabua.sql.workspace import Workspace
 
 
 def test_every_published_figure_is_met(portugal):
     assert portugal.export("life-tables")["region"].nunique() == 36
     assert_life_table(portugal.export("life-tables"))
-    with Workspace.open(portugal.folder) as workspace:
+    with Workspace(portugal.folder) as workspace:
         rows = portugal_differences(workspace)
     assert len(rows) == len(pd.read_csv(PORTUGAL / "published" / "life-expectancy.csv"))
     assert (rows["difference"].abs() <= rows["level"].map({0: 0.30, 2: 0.45, 3: 0.60})).all()
@@ -52,8 +52,8 @@ def test_november_is_provisional_and_may_is_definitive(shared, tmp_path):
 def test_the_census_revises_the_series_and_the_page_is_near_ines(portugal):
     made = portugal.run("2008-2010..2018-2020", "--stage", "national")
     portugal("publish", *(each["run"] for each in made))
-    with Workspace.open(portugal.folder) as workspace:
-        first, *_, last = Editions(workspace.store).all
+    with Workspace(portugal.folder) as workspace:
+        first, *_, last = Editions(workspace.opened.store).all
     assert [last.share_reaching(*who) for who in (("male", 85), ("female", 85), ("total", 80))] == pytest.approx(
         [38.3, 59.1, 66.2], abs=1
     )

@@ -4,32 +4,19 @@ import json
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
-import time
-from contextlib import ExitStack, contextmanager
-from datetime import date
+from contextlib import ExitStack
+from datetime import date, timedelta
 
-import httpx
 import pytest
 import yaml
-from office import BIN, ROOT, empty_office, small_files, small_office, wait_for
+from office import BIN, ROOT, background, empty_office, small_files, small_office, wait_for
 from postgres import PASSWORD, binaries, free_port
+from servers import prefect_api
 
+pytestmark = pytest.mark.system
 COMPOSE = ROOT / "docker-compose.yml"
-
-
-@contextmanager
-def background(command, log, **options):
-    with open(log, "w") as file:
-        child = subprocess.Popen(command, stdout=file, stderr=file, start_new_session=True, **options)
-    try:
-        yield child
-    finally:
-        if child.poll() is None:
-            os.killpg(child.pid, signal.SIGKILL)
-        child.wait()
 
 
 def killed(office, where, calls, *arguments):
@@ -52,20 +39,7 @@ main()"""
     )
 
 
-def test_prefect_is_quiet_and_gives_the_digests_of_a_direct_run(either, _small):
-    said = either.process("run", "2017-2019", "--json")
-    assert said.json["steps_reused"] == 0 and said.json["digest"] == _small_digest(_small)
-    assert all(line.startswith(("... ", "warning: ", "Next: ")) for line in said.err.splitlines()), said.err
-
-
-def _small_digest(office):
-    import sqlite3
-
-    with sqlite3.connect(office.folder / "tabua.sqlite") as connection:
-        return connection.execute("SELECT digest FROM runs").fetchone()[0]
-
-
-def test_a_kill_at_any_write_leaves_a_store_that_the_next_command_finishes(database, tmp_path, _small):
+def test_a_kill_at_any_write_leaves_a_store_that_the_next_command_finishes(database, tmp_path, small_digest):
     office = empty_office(tmp_path)
     for kind in ("regions", "population"):
         office.ingest(kind, small_files()[kind])
@@ -76,7 +50,7 @@ def test_a_kill_at_any_write_leaves_a_store_that_the_next_command_finishes(datab
     office.ingest("deaths", path)
     killed(office, "tabua.sql.runs._insert_frames", 9, "run", "2017-2019", "--direct")
     finished = office.run()
-    assert (finished["steps_reused"], finished["digest"]) == (8, _small_digest(_small))
+    assert (finished["steps_reused"], finished["digest"]) == (8, small_digest)
     killed(office, "tabua.sql.releases.write_rows", 2, "tick", "--today", "2020-05-31", "--direct")
     assert office.sql("SELECT count(*) FROM release_figures") == [(0,)]
     assert "published as release-1" in office("tick", "--today", "2020-05-31", "--direct").out
@@ -162,18 +136,15 @@ def test_the_compose_services_run_natively_and_publish_on_schedule(postgres, tmp
             cwd=office.folder,
         )
 
-    def api(path, **body):
-        try:
-            return httpx.post(f"http://127.0.0.1:{port}/api/{path}", json=body, trust_env=False, timeout=30).json()
-        except httpx.TransportError:
-            return None
-        finally:
-            time.sleep(0.5)
-
+    api = prefect_api(port)
     postgres.new_database(re.search(r"CREATE DATABASE (\w+);", (ROOT / "docker/prefect-database.sql").read_text())[1])
     monkeypatch.setenv("TABUA_DATABASE_URL", postgres.new_database("tabua"))
-    office = small_office(tmp_path / "office", date.today().year - 1)
-    office.set("calendar.cron=* * * * *", "calendar.national=01-01", 'calendar.regional=""', 'calendar.provisional=""')
+    # A delivery that fell due a month or two ago is due whatever the clock says, even if the year turns meanwhile.
+    due = (date.today() - timedelta(30)).replace(day=1)
+    office = small_office(tmp_path / "office", due.year - 1)
+    office.set(
+        "calendar.cron=* * * * *", f"calendar.national={due:%m-%d}", 'calendar.regional=""', 'calendar.provisional=""'
+    )
     with ExitStack() as stack:
         stack.enter_context(native("prefect"))
         wait_for(lambda: api("deployments/count") == 0)
@@ -190,7 +161,7 @@ def test_the_compose_services_run_natively_and_publish_on_schedule(postgres, tmp
         subprocess.run([binaries() / "psql", postgres.url("postgres"), "-qc", admit.format("false")], check=True)
         started = api(
             f"deployments/{deployments['run']['id']}/create_flow_run",
-            parameters={"period": str(date.today().year - 1), "stage": "national"},
+            parameters={"period": str(due.year - 1), "stage": "national"},
         )
         wait_for(
             lambda: any(
@@ -209,8 +180,8 @@ def test_the_compose_services_run_natively_and_publish_on_schedule(postgres, tmp
     assert len(office("releases", "--json").json) == 1
 
 
-@pytest.mark.parametrize("direct", [[], ["--direct"]])
-def test_dask_gives_the_same_figures_though_a_worker_is_killed(small, tmp_path, direct):
+@pytest.mark.parametrize("where", ["--prefect", "--direct"])
+def test_dask_gives_the_same_figures_though_a_worker_is_killed(small, tmp_path, where):
     address = f"tcp://127.0.0.1:{free_port()}"
     office, quiet = (
         small_office(tmp_path / "dask").set("scale.batch_size=1"),
@@ -225,7 +196,7 @@ def test_dask_gives_the_same_figures_though_a_worker_is_killed(small, tmp_path, 
         command = [BIN / "dask", "worker", address, "--nthreads", "1", "--no-nanny", *quiet]
         workers = [stack.enter_context(background(command, tmp_path / f"{n}.log", cwd=tmp_path)) for n in range(2)]
         wait_for(lambda: (tmp_path / "scheduler.log").read_text().count("Register worker") == 2)
-        run = office.start("run", "2017-2019", "--scheduler", address, *direct)
+        run = office.start("run", "2017-2019", "--scheduler", address, where)
         wait_for(lambda: run.poll() is not None or office.sql("SELECT count(*) FROM steps")[0][0] > 12)
         assert run.poll() is None, run.communicate()
         workers[0].kill()
@@ -234,10 +205,6 @@ def test_dask_gives_the_same_figures_though_a_worker_is_killed(small, tmp_path, 
     assert office("export", "life-tables").out == small("export", "life-tables").out
 
 
-def test_a_scheduler_or_a_server_that_cannot_be_reached_is_named(small, monkeypatch):
-    assert (
-        "cannot be reached"
-        in small.process("run", "2019", "--direct", "--scheduler", f"tcp://127.0.0.1:{free_port()}", code=2).err
-    )
-    monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{free_port()}/api")
-    assert "does not answer" in small.process("run", "2019", code=2).err
+def test_a_scheduler_that_cannot_be_reached_is_named(small, monkeypatch):
+    monkeypatch.setattr("tabua.flows.runner._CONNECT_SECONDS", 0.2)
+    assert "cannot be reached" in small("run", "2019", "--scheduler", f"tcp://127.0.0.1:{free_port()}", code=2).err

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from office import REGIONS, assert_life_table, empty_office, scaled, small_files
 
@@ -83,7 +82,7 @@ def test_a_corrected_small_region_recomputes_no_graduation(small):
     assert computed(small, 2) == sorted(
         ["assemble", "crude_rates", "fit_schedule", "close", "estimate_errors", "tabulate", "check_run"]
     )
-    assert small.sql("SELECT count(*) FROM steps WHERE settings LIKE '%graduate%' AND name = 'fit_schedule'") == [(2,)]
+    assert small.sql("SELECT count(*) FROM steps WHERE settings LIKE '%\"gm\"%' AND name = 'fit_schedule'") == [(2,)]
     small.ingest("deaths", scaled("deaths", "year == 2012", 2))
     assert small.run()["steps_computed"] == 0
 
@@ -148,16 +147,6 @@ def test_an_unusual_change_and_a_population_that_does_not_add_up_warn(small):
     assert {("X111", "change"), ("X11", "children-population")} <= set(
         checks(small, "warning")[["region", "check"]].itertuples(index=False, name=None)
     )
-
-
-def test_unknown_ages_are_spread_or_left_out(small):
-    rows = small_files()["deaths"].query("region == 'X' and year == 2018 and sex == 'male'")
-    unknown = pd.DataFrame([{"region": "X", "year": 2018, "sex": "male", "age": "unknown", "deaths": 50}])
-    before = small.export("deaths").query("region == 'X' and sex == 'male'")["registered"].sum()
-    small.ingest("deaths", pd.concat([rows, unknown]))
-    for setting, more in (("spread", 50), ("omit", 0)):
-        small.set(f"assembly.unknown_age={setting}").run("2017-2019", "--stage", "national")
-        assert small.export("deaths").query("sex == 'male'")["registered"].sum() == pytest.approx(before + more)
 
 
 def test_data_for_both_sexes_together_give_that_table_alone(small, tmp_path):

@@ -99,7 +99,7 @@ def test_chiangs_error_is_the_spread_of_simulated_tables():
     drawn = random.binomial(3000, qx, (4000, 41)) / 3000
     spread = bootstrap_error(life_table(drawn, np.array(0.5), AGES).ex)
     np.testing.assert_allclose(
-        chiang_error(life_table(qx, np.array(0.5), AGES), 3000 * qx, False)[:30], spread[:30], rtol=0.05
+        chiang_error(life_table(qx, np.array(0.5), AGES), 3000 * qx, open_ended=False)[:30], spread[:30], rtol=0.05
     )
 
 

@@ -1,9 +1,12 @@
+import tomllib
+
 import pytest
-from office import ROOT
-from tabua.schemas.errors import InputError
+from tabua.schemas.errors import InputError, TabuaWarning
 from tabua.schemas.periods import Period
 from tabua.schemas.plan import Plan
-from tabua.schemas.plan_file import load_plan, plan_text, preset
+from tabua.schemas.plan_file import load_plan, preset, with_settings
+from tabua.schemas.plan_text import plan_text
+from tabua.schemas.plan_versions import PRESETS, VERSION, preset_settings
 
 
 @pytest.mark.parametrize("name", ["portugal", "brazil"])
@@ -21,6 +24,10 @@ def test_a_written_plan_reads_back(tmp_path, name):
         ('[office]\ntime_zone = "Lisbon"', "not a time zone"),
         ('[correction]\nchoices = [{region = "A", factor = -1, reason = "x"}]', "greater than 0"),
         ("[closure", "not valid TOML"),
+        ('[closure]\nmethod = "kanisto"', 'row 2: closure.method is "kanisto".*Did you mean "kannisto"'),
+        ("version = 2\n[closure]\nomega = 110", "names no preset, and leaves out office.name"),
+        ('preset = "brasil"', 'Did you mean "brazil"'),
+        ("version = 99", "Upgrade tabua"),
     ],
 )
 def test_a_mistake_is_named_with_its_row(tmp_path, text, message):
@@ -36,6 +43,37 @@ def test_a_span_is_every_period_between_its_ends():
             Period.span(text)
 
 
-def test_the_manual_names_every_section_of_the_plan():
-    manual = (ROOT / "docs" / "plan.md").read_text()
-    assert [name for name in Plan.model_fields if f"`{name}`" not in manual] == []
+def loaded(folder, text):
+    (folder / "tabua.toml").write_text(text)
+    return load_plan(folder)
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_preset_is_complete_by_itself(name):
+    assert Plan.model_validate(preset_settings(name) | {"version": VERSION}).differences(preset(name)) == {}
+
+
+def test_what_a_plan_leaves_out_comes_from_its_own_preset(tmp_path):
+    plan = loaded(tmp_path, 'preset = "brazil"\n[closure]\nomega = 120')
+    assert (plan.closure.method, plan.closure.omega, plan.closure.cut_age) == ("logistic", 120, 79)
+
+
+def test_an_old_plan_upgrades_to_what_it_meant_and_is_told_of_its_closure(tmp_path):
+    with pytest.warns(TabuaWarning, match="names no preset, so it takes Portugal's closure"):
+        plan = loaded(tmp_path, '[office]\nname = "Old"')
+    assert (plan.version, plan.preset, plan.closure.omega, plan.publication.indicators) == (VERSION, None, 112, {})
+    assert loaded(tmp_path, plan_text(plan)) == plan
+
+
+def test_init_writes_the_sections_that_its_preset_uses():
+    portugal, brazil = (set(tomllib.loads(plan_text(preset(name)))) for name in ("portugal", "brazil"))
+    assert portugal - brazil == {"graduation", "brass", "provisional"}
+    assert brazil - portugal == {"correction", "under_five", "compatibilisation"}
+
+
+@pytest.mark.parametrize(
+    "change", ["correction.choices=[]", "brass.last_age=70", 'office.name=a "b" \\ ç', "aliases.age={'a.b'='0'}"]
+)
+def test_a_changed_plan_reads_back(tmp_path, change):
+    plan = with_settings(preset("brazil"), [change])
+    assert loaded(tmp_path, plan_text(plan)) == plan

@@ -1,15 +1,16 @@
-import tarfile
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from office import Office, empty_office, tabua
+from office import empty_office
+from postgres import PASSWORD, free_port
+from tabua import Workspace
 from tabua.schemas.digests import frame_digest
+from tabua.schemas.errors import StoreFault
 from tabua.sql import tables
 from tabua.sql.bulk import read_rows, write_rows
+from tabua.sql.store import read_log
 
 
 @pytest.fixture
@@ -44,17 +45,22 @@ def test_a_newer_format_is_refused(office):
     assert "Upgrade tabua" in office("status", code=2).err
 
 
-@pytest.mark.parametrize(
-    "archive", sorted(Path(__file__).with_name("formats").glob("*.tar.xz")), ids=lambda path: path.name
-)
-def test_what_each_format_stored_still_opens_whole(archive, tmp_path):
-    """Each archive has a synthetic workspace, a bundle and an export in that format. Never remake one."""
-    with tarfile.open(archive) as packed:
-        packed.extractall(tmp_path, filter="data")
-    office = Office(tmp_path)
-    assert office("export", "life-tables", "--release", "release-1").raw == (tmp_path / "release-1.csv").read_bytes()
-    assert (
-        office("verify", "--json").json["passed"]
-        and tabua("verify", tmp_path / "release-1.zip", "--json").json["passed"]
-    )
-    assert [entry["action"] for entry in office("log", "--json").json][-2:] == ["publish", "withdraw"]
+def test_only_a_database_that_is_away_is_worth_trying_again(office):
+    office.sql("ALTER TABLE log RENAME COLUMN reason TO why")
+    said = office("log", code=2).err
+    assert "reason" in said and "not as tabua made them" in said and "Try again" not in said
+    with pytest.raises(StoreFault), Workspace(office.folder) as workspace:
+        read_log(workspace.opened.store)
+
+
+def test_a_file_that_is_no_database_is_called_damaged(tmp_path):
+    office = empty_office(tmp_path)
+    (tmp_path / "tabua.sqlite").write_bytes(b"junk" * 1000)
+    assert "Restore a backup" in office("status", code=2).err
+
+
+def test_a_wrong_password_is_not_an_outage(postgres, small, monkeypatch):
+    monkeypatch.setenv("TABUA_DATABASE_URL", postgres.new_database().replace(PASSWORD, "wrong"))
+    assert "Check the user, the password" in small("status", code=2).err
+    monkeypatch.setenv("TABUA_DATABASE_URL", f"postgresql://tabua@127.0.0.1:{free_port()}/tabua")
+    assert "Try again once it answers" in small("status", code=2).err

@@ -1,0 +1,24 @@
+"""The demo: a year's calendar on synthetic data, in a workspace of its own."""
+
+from pathlib import Path
+
+from ..flows.demo import PLAYS, demo, prepare_workspace
+from ..flows.runner import report_progress
+from ..flows.starting import Starter
+from ..outputs.files import write_file
+from ..outputs.formats import FORMATS
+from ..outputs.summaries import headline_table, run_heading
+from ..schemas.errors import one_of
+from .workspace import Workspace
+
+
+def play_demo(folder: Path, preset: str, *, prefect: bool) -> str:
+    """Play it, write the last run's report and tables, and say what happened."""
+    prepare_workspace(folder, one_of(preset, PLAYS, "a preset with a demo"))
+    with Workspace(folder) as workspace:
+        played = Starter(workspace.path, prefect)(demo, workspace=str(workspace.path), preset=preset)
+        last = workspace.get_run(played.runs[0].id)
+        report_progress("writing the report")
+        last.report(folder / "report.html")
+        write_file(folder / "life-tables.csv", FORMATS["csv"].write(last.exported("life-tables")))
+        return "\n".join([played.summary, "", run_heading(last.record), headline_table(last.results)])

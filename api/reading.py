@@ -1,0 +1,77 @@
+"""What a caller can give as a file, and say about it."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypedDict
+
+import pandas as pd
+
+from ..outputs.files import safe_name
+from ..readers.headers import dimension_of
+from ..readers.options import ReadOptions
+from ..readers.words import HEADERS, bare
+from ..schemas.errors import one_of
+
+# A file, or its rows.
+Source = str | os.PathLike[str] | pd.DataFrame
+
+
+class Reading(TypedDict, total=False):
+    """The flags of `tabua ingest`."""
+
+    region: str | None
+    sex: str | None
+    year: int | str | None
+    reference_day: str | None
+    # Your header, and which column it is.
+    columns: Mapping[str, str] | None
+    # Your label, and the region, sex or age that it means.
+    aliases: Mapping[str, str] | None
+    decimal: str | None
+    date_order: str | None
+    sheet: str | None
+    age_starts: bool
+    skip_unknown_regions: bool
+
+
+def _dimensions(meaning: str) -> tuple[str, ...]:
+    """A plain number may be an age or a region's code, and a total may be of anything."""
+    dimension = dimension_of(meaning, ("sex", "age"))
+    if dimension == "any":
+        return "region", "sex", "age"
+    return ("region", "age") if meaning.isdigit() else (dimension or "region",)
+
+
+def read_options(reading: Reading, sources: Sequence[Source] = ()) -> ReadOptions:
+    flags: dict[str, Any] = dict(reading)
+    aliases: dict[str, dict[str, str]] = {"columns": {}, "region": {}, "sex": {}, "age": {}}
+    names = sorted({*HEADERS.values(), "year", "date"} - {"time"})
+    for header, name in (flags.pop("columns", None) or {}).items():
+        aliases["columns"][header] = name if bare(name) in HEADERS else one_of(name, names, "a column")
+    for label, meaning in (flags.pop("aliases", None) or {}).items():
+        for dimension in _dimensions(meaning):
+            aliases[dimension][label] = meaning
+    if mark := flags.get("decimal"):
+        flags["decimal"] = one_of({".": "point", ",": "comma"}.get(mark) or mark, ("point", "comma"), "a decimal mark")
+    elif sources and all(isinstance(source, pd.DataFrame) for source in sources):
+        flags["decimal"] = "point"
+    if flags.get("date_order"):
+        one_of(flags["date_order"], ("dmy", "mdy"), "an order of day and month")
+    return ReadOptions.checked(flags | {"aliases": aliases}, "The option")
+
+
+@contextmanager
+def as_files(sources: Sequence[Source], name: str) -> Iterator[list[Path]]:
+    """A frame is written as CSV, which is then read and kept like any other file. Its first row is row 2."""
+    with tempfile.TemporaryDirectory(prefix="tabua-") as scratch:
+        paths = []
+        for number, source in enumerate(sources, 1):
+            if isinstance(source, pd.DataFrame):
+                paths.append(Path(scratch, f"{safe_name(name)}-frame{number if len(sources) > 1 else ''}.csv"))
+                source.to_csv(paths[-1], index=any(source.index.names))
+            else:
+                paths.append(Path(source))
+        yield paths

@@ -1,0 +1,145 @@
+"""A recipe on its way to results: planned from the index of blocks, computed, checked, and perhaps recorded."""
+
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import version
+from platform import python_version
+
+from ..schemas.catalogue import CLOSURES, ESTIMATORS, GRADUATIONS, LEVEL_METHODS
+from ..schemas.digests import digest, frame_digest
+from ..schemas.kinds import REGIONS
+from ..schemas.rows import Frame, stack
+from ..schemas.stages import Blocks, Expectancy, Layout
+from ..sql import runs
+from ..sql.runs import Run
+from ..sql.store import Store
+from ..tasks.audit.mended import MENDED
+from ..tasks.lineage.code import code_digest, library_versions
+from ..tasks.lineage.edges import Lineage
+from ..tasks.lineage.graph import Graph, all_of, held
+from ..tasks.lineage.results import Recipe, Results
+from ..tasks.lineage.work import Work
+from ..tasks.select.coverage import Coverage
+from ..tasks.select.inputs import Inputs
+from ..tasks.select.sources import Sources
+from . import life_tables as dag
+from .provisional import provisional_tables
+from .runner import Runner
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Say what a run is computed with. `code` covers the DAG, every step and every method."""
+    methods = [each.function for known in (LEVEL_METHODS, GRADUATIONS, CLOSURES, ESTIMATORS) for each in known.values()]
+    code = code_digest(Computation.__init__, *methods)
+    ours = {"tabua": version("tabua"), "code": code, "faults_mended": str(len(MENDED))}
+    return ours | {"python": python_version(), **library_versions()}
+
+
+class Computation:
+    """Raises MissingData, before any step is computed, if the store lacks what the recipe needs."""
+
+    def __init__(self, sources: Sources, recipe: Recipe, *, reuse: bool = True) -> None:
+        self.store, self.graph = sources.store, Graph()
+        self.work = Work(sources.store if reuse else None)
+        self.coverage = Coverage(sources, recipe.plan, recipe.period, recipe.stage)
+        rows, plan = Inputs(self.graph, self.coverage), self.coverage.plan_by_population()
+        if recipe.stage == "provisional":
+            months = sources.months_held(recipe.period.last) if recipe.through_month is None else recipe.through_month
+            recipe = replace(recipe, through_month=months)
+            provisional_tables(self.graph, rows, plan, through_month=months)
+        else:
+            dag.life_tables(self.graph, rows, plan)
+        self.recipe = recipe
+        self.used = sorted({sources.regions_vintage, *(block.vintage for _, block in rows.used)})
+        self._blocks, self._layout = rows.blocks(), self.coverage.layout()
+
+    @property
+    def input_digests(self) -> dict[str, str]:
+        """Digest the rows that the run reads, by kind."""
+        by_kind = {str(kind): frame_digest(rows) for kind, rows in self._blocks.groupby("kind")}
+        return by_kind | {REGIONS: digest(frame_digest(self._layout))}
+
+    @property
+    def lineage(self) -> Lineage:
+        return Lineage.of(self.graph, self.work)
+
+    def finish(self, runner: Runner, before: Results | None = None) -> Results:
+        """Compute what is not yet computed, and check the run, against the period `before` if there is one."""
+        previous = None
+        if before:
+            previous = all_of(Expectancy, [held(stack(before.by_population(Expectancy)), ())])
+        dag.checks(self.graph, self.coverage, previous=previous)
+        runner.perform([(self.graph, self.work)])
+        digests = {name: [self.work.digest_of(part) for part in parts] for name, parts in self.graph.kept.items()}
+        digests |= {
+            Layout.stored_name(): [frame_digest(self._layout)],
+            Blocks.stored_name(): [frame_digest(self._blocks)],
+        }
+        own, recipe = self._own_frames(), self.recipe
+
+        def load(name: str) -> Frame:
+            return own[name] if name in own else self.work.frame(name)
+
+        return Results(str(recipe.period), recipe.stage, recipe.plan, digests, load)
+
+    def _own_frames(self) -> dict[str, Frame]:
+        """Give the results that no step made."""
+        return {frame_digest(frame): frame for frame in (self._layout, self._blocks)}
+
+    def record(self, runner: Runner, reason: str = "") -> Run:
+        recipe = self.recipe
+        results = self.finish(runner, Results.before(self.store, recipe.period, recipe.stage))
+        computed, lineage = sum(map(self.work.was_computed, self.graph.nodes)), self.lineage
+        values = {
+            "period": results.period,
+            "stage": recipe.stage,
+            "through_month": recipe.through_month,
+            "publishable": not (results.findings["severity"] == "error").any(),
+            "steps_computed": computed,
+            "steps_reused": len(lineage.steps) - computed,
+            "plan": recipe.plan.model_dump(mode="json"),
+            "versions": versions(),
+            "vintages": [vintage.id for vintage in recipe.vintages],
+            "used": self.used,
+            "inputs": self.input_digests,
+            "results": results.digests,
+        }
+        return runs.save_run(
+            self.store, values, steps=lineage.steps, edges=lineage.edges, frames=self._own_frames(), reason=reason
+        )
+
+
+def planned(store: Store, recipes: list[Recipe], *, reuse: bool = True) -> list[Computation]:
+    sources: dict[tuple[int, ...], Sources] = {}
+    computations = []
+    for recipe in recipes:
+        numbers = tuple(vintage.id for vintage in recipe.vintages)
+        if numbers not in sources:
+            sources[numbers] = Sources(store, recipe.vintages)
+        computations.append(Computation(sources[numbers], recipe, reuse=reuse))
+    return computations
+
+
+def try_out(store: Store, recipe: Recipe, runner: Runner, *, reuse: bool = True) -> Results:
+    """Compute a recipe's results without recording a run."""
+    return planned(store, [recipe], reuse=reuse)[0].finish(runner)
+
+
+def record_all(computations: list[Computation], runner: Runner, reason: str = "") -> list[Run]:
+    """Compute the periods, side by side where the runner can, and record them in order."""
+    done = []
+    while computations:
+        batch, computations = computations[: runner.slots], computations[runner.slots :]
+        runner.perform([(each.graph, each.work) for each in batch])
+        done += [each.record(runner, reason) for each in batch]
+    return done
+
+
+def lineage_of(store: Store, run: Run, runner: Runner) -> tuple[Lineage, Results]:
+    """Give a run's stored graph and results. Format 0001 kept no edges, so such a run's are those of a replay."""
+    if edges := runs.edges_of(store, run.id):
+        return Lineage(runs.steps_of(store, run.id), edges), Results.of(store, run)
+    (replay,) = planned(store, [Recipe.of(store, run)], reuse=False)
+    results = replay.finish(runner)
+    return replace(replay.lineage, is_replay=True), results

@@ -1,0 +1,33 @@
+"""The flow that stores files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..readers.options import ReadOptions
+from ..sql.workspace import OpenWorkspace
+from ..tasks.ingest.files import Receipt, ingest_files
+from .outcome import Outcome
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ingested(Outcome):
+    receipts: list[Receipt]
+
+
+def ingest(
+    workspace: str,
+    kind: str,
+    files: list[str],
+    label: str = "",
+    options: dict[str, Any] | None = None,
+    *,
+    dry_run: bool = False,
+) -> Ingested:
+    """Store files as vintages. `options` are the flags of `tabua ingest`, such as {"reference_day": "12-31"}."""
+    with OpenWorkspace.open(workspace) as opened:
+        paths = [Path(file) for file in files]
+        receipts = ingest_files(
+            opened, kind, paths, ReadOptions.checked(options or {}, "options"), label=label, dry_run=dry_run
+        )
+    return Ingested(summary="\n".join(map(str, receipts)), receipts=receipts)

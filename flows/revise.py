@@ -1,0 +1,97 @@
+"""The flow that reruns what has been released, and releases what has moved."""
+
+from dataclasses import dataclass, replace
+
+from ..outputs.site.build import refresh_site
+from ..outputs.summaries import aligned
+from ..schemas.errors import InputError
+from ..schemas.rows import Frame
+from ..sql.releases import Release, all_releases, content_of
+from ..sql.runs import Run, get_run
+from ..sql.vintages import in_use
+from ..sql.workspace import OpenWorkspace
+from ..tasks.audit.comparison import side_by_side
+from ..tasks.audit.mended import mended_since
+from ..tasks.lineage.results import Recipe, Results
+from ..tasks.release import publishing
+from .computation import planned
+from .outcome import Outcome
+from .runner import Runner, runner_for
+
+# Sections of the plan that cannot move a figure.
+_NO_FIGURES = ("office", "checks", "calendar", "aliases", "scale")
+
+
+@dataclass(frozen=True)
+class Revision:
+    release: Release
+    run: Run
+    causes: list[str]
+    # Old beside new. None where every published figure is as before.
+    figures: Frame | None
+
+    def __str__(self) -> str:
+        old = self.release
+        lines = [f"{old.period} {old.stage} ({old}): {', '.join(self.causes)} changed. Rerun as {self.run}."]
+        lines.append("  No published figure moves." if self.figures is None else aligned(self.figures, indent=2))
+        if not self.run.publishable:
+            lines.append(f"  It is not publishable: see `tabua export checks --run {self.run}`.")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Revised(Outcome):
+    revisions: list[Revision]
+    published: list[Release]
+
+
+def _rerun(workspace: OpenWorkspace, release: Release, reason: str, runner: Runner) -> Revision | None:
+    """Give None where nothing that the release rests on has changed."""
+    store = workspace.store
+    old = get_run(store, release.run)
+    before = Recipe.of(store, old)
+    (computation,) = planned(store, [replace(before, plan=workspace.plan, vintages=in_use(store))])
+    inputs = computation.input_digests
+    causes = [kind for kind in sorted(inputs | old.inputs) if inputs.get(kind) != old.inputs.get(kind)]
+    causes += [key for key in before.plan.differences(workspace.plan) if not key.startswith(_NO_FIGURES)]
+    causes += [f"the code ({fault.name})" for fault in mended_since(old)]
+    if not causes:
+        return None
+    run = computation.record(runner, reason)
+    content = publishing.published_content(Results.of(store, run))
+    moved = content.digest != release.content_digest
+    return Revision(release, run, causes, side_by_side(content_of(store, release.id), content) if moved else None)
+
+
+def revise(
+    workspace: str,
+    reason: str,
+    publish: bool = False,  # noqa: FBT001, FBT002 (a released signature)
+    *,
+    waive: str | None = None,
+    scheduler: str | None = None,
+) -> Revised:
+    """Rerun each released period whose inputs or plan have changed. `publish` releases all that moved, or none."""
+    if not reason.strip():
+        raise InputError("A revision needs a reason. Give one with --reason.")
+    with OpenWorkspace.open(workspace) as opened:
+        standing = sorted(publishing.current(all_releases(opened.store)), key=lambda each: (each.period, each.id))
+        with runner_for(opened.plan, scheduler) as runner:
+            reruns = {release: _rerun(opened, release, reason, runner) for release in standing}
+        revisions, published = [revision for revision in reruns.values() if revision], []
+        if publish:
+            moved = [revision.run for revision in revisions if revision.figures is not None]
+            published = [each.release for each in publishing.publish(opened.store, moved, reason=reason, waiver=waive)]
+        if published:
+            refresh_site(opened)
+    untouched = [release for release in standing if not reruns[release]]
+    lines = [f"{each.period} {each.stage} ({each}): its inputs and plan are unchanged." for each in untouched]
+    lines += map(str, revisions)
+    lines += [f"Published {each}: {each.period}, superseding release-{each.supersedes}." for each in published]
+    return Revised(
+        summary="\n".join(lines) or "Nothing has been released, so there is nothing to revise.",
+        went_well=bool(published) or all(revision.run.publishable for revision in revisions),
+        runs=tuple(revision.run for revision in revisions),
+        revisions=revisions,
+        published=published,
+    )

@@ -1,0 +1,55 @@
+"""Life tables from one file of deaths and person-years, with no workspace."""
+
+from pathlib import Path
+
+from pandera.typing import DataFrame
+
+from ..readers.options import ReadOptions
+from ..readers.read import read_file
+from ..schemas.errors import InputError, some
+from ..schemas.findings import finding_lines
+from ..schemas.plan import Plan
+from ..schemas.rows import Frame, stack
+from ..schemas.stages import Findings, GivenCounts, LifeTables
+from ..tasks.counts.given import take_counts
+from ..tasks.fit.families import Family, Member
+from ..tasks.lineage.graph import Graph, Scope, all_of, held
+from ..tasks.lineage.work import Work
+from ..tasks.rates.crude import crude_rates
+from .life_tables import tables_from_rates
+from .runner import Runner
+
+# Steps know a population by region and sex, so a file's region and year together stand for the region.
+_JOINT = "\x1f"
+
+
+def _tables_from_counts(graph: Graph, family: Family, plan: Plan, *, rows: DataFrame[GivenCounts]) -> None:
+    """Join the DAG at its crude rates."""
+    run = Scope(graph, family.batches)
+    given = run(take_counts, rows=rows, settings=plan.assembly, limits=plan.checks)
+    crude = run(
+        crude_rates, counts=given.counts, roster=family.roster, settings=plan.rates, doubtful=plan.checks.old_age_qx
+    )
+    run.keep(*tables_from_rates(run, family, plan, rates=crude.rates))
+
+
+def tables_of_file(path: Path, options: ReadOptions, plan: Plan, method: str) -> tuple[Frame, list[str]]:
+    """Give the tables, with `period` as a column, and the warnings. Raise if any table cannot be made."""
+    (reading,) = read_file(path, "table", None, options)
+    rows = reading.rows.assign(population_name=reading.rows["region"] + _JOINT + reading.rows["year"])
+    names = rows.drop_duplicates("population_name").set_index("population_name")
+    counts = GivenCounts.within(rows.assign(region=rows["population_name"]))
+    family = Family(dict.fromkeys(names.index, Member(method)), batch_size=len(names))
+
+    graph, work = Graph(), Work(store=None)
+    _tables_from_counts(graph, family, plan, rows=all_of(GivenCounts, [held(counts, tuple(names.index))]))
+    Runner().perform([(graph, work)])
+
+    findings = Findings.of(*map(work.load, graph.findings))
+    findings["region"] = findings["region"].map((names["region"] + " " + names["year"]).str.strip())
+    if len(errors := findings[findings["severity"] == "error"]):
+        who = some(dict.fromkeys((errors["region"] + " " + errors["sex"]).str.strip()))
+        raise InputError(f"{path.name}: there is no table for {who}. {errors['message'].iloc[0]}")
+    tables = stack(map(work.load, graph.kept[LifeTables.stored_name()]))
+    tables = tables.assign(region=tables["region"].map(names["region"]), period=tables["region"].map(names["year"]))
+    return tables, reading.warnings + finding_lines(findings, "warning")

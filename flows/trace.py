@@ -1,0 +1,15 @@
+"""Follow one figure back to its files."""
+
+from ..sql.runs import Run
+from ..sql.store import Store
+from ..tasks.audit.items import Trace
+from ..tasks.audit.trace import Figure, trace_figure
+from ..tasks.lineage.results import Results
+from .computation import lineage_of
+from .runner import Runner
+
+
+def trace(store: Store, run: Run, *, region: str, sex: str, age: str) -> Trace:
+    figure = Figure.asked(Results.of(store, run), str(run), region=region, sex=sex, age=age)
+    lineage, results = lineage_of(store, run, Runner())
+    return trace_figure(store, run, figure, lineage=lineage, results=results)

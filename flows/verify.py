@@ -1,0 +1,108 @@
+"""Check a store, and recompute its releases from their inputs with nothing reused."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..schemas.errors import InputError, Refused, SchemaFault
+from ..schemas.stages import BY_AGE, LifeTables
+from ..sql import runs
+from ..sql.releases import Release, all_releases, content_of
+from ..sql.runs import Run
+from ..sql.store import Store
+from ..sql.vintages import all_vintages
+from ..tasks.audit import integrity
+from ..tasks.audit.agreement import disagreement
+from ..tasks.audit.mended import mended_since
+from ..tasks.lineage.results import Recipe, Results
+from ..tasks.release.publishing import SERIES, current
+from .computation import try_out, versions
+from .runner import Runner, report_progress
+
+IDENTICAL, SAME, DIFFERENT = "identical", "same as published", "different"
+MOVED = "moved by a mended fault"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    release: Release
+    verdict: str
+    detail: str = ""
+    # A release that a mended fault has moved passes once another has taken its place.
+    passed: bool = True
+
+
+@dataclass(frozen=True)
+class Verification:
+    faults: list[str]
+    verdicts: list[Verdict]
+    vintages: int
+    steps: int
+
+    @property
+    def passed(self) -> bool:
+        return not self.faults and all(verdict.passed for verdict in self.verdicts)
+
+
+def _changed_since(run: Run) -> str:
+    changed = [
+        f"{name} {run.versions.get(name, 'none')[:12]} -> {now[:12]}"
+        for name, now in versions().items()
+        if run.versions.get(name) != now
+    ]
+    return f"Changed since: {', '.join(changed)}." if changed else "The code and the libraries are the same."
+
+
+def _before_rounding(store: Store, run: Run, fresh: Results) -> str:
+    try:
+        both = Results.of(store, run).rows(LifeTables).merge(fresh.rows(LifeTables), on=list(BY_AGE))
+    except Refused:  # an altered frame, which is reported as a fault
+        return ""
+    ex, upper = (np.abs(both[f"{name}_x"] - both[f"{name}_y"]).max() for name in ("ex", "ex_upper"))
+    simulated = (
+        f" Simulated limits differ by up to {upper:.3f}, within their Monte Carlo error."
+        if upper > 1e-6 + 2 * ex
+        else ""
+    )
+    return f"Before rounding, ex differs by at most {ex:.1e} years.{simulated} "
+
+
+def _recompute(store: Store, release: Release, *, is_current: bool) -> Verdict:
+    run = runs.get_run(store, release.run)
+    try:
+        fresh = try_out(store, Recipe.of(store, run), Runner(), reuse=False)
+    except (InputError, Refused, SchemaFault, LookupError, ValueError) as error:  # altered records may hold anything
+        return Verdict(release, DIFFERENT, f"It cannot be recomputed: {str(error).splitlines()[0]}", passed=False)
+    moved = disagreement(content_of(store, release.id), fresh)
+    if moved and (faults := mended_since(run)):
+        named = "; ".join(f"{fault.name}, by which {fault.effect}" for fault in faults)
+        advice = "`tabua revise` corrects it." if is_current else "It has been superseded."
+        detail = f"It was made with the fault {named}. Against the recomputed figures, {moved}. {advice}"
+        return Verdict(release, MOVED, detail, passed=not is_current)
+    if moved:
+        return Verdict(
+            release, DIFFERENT, f"Against the recomputed figures, {moved}. {_changed_since(run)}", passed=False
+        )
+    if all(fresh.digests[model.stored_name()] == run.results.get(model.stored_name()) for model in SERIES.values()):
+        return Verdict(release, IDENTICAL)
+    return Verdict(release, SAME, _before_rounding(store, run, fresh) + _changed_since(run))
+
+
+def verify(store: Store, only: Release | None = None, *, chained: bool = True) -> Verification:
+    """Check everything, or all that one release rests on. A bundle has one link of the chain, so is not `chained`."""
+    chain, vintages = all_releases(store), all_vintages(store)
+    if only:
+        behind = runs.get_run(store, only.run).vintages
+        vintages = [vintage for vintage in vintages if vintage.id in behind]
+    steps = [step.record for step in runs.steps_of(store, only.run)] if only else runs.all_steps(store)
+    faults = list(integrity.check_chain(chain)) if chained else []
+    for vintage in vintages:
+        report_progress(f"checking {vintage}")
+        faults += integrity.check_vintage(store, vintage)
+    faults += integrity.check_steps(store, steps)
+    verdicts, standing = [], current(chain)
+    for release in [only] if only else chain:
+        faults += integrity.check_release(store, release)
+        faults += integrity.check_run(store, runs.get_run(store, release.run), release)
+        verdicts.append(_recompute(store, release, is_current=release in standing))
+    return Verification(faults, verdicts, len(vintages), len(steps))

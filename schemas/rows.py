@@ -1,0 +1,165 @@
+"""What every frame's model shares: exact columns and types, unique keys, and one order of rows."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any, Self, cast, get_type_hints
+
+import numpy as np
+import pandas as pd
+from pandera.errors import SchemaError, SchemaErrors
+from pandera.pandas import DataFrameModel, Field
+from pandera.typing import DataFrame
+
+from .ages import MAX_AGE, SEXES, UNKNOWN
+from .errors import SchemaFault, some
+
+Frame = pd.DataFrame
+TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+# Far above any real count, and far below where sums lose their units.
+_LARGEST = 1e15
+
+
+def sex_column() -> Any:
+    return Field(isin=SEXES)
+
+
+def age_column(*, or_unknown: bool = False) -> Any:
+    return Field(ge=UNKNOWN if or_unknown else 0, le=MAX_AGE)
+
+
+def amount(*, nullable: bool = False) -> Any:
+    """A count, a rate or a number of years: finite, and not negative."""
+    return Field(ge=0, le=_LARGEST, nullable=nullable)
+
+
+def share(*, nullable: bool = False) -> Any:
+    return Field(ge=0, le=1, nullable=nullable)
+
+
+def any_number() -> Any:
+    """A statistic, which some rows do not have."""
+    return Field(nullable=True)
+
+
+def stack(frames: Iterable[Frame]) -> Frame:
+    """Put frames one under another. Empty ones give only their columns, and only if there is nothing else."""
+    parts = list(frames)
+    return pd.concat([part for part in parts if not part.empty] or parts[:1] or [Frame()], ignore_index=True)
+
+
+def _cast_exactly(column: pd.Series, dtype: Any) -> pd.Series | None:
+    """Give the column in another type, or None if a value would change."""
+    is_text = pd.api.types.infer_dtype(column) == "string"
+    if dtype == TEXT or is_text:
+        return column.astype(TEXT) if dtype == TEXT and is_text else None
+    try:
+        converted = column.astype(dtype)
+    except (ValueError, TypeError):
+        return None
+    return converted if ((converted == column) | (converted.isna() & column.isna())).all() else None
+
+
+class Rows(DataFrameModel):
+    """`keys` are unique, and put the rows in order. `name` is the one that a run keeps such rows under."""
+
+    def __init_subclass__(cls, keys: Sequence[str] = (), name: str = "", **options: Any) -> None:
+        config: dict[str, Any] = {"strict": True, "name": name or cls.__name__}
+        if keys:
+            config["unique"] = list(keys)
+        cls.Config = cast(Any, type("Config", (), config))
+        super().__init_subclass__(**options)
+
+    @classmethod
+    def stored_name(cls) -> str:
+        return cast(Any, cls.__config__).name
+
+    @classmethod
+    def key_columns(cls) -> list[str]:
+        return list(cast(Any, cls.__config__).unique)
+
+    @classmethod
+    def dtypes(cls) -> dict[str, Any]:
+        return _dtypes(cls)
+
+    @classmethod
+    def columns(cls) -> list[str]:
+        return list(_dtypes(cls))
+
+    @classmethod
+    def is_by_region(cls) -> bool:
+        """Tell whether a region can be given its own rows alone."""
+        return "region" in _dtypes(cls)
+
+    @classmethod
+    def of(cls, *frames: Frame) -> DataFrame[Self]:
+        """Stack frames in the model's types and order. Another column, a lossy cast or a repeated key is a fault."""
+        frame = frames[0] if len(frames) == 1 else stack(frames)
+        if frame.empty:
+            return cast(DataFrame[Self], _empty(cls).copy())
+        if odd := set(frame.columns) ^ set(cls.columns()):
+            raise SchemaFault(f"The columns are not those of {cls.__name__}: see {some(sorted(odd))}.")
+        return cls._in_order(cls._typed(frame), unique=True)
+
+    @classmethod
+    def from_tuples(cls, rows: Iterable[tuple[Any, ...]]) -> DataFrame[Self]:
+        return cls.of(Frame(list(rows), columns=cls.columns()))
+
+    @classmethod
+    def within(cls, frame: Frame) -> DataFrame[Self]:
+        """Take the model's columns from a frame that has more."""
+        return cls.of(frame if frame.empty else frame[cls.columns()])
+
+    @classmethod
+    def as_stored(cls, frame: Frame) -> DataFrame[Self]:
+        """Put stored rows in order, whatever has become of them. Their digest is what judges them."""
+        return cls.of() if frame.empty else cls._in_order(frame[cls.columns()], unique=False)
+
+    @classmethod
+    def hold_to(cls, frame: Frame) -> None:
+        """Check ranges, keys and identities."""
+        try:
+            if not frame.empty:
+                cls.to_schema().validate(frame, inplace=True)
+        except (SchemaError, SchemaErrors) as error:
+            raise SchemaFault(f"Some rows are not sound {cls.__name__}. {str(error)[:300].splitlines()[0]}.") from None
+
+    @classmethod
+    def _typed(cls, frame: Frame) -> Frame:
+        converted = {}
+        for (name, dtype), held in zip(cls.dtypes().items(), frame.dtypes[cls.columns()], strict=True):
+            if held != dtype:
+                converted[name] = _cast_exactly(frame[name], dtype)
+                if converted[name] is None:
+                    raise SchemaFault(f"The column {name} of {cls.__name__} would change on becoming {dtype}.")
+        frame = frame.assign(**converted) if converted else frame
+        return frame if list(frame.columns) == cls.columns() else frame[cls.columns()]
+
+    @classmethod
+    def _in_order(cls, frame: Frame, *, unique: bool) -> DataFrame[Self]:
+        ranks = np.array([pd.factorize(frame[key], sort=True)[0] for key in cls.key_columns()])
+        order = np.lexsort(ranks[::-1])
+        if unique and (repeated := (np.diff(ranks[:, order]) == 0).all(0)).any():
+            key = frame[cls.key_columns()].iloc[order[repeated.argmax()]]
+            raise SchemaFault(f"{cls.__name__} has two rows for {some(key)}.")
+        if (np.diff(order) < 0).any():
+            frame = frame.take(order)
+        return cast(DataFrame[Self], frame.reset_index(drop=True))
+
+
+@cache
+def _dtypes(model: type[Rows]) -> dict[str, Any]:
+    """They are read from the annotations, since pandera imports Dask to build a schema, which is slow."""
+    types = {
+        str: TEXT,
+        int: np.dtype("int64"),
+        float: np.dtype("float64"),
+        bool: np.dtype(bool),
+        object: np.dtype(object),
+    }
+    hints = get_type_hints(model).items()
+    return {name: types[hint] for name, hint in hints if not name.startswith("_") and name != "Config"}
+
+
+@cache
+def _empty(model: type[Rows]) -> Frame:
+    return Frame({name: pd.Series(dtype=dtype) for name, dtype in model.dtypes().items()})

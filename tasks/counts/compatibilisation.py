@@ -1,0 +1,75 @@
+"""Make regions add up."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pandera.typing import DataFrame
+
+from ...methods.arrays import Array, divide, regroup
+from ...methods.compatibilisation import scale_to_parent
+from ...schemas.findings import Notes, ages_where
+from ...schemas.grids import Grid, Who, parents_of, populations
+from ...schemas.stages import CorrectedCounts, Findings, RegisteredCounts, Roster, ScaledCounts, with_every_stage
+from ..lineage.step import step
+from ..lineage.view import Facts, View
+from .assemble import given_sexes, with_total
+
+
+def _scaled(children: list[Grid], parent: Grid, notes: Notes) -> list[Array]:
+    """Scale on the groups that all share. Infants may not end below their registered deaths."""
+    ages = parent.ages
+    for child in children:
+        ages = np.intersect1d(ages, child.ages)
+    deaths = np.concatenate([regroup(child["corrected"], child.ages, ages) for child in children])
+    floor = np.zeros(deaths.shape)
+    if 1 in ages:
+        floor[:, 0] = [child["registered"][0, 0] for child in children]
+    scaled = scale_to_parent(deaths, regroup(parent["compatibilised"][0], parent.ages, ages), floor)
+    if (unmet := np.asarray(np.isnan(scaled).any(0))).any():
+        groups = ages_where(parent.on(ages), unmet)
+        message = (
+            f"No scaling of its children's deaths meets its total at age {groups}: they have none there, "
+            "or their registered infant deaths alone pass it."
+        )
+        notes.error(parent.regions[0], parent.sex, "compatibilisation", message)
+    scaled = np.where(unmet, deaths, scaled)
+    results = []
+    for child, before, after in zip(children, deaths, scaled, strict=True):
+        group = np.searchsorted(ages, child.ages, side="right") - 1
+        first = np.isin(child.ages, ages)  # a group with no deaths can only be an infant's, held at its floor
+        results.append(after[group] * np.where(before[group] > 0, divide(child["corrected"][0], before[group]), first))
+    return results
+
+
+class Scaled(NamedTuple):
+    counts: DataFrame[ScaledCounts]
+    findings: DataFrame[Findings]
+
+
+@step
+def compatibilise(
+    *,
+    counts: DataFrame[RegisteredCounts] | DataFrame[CorrectedCounts],
+    roster: DataFrame[Roster],
+    parents: DataFrame[ScaledCounts] | None = None,
+) -> Scaled:
+    """Scale the corrected deaths of each parent's children to its own, by sex and age. The country's stand."""
+    rows = with_every_stage(given_sexes(counts)).reset_index(drop=True)
+    parent_of, wholes, notes = parents_of(roster), populations(parents), Notes()
+    families: dict[Who, list[Grid]] = {}
+    for (region, sex), child in sorted(populations(rows).items()):
+        families.setdefault((parent_of[region], sex), []).append(child)
+    deaths = {}
+    for parent, children in families.items():
+        scaled = _scaled(children, wholes[parent], notes) if parent in wholes else [c["corrected"][0] for c in children]
+        deaths |= {(child.regions[0], child.sex): own for child, own in zip(children, scaled, strict=True)}
+    rows["compatibilised"] = np.concatenate([deaths[who] for who in sorted(deaths)])
+    return Scaled(ScaledCounts.of(with_total(rows)), notes.frame())
+
+
+@compatibilise.explained_by
+def _explain(view: View) -> Facts:
+    counts = view.output("counts")
+    facts = {"before": view.at_age(counts, deaths="corrected"), "after": view.at_age(counts, deaths="compatibilised")}
+    is_scaled = not counts["corrected"].equals(counts["compatibilised"])
+    return facts | {"summary": "scaled to the parent's deaths" if is_scaled else ""}

@@ -1,0 +1,159 @@
+"""The steps that give each population its schedule."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from pandera.typing import DataFrame
+
+from ...methods.arrays import Array, MethodError, sum_from
+from ...methods.topals import learn_spreads
+from ...schemas.findings import Notes, sentence
+from ...schemas.grids import Grid, Who, grids, open_at, parameter_rows, parents_of, populations, values_by_name
+from ...schemas.rows import Frame
+from ...schemas.stages import ClosedSchedule, Findings, FitParameters, Fits, FittedSchedule, Prior, Rates, Roster
+from ..lineage.step import step
+from ..lineage.view import Facts, View
+from ..rates.crude import OLD_FROM
+from .curves import STANDARD_AGES, Context, Curve, FitMethod, standard_of
+from .relational import expected_deaths
+
+_SPREADS = ("level_spread", "shape_spread")
+
+
+class Leaning:
+    """What a batch's populations lean on: their parents' tables and rates, and their siblings' spread."""
+
+    def __init__(self, roster: Frame, parents: Frame | None, parent_rates: Frame | None, prior: Frame | None) -> None:
+        self.parent = parents_of(roster)
+        self.tables, self._rates, self._prior = populations(parents), populations(parent_rates), values_by_name(prior)
+
+    def context(self, rates: Grid, settings: Any) -> Context:
+        parents = [(self.parent[region], rates.sex) for region in rates.regions]
+        standard = standard_of(rates, [self.tables.get(p) for p in parents], [self._rates.get(p) for p in parents])
+        spreads = np.array([[self._prior.get(parent, {}).get(name, 1.0) for name in _SPREADS] for parent in parents])
+        return Context(settings, standard, spreads)
+
+
+class Kept(NamedTuple):
+    schedule: DataFrame[FittedSchedule]
+    findings: DataFrame[Findings]
+
+
+def _open_ages(rates: Grid, *, will_be_closed: bool) -> Array:
+    """Give the oldest age at which each population's open group can begin."""
+    # A closure passes over old ages with no usable q by itself.
+    unusable = (rates.ages >= OLD_FROM) & ~(rates["qx"] < 1) & (not will_be_closed)
+    unusable[:, -1] = True
+    has_deaths_from = sum_from(rates["deaths"] * (rates["person_years"] > 0)) > 0
+    is_usable_below = np.cumsum(unusable, axis=-1) - unusable == 0
+    can_open = has_deaths_from & is_usable_below
+    return np.where(can_open.any(-1), np.where(can_open, rates.ages, 0).max(-1), rates.ages[-1])
+
+
+@step
+def keep_crude(*, rates: DataFrame[Rates], method: FitMethod, closed: bool) -> Kept:
+    """Take the crude q as they are. The open group is widened until it has deaths, and takes old ages with nobody."""
+    parts, notes = [], Notes()
+    for grid in grids(rates):
+        will_be_closed = closed and grid.is_single
+        open_ages = _open_ages(grid, will_be_closed=will_be_closed)
+        for age in np.unique(open_ages):
+            ending = open_at(grid.take(open_ages == age), age)
+            parts.append(ending.only("qx", "ax").frame(method=method.name))
+            if age < grid.ages[-1] and not will_be_closed:
+                message = f"The table ends in {age}+, since older groups have no deaths or too few people."
+                for region in ending.regions:
+                    notes.warn(region, grid.sex, "open-group", message)
+    return Kept(FittedSchedule.of(*parts), notes.frame())
+
+
+@keep_crude.explained_by
+def _explain_crude(view: View) -> Facts:
+    return {"summary": "not smoothed"}
+
+
+@step
+def learn_prior(
+    *,
+    rates: DataFrame[Rates],
+    roster: DataFrame[Roster],
+    parents: DataFrame[ClosedSchedule] | None,
+    parent_rates: DataFrame[Rates] | None,
+) -> DataFrame[Prior]:
+    """Learn from all of a parent's children how far they spread around it."""
+    leaning = Leaning(roster, parents, parent_rates, prior=None)
+    families: dict[Who, dict[str, list[Array]]] = {}
+    for grid in (grid for grid in grids(rates) if len(grid.ages) >= 3):
+        deaths, expected, starts = expected_deaths(grid, leaning.context(grid, settings=None).standard)
+        # Siblings may be grouped differently, so each group's deaths are shared out as the standard expects.
+        widths = np.diff(starts, append=STANDARD_AGES)
+        ratio = deaths / np.maximum(np.add.reduceat(expected, starts, axis=-1), 1e-300)
+        for region, *counts in zip(grid.regions, expected * np.repeat(ratio, widths, -1), expected, strict=True):
+            families.setdefault((leaning.parent[region], grid.sex), {})[region] = counts
+    rows = []
+    for (parent, sex), siblings in families.items():
+        deaths, expected = np.array([siblings[region] for region in sorted(siblings)]).swapaxes(0, 1)
+        spreads = learn_spreads(deaths, expected, np.arange(STANDARD_AGES))
+        rows += [(parent, sex, name, value, "") for name, value in zip(_SPREADS, spreads, strict=True) if value > 0]
+    return Prior.from_tuples(rows)
+
+
+@learn_prior.explained_by
+def _explain_prior(view: View) -> Facts:
+    return {"method": "the spread of all the parent's children", **view.parameters(view.whole_output("rows"))}
+
+
+class Fitted(NamedTuple):
+    schedule: DataFrame[FittedSchedule]
+    parameters: DataFrame[FitParameters]
+    candidates: DataFrame[Fits]
+    findings: DataFrame[Findings]
+
+
+@step
+def fit_schedule(
+    *,
+    rates: DataFrame[Rates],
+    roster: DataFrame[Roster],
+    parents: DataFrame[ClosedSchedule] | None = None,
+    parent_rates: DataFrame[Rates] | None = None,
+    prior: DataFrame[Prior] | None = None,
+    method: FitMethod,
+) -> Fitted:
+    """Graduate each population, or relate it to its parent. One that cannot be fitted gets an error and no rows."""
+    leaning, notes = Leaning(roster, parents, parent_rates, prior), Notes()
+    schedules, parameters, candidates = [], [], []
+    for grid in grids(rates):
+        try:
+            curve: Curve = method.function(grid, leaning.context(grid, method.settings))
+        except MethodError as error:
+            for region in grid.regions:
+                notes.error(region, grid.sex, "no-fit", sentence(error))
+            continue
+        fitted = np.isfinite(curve.qx[:, 1:]).all(-1)
+        for row in np.flatnonzero(~fitted):
+            cause = (curve.notes and curve.notes[row]) or "Its deaths are too few, or at too few ages"
+            notes.error(grid.regions[row], grid.sex, "no-fit", f"There is no usable fit by {method.name}. {cause}.")
+        labels = curve.labels if isinstance(curve.labels, str) else np.array(curve.labels)[fitted, None]
+        schedules.append(curve.schedule(grid).take(fitted).frame(method=labels))
+        parameters.append(parameter_rows(grid, curve.parameters, curve.notes))
+        if curve.candidates is not None:
+            candidates.append(curve.candidates)
+    return Fitted(FittedSchedule.of(*schedules), FitParameters.of(*parameters), Fits.of(*candidates), notes.frame())
+
+
+@fit_schedule.explained_by
+def _explain_fit(view: View) -> Facts:
+    schedule, fits = view.of_sex(view.output("schedule")), view.of_sex(view.output("candidates"))
+    method = schedule["method"].iloc[0] if len(schedule) else "no usable fit"
+    facts = {
+        "summary": f"fitted by {method}",
+        "method": method,
+        "before": view.at_age(view.input("rates"), "qx"),
+        "after": view.at_age(schedule, "qx"),
+        **view.parameters(view.output("parameters")),
+    }
+    if len(fits):
+        best = fits[fits["converged"] & fits["plausible"]].nsmallest(3, "bic")
+        facts["lowest_bic"] = {f"GM({r},{s})": bic for r, s, bic in best[["r", "s", "bic"]].itertuples(index=False)}
+    return facts

@@ -1,0 +1,98 @@
+"""Carry out a graph's nodes by key: reuse those that the store knows, and compute and store the rest."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
+
+from ...schemas.digests import digest, frame_digest
+from ...schemas.rows import Frame, Rows
+from ...sql import runs
+from ...sql.runs import StepRecord
+from ...sql.store import Store
+from .graph import Given, Node, Part
+from .step import Step, checked, plain_settings
+
+Outputs = dict[str, tuple[Frame, str]]
+# Computes a step from its arguments and its outputs' models: here, or on another machine.
+Compute = Callable[[Step[..., Any], Mapping[str, Any], Mapping[str, type[Rows]]], Outputs]
+_FRAMES_KEPT = 48
+
+
+class Work:
+    """The nodes of one graph, as they are done. With no store, nothing is reused and all is held in memory."""
+
+    def __init__(self, store: Store | None) -> None:
+        self.store = store
+        self.records: dict[Node, StepRecord] = {}
+        self._computed: dict[str, StepRecord] = {}
+        self._unstored: dict[str, Frame] = {}
+        self._cut_digests: dict[Part, str] = {}
+        self.frame = lru_cache(_FRAMES_KEPT)(self._read)
+
+    def _read(self, name: str) -> Frame:
+        frame = self._unstored.get(name)
+        if frame is None and self.store:
+            return runs.load_frame(self.store, name)
+        return self._unstored[name] if frame is None else frame
+
+    def was_computed(self, node: Node) -> bool:
+        return self.records[node].key in self._computed
+
+    def _is_cut(self, part: Part) -> bool:
+        node = part.source
+        return (
+            isinstance(node, Node)
+            and len(part.regions) < len(node.regions)
+            and node.output_models[part.output].is_by_region()
+        )
+
+    def digest_of(self, part: Part) -> str:
+        """A part of an output is known by its own rows, so that a change in the others leaves the next key alone."""
+        if isinstance(part.source, Given):
+            return part.source.digest
+        if not self._is_cut(part):
+            return self.records[part.source].named_outputs[part.output]
+        if part not in self._cut_digests:
+            self._cut_digests[part] = frame_digest(self.load(part))
+        return self._cut_digests[part]
+
+    def load(self, part: Part) -> Frame:
+        if isinstance(part.source, Given):
+            return part.source.load()
+        frame = self.frame(self.records[part.source].named_outputs[part.output])
+        return frame[frame["region"].isin(part.regions)].reset_index(drop=True) if self._is_cut(part) else frame
+
+    def _input(self, parts: list[Part], model: type[Rows] | None) -> Frame | None:
+        """What a step has made was checked then. Other rows are checked now."""
+        if model is None:
+            return None
+        frames = [checked(self.load(p), model)[0] if isinstance(p.source, Given) else self.load(p) for p in parts]
+        return frames[0].copy(deep=False) if len(frames) == 1 else model.of(*frames)
+
+    def perform(self, node: Node, compute: Compute) -> bool:
+        """Tell whether it had to be computed. Its upstream nodes must be done."""
+        step, settings = node.step, plain_settings(node.settings)
+        inputs = {
+            name: digest([self.digest_of(part) for part in parts]) for name, parts in node.inputs.items() if parts
+        }
+        code = step.code(node.settings)
+        key = runs.step_key(step.name, code, settings, inputs)
+        record = self._computed.get(key) or (runs.find_step(self.store, key) if self.store else None)
+        if record is None:
+            frames = {name: self._input(parts, node.input_models[name]) for name, parts in node.inputs.items()}
+            outputs = compute(step, frames | node.settings, node.output_models)
+            named = {name: output_digest for name, (_, output_digest) in outputs.items()}
+            fresh = {output_digest: frame for frame, output_digest in outputs.values()}
+            record = self._computed[key] = self._keep(StepRecord(key, step.name, code, settings, inputs, named), fresh)
+        self.records[node] = record
+        return self.was_computed(node)
+
+    def _keep(self, record: StepRecord, fresh: dict[str, Frame]) -> StepRecord:
+        """Give the record that stands. Another writer may have stored the step first, with other last bits."""
+        stored = runs.save_step(self.store, record, fresh) if self.store else record
+        self._unstored |= fresh
+        for name in fresh if self.store else ():  # from here on, only the bounded cache holds them
+            if name in stored.frames:
+                self.frame(name)
+            self._unstored.pop(name, None)
+        return stored

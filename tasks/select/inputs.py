@@ -1,0 +1,109 @@
+"""The stored rows that a run's steps take. It remembers which blocks were read."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from pandera.typing import DataFrame
+
+from ...schemas.errors import MissingData, some
+from ...schemas.kinds import KINDS, REGIONS, Deaths, InputRows, Kind, Population
+from ...schemas.stages import Blocks, Parts
+from ...sql.vintages import Block
+from ..lineage.graph import Graph, Part, Regions, Scope, held, of_others, refer
+from .coverage import Coverage
+from .groupings import add_up
+from .sources import TOTAL, Sexes, Wanted
+
+Model = TypeVar("Model", bound=InputRows)
+
+
+class Inputs:
+    """A region with no rows of its own gets the sum of its children's."""
+
+    def __init__(self, graph: Graph, coverage: Coverage) -> None:
+        self.graph, self.coverage, self.sources = graph, coverage, coverage.sources
+        self.used: set[tuple[str, Block]] = set()
+        self.deaths = self.needed(Deaths, coverage.years)
+        self.population = self._at(Population, coverage.dates)
+        # For the methods that need two censuses.
+        self.censuses = self._at(Population, lambda head: coverage.censuses(head).dates)
+        self.deaths_between_censuses = self._at(Deaths, lambda head: coverage.censuses(head).years)
+
+    def needed(self, model: type[Model], years: Iterable[int | str]) -> DataFrame[Model]:
+        """Give rows that must be there."""
+        kind, times = KINDS[model.stored_name()], [str(year) for year in years]
+        options = [self.coverage.sexes, TOTAL] if kind.serves_either_sex else [self.coverage.sexes]
+
+        def parts_for(heads: Regions) -> list[Part]:
+            gaps = {}
+            for sexes in options:
+                gaps = {head: gap for head in heads if (gap := set(times) - self.sources.times(kind.name, head, sexes))}
+                if not gaps:
+                    return self._gather(kind, dict.fromkeys(heads, times), sexes)
+            head = next(iter(gaps))
+            raise MissingData(f"The plan needs {kind.name} for {some(sorted(gaps[head]))} in {head}. Ingest them.")
+
+        return refer(model, parts_for)
+
+    def any_of(
+        self, model: type[Model], years: Iterable[int | str] | None = None, *, sexes: Sexes = ()
+    ) -> DataFrame[Model]:
+        """Give the rows that there are, of these years or of all times."""
+        kind, wanted = model.stored_name(), None if years is None else {str(year) for year in years}
+
+        def times_of(head: str) -> list[str]:
+            there = self.sources.times(kind, head, sexes or self.coverage.sexes)
+            return sorted(there if wanted is None else there & wanted)
+
+        return self._at(model, times_of, sexes)
+
+    def given(self, model: type[Model]) -> DataFrame[Model]:
+        """Give the period's rates or factors, which do not add up over regions or sexes."""
+        kind = KINDS[model.stored_name()]
+        cells = [(str(year), sex) for year in self.coverage.period.years for sex in self.coverage.sexes]
+
+        def parts_for(heads: Regions) -> list[Part]:
+            found = (self.sources.block(kind.name, head, year, sex) for head in heads for year, sex in cells)
+            return self._stored(kind, [block for block in found if block], ())
+
+        return refer(model, parts_for)
+
+    def blocks(self) -> DataFrame[Blocks]:
+        head = self.sources.tree.head
+        return Blocks.from_tuples((kind, head[block.region], *block.place, block.digest) for kind, block in self.used)
+
+    def _at(self, model: type[Model], times_of: Callable[[str], list[str]], sexes: Sexes = ()) -> DataFrame[Model]:
+        kind, sexes = KINDS[model.stored_name()], sexes or self.coverage.sexes
+        return refer(model, lambda heads: self._gather(kind, {head: times_of(head) for head in heads}, sexes))
+
+    def _stored(self, kind: Kind, blocks: list[Block], sexes: Sexes) -> list[Part]:
+        self.used.update((kind.name, block) for block in blocks)
+        return [self.sources.part(kind.name, blocks, sexes)] if blocks else []
+
+    def _gather(self, kind: Kind, wanted: Wanted, sexes: Sexes) -> list[Part]:
+        blocks, lacking = self.sources.split(kind.name, wanted, sexes)
+        parts = self._stored(kind, blocks, sexes)
+        for heads in self._chunks(list(lacking)):
+            parts += self._add_up(kind, {head: lacking[head] for head in heads}, sexes)
+        return parts
+
+    def _add_up(self, kind: Kind, wanted: Wanted, sexes: Sexes) -> list[Part]:
+        tree, heads = self.sources.tree, tuple(wanted)
+        whole = {part: head for head in heads for part in tree.parts(head)}
+        rows = refer(kind.model, lambda parts: self._gather(kind, {p: wanted[whole[p]] for p in parts}, sexes))
+        parts = refer(Parts, lambda _: [held(Parts.from_tuples(whole.items()), heads, REGIONS)])
+        run = Scope(self.graph, (heads,), label=kind.name)
+        return run.parts(run(add_up, rows=of_others(rows, tree.parts), parts=parts, kind=kind.name))
+
+    def _chunks(self, heads: list[str]) -> list[list[str]]:
+        """Group siblings, so that a sum that was made on the way to their parent's is found again for their own."""
+        tree, most = self.sources.tree, self.coverage.plan.scale.batch_size
+        chunks: list[list[str]] = []
+        size = 0
+        for head in sorted(heads, key=lambda head: (tree.above(head), head)):
+            size += len(tree.parts(head))
+            if not chunks or size > most or tree.above(head) != tree.above(chunks[-1][0]):
+                chunks.append([])
+                size = len(tree.parts(head))
+            chunks[-1].append(head)
+        return chunks

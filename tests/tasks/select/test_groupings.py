@@ -1,0 +1,16 @@
+import pandas as pd
+from frames import by_age
+from tabua.tasks.select.groupings import add_up
+
+PARTS = pd.DataFrame({"region": ["A", "B"], "parent": "P"})
+
+
+def test_children_add_up_in_the_finest_groups_that_they_share():
+    rows = pd.concat([by_age([0, 1, 2, 5], population=1.0), by_age([0, 1, 5, 10], region="B", population=10.0)])
+    summed = add_up(rows=rows.assign(date="2019-01-01"), parts=PARTS, kind="population")
+    assert summed[["region", "age", "population"]].values.tolist() == [["P", 0, 11], ["P", 1, 12], ["P", 5, 21]]
+
+
+def test_a_month_that_one_child_lacks_is_not_known():
+    rows = pd.DataFrame({"region": ["A", "A", "B"], "year": 2019, "sex": "total", "month": [1, 2, 1], "deaths": 3.0})
+    assert add_up(rows=rows, parts=PARTS, kind="monthly-deaths")[["month", "deaths"]].values.tolist() == [[1, 6]]

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,10 +43,14 @@ class Export:
         return cube_of(self.product, self.what, self.rows)
 
 
+def _could_be_formula(column: pd.Series) -> pd.Series:
+    return column.isin([text for text in column.dropna().unique() if re.match(r"\s*[-=+@]", text)])
+
+
 def csv_bytes(rows: Frame) -> bytes:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
     texts = [name for name in rows.columns if pd.api.types.is_string_dtype(rows[name])]
-    risky = {name: rows[name].str.contains(r"^\s*[-=+@]") for name in texts}
+    risky = {name: _could_be_formula(rows[name]) for name in texts}
     guarded = {name: rows[name].where(~marks, "'" + rows[name]) for name, marks in risky.items() if marks.any()}
     return rows.assign(**guarded).to_csv(index=False, lineterminator="\n").encode()
 

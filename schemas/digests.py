@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,21 @@ def digest(value: Any) -> str:
     return hashlib.sha256(value if isinstance(value, bytes) else to_json(value).encode()).hexdigest()
 
 
+def _word(text: Any) -> int:
+    return _short_word(text) if isinstance(text, str) else int(digest(text)[:16], 16)
+
+
+@lru_cache(20_000)
+def _short_word(text: str) -> int:
+    return int(digest(text)[:16], 16)
+
+
 def _words(column: pd.Series) -> np.ndarray:
     """Give each cell as eight bytes. Text gives the start of its own digest."""
     values = column.to_numpy() if column.dtype.kind in "fiub" else None
     if values is None:
-        codes, texts = pd.factorize(column, use_na_sentinel=False)
-        return np.array([int(digest(text if text == text else None)[:16], 16) for text in texts], "<u8")[codes]
+        codes, texts = pd.factorize(column.array, use_na_sentinel=False)
+        return np.array([_word(text if text == text else None) for text in texts.tolist()], "<u8")[codes]
     if values.dtype.kind == "f":
         return np.where(np.isnan(values), np.nan, values + 0.0).astype("<f8").view("<u8")  # one NaN, one zero
     return values.astype("<i8").view("<u8")

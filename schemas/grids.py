@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..methods.arrays import Array, divide, regroup
 from .ages import OPEN, age_label
 from .digests import run_starts
-from .rows import Frame
+from .rows import TEXT, Frame
 
 Who = tuple[str, str]
 
@@ -62,10 +63,23 @@ class Grid:
     def frame(self, **columns: Any) -> Frame:
         """Give long rows. A column is an array by region and age, or anything that broadcasts to one."""
         shape = (len(self.regions), len(self.ages))
-        cells = {"age": self.ages, "age_end": self.ends, **self.columns, **columns}
-        cells = {name: v if isinstance(v, str) else np.broadcast_to(v, shape).ravel() for name, v in cells.items()}
-        regions = Frame({"region": self.regions}).iloc[np.repeat(np.arange(shape[0]), shape[1])]["region"].array
-        return Frame({"region": regions, "sex": self.sex, **cells})
+        cells = {
+            "region": np.array(self.regions, object)[:, None],
+            "sex": self.sex,
+            "age": self.ages,
+            "age_end": self.ends,
+        }
+        cells |= self.columns | columns
+        return Frame({name: _long(values, shape) for name, values in cells.items()}, copy=False)
+
+
+def _long(values: Any, shape: tuple[int, int]) -> Any:
+    values = np.asarray(values)
+    if values.dtype.kind not in "UO":
+        return np.broadcast_to(values, shape).flatten()
+    # Text is converted once for each label, and not once for each row.
+    places = np.broadcast_to(np.arange(values.size).reshape(values.shape), shape).ravel()
+    return pd.array(values.ravel().tolist(), dtype=TEXT).take(places)
 
 
 def grids(frame: Frame | None) -> Iterator[Grid]:

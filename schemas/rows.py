@@ -44,7 +44,8 @@ def any_number() -> Any:
 def stack(frames: Iterable[Frame]) -> Frame:
     """Put frames one under another. Empty ones give only their columns, and only if there is nothing else."""
     parts = list(frames)
-    return pd.concat([part for part in parts if not part.empty] or parts[:1] or [Frame()], ignore_index=True)
+    parts = [part for part in parts if not part.empty] or parts[:1] or [Frame()]
+    return parts[0].reset_index(drop=True) if len(parts) == 1 else pd.concat(parts, ignore_index=True)
 
 
 def _cast_exactly(column: pd.Series, dtype: Any) -> pd.Series | None:
@@ -57,6 +58,14 @@ def _cast_exactly(column: pd.Series, dtype: Any) -> pd.Series | None:
     except (ValueError, TypeError):
         return None
     return converted if ((converted == column) | (converted.isna() & column.isna())).all() else None
+
+
+def _ranks(column: pd.Series) -> Any:
+    """Give whole numbers that sort as the column does."""
+    if column.dtype.kind == "i":
+        return column.to_numpy()
+    codes, labels = pd.factorize(column.array)
+    return np.argsort(labels.argsort())[codes]
 
 
 class Rows(DataFrameModel):
@@ -95,14 +104,15 @@ class Rows(DataFrameModel):
         """Stack frames in the model's types and order. Another column, a lossy cast or a repeated key is a fault."""
         frame = frames[0] if len(frames) == 1 else stack(frames)
         if frame.empty:
-            return cast(DataFrame[Self], _empty(cls).copy())
+            return cast(DataFrame[Self], _empty(cls).copy(deep=False))
         if odd := set(frame.columns) ^ set(cls.columns()):
             raise SchemaFault(f"The columns are not those of {cls.__name__}: see {some(sorted(odd))}.")
         return cls._in_order(cls._typed(frame), unique=True)
 
     @classmethod
     def from_tuples(cls, rows: Iterable[tuple[Any, ...]]) -> DataFrame[Self]:
-        return cls.of(Frame(list(rows), columns=cls.columns()))
+        listed = list(rows)
+        return cls.of(Frame(listed, columns=cls.columns())) if listed else cls.of(_empty(cls))
 
     @classmethod
     def within(cls, frame: Frame) -> DataFrame[Self]:
@@ -125,9 +135,9 @@ class Rows(DataFrameModel):
 
     @classmethod
     def _typed(cls, frame: Frame) -> Frame:
-        converted = {}
-        for (name, dtype), held in zip(cls.dtypes().items(), frame.dtypes[cls.columns()], strict=True):
-            if held != dtype:
+        converted, held = {}, dict(zip(frame.columns, frame.dtypes.tolist(), strict=True))
+        for name, dtype in cls.dtypes().items():
+            if held[name] != dtype:
                 converted[name] = _cast_exactly(frame[name], dtype)
                 if converted[name] is None:
                     raise SchemaFault(f"The column {name} of {cls.__name__} would change on becoming {dtype}.")
@@ -136,7 +146,7 @@ class Rows(DataFrameModel):
 
     @classmethod
     def _in_order(cls, frame: Frame, *, unique: bool) -> DataFrame[Self]:
-        ranks = np.array([pd.factorize(frame[key], sort=True)[0] for key in cls.key_columns()])
+        ranks = np.array([_ranks(frame[key]) for key in cls.key_columns()])
         order = np.lexsort(ranks[::-1])
         if unique and (repeated := (np.diff(ranks[:, order]) == 0).all(0)).any():
             key = frame[cls.key_columns()].iloc[order[repeated.argmax()]]

@@ -355,7 +355,7 @@ class Findings(Rows, keys=["severity", "check", "region", "sex", "message"], nam
     @classmethod
     def of(cls, *frames: Frame) -> Any:
         """Two steps may find the same."""
-        return super().of(stack(frames).drop_duplicates())
+        return super().of(*frames) if len(frames) == 1 else super().of(stack(frames).drop_duplicates())
 
 
 class Figures(Rows, keys=["series", *BY_AGE]):

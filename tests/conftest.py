@@ -3,14 +3,13 @@ import os
 # The tests run side by side, so each keeps to one core. This must come before NumPy.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import gc
 import shutil
-import sqlite3
-from contextlib import closing
 
 import pytest
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
-from office import Office, small_office
+from office import Office, empty_office, small_office
 from postgres import Postgres, binaries
 from real_data import SHARED, real_workspace
 
@@ -41,6 +40,7 @@ def pytest_collection_modifyitems(items):
         if {"postgres", "browser"} & set(item.fixturenames) or parameters.get("database") == "postgres":
             item.add_marker(pytest.mark.system)
     items.sort(key=lambda item: not item.get_closest_marker("system"))
+    gc.freeze()  # the libraries are all loaded, and need not be searched for garbage again and again
 
 
 @pytest.hookimpl(wrapper=True)
@@ -94,22 +94,26 @@ def made_once(tmp_path_factory):
 
 
 @pytest.fixture
-def either(database, tmp_path, made_once):
+def either(database, tmp_path, made_once, request, monkeypatch):
     """A small synthetic country, on SQLite and on Postgres."""
     if database == "postgres":
-        return small_office(tmp_path / "office")
+        server, template = request.getfixturevalue("postgres"), request.getfixturevalue("_small_on_postgres")
+        monkeypatch.setenv("TABUA_DATABASE_URL", server.new_database(like=template))
+        return empty_office(tmp_path / "office")
     return made_once("unrun", small_office).copy(tmp_path / "office")
+
+
+@pytest.fixture(scope="session")
+def _small_on_postgres(postgres, tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TABUA_DATABASE_URL", postgres.new_database("small"))
+        small_office(tmp_path_factory.mktemp("template") / "office")
+    return "small"
 
 
 @pytest.fixture(scope="session")
 def _small(made_once):
     return made_once("small", lambda folder: small_office(folder).run())
-
-
-@pytest.fixture(scope="session")
-def small_digest(_small):
-    with closing(sqlite3.connect(_small.folder / "tabua.sqlite")) as connection:
-        return connection.execute("SELECT digest FROM runs").fetchone()[0]
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from ...methods.laws import fit_law
 from ...methods.ungrouping import ungroup
 from ...schemas.grids import Grid, open_at
 from ...schemas.plan import Graduation
-from ...schemas.rows import Frame, stack
+from ...schemas.rows import Frame
 from ...schemas.stages import FIT_TESTS, GM_TERMS
 from .curves import Context, Curve, fit_method, split_infants
 
@@ -29,14 +29,15 @@ def _candidates(rates: Grid, data: gm.Experience, fits: list[gm.GMFit], chosen: 
     parts = []
     for index, fit in enumerate(fits):
         errors, names = fit.standard_errors, _terms(fit.r, fit.s)
-        columns = {"region": rates.regions, "sex": rates.sex, "r": fit.r, "s": fit.s, "chosen": chosen == index}
+        columns = {"r": fit.r, "s": fit.s, "chosen": chosen == index}
         columns |= {name: getattr(fit, name) for name in ("converged", "plausible", "loss", "bic")}
         columns |= {name: np.where(fit.converged, getattr(tests, name)[index], np.nan) for name in FIT_TESTS}
         columns["largest_parameter_p"] = 2 * ndtr(-np.abs(fit.theta / errors).min(-1))
         columns |= dict.fromkeys([*GM_TERMS, *(f"{term}_se" for term in GM_TERMS)], np.nan)
         columns |= dict(zip(names, fit.theta.T, strict=True))
-        parts.append(Frame(columns | {f"{name}_se": error for name, error in zip(names, errors.T, strict=True)}))
-    return stack(parts)
+        parts.append(columns | {f"{name}_se": error for name, error in zip(names, errors.T, strict=True)})
+    stacked = {name: np.concatenate([np.broadcast_to(part[name], chosen.shape) for part in parts]) for name in parts[0]}
+    return Frame({"region": rates.regions * len(fits), "sex": rates.sex, **stacked})
 
 
 def _choose(rates: Grid, fits: list[gm.GMFit], settings: Graduation) -> tuple[Array, list[str]]:

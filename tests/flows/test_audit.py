@@ -52,12 +52,12 @@ def test_verify_tells_a_change_below_the_rounding_from_one_above(small, monkeypa
 
 
 def test_a_bundle_verifies_alone_and_both_databases_release_the_same(small, postgres, tmp_path, monkeypatch):
-    small("publish", "run-1")
+    small("publish", small.run("2017-2019", "--stage", "national")["run"])
     small("bundle", "release-1", "-o", tmp_path / "sqlite.zip")
     figures = small("export", "life-tables", "--release", "release-1").out
     monkeypatch.setenv("TABUA_DATABASE_URL", postgres.new_database())
     other = small_office(tmp_path / "other")
-    other("publish", other.run()["run"])
+    other("publish", other.run("2017-2019", "--stage", "national")["run"])
     other("bundle", "release-1", "-o", tmp_path / "postgres.zip")
     assert other("export", "life-tables", "--release", "release-1").out == figures
     monkeypatch.setenv("TABUA_DATABASE_URL", "not used")

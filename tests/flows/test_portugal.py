@@ -4,7 +4,7 @@ from office import assert_life_table, empty_office
 from published import portugal_differences
 from real_data import PORTUGAL, PORTUGAL_FILES
 from small_areas import held_out, real_results, simulate, world_of
-from tabua.api.workspace import Workspace
+from tabua import Workspace
 from tabua.outputs.site.editions import Editions
 
 

@@ -1,27 +1,165 @@
-"""Flows on a real Prefect server, read back through its API."""
+"""Flows on a real Prefect server, read back through its API. The services are the compose file's, run natively."""
 
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import date, timedelta
 
 import pytest
-from office import BIN, background, small_office, wait_for
-from postgres import free_port
+import yaml
+from office import BIN, ROOT, Office, Said, background, small_office, wait_for
+from postgres import PASSWORD, Postgres, binaries, free_port
 from servers import prefect_api
 
 pytestmark = [pytest.mark.system, pytest.mark.xdist_group("prefect")]
+COMPOSE = ROOT / "docker-compose.yml"
+# A delivery that fell due a month or two ago is due whatever the clock says, even if the year turns meanwhile.
+DUE = (date.today() - timedelta(30)).replace(day=1)
+
+
+@dataclass
+class Services:
+    office: Office
+    postgres: Postgres
+    port: int
+
+    def api(self, path, **body):
+        return prefect_api(self.port)(path, **body)
+
+    def start(self, name):
+        """Start a service with its own command and variables, on this machine's loopback."""
+        service, folder = yaml.safe_load(COMPOSE.read_text())["services"][name], self.office.folder.parent
+        swaps = {"postgres:5432": f"127.0.0.1:{self.postgres.port}", "prefect:4200": f"127.0.0.1:{self.port}"}
+        swaps |= {"4200": str(self.port), "0.0.0.0": "127.0.0.1", "$$": "$"}
+
+        def here(text):
+            text = re.sub(r"\$\{POSTGRES_PASSWORD.*\}", PASSWORD, re.sub(r"\$\{\w+:-(\w+)\}", r"\1", text))
+            return re.sub("|".join(map(re.escape, swaps)), lambda match: swaps[match[0]], text)
+
+        environment = os.environ | {key: here(value) for key, value in service["environment"].items()}
+        environment |= {
+            "PATH": f"{BIN}:{os.environ['PATH']}",
+            "PREFECT_HOME": str(folder / name),
+            "PREFECT_UI_STATIC_DIRECTORY": str(folder / "ui"),
+            "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "5",
+            "PREFECT_RUNNER_POLL_FREQUENCY": "2",
+        }
+        command = [here(word) for word in service["command"]]
+        return background(command, folder / f"{name}.log", env=environment, cwd=self.office.folder)
 
 
 @pytest.fixture(scope="module")
-def served(tmp_path_factory):
-    """An office with `tabua serve` up, and its server's API."""
-    office, port = small_office(tmp_path_factory.mktemp("served") / "office"), free_port()
-    office.set("calendar.cron=0 0 29 2 *")
-    with background([BIN / "tabua", "-w", office.folder, "serve", "--port", str(port)], office.folder / "serve.log"):
-        api = prefect_api(port)
-        wait_for(lambda: api("deployments/count") == 4)
-        yield office, api, f"http://127.0.0.1:{port}/api"
+def services(tmp_path_factory):
+    if not binaries():
+        pytest.skip("Postgres is not installed")
+    with ExitStack() as stack:
+        stack.callback((postgres := Postgres()).close)
+        postgres.new_database(
+            re.search(r"CREATE DATABASE (\w+);", (ROOT / "docker/prefect-database.sql").read_text())[1]
+        )
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("TABUA_DATABASE_URL", postgres.new_database("tabua"))
+            office = small_office(tmp_path_factory.mktemp("compose") / "office", DUE.year - 1)
+        office.set(
+            "calendar.cron=* * * * *",
+            f"calendar.national={DUE:%m-%d}",
+            'calendar.regional=""',
+            'calendar.provisional=""',
+        )
+        running = Services(office, postgres, free_port())
+        stack.enter_context(running.start("prefect"))
+        wait_for(lambda: running.api("deployments/count") == 0)
+        stack.enter_context(running.start("tabua"))
+        wait_for(lambda: running.api("deployments/count") == 4)
+        yield running
+
+
+@pytest.fixture
+def pointed(services, made_once, tmp_path, monkeypatch):
+    """An office that has run nothing, with PREFECT_API_URL set."""
+    monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{services.port}/api")
+    return made_once("unrun", small_office).copy(tmp_path / "pointed")
+
+
+def test_the_compose_file_is_valid_and_binds_to_loopback(tmp_path):
+    program = shutil.which("docker-compose") or pytest.skip("docker-compose is not installed")
+    command = [program, "--env-file", ROOT / ".env.example", "--file", COMPOSE, "--profile", "dask", "config"]
+    assert "Set POSTGRES_PASSWORD" in subprocess.run(command, capture_output=True, text=True).stderr
+    services = yaml.safe_load(subprocess.check_output(command, env=os.environ | {"POSTGRES_PASSWORD": "x"}))["services"]
+    ports = [str(port) for service in services.values() for port in service.get("ports", [])]
+    assert len(services) == 5 and len(ports) == 2 and all("127.0.0.1" in port for port in ports)
+
+
+def test_a_scheduled_tick_publishes_and_a_run_outlasts_an_outage(services, monkeypatch):
+    api, office, postgres = services.api, services.office, services.postgres
+
+    def admit(answer):
+        statement = f"ALTER DATABASE tabua ALLOW_CONNECTIONS {answer}"
+        subprocess.run([binaries() / "psql", postgres.url("postgres"), "-qc", statement], check=True)
+
+    def summaries(text):
+        return [each for each in api("artifacts/filter") if text in each["data"]]
+
+    (summary,) = wait_for(lambda: summaries("published as release-1"), 300)
+    (flow_run,) = api("flow_runs/filter", flow_runs={"id": {"any_": [summary["flow_run_id"]]}})
+    deployments = {each["name"]: each for each in api("deployments/filter")}
+    assert flow_run["auto_scheduled"] and set(deployments) == {"tick", "run", "revise", "ingest"}
+    assert deployments["tick"]["schedules"][0]["schedule"]["timezone"] == "Europe/Lisbon"
+    assert {"as_of", "through_month"} <= set(deployments["run"]["parameter_openapi_schema"]["properties"])
+    api(f"deployments/{deployments['tick']['id']}/pause_deployment")
+    admit("false")
+    parameters = {"period": str(DUE.year - 1), "stage": "national"}
+    started = api(f"deployments/{deployments['run']['id']}/create_flow_run", parameters=parameters)
+    of_run = {"flow_run_id": {"any_": [started["id"]]}}
+    wait_for(lambda: any("Retry 1/3" in log["message"] for log in api("logs/filter", logs=of_run)), 300)
+    admit("true")
+    wait_for(lambda: any(each["flow_run_id"] == started["id"] for each in summaries("Publishable")))
+    assert (
+        PASSWORD not in json.dumps([api("logs/filter"), deployments]) + (office.folder.parent / "tabua.log").read_text()
+    )
+
+    # With no PREFECT_API_URL, a command in the workspace finds the server that `serve` uses.
+    monkeypatch.setenv("TABUA_DATABASE_URL", postgres.url("tabua"))
+    office.process("ingest", "regions", office.folder / "synthetic-regions.csv")
+    assert latest(api, "tabua-ingest")["name"] == "regions" and len(office("releases", "--json").json) == 1
+
+
+class Dask:
+    def __init__(self, stack, folder):
+        self.stack, self.folder, self.port, self.workers = stack, folder, free_port(), []
+        self._start("scheduler", "scheduler", "--port", str(self.port))
+        self._add_worker()
+
+    def _start(self, name, *arguments):
+        quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [BIN / "dask", *arguments, *quiet]
+        return self.stack.enter_context(background(command, self.folder / f"{name}.log", cwd=self.folder))
+
+    def _add_worker(self):
+        arguments = ["worker", f"tcp://127.0.0.1:{self.port}", "--nthreads", "1", "--no-nanny"]
+        self.workers.append(self._start(len(self.workers), *arguments))
+
+    def run_with_a_worker_killed(self, office, *flags):
+        self._add_worker()
+        wait_for(lambda: (self.folder / "scheduler.log").read_text().count("Register worker") == len(self.workers))
+        run = office.start("run", "2017-2019", "--json", "--scheduler", f"tcp://127.0.0.1:{self.port}", *flags)
+        wait_for(lambda: run.poll() is not None or office.sql("SELECT count(*) FROM steps")[0][0] > 8)
+        assert run.poll() is None, run.communicate()
+        self.workers[-1].kill()
+        out, err = run.communicate(timeout=300)
+        assert run.returncode == 0 and "Traceback" not in err, err
+        return Said(0, out.encode(), err)
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    with ExitStack() as stack:
+        yield Dask(stack, tmp_path_factory.mktemp("dask"))
 
 
 def latest(api, flow):
@@ -36,9 +174,10 @@ def tasks_of(api, flow_run, count):
     return wait_for(finished, 60)
 
 
-def test_a_run_is_a_graph_of_named_tasks_and_a_rerun_shows_them_cached(served, small):
-    office, api, _ = served
-    said = office.process("run", "2017-2019", "--json")
+def test_a_run_is_a_graph_of_named_tasks_and_a_rerun_shows_them_cached(services, pointed, small, dask):
+    """The first run is also on Dask, one of whose workers is killed."""
+    office, api = pointed, services.api
+    said = dask.run_with_a_worker_killed(office)
     assert said.json["steps_reused"] == 0 and office("export", "life-tables").out == small("export", "life-tables").out
     assert all(line.startswith(("... ", "warning: ", "Next: ")) for line in said.err.splitlines()), said.err
     first = latest(api, "tabua-run")
@@ -66,11 +205,11 @@ def test_a_run_is_a_graph_of_named_tasks_and_a_rerun_shows_them_cached(served, s
     assert {task["state_name"] for task in again} == {"Cached"}
     assert sum(len(ups) for task in again for ups in task["task_inputs"].values()) == len(edges)
     office.run()
-    assert api("flow_runs/count", flows={"name": {"any_": ["tabua-run"]}}) == 2  # --direct made none
+    assert api("flow_runs/count", flow_runs={"name": {"any_": [first["name"]]}}) == 2  # --direct made none
 
 
-def test_the_released_flows_are_called_from_python_as_before(served):
-    office, api, address = served
+def test_the_released_flows_are_called_from_python_as_before(services, pointed):
+    office, api = pointed, services.api
     program = f"""from tabua.flows.deployments import ingest, revise, run, tick
 from tabua.schemas.errors import MissingData, Refused
 import tabua
@@ -85,10 +224,15 @@ try:
     run(folder, "2001")
 except MissingData:
     print("missing")"""
-    environment = os.environ | {"PREFECT_API_URL": address, "PREFECT_HOME": str(office.folder / ".prefect")}
+    environment = os.environ | {"PREFECT_HOME": str(office.folder / ".prefect")}
     said = subprocess.run([sys.executable, "-P", "-c", program], env=environment, capture_output=True, text=True)
     assert said.stdout.endswith("missing\n"), said.stderr
     assert latest(api, "tabua-tick")["state_type"] == "FAILED"
+
+
+def test_dask_works_without_prefect_and_batches_change_no_figure(pointed, small, dask):
+    dask.run_with_a_worker_killed(pointed.set("scale.batch_size=1"), "--direct")
+    assert pointed("export", "life-tables").out == small("export", "life-tables").out
 
 
 def test_a_server_that_cannot_be_reached_is_named(small, monkeypatch):

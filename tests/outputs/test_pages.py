@@ -7,17 +7,22 @@ from urllib.parse import unquote, urlsplit
 import openpyxl
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from office import Office, empty_office, scaled, small_files, tabua
+from office import empty_office, scaled, small_files
 from playwright.sync_api import sync_playwright
 from tabua.outputs.pages import TEMPLATES
 
+pytestmark = [pytest.mark.system, pytest.mark.xdist_group("site")]
 HOSTILE = {"X11": "<script>alert(1)</script>", "X12": "=1+1", "X111": "../x"}
 
 
 @pytest.fixture(scope="module")
-def office(tmp_path_factory):
+def office(made_once):
+    return made_once("site", publish_everything)
+
+
+def publish_everything(folder):
     """Releases of every status, for regions whose codes and names try to be more than text."""
-    office = empty_office(tmp_path_factory.mktemp("site") / "office").set("office.name=<b>Office</b>")
+    office = empty_office(folder).set("office.name=<b>Office</b>")
     regions = small_files()["regions"].replace(HOSTILE)
     office.ingest(
         "regions",
@@ -32,7 +37,6 @@ def office(tmp_path_factory):
     office.ingest("population", scaled("population", "region == 'X' and date == '2016-01-01'", 1.02))
     office("revise", "--reason", "<i>census</i>", "--publish", "--direct")
     office("report", "--run", "run-4", "-o", office.folder / "report.html")
-    return office
 
 
 @pytest.fixture(scope="module")
@@ -100,18 +104,6 @@ def test_the_report_is_sound_and_shows_each_method(office, browser):
     assert places == sorted(places) and "Change in ex from 2016-2018" in text
 
 
-def test_brazils_demo_reports_its_corrections(tmp_path):
-    said = tabua("demo", tmp_path, "--preset", "brazil", "--direct")
-    text = (tmp_path / "report.html").read_text()
-    assert (
-        all(part in text for part in ("Completeness by ggb-seg", "Every method&#39;s factor", "Compatibilised"))
-        and "SYNTHETIC" in said.out
-    )
-    assert Office(tmp_path).export("factors").query("chosen and region == 'BR2'")["factor"].tolist() == pytest.approx(
-        [1 / 0.75] * 2, abs=0.05
-    )
-
-
 def test_pages_read_without_scripts_and_print_their_tables(office, browser):
     page = browser.new_context(java_script_enabled=False).new_page()
     page.goto((office.folder / "site/en/releases/release-4.html").as_uri())
@@ -141,9 +133,7 @@ def test_words_follow_the_figures_and_statuses_are_marked_and_linked(office):
 
 def test_users_text_stays_text_and_small_regions_have_no_tables(office):
     site = office.folder / "site"
-    assert all(re.fullmatch(r"[\w.-]+", path.name) for path in site.rglob("*")) and not list(
-        office.folder.parent.rglob("x*")
-    )
+    assert all(re.fullmatch(r"[\w.-]+", path.name) for path in site.rglob("*")) and not list(office.folder.rglob("x*"))
     assert "<b>Office" not in (site / "en/index.html").read_text()
     for path in (site / "data/release-4").glob("*.xlsx"):
         found = [

@@ -69,7 +69,6 @@ services:
     <<: *tabua
     profiles: [dask]
     command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard]
-    environment: *prefect
     depends_on: [scheduler]
     deploy: {replicas: 2}
 

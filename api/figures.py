@@ -18,6 +18,7 @@ from ..outputs.summaries import run_heading
 from ..schemas.errors import InputError, one_of
 from ..sql import releases, runs
 from ..sql.store import Store
+from ..tasks.audit.acknowledging import acknowledge, with_acknowledgements
 from ..tasks.audit.bundle import write_bundle
 from ..tasks.audit.items import Trace
 from ..tasks.lineage.results import Results
@@ -93,6 +94,14 @@ class Run(_Figures):
     @property
     def checks(self) -> pd.DataFrame:
         return self.export("checks")
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        return with_acknowledgements(self._store, self.results.findings)
+
+    def acknowledge(self, check: str, *, reason: str, region: str | None = None, sex: str | None = None) -> int:
+        """Record that the warnings of a check were looked into, and count them."""
+        return acknowledge(self._store, self.record, check, reason=reason, region=region, sex=sex)
 
     def trace(self, region: str, sex: str, age: int | str) -> Trace:
         """Follow one figure back to its files. Print it, or read its `summary`."""

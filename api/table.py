@@ -11,8 +11,9 @@ from ..outputs.exports import TABLE_COLUMNS, labelled
 from ..outputs.formats import Export
 from ..schemas import plan_file
 from ..schemas.catalogue import CLOSURES, LEVEL_METHODS
-from ..schemas.errors import InputError, TabuaWarning, one_of
+from ..schemas.errors import TabuaWarning, one_of
 from ..schemas.plan import GRADUATE, Plan
+from ..tasks.fit.families import closes_age_groups
 from .reading import Reading, Source, as_files, read_options
 
 
@@ -26,18 +27,23 @@ def table_export(
     # A crude table keeps the file's open group, unless a closure is asked for.
     is_closed = bool(preset or named or base.declared(method).smooths)
     plan = plan_file.with_settings(base, {**({} if is_closed else {"closure.method": "none"}), **settings})
+    # Age groups are divided only for a closure that is asked for, by name or by a preset that closes every table.
+    by_single_age = not CLOSURES[plan.closure.method].keeps_open_group and bool(
+        named or (preset and closes_age_groups(plan))
+    )
     with as_files([rows], "counts") as (path,):
-        tables, cautions = tables_of_file(path, read_options(reading, [rows]).with_aliases(plan.aliases), plan, method)
+        tables, cautions = tables_of_file(
+            path, read_options(reading, [rows]).with_aliases(plan.aliases), plan, method, by_single_age=by_single_age
+        )
     if not CLOSURES[plan.closure.method].keeps_open_group:
-        if named and (tables["age_end"] - tables["age"] > 1).any():
-            advice = "Add --method graduate or --method heligman-pollard."
-            raise InputError(f"{path.name}: a closure needs single ages. {advice}")
         tables = tables[tables["age"] <= plan.tables.last_age]
     if not preset and plan_file.takes_calibrated_closure(plan, named):
         cautions.append(f"The table ends in {plan_file.CALIBRATED}. Name a preset, or set closure.method.")
     for caution in cautions:
         warnings.warn(caution, TabuaWarning, stacklevel=3)
-    return Export("life-tables", labelled(tables)[TABLE_COLUMNS].reset_index(drop=True), plan.office.synthetic)
+    return Export(
+        "life-tables", labelled(tables)[[*TABLE_COLUMNS, "note"]].reset_index(drop=True), plan.office.synthetic
+    )
 
 
 def life_table(

@@ -69,7 +69,7 @@ def estimate(
     if fit.smooths:
         schedule, parameters, _, _ = fit_schedule(rates=rates, **leaning, prior=prior, method=fit)
     else:
-        parameters, schedule = None, keep_crude(rates=rates, method=fit, closed=False).schedule
+        parameters, schedule = None, keep_crude(rates=rates, roster=roster, method=fit, closed=False).schedule
     inherited = method in plan.closure.inherited_by
     closed = close(schedule=schedule, roster=roster, parents=parents[0], closure=closure, inherited=inherited).schedule
     sampled = estimate_errors(

@@ -10,7 +10,7 @@ from . import terminal
 app = typer.Typer()
 Format = Annotated[str | None, typer.Option(help="csv, xlsx, parquet, json, json-stat, sdmx-csv, sdmx-dsd or hmd.")]
 _WHAT = (
-    "life-tables, abridged, life-expectancy, deaths, rates, factors, factor-points, fits, parameters, checks, "
+    "life-tables, abridged, life-expectancy, deaths, ledger, rates, factors, factor-points, fits, parameters, checks, "
     "survival-ratios, male-excess, force-of-mortality, inputs or revisions."
 )
 

@@ -34,7 +34,7 @@ def run(
     for each in done:
         if not as_json:
             print(run_heading(each.record), headline_table(each.results), sep="\n", flush=True)
-        terminal.tell(*findings_text(each.results))
+        terminal.tell(*findings_text(each.results, each.findings))
     if as_json:
         names = ("period", "stage", "digest", "steps_computed", "steps_reused", "publishable")
         described = [{"run": str(each), **{name: getattr(each, name) for name in names}} for each in done]
@@ -46,6 +46,21 @@ def run(
     terminal.tell(
         f"Next: `tabua report {done[-1].period}` to review, `tabua export life-tables`, or `tabua publish {names}`."
     )
+
+
+@app.command(epilog="Example: tabua acknowledge old-ages --region PT17 --reason 'the census undercounts those over 95'")
+def acknowledge(
+    context: typer.Context,
+    check: Annotated[str, typer.Argument(help="The name in square brackets, as in `tabua export checks`.")],
+    reason: Annotated[str, typer.Option(help="What was found on looking into it. It goes in the log and the report.")],
+    region: Annotated[str | None, typer.Option(help="Only this region's warnings.")] = None,
+    sex: Annotated[str | None, typer.Option(help="Only this sex's.")] = None,
+    run: Annotated[str | None, typer.Option("--run", metavar="ID", help="This run's, not the latest's.")] = None,
+) -> None:
+    """Record that a warning was looked into. It stays quiet while the data behind it stand."""
+    found = terminal.workspace_of(context).get_run(run)
+    count = found.acknowledge(check, reason=reason, region=region, sex=sex)
+    print(f"Acknowledged {count:,} of {found}'s warnings. They come back if the data behind them change.")
 
 
 @app.command(epilog="Example: tabua publish run-3 --at 2021-05-28T11:00")

@@ -55,7 +55,7 @@ def dag_edges() -> set[tuple[str, str, bool]]:
         opened = workspace.opened
         recipes = recipes_for(opened, "2017-2019", "regional") + recipes_for(opened, "2017-2019", "provisional")
         regional, provisional = planned(opened.store, recipes)
-        checks(regional.graph, regional.coverage, previous=None)
+        checks(regional.graph, regional.rows, previous=None)
     # Of the provisional stage, only what it adds is shown.
     known = {node.step.name for node in regional.graph.nodes}
     edges = set()

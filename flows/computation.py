@@ -50,7 +50,7 @@ class Computation:
             provisional_tables(self.graph, rows, plan, through_month=months)
         else:
             dag.life_tables(self.graph, rows, plan)
-        self.recipe = recipe
+        self.recipe, self.rows = recipe, rows
         self.used = sorted({sources.regions_vintage, *(block.vintage for _, block in rows.used)})
         self._blocks, self._layout = rows.blocks(), self.coverage.layout()
 
@@ -69,7 +69,7 @@ class Computation:
         previous = None
         if before:
             previous = all_of(Expectancy, [held(stack(before.by_population(Expectancy)), ())])
-        dag.checks(self.graph, self.coverage, previous=previous)
+        dag.checks(self.graph, self.rows, previous=previous)
         runner.perform([(self.graph, self.work)])
         digests = {name: [self.work.digest_of(part) for part in parts] for name, parts in self.graph.kept.items()}
         digests |= {

@@ -8,11 +8,24 @@ from pandera.typing import DataFrame
 from ..schemas.catalogue import CLOSURES, ESTIMATORS
 from ..schemas.kinds import REGIONS, Births, ChildMortality, Children, Deaths, GivenFactors
 from ..schemas.plan import Plan
-from ..schemas.stages import ClosedSchedule, Expectancy, Findings, Layout, Rates, RegisteredCounts, ScaledCounts, Totals
+from ..schemas.stages import (
+    ClosedSchedule,
+    Expectancy,
+    Experience,
+    Findings,
+    GroupCounts,
+    Headcounts,
+    Layout,
+    Rates,
+    RegisteredCounts,
+    ScaledCounts,
+    Totals,
+)
 from ..tasks.counts.assemble import assemble
 from ..tasks.counts.compatibilisation import compatibilise
 from ..tasks.counts.completeness import estimate_completeness
 from ..tasks.counts.correction import correct
+from ..tasks.counts.ledger import keep_ledger
 from ..tasks.counts.under_five import estimate_under_five
 from ..tasks.fit.closing import close
 from ..tasks.fit.families import Family, families
@@ -21,10 +34,10 @@ from ..tasks.fit.intervals import estimate_errors
 from ..tasks.lineage.graph import Graph, Scope, all_of, held
 from ..tasks.rates.births import birth_years, early_ages_from_births
 from ..tasks.rates.crude import crude_rates
-from ..tasks.select.coverage import Coverage
 from ..tasks.select.inputs import Inputs
 from ..tasks.select.sources import TOTAL
 from ..tasks.tables.checks import check_run
+from ..tasks.tables.examine import examine
 from ..tasks.tables.tabulate import Tabulated, tabulate
 
 # Each step stands as one short paragraph, where the formatter would give every argument a line.
@@ -42,14 +55,15 @@ def life_tables(graph: Graph, rows: Inputs, plan: Plan) -> None:
 def rates_from_deaths(run: Scope, family: Family, rows: Inputs, plan: Plan, *,
                       deaths: DataFrame[Deaths]) -> DataFrame[Rates]:
     period, roster, above = rows.coverage.period, family.roster, run.graph.so_far
-    registered = run(assemble, deaths=deaths, population=rows.population,
-                     period=period, settings=plan.assembly, limits=plan.checks)
+    placed = rows.placed(deaths)
+    registered = run(assemble, deaths=placed, population=rows.population,
+                     period=period, settings=plan.assembly, limits=plan.checks, peers=family.peers)
     counts, factors, under_five = registered.counts, None, None
     if plan.correction.active:
         completeness = run(estimate_completeness, counts=registered.counts, given=rows.given(GivenFactors),
-                           censuses=rows.censuses, deaths=rows.deaths_between_censuses,
+                           censuses=rows.censuses, deaths=rows.deaths_between_censuses, assembly=plan.assembly,
                            estimators=tuple(ESTIMATORS.values()), period=period, settings=plan.correction)
-        factors = run.keep(completeness.factors, completeness.points)
+        factors = run.keep(completeness.factors, completeness.points, completeness.ranges)
     if plan.under_five.correct:
         children = run(estimate_under_five, given=rows.given(ChildMortality), roster=roster,
                        children=rows.any_of(Children, sexes=TOTAL),
@@ -61,15 +75,18 @@ def rates_from_deaths(run: Scope, family: Family, rows: Inputs, plan: Plan, *,
     if plan.compatibilisation.enabled:
         counts = run.together(compatibilise, counts=counts, roster=roster,
                               parents=family.parents(above(ScaledCounts), "the parent's deaths")).counts
+    accounts = run(keep_ledger, in_files=deaths, placed=placed, counts=counts,
+                   settings=plan.assembly, limits=plan.checks)
     crude = run(crude_rates, counts=counts, roster=roster, ancestors=family.with_triangles(above(RegisteredCounts)),
                 parents=family.parents(above(ClosedSchedule), "the parent's table", only_if_grouped=True),
                 births=rows.any_of(Births, rows.coverage.years[:2], sexes=TOTAL),
                 settings=plan.rates, doubtful=plan.checks.old_age_qx)
     if plan.rates.early_ages == "births":
         crude = run(early_ages_from_births, rates=crude.rates, counts=counts, under_five=under_five,
-                    births=rows.needed(Births, birth_years(period)), deaths=rows.needed(Deaths, birth_years(period)),
+                    births=rows.needed(Births, birth_years(period)),
+                    deaths=rows.placed(rows.needed(Deaths, birth_years(period))),
                     period=period, separation=plan.rates.separation, boys_per_girl=plan.tables.sex_ratio_at_birth)
-    return run.keep(crude.rates, counts, registered.totals)
+    return run.keep(crude.rates, counts, accounts.ledger, registered.totals, registered.headcounts, registered.groups)
 
 
 def tables_from_rates(run: Scope, family: Family, plan: Plan, *, rates: DataFrame[Rates]) -> Tabulated:
@@ -86,20 +103,30 @@ def tables_from_rates(run: Scope, family: Family, plan: Plan, *, rates: DataFram
                      prior=prior, method=method)
         parameters = run.keep(fitted.parameters, fitted.candidates)
     else:
-        fitted = run(keep_crude, rates=rates, method=method, closed=not closure.keeps_open_group)
+        fitted = run(keep_crude, rates=rates, roster=roster, parents=parent.to_fit, method=method,
+                     closed=not closure.keeps_open_group, by_single_age=family.by_single_age)
     closed = run(close, schedule=fitted.schedule, roster=roster, parents=parent.to_close,
                  closure=closure, inherited=method.name in plan.closure.inherited_by)
     sampled = run(estimate_errors, closed=closed.schedule, fitted=fitted.schedule, rates=rates, parameters=parameters,
                   roster=roster, parents=parent.to_draw, parent_rates=parent.rates, parent_draws=parent.draws,
                   prior=prior, method=method, closure=closure, settings=plan.intervals)
-    run.keep(fitted.schedule, closed.schedule, closed.parameters, sampled.errors, sampled.draws)
-    return run(tabulate, closed=closed.schedule, errors=sampled.errors, settings=plan.tables)
+    tables = run(tabulate, closed=closed.schedule, errors=sampled.errors, settings=plan.tables)
+    examined = run(examine, tables=tables.complete, rates=rates, fitted=fitted.schedule, parameters=parameters,
+                   closure=closed.parameters, limits=plan.checks, peers=family.peers)
+    run.keep(fitted.schedule, closed.schedule, closed.parameters, sampled.errors, sampled.draws,
+             examined.experience, examined.modelled, examined.verdicts)
+    return tables
 
 
-def checks(graph: Graph, coverage: Coverage, *, previous: DataFrame[Expectancy] | None) -> None:
+def checks(graph: Graph, rows: Inputs, *, previous: DataFrame[Expectancy] | None) -> None:
     """Look across the whole run. `previous` has e0 and e65 of the period before."""
+    coverage = rows.coverage
     run = Scope(graph, ((coverage.tree.root,),))
     checked = run(check_run, findings=all_of(Findings, [held(coverage.notes.frame(), ()), *graph.findings]),
-                  totals=graph.all_kept(Totals), expectancy=graph.take_kept(Expectancy), previous=previous,
-                  layout=all_of(Layout, [held(coverage.layout(), (), REGIONS)]), limits=coverage.plan.checks)
+                  totals=graph.take_kept(Totals), headcounts=graph.take_kept(Headcounts),
+                  unplaced=rows.left_in_totals(),
+                  counts=graph.take_kept(GroupCounts), experience=graph.take_kept(Experience),
+                  other_vintage=coverage.of_other_vintage(), expectancy=graph.take_kept(Expectancy),
+                  previous=previous, layout=all_of(Layout, [held(coverage.layout(), (), REGIONS)]),
+                  limits=coverage.plan.checks)
     run.keep(checked.findings, checked.expectancy)

@@ -18,6 +18,7 @@ from prefect.logging.handlers import APILogWorker
 from prefect.states import Completed
 from prefect.task_runners import ThreadPoolTaskRunner
 
+from ..outputs.exports import Product, export_frame
 from ..outputs.formats import records
 from ..outputs.summaries import run_heading
 from ..schemas.errors import Refused, StoreUnavailable, TabuaError
@@ -71,7 +72,10 @@ def _attach_tables(folder: str, runs: Iterable[Run]) -> None:
             results = Results.of(workspace.store, run)
             regions = results.layout.sort_values(["level", "region"])[["region", "name"]]
             headline = regions.merge(results.rows(Expectancy)).round(results.plan.publication.decimals)
-            for name, rows in (("life-expectancy", headline), ("findings", results.findings)):
+            for name, rows in (
+                ("life-expectancy", headline),
+                ("findings", export_frame(Product.of_run(workspace.store, run), "checks")),
+            ):
                 shown = f" The first {_ROWS_ATTACHED} of {len(rows):,} rows." if len(rows) > _ROWS_ATTACHED else ""
                 table: Any = records(rows.head(_ROWS_ATTACHED))
                 create_table_artifact(table, key=f"tabua-{name}", description=run_heading(run) + shown)

@@ -10,11 +10,12 @@ from ..sql.releases import Release, all_releases, content_of
 from ..sql.runs import Run, get_run
 from ..sql.vintages import in_use
 from ..sql.workspace import OpenWorkspace
+from ..tasks.audit.agreement import disagreement
 from ..tasks.audit.comparison import side_by_side
 from ..tasks.audit.mended import mended_since
 from ..tasks.lineage.results import Recipe, Results
 from ..tasks.release import publishing
-from .computation import planned
+from .computation import planned, try_out
 from .outcome import Outcome
 from .runner import Runner, runner_for
 
@@ -53,8 +54,15 @@ def _rerun(workspace: OpenWorkspace, release: Release, reason: str, runner: Runn
     (computation,) = planned(store, [replace(before, plan=workspace.plan, vintages=in_use(store))])
     inputs = computation.input_digests
     causes = [kind for kind in sorted(inputs | old.inputs) if inputs.get(kind) != old.inputs.get(kind)]
-    causes += [key for key in before.plan.differences(workspace.plan) if not key.startswith(_NO_FIGURES)]
-    causes += [f"the code ({fault.name})" for fault in mended_since(old)]
+    causes += [
+        key
+        for key in before.plan.differences(workspace.plan)
+        if not key.startswith(_NO_FIGURES) or key.startswith("checks.least_")
+    ]
+    if not causes and mended_since(old):
+        fresh = try_out(store, before, runner)
+        if disagreement(content_of(store, release.id), fresh):
+            causes = [f"the code ({fault.name})" for fault in mended_since(old) if fault.shows_in(fresh)]
     if not causes:
         return None
     run = computation.record(runner, reason)

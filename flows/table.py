@@ -4,13 +4,14 @@ from pathlib import Path
 
 from pandera.typing import DataFrame
 
+from ..outputs.modelled import with_notes
 from ..readers.options import ReadOptions
 from ..readers.read import read_file
 from ..schemas.errors import InputError, some
 from ..schemas.findings import finding_lines
 from ..schemas.plan import Plan
 from ..schemas.rows import Frame, stack
-from ..schemas.stages import Findings, GivenCounts, LifeTables
+from ..schemas.stages import Findings, GivenCounts, LifeTables, Modelled
 from ..tasks.counts.given import take_counts
 from ..tasks.fit.families import Family, Member
 from ..tasks.lineage.graph import Graph, Scope, all_of, held
@@ -33,13 +34,17 @@ def _tables_from_counts(graph: Graph, family: Family, plan: Plan, *, rows: DataF
     run.keep(*tables_from_rates(run, family, plan, rates=crude.rates))
 
 
-def tables_of_file(path: Path, options: ReadOptions, plan: Plan, method: str) -> tuple[Frame, list[str]]:
+def tables_of_file(
+    path: Path, options: ReadOptions, plan: Plan, method: str, *, by_single_age: bool
+) -> tuple[Frame, list[str]]:
     """Give the tables, with `period` as a column, and the warnings. Raise if any table cannot be made."""
     (reading,) = read_file(path, "table", None, options)
     rows = reading.rows.assign(population_name=reading.rows["region"] + _JOINT + reading.rows["year"])
     names = rows.drop_duplicates("population_name").set_index("population_name")
     counts = GivenCounts.within(rows.assign(region=rows["population_name"]))
-    family = Family(dict.fromkeys(names.index, Member(method)), batch_size=len(names))
+    family = Family(
+        dict.fromkeys(names.index, Member(method)), batch_size=len(names), peers=len(names), by_single_age=by_single_age
+    )
 
     graph, work = Graph(), Work(store=None)
     _tables_from_counts(graph, family, plan, rows=all_of(GivenCounts, [held(counts, tuple(names.index))]))
@@ -49,7 +54,9 @@ def tables_of_file(path: Path, options: ReadOptions, plan: Plan, method: str) ->
     findings["region"] = findings["region"].map((names["region"] + " " + names["year"]).str.strip())
     if len(errors := findings[findings["severity"] == "error"]):
         who = some(dict.fromkeys((errors["region"] + " " + errors["sex"]).str.strip()))
-        raise InputError(f"{path.name}: there is no table for {who}. {errors['message'].iloc[0]}")
-    tables = stack(map(work.load, graph.kept[LifeTables.stored_name()]))
+        causes = " ".join(errors.drop_duplicates("check")["message"])
+        raise InputError(f"{path.name}: there is no table for {who}. {causes}")
+    tables, modelled = (stack(map(work.load, graph.kept[model.stored_name()])) for model in (LifeTables, Modelled))
+    tables = with_notes(tables, modelled)
     tables = tables.assign(region=tables["region"].map(names["region"]), period=tables["region"].map(names["year"]))
     return tables, reading.warnings + finding_lines(findings, "warning")

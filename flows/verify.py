@@ -74,7 +74,7 @@ def _recompute(store: Store, release: Release, *, is_current: bool) -> Verdict:
     except (InputError, Refused, SchemaFault, LookupError, ValueError) as error:  # altered records may hold anything
         return Verdict(release, DIFFERENT, f"It cannot be recomputed: {str(error).splitlines()[0]}", passed=False)
     moved = disagreement(content_of(store, release.id), fresh)
-    if moved and (faults := mended_since(run)):
+    if moved and (faults := [fault for fault in mended_since(run) if fault.shows_in(fresh)]):
         named = "; ".join(f"{fault.name}, by which {fault.effect}" for fault in faults)
         advice = "`tabua revise` corrects it." if is_current else "It has been superseded."
         detail = f"It was made with the fault {named}. Against the recomputed figures, {moved}. {advice}"

@@ -10,6 +10,7 @@ from .arrays import Array, divide
 _A0 = {"male": (0.045, 2.684, 0.330), "female": (0.053, 2.800, 0.350)}
 _A1 = {"male": (1.651, -2.816, 1.352), "female": (1.522, -1.518, 1.361)}
 _M0_LIMIT = 0.107
+STEADY_FROM = 1.5
 REED_MERRELL = 0.008
 
 
@@ -80,6 +81,17 @@ def bounded_a(mx: Array, ax: Array, widths: Array) -> Array:
     """Where a rate is so high that `ax` would make q reach 1, give the a of a constant hazard instead."""
     too_high = ax * mx >= 1
     return np.where(too_high, _implied_a(mx, widths * mx, widths), ax) if too_high.any() else ax
+
+
+def steady_a(mx: Array, widths: Array) -> Array:
+    """Give a = n / 2 up to n m = 1.5, where q is 6/7. Any further rate acts as a constant hazard on those who are left.
+
+    With n / 2 throughout, q would reach 1 at n m = 2. This way it has no jump, and stays below 1.
+    """
+    beyond = widths * mx - STEADY_FROM
+    hazard = np.log((1 + STEADY_FROM / 2) / (1 - STEADY_FROM / 2)) + beyond
+    with np.errstate(all="ignore"):
+        return np.where(beyond > 0, _implied_a(mx, hazard, widths), widths / 2)
 
 
 def rates_from_births(births: Array, deaths: Array, cohorts: int, separation: Array) -> CohortRates:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..schemas.errors import InputError
 from ..schemas.rows import Frame
-from ..tasks.release.publishing import DECIMALS, WIDE
+from ..tasks.release.publishing import DECIMALS
 from .exports import PUBLISHED, Product
 
 FUNCTION_NAMES = {
@@ -29,7 +29,7 @@ _TITLES = {"complete": "Life tables", "abridged": "Abridged life tables", "expec
 
 @dataclass(frozen=True)
 class Cube:
-    """`cells` has region, sex, age, function, value, status and indicator. `labels` names the first four's codes."""
+    """`cells` has region, sex, age, function, value, status, note, indicator. `labels` names the first four's codes."""
 
     series: str
     period: str
@@ -44,14 +44,34 @@ class Cube:
     cells: Frame
 
 
+def _said_of_closure(rows: Frame, regions: Frame) -> list[str]:
+    """Say which ages are modelled, with the first region's table as the example."""
+    if "note" not in rows or (modelled := rows[rows["note"].str.startswith("modelled")]).empty:
+        return []
+    code, name = regions.loc[regions["region"].isin(modelled["region"]), ["region", "name"]].iloc[0]
+    own = modelled[modelled["region"] == code]
+    own = own[own["sex"] == own["sex"].iloc[-1]]
+    examples = (
+        f"at {age}, {note.partition('; ')[2]}"
+        for age, note in own[["age", "note"]].to_numpy()[:: max(len(own) // 3, 1)]
+    )
+    first = own["age"].iloc[0].partition("-")[0].rstrip("+")
+    return [
+        f"Ages from {first} are modelled. For {name}, {SEX_NAMES[own['sex'].iloc[0]].lower()}: "
+        f"{'; '.join(examples)}. The CSV file has this for every table."
+    ]
+
+
 def cube_of(product: Product, what: str, rows: Frame) -> Cube:
     plan, release, series = product.plan, product.release, PUBLISHED[what]
     if rows.empty:
         raise InputError(f"There are no {what} to export.")
     rows = rows.rename(columns={"lower": "ex_lower", "upper": "ex_upper"}).astype({"age": str})
-    rows["status"] = np.where(rows.get("flag", "") == WIDE, "U", "P" if product.stage == "provisional" else "A")
+    rows["status"] = np.where(rows.get("flag", "") != "", "U", "P" if product.stage == "provisional" else "A")
     functions = {name: label for name, label in FUNCTION_NAMES.items() if name in rows}
-    cells = rows.melt(["region", "sex", "age", "status"], list(functions), "function")
+    cells = rows.assign(note=rows.get("note", "")).melt(
+        ["region", "sex", "age", "status", "note"], list(functions), "function"
+    )
     regions = product.regions[product.regions["region"].isin(rows["region"])].sort_values(["level", "region"])
     scope = np.where(cells["region"].isin(regions.loc[regions["level"] == 0, "region"]), "national", "regional")
     named = cells["function"].where((cells["function"] != "ex") | (series != "expectancy"), "e" + cells["age"])
@@ -59,6 +79,7 @@ def cube_of(product: Product, what: str, rows: Frame) -> Cube:
     cells["indicator"] = keys.map({key: plan.publication.indicators.get(key, "") for key in keys.unique()})
     notes = ["SYNTHETIC DATA: these figures describe no real population."] if plan.office.synthetic else []
     notes.append(f"{release}, {release.status}, digest {release.digest}." if release else "From a run: not a release.")
+    notes += _said_of_closure(rows, regions)
     ages = sorted(set(rows["age"]), key=lambda age: (int(age.rstrip("+").partition("-")[0]), age))
     labels = {
         "region": dict(zip(regions["region"], regions["name"], strict=True)),

@@ -1,29 +1,24 @@
 """The charts that a demographer signs a table off by, each with its numbers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
-from markupsafe import Markup
 
 from ..methods.arrays import Array, divide
 from ..methods.brass import logit
 from ..methods.life_table import group_rates, life_table, survivors, widths_of
-from ..schemas.catalogue import ESTIMATORS
-from ..schemas.grids import Grid, Who, open_at, populations, values_by_name
+from ..schemas.grids import Grid, Who, open_at
 from ..schemas.regions import Hierarchy
-from ..schemas.rows import Frame, Rows, stack
+from ..schemas.rows import Frame
 from ..schemas.stages import (
     AbridgedTables,
     ClosureParameters,
     Expectancy,
-    FactorPoints,
-    Factors,
     FitParameters,
     Fits,
     FittedSchedule,
+    FitVerdicts,
     LifeTables,
     Rates,
     ScaledCounts,
@@ -32,28 +27,10 @@ from ..tasks.fit.curves import is_as_observed
 from ..tasks.lineage.results import Results
 from .charts import Series, chart
 from .pages import Table
+from .panels import Panel, SomeResults, by_age_table, figure
 
 _TESTS = {"chi_square_p": "Chi-square", "signs_p": "Signs", "runs_p": "Runs", "kolmogorov_smirnov_p": "K-S"}
 _TESTS |= {"portmanteau_p": "Portmanteau", "ljung_box_p": "Ljung-Box", "largest_parameter_p": "Weakest term"}
-
-
-@dataclass(frozen=True)
-class Panel:
-    chart: Markup
-    table: Table
-
-
-def figure(value: float, places: int) -> str:
-    return f"{value:,.{places}f}" if np.isfinite(value) else ""
-
-
-def _table(caption: str, ages: list[str], **columns: tuple[Array, int]) -> Table:
-    cells = [[figure(value, places) for value in values] for values, places in columns.values()]
-    return Table(
-        caption,
-        ["Age", *(name.replace("_", " ") for name in columns)],
-        [list(row) for row in zip(ages, *cells, strict=True)],
-    )
 
 
 def _yearly(grid: Grid) -> tuple[Array, Array]:
@@ -67,18 +44,23 @@ def _fit(rates: Grid, table: Grid) -> Panel:
     fitted = 1 - np.multiply.reduceat(1 - table["qx"][0], np.searchsorted(table.ages, rates.ages))
     series = [Series("Crude", *_yearly(rates), "dots", "grey"), Series("Table", *_yearly(table))]
     drawn = chart("Probability of dying in a year", series, ("Age", "q, log scale"), log=True)
-    return Panel(drawn, _table("Crude and fitted q", rates.labels, Crude_q=(rates["qx"][0], 6), Table_q=(fitted, 6)))
+    return Panel(
+        drawn, by_age_table("Crude and fitted q", rates.labels, Crude_q=(rates["qx"][0], 6), Table_q=(fitted, 6))
+    )
 
 
-def _residuals(rates: Grid, schedule: Grid) -> Panel:
-    """Judge the fit before its closure, which has a chart of its own and would swamp the rest."""
-    rates, table = open_at(rates, schedule.ages[-1]), life_table(schedule["qx"][0], schedule["ax"][0], schedule.ages)
+def _residuals(rates: Grid, schedule: Grid, cut: float) -> Panel:
+    """Show the ages that the table keeps of the fit. The closure has a chart of its own."""
+    rates = open_at(rates, int(min(cut + 1, schedule.ages[-1])))
+    table = life_table(schedule["qx"][0], schedule["ax"][0], schedule.ages)
     expected = (group_rates(table.ages, table.dx, table.Lx, rates.ages) * rates["person_years"][0])[:-1]
     deaths = rates["deaths"][0, :-1]
     residual = divide(deaths - expected, np.sqrt(expected))
     series = [Series("", _yearly(rates)[0], residual, "bars")]
-    numbers = _table("Residuals", rates.labels[:-1], Deaths=(deaths, 0), Expected=(expected, 1), Residual=(residual, 2))
-    return Panel(chart("Residuals of the fit", series, ("Age", "Standard deviations")), numbers)
+    numbers = by_age_table(
+        "Residuals", rates.labels[:-1], Deaths=(deaths, 0), Expected=(expected, 1), Residual=(residual, 2)
+    )
+    return Panel(chart("Residuals, at the ages kept", series, ("Age", "Standard deviations")), numbers)
 
 
 def _brass(rates: Grid, parent: Grid, fit: dict[str, float], last_age: int) -> Panel:
@@ -92,7 +74,7 @@ def _brass(rates: Grid, parent: Grid, fit: dict[str, float], last_age: int) -> P
     ]
     drawn = chart("Brass line", series, (f"Logit of {parent.regions[0]}'s survivors", "Logit of its own"))
     return Panel(
-        drawn, _table("Brass logits", [str(end) for end in ends], Parent=(x, 4), Observed=(y, 4), Line=(line, 4))
+        drawn, by_age_table("Brass logits", [str(end) for end in ends], Parent=(x, 4), Observed=(y, 4), Line=(line, 4))
     )
 
 
@@ -112,7 +94,7 @@ def _closure(rates: Grid, schedule: Grid, table: Grid, cut: float, method: str) 
     )
     return Panel(
         drawn,
-        _table(
+        by_age_table(
             "Closure",
             [str(age) for age in table.ages[old]],
             Before_closure=(unclosed[old], 5),
@@ -132,7 +114,9 @@ def _change(table: Grid, before: Grid, period: str) -> Panel:
     )
     return Panel(
         drawn,
-        _table("Change in ex", [str(age) for age in shared.ages], Before=(was, 2), Now=(now, 2), Change=(now - was, 2)),
+        by_age_table(
+            "Change in ex", [str(age) for age in shared.ages], Before=(was, 2), Now=(now, 2), Change=(now - was, 2)
+        ),
     )
 
 
@@ -150,23 +134,7 @@ def _deaths(counts: Grid) -> Panel:
     ]
     return Panel(
         chart("Deaths, before and after correction", series, ("Age", "Deaths for each year of age"), log=True),
-        _table("Deaths", counts.labels, **{name: (counts[name.lower()][0], 0) for name in steps}),
-    )
-
-
-def _completeness(method: str, points: Frame, factor: float, intercept: float) -> Panel:
-    x, y, used = (points[name].to_numpy() for name in ("x", "y", "fitted"))
-    balance = bool(ESTIMATORS[method].line)
-    line = intercept + factor * x if balance else np.full(len(x), 1 / factor)
-    series = [
-        Series("Fitted ages", x[used], y[used], "dots"),
-        Series("Other ages", x[~used], y[~used], "dots", "grey"),
-        Series(f"Factor {factor:.3f}", x, line, colour="b"),
-    ]
-    axes = ESTIMATORS[method].line or ("Age", "Completeness")
-    return Panel(
-        chart(f"Completeness by {method}", series, axes),
-        _table(f"Points of {method}", [str(age) for age in points["age"]], x=(x, 4 if balance else 0), y=(y, 4)),
+        by_age_table("Deaths", counts.labels, **{name: (counts[name.lower()][0], 0) for name in steps}),
     )
 
 
@@ -175,7 +143,16 @@ def _verdict(fit: dict[Any, Any]) -> str:
         return "chosen"
     if not fit["converged"]:
         return "no convergence"
-    return "" if fit["plausible"] else "implausible"
+    return "" if fit["plausible"] else f"implausible: {fit['objection']}".removesuffix(": ")
+
+
+def _fit_in_words(fit: dict[Any, Any]) -> str:
+    chance = f" (p = {fit['p']:.3f})" if np.isfinite(fit["p"]) else ""
+    return (
+        f"At ages 0 to {fit['last_age']}, which the table keeps of the fit, chi-square is {fit['chi_square']:.0f} on "
+        f"{fit['freedom']} degrees of freedom{chance}. The largest residual is {fit['largest_residual']:+.1f}, at "
+        f"{fit['at_age']}."
+    )
 
 
 def _candidates(fits: Frame) -> Table:
@@ -192,39 +169,11 @@ def _candidates(fits: Frame) -> Table:
             ]
         )
     return Table(
-        "The candidate models by BIC, with their tests' p-values",
+        "The candidate models by BIC, with their tests' p-values over all the ages fitted",
         ["Model", "Verdict", "BIC", "Deviance", *_TESTS.values()],
         rows,
         2,
     )
-
-
-def _factors(factors: Frame) -> Table:
-    rows = [
-        [
-            f"{row['method']} (chosen)" if row["chosen"] else row["method"],
-            row["ages"],
-            row["note"],
-            figure(row["factor"], 3),
-        ]
-        for row in factors.to_dict("records")
-    ]
-    return Table("Every method's factor", ["Method", "Ages", "Note", "Factor"], rows, 3)
-
-
-class _Rows:
-    """A run's results for some populations."""
-
-    def __init__(self, results: Results, regions: set[str]) -> None:
-        def rows(model: type[Rows]) -> Frame:
-            return stack(frame[frame["region"].isin(regions)] for frame in results.by_population(model))
-
-        def each(model: type[Rows]) -> dict[Any, Frame]:
-            return dict(list(found.groupby(["region", "sex"]))) if len(found := rows(model)) else {}
-
-        self.grids = cache(lambda model: populations(rows(model)))
-        self.values = cache(lambda model: values_by_name(rows(model)))
-        self.frames = cache(each)
 
 
 def _crude_only(rates: Grid) -> Panel:
@@ -233,7 +182,9 @@ def _crude_only(rates: Grid) -> Panel:
     )
     return Panel(
         drawn,
-        _table("Crude rates", rates.labels, Deaths=(rates["deaths"][0], 0), Person_years=(rates["person_years"][0], 0)),
+        by_age_table(
+            "Crude rates", rates.labels, Deaths=(rates["deaths"][0], 0), Person_years=(rates["person_years"][0], 0)
+        ),
     )
 
 
@@ -242,14 +193,16 @@ class Diagnostics:
         self.plan, self.before = results.plan, before
         tree = Hierarchy(results.layout)
         self.parent = {head: tree.above(head) for head in heads}
-        self.own = _Rows(results, {*heads, *self.parent.values()})
-        self.earlier = _Rows(before, set(heads) & tree.same_territory(Hierarchy(before.layout))) if before else None
+        self.own = SomeResults(results, {*heads, *self.parent.values()})
+        self.earlier = (
+            SomeResults(before, set(heads) & tree.same_territory(Hierarchy(before.layout))) if before else None
+        )
 
     def _of_table(self, who: Who, rates: Grid, table: Grid) -> Iterator[Panel]:
         own, schedule = self.own, self.own.grids(FittedSchedule).get(who)
         yield _fit(rates, table)
         if schedule and not is_as_observed(own.frames(FittedSchedule)[who]["method"].iloc[0]):
-            yield _residuals(rates, schedule)
+            yield _residuals(rates, schedule, own.values(ClosureParameters).get(who, {}).get("cut_age", np.inf))
         if "beta" in (fit := own.values(FitParameters).get(who, {})):
             yield _brass(rates, own.grids(LifeTables)[self.parent[who[0]], who[1]], fit, self.plan.brass.last_age)
         if schedule and (closure := own.values(ClosureParameters).get(who)):
@@ -265,10 +218,6 @@ class Diagnostics:
             yield from self._of_table(who, rates, table) if table else [_crude_only(rates)]
         if plan.correction.active or plan.under_five.correct or plan.compatibilisation.enabled:
             yield _deaths(own.grids(ScaledCounts)[who])
-        if who in own.frames(FactorPoints):
-            factors = own.frames(Factors)[who].set_index("method")
-            for method, points in own.frames(FactorPoints)[who].groupby("method"):
-                yield _completeness(str(method), points, *factors.loc[[method], ["factor", "intercept"]].iloc[0])
 
     def _line(self, who: Who) -> str:
         headline, fitted = self.own.frames(Expectancy).get(who), self.own.frames(FitParameters).get(who)
@@ -280,6 +229,10 @@ class Diagnostics:
             )
             line = f"{', '.join(figures)}. Method: {headline['method'].iloc[0]}."
         notes = [] if fitted is None else [f"{note}." for note in fitted["note"] if note]
+        if "beta" in (fit := self.own.values(FitParameters).get(who, {})):
+            notes.append(f"Brass's alpha is {fit['alpha']:.3f}, and his beta {fit['beta']:.3f}.")
+        if (verdict := self.own.frames(FitVerdicts).get(who)) is not None:
+            notes.append(_fit_in_words(verdict.to_dict("records")[0]))
         return " ".join([line, *notes])
 
     def of(self, head: str) -> list[dict[str, Any]]:
@@ -287,13 +240,12 @@ class Diagnostics:
         parts = []
         for who in ((head, "total"), (head, "male"), (head, "female")):
             if who in self.own.grids(ScaledCounts):
-                factors, fits = self.own.frames(Factors).get(who), self.own.frames(Fits).get(who)
+                fits = self.own.frames(Fits).get(who)
                 parts.append(
                     {
                         "sex": who[1],
                         "line": self._line(who),
                         "panels": list(self._panels(who)),
-                        "factors": None if factors is None else _factors(factors),
                         "candidates": None if fits is None else _candidates(fits),
                     }
                 )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..methods import table_functions
 from ..methods.arrays import regroup
 from ..schemas.ages import age_label
 from ..schemas.errors import InputError, one_of
+from ..schemas.findings import worst_first
 from ..schemas.grids import grids
 from ..schemas.kinds import KIND_NAMES, KINDS
 from ..schemas.plan import Plan
@@ -22,6 +24,8 @@ from ..schemas.stages import (
     Factors,
     FitParameters,
     Fits,
+    Ledger,
+    Modelled,
     Prior,
     Rates,
     ScaledCounts,
@@ -30,9 +34,11 @@ from ..schemas.stages import (
 from ..sql.releases import Release, content_of
 from ..sql.runs import Run, get_run
 from ..sql.store import Store
+from ..tasks.audit.acknowledging import with_acknowledgements
 from ..tasks.lineage.results import Results
 from ..tasks.release.publishing import SERIES
 from ..tasks.select.sources import Sources
+from .modelled import with_notes
 
 TABLE_COLUMNS = ["period", "region", "sex", "age", *FUNCTIONS, "method", *LIMITS]
 # The exports that a release can give, with the series that each is.
@@ -40,10 +46,15 @@ PUBLISHED = {"life-tables": "complete", "abridged": "abridged", "life-expectancy
 _WHO = ["region", "sex"]
 
 
+def _modelled_in(results: Results) -> Callable[[], Frame] | None:
+    return cache(lambda: results.rows(Modelled)) if Modelled.stored_name() in results.digests else None
+
+
 @dataclass(frozen=True)
 class Product:
     """A run's figures at full precision, or a release's as published."""
 
+    store: Store
     period: str
     stage: str
     plan: Plan
@@ -51,6 +62,8 @@ class Product:
     series: Callable[[str], Frame]
     results: Results | None = None
     release: Release | None = None
+    # Gives the ages that are the closure's. Runs of the first version did not record them.
+    modelled: Callable[[], Frame] | None = None
 
     @classmethod
     def of_run(cls, store: Store, run: Run) -> Self:
@@ -60,19 +73,23 @@ class Product:
             rows = results.rows(SERIES[name])
             return rows[rows["age"] <= results.plan.tables.last_age]
 
-        return cls(run.period, run.stage, results.plan, results.layout, series, results)
+        return cls(
+            store, run.period, run.stage, results.plan, results.layout, series, results, modelled=_modelled_in(results)
+        )
 
     @classmethod
     def of_release(cls, store: Store, release: Release) -> Self:
         regions, figures = content_of(store, release.id)
-        plan = Plan.model_validate(get_run(store, release.run).plan)
+        results = Results.of(store, get_run(store, release.run))
         return cls(
+            store,
             release.period,
             release.stage,
-            plan,
+            results.plan,
             regions,
             lambda name: figures[figures["series"] == name],
             release=release,
+            modelled=_modelled_in(results),
         )
 
     def results_of_run(self) -> Results:
@@ -105,12 +122,27 @@ def labelled(rows: Frame) -> Frame:
 
 
 def _tables(name: str) -> Callable[[Product], Frame]:
-    return lambda product: labelled(product.published(name))[[*TABLE_COLUMNS[1:], *product.flag_column]]
+    def export(product: Product) -> Frame:
+        rows, columns = product.published(name), [*TABLE_COLUMNS[1:], *product.flag_column]
+        if product.modelled:
+            rows, columns = with_notes(rows, product.modelled()), [*columns, "note"]
+        return labelled(rows)[columns]
+
+    return export
 
 
 def _expectancy(product: Product) -> Frame:
     rows = product.published("expectancy").rename(columns={"ex_lower": "lower", "ex_upper": "upper"})
     return rows[[*_WHO, "age", "ex", "lower", "upper", *product.flag_column]]
+
+
+def _checks(product: Product) -> Frame:
+    """Give the worst first, with each region's name."""
+    results = product.results_of_run()
+    findings = with_acknowledgements(product.store, results.findings)
+    ordered = stack([findings.head(0), *worst_first(findings)])
+    names = ordered["region"].map(dict(results.layout[["region", "name"]].to_numpy())).fillna("")
+    return ordered.assign(name=names)[[*_WHO, "check", "severity", "message", "name", "effect", "acknowledged"]]
 
 
 def _factors(product: Product) -> Frame:
@@ -165,12 +197,13 @@ EXPORTS: dict[str, Callable[[Product], Frame]] = {
     "abridged": _tables("abridged"),
     "life-expectancy": _expectancy,
     "deaths": lambda p: labelled(p.result(ScaledCounts))[[*_WHO, "age", "registered", "corrected", "compatibilised"]],
+    "ledger": lambda p: p.result(Ledger),
     "rates": lambda p: labelled(p.result(Rates)),
     "factors": _factors,
     "factor-points": lambda p: p.result(FactorPoints),
     "fits": lambda p: p.result(Fits),
     "parameters": _parameters,
-    "checks": lambda p: p.results_of_run().findings,
+    "checks": lambda p: _checks(p),
     "survival-ratios": _survival_ratios,
     "male-excess": _male_excess,
     "force-of-mortality": _force,

@@ -9,19 +9,22 @@ from ..schemas.errors import InputError, suggestion
 from ..schemas.periods import Period
 from ..schemas.plan import Plan
 from ..schemas.rows import Frame
-from ..schemas.stages import Expectancy, Forecast
+from ..schemas.stages import Expectancy, Forecast, Ledger
 from ..sql.runs import Run, edges_of, steps_of
 from ..sql.store import Store
 from ..sql.vintages import all_vintages
+from ..tasks.audit.acknowledging import with_acknowledgements
 from ..tasks.lineage.edges import Lineage
 from ..tasks.lineage.results import Results
-from .diagnostics import Diagnostics, figure
+from .attention import attention
+from .committee import Committee
+from .diagnostics import Diagnostics
 from .files import safe_name
 from .pages import Table, render
+from .panels import figure
 
 # A region's charts and tables take about 80 kB, so a larger run shows only this many of them.
 MOST_REGIONS = 150
-_FINDINGS_SHOWN = 300
 
 
 def _chosen(layout: Frame, findings: Frame, regions: list[str]) -> list[str]:
@@ -53,6 +56,26 @@ def _summary(results: Results, before: Results | None, layout: Frame) -> Table:
     return Table(caption, ["Region", *columns], rows)
 
 
+def _ledger(results: Results, layout: Frame) -> Table | None:
+    """Runs of format 0001 have none."""
+    titles = {
+        "in_files": "In the files",
+        "unknown_age": "Of unknown age",
+        "unknown_sex": "Of unknown sex",
+        "spread": "Spread to it",
+        "left_out": "Left out",
+        "by_correction": "By correction",
+        "by_scaling": "By scaling",
+        "in_table": "In the table",
+    }
+    accounts = layout[["region", "name"]].merge(results.rows(Ledger))
+    rows = [
+        [f"{row['region']} {row['name']}", row["sex"], *(figure(round(row[name]) + 0.0, 0) for name in titles)]
+        for row in accounts.to_dict("records")
+    ]
+    return Table("Deaths, from the files to the table", ["Region", "Sex", *titles.values()], rows, 2) if rows else None
+
+
 def _lineage(store: Store, run: Run) -> dict[str, Any]:
     lineage = Lineage(steps_of(store, run.id), edges_of(store, run.id))
     counts = Counter(step.record.name for step in lineage.steps)
@@ -77,6 +100,7 @@ def report(store: Store, run: Run, regions: list[str]) -> bytes:
     layout, findings = results.layout.sort_values(["level", "region"]), results.findings
     heads = _chosen(layout, findings, regions)
     shown, diagnostics = layout[layout["shares"].isin(heads)], Diagnostics(results, before, heads)
+    committee = Committee(results, heads) if results.plan.correction.active else None
     sections = [
         {
             "id": f"r-{safe_name(head)}",
@@ -84,24 +108,17 @@ def report(store: Store, run: Run, regions: list[str]) -> bytes:
             "name": rows["name"].iloc[0],
             "also": list(rows["region"][1:]),
             "sexes": diagnostics.of(head),
+            "sheet": list(committee.sheet(head)) if committee else [],
         }
         for head, rows in ((head, shown[shown["shares"] == head]) for head in heads)
-    ]
-    groups = [
-        {
-            "severity": severity,
-            "check": check,
-            "count": len(rows),
-            "rows": rows.head(_FINDINGS_SHOWN).to_dict("records"),
-        }
-        for (severity, check), rows in findings.groupby(["severity", "check"])
     ]
     forecast = results.rows(Forecast)
     return render(
         "report.html",
         run=run,
         office=results.plan.office,
-        findings=groups,
+        **attention(with_acknowledgements(store, findings), layout, regions),
+        ledger=_ledger(results, shown),
         anchors={section["code"]: section["id"] for section in sections},
         summary=_summary(results, before, shown),
         forecast=[

@@ -43,7 +43,7 @@ def observations(cube: Cube) -> Frame:
         }
         | {"TIME_PERIOD": f"{period.first}-01-01/P{period.length}Y" if period.length > 1 else str(period)}
         | {"OBS_VALUE": cells["value"], "OBS_STATUS": cells["status"], "INDICATOR": cells["indicator"]}
-        | {"COMMENT": "synthetic data" if cube.synthetic else ""}
+        | {"COMMENT": ("synthetic data; " + cells["note"]).str.removesuffix("; ") if cube.synthetic else cells["note"]}
     )
 
 

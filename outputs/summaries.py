@@ -16,6 +16,7 @@ from ..schemas.stages import Expectancy
 from ..sql.releases import Release
 from ..sql.runs import Run
 from ..sql.store import Store
+from ..tasks.audit.acknowledging import with_acknowledgements
 from ..tasks.audit.comparison import Comparison
 from ..tasks.audit.divergence import FOLLOWS
 from ..tasks.lineage.results import Results
@@ -61,10 +62,16 @@ def headline_table(results: Results) -> str:
     return aligned(shown[["region", "name"]].join(wide, on="region")) + more
 
 
-def findings_text(results: Results) -> list[str]:
+def findings_text(results: Results, findings: Frame) -> list[str]:
+    """`findings` say which have been acknowledged. Those are only counted."""
+    names, quiet = dict(results.layout[["region", "name"]].to_numpy()), findings["acknowledged"] != ""
+    findings, counted = (
+        findings[~quiet],
+        [f"note: {quiet.sum():,} acknowledged warnings are not shown."] if quiet.any() else [],
+    )
     return [
-        f"{severity}: {line}" for severity in ("error", "warning") for line in finding_lines(results.findings, severity)
-    ]
+        f"{severity}: {line}" for severity in ("error", "warning") for line in finding_lines(findings, severity, names)
+    ] + counted
 
 
 def run_heading(run: Run) -> str:
@@ -76,7 +83,13 @@ def run_heading(run: Run) -> str:
 
 def run_summary(store: Store, run: Run) -> str:
     results = Results.of(store, run)
-    return "\n".join([run_heading(run), headline_table(results), *findings_text(results)])
+    return "\n".join(
+        [
+            run_heading(run),
+            headline_table(results),
+            *findings_text(results, with_acknowledgements(store, results.findings)),
+        ]
+    )
 
 
 def release_line(release: Release) -> str:

@@ -50,7 +50,11 @@ def _notes(book: Any, cube: Cube, title: Any) -> None:
     sheet.hide_gridlines(2)
     sheet.set_column(0, 0, 30)
     lines = [(cube.title,), (f"Source: {cube.office}",), *((note,) for note in cube.notes), ()]
-    lines += [*cube.labels["function"].items(), (), ("Figures in italics", f"{STATUS_NAMES['U']}: a wide 95% interval")]
+    lines += [
+        *cube.labels["function"].items(),
+        (),
+        ("Figures in italics", f"{STATUS_NAMES['U']}: a wide 95% interval, or few deaths"),
+    ]
     lines += [(), ("Indicator codes",), *cube.indicators.items()] if cube.indicators else []
     for row, cells in enumerate(lines):
         for column, text in enumerate(cells):

@@ -12,7 +12,7 @@ import numpy as np
 from ..methods.arrays import Array
 from ..schemas.ages import OPEN, age_label
 from ..schemas.errors import InputError, some
-from ..schemas.regions import Hierarchy
+from ..schemas.regions import UNKNOWN_PART, Hierarchy
 from ..schemas.rows import Frame
 from . import labels
 from .formats import Format
@@ -25,8 +25,8 @@ from .words import TOTAL, UNKNOWN, bare, marker, plain
 
 # The codes of labels that name no single value.
 IS_TOTAL, IS_UNKNOWN, IS_SKIPPED = -1, -2, -3
-_SKIPPED = "\0skipped"
-_CODES = {TOTAL: IS_TOTAL, UNKNOWN: IS_UNKNOWN, _SKIPPED: IS_SKIPPED}
+SKIPPED = "\0skipped"
+_CODES = {TOTAL: IS_TOTAL, UNKNOWN: IS_UNKNOWN, SKIPPED: IS_SKIPPED}
 _FLAGS = {"region": "--region", "sex": "--sex", "time": "--year"}
 
 
@@ -83,13 +83,15 @@ def sex_reader(texts: list[str], options: ReadOptions, m: str | None = None) -> 
 
 def region_reader(places: Places, options: ReadOptions, skipped: set[str]) -> Callable[[str], str]:
     def read(text: str) -> str:
+        if options.keeps_unplaced and (whole := places.unknown_part_of(text)):
+            return whole + UNKNOWN_PART
         try:
             return places.read(text)
         except NotARegion:
             if not options.skip_unknown_regions:
                 raise
             skipped.add(text)
-            return _SKIPPED
+            return SKIPPED
 
     return aliased(read, options.aliases.region)
 

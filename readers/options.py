@@ -30,6 +30,8 @@ class ReadOptions(Section):
     age_starts: bool = False
     skip_unknown_regions: bool = False
     aliases: Aliases = Aliases()
+    # Set by every ingest. The first version left deaths of unknown sex or residence out, and its files are reread so.
+    keeps_unplaced: bool = False
 
     @classmethod
     def checked(cls, options: dict[str, Any], source: object) -> Self:

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from difflib import SequenceMatcher
 
 from ..schemas.errors import some, suggestion
-from ..schemas.regions import Hierarchy
+from ..schemas.regions import UNKNOWN_PART, Hierarchy, whole_of
 from .labels import Unreadable
-from .words import bare, marker, plain
+from .words import UNKNOWN, bare, marker, plain
 
 
 class NotARegion(Unreadable):
@@ -63,6 +63,15 @@ class Places:
             except Unreadable:
                 continue
         self._level = max(levels, key=lambda level: (levels[level], -level), default=None)
+
+    def unknown_part_of(self, text: str) -> str | None:
+        """Read a label for a region's deaths that are of none of its parts: `PT11:unknown`, or Brazil's `120000`."""
+        if text.endswith(UNKNOWN_PART):
+            return self._by_code(whole_of(text))
+        match = re.match(r"([1-9][0-9])0{4,5}\b", text)
+        if match and (match[0] == text or marker(text) == UNKNOWN) and not self._by_code(match[0]):
+            return self._by_code(match[1])
+        return None
 
     def read(self, text: str) -> str:
         found = self._candidates(text)

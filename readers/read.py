@@ -20,6 +20,7 @@ from .options import ReadOptions
 from .overlaps import keep_finest
 from .sheets import Sheet
 from .totals import drop_totals
+from .unplaced import keep_unplaced, said_of_unplaced
 from .validation import drop_missing, drop_unplaced, read_as_starts, validate
 
 # Files that are used once and not stored. Their regions and years are any text, and may be left out.
@@ -54,6 +55,7 @@ def _rows(
         return regions.read_regions(long), long.how, []
     kind, (sheet, form) = (KINDS | _ONE_OFF)[kind_name], recognise(sheet, kind_name)
     values = list(kind.values)
+    options = options.model_copy(update={"keeps_unplaced": options.keeps_unplaced and kind.keeps_unplaced})
     wanted = {"region": None, "time": None, "sex": None} if tree else {"region": "", "time": "", "sex": "total"}
     wanted |= {label: "" if label in ("triangle", "method") else None for label in kind.labels}
     labels = (*wanted, "cohort") if "triangle" in wanted else tuple(wanted)
@@ -69,8 +71,15 @@ def _rows(
     # Women are the same women whichever sex their children are, so they do not add up.
     summed = [value for value in values if value != "women"] if kind.counts else []
     drop_totals(coded, summed, tree, rounded="population" in values)
+    if options.keeps_unplaced and tree:
+        keep_unplaced(coded, tree)
     drop_unplaced(coded, values[0])
-    return validate(coded, kind), list(dict.fromkeys(coded.how)), coded.warnings
+    rows = validate(coded, kind)
+    return (
+        rows,
+        list(dict.fromkeys(coded.how)),
+        coded.warnings + (said_of_unplaced(rows) if options.keeps_unplaced else []),
+    )
 
 
 def read_content(name: str, content: bytes, kind: str, tree: Hierarchy | None, options: ReadOptions) -> Frame:

@@ -6,6 +6,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import lru_cache
 from itertools import islice, product
 from pathlib import Path
@@ -14,19 +15,20 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import parquet
 
-from ..schemas.ages import MAX_AGE, UNKNOWN
+from ..schemas.ages import MAX_AGE, UNKNOWN, UNKNOWN_SEX
 from ..schemas.errors import InputError
 from ..schemas.kinds import KINDS
-from ..schemas.regions import Hierarchy
+from ..schemas.regions import UNKNOWN_PART, Hierarchy
 from ..schemas.rows import Frame
 from . import words
-from .coding import region_reader, sex_reader
+from .coding import SKIPPED, region_reader, sex_reader
 from .containers import GZIP, OLE, PARQUET, ZIP
 from .labels import Unreadable, date_order_of, meaning_of_m, read_date
 from .options import ReadOptions, fault
 from .places import Places
 from .sheets import HEAD_ROWS, Sheet, as_text
 from .text import SAMPLE_BYTES, encoding_of, separator_of, split_lines
+from .unplaced import said_of_unplaced, smallest_total
 
 # Each call reads the file again from its first row.
 Rows = Callable[[], Iterator[Sequence[str]]]
@@ -137,7 +139,7 @@ def _reader(read: Callable[[str], Any]) -> Callable[[str], Any]:
     @lru_cache(100_000)
     def cached(text: str) -> Any:
         found = None if words.plain(text) in _NOT_KNOWN or words.marker(text) == words.UNKNOWN else read(text)
-        return None if found == "total" or str(found).startswith("\0") else found
+        return None if found in (words.TOTAL, words.UNKNOWN) else found
 
     return cached
 
@@ -169,6 +171,27 @@ def _frames(deaths: Counter[tuple], months: Counter[tuple], warnings: list[str])
     }
 
 
+def _values(name: str, number: int, readers: Sequence[Callable[[str], Any]], texts: list[str]) -> list[Any]:
+    values = []
+    for field, read, text in zip(_FIELDS, readers, texts, strict=True):
+        try:
+            values.append(read(text))
+        except Unreadable as error:
+            cause = "is not one of the ingested regions. Correct it, or use --alias." if field == "region" else error
+            raise fault(name, number, f"its {field.replace('_', ' ')} {cause}") from None
+    return values
+
+
+def _age_and_triangle(name: str, number: int, born: date | None, died: date) -> tuple[int, str]:
+    if not born:
+        return UNKNOWN, ""
+    had_birthday = (died.month, died.day) >= (born.month, born.day)
+    age = died.year - born.year - (not had_birthday)
+    if not 0 <= age <= MAX_AGE:
+        raise fault(name, number, f"its death is before its birth, or over {MAX_AGE} years after. Correct it.")
+    return age, "lower" if had_birthday else "upper"
+
+
 def tabulate(
     name: str, rows: Rows, header: tuple[int, dict[str, int]], tree: Hierarchy, options: ReadOptions
 ) -> Tabulated:
@@ -177,34 +200,28 @@ def tabulate(
     places.learn(regions)
     day = _reader(lambda text: read_date(text, order))
     readers = (day, day, _reader(sex_reader(sexes, options)), _reader(region_reader(places, options, set())))
-    deaths, months, unknown = Counter(), Counter(), Counter()
+    deaths, months, left_out = Counter(), Counter(), 0
     for number, texts in _fields(name, rows, *header, options):
-        values = []
-        for field, read, text in zip(_FIELDS, readers, texts, strict=True):
-            try:
-                values.append(read(text))
-            except Unreadable as error:
-                cause = (
-                    "is not one of the ingested regions. Correct it, or use --alias." if field == "region" else error
-                )
-                raise fault(name, number, f"its {field.replace('_', ' ')} {cause}") from None
-        born, died, sex, region = values
+        born, died, sex, region = _values(name, number, readers, texts)
+        if region == SKIPPED:
+            left_out += 1
+            continue
         if not died:
             raise fault(name, number, "it has no date of death. Fill it in, or remove the row.")
-        age, triangle = UNKNOWN, ""
-        if born:
-            had_birthday = (died.month, died.day) >= (born.month, born.day)
-            age, triangle = died.year - born.year - (not had_birthday), "lower" if had_birthday else "upper"
-            if not 0 <= age <= MAX_AGE:
-                raise fault(name, number, f"its death is before its birth, or over {MAX_AGE} years after. Correct it.")
-        if not (born and sex and region):
-            unknown["residence" if not region else "sex" if not sex else "age"] += 1
-        if sex and region:
-            deaths[region, died.year, sex, age, age + 1 if born else UNKNOWN, triangle] += 1
+        age, triangle = _age_and_triangle(name, number, born, died)
+        deaths[region or "", died.year, sex or UNKNOWN_SEX, age, age + 1 if born else UNKNOWN, triangle] += 1
+        if sex and region and not region.endswith(UNKNOWN_PART):
             months[region, died.year, sex, died.month] += 1
     if not months:
         raise fault(name, header[0], "there are no deaths of known sex and residence under the header.")
-    fates = {"age": "stored as such", "sex": "left out", "residence": "left out"}
-    warnings = [f"Deaths of unknown {what}, {fates[what]}: {count:,}." for what, count in sorted(unknown.items())]
+    nowhere = smallest_total(tree, {key[0] for key in deaths} - {""}) + UNKNOWN_PART
+    for key in [key for key in deaths if not key[0]]:
+        deaths[nowhere, *key[1:]] += deaths.pop(key)
+    warnings = [f"Deaths in regions that were not ingested, left out: {left_out:,}."] if left_out else []
+    counts = _frames(deaths, months, warnings)
+    if (rows_by_age := counts.get("deaths")) is not None:
+        if unknown := rows_by_age.loc[rows_by_age["age"] == UNKNOWN, "deaths"].sum():
+            warnings.append(f"Deaths of unknown age, stored as such: {unknown:,.0f}.")
+        warnings += said_of_unplaced(rows_by_age)
     how = ["one row per death, tabulated to age, Lexis triangle and month", "the rows themselves are not stored"]
-    return Tabulated(_frames(deaths, months, warnings), how, warnings)
+    return Tabulated(counts, how, warnings)

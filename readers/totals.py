@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..methods.arrays import Array
-from ..schemas.regions import Hierarchy
+from ..schemas.regions import UNKNOWN_PART, Hierarchy, whole_of
 from .coding import IS_SKIPPED, IS_TOTAL, Coded
 
 
@@ -23,7 +23,8 @@ def _outermost(coded: Coded, tree: Hierarchy) -> Array:
     regions = set(coded.meanings["region"])
 
     def inside(code: str) -> bool:
-        return bool(parent := tree.parent[code]) and (parent in regions or inside(parent))
+        parent = whole_of(code) if code.endswith(UNKNOWN_PART) else tree.parent[code]
+        return bool(parent) and (parent in regions or inside(parent))
 
     return np.array([*(not inside(code) for code in coded.meanings["region"]), True, True, True])[coded.frame["region"]]
 

@@ -10,6 +10,8 @@ UNKNOWN = -1
 HEADLINE_AGES = (0, 65)
 
 SEXES = ("male", "female", "total")
+# Only deaths can be of this sex.
+UNKNOWN_SEX = "unknown"
 
 
 def age_label(age: int, age_end: int) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from ..methods.arrays import Array, divide, regroup
 from .ages import OPEN, age_label
 from .digests import run_starts
-from .rows import TEXT, Frame
+from .rows import TEXT, Frame, stack
 
 Who = tuple[str, str]
 
@@ -141,3 +141,17 @@ def parameter_rows(grid: Grid, values: dict[str, Array], notes: list[str] | None
 def methods_of(schedules: Frame) -> dict[Who, str]:
     first = schedules[schedules["age"] == 0]
     return dict(zip(zip(first["region"], first["sex"], strict=True), first["method"], strict=True))
+
+
+def rows_of(populations: list[Grid]) -> Frame:
+    """Give the long rows of many grids that have the same columns. Those that are alike are joined first, for speed."""
+    alike: dict[tuple[str, bytes], list[Grid]] = {}
+    for grid in populations:
+        alike.setdefault((grid.sex, grid.ends.tobytes()), []).append(grid)
+    joined = []
+    for members in alike.values():
+        columns = {name: np.concatenate([grid[name] for grid in members]) for name in members[0].columns}
+        joined.append(
+            replace(members[0], regions=[region for grid in members for region in grid.regions], columns=columns)
+        )
+    return stack(grid.frame() for grid in joined)

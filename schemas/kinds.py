@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar
 import pandas as pd
 from pandera.pandas import Field, dataframe_check
 
+from .ages import SEXES, UNKNOWN_SEX
 from .rows import Frame, Rows, age_column, amount, sex_column
 
 
@@ -38,6 +39,8 @@ class Kind:
     mothers_ages: bool = False
     # Each region's rows may be for both sexes together, even in a run by sex.
     serves_either_sex: bool = False
+    # Its rows of unknown sex or residence are stored, and count for the smallest total that is known.
+    keeps_unplaced: bool = False
     # The checks of `screening` that its rows are put through.
     screens: tuple[str, ...] = ()
     # What `compare` puts a change in it down to.
@@ -70,18 +73,18 @@ def input_kind(**traits: Any) -> Callable[[type[Model]], type[Model]]:
     return declare
 
 
-@input_kind(cause="deaths", screens=("heaping", "female-excess", "collapse"))
+@input_kind(cause="deaths", keeps_unplaced=True, screens=("heaping", "female-excess", "collapse"))
 class Deaths(InputRows, name="deaths"):
     region: str
     year: int
-    sex: str = sex_column()
+    sex: str = Field(isin=[*SEXES, UNKNOWN_SEX])
     age: int = age_column(or_unknown=True)
     age_end: int
     triangle: str = Field(isin=["lower", "upper", ""])
     deaths: float = amount()
 
 
-@input_kind(cause="population", all_ages=True, screens=("heaping", "sex-ratio", "cohort-jump"))
+@input_kind(cause="population", all_ages=True, screens=("heaping", "sex-ratio", "cohort-jump", "ages-shifted"))
 class Population(InputRows, name="population"):
     region: str
     date: str

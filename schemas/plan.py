@@ -21,6 +21,8 @@ Sex = Literal["male", "female", "total"]
 GRADUATE = "graduate"
 # Its words for a factor that is not estimated: an ingested one, and no correction.
 GIVEN, NO_FACTOR = "given", "none"
+# In place of a region, it makes a choice for all.
+EVERY_REGION = "*"
 LevelMethod = Annotated[str, NameIn(LEVEL_METHODS, (GRADUATE,))]
 FactorMethod = Annotated[str, NameIn(ESTIMATORS, (GIVEN, NO_FACTOR))]
 
@@ -100,6 +102,9 @@ class Assembly(Section):
     """From rows to the period's counts."""
 
     unknown_age: Literal["spread", "omit"] = setting("spread", "Counts of unknown age: pro rata, or left out.")
+    unplaced: Literal["in-total", "spread"] = setting(
+        "in-total", "Deaths of unknown sex or residence: only in the smallest total that is known, or also pro rata."
+    )
     form: Literal["cohort", "central"] = setting(
         "cohort", "The cohort form needs three years, single ages and 1 January populations; the rest is central."
     )
@@ -128,6 +133,8 @@ class FactorChoice(Section):
     ages: Ages | None = None
     factor: Annotated[float, Field(gt=0)] | None = None
     reduction: Reduction | None = None
+    # Accept registered deaths under five, though adults' are corrected.
+    children_as_registered: bool | None = None
     reason: Reason
 
     @model_validator(mode="after")
@@ -154,10 +161,12 @@ class Correction(Section):
     family: TableFile | None = setting(
         None, "Courbage-Fargues: model tables (level,sex,age,qx,ex) instead of West.", examples=["family.csv"]
     )
-    disagreement: float = setting(0.3, "Warn when the largest estimate passes the smallest by this share.", gt=0)
+    disagreement: float = setting(
+        0.3, "A choice is needed when the largest estimate passes the smallest by this share.", gt=0
+    )
     choices: list[FactorChoice] = setting(
         [],
-        "A method, ages, factor or reduction for one region, and optionally one sex or period.",
+        'A method, ages, factor, reduction or children_as_registered for a region or "*", and any one sex or period.',
         examples=[[{"region": "BR2", "sex": "female", "factor": 1.82, "reason": "Committee decision"}]],
     )
 
@@ -168,7 +177,11 @@ class Correction(Section):
     def choice(self, region: str, sex: str, period: str, what: str) -> Chosen:
         """Give the last choice of `what` that applies."""
         for choice in reversed(self.choices):
-            applies = choice.region == region and choice.sex in (None, sex) and choice.period in (None, period)
+            applies = (
+                choice.region in (region, EVERY_REGION)
+                and choice.sex in (None, sex)
+                and choice.period in (None, period)
+            )
             if applies and getattr(choice, what):
                 return Chosen(getattr(choice, what), choice.reason)
         return Chosen(None, "")
@@ -194,7 +207,7 @@ class Compatibilisation(Section):
 
 
 class PinnedModel(Section):
-    region: str
+    region: Annotated[str, Field(pattern=r"[^*]")]
     sex: Sex | None = None
     r: int = Field(ge=0, le=4)
     s: int = Field(ge=2, le=7)
@@ -280,7 +293,7 @@ class Intervals(Section):
 
 
 class Checks(Section):
-    """Limits. The first two block publication; the rest warn."""
+    """The limits of the checks."""
 
     children_deaths: float = setting(0.02, "Children's deaths off their parent's in a year, as a share.", gt=0)
     absent_deaths: float = setting(25.0, "No row for an age where its neighbours suggest this many deaths.", gt=0)
@@ -290,6 +303,12 @@ class Checks(Section):
     whipple: float = setting(110.0, "Whipple's index of heaping on round ages.", gt=100)
     sex_ratio: float = setting(1.25, "One sex's excess over the other among children and young adults.", gt=1)
     cohort_jump: float = setting(0.15, "A cohort's change in a year, below age 80, as a share.", gt=0)
+    year_jump: float = setting(0.08, "A year's deaths, or a date's population, off the others', as a share.", gt=0)
+    unknown_age: Share = setting(0.02, "A year's share of deaths of unknown age.")
+    pooled: float = setting(0.4, "Years of e0 between a parent's table and its children's pooled rates.", gt=0)
+    closure: float = setting(0.1, "The modelled ages' rates off the observed ones, as a share.", gt=0)
+    least_deaths: float = setting(50.0, "A table with fewer has too few. See publication.too_few.", ge=0)
+    least_person_years: float = setting(5000.0, "Likewise.", ge=0)
     collapse: Share = setting(0.4, "A group's share of deaths, against its share in the years next to it.")
 
 
@@ -323,6 +342,9 @@ class Publication(Section):
     provisional_sexes: list[Sex] = setting(["total"], "Likewise.", min_length=1)
     widest_interval: float = setting(4.0, "Years between the limits of e0 or e65, above which it is too wide.", gt=0)
     too_wide: Literal["flag", "withhold", "publish"] = setting("flag", "What then happens to it.")
+    too_few: Literal["flag", "withhold", "publish"] = setting(
+        "publish", "What happens to one below checks.least_deaths."
+    )
     indicators: dict[str, str] = setting({}, "Codes for downloads, by series and function.")
 
 

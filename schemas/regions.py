@@ -4,6 +4,13 @@ from collections.abc import Iterator
 
 from .rows import Frame
 
+# After a region's code, it marks deaths that are known to be the region's, but not of which of its parts.
+UNKNOWN_PART = ":unknown"
+
+
+def whole_of(region: str) -> str:
+    return region.removesuffix(UNKNOWN_PART)
+
 
 class Hierarchy:
     """One version of the regions, which must already be known to form one tree."""

@@ -122,7 +122,11 @@ class Rows(DataFrameModel):
     @classmethod
     def as_stored(cls, frame: Frame) -> DataFrame[Self]:
         """Put stored rows in order, whatever has become of them. Their digest is what judges them."""
-        return cls.of() if frame.empty else cls._in_order(frame[cls.columns()], unique=False)
+        if frame.empty:
+            return cls.of()
+        # Rows from before a column was added have nothing in it.
+        absent = {name: "" if dtype == TEXT else np.nan for name, dtype in cls.dtypes().items() if name not in frame}
+        return cls._in_order(frame.assign(**absent)[cls.columns()], unique=False)
 
     @classmethod
     def hold_to(cls, frame: Frame) -> None:

@@ -121,7 +121,48 @@ def with_every_stage(counts: Frame) -> Frame:
 class Totals(OfPopulation, keys=["region", "sex", "year"], name="totals"):
     year: int
     deaths: float = amount()
+    in_cohort_form: bool
+
+
+class Headcounts(OfPopulation, keys=["region", "sex", "date"], name="headcounts"):
+    date: str
     population: float = amount()
+
+
+class GroupCounts(ByAgeGroup, name="group_counts"):
+    """Registered deaths and person-years in groups of five years or more, for comparing regions."""
+
+    deaths: float = amount()
+    person_years: float = amount()
+
+
+class Ancestry(Rows, keys=["region", "ancestor"]):
+    region: str
+    ancestor: str
+
+
+class ResidenceShares(Rows, keys=["region", "sex", "year"]):
+    """A region's deaths of unknown residence, as a share of its children's deaths."""
+
+    region: str
+    sex: str
+    year: int
+    share: float = amount()
+
+
+class Ledger(OfPopulation, keys=["region", "sex"], name="ledger"):
+    """in_files + spread - left_out + by_correction + by_scaling = in_table, or else there is a finding."""
+
+    in_files: float = amount()
+    # Of those in the files.
+    unknown_age: float = amount()
+    unknown_sex: float = amount()
+    # Its part of the deaths of unknown sex or residence.
+    spread: float
+    left_out: float = amount()
+    by_correction: float
+    by_scaling: float
+    in_table: float = amount()
 
 
 class Factors(OfPopulation, keys=["region", "sex", "method"], name="factors"):
@@ -147,6 +188,14 @@ class FactorPoints(OfPopulation, keys=["region", "sex", "method", "age"], name="
     x: float
     y: float
     fitted: bool
+
+
+class FactorRanges(OfPopulation, keys=["region", "sex", "method"], name="factor_ranges"):
+    """The least and the most that a method gives as the ages fitted are varied."""
+
+    method: str
+    lowest: float = Field(gt=0)
+    highest: float = Field(gt=0)
 
 
 class Parameters(OfPopulation, keys=["region", "sex", "name"]):
@@ -223,6 +272,8 @@ class Fits(OfPopulation, keys=["region", "sex", "r", "s"], name="fits"):
     chosen: bool
     converged: bool
     plausible: bool
+    # What makes it implausible.
+    objection: str
     loss: float = any_number()
     bic: float = any_number()
     deviance: float = any_number()
@@ -336,6 +387,30 @@ class Expectancy(OfPopulation, keys=BY_AGE, name="expectancy"):
         return _is_within_limits(rows)
 
 
+class Experience(GroupCounts, name="experience"):
+    """Deaths and person-years as in Rates, with the deaths that the table gives."""
+
+    expected: float = amount()
+
+
+class Modelled(OfPopulation, keys=BY_AGE, name="modelled"):
+    """The ages that are the closure's, with the table's rate over the observed one where there are deaths enough."""
+
+    age: int = age_column()
+    ratio: float = Field(gt=0, nullable=True)
+
+
+class FitVerdicts(OfPopulation, keys=["region", "sex"], name="fit_verdicts"):
+    """The chosen fit, tested on the ages that the table keeps of it."""
+
+    last_age: int
+    chi_square: float = amount()
+    freedom: int
+    p: float = share(nullable=True)
+    largest_residual: float
+    at_age: str
+
+
 class Forecast(Rows, keys=["scenario"], name="forecast"):
     """The last year's deaths in each scenario, and their ratio to those of the period before."""
 
@@ -351,11 +426,15 @@ class Findings(Rows, keys=["severity", "check", "region", "sex", "message"], nam
     check: str
     severity: str = Field(isin=["error", "warning"])
     message: str
+    # How far e0 may be off because of it, in years, where that can be known.
+    effect: float = any_number()
+    # See `findings.Evidence`. It is empty where there is nothing to draw.
+    evidence: str
 
     @classmethod
     def of(cls, *frames: Frame) -> Any:
         """Two steps may find the same."""
-        return super().of(*frames) if len(frames) == 1 else super().of(stack(frames).drop_duplicates())
+        return super().of(*frames) if len(frames) <= 1 else super().of(stack(frames).drop_duplicates(cls.key_columns()))
 
 
 class Figures(Rows, keys=["series", *BY_AGE]):

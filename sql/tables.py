@@ -167,3 +167,6 @@ release_figures = sa.Table(
     *_columns(sa.Text, "method flag"),
 )
 log = sa.Table("log", metadata, _id(), *_columns(Moment, "at"), *_columns(sa.Text, "who action subject reason"))
+acknowledgements = sa.Table(
+    "acknowledgements", metadata, _id(), *_columns(sa.Text, "finding reason who"), *_columns(Moment, "at")
+)

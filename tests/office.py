@@ -1,5 +1,6 @@
 """Use tabua as its users do, through its commands."""
 
+import html
 import io
 import json
 import os
@@ -102,6 +103,11 @@ class Office:
 
     def export(self, what, *arguments):
         return self("export", what, *arguments).rows
+
+    def report(self, *arguments):
+        """Give the report's text."""
+        self("report", *arguments, "-o", self.folder / "report.html")
+        return html.unescape((self.folder / "report.html").read_text(encoding="utf-8"))
 
     def write(self, rows, name="input.csv"):
         path = self.folder / name

@@ -277,4 +277,7 @@ def method_note(plan: Plan, say: Language, deepest: int, *, provisional: bool) -
     notes.append(say("method_intervals"))
     if plan.publication.too_wide != "publish":
         notes.append(say(f"method_{plan.publication.too_wide}", years=say.number(plan.publication.widest_interval)))
+    if plan.publication.too_few != "publish":
+        least = {"deaths": say.number(plan.checks.least_deaths), "years": say.number(plan.checks.least_person_years)}
+        notes.append(say(f"method_few_{plan.publication.too_few}", **least))
     return notes

@@ -9,14 +9,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...schemas.ages import SEXES
+from ...schemas.ages import SEXES, UNKNOWN_SEX
 from ...schemas.errors import InputError, one_of, some, suggestion
+from ...schemas.regions import whole_of
 from ...schemas.rows import Frame, stack
-from ...schemas.stages import LIMITS, LifeTables
+from ...schemas.stages import LIMITS, Ledger, LifeTables
 from ...sql.releases import Release, all_releases
 from ...sql.runs import Edge, Run
 from ...sql.store import Store
 from ...sql.vintages import Block, Vintage
+from ..counts.ledger import ledger_line
 from ..lineage.edges import Lineage
 from ..lineage.graph import Regions
 from ..lineage.results import Recipe, Results
@@ -144,8 +146,8 @@ class _Walk:
     def _blocks(self, edge: Edge, heads: set[str]) -> tuple[Block, ...]:
         sex, cells = self.figure.sex, []
         for regions, times, sexes in edge.blocks:
-            bearing = [each for each in sexes if each == sex] or sexes
-            cells += product(sorted(heads.intersection(regions)), times, bearing)
+            bearing = [each for each in sexes if each in (sex, UNKNOWN_SEX)] if sex in sexes else sexes
+            cells += product([region for region in regions if whole_of(region) in heads], times, bearing)
         return tuple(block for cell in cells if (block := self.sources.block(edge.kind, *cell)))
 
     def _read_files(self, kind: str, blocks: tuple[Block, ...]) -> list[Item]:
@@ -187,6 +189,8 @@ def _summary(figure: Figure, root: Item, run: Run, release: Release | None, find
     ]
     if others := dict.fromkeys(item.summary for item in own if item.kind == "figure"):
         lines.append(f"Leans on: {', '.join(others)}.")
+    if "deaths" in root.facts:
+        lines.append(f"Deaths:   {root.facts['deaths']}.")
     lines.append(f"Files:    {some(files, 8)}.")
     lines.append(f"Findings: {some(found['check'].unique()) or 'none for this population'}.")
     return lines
@@ -207,6 +211,9 @@ def trace_figure(store: Store, run: Run, figure: Figure, *, lineage: Lineage, re
     facts = figure.values | {"run": str(run), "run_by": run.who, "run_digest": run.digest, "versions": run.versions}
     if figure.head != figure.region:
         facts["same_population_as"] = figure.head
+    ledger = results.rows(Ledger)
+    for row in ledger[(ledger["region"] == figure.region) & (ledger["sex"] == figure.sex)].to_dict("records"):
+        facts["deaths"] = ledger_line(row)
     if release:
         facts |= {"release": str(release), "release_digest": release.digest}
     if results.plan.office.synthetic:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,18 @@ from pandera.typing import DataFrame
 from ...methods.arrays import Array, divide, regroup
 from ...methods.data_quality import neighbouring_rate
 from ...methods.rates import date_weights
-from ...schemas.findings import Notes, ages_where
+from ...schemas.ages import SEXES, UNKNOWN_SEX
+from ...schemas.findings import Evidence, Line, Notes, ages_where
 from ...schemas.grids import Grid
 from ...schemas.kinds import Deaths, Population
 from ...schemas.periods import Period, decimal_year
 from ...schemas.plan import Assembly, Checks
-from ...schemas.rows import Frame, stack
-from ...schemas.stages import Findings, RegisteredCounts, Totals
+from ...schemas.rows import Frame, Rows, stack
+from ...schemas.stages import Findings, GroupCounts, Headcounts, RegisteredCounts, Totals, with_every_stage
 from ..lineage.step import step
 from ..lineage.view import Facts, View
 from ..select.groupings import AGES, boundaries, by_age, spread_unknown
+from .jumps import check_dates, check_years
 from .screening import screen
 
 _TRIANGLES = ["lower", "upper", ""]
@@ -29,6 +31,8 @@ COHORT_COLUMNS = ("lower", "upper", "unsplit_lower", "unsplit_upper", "entrants"
 _INFANT_EXCESS = 5
 # Years from the period's middle, beyond which its population is taken to be of another time.
 _FAR_FROM_MIDDLE = 0.75
+_LAST_COMPARED = 85
+Model = TypeVar("Model", bound=Rows)
 
 
 def _cells(rows: Frame, axes: dict[str, list[Any]]) -> tuple[Array, tuple[int, ...]]:
@@ -67,15 +71,29 @@ class _Alike:
     people: dict[str, Array]
 
 
+def _spread_ages(deaths: Array) -> Array:
+    """Share those of unknown age as the year's others are. A year with no others takes the period's, or both sexes'.
+
+    `deaths` are by region, sex, year, triangle and age, with the unknown last.
+    """
+    known, yearly = deaths[..., :-1], deaths.sum((3, 4), keepdims=True)
+    of_period, of_everyone = known.sum(2, keepdims=True), known.sum((1, 2), keepdims=True)
+    pattern = known
+    for wider in (of_period, of_everyone):
+        pattern = np.where(pattern.any((3, 4), keepdims=True), pattern, wider)
+    return pattern * divide(yearly, pattern.sum((3, 4), keepdims=True), 1.0)
+
+
 def _alike(deaths: Frame, population: Frame, period: Period, settings: Assembly) -> Iterator[_Alike]:
     regions, sexes, dates = (sorted(population[name].unique()) for name in ("region", "sex", "date"))
+    sexes += [UNKNOWN_SEX] if (deaths["sex"] == UNKNOWN_SEX).any() else []
     by_year = {"region": regions, "sex": sexes, "year": list(period.years), "triangle": _TRIANGLES}
     by_date = {"region": regions, "sex": sexes, "date": dates}
     all_deaths, rows = _dense(deaths, "deaths", by_year), _dense(deaths, None, by_year)[..., :-1]
     all_people, has_date = _dense(population, "population", by_date), _dense(population, None, by_date).sum((1, 3)) > 0
     died, people = all_deaths[..., :-1], all_people[..., :-1]
     if settings.unknown_age == "spread":
-        died = died * divide(all_deaths.sum((3, 4)), died.sum((3, 4)), 1.0)[..., None, None]
+        died = _spread_ages(all_deaths)
         people = spread_unknown(all_people)
     starts = _starts(deaths, population, regions)
     patterns: dict[bytes, list[int]] = {}
@@ -118,9 +136,10 @@ def _cohort_columns(alike: _Alike, period: Period, settings: Assembly) -> dict[s
 def _check_absent(alike: _Alike, person_years: Array, period: Period, limit: float, notes: Notes) -> None:
     grid, died, rows = alike.grid, alike.deaths.sum(2), alike.rows
     yearly = person_years[:, None] / period.length
-    expected = neighbouring_rate(divide(died, yearly, 0.0)) * yearly
+    # A handful of people can give a rate in the hundreds, but no more can die than there are.
+    expected = np.minimum(neighbouring_rate(divide(died, yearly, 0.0)), 1.0) * yearly
     expected[..., 0] *= _INFANT_EXCESS
-    absent = (rows.sum(2) == 0) & (expected >= limit)
+    absent = (rows.sum(2) == 0) & (expected >= limit) & (rows.sum((2, 3)) > 0)[..., None]
     # One triangle alone: the other is about as large, or at age 0 at least a tenth.
     no_lower, no_upper, no_unsplit = np.moveaxis(rows == 0, 2, 0)
     absent |= no_unsplit & (no_lower != no_upper) & (died * np.where(grid.ages == 0, 0.1, 1.0) >= limit)
@@ -133,14 +152,28 @@ def _check_absent(alike: _Alike, person_years: Array, period: Period, limit: flo
 
 
 def with_total(counts: Frame) -> Frame:
-    """Give both sexes together as the sum of the two, which share their age groups."""
-    male, female = (counts[counts["sex"] == sex].reset_index(drop=True) for sex in ("male", "female"))
-    if male.empty or female.empty:
+    """Give both sexes together as the sum of the two and of those of unknown sex, which all share their rows."""
+    by_sex = dict(list(counts.groupby("sex")))
+    if not {"male", "female"} <= by_sex.keys():
         return counts
-    keys = [name for name in ("region", "age", "year") if name in counts]
-    male, female = (rows.sort_values(keys, ignore_index=True) for rows in (male, female))
-    sums = {name: male[name] + female[name] for name in counts.columns if counts[name].dtype.kind == "f"}
-    return stack([female, male, male.assign(sex="total", **sums)])
+    keys = [name for name in ("region", "age", "year", "date") if name in counts]
+    parts = [
+        by_sex[sex].sort_values(keys, ignore_index=True) for sex in ("male", "female", UNKNOWN_SEX) if sex in by_sex
+    ]
+    values = [name for name in counts.columns if counts[name].dtype.kind == "f"]
+    sums = np.sum([part[values].to_numpy() for part in parts], axis=0)
+    return stack([parts[1], parts[0], parts[0].assign(sex="total", **dict(zip(values, sums.T, strict=True)))])
+
+
+def with_total_as_in(by_sex: Frame, before: Frame) -> Frame:
+    """Add the sexes up again after a step has changed them. Deaths of unknown sex stay in the total, as registered."""
+    male, female, total = (before[before["sex"] == sex].reset_index(drop=True) for sex in SEXES)
+    if len(male) and len(total) and (total["registered"] - male["registered"] - female["registered"]).max() > 1e-6:
+        values = [name for name in RegisteredCounts.columns() if total[name].dtype.kind == "f"]
+        unknown = total.assign(sex=UNKNOWN_SEX)
+        unknown[values] = (total[values] - male[values] - female[values]).clip(lower=0)
+        by_sex = stack([by_sex, with_every_stage(unknown[RegisteredCounts.columns()])[by_sex.columns]])
+    return with_total(by_sex)
 
 
 def given_sexes(counts: Frame) -> Frame:
@@ -148,37 +181,87 @@ def given_sexes(counts: Frame) -> Frame:
     return counts[counts["sex"] != "total"] if (counts["sex"] == "male").any() else counts
 
 
+def _check_dates(alike: _Alike, middle: float, period: Period, notes: Notes) -> None:
+    """`middle` is the mean of the population's dates, as they are weighted."""
+    for row, region in enumerate(alike.grid.regions if abs(middle - period.middle) > _FAR_FROM_MIDDLE else []):
+        lines = [Line("Population", [counts[row].sum() for counts in alike.people.values()], "bars")]
+        message = f"The population on {', '.join(alike.people)} stands for {period}, but is far from its middle."
+        evidence = Evidence("The dates that are known", ("Date", "People"), list(alike.people), lines)
+        notes.warn(region, alike.grid.sex, "population-dates", message, evidence=evidence)
+
+
+def _summed(model: type[Model], parts: list[Frame]) -> DataFrame[Model]:
+    return model.within(with_total(stack(parts)))
+
+
 class Assembled(NamedTuple):
     counts: DataFrame[RegisteredCounts]
+    # For the checks between regions.
     totals: DataFrame[Totals]
+    headcounts: DataFrame[Headcounts]
+    groups: DataFrame[GroupCounts]
     findings: DataFrame[Findings]
 
 
 @step
 def assemble(
-    *, deaths: DataFrame[Deaths], population: DataFrame[Population], period: Period, settings: Assembly, limits: Checks
+    *,
+    deaths: DataFrame[Deaths],
+    population: DataFrame[Population],
+    period: Period,
+    settings: Assembly,
+    limits: Checks,
+    peers: int = 1,
 ) -> Assembled:
-    """Put each population's deaths and person-years on one set of age groups."""
-    counts, totals, notes = [], [], Notes()
+    """Put each population's deaths and person-years on one set of age groups.
+
+    `peers` is the number of regions of the level, which the checks allow for.
+    """
+    counts, totals, headcounts, groups, notes = [], [], [], [], Notes()
     for alike in _alike(deaths, population, period, settings):
         grid, moments = alike.grid, np.array([decimal_year(day) for day in alike.people])
+        people = np.stack(list(alike.people.values()), axis=1)
         weights = date_weights(moments, period.first, period.last + 1, settings.person_years == "mid-period")
-        person_years = (np.stack(list(alike.people.values()), axis=1) * weights[:, None]).sum(1)
+        registered, person_years = alike.deaths.sum((1, 2)), (people * weights[:, None]).sum(1)
         cohort = _cohort_columns(alike, period, settings)
-        if not cohort and abs((moments * weights).sum() / period.length - period.middle) > _FAR_FROM_MIDDLE:
-            message = f"The population on {', '.join(alike.people)} stands for {period}, but is far from its middle."
-            for region in grid.regions:
-                notes.warn(region, "", "population-dates", message)
-        _check_absent(alike, person_years, period, limits.absent_deaths, notes)
-        cohort = cohort or dict.fromkeys(COHORT_COLUMNS, np.nan)
-        counts.append(grid.frame(registered=alike.deaths.sum((1, 2)), person_years=person_years, **cohort))
-        size = person_years.sum(-1, keepdims=True) / period.length
-        by_year = grid.on(np.array(period.years)).frame(deaths=alike.yearly_deaths, population=size)
-        totals.append(by_year.rename(columns={"age": "year"}).drop(columns="age_end"))
-    screen(Deaths, deaths, limits, notes)
-    screen(Population, population, limits, notes)
+        if grid.sex != UNKNOWN_SEX:
+            if not cohort:
+                _check_dates(alike, (moments * weights).sum() / period.length, period, notes)
+            _check_absent(alike, person_years, period, limits.absent_deaths, notes)
+            check_years(
+                grid,
+                deaths=alike.deaths.sum(2),
+                person_years=person_years,
+                period=period,
+                limits=limits,
+                cells=2 * peers,
+                notes=notes,
+            )
+            check_dates(grid, alike.people, limits=limits, cells=2 * peers, notes=notes)
+        counts.append(
+            grid.frame(
+                registered=registered, person_years=person_years, **cohort or dict.fromkeys(COHORT_COLUMNS, np.nan)
+            )
+        )
+        yearly = grid.on(np.arange(period.length)).frame(year=np.array(period.years), deaths=alike.yearly_deaths)
+        totals.append(yearly.assign(in_cohort_form=bool(cohort)))
+        headcounts.append(
+            grid.on(np.arange(len(moments))).frame(date=np.array(list(alike.people)), population=people.sum(-1))
+        )
+        fives = grid.ages[(grid.ages % 5 == 0) & (grid.ages <= _LAST_COMPARED)]
+        groups.append(
+            grid.on(fives).frame(
+                deaths=regroup(registered, grid.ages, fives), person_years=regroup(person_years, grid.ages, fives)
+            )
+        )
+    screen(Deaths, deaths, limits, notes, peers=peers)
+    screen(Population, population, limits, notes, peers=peers)
     return Assembled(
-        RegisteredCounts.of(with_total(stack(counts))), Totals.of(with_total(stack(totals))), notes.frame()
+        _summed(RegisteredCounts, counts),
+        _summed(Totals, totals),
+        _summed(Headcounts, headcounts),
+        _summed(GroupCounts, groups),
+        notes.frame(),
     )
 
 

@@ -12,7 +12,7 @@ from ...schemas.grids import Grid, Who, parents_of, populations
 from ...schemas.stages import CorrectedCounts, Findings, RegisteredCounts, Roster, ScaledCounts, with_every_stage
 from ..lineage.step import step
 from ..lineage.view import Facts, View
-from .assemble import given_sexes, with_total
+from .assemble import given_sexes, with_total_as_in
 
 
 def _scaled(children: list[Grid], parent: Grid, notes: Notes) -> list[Array]:
@@ -64,7 +64,7 @@ def compatibilise(
         scaled = _scaled(children, wholes[parent], notes) if parent in wholes else [c["corrected"][0] for c in children]
         deaths |= {(child.regions[0], child.sex): own for child, own in zip(children, scaled, strict=True)}
     rows["compatibilised"] = np.concatenate([deaths[who] for who in sorted(deaths)])
-    return Scaled(ScaledCounts.of(with_total(rows)), notes.frame())
+    return Scaled(ScaledCounts.of(with_total_as_in(rows, counts)), notes.frame())
 
 
 @compatibilise.explained_by

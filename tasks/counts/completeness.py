@@ -1,6 +1,6 @@
 """Estimate how complete death registration is, by every method that the data allow, and choose one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,24 +9,29 @@ from pandera.typing import DataFrame
 from ...methods.arrays import Array, MethodError, regroup
 from ...methods.life_table import LifeTable
 from ...methods.model_tables import family_from_rows, west
-from ...schemas.errors import InputError
+from ...schemas.ages import UNKNOWN_SEX
+from ...schemas.errors import InputError, some
 from ...schemas.findings import Notes
 from ...schemas.grids import Who, populations
 from ...schemas.kinds import Deaths, GivenFactors, Population
 from ...schemas.periods import Period, decimal_year
-from ...schemas.plan import GIVEN, NO_FACTOR, Correction
+from ...schemas.plan import GIVEN, NO_FACTOR, Assembly, Correction
 from ...schemas.rows import Frame
-from ...schemas.stages import FactorPoints, Factors, Findings, RegisteredCounts
+from ...schemas.stages import FactorPoints, FactorRanges, Factors, Findings, RegisteredCounts
 from ..lineage.step import step
 from ..lineage.view import Facts, View
-from ..select.groupings import AGES, boundaries, by_age
+from ..select.groupings import AGES, boundaries, by_age, spread_unknown
 from .assemble import given_sexes
-from .estimators import Estimator, Evidence
+from .estimators import CensusData, Estimator
+from .scrutiny import Proposal, note_borrowed
 
 # Ages are badly reported beyond this, so they are one group.
 _LAST_OPEN = 85
 # The method of a factor that the plan gives outright.
-_IN_PLAN = "plan"
+IN_PLAN = "plan"
+# The ranges of ages over which each method's sensitivity is shown.
+_OTHER_AGES = [(first, last) for first in (5, 15, 30, 40) for last in (55, 65, 75)]
+_ONE_CENSUS = "it needs two censuses, and there is one"
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,8 @@ class _Estimate:
     intercept: float = np.nan
     note: str = ""
     points: tuple[tuple[int, float, float, bool], ...] = ()
+    # The factors that other ages fitted give.
+    others: tuple[float, ...] = ()
 
 
 class _Count(NamedTuple):
@@ -60,21 +67,23 @@ class _Count(NamedTuple):
     allowed: Array
 
 
-def _by_time(rows: Frame, time: str, value: str) -> dict[Who, list[_Count]]:
+def _by_time(rows: Frame, time: str, value: str, assembly: Assembly) -> dict[Who, list[_Count]]:
     groups = rows.groupby(["region", "sex", time])
     index = groups.ngroup().to_numpy()
-    counts, allowed = by_age(rows, value, index, len(groups))[:, :-1], boundaries(rows, index, len(groups))
+    counts, allowed = by_age(rows, value, index, len(groups)), boundaries(rows, index, len(groups))
+    # The factor is applied to the period's counts, so unknown ages must be treated as they are there.
+    counts = spread_unknown(counts) if assembly.unknown_age == "spread" else counts[:, :-1]
     series: dict[Who, list[_Count]] = {}
     for at, (region, sex, when) in enumerate(groups.size().index):
         series.setdefault((region, sex), []).append(_Count(when, counts[at], allowed[at]))
     return series
 
 
-def _between_censuses(deaths: Frame | None, censuses: Frame | None) -> dict[Who, _Series]:
+def _between_censuses(deaths: Frame | None, censuses: Frame | None, assembly: Assembly) -> dict[Who, _Series]:
     if deaths is None or censuses is None:
         return {}
-    counted, series = _by_time(censuses, "date", "population"), {}
-    for who, years in _by_time(deaths, "year", "deaths").items():
+    counted, series = _by_time(censuses, "date", "population", assembly), {}
+    for who, years in _by_time(deaths[deaths["sex"] != UNKNOWN_SEX], "year", "deaths", assembly).items():
         first, second = counted[who]
         series[who] = _Series(
             deaths=np.mean([year.by_age for year in years], axis=0),
@@ -103,7 +112,7 @@ def _models(settings: Correction, sex: str) -> LifeTable:
         raise InputError(f"{settings.family.file}: {error}.") from None
 
 
-def _apply(estimator: Estimator, evidence: Evidence) -> list[_Estimate]:
+def _apply(estimator: Estimator, evidence: CensusData) -> list[_Estimate]:
     """Give each population's estimate by one method."""
     try:
         with np.errstate(all="ignore"):
@@ -121,6 +130,14 @@ def _apply(estimator: Estimator, evidence: Evidence) -> list[_Estimate]:
     return estimates
 
 
+def _factors_only(estimator: Estimator, evidence: CensusData) -> Array:
+    try:
+        with np.errstate(all="ignore"):
+            return estimator.function(evidence).factor
+    except MethodError:
+        return np.full(len(evidence.deaths), np.nan)
+
+
 def _estimate(
     series: dict[Who, _Series], estimators: list[Estimator], period: Period, settings: Correction
 ) -> dict[Who, dict[str, _Estimate]]:
@@ -132,7 +149,7 @@ def _estimate(
     estimates: dict[Who, dict[str, _Estimate]] = {who: {} for who in series}
     for (sex, groups, ages), members in alike.items():
         starts, batch = 5 * np.arange(groups), [series[who] for who in members]
-        evidence = Evidence(
+        evidence = CensusData(
             deaths=regroup(np.array([own.deaths for own in batch]), AGES, starts),
             censuses=list(regroup(np.array([own.censuses for own in batch]), AGES, starts).swapaxes(0, 1)),
             years_apart=np.array([own.years_apart for own in batch]),
@@ -141,16 +158,30 @@ def _estimate(
             old_age=settings.old_age,
         )
         for estimator in estimators:
-            for who, estimate in zip(members, _apply(estimator, evidence), strict=True):
-                estimates[who][estimator.name] = estimate
+            varied = [
+                _factors_only(estimator, replace(evidence, ages=other))
+                for other in _OTHER_AGES
+                if not estimator.by_model
+            ]
+            for row, (who, estimate) in enumerate(zip(members, _apply(estimator, evidence), strict=True)):
+                others = tuple(factors[row] for factors in varied if 0 < factors[row] < np.inf)
+                estimates[who][estimator.name] = replace(estimate, others=others)
     return estimates
 
 
-def _ingested(given: Frame | None) -> dict[Who, _Estimate]:
-    if given is None:
-        return {}
-    means = given.groupby(["region", "sex"], as_index=False).agg(factor=("factor", "mean"), method=("method", "first"))
-    return {(region, sex): _Estimate(factor, note=note) for region, sex, factor, note in means.itertuples(index=False)}
+def _ingested(given: Frame | None, who: Who, period: Period, notes: Notes) -> _Estimate:
+    """Give the mean of the period's factors for a sex, or else of those for both sexes together."""
+    region, sex = who
+    own = Frame(columns=["sex"]) if given is None else given[given["region"] == region]
+    rows = own[own["sex"] == (sex if sex in set(own["sex"]) else "total")]
+    if rows.empty:
+        if len(own):
+            notes.warn(
+                *who, "given-unused", f"Its ingested factors are for {some(own['sex'].unique())}, and cannot serve it."
+            )
+        return _Estimate(note="no factor has been ingested")
+    note_borrowed("factor", rows, who, period, notes)
+    return _Estimate(rows["factor"].mean(), note=rows["method"].iloc[0])
 
 
 def _choose(
@@ -159,8 +190,8 @@ def _choose(
     """Give the method to use, and why. A factor from the plan is added to the estimates."""
     factor, reason = settings.choice(*who, str(period), "factor")
     if factor:
-        estimates[_IN_PLAN] = _Estimate(factor)
-        return _IN_PLAN, f"Set in the plan: {reason}"
+        estimates[IN_PLAN] = _Estimate(factor)
+        return IN_PLAN, f"Set in the plan: {reason}"
     method, reason = settings.choice(*who, str(period), "method")
     wanted = [method] if method else settings.methods
     for name in wanted:
@@ -174,22 +205,20 @@ def _choose(
     return NO_FACTOR, "No method in the plan gives a factor"
 
 
-def _compare_methods(who: Who, estimated: dict[str, _Estimate], limit: float, notes: Notes) -> None:
+def _say_why_none(who: Who, estimated: dict[str, _Estimate], wanted: list[str], notes: Notes) -> None:
+    """That a method needs a second census is no news unless the plan asks for it."""
     by_cause: dict[str, list[str]] = {}
     for name, estimate in estimated.items():
-        by_cause.setdefault(estimate.note, []).append(name)
-    factors = {name: estimated[name].factor for name in by_cause.pop("", [])}
+        if estimate.note and (estimate.note != _ONE_CENSUS or name in wanted):
+            by_cause.setdefault(estimate.note, []).append(name)
     for cause, names in by_cause.items():
         notes.warn(*who, "no-estimate", f"No estimate by {', '.join(names)}: {cause}.")
-    if factors and max(factors.values()) > (1 + limit) * min(factors.values()):
-        low, high = min(factors, key=factors.__getitem__), max(factors, key=factors.__getitem__)
-        message = f"The factors run from {factors[low]:.2f} ({low}) to {factors[high]:.2f} ({high})."
-        notes.warn(*who, "methods-disagree", message)
 
 
 class Estimated(NamedTuple):
     factors: DataFrame[Factors]
     points: DataFrame[FactorPoints]
+    ranges: DataFrame[FactorRanges]
     findings: DataFrame[Findings]
 
 
@@ -202,27 +231,28 @@ def estimate_completeness(
     given: DataFrame[GivenFactors] | None = None,
     estimators: tuple[Estimator, ...],
     period: Period,
+    assembly: Assembly,
     settings: Correction,
 ) -> Estimated:
     """Give every method's factor, and choose one. `deaths` are those of the years between the two `censuses`."""
     one_census, two_censuses = (
         _estimate(series, [each for each in estimators if each.censuses == count], period, settings)
-        for count, series in ((1, _in_period(counts, period.length)), (2, _between_censuses(deaths, censuses)))
+        for count, series in (
+            (1, _in_period(counts, period.length)),
+            (2, _between_censuses(deaths, censuses, assembly)),
+        )
     )
-    lacking = {each.name: _Estimate(note="it needs two censuses, and there is one") for each in estimators}
-    fits_ages, ingested = {each.name for each in estimators if not each.by_model}, _ingested(given)
-    factors, points, notes = [], [], Notes()
+    lacking = {each.name: _Estimate(note=_ONE_CENSUS) for each in estimators}
+    fits_ages, counted = {each.name for each in estimators if not each.by_model}, populations(counts)
+    factors, points, ranges, notes = [], [], [], Notes()
     for who in one_census:
         estimated = lacking | one_census[who] | two_censuses.get(who, {})
-        _compare_methods(who, estimated, settings.disagreement, notes)
-        estimates = estimated | {
-            NO_FACTOR: _Estimate(1.0),
-            GIVEN: ingested.get(who, _Estimate(note="no factor has been ingested")),
-        }
+        estimates = estimated | {NO_FACTOR: _Estimate(1.0), GIVEN: _ingested(given, who, period, notes)}
         chosen, why = _choose(who, estimates, period, settings, notes)
-        if (completeness := 1 / estimates[chosen].factor) > 1:
-            message = f"By {chosen}, completeness is {completeness:.1%}. That is above 100%, so nothing is corrected."
-            notes.warn(*who, "over-complete", message)
+        _say_why_none(who, estimated, settings.methods, notes)
+        found = {name: estimate.factor for name, estimate in estimated.items() if estimate.factor > 0}
+        confirmed = chosen not in estimated or bool(settings.choice(*who, str(period), "method").value)
+        Proposal(who, counted[who], found, chosen, estimates[chosen].factor, confirmed).judge(settings, notes)
         ages, reason = settings.choice(*who, str(period), "ages")
         for name, estimate in estimates.items():
             fitted = "{}-{}".format(*ages or settings.ages) if name in fits_ages else ""
@@ -244,7 +274,11 @@ def estimate_completeness(
                     )
                 )
             points += [(*who, name, *point) for point in estimate.points]
-    return Estimated(Factors.from_tuples(factors), FactorPoints.from_tuples(points), notes.frame())
+            if estimate.others:
+                ranges.append((*who, name, min(estimate.others), max(estimate.others)))
+    return Estimated(
+        Factors.from_tuples(factors), FactorPoints.from_tuples(points), FactorRanges.from_tuples(ranges), notes.frame()
+    )
 
 
 @estimate_completeness.explained_by

@@ -7,8 +7,9 @@ from pandera.typing import DataFrame
 
 from ...methods.arrays import Array, divide
 from ...methods.completeness import reduce_factor
+from ...methods.data_quality import rough_expectancy
 from ...methods.rates import central_m, coale_demeny_a, infant_rate
-from ...schemas.findings import Notes
+from ...schemas.findings import Evidence, Line, Notes
 from ...schemas.grids import Grid, grids, values_by_name
 from ...schemas.periods import Period
 from ...schemas.plan import Correction
@@ -16,7 +17,10 @@ from ...schemas.rows import stack
 from ...schemas.stages import CorrectedCounts, Factors, Findings, RegisteredCounts, UnderFiveEstimates
 from ..lineage.step import step
 from ..lineage.view import Facts, View
-from .assemble import given_sexes, with_total
+from .assemble import given_sexes, with_total_as_in
+
+# With a larger factor for adults, children's deaths cannot be taken as complete.
+_NEEDS_CHILDREN = 1.1
 
 
 def _under_five(grid: Grid, row: int, q0: float, q1: float) -> Array:
@@ -31,6 +35,26 @@ def _under_five(grid: Grid, row: int, q0: float, q1: float) -> Array:
         return lived * (1 - (1 - q0) * (1 - q1)) / years
     pattern = registered[1:] if registered[1:].all() else lived[1:]
     return np.append(m0 * lived[0], m1 * lived[1:].sum() * divide(pattern, pattern.sum(), 0.0))
+
+
+def _refuse_without_children(counts: Grid, corrected: Array, factor: float, notes: Notes) -> None:
+    """Children's deaths are everywhere less complete than adults', so the same factor is the least that they need."""
+    registered, lived = counts["registered"][0], counts["person_years"][0]
+    with_children = np.where(counts.ages < 5, registered * factor, corrected)
+    message = (
+        f"Deaths from age 5 are multiplied by {factor:.2f}, and those under five not at all. Ingest child-mortality or "
+        "children, or add a choice with children_as_registered = true and a reason."
+    )
+    lines = [Line("Registered", divide(registered, lived), "dots"), Line("Corrected", divide(corrected, lived))]
+    notes.error(
+        counts.regions[0],
+        counts.sex,
+        "children-uncorrected",
+        message,
+        effect=rough_expectancy(counts.ages, divide(corrected, lived))
+        - rough_expectancy(counts.ages, divide(with_children, lived)),
+        evidence=Evidence("Death rates", ("Age", "Death rate, log scale"), counts.labels, lines, log=True),
+    )
 
 
 class Corrected(NamedTuple):
@@ -61,8 +85,12 @@ def correct(
             elif who in estimates:
                 message = "Deaths under five cannot be corrected, since no age group begins at 5."
                 notes.error(*who, "under-five", message)
+            elif (
+                factor[row] > _NEEDS_CHILDREN and not settings.choice(*who, str(period), "children_as_registered").value
+            ):
+                _refuse_without_children(grid.take([row]), deaths[row], factor[row], notes)
         parts.append(grid.frame(corrected=deaths))
-    return Corrected(CorrectedCounts.of(with_total(stack(parts))), notes.frame())
+    return Corrected(CorrectedCounts.of(with_total_as_in(stack(parts), counts)), notes.frame())
 
 
 @correct.explained_by

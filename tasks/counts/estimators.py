@@ -13,7 +13,7 @@ from ..lineage.step import Declaration
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CensusData:
     """Yearly deaths, and the population at each census, in five-year groups."""
 
     deaths: Array
@@ -37,7 +37,7 @@ class Estimator(Declaration):
     line: tuple[str, str] | None = None
 
 
-Estimate = TypeVar("Estimate", bound=Callable[[Evidence], Completeness])
+Estimate = TypeVar("Estimate", bound=Callable[[CensusData], Completeness])
 
 
 def estimator(name: str, **traits: Any) -> Callable[[Estimate], Estimate]:
@@ -51,33 +51,33 @@ def estimator(name: str, **traits: Any) -> Callable[[Estimate], Estimate]:
 
 
 @estimator("growth-balance", line=("Death rate above the age", "Entry rate"))
-def growth_balance(evidence: Evidence) -> Completeness:
+def growth_balance(evidence: CensusData) -> Completeness:
     return formulas.growth_balance(evidence.deaths, evidence.censuses[0], evidence.fitted)
 
 
 @estimator("preston-coale")
-def preston_coale(evidence: Evidence) -> Completeness:
+def preston_coale(evidence: CensusData) -> Completeness:
     return formulas.preston_coale(evidence.deaths, evidence.censuses[0], evidence.fitted)
 
 
 @estimator("courbage-fargues", by_model=True)
-def courbage_fargues(evidence: Evidence) -> Completeness:
+def courbage_fargues(evidence: CensusData) -> Completeness:
     return formulas.courbage_fargues(evidence.deaths, evidence.censuses[0], evidence.models, evidence.old_age)
 
 
 @estimator("ggb", censuses=2, line=("Death rate above the age", "Entry rate less growth"))
-def ggb(evidence: Evidence) -> Completeness:
+def ggb(evidence: CensusData) -> Completeness:
     first, second = evidence.censuses
     return formulas.ggb(evidence.deaths, first, second, evidence.years_apart, evidence.fitted)
 
 
 @estimator("seg", censuses=2)
-def seg(evidence: Evidence) -> Completeness:
+def seg(evidence: CensusData) -> Completeness:
     first, second = evidence.censuses
     return formulas.seg(evidence.deaths, first, second, evidence.years_apart, evidence.fitted)
 
 
 @estimator("ggb-seg", censuses=2)
-def ggb_seg(evidence: Evidence) -> Completeness:
+def ggb_seg(evidence: CensusData) -> Completeness:
     first, second = evidence.censuses
     return formulas.ggb_seg(evidence.deaths, first, second, evidence.years_apart, evidence.fitted)

@@ -10,6 +10,7 @@ from ...methods.child_mortality import CHILD_AGES, MOTHERS, logistic_trend, trus
 from ...methods.model_tables import west
 from ...schemas.errors import some
 from ...schemas.findings import Notes
+from ...schemas.grids import Who
 from ...schemas.kinds import ChildMortality, Children
 from ...schemas.periods import Period, decimal_year
 from ...schemas.plan import UnderFive
@@ -17,6 +18,7 @@ from ...schemas.rows import Frame
 from ...schemas.stages import Findings, Roster, UnderFiveEstimates
 from ..lineage.step import step
 from ..lineage.view import Facts, View
+from .scrutiny import note_borrowed
 
 
 def _west_level(region: str, surveys: Frame, period: Period, settings: UnderFive, notes: Notes) -> float:
@@ -45,6 +47,21 @@ def _west_level(region: str, surveys: Frame, period: Period, settings: UnderFive
     return level
 
 
+def _given(rows: Frame, who: Who, period: Period, notes: Notes) -> tuple[float, float, str] | None:
+    """Give a sex's ingested q0 and 4q1. Those of both sexes together are split as the West tables split them."""
+    sex = who[1]
+    own = rows[rows["sex"] == (sex if sex in set(rows["sex"]) else "total")]
+    if own.empty:
+        return None
+    note_borrowed("child-mortality", own, who, period, notes)
+    q0, q1 = own.groupby("age")["qx"].mean()
+    if own["sex"].iloc[0] == sex:
+        return q0, q1, "Given"
+    level = np.interp(-q0, -west().dead_by(1, "total"), west().levels)
+    ratios = np.divide(west().under_five(np.array(level), sex), west().under_five(np.array(level), "total"))
+    return min(q0 * ratios[0], 1.0), min(q1 * ratios[1], 1.0), "Given for both sexes, and split by the West tables"
+
+
 class Estimated(NamedTuple):
     estimates: DataFrame[UnderFiveEstimates]
     findings: DataFrame[Findings]
@@ -61,14 +78,12 @@ def estimate_under_five(
     settings: UnderFive,
 ) -> Estimated:
     """Give q0 and 4q1. A population with neither kind of data has no rows, and keeps its registered deaths."""
-    ingested = {} if given is None else given.groupby(["region", "sex", "age"])["qx"].mean().to_dict()
     surveys = {} if children is None else dict(list(children.groupby("region")))
     rows, notes = [], Notes()
     for region in roster["region"]:
-        lacking = [sex for sex in sexes if (region, sex, 0) not in ingested]
-        found = {
-            sex: (ingested[region, sex, 0], ingested[region, sex, 1], "Given") for sex in sexes if sex not in lacking
-        }
+        own = Frame(columns=["sex"]) if given is None else given[given["region"] == region]
+        found = {sex: q for sex in sexes if (q := _given(own, (region, sex), period, notes))}
+        lacking = [sex for sex in sexes if sex not in found]
         if lacking and region in surveys:
             try:
                 level = _west_level(region, surveys[region], period, settings, notes)

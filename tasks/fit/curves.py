@@ -17,6 +17,8 @@ from ..lineage.step import Declaration
 
 # A standard, and a parent's bootstrap draws, hold q at the ages below this.
 STANDARD_AGES = 100
+# The method of a crude table whose age groups have been divided into single ages, so that it can be closed.
+INTERPOLATED = "interpolated"
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def fit_method(name: str, *, graduates: bool = False, **traits: Any) -> Callable
 
 def is_as_observed(label: str) -> bool:
     """Tell from a schedule's `method` whether it is the observed rates."""
-    return label in LEVEL_METHODS and not LEVEL_METHODS[label].smooths
+    return label == INTERPOLATED or (label in LEVEL_METHODS and not LEVEL_METHODS[label].smooths)
 
 
 def standard_of(rates: Grid, tables: list[Grid | None], crude: list[Grid | None]) -> Standard:

@@ -1,15 +1,17 @@
 """A run's populations in families of siblings, from the top down, with what each leans on."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
 
 from pandera.typing import DataFrame
 
+from ...schemas.catalogue import CLOSURES
 from ...schemas.errors import InputError
 from ...schemas.kinds import REGIONS
-from ...schemas.plan import GRADUATE, Closure
+from ...schemas.plan import GRADUATE, Closure, Plan
 from ...schemas.stages import ClosedSchedule, Draws, Rates, Roster
 from ..lineage.graph import Graph, Part, Reference, Regions, held, of_others, refer
 from ..select.coverage import Coverage
@@ -42,12 +44,16 @@ class ParentResults(NamedTuple):
 class Family:
     members: dict[str, Member]
     batch_size: int
+    # The number of regions of its level.
+    peers: int = 1
+    # Some of the run's tables are closed, so those by age group must be too.
+    by_single_age: bool = False
 
     def by_method(self) -> dict[str, "Family"]:
         groups: dict[str, dict[str, Member]] = {}
         for head, member in self.members.items():
             groups.setdefault(member.method, {})[head] = member
-        return {method: Family(members, self.batch_size) for method, members in groups.items()}
+        return {method: replace(self, members=members) for method, members in groups.items()}
 
     @property
     def method(self) -> str:
@@ -78,7 +84,11 @@ class Family:
     def parent_results(self, graph: Graph, method: FitMethod, closure: Closure) -> ParentResults:
         """Give a step only what it needs of the parents, so that a change in the rest recomputes nothing."""
         tables, role = graph.so_far(ClosedSchedule), "the parent's table"
-        to_fit = self.parents(tables, role, only_if_grouped=not method.leans_on_parent) if method.smooths else None
+        to_fit = (
+            self.parents(tables, role, only_if_grouped=not method.leans_on_parent)
+            if method.smooths or self.by_single_age
+            else None
+        )
         to_close = self.parents(tables, role) if closure.needs_parent or method.name in closure.inherited_by else None
         return ParentResults(
             to_fit=to_fit,
@@ -105,11 +115,21 @@ def _method(coverage: Coverage, head: str) -> str:
     return method
 
 
+def closes_age_groups(plan: Plan) -> bool:
+    """A plan that fits any level closes its tables, whatever grouping the data have."""
+    is_fitted = any(plan.declared(name).smooths for name in plan.levels.methods)
+    return is_fitted and not CLOSURES[plan.closure.method].keeps_open_group
+
+
 def families(coverage: Coverage) -> Iterator[Family]:
     """A family is one parent's children. A level that is not fitted is cheap, so it is all one family."""
     plan, tree = coverage.plan, coverage.tree
     methods = {head: _method(coverage, head) for head in coverage.heads}
     leaning = {head for head, method in methods.items() if plan.declared(method).leans_on_parent}
+    by_single_age = closes_age_groups(plan) or (
+        not CLOSURES[plan.closure.method].keeps_open_group and not all(map(coverage.is_grouped, coverage.heads))
+    )
+    peers = Counter(tree.level[head] for head in tree.members)
     for level, heads in groupby(coverage.heads, tree.level.__getitem__):
         is_fitted = plan.declared(plan.levels.method(level)).smooths
         siblings: dict[str, dict[str, Member]] = {}
@@ -122,4 +142,6 @@ def families(coverage: Coverage) -> Iterator[Family]:
                 leaned_on=not leaning.isdisjoint(tree.parts(head)),
                 is_grouped=coverage.is_grouped(head),
             )
-        yield from (Family(members, plan.scale.batch_size) for members in siblings.values())
+        yield from (
+            Family(members, plan.scale.batch_size, peers[level], by_single_age) for members in siblings.values()
+        )

@@ -7,14 +7,14 @@ from pandera.typing import DataFrame
 
 from ...methods.arrays import Array, MethodError, sum_from
 from ...methods.topals import learn_spreads
-from ...schemas.findings import Notes, sentence
+from ...schemas.findings import Evidence, Line, Notes, sentence
 from ...schemas.grids import Grid, Who, grids, open_at, parameter_rows, parents_of, populations, values_by_name
 from ...schemas.rows import Frame
 from ...schemas.stages import ClosedSchedule, Findings, FitParameters, Fits, FittedSchedule, Prior, Rates, Roster
 from ..lineage.step import step
 from ..lineage.view import Facts, View
 from ..rates.crude import OLD_FROM
-from .curves import STANDARD_AGES, Context, Curve, FitMethod, standard_of
+from .curves import INTERPOLATED, STANDARD_AGES, Context, Curve, FitMethod, standard_of
 from .relational import expected_deaths
 
 _SPREADS = ("level_spread", "shape_spread")
@@ -50,26 +50,60 @@ def _open_ages(rates: Grid, *, will_be_closed: bool) -> Array:
     return np.where(can_open.any(-1), np.where(can_open, rates.ages, 0).max(-1), rates.ages[-1])
 
 
+def _divided(rates: Grid, method: FitMethod, leaning: Leaning, notes: Notes) -> Frame:
+    try:
+        curve: Curve = method.function(rates, leaning.context(rates, method.settings))
+    except MethodError as error:
+        for region in rates.regions:
+            notes.error(region, rates.sex, "no-closure", f"It cannot be closed as the other levels are: {error}.")
+        return Frame()
+    return curve.schedule(rates).frame(method=curve.labels)
+
+
+def _say_widened(rates: Grid, age: int, notes: Notes) -> None:
+    old = rates.ages >= min(age, OLD_FROM)
+    for row, region in enumerate(rates.regions):
+        lines = [
+            Line("Deaths", rates["deaths"][row, old], "bars"),
+            Line("Person-years", rates["person_years"][row, old], "bars"),
+        ]
+        evidence = Evidence("The oldest ages", ("Age", "Count"), np.array(rates.labels)[old].tolist(), lines)
+        message = f"The table ends in {age}+, since older groups have no deaths or too few people."
+        notes.warn(region, rates.sex, "open-group", message, evidence=evidence)
+
+
 @step
-def keep_crude(*, rates: DataFrame[Rates], method: FitMethod, closed: bool) -> Kept:
-    """Take the crude q as they are. The open group is widened until it has deaths, and takes old ages with nobody."""
-    parts, notes = [], Notes()
+def keep_crude(
+    *,
+    rates: DataFrame[Rates],
+    roster: DataFrame[Roster],
+    parents: DataFrame[ClosedSchedule] | None = None,
+    method: FitMethod,
+    closed: bool,
+    by_single_age: bool = False,
+) -> Kept:
+    """Take the crude q as they are. The open group is widened until it has deaths, and takes old ages with nobody.
+
+    `by_single_age` divides age groups, so that the table can be closed as those of the run's other levels are.
+    """
+    leaning, parts, notes = Leaning(roster, parents, None, None), [], Notes()
     for grid in grids(rates):
-        will_be_closed = closed and grid.is_single
-        open_ages = _open_ages(grid, will_be_closed=will_be_closed)
+        open_ages = _open_ages(grid, will_be_closed=closed and grid.is_single)
         for age in np.unique(open_ages):
             ending = open_at(grid.take(open_ages == age), age)
+            if by_single_age and not grid.is_single:
+                parts.append(_divided(ending, method, leaning, notes))
+                continue
             parts.append(ending.only("qx", "ax").frame(method=method.name))
-            if age < grid.ages[-1] and not will_be_closed:
-                message = f"The table ends in {age}+, since older groups have no deaths or too few people."
-                for region in ending.regions:
-                    notes.warn(region, grid.sex, "open-group", message)
+            if age < grid.ages[-1] and not (closed and grid.is_single):
+                _say_widened(grid.take(open_ages == age), age, notes)
     return Kept(FittedSchedule.of(*parts), notes.frame())
 
 
 @keep_crude.explained_by
 def _explain_crude(view: View) -> Facts:
-    return {"summary": "not smoothed"}
+    is_divided = INTERPOLATED in set(view.output("schedule")["method"])
+    return {"summary": "age groups divided into single ages" if is_divided else "not smoothed"}
 
 
 @step

@@ -9,16 +9,21 @@ from ...methods.goodness_of_fit import fit_tests
 from ...methods.heligman_pollard import PARAMETERS, fit_heligman_pollard, keep_groups
 from ...methods.king_karup import king_karup
 from ...methods.laws import fit_law
-from ...methods.ungrouping import ungroup
+from ...methods.ungrouping import single_age_q, ungroup
 from ...schemas.grids import Grid, open_at
 from ...schemas.plan import Graduation
 from ...schemas.rows import Frame
 from ...schemas.stages import FIT_TESTS, GM_TERMS
-from .curves import Context, Curve, fit_method, split_infants
+from .curves import INTERPOLATED, Context, Curve, fit_method, split_infants
 
 
 def _terms(r: int, s: int) -> list[str]:
     return GM_TERMS[:r] + GM_TERMS[4 : 4 + s]
+
+
+def _objection(qx: Array, ages: Array) -> str:
+    falls = (np.diff(qx) <= 0) & (ages[:-1] >= gm.RISING_FROM)
+    return f"q falls from age {ages[falls.argmax()]}" if falls.any() else "q leaves 0 to 1"
 
 
 def _candidates(rates: Grid, data: gm.Experience, fits: list[gm.GMFit], chosen: Array, least: float) -> Frame:
@@ -32,6 +37,13 @@ def _candidates(rates: Grid, data: gm.Experience, fits: list[gm.GMFit], chosen: 
         columns = {"r": fit.r, "s": fit.s, "chosen": chosen == index}
         columns |= {name: getattr(fit, name) for name in ("converged", "plausible", "loss", "bic")}
         columns |= {name: np.where(fit.converged, getattr(tests, name)[index], np.nan) for name in FIT_TESTS}
+        columns["objection"] = np.array(
+            [
+                _objection(qx, data.ages) if odd else ""
+                for qx, odd in zip(fit.qx, fit.converged & ~fit.plausible, strict=True)
+            ],
+            object,
+        )
         columns["largest_parameter_p"] = 2 * ndtr(-np.abs(fit.theta / errors).min(-1))
         columns |= dict.fromkeys([*GM_TERMS, *(f"{term}_se" for term in GM_TERMS)], np.nan)
         columns |= dict(zip(names, fit.theta.T, strict=True))
@@ -137,7 +149,12 @@ def heligman_pollard(rates: Grid, context: Context) -> Curve:
 
 
 @fit_method("crude", smooths=False)
-def crude(rates: Grid, _: Context) -> Curve:
-    """Leave the rates as they are: for the draws of a crude table that others lean on."""
-    _single(rates, "A standard")
-    return Curve(rates["qx"][:, :-1], rates["ax"][:, 0], rates["ax"][:, -1], "crude")
+def crude(rates: Grid, context: Context) -> Curve:
+    """Leave the rates as they are. Age groups are divided into single ages, and each keeps its own nqx."""
+    if rates.is_single:
+        return Curve(rates["qx"][:, :-1], rates["ax"][:, 0], rates["ax"][:, -1], "crude")
+    rates = split_infants(rates, context.standard)
+    if len(rates.ages) < 4:
+        raise MethodError("single ages cannot be drawn from so few age groups")
+    qx = np.append(rates["qx"][:, :1], single_age_q(rates["qx"][:, 1:-1], rates.ages[1:]), axis=-1)
+    return Curve(qx, rates["ax"][:, 0], rates["ax"][:, -1], INTERPOLATED)

@@ -36,10 +36,11 @@ def _chiang(schedule: Grid, rates: list[Grid]) -> Array:
     table = life_table(schedule["qx"], schedule["ax"], schedule.ages)
     deaths = np.zeros(table.qx.shape)
     for row, crude in enumerate(rates):
-        seen = regroup(crude["deaths"][0], crude.ages, crude.ages[crude.ages <= schedule.ages[-1]])
-        # Past the data's last single age, a closed table shares the open group's deaths as its own dx does.
-        tail = table.dx[row, len(seen) - 1 :]
-        deaths[row] = np.append(seen[:-1], seen[-1] * divide(tail, tail.sum(), 0.0))
+        starts = crude.ages[crude.ages <= schedule.ages[-1]]
+        # Where the table has finer ages than the data, it shares each group's deaths as its own dx does.
+        group = np.searchsorted(starts, schedule.ages, side="right") - 1
+        share = divide(table.dx[row], regroup(table.dx[row], schedule.ages, starts)[group], 0.0)
+        deaths[row] = regroup(crude["deaths"][0], crude.ages, starts)[group] * share
     return chiang_error(table, deaths, schedule.is_open)
 
 

@@ -143,6 +143,8 @@ def ingest_files(
 ) -> list[Receipt]:
     kind = one_of(kind, KIND_NAMES, "a kind of file")
     store, options = workspace.store, options.with_aliases(workspace.plan.aliases)
+    if kind in KINDS and KINDS[kind].keeps_unplaced:
+        options = options.model_copy(update={"keeps_unplaced": True})
     current = vintages.in_use(store)
     version = None if kind == REGIONS else max((v.id for v in current if v.kind == REGIONS), default=None)
     tree = vintages.read_hierarchy(store, version) if version else None

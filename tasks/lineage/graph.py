@@ -142,11 +142,8 @@ class Graph:
         kept_as: Any = first.output_models[parts[0].output] if isinstance(first, Node) else model
         return refer(kept_as, _among(parts))
 
-    def all_kept(self, model: type[Model]) -> DataFrame[Model]:
-        return all_of(model, self.kept[model.stored_name()])
-
     def take_kept(self, model: type[Model]) -> DataFrame[Model]:
-        """Give all that is kept of a model to a step whose own output will be kept in its place."""
+        """Give all that is kept of a model to the last step that needs it, and keep it no longer."""
         return all_of(model, self.kept.pop(model.stored_name()))
 
 

@@ -15,7 +15,7 @@ from .step import Step, checked, plain_settings
 Outputs = dict[str, tuple[Frame, str]]
 # Computes a step from its arguments and its outputs' models: here, or on another machine.
 Compute = Callable[[Step[..., Any], Mapping[str, Any], Mapping[str, type[Rows]]], Outputs]
-_FRAMES_KEPT = 48
+_FRAMES_KEPT, _GIVEN_KEPT = 48, 8
 
 
 class Work:
@@ -28,6 +28,7 @@ class Work:
         self._unstored: dict[str, Frame] = {}
         self._cut_digests: dict[Part, str] = {}
         self.frame = lru_cache(_FRAMES_KEPT)(self._read)
+        self._given = lru_cache(_GIVEN_KEPT)(lambda given, model: checked(given.load(), model)[0])
 
     def _read(self, name: str) -> Frame:
         frame = self._unstored.get(name)
@@ -66,7 +67,7 @@ class Work:
         """What a step has made was checked then. Other rows are checked now."""
         if model is None:
             return None
-        frames = [checked(self.load(p), model)[0] if isinstance(p.source, Given) else self.load(p) for p in parts]
+        frames = [self._given(p.source, model) if isinstance(p.source, Given) else self.load(p) for p in parts]
         return frames[0].copy(deep=False) if len(frames) == 1 else model.of(*frames)
 
     def perform(self, node: Node, compute: Compute) -> bool:

@@ -9,7 +9,7 @@ from ...methods import rates as formulas
 from ...methods.arrays import Array, divide
 from ...methods.life_table import abridge, life_table, widths_of
 from ...methods.model_tables import west
-from ...schemas.findings import Notes, ages_where
+from ...schemas.findings import Evidence, Line, Notes, ages_where
 from ...schemas.grids import Grid, Who, grids, parents_of, populations
 from ...schemas.kinds import Births
 from ...schemas.plan import Rates as RateSettings
@@ -69,7 +69,7 @@ def _under_five_a(mx: Array, grid: Grid, parents: list[Grid | None]) -> Array:
 
 def _central_a(grid: Grid, mx: Array, parents: list[Grid | None], settings: RateSettings) -> Array:
     widths, mx = widths_of(grid.ages), np.nan_to_num(mx)
-    ax = np.tile(widths / 2, (len(mx), 1))
+    ax = np.where(widths > 1, formulas.steady_a(mx, widths), 0.5)
     if settings.m_to_q == "reed-merrell":
         ax = np.where(grid.ages >= 5, formulas.reed_merrell_a(mx, widths), ax)
     if grid.ends[0] == 1:
@@ -106,7 +106,25 @@ def _check_old_ages(rates: Grid, doubtful: float, notes: Notes) -> None:
     odd = (rates.ages >= OLD_FROM) & (rates["deaths"] >= _FEW_DEATHS) & (high | (rates["person_years"] == 0))
     for row in np.flatnonzero(odd.any(-1)):
         message = f"Deaths at age {ages_where(rates, odd[row])} give a crude q above {doubtful:g}."
-        notes.warn(rates.regions[row], rates.sex, "old-ages", message)
+        old = rates.ages >= OLD_FROM
+        lines = [
+            Line("Deaths", rates["deaths"][row, old], "dots"),
+            Line("Person-years", rates["person_years"][row, old]),
+        ]
+        evidence = Evidence(
+            "Deaths and person-years at old ages",
+            ("Age", "Count, log scale"),
+            np.array(rates.labels)[old].tolist(),
+            lines,
+            log=True,
+        )
+        notes.warn(
+            rates.regions[row],
+            rates.sex,
+            "old-ages",
+            f"{message} Is the population there too small?",
+            evidence=evidence,
+        )
 
 
 @step

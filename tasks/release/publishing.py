@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
+import pandas as pd
 import sqlalchemy as sa
 
 from ...schemas.digests import frame_digest
 from ...schemas.errors import InputError, Refused, some
+from ...schemas.findings import FEW_DEATHS
 from ...schemas.kinds import RegionRows
 from ...schemas.rows import Frame, Rows, stack
 from ...schemas.stages import LIMITS, AbridgedTables, Expectancy, Figures, LifeTables
@@ -51,12 +53,16 @@ def _staged(results: Results) -> Iterator[Frame]:
 def published_content(results: Results) -> Content:
     """Give the regions, and just the figures that the stage publishes, rounded once."""
     rules, headline, figures = results.plan.publication, results.rows(Expectancy), stack(_staged(results))
-    who = ["region", "sex"]
-    wide = headline.loc[headline["ex_upper"] - headline["ex_lower"] > rules.widest_interval, who].drop_duplicates()
-    is_wide = figures[who].merge(wide, how="left", indicator=True)["_merge"].to_numpy() == "both"
-    figures["flag"] = np.where(is_wide & (rules.too_wide == "flag"), WIDE, "")
-    if rules.too_wide == "withhold":
-        figures = figures[~is_wide]
+    who, findings = ["region", "sex"], results.findings
+    wide = headline[headline["ex_upper"] - headline["ex_lower"] > rules.widest_interval]
+    few = findings[findings["check"] == FEW_DEATHS].rename(columns={"region": "shares"}).merge(results.layout)
+    figures["flag"] = ""
+    for flag, doubtful, action in ((WIDE, wide, rules.too_wide), (FEW_DEATHS, few, rules.too_few)):
+        marked = pd.MultiIndex.from_frame(figures[who]).isin(pd.MultiIndex.from_frame(doubtful[who]))
+        if action == "withhold":
+            figures = figures[~marked]
+        elif action == "flag":
+            figures["flag"] = figures["flag"].mask(marked, flag)
     rounded = Figures.of(figures.round(DECIMALS | dict.fromkeys(["ex", *LIMITS], rules.decimals)))
     return Content(RegionRows.within(results.layout), rounded)
 

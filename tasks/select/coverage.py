@@ -9,7 +9,7 @@ from pandera.typing import DataFrame
 from ...schemas.errors import InputError, MissingData, some, suggestion
 from ...schemas.findings import Notes
 from ...schemas.periods import Period, decimal_year
-from ...schemas.plan import Plan
+from ...schemas.plan import EVERY_REGION, Plan
 from ...schemas.plan_file import PLAN_FILE
 from ...schemas.stages import Layout
 from ...sql.vintages import Block
@@ -78,6 +78,19 @@ class Coverage:
             for level, codes in groupby(self.tree.order[1:], self.tree.level.__getitem__):
                 self._add_level(level, [code for code in codes if self.tree.head[code] == code])
         self._covered = set(self.heads)
+        for head in self.heads:
+            self._note_sums("deaths", head, self.years)
+            self._note_sums("population", head, self.dates(head))
+
+    def _note_sums(self, kind: str, head: str, times: list[str]) -> None:
+        """A region with no rows is simply its children's sum. One with only some may have lost the rest."""
+        has_any = any(self.sources.block(kind, head, time, sex) for time in times for sex in self.sexes)
+        if has_any and (summed := [time for time in times if not self.sources.own(kind, head, time, self.sexes)]):
+            message = (
+                f"Its own rows of {kind} for {some(summed)} are missing, for one sex or both, or its children's are "
+                "newer. Their sum stands in, and may be in wider age groups."
+            )
+            self.notes.warn(head, "", "partly-summed", message)
 
     def _population_dates(self, head: str, sexes: Sexes) -> Dates:
         if (head, sexes) not in self._dates:
@@ -135,10 +148,10 @@ class Coverage:
         for name, key in (("correction", "choices"), ("graduation", "pins")):
             section, items = getattr(self.plan, name), []
             for item in getattr(section, key):
-                if item.region not in self.tree.head:
+                if item.region not in self.tree.head and item.region != EVERY_REGION:
                     cause = f'names "{item.region}", which is not a region.{suggestion(item.region, self.tree.head)}'
                     raise InputError(f"{PLAN_FILE}: {name}.{key} {cause} Correct or remove it.")
-                items.append(item.model_copy(update={"region": self.tree.head[item.region]}))
+                items.append(item.model_copy(update={"region": self.tree.head.get(item.region, item.region)}))
             changes[name] = section.model_copy(update={key: items})
         return self.plan.model_copy(update=changes)
 
@@ -158,6 +171,18 @@ class Coverage:
             block for day in self.dates(head) for block in self.sources.under("population", head, day, self.sexes)
         ]
         return any(block.width > 1 for block in self._death_blocks(head) + people)
+
+    def of_other_vintage(self) -> list[str]:
+        """Give the parents whose own population is not from the same file as their children's."""
+
+        def vintages(head: str) -> set[int]:
+            blocks = (self.sources.under("population", head, date, self.sexes) for date in self.dates(head))
+            return {block.vintage for of_date in blocks for block in of_date}
+
+        theirs: dict[str, set[int]] = {}
+        for head in self.heads[1:]:
+            theirs.setdefault(self.parent(head), set()).update(vintages(head))
+        return sorted(parent for parent, numbers in theirs.items() if vintages(parent) != numbers)
 
     def triangles_from(self, head: str) -> str:
         """Give the nearest ancestor whose deaths have Lexis triangles, for a population that needs their shares."""

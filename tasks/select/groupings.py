@@ -7,8 +7,8 @@ from pandera.typing import DataFrame
 
 from ...methods.arrays import Array, divide
 from ...schemas.ages import MAX_AGE, OPEN, UNKNOWN
-from ...schemas.kinds import KINDS, InputRows
-from ...schemas.rows import Frame
+from ...schemas.kinds import KINDS, Deaths, InputRows
+from ...schemas.rows import Frame, stack
 from ...schemas.stages import Parts
 from ..lineage.step import step
 from ..lineage.view import Facts, View
@@ -64,10 +64,15 @@ Summed = TypeVar("Summed", bound=InputRows)
 
 
 @step
-def add_up(*, rows: DataFrame[Summed], parts: DataFrame[Parts], kind: str) -> DataFrame[Summed]:
-    """Give a region with no rows of its own the sum of its children's."""
+def add_up(
+    *, rows: DataFrame[Summed], unplaced: DataFrame[Deaths] | None = None, parts: DataFrame[Parts], kind: str
+) -> DataFrame[Summed]:
+    """Give a region with no rows of its own the sum of its children's, and of those of unknown residence in it."""
     wholes = rows["region"].map(parts.set_index("region")["parent"])
-    return cast(DataFrame[Summed], add_rows(rows.assign(region=wholes), kind))
+    return cast(
+        DataFrame[Summed],
+        add_rows(stack([rows.assign(region=wholes), *([] if unplaced is None else [unplaced])]), kind),
+    )
 
 
 @add_up.explained_by

@@ -5,16 +5,19 @@ from typing import TypeVar
 
 from pandera.typing import DataFrame
 
+from ...schemas.ages import SEXES
 from ...schemas.errors import MissingData, some
 from ...schemas.kinds import KINDS, REGIONS, Deaths, InputRows, Kind, Population
-from ...schemas.stages import Blocks, Parts
+from ...schemas.stages import Ancestry, Blocks, Parts, ResidenceShares
 from ...sql.vintages import Block
-from ..lineage.graph import Graph, Part, Regions, Scope, held, of_others, refer
+from ..lineage.graph import Graph, Part, Regions, Scope, all_of, held, of_others, refer
 from .coverage import Coverage
 from .groupings import add_up
+from .placing import place_deaths, share_unplaced
 from .sources import TOTAL, Sexes, Wanted
 
 Model = TypeVar("Model", bound=InputRows)
+_DEATHS = KINDS[Deaths.stored_name()]
 
 
 class Inputs:
@@ -27,7 +30,7 @@ class Inputs:
         self.population = self._at(Population, coverage.dates)
         # For the methods that need two censuses.
         self.censuses = self._at(Population, lambda head: coverage.censuses(head).dates)
-        self.deaths_between_censuses = self._at(Deaths, lambda head: coverage.censuses(head).years)
+        self.deaths_between_censuses = self.placed(self._at(Deaths, lambda head: coverage.censuses(head).years))
 
     def needed(self, model: type[Model], years: Iterable[int | str]) -> DataFrame[Model]:
         """Give rows that must be there."""
@@ -60,17 +63,82 @@ class Inputs:
     def given(self, model: type[Model]) -> DataFrame[Model]:
         """Give the period's rates or factors, which do not add up over regions or sexes."""
         kind = KINDS[model.stored_name()]
-        cells = [(str(year), sex) for year in self.coverage.period.years for sex in self.coverage.sexes]
+        years = [str(year) for year in self.coverage.period.years]
+
+        def blocks_of(head: str) -> list[Block]:
+            held = {
+                sex: [b for year in years if (b := self.sources.block(kind.name, head, year, sex))] for sex in SEXES
+            }
+            # The other sexes' rows are read only where one of the run's has none.
+            sexes = self.coverage.sexes if all(held[sex] for sex in self.coverage.sexes) else SEXES
+            return [block for sex in sexes for block in held[sex]]
+
+        return refer(
+            model, lambda heads: self._stored(kind, [block for head in heads for block in blocks_of(head)], ())
+        )
+
+    @property
+    def _spreads(self) -> bool:
+        return self.coverage.plan.assembly.unplaced == "spread" and self.sources.has_unplaced(_DEATHS.name)
+
+    def placed(self, deaths: DataFrame[Deaths]) -> DataFrame[Deaths]:
+        """Give deaths with those of unknown sex or residence spread among them, if the plan says so."""
+        if not self._spreads:
+            return deaths
+        tree, shares = (
+            self.sources.tree,
+            refer(ResidenceShares, lambda wholes: [p for whole in wholes for p in self._shares(whole)]),
+        )
 
         def parts_for(heads: Regions) -> list[Part]:
-            found = (self.sources.block(kind.name, head, year, sex) for head in heads for year, sex in cells)
-            return self._stored(kind, [block for block in found if block], ())
+            run = Scope(self.graph, (heads,))
+            if not run.parts(deaths):
+                return []
+            ancestry = Ancestry.from_tuples((head, ancestor) for head in heads for ancestor in tree.ancestors(head))
+            above = of_others(shares, lambda head: list(tree.ancestors(head)), "deaths of unknown residence")
+            return run.parts(
+                run(
+                    place_deaths,
+                    deaths=deaths,
+                    shares=above,
+                    ancestry=all_of(Ancestry, [held(ancestry, heads, REGIONS)]),
+                )
+            )
 
-        return refer(model, parts_for)
+        return refer(Deaths, parts_for)
+
+    def _shares(self, whole: str) -> list[Part]:
+        """Weigh a region's deaths of unknown residence against its children's, in the years that have both."""
+        sexes, parts = self.coverage.sexes, self.sources.tree.parts(whole)
+        years = set.intersection(*(self.sources.times(_DEATHS.name, part, sexes) for part in parts))
+        years = sorted({block.time for block in self.sources.of_unknown_residence(_DEATHS.name, whole, years, sexes)})
+        if not years:
+            return []
+        run, known = (
+            Scope(self.graph, ((whole,),)),
+            of_others(self._at(Deaths, lambda _: years), self.sources.tree.parts),
+        )
+        return run.parts(
+            run(share_unplaced, known=known, unplaced=self._unknown_residence(_DEATHS, {whole: years}, sexes))
+        )
+
+    def _unknown_residence(self, kind: Kind, wanted: Wanted, sexes: Sexes) -> DataFrame[Deaths]:
+        blocks = [
+            b
+            for head, times in wanted.items()
+            for b in self.sources.of_unknown_residence(kind.name, head, times, sexes)
+        ]
+        return all_of(Deaths, self._stored(kind, blocks, sexes))
+
+    def left_in_totals(self) -> DataFrame[Deaths] | None:
+        """Give the period's deaths of unknown residence, unless they are spread."""
+        wanted = dict.fromkeys(self.coverage.heads, self.coverage.years)
+        return None if self._spreads else self._unknown_residence(_DEATHS, wanted, self.coverage.sexes)
 
     def blocks(self) -> DataFrame[Blocks]:
-        head = self.sources.tree.head
-        return Blocks.from_tuples((kind, head[block.region], *block.place, block.digest) for kind, block in self.used)
+        return Blocks.from_tuples(
+            (kind, self.sources.listed_as(block), *block.place, block.digest) for kind, block in self.used
+        )
 
     def _at(self, model: type[Model], times_of: Callable[[str], list[str]], sexes: Sexes = ()) -> DataFrame[Model]:
         kind, sexes = KINDS[model.stored_name()], sexes or self.coverage.sexes
@@ -93,7 +161,15 @@ class Inputs:
         rows = refer(kind.model, lambda parts: self._gather(kind, {p: wanted[whole[p]] for p in parts}, sexes))
         parts = refer(Parts, lambda _: [held(Parts.from_tuples(whole.items()), heads, REGIONS)])
         run = Scope(self.graph, (heads,), label=kind.name)
-        return run.parts(run(add_up, rows=of_others(rows, tree.parts), parts=parts, kind=kind.name))
+        return run.parts(
+            run(
+                add_up,
+                rows=of_others(rows, tree.parts),
+                unplaced=self._unknown_residence(kind, wanted, sexes),
+                parts=parts,
+                kind=kind.name,
+            )
+        )
 
     def _chunks(self, heads: list[str]) -> list[list[str]]:
         """Group siblings, so that a sum that was made on the way to their parent's is found again for their own."""

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from functools import cache, partial
 from itertools import groupby
 
+from ...schemas.ages import UNKNOWN_SEX
 from ...schemas.digests import digest
 from ...schemas.errors import MissingData
 from ...schemas.kinds import KINDS, REGIONS, MonthlyDeaths
+from ...schemas.regions import UNKNOWN_PART, whole_of
 from ...schemas.rows import Frame, stack
 from ...sql import vintages as stored
 from ...sql.store import Store
@@ -18,6 +20,10 @@ Sexes = tuple[str, ...]
 BOTH, TOTAL = ("female", "male"), ("total",)
 # The years or dates that are wanted of each population.
 Wanted = dict[str, list[str]]
+
+
+def _is_unplaced(block: Block) -> bool:
+    return block.sex == UNKNOWN_SEX or block.region.endswith(UNKNOWN_PART)
 
 
 class Sources:
@@ -42,10 +48,56 @@ class Sources:
         """Where a region and its only child both have rows, the finer serve, and then the later."""
         own: dict[str, dict[str, dict[str, Block]]] = {}
         ranked = sorted(self.blocks(kind).values(), key=lambda b: (-b.width, b.triangles, b.vintage, b.row_count))
+        outdated = self._outdated(kind) if KINDS[kind].keeps_unplaced else set()
         for block in ranked:
-            if head := self.tree.head.get(block.region):
-                own.setdefault(head, {}).setdefault(block.time, {})[block.sex] = block
+            if whole_of(block.region) in self.tree.head and block not in outdated:
+                own.setdefault(self.listed_as(block), {}).setdefault(block.time, {})[block.sex] = block
         return own
+
+    def listed_as(self, block: Block) -> str:
+        """Give the block's population, marked if the block is of unknown residence in it."""
+        head = self.tree.head[whole_of(block.region)]
+        return head + UNKNOWN_PART if block.region.endswith(UNKNOWN_PART) else head
+
+    def _outdated(self, kind: str) -> set[Block]:
+        """Give the unplaced blocks whose file has been replaced for all the blocks that they stood beside."""
+        in_force = self.blocks(kind)
+        unplaced = [
+            block for block in in_force.values() if _is_unplaced(block) and whole_of(block.region) in self.tree.head
+        ]
+        standing: dict[tuple[int, str, str], bool] = {}
+        for block in stored.read_blocks(self.store, sorted({block.vintage for block in unplaced})) if unplaced else []:
+            if block.sex != UNKNOWN_SEX and block.region in self.tree.head:
+                head = self.tree.head[block.region]
+                for name in (head, *(whole + UNKNOWN_PART for whole in (head, *self.tree.ancestors(head)))):
+                    key = block.vintage, name, block.time
+                    standing[key] = standing.get(key, False) or in_force[block.place] == block
+        return {
+            block for block in unplaced if not standing.get((block.vintage, self.listed_as(block), block.time), True)
+        }
+
+    def has_unplaced(self, kind: str) -> bool:
+        return KINDS[kind].keeps_unplaced and any(map(_is_unplaced, self.blocks(kind).values()))
+
+    def of_unknown_residence(self, kind: str, head: str, times: Iterable[str], sexes: Sexes) -> list[Block]:
+        by_time = self._own(kind).get(head + UNKNOWN_PART, {})
+        blocks = [block for time in times for block in by_time.get(time, {}).values()]
+        return blocks if sexes in (BOTH, TOTAL) else [block for block in blocks if block.sex in sexes]
+
+    def _beside(self, kind: str, head: str, own: list[Block], sexes: Sexes) -> list[Block]:
+        """Give the unplaced blocks that add to a population's own."""
+        first, extra = own[0], []
+        if first.sex != "total" and sexes in (BOTH, TOTAL):
+            extra += filter(None, [self.block(kind, head, first.time, UNKNOWN_SEX)])
+        # A file that has a region, and its parts too, has those of unknown residence in the region's rows already.
+        for block in self.of_unknown_residence(kind, head, [first.time], sexes):
+            parts = [self.own(kind, part, first.time, sexes) for part in self._descendants(head)]
+            if block.vintage == first.vintage and not any(part and part[0].vintage == first.vintage for part in parts):
+                extra.append(block)
+        return extra
+
+    def _descendants(self, head: str) -> list[str]:
+        return [code for part in self.tree.parts(head) for code in (part, *self._descendants(part))]
 
     def block(self, kind: str, head: str, time: str, sex: str) -> Block | None:
         return self._own(kind).get(head, {}).get(time, {}).get(sex)
@@ -77,14 +129,15 @@ class Sources:
         lacking: Wanted = {}
         for head, times in wanted.items():
             for time in times:
-                blocks += (own := self.own(kind, head, time, sexes))
-                if not own:
+                if own := self.own(kind, head, time, sexes):
+                    blocks += own + self._beside(kind, head, own, sexes)
+                else:
                     lacking.setdefault(head, []).append(time)
         return blocks, lacking
 
     def part(self, kind: str, blocks: list[Block], sexes: Sexes) -> Part:
         """Refer to the blocks' rows, each under its population's name."""
-        content = sorted((self.tree.head[block.region], block.time, block.sex, block.digest) for block in blocks)
+        content = sorted((self.listed_as(block), block.time, block.sex, block.digest) for block in blocks)
         cells: dict[str, dict[str, list[str]]] = {}
         for head, time, sex, _ in content:
             cells.setdefault(head, {}).setdefault(time, []).append(sex)
@@ -94,14 +147,22 @@ class Sources:
                 alike.setdefault((tuple(times), tuple(held)), []).append(head)
         listed = [[heads, list(times), list(held)] for (times, held), heads in alike.items()]
         load = partial(self._served, kind, blocks, sexes)
-        return Part(Given(digest([kind, sexes == TOTAL, content]), load, kind, listed), "", tuple(cells))
+        return Part(
+            Given(digest([kind, sexes == TOTAL, content]), load, kind, listed),
+            "",
+            tuple(dict.fromkeys(map(whole_of, cells))),
+        )
 
     def _served(self, kind: str, blocks: list[Block], sexes: Sexes) -> Frame:
         rows = self.read(kind, blocks).drop(columns=["vintage", "source_row"])
-        if any(self.tree.head[block.region] != block.region for block in blocks):
-            rows["region"] = rows["region"].map(self.tree.head)
-        summed = sexes == TOTAL and any(block.sex != "total" for block in blocks)
-        return add_rows(rows.assign(sex="total"), kind) if summed else rows
+        heads = {block.region: self.tree.head[whole_of(block.region)] for block in blocks}
+        if any(head != region for region, head in heads.items()):
+            rows["region"] = rows["region"].map(heads)
+        if sexes == TOTAL and any(block.sex != "total" for block in blocks):
+            return add_rows(rows.assign(sex="total"), kind)
+        if any(region.endswith(UNKNOWN_PART) for region in heads):
+            return add_rows(rows if sexes == TOTAL else rows.replace({"sex": {"total": UNKNOWN_SEX}}), kind)
+        return rows
 
     def read(self, kind: str, blocks: Iterable[Block]) -> Frame:
         """Give the blocks' rows as they are stored, with their vintage."""

@@ -5,46 +5,46 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
-from ...schemas.errors import some
-from ...schemas.findings import Notes
+from ...schemas.ages import SEXES
+from ...schemas.findings import Evidence, Line, Notes
+from ...schemas.kinds import Deaths
 from ...schemas.plan import Checks
 from ...schemas.rows import Frame
-from ...schemas.stages import Expectancy, Findings, Layout, Totals
+from ...schemas.stages import BY_AGE, Expectancy, Experience, Findings, GroupCounts, Headcounts, Layout, Totals
 from ..lineage.step import step
-
-
-def _children(totals: Frame, layout: Frame, limits: Checks, notes: Notes) -> None:
-    heads = layout[layout["region"] == layout["shares"]]
-    above = heads.set_index("region")["parent"].map(layout.set_index("region")["shares"]).dropna()
-    rows = totals.assign(parent=totals["region"].map(above)).dropna(subset="parent")
-    sums = (
-        rows.groupby(["parent", "sex", "year"])[["deaths", "population"]].sum().rename_axis(index={"parent": "region"})
-    )
-    own = totals.set_index(["region", "sex", "year"]).reindex(sums.index)
-    off = (sums / own[["deaths", "population"]] - 1).reset_index()
-    for region, rows in off[off["deaths"].abs() > limits.children_deaths].groupby("region"):
-        worst = rows.loc[rows["deaths"].abs().groupby(rows["year"]).idxmax()]
-        years = ", ".join(
-            f"{year} ({share:+.1%}, {sex})" for year, share, sex in worst[["year", "deaths", "sex"]].values
-        )
-        message = (
-            f"The deaths of {some(above.index[above == region], 10)} do not add up to those of {region} in {years}."
-        )
-        notes.error(str(region), "", "children-deaths", f"{message} The limit is {limits.children_deaths:.1%}.")
-    for region, rows in off[off["population"].abs() > limits.children_population].groupby("region"):
-        share = rows["population"].iloc[rows["population"].abs().argmax()]
-        message = f"Its children's population is up to {share:+.1%} off its own."
-        notes.warn(str(region), "", "children-population", message)
+from . import additivity, kin
 
 
 def _changes(expectancy: Frame, previous: Frame, limit: float, notes: Notes) -> None:
-    both = expectancy.merge(previous, on=["region", "sex", "age"], suffixes=("", "_before"))
+    both = expectancy.merge(previous, on=list(BY_AGE), suffixes=("", "_before"))
     change = both["ex"] - both["ex_before"]
     # Periods that overlap differ by less than this from chance alone.
     chance = np.hypot(both["ex_upper"] - both["ex"], both["ex_upper_before"] - both["ex_before"])
-    unusual = both.assign(change=change)[change.abs() > limit + chance]
-    for region, sex, age, years in unusual[["region", "sex", "age", "change"]].itertuples(index=False):
-        notes.warn(region, sex, "change", f"e{age} has changed by {years:+.2f} years from the period before.")
+    for row in both[change.abs() > limit + chance].to_dict("records"):
+        years, figure = row["ex"] - row["ex_before"], f"e{row['age']}"
+        lines = [
+            Line(name, [row[f"{column}_before"], row[column]], "dots")
+            for name, column in (("Figure", "ex"), ("Lower limit", "ex_lower"), ("Upper limit", "ex_upper"))
+        ]
+        notes.warn(
+            row["region"],
+            row["sex"],
+            "change",
+            f"{figure} has changed by {years:+.2f} years from the period before.",
+            effect=years if row["age"] == 0 else np.nan,
+            evidence=Evidence(figure, ("", "Years"), ["Before", "Now"], lines),
+        )
+
+
+def _sparing_the_smallest(findings: Frame, counts: Frame, limits: Checks) -> Frame:
+    """A place of a few hundred people may have no fit by mere chance. It gets no table, and does not block the rest."""
+    lived = counts.groupby(["region", "sex"])["person_years"].sum()
+    is_tiny = findings.set_index(["region", "sex"]).index.isin(lived.index[lived < limits.least_person_years])
+    spared = is_tiny & findings["check"].isin(("no-fit", "no-closure", "no-interval")) & (len(lived) > len(SEXES))
+    return findings.assign(
+        severity=findings["severity"].mask(spared, "warning"),
+        message=findings["message"].mask(spared, findings["message"] + " It is too small for a table, and has none."),
+    )
 
 
 class Checked(NamedTuple):
@@ -57,15 +57,33 @@ def check_run(
     *,
     findings: DataFrame[Findings],
     totals: DataFrame[Totals],
+    headcounts: DataFrame[Headcounts],
+    unplaced: DataFrame[Deaths] | None = None,
+    counts: DataFrame[GroupCounts],
+    experience: DataFrame[Experience],
     expectancy: DataFrame[Expectancy],
     previous: DataFrame[Expectancy] | None = None,
     layout: DataFrame[Layout],
+    other_vintage: list[str],
     limits: Checks,
 ) -> Checked:
-    """Add the checks between regions and between periods to the steps' findings, and gather e0 and e65."""
-    notes = Notes()
-    notes.rows += findings.itertuples(index=False, name=None)
-    _children(totals, layout, limits, notes)
+    """Add the checks between regions, sexes and periods to the steps' findings, and gather e0 and e65.
+
+    `other_vintage` are the parents whose population is not from the same file as their children's.
+    """
+    heads = layout[layout["region"] == layout["shares"]].set_index("region")
+    parent_of = heads["parent"].map(layout.set_index("region")["shares"]).dropna()
+    notes, cells = Notes(), 3 * len(heads)
+    additivity.check_deaths(totals, unplaced, parent_of, limits.children_deaths, notes)
+    additivity.check_population(headcounts, parent_of, set(other_vintage), limits.children_population, notes)
+    for family in kin.families_of(counts, parent_of):
+        additivity.check_by_age(family, cells, notes)
+        kin.check_unlike(family, cells, notes)
+    for family in kin.families_of(experience, parent_of):
+        kin.check_pooled(family, limits.pooled, notes)
+    by_form = kin.owed_to_form(counts, experience, set(totals.loc[totals["in_cohort_form"], "region"]), parent_of)
+    kin.check_parents_within(expectancy, parent_of, by_form, notes)
+    kin.check_sexes(expectancy, notes)
     if previous is not None:
         _changes(expectancy, previous, limits.change, notes)
-    return Checked(notes.frame(), expectancy)
+    return Checked(Findings.of(_sparing_the_smallest(findings, counts, limits), notes.frame()), expectancy)

@@ -34,13 +34,13 @@ def test_life_table_gives_what_the_command_does(tmp_path):
     ).rows
     for source in (COUNTS, COUNTS.set_index("age"), tmp_path / "counts.csv"):
         table = tabua.life_table(source, sex="male", method="graduate", preset="brazil")
-        pd.testing.assert_frame_equal(table.iloc[:, 2:], written.iloc[:, 2:], check_dtype=False)
+        pd.testing.assert_frame_equal(table.iloc[:, 2:], written.fillna({"note": ""}).iloc[:, 2:], check_dtype=False)
 
 
 def test_the_calibrated_closure_is_never_taken_silently(recwarn):
     for named in ({"preset": "portugal"}, {"settings": {"closure.method": "kannisto"}}):
         tabua.life_table(COUNTS, method="heligman-pollard", **named)
-    assert not recwarn
+    assert not [warning for warning in recwarn if "calibrated" in str(warning.message)]
     with pytest.warns(TabuaWarning, match="calibrated"):
         tabua.life_table(COUNTS, method="heligman-pollard")
 

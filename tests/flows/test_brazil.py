@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,7 +50,8 @@ def test_2000_is_near_ibges_and_adds_up(brazil):
 
 
 def test_2010_needs_no_given_factors_and_ggb_agrees_with_ddm(brazil, shared):
-    brazil.run("2010")
+    choice = '{region="*", method="ggb-seg", children_as_registered=true, reason="As DDM"}'
+    brazil.set(f"correction.choices=[{choice}]").run("2010")
     factors, peer = brazil.export("factors"), pd.read_csv(shared / "peers" / "completeness-brazil-2000-2010.csv")
     assert set(factors.query("chosen")["method"]) == {"ggb-seg"}
     both = peer.merge(factors.query("method == 'ggb'"))
@@ -146,3 +149,28 @@ def test_intervals_rest_on_the_registered_deaths(brazil):
     assert (
         rates["deaths"] == pytest.approx(deaths["registered"]) and deaths["compatibilised"] > 1.4 * deaths["registered"]
     )
+
+
+def test_the_preset_alone_publishes_nothing_until_the_reports_choices_are_pasted(shared, tmp_path):
+    office = empty_office(tmp_path, "brazil")
+    for kind in ("regions", "deaths", "population"):
+        office("ingest", kind, *BRAZIL_FILES[kind])
+    office.run("2000", code=1)
+    errors = office.export("checks").query("severity == 'error'")
+    assert {"methods-disagree", "children-uncorrected"} <= set(errors.query("name == 'Maranhão'")["check"])
+    assert set(office.export("factors").query("chosen")["method"]) == {"growth-balance"}
+
+    report = office.report("2000")
+    assert "For the committee: Maranhão, men" in report and "Its siblings' factors" in report
+    lines = re.findall(r'\{region = .*method = "growth-balance", reason = ""\},', report)
+    assert len(lines) == 33 * 2
+    pasted = "".join(lines).replace('reason = ""', 'reason = "The committee"')
+    office.set(f"correction.choices=[{pasted}]").run("2000", code=1)
+    assert set(office.export("checks").query("severity == 'error'")["check"]) == {"children-uncorrected"}
+    office("ingest", "child-mortality", *BRAZIL_FILES["child-mortality"])
+    office.run("2000")
+
+
+def test_an_estimate_of_twice_the_deaths_that_there_were_is_an_error(brazil):
+    brazil.set('correction.methods=["ggb-seg"]').run("2000", code=1)
+    assert "completeness is 203%, which cannot be" in messages(brazil, "impossible-estimate")

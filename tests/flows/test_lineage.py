@@ -42,7 +42,7 @@ def test_trace_opens_with_a_summary(small):
     summary = small("trace", "2017-2019", "X112", "male", "65").out.partition("\n\n")[0].splitlines()
     e65 = small.export("life-expectancy").query("region == 'X112' and sex == 'male' and age == '65'")["ex"].item()
     died = small_files()["deaths"].query("region == 'X112' and sex == 'male' and year >= 2017")["deaths"].sum()
-    assert len(summary) <= 7 and summary[0].startswith(
+    assert len(summary) <= 8 and summary[0].startswith(
         f"Life expectancy at 65 for Hills (X112), men, 2017-2019: {e65:.2f}"
     )
     assert f"{died:,} deaths" in summary[2] and "fitted by brass" in summary[2] and "table (X11)" in summary[3]
@@ -74,7 +74,7 @@ def test_prov_has_every_stored_edge_behind_the_country(small):
     )
     labels = {activity.identifier: activity.label for activity in document.get_records(ProvActivity)}
     used = [labels[usage.args[0]] for usage in document.get_records(ProvUsage)]
-    assert len(stored) == 6 and dict(stored) == {name: used.count(name) for name in labels.values()}
+    assert len(stored) == 8 and dict(stored) == {name: used.count(name) for name in labels.values()}
 
 
 def test_an_altered_edge_is_found(small):

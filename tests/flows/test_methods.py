@@ -21,7 +21,9 @@ def test_a_new_method_takes_one_declaration(small, monkeypatch):
     def a_tenth_below_the_parent(rates, context):
         return Curve(0.9 * context.standard.qx, context.standard.a0, context.standard.open_ex, "toy")
 
-    small("publish", small.set("levels.methods.3=toy").run()["run"])
+    small.set("levels.methods.3=toy").run(code=1)
+    assert set(small.export("checks").query("severity == 'error'")["check"]) == {"parent-range"}
+    small("publish", "run-2", "--waive", "A toy")
     qx = small.export("life-tables", "--sex", "male").query("age == '60'").set_index("region")["qx"]
     assert qx["X112"] == pytest.approx(0.9 * qx["X11"])
     assert "fitted by toy" in small("trace", "2017-2019", "X112", "male", "60").out
@@ -41,6 +43,7 @@ def test_a_closures_standard_comes_from_a_file_or_its_lack_is_named(small):
 
 def test_levels_lean_on_each_other_and_are_scaled_to_each_other(small):
     small.set('levels.methods=["crude", "topals", "brass", "eb-topals"]', "compatibilisation.enabled=true")
+    small.set("closure.method=kannisto")
     small.ingest("deaths", small_files()["deaths"].query("region == 'X111'").eval("deaths = deaths * 1.01"))
     small.run()
     assert_life_table(small.export("life-tables"))

@@ -4,7 +4,7 @@ from office import REGIONS, assert_life_table, empty_office, scaled, small_files
 
 
 def checks(office, severity):
-    rows = office.export("checks").fillna("")
+    rows = office.export("checks").fillna({"region": "", "sex": ""})
     return rows[rows["severity"] == severity]
 
 
@@ -80,7 +80,17 @@ def test_a_corrected_small_region_recomputes_no_graduation(small):
     small.ingest("deaths", scaled("deaths", "region == 'X112' and year == 2018", 1.01))
     small.run()
     assert computed(small, 2) == sorted(
-        ["assemble", "crude_rates", "fit_schedule", "close", "estimate_errors", "tabulate", "check_run"]
+        [
+            "assemble",
+            "keep_ledger",
+            "crude_rates",
+            "fit_schedule",
+            "close",
+            "estimate_errors",
+            "tabulate",
+            "examine",
+            "check_run",
+        ]
     )
     assert small.sql("SELECT count(*) FROM steps WHERE settings LIKE '%\"gm\"%' AND name = 'fit_schedule'") == [(2,)]
     small.ingest("deaths", scaled("deaths", "year == 2012", 2))
@@ -144,7 +154,7 @@ def test_an_unusual_change_and_a_population_that_does_not_add_up_warn(small):
     small.run("2016-2018")
     small.ingest("population", scaled("population", "region == 'X111' and date >= '2019'", 1.6))
     small.run()
-    assert {("X111", "change"), ("X11", "children-population")} <= set(
+    assert {("X111", "change"), ("X11", "population-vintages")} <= set(
         checks(small, "warning")[["region", "check"]].itertuples(index=False, name=None)
     )
 

@@ -18,7 +18,12 @@ def released(small):
 
 def cells(office, what):
     rows = office.export(what, "--release", "release-1").rename(columns={"lower": "ex_lower", "upper": "ex_upper"})
-    return rows.set_index(KEYS).drop(columns=["period", "method", "flag", "source"], errors="ignore").stack().to_dict()
+    return (
+        rows.set_index(KEYS)
+        .drop(columns=["period", "method", "flag", "source", "note"], errors="ignore")
+        .stack()
+        .to_dict()
+    )
 
 
 def exported(office, what, format):

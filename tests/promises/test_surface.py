@@ -48,4 +48,10 @@ def test_every_plan_means_what_it_meant(name):
     old = RELEASED["plans"][name]
     plan = Plan() if name == "defaults" else Plan.model_validate(old)
     settings = {f"{section}.{key}": value for section, values in old.items() for key, value in values.items()}
-    assert {key: plan.settings()[key] for key in settings} == settings
+    now = plan.settings()
+    # A choice may have gained keys, which the old plan leaves unset.
+    now["correction.choices"] = [
+        {key: value for key, value in choice.items() if key in was or value is not None}
+        for choice, was in zip(now["correction.choices"], settings["correction.choices"], strict=True)
+    ]
+    assert {key: now[key] for key in settings} == settings

@@ -186,7 +186,9 @@ def test_one_row_per_death_is_tabulated_and_not_kept(office, form):
     said = office.ingest("deaths", path)
     assert all(f"unknown {what}" in said.err for what in ("age", "sex", "residence"))
     assert stored(office, "deaths") == [
-        f"BR35,2019,{row}" for row in ("female,78,upper,1.0", "male,unknown,,1.0", "male,79,lower,2.0")
+        *(f"BR35,2019,{row}" for row in ("female,78,upper,1.0", "male,unknown,,1.0", "male,79,lower,2.0")),
+        "BR35,2019,unknown,69,lower,1.0",
+        "BR:unknown,2019,male,69,lower,1.0",
     ]
     assert sorted(stored(office, "monthly-deaths")) == [
         f"BR35,2019,{row}" for row in ("3,female,1.0", "3,male,2.0", "4,male,1.0")

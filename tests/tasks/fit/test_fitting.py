@@ -93,7 +93,7 @@ def test_a_population_with_no_deaths_has_a_finding_and_no_rows():
 def test_a_crude_table_ends_where_its_deaths_do():
     own = rates(MX)
     own.loc[97:, ["deaths", "mx", "qx"]] = 0.0
-    kept = keep_crude(rates=own, method=level_method("crude"), closed=False)
+    kept = keep_crude(rates=own, roster=roster(), method=level_method("crude"), closed=False)
     assert kept.schedule.iloc[-1][["age", "ax"]].tolist() == pytest.approx([96, 5 / MX[96]])
 
 
@@ -115,7 +115,7 @@ def test_the_bootstrap_agrees_with_chiangs_formula_where_little_is_smoothed():
         return sampled.errors.iloc[0]
 
     crude, graduated = level_method("crude"), fitted(own, "graduate")
-    chiang = error_of_e0(crude, keep_crude(rates=own, method=crude, closed=False))
+    chiang = error_of_e0(crude, keep_crude(rates=own, roster=roster(), method=crude, closed=False))
     drawn = error_of_e0(level_method("graduate"), graduated, graduated.parameters)
     assert drawn["error"] == pytest.approx(chiang["error"], rel=0.1)
     assert chiang["simulation_error"] == 0 and drawn["simulation_error"] == pytest.approx((2 * 800) ** -0.5, rel=0.25)

@@ -1,0 +1,65 @@
+"""One population's table beside the deaths that it was made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ...methods.arrays import Array, divide, regroup
+from ...methods.life_table import group_rates, life_expectancy
+from ...schemas.findings import Evidence, Line
+from ...schemas.grids import Grid, Who, open_at
+
+# The last group in which tables are compared. Above it, offices' groupings differ.
+_LAST_GROUP = 85
+
+
+@dataclass(frozen=True)
+class Observed:
+    """`rates` are grouped no finer than the table, and `expected` are the deaths that the table gives in each group."""
+
+    who: Who
+    rates: Grid
+    table: Grid
+    expected: Array
+
+    @classmethod
+    def of(cls, who: Who, rates: Grid, table: Grid) -> Self:
+        rates = open_at(rates, table.ages[-1])
+        mx = group_rates(table.ages, table["dx"][0], table["Lx"][0], rates.ages)
+        return cls(who, rates, table, mx * rates["person_years"][0])
+
+    @property
+    def deaths(self) -> Array:
+        return self.rates["deaths"][0]
+
+    @property
+    def e0(self) -> float:
+        return float(self.table["ex"][0, 0])
+
+    @cached_property
+    def groups(self) -> Grid:
+        """Give the same in groups of five years, with ages 0 and 1-4 apart where they can be."""
+        rates = self.rates
+        starts = rates.ages[((rates.ages % 5 == 0) | (rates.ages == 1)) & (rates.ages <= _LAST_GROUP)]
+        columns = {"deaths": rates["deaths"], "person_years": rates["person_years"], "expected": self.expected[None]}
+        return rates.on(starts).holding(
+            **{name: regroup(values, rates.ages, starts) for name, values in columns.items()}
+        )
+
+    def effect_of(self, ratios: Array, starts: Array) -> float:
+        """Give how much higher e0 is than it would be with the table's rates multiplied, in groups from `starts`."""
+        table = self.table
+        ratio = np.nan_to_num(ratios, nan=1.0, posinf=1.0)[np.searchsorted(starts, table.ages, side="right") - 1]
+        qx, ax = 1 - (1 - table["qx"][0]) ** np.maximum(ratio, 1e-9), table["ax"][0].copy()
+        if table.is_open:
+            ax[-1] = divide(ax[-1], ratio[-1])
+        return self.e0 - float(life_expectancy(qx, ax, table.ages)[0])
+
+    def rates_shown(self, title: str, *, first_age: int = 0, grouped: bool = False) -> Evidence:
+        grid = self.groups if grouped else self.rates.holding(expected=self.expected[None])
+        shown = grid.ages >= first_age
+        observed, fitted = (divide(grid[name][0], grid["person_years"][0])[shown] for name in ("deaths", "expected"))
+        lines = [Line("Observed", observed, "dots"), Line("Table", fitted)]
+        return Evidence(title, ("Age", "Death rate, log scale"), np.array(grid.labels)[shown].tolist(), lines, log=True)

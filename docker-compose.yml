@@ -1,5 +1,7 @@
 x-password: &password ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
 
+x-login: &login tabua:${PREFECT_PASSWORD:?Set PREFECT_PASSWORD in .env}
+
 x-prefect: &prefect
   PREFECT_SERVER_ANALYTICS_ENABLED: "false"
   PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY: "false"
@@ -37,6 +39,8 @@ services:
       PGPASSWORD: *password
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://tabua@postgres:5432/prefect
       PREFECT_SERVER_UI_API_URL: /api
+      PREFECT_SERVER_API_AUTH_STRING: *login
+      PREFECT_SERVER_CORS_ALLOWED_ORIGINS: http://127.0.0.1:4200
     ports: ["127.0.0.1:4200:4200"]
     depends_on:
       postgres: {condition: service_healthy}
@@ -52,6 +56,7 @@ services:
       <<: *prefect
       PGPASSWORD: *password
       PREFECT_API_URL: http://prefect:4200/api
+      PREFECT_API_AUTH_STRING: *login
       TABUA_DATABASE_URL: postgresql://tabua@postgres:5432/tabua
       TABUA_PRESET: ${TABUA_PRESET:-portugal}
     volumes: ["workspace:/workspace"]

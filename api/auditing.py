@@ -3,6 +3,8 @@
 from pathlib import Path
 
 from ..flows.verify import Verification, verify
+from ..outputs.note import Pair, revision_note
+from ..schemas.errors import InputError
 from ..sql.runs import latest_run
 from ..tasks.audit.bundle import open_bundle
 from .figures import Run
@@ -21,3 +23,22 @@ def run_to_trace(workspace: Workspace, period: str, region: str, *, run: str | N
 def verify_bundle(path: Path) -> Verification:
     with open_bundle(path) as store:
         return verify(store, chained=False)
+
+
+def pairs_of(workspace: Workspace, first: str, second: str) -> list[Pair]:
+    """Compare two lists of runs or releases, each written with commas, and give the pairs in order of period."""
+    olds, news = ([name.strip() for name in names.split(",")] for names in (first, second))
+    if len(olds) != len(news):
+        raise InputError(f"A names {len(olds)} and B names {len(news)}. Give them in pairs, in the same order.")
+    pairs = []
+    for old, new in zip(olds, news, strict=True):
+        run = workspace.run_behind(new)
+        reason = workspace.release(new).record.reason if new.startswith("release-") else ""
+        pairs.append(Pair(old, new, run.period, reason, run.results.layout, workspace.compare(old, new)))
+    return sorted(pairs, key=lambda pair: pair.period)
+
+
+def note_of(workspace: Workspace, pairs: list[Pair]) -> bytes:
+    names = [name for pair in pairs for name in (pair.old, pair.new)]
+    is_public = all(name.startswith("release-") and workspace.release(name).record.is_public for name in names)
+    return revision_note(pairs, workspace.plan.office, is_public=is_public)

@@ -35,6 +35,8 @@ class Reading(TypedDict, total=False):
     sheet: str | None
     age_starts: bool
     skip_unknown_regions: bool
+    cells: bool
+    whole_blocks: bool
 
 
 def _dimensions(meaning: str) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """A workspace: a folder with a plan, and the store that goes with it."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from pathlib import Path
@@ -14,15 +15,16 @@ from ..flows.runner import runner_for
 from ..flows.starting import Starter
 from ..outputs.site.build import refresh_site
 from ..schemas import plan_file
-from ..schemas.errors import InputError
-from ..schemas.periods import Period, Stage, parse_day, parse_moment
+from ..schemas.errors import InputError, TabuaWarning
+from ..schemas.periods import Period, Stage, doubts_about, parse_day, parse_moment
 from ..schemas.plan import Plan
 from ..sql import releases, runs, vintages
+from ..sql.store import now
 from ..sql.vintages import Vintage
 from ..sql.workspace import OpenWorkspace
 from ..tasks.audit.comparison import Comparison
 from ..tasks.ingest.files import Receipt
-from ..tasks.release import publishing
+from ..tasks.release import approval, publishing
 from ..tasks.release.publishing import Publication
 from .figures import Release, Run
 from .reading import Reading, Source, as_files, read_options
@@ -74,6 +76,7 @@ class Workspace:
         kind: str,
         *sources: Source,
         label: str = "",
+        reason: str = "",
         dry_run: bool = False,
         prefect: bool | None = None,
         **reading: Unpack[Reading],
@@ -91,6 +94,7 @@ class Workspace:
                 kind=kind,
                 files=files,
                 label=label,
+                reason=reason,
                 options=options,
                 dry_run=dry_run,
             )
@@ -173,16 +177,50 @@ class Workspace:
     def freeze(
         self, runs: Sequence[RunName], *, at: str | datetime | None, reason: str, waive: str | None
     ) -> list[Publication]:
-        moment = parse_moment(str(at), self.plan.office.time_zone) if at else None
+        moment = self._hour(at) if at else None
         records = [self.get_run(str(name)).record for name in runs]
-        return publishing.publish(self._store, records, reason=reason, waiver=waive, at=moment)
+        return publishing.publish(self.opened, records, reason=reason, waiver=waive, at=moment)
+
+    def doubts(self, at: str | datetime) -> list[str]:
+        return doubts_about(str(at), self.plan.office.time_zone, now())
+
+    def _hour(self, at: str | datetime) -> datetime:
+        for doubt in self.doubts(at):
+            warnings.warn(doubt, TabuaWarning, stacklevel=3)
+        return parse_moment(str(at), self.plan.office.time_zone)
+
+    def approve(
+        self,
+        run: RunName,
+        *,
+        reason: str = "",
+        key: str | os.PathLike[str] | None = None,
+        passphrase: str | None = None,
+    ) -> str:
+        """Approve someone else's run, and give the name that it is recorded under. `key` is an OpenSSH private key."""
+        record, path = self.get_run(str(run)).record, Path(key).expanduser() if key else None
+        return approval.approve(self._store, record, self.plan, reason=reason, key=path, passphrase=passphrase)
+
+    def reschedule(self, release: ReleaseName, *, at: str | datetime, reason: str) -> Release:
+        """Move the hour of a release that is still under embargo."""
+        publishing.change_hour(self._store, self.release(release).record.id, at=self._hour(at), reason=reason)
+        refresh_site(self.opened)
+        return self.release(release)
+
+    def cancel(self, release: ReleaseName, *, reason: str) -> Release:
+        """Stop a release that is still under embargo. It stays in the chain, and is never public."""
+        publishing.change_hour(self._store, self.release(release).record.id, at=None, reason=reason)
+        return self.release(release)
+
+    def resting_on(self, vintage: Vintage) -> list[Release]:
+        return [Release(self._store, record) for record in publishing.resting_on(self._store, vintage.id)]
 
     def release(self, name: ReleaseName) -> Release:
         return Release(self._store, releases.get_release(self._store, str(name)))
 
     def releases(self) -> list[Release]:
-        """Give every release, those under embargo too."""
-        return [Release(self._store, record) for record in releases.all_releases(self._store)]
+        """Give every release, those under embargo or cancelled too."""
+        return [Release(self._store, record) for record in releases.all_releases(self._store, cancelled=True)]
 
     def tick(
         self, *, today: str | date | None = None, scheduler: str | None = None, prefect: bool | None = None
@@ -197,13 +235,22 @@ class Workspace:
         *,
         publish: bool = False,
         waive: str | None = None,
+        period: str | int | None = None,
+        at: str | datetime | None = None,
         scheduler: str | None = None,
         prefect: bool | None = None,
     ) -> revise.Revised:
         """Rerun every released period whose inputs or plan have changed."""
         start = Starter(self.path, prefect)
         return start(
-            revise.revise, workspace=str(self.path), reason=reason, publish=publish, waive=waive, scheduler=scheduler
+            revise.revise,
+            workspace=str(self.path),
+            reason=reason,
+            publish=publish,
+            waive=waive,
+            period=str(period) if period else None,
+            at=self._hour(at).isoformat() if at else None,
+            scheduler=scheduler,
         )
 
     def compare(self, first: Run | Release | str, second: Run | Release | str) -> Comparison:

@@ -39,33 +39,49 @@ def trace(
         print(traced)
 
 
-@app.command(epilog="Example: tabua compare release-3 release-9 --by-age")
+@app.command(
+    epilog="Examples: tabua compare release-3 release-9; tabua compare release-1,release-2 run-7,run-8 -o note.html"
+)
 def compare(
     context: typer.Context,
     first: Annotated[str, typer.Argument(metavar="A", help="A run or a release, such as run-3 or release-2.")],
     second: Annotated[str, typer.Argument(metavar="B")],
     by_age: Annotated[
-        bool, typer.Option("--by-age", help="Split every region's change by age, not only the country's.")
+        bool, typer.Option("--by-age", help="Split every region's change by age, not only the largest.")
     ] = False,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the revision note, as HTML.")] = None,
     as_json: terminal.Json = False,
 ) -> None:
-    """Show what differs between two runs or releases, and split the change by cause and by age."""
+    """Show what differs between two runs or releases, and split the change by cause and by age.
+
+    For a series, A and B are lists with commas between.
+    """
+    from ..api.auditing import note_of, pairs_of
     from ..outputs.formats import records
     from ..outputs.summaries import comparison_text
+    from ..tasks.audit.comparison import regions_that_moved
 
     workspace = terminal.workspace_of(context)
     with terminal.progress():
-        found = workspace.compare(first, second)
+        pairs = pairs_of(workspace, first, second)
     synthetic = workspace.plan.office.synthetic
-    if as_json:
-        frames = {name: records(getattr(found, name)) for name in ("by_cause", "by_age", "steps")}
-        terminal.show_json(vars(found) | frames | {"synthetic": synthetic})
-        return
-    a, b = workspace.run_behind(first), workspace.run_behind(second)
-    heading = f"From {first} ({a.period}, {a.stage}) to {second} ({b.period}, {b.stage})"
-    print(f"{heading}, SYNTHETIC DATA" if synthetic else heading)
-    layout = b.results.layout
-    print(comparison_text(found, layout["region"] if by_age else layout.loc[layout["level"] == 0, "region"]))
+    if output:
+        terminal.deliver(note_of(workspace, pairs), output)
+    elif as_json:
+        described = [
+            vars(pair.found)
+            | {name: records(getattr(pair.found, name)) for name in ("by_cause", "by_age", "steps")}
+            | {"synthetic": synthetic}
+            for pair in pairs
+        ]
+        terminal.show_json(described if pairs[1:] else described[0])
+    else:
+        for pair in pairs:
+            a, b = workspace.run_behind(pair.old), workspace.run_behind(pair.new)
+            heading = f"From {pair.old} ({a.period}, {a.stage}) to {pair.new} ({b.period}, {b.stage})"
+            print(f"{heading}, SYNTHETIC DATA" if synthetic else heading)
+            regions = list(pair.names) if by_age else [pair.root, *regions_that_moved(pair.found, 3)]
+            print(comparison_text(pair.found, regions))
 
 
 @app.command(epilog="Examples: tabua verify; tabua verify release-3; tabua verify release-3.zip")
@@ -84,7 +100,13 @@ def verify(
         found = verify_bundle(Path(target or "")) if is_bundle else terminal.workspace_of(context).verify(target)
     if as_json:
         verdicts = [
-            {"release": str(v.release), "digest": v.release.digest, "verdict": v.verdict, "detail": v.detail}
+            {
+                "release": str(v.release),
+                "digest": v.release.digest,
+                "verdict": v.verdict,
+                "detail": v.detail,
+                "approved_by": v.approvals,
+            }
             for v in found.verdicts
         ]
         terminal.show_json({"passed": found.passed, "faults": found.faults, "releases": verdicts})
@@ -96,6 +118,8 @@ def verify(
             release = each.release
             name = f"{release} ({release.period}, {release.stage}{', synthetic data' if release.synthetic else ''})"
             print(f"{name}: {each.verdict}. {each.detail}".rstrip())
+            if each.approvals:
+                print(f"Approved by {'; '.join(each.approvals)}.")
             if is_bundle:
                 print(f"Its digest is {release.digest}. See that the office publishes the same.")
     raise typer.Exit(0 if found.passed else 1)

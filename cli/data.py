@@ -80,6 +80,11 @@ def ingest(
     skip_unknown_regions: Annotated[
         bool, typer.Option("--skip-unknown-regions", help="Leave out other regions' rows.")
     ] = False,
+    cells: Annotated[bool, typer.Option("--cells", help="Correct only these cells, and keep the other ages.")] = False,
+    reason: Annotated[str, typer.Option(help="Why the cells are corrected. It is kept with the vintage.")] = "",
+    whole_blocks: Annotated[
+        bool, typer.Option("--whole-blocks", help="Ages that the file lacks had no deaths, whatever is stored.")
+    ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how the files are read, and store nothing.")] = False,
     direct: terminal.Direct = False,
     prefect: terminal.Prefect = False,
@@ -92,6 +97,9 @@ def ingest(
             kind,
             *files,
             label=label,
+            reason=reason,
+            cells=cells,
+            whole_blocks=whole_blocks,
             dry_run=dry_run,
             prefect=terminal.through_prefect(direct=direct, prefect=prefect),
             region=region,
@@ -126,6 +134,15 @@ def withdraw(
     context: typer.Context, vintage: str, reason: Annotated[str, typer.Option(help="Why. It goes in the log.")]
 ) -> None:
     """Take a mistaken file out of use. Nothing is deleted."""
-    found = terminal.workspace_of(context).withdraw(vintage, reason=reason)
+    from ..outputs.summaries import release_line
+
+    workspace = terminal.workspace_of(context)
+    found = workspace.withdraw(vintage, reason=reason)
     print(f"{found} ({found.kind}, {found.file_name}) is withdrawn. The rows that it replaced are in use again.")
-    terminal.tell("Next: `tabua revise --reason TEXT` shows which releases this changes.")
+    if resting := workspace.resting_on(found):
+        print("These releases rest on it:", *(release_line(release.record) for release in resting), sep="\n  ")
+        terminal.tell(
+            "Next: `tabua cancel` stops one that is under embargo, and `tabua revise --reason TEXT` reruns them."
+        )
+    else:
+        print("No current release rests on it.")

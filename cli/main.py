@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 from ..schemas.errors import TabuaError
-from . import analysis, audit, data, outputs, production, terminal
+from . import analysis, audit, data, desk, outputs, production, terminal
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for commands in (data, production, outputs, audit, analysis):
+for commands in (data, production, desk, outputs, audit, analysis):
     app.add_typer(commands.app)
 
 

@@ -63,39 +63,6 @@ def acknowledge(
     print(f"Acknowledged {count:,} of {found}'s warnings. They come back if the data behind them change.")
 
 
-@app.command(epilog="Example: tabua publish run-3 --at 2021-05-28T11:00")
-def publish(
-    context: typer.Context,
-    runs: Annotated[list[str], typer.Argument(metavar="RUN...")],
-    at: Annotated[str | None, typer.Option(metavar="TIME", help="Keep it under embargo until then.")] = None,
-    reason: Annotated[str, typer.Option(help="Why. A revised release shows it to the public.")] = "",
-    waive: terminal.Waive = None,
-) -> None:
-    """Freeze runs as releases, all or none, and rebuild the site."""
-    from ..outputs.site.build import refresh_site
-    from ..outputs.summaries import release_line
-
-    workspace = terminal.workspace_of(context)
-    for each in workspace.freeze(runs, at=at, reason=reason, waive=waive):
-        print("Published" if each.is_new else "Nothing new: this is already", release_line(each.release), flush=True)
-    with terminal.progress("building the site"):
-        site = refresh_site(workspace.opened)
-    if site:
-        terminal.tell(f"The site is rebuilt in {site}.")
-
-
-@app.command(epilog="Example: tabua releases --json")
-def releases(context: typer.Context, as_json: terminal.Json = False) -> None:
-    """List the releases, those under embargo too."""
-    from ..outputs.summaries import release_rows, releases_table
-
-    rows = release_rows([release.record for release in terminal.workspace_of(context).releases()])
-    if as_json:
-        terminal.show_json(rows)
-    else:
-        print(releases_table(rows) if rows else "There are no releases yet. Make one with `tabua publish RUN`.")
-
-
 @app.command(epilog="Example: tabua calendar 2021 --ics releases.ics")
 def calendar(
     context: typer.Context,
@@ -156,7 +123,7 @@ def serve(
     plan = workspace.plan
     page = "the server at PREFECT_API_URL" if os.environ.get("PREFECT_API_URL") else f"http://127.0.0.1:{port}"
     with prefect_api(workspace.path, port=port, full=True) as address, announced(workspace.path, address):
-        from ..flows.deployments import serve_all
+        from ..flows.serving import serve_all
 
         terminal.tell(f'Serving on {page}. tick runs at "{plan.calendar.cron}", {plan.office.time_zone}. Ctrl-C stops.')
         serve_all(workspace.path, plan)
@@ -167,6 +134,8 @@ def revise(
     context: typer.Context,
     reason: Annotated[str, typer.Option(help="Why. Each revised release shows it to the public.")],
     publish: Annotated[bool, typer.Option("--publish", help="Release all that moved as revised, or none.")] = False,
+    period: Annotated[str | None, typer.Option(metavar="SPAN", help="Only this period, or FIRST..LAST.")] = None,
+    at: terminal.At = None,
     waive: terminal.Waive = None,
     direct: terminal.Direct = False,
     prefect: terminal.Prefect = False,
@@ -174,8 +143,11 @@ def revise(
 ) -> None:
     """Rerun every released period whose inputs or plan have changed."""
     workspace, where = terminal.workspace_of(context), terminal.through_prefect(direct=direct, prefect=prefect)
+    terminal.question(workspace, at)
     with terminal.progress():
-        revised = workspace.revise(reason, publish=publish, waive=waive, scheduler=scheduler, prefect=where)
+        revised = workspace.revise(
+            reason, publish=publish, period=period, at=at, waive=waive, scheduler=scheduler, prefect=where
+        )
     terminal.mark_synthetic(workspace)
     print(revised.summary, flush=True)
     if not revised.went_well:

@@ -1,6 +1,7 @@
 """What the commands share. Results go to standard output; progress and warnings go to standard error."""
 
 import json
+import re
 import sys
 import time
 import warnings
@@ -25,6 +26,7 @@ Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write to th
 Today = Annotated[str | None, typer.Option(metavar="DATE", help="Take this as today's date.")]
 Stage = Annotated[str, typer.Option(help="provisional, national, or regional (all levels).")]
 RunId = Annotated[str | None, typer.Option("--run", metavar="ID", help="This run, not the period's latest.")]
+At = Annotated[str | None, typer.Option(metavar="TIME", help="Keep it under embargo until then.")]
 Waive = Annotated[
     str | None,
     typer.Option("--waive", "--waiver", metavar="REASON", help="Publish despite failed checks, and record why."),
@@ -127,6 +129,15 @@ def workspace_of(context: typer.Context) -> "Workspace":
     from ..api.workspace import Workspace
 
     return context.with_resource(Workspace(context.obj))
+
+
+def question(workspace: "Workspace", at: str | None) -> None:
+    """At a terminal, ask whether an odd hour is meant. A script gets the workspace's warning instead."""
+    if at and sys.stdin.isatty() and sys.stderr.isatty() and (doubts := workspace.doubts(at)):
+        if not typer.confirm(f"{' '.join(doubts)} Go on?", err=True):
+            raise InputError("Nothing was done.")
+        for doubt in doubts:
+            warnings.filterwarnings("ignore", re.escape(doubt), TabuaWarning)
 
 
 def through_prefect(*, direct: bool, prefect: bool) -> bool | None:

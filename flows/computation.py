@@ -8,9 +8,11 @@ from platform import python_version
 from ..schemas.catalogue import CLOSURES, ESTIMATORS, GRADUATIONS, LEVEL_METHODS
 from ..schemas.digests import digest, frame_digest
 from ..schemas.kinds import REGIONS
+from ..schemas.plan import Plan
 from ..schemas.rows import Frame, stack
 from ..schemas.stages import Blocks, Expectancy, Layout
 from ..sql import runs
+from ..sql.desk import all_entries, approvals_of
 from ..sql.runs import Run
 from ..sql.store import Store
 from ..tasks.audit.mended import MENDED
@@ -25,6 +27,9 @@ from ..tasks.select.sources import Sources
 from . import life_tables as dag
 from .provisional import provisional_tables
 from .runner import Runner
+
+# Sections of the plan that no result of a run depends on.
+_OF_THE_DESK = ("approval.required", "calendar.", "scale.", "aliases.")
 
 
 @cache
@@ -86,6 +91,18 @@ class Computation:
     def _own_frames(self) -> dict[str, Frame]:
         """Give the results that no step made."""
         return {frame_digest(frame): frame for frame in (self._layout, self._blocks)}
+
+    def recorded(self) -> list[Run]:
+        """Give the stored runs that have these inputs, this plan and this code. An approved one comes last."""
+        recipe, inputs, entries = self.recipe, self.input_digests, all_entries(self.store)
+        found = [
+            run
+            for run in runs.runs_of(self.store, str(recipe.period), recipe.stage)
+            if (run.inputs, run.used, run.through_month, run.versions)
+            == (inputs, self.used, recipe.through_month, versions())
+            and all(key.startswith(_OF_THE_DESK) for key in Plan.model_validate(run.plan).differences(recipe.plan))
+        ]
+        return sorted(found, key=lambda run: len(approvals_of(entries, run.digest)))
 
     def record(self, runner: Runner, reason: str = "") -> Run:
         recipe = self.recipe

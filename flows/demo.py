@@ -4,6 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 from ..schemas.errors import InputError, Refused
+from ..schemas.plan import EVERY_REGION, FactorChoice
 from ..schemas.plan_file import PLAN_FILE, load_plan, preset, with_settings
 from ..sql.releases import all_releases
 from ..sql.runs import get_run
@@ -25,6 +26,11 @@ def prepare_workspace(folder: Path, preset_name: str) -> None:
     plan = with_settings(
         preset(preset_name), ["office.synthetic=true", "office.name=Demo office", "office.agency=DEMO"]
     )
+    if plan.correction.active:
+        # The methods disagree even on made-up data, so the demo's committee has to choose, as a real one does.
+        choice = FactorChoice(region=EVERY_REGION, method="ggb-seg", reason="The synthetic population has no migration")
+        correction = plan.correction.model_copy(update={"choices": [choice, *plan.correction.choices]})
+        plan = plan.model_copy(update={"correction": correction})
     exists = (folder / PLAN_FILE).exists()
     if exists and load_plan(folder).office != plan.office:
         raise InputError(f"{folder} is another workspace than this demo's. Name a new folder.")
@@ -57,7 +63,7 @@ def _portugal(workspace: OpenWorkspace) -> list[str]:
     _store_files(workspace, autumn)
     if not all_releases(workspace.store):
         back = run(str(workspace.folder), f"{last - 12}-{last - 10}..{last - 4}-{last - 2}", "national")
-        publish(workspace.store, list(back.runs), reason="back series")
+        publish(workspace, list(back.runs), reason="back series")
     events = _tick(workspace, f"{last}-11-30")
     _store_files(workspace, spring)
     return events + _tick(workspace, f"{last + 1}-05-31") + _tick(workspace, f"{last + 1}-11-30")

@@ -22,11 +22,12 @@ def ingest(
     label: str = "",
     options: dict[str, Any] | None = None,
     *,
+    reason: str = "",
     dry_run: bool = False,
 ) -> Ingested:
     """Store files as vintages. `options` are the flags of `tabua ingest`, such as {"reference_day": "12-31"}."""
     with OpenWorkspace.open(workspace) as opened:
-        paths = [Path(file) for file in files]
+        paths, label = [Path(file) for file in files], "; ".join(filter(None, [label, reason]))
         receipts = ingest_files(
             opened, kind, paths, ReadOptions.checked(options or {}, "options"), label=label, dry_run=dry_run
         )

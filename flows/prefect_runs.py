@@ -8,8 +8,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial, wraps
+from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import urlsplit
 
+from httpx import HTTPStatusError
 from prefect import Flow, Task, flow, get_client, get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.cache_policies import NO_CACHE
@@ -21,15 +24,17 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from ..outputs.exports import Product, export_frame
 from ..outputs.formats import records
 from ..outputs.summaries import run_heading
-from ..schemas.errors import Refused, StoreUnavailable, TabuaError
+from ..schemas.errors import InputError, Refused, StoreUnavailable, TabuaError
 from ..schemas.stages import Expectancy
 from ..sql.runs import Run
 from ..sql.workspace import OpenWorkspace
 from ..tasks.lineage.graph import Node
 from ..tasks.lineage.results import Results
 from ..tasks.lineage.step import Arguments
+from .orphans import alive
 from .outcome import Outcome
 from .runner import TASKS, Pending, Submit
+from .server import CLIENT_LOGIN
 
 RETRY_SECONDS = (10.0, 60.0, 300.0)
 _ROWS_ATTACHED = 500
@@ -99,9 +104,10 @@ def as_flow(function: Callable[Arguments, Outcome], *, run_name: str) -> Flow[Ar
     @wraps(function)
     def reported(*by_place: Any, **by_name: Any) -> str:
         work, waiting = partial(function, *by_place, **by_name), _OUTCOMES.get()
-        token = TASKS.set(_tasks)
+        folder, token = signature.bind(*by_place, **by_name).arguments["workspace"], TASKS.set(_tasks)
         try:
-            outcome = _with_retries(work) if waiting is None else work()
+            with alive(Path(folder)):
+                outcome = _with_retries(work) if waiting is None else work()
         except TabuaError as error:
             _attach_summary(str(error))
             raise
@@ -110,7 +116,7 @@ def as_flow(function: Callable[Arguments, Outcome], *, run_name: str) -> Flow[Ar
         if waiting is not None:
             waiting.append(outcome)
         _attach_summary(outcome.summary)
-        _attach_tables(signature.bind(*by_place, **by_name).arguments["workspace"], outcome.runs)
+        _attach_tables(folder, outcome.runs)
         if not outcome.went_well:
             raise Refused(outcome.summary)
         return outcome.summary
@@ -141,9 +147,18 @@ def _is_not_prefects(entry: logging.LogRecord) -> bool:
     return not entry.name.startswith(("prefect", "distributed"))
 
 
-def server_answers() -> bool:
+def check_server(address: str) -> None:
+    parts = urlsplit(address)
+    server = f"Prefect's server at {parts.hostname}" + (f":{parts.port}" if parts.port else "")
     with get_client(sync_client=True) as client:
-        return client.api_healthcheck() is None
+        if client.api_healthcheck():
+            raise InputError(f"{server} does not answer. Check PREFECT_API_URL, or use --direct.")
+        try:
+            client.hello()
+        except HTTPStatusError as error:
+            if error.response.status_code in (401, 403):
+                raise InputError(f"{server} refuses the login. Set {CLIENT_LOGIN} to its USER:PASSWORD.") from None
+            raise InputError(f"{server} answers with error {error.response.status_code}. See its log.") from None
 
 
 def send_the_rest() -> None:

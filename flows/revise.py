@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 
 from ..outputs.site.build import refresh_site
-from ..outputs.summaries import aligned
+from ..outputs.summaries import aligned, release_line
 from ..schemas.errors import InputError
+from ..schemas.periods import Period, parse_moment
 from ..schemas.rows import Frame
+from ..sql.desk import all_entries, approvals_of
 from ..sql.releases import Release, all_releases, content_of
 from ..sql.runs import Run, get_run
 from ..sql.vintages import in_use
@@ -15,12 +17,14 @@ from ..tasks.audit.comparison import side_by_side
 from ..tasks.audit.mended import mended_since
 from ..tasks.lineage.results import Recipe, Results
 from ..tasks.release import publishing
+from ..tasks.release.content import published_content
+from ..tasks.release.rules import current
 from .computation import planned, try_out
 from .outcome import Outcome
 from .runner import Runner, runner_for
 
 # Sections of the plan that cannot move a figure.
-_NO_FIGURES = ("office", "checks", "calendar", "aliases", "scale")
+_NO_FIGURES = ("office", "checks", "calendar", "approval", "aliases", "scale")
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,9 @@ def _rerun(workspace: OpenWorkspace, release: Release, reason: str, runner: Runn
             causes = [f"the code ({fault.name})" for fault in mended_since(old) if fault.shows_in(fresh)]
     if not causes:
         return None
-    run = computation.record(runner, reason)
-    content = publishing.published_content(Results.of(store, run))
+    approved = [run for run in computation.recorded() if approvals_of(all_entries(store), run.digest)]
+    run = approved[-1] if approved else computation.record(runner, reason)
+    content = published_content(Results.of(store, run))
     moved = content.digest != release.content_digest
     return Revision(release, run, causes, side_by_side(content_of(store, release.id), content) if moved else None)
 
@@ -77,25 +82,39 @@ def revise(
     publish: bool = False,  # noqa: FBT001, FBT002 (a released signature)
     *,
     waive: str | None = None,
+    period: str | None = None,
+    at: str | None = None,
     scheduler: str | None = None,
 ) -> Revised:
-    """Rerun each released period whose inputs or plan have changed. `publish` releases all that moved, or none."""
+    """Rerun each released period whose inputs or plan have changed.
+
+    `period` may be a span. `publish` releases all that moved, or none, under embargo until `at`.
+    """
     if not reason.strip():
         raise InputError("A revision needs a reason. Give one with --reason.")
+    if at and not publish:
+        raise InputError("--at is the hour of publication. Add --publish.")
     with OpenWorkspace.open(workspace) as opened:
-        standing = sorted(publishing.current(all_releases(opened.store)), key=lambda each: (each.period, each.id))
+        hour = parse_moment(at, opened.plan.office.time_zone) if at else None
+        standing = sorted(current(all_releases(opened.store)), key=lambda each: (each.period, each.id))
+        if period:
+            wanted = set(map(str, Period.span(period)))
+            if not (standing := [release for release in standing if release.period in wanted]):
+                raise InputError(f"Nothing has been released for {period}. `tabua releases` lists what has.")
         with runner_for(opened.plan, scheduler) as runner:
             reruns = {release: _rerun(opened, release, reason, runner) for release in standing}
         revisions, published = [revision for revision in reruns.values() if revision], []
         if publish:
             moved = [revision.run for revision in revisions if revision.figures is not None]
-            published = [each.release for each in publishing.publish(opened.store, moved, reason=reason, waiver=waive)]
+            published = [
+                each.release for each in publishing.publish(opened, moved, reason=reason, waiver=waive, at=hour)
+            ]
         if published:
             refresh_site(opened)
     untouched = [release for release in standing if not reruns[release]]
     lines = [f"{each.period} {each.stage} ({each}): its inputs and plan are unchanged." for each in untouched]
     lines += map(str, revisions)
-    lines += [f"Published {each}: {each.period}, superseding release-{each.supersedes}." for each in published]
+    lines += [f"Published {release_line(each)}" for each in published]
     return Revised(
         summary="\n".join(lines) or "Nothing has been released, so there is nothing to revise.",
         went_well=bool(published) or all(revision.run.publishable for revision in revisions),

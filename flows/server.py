@@ -23,6 +23,8 @@ from ..schemas.errors import InputError
 from . import QUIET
 
 HOST = "127.0.0.1"
+# USER:PASSWORD, as the server demands it and as a client gives it.
+SERVER_LOGIN, CLIENT_LOGIN = "PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"
 _STARTUP_SECONDS = 180
 _NOTICE = "serving"
 
@@ -53,6 +55,9 @@ def _process(home: Path, port: int, *, full: bool) -> Iterator[bool]:
     """Start the server, and tell whether it came up."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "TABUA_"))}
     environment |= QUIET | {"PREFECT_HOME": str(home), "PREFECT_API_URL": f"http://{HOST}:{port}/api"}
+    environment["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] = f"http://{HOST}:{port}"
+    if login := os.environ.get(SERVER_LOGIN):
+        environment[SERVER_LOGIN] = login
     environment["PREFECT_UI_STATIC_DIRECTORY"] = str(home / "ui")
     command = [sys.executable, "-P", "-m", __name__, str(port), "full" if full else "brief"]
     with open(home / "server.log", "wb") as log:

@@ -6,13 +6,11 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
-from urllib.parse import urlsplit
 
-from ..schemas.errors import InputError
 from ..tasks.lineage.step import Arguments
 from .outcome import Outcome
 from .runner import report_progress
-from .server import HOST, own_server, served_address
+from .server import CLIENT_LOGIN, HOST, SERVER_LOGIN, own_server, served_address
 
 Made = TypeVar("Made", bound=Outcome)
 
@@ -31,17 +29,15 @@ def prefect_api(folder: Path, *, port: int = 0, full: bool = False) -> Iterator[
     if HOST not in exempt.split(","):  # an office's proxy cannot reach a server on this machine's loopback
         os.environ["no_proxy"] = ",".join(filter(None, [exempt, HOST]))
     with nullcontext(given) if given else own_server(folder, port=port, full=full) as address:
-        from prefect.settings import PREFECT_API_URL, temporary_settings
+        from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
-        from .prefect_runs import send_the_rest, server_answers
+        from .orphans import end_orphans
+        from .prefect_runs import check_server, send_the_rest
 
-        with temporary_settings({PREFECT_API_URL: address}):
-            if not server_answers():
-                parts = urlsplit(address)
-                place = f"{parts.hostname}:{parts.port}" if parts.port else parts.hostname
-                raise InputError(
-                    f"Prefect's server at {place} does not answer. Check PREFECT_API_URL, or use --direct."
-                )
+        login = os.environ.get(CLIENT_LOGIN) or os.environ.get(SERVER_LOGIN)
+        with temporary_settings({PREFECT_API_URL: address} | ({PREFECT_API_AUTH_STRING: login} if login else {})):
+            check_server(address)
+            end_orphans(folder)
             try:
                 yield address
             finally:

@@ -8,15 +8,17 @@ from functools import cache
 from filelock import FileLock
 
 from ..outputs.site.build import refresh_site
+from ..readers.options import plain_name
 from ..schemas.errors import InputError, Refused
 from ..schemas.periods import parse_day
-from ..sql.runs import Run, latest_run
+from ..sql.runs import Run
 from ..sql.workspace import OpenWorkspace
 from ..tasks.ingest.inbox import take_in, waiting_files
 from ..tasks.lineage.results import Recipe
 from ..tasks.release.calendar import Calendar, Delivery
 from ..tasks.release.publishing import publish
-from .computation import Computation, versions
+from ..tasks.release.rules import NeedsPerson
+from .computation import Computation
 from .outcome import Outcome
 from .runner import Runner, runner_for
 
@@ -36,6 +38,8 @@ class _Tick:
         self.done: list[str] = []
         self.waiting: list[str] = []
         self.failed: list[str] = []
+        # Those of the waiting that are late, or that wait for a person.
+        self.overdue: list[str] = []
         self.runs: list[Run] = []
 
     def take_in_files(self) -> None:
@@ -45,6 +49,8 @@ class _Tick:
                     self.done += [receipt.verdict, *(f"  warning: {warning}" for warning in receipt.warnings)]
             except InputError as error:
                 self.failed.append(f"Rejected, and moved to inbox/rejected/{kind}: {error}")
+            except OSError as error:
+                self.failed.append(f"inbox/{kind}/{plain_name(path)}: it cannot be moved out: {error.strerror}.")
 
     def deliver_all(self, calendar: Calendar) -> None:
         published = set()
@@ -54,34 +60,51 @@ class _Tick:
                 continue
             if delivery.waits_for:
                 self.waiting.append(f"{delivery}: {delivery.detail}.")
+                self.overdue += self.waiting[-1:] if delivery.state == "late" else []
                 continue
             try:
-                if self._deliver(delivery, self._run_for(calendar, delivery)):
-                    published.add(delivery.period)
+                self._deliver(delivery, self._run_for(calendar, delivery))
+                published.add(delivery.period)
+            except NeedsPerson as error:
+                self.waiting.append(f"{delivery}: {error}")
+                self.overdue.append(self.waiting[-1])
             except (InputError, Refused) as error:
                 self.failed.append(f"{delivery}: failed. {error}")
 
+    def refresh_site(self) -> None:
+        try:
+            if site := refresh_site(self.workspace):
+                self.done.append(f"The site is rebuilt in {site}.")
+        except Refused as error:
+            self.failed.append(str(error))
+
+    def notify(self) -> None:
+        if self.workspace.plan.calendar.notify and (lines := [*self.failed, *self.overdue]):
+            from .notifying import notify  # it imports Prefect
+
+            self.failed += notify(self.workspace, lines)
+
     def _run_for(self, calendar: Calendar, delivery: Delivery) -> Run:
-        """Give the latest run if nothing has changed since, or else a new one."""
+        """Give a run that is already there, if nothing that it rests on has changed, or else a new one."""
         months = calendar.months_known(delivery.period) if delivery.stage == "provisional" else None
         recipe = Recipe(delivery.period, delivery.stage, calendar.plan, calendar.sources.vintages, months)
-        run = latest_run(self.store, str(delivery.period), (delivery.stage,))
-        if run and run.versions == versions() and Recipe.of(self.store, run) == recipe:
-            return run
-        self.runs.append(Computation(calendar.sources, recipe).record(self.runner(), "on the calendar"))
+        computation = Computation(calendar.sources, recipe)
+        if recorded := computation.recorded():
+            return recorded[-1]
+        self.runs.append(computation.record(self.runner(), "on the calendar"))
         return self.runs[-1]
 
-    def _deliver(self, delivery: Delivery, run: Run) -> bool:
-        """Give whether the delivery is now published."""
-        if self.workspace.plan.calendar.approval and run.publishable:
-            advice = f"Review `tabua report --run {run}`, then `tabua publish {run}`."
-            self.waiting.append(f"{delivery}: waiting for approval. {advice}")
-            return False
-        (publication,) = publish(self.store, [run], first_only=True)
+    def _deliver(self, delivery: Delivery, run: Run) -> None:
+        plan = self.workspace.plan
+        if plan.calendar.approval and run.publishable:
+            raise NeedsPerson(
+                f"waiting for approval. Review `tabua report {run.period} --run {run}`, then `tabua publish {run}`."
+            )
+        (publication,) = publish(self.workspace, [run], at=delivery.hour(plan), by_calendar=True)
         if publication.is_new:
             release = publication.release
-            self.done.append(f"{delivery}: published as {release} ({release.status}), from {run}.")
-        return True
+            held = "" if release.is_public else f" It is under embargo until {release.public_at:%Y-%m-%d %H:%M} UTC."
+            self.done.append(f"{delivery}: published as {release} ({release.status}), from {run}.{held}")
 
 
 def tick(workspace: str, today: str | None = None, *, scheduler: str | None = None) -> Ticked:
@@ -94,8 +117,8 @@ def tick(workspace: str, today: str | None = None, *, scheduler: str | None = No
         work = _Tick(opened, runner=cache(lambda: stack.enter_context(runner_for(opened.plan, scheduler))))
         work.take_in_files()
         work.deliver_all(Calendar(opened, day))
-        if site := refresh_site(opened):
-            work.done.append(f"The site is rebuilt in {site}.")
+        work.refresh_site()
+        work.notify()
     lines = [*work.done, *work.waiting, *work.failed]
     if not (work.done or work.failed):
         lines.insert(0, "Nothing was due.")

@@ -1,12 +1,14 @@
 """Check a store, and recompute its releases from their inputs with nothing reused."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..schemas.errors import InputError, Refused, SchemaFault
 from ..schemas.stages import BY_AGE, LifeTables
 from ..sql import runs
+from ..sql.desk import all_entries
 from ..sql.releases import Release, all_releases, content_of
 from ..sql.runs import Run
 from ..sql.store import Store
@@ -15,7 +17,9 @@ from ..tasks.audit import integrity
 from ..tasks.audit.agreement import disagreement
 from ..tasks.audit.mended import mended_since
 from ..tasks.lineage.results import Recipe, Results
-from ..tasks.release.publishing import SERIES, current
+from ..tasks.release.approval import approvals_in_words
+from ..tasks.release.content import SERIES
+from ..tasks.release.rules import current
 from .computation import try_out, versions
 from .runner import Runner, report_progress
 
@@ -30,6 +34,7 @@ class Verdict:
     detail: str = ""
     # A release that a mended fault has moved passes once another has taken its place.
     passed: bool = True
+    approvals: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -90,12 +95,13 @@ def _recompute(store: Store, release: Release, *, is_current: bool) -> Verdict:
 
 def verify(store: Store, only: Release | None = None, *, chained: bool = True) -> Verification:
     """Check everything, or all that one release rests on. A bundle has one link of the chain, so is not `chained`."""
-    chain, vintages = all_releases(store), all_vintages(store)
+    chain, vintages = all_releases(store, cancelled=True), all_vintages(store)
     if only:
         behind = runs.get_run(store, only.run).vintages
         vintages = [vintage for vintage in vintages if vintage.id in behind]
     steps = [step.record for step in runs.steps_of(store, only.run)] if only else runs.all_steps(store)
     faults = list(integrity.check_chain(chain)) if chained else []
+    faults += integrity.check_desk(all_entries(store), chained=chained)
     for vintage in vintages:
         report_progress(f"checking {vintage}")
         faults += integrity.check_vintage(store, vintage)
@@ -104,5 +110,7 @@ def verify(store: Store, only: Release | None = None, *, chained: bool = True) -
     for release in [only] if only else chain:
         faults += integrity.check_release(store, release)
         faults += integrity.check_run(store, runs.get_run(store, release.run), release)
-        verdicts.append(_recompute(store, release, is_current=release in standing))
+        faults += integrity.check_approvals(store, release)
+        verdict = _recompute(store, release, is_current=release in standing)
+        verdicts.append(replace(verdict, approvals=approvals_in_words(store, runs.get_run(store, release.run))))
     return Verification(faults, verdicts, len(vintages), len(steps))

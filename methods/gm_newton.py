@@ -4,6 +4,8 @@ Each population is fitted on its own and in a fixed order of operations, so its 
 Parameters are stored as MAX_R polynomial terms, then MAX_S exponential ones; those that a model lacks are zero.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -16,8 +18,14 @@ TOLERANCE = 1e-8
 # At an age with no deaths, a polynomial can push q towards 0 for ever. A search that gets this close is given up.
 VANISHING = 1e-8
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
 _inlined = njit(inline="always", error_model="numpy")
+
+
+def _compiled(function: Any) -> Any:
+    try:
+        return njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # there is no folder to keep the machine code in, so each process compiles it
+        return njit(nogil=True, error_model="numpy")(function)
 
 
 # r and s.

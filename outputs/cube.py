@@ -6,7 +6,7 @@ import numpy as np
 
 from ..schemas.errors import InputError
 from ..schemas.rows import Frame
-from ..tasks.release.publishing import DECIMALS
+from ..tasks.release.content import DECIMALS
 from .exports import PUBLISHED, Product
 
 FUNCTION_NAMES = {

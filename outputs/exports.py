@@ -36,7 +36,7 @@ from ..sql.runs import Run, get_run
 from ..sql.store import Store
 from ..tasks.audit.acknowledging import with_acknowledgements
 from ..tasks.lineage.results import Results
-from ..tasks.release.publishing import SERIES
+from ..tasks.release.content import SERIES
 from ..tasks.select.sources import Sources
 from .modelled import with_notes
 

@@ -1,6 +1,7 @@
 """Write files and folders whole, or not at all."""
 
 import ctypes
+import glob
 import os
 import re
 import shutil
@@ -46,6 +47,14 @@ def replacing(path: Path) -> Iterator[Path]:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise InputError(f"{path}: it cannot be written: {error.strerror}.") from None
+
+
+def clear_leftovers(path: Path) -> None:
+    """Remove the scratch folders of `replacing` that a killed process has left. The caller holds the lock on `path`."""
+    path = path.resolve()
+    for scratch in path.parent.glob(f".{glob.escape(path.name)}-{'?' * 8}"):
+        if scratch.is_dir() and {inside.name for inside in scratch.iterdir()} <= {"new", "old"}:
+            shutil.rmtree(scratch, ignore_errors=True)
 
 
 def write_file(path: Path, content: bytes) -> None:

@@ -16,6 +16,7 @@ from ..sql.vintages import all_vintages
 from ..tasks.audit.acknowledging import with_acknowledgements
 from ..tasks.lineage.edges import Lineage
 from ..tasks.lineage.results import Results
+from ..tasks.release.approval import approvals_in_words
 from .attention import attention
 from .committee import Committee
 from .diagnostics import Diagnostics
@@ -117,6 +118,7 @@ def report(store: Store, run: Run, regions: list[str]) -> bytes:
         "report.html",
         run=run,
         office=results.plan.office,
+        approvals=approvals_in_words(store, run),
         **attention(with_acknowledgements(store, findings), layout, regions),
         ledger=_ledger(results, shown),
         anchors={section["code"]: section["id"] for section in sections},

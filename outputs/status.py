@@ -7,14 +7,15 @@ from ..schemas.kinds import KINDS
 from ..schemas.periods import Period
 from ..schemas.rows import Frame
 from ..sql.releases import all_releases
-from ..sql.runs import latest_run
+from ..sql.runs import latest_run, latest_runs
 from ..sql.vintages import all_vintages
 from ..sql.workspace import OpenWorkspace
 from ..tasks.ingest.files import spans
+from ..tasks.release.approval import waiting_for
 from ..tasks.release.calendar import Calendar, Delivery
 from ..tasks.select.coverage import Coverage
 from ..tasks.select.sources import Sources
-from .summaries import aligned, run_heading
+from .summaries import aligned, release_line, run_heading
 
 _VINTAGES_SHOWN = 30
 
@@ -58,6 +59,19 @@ def _runnable(workspace: OpenWorkspace, sources: Sources) -> list[str]:
     ]
 
 
+def _at_the_desk(workspace: OpenWorkspace) -> list[str]:
+    """Give the releases under embargo, and each stage's latest run that is not out, where approvals are needed."""
+    store, chain = workspace.store, all_releases(workspace.store)
+    lines = [f"  {release_line(release)}" for release in chain if not release.is_public]
+    released = {(release.period, release.stage): release.run for release in chain}
+    for run in latest_runs(store) if workspace.plan.approval.required else []:
+        if run.id > released.get((run.period, run.stage), 0):
+            lacking = waiting_for(store, run, workspace.plan)
+            state = f"waits for approval: {lacking}" if lacking else "is approved, and waits to be published"
+            lines.append(f"  {run} ({run.period}, {run.stage}, by {run.who}) {state}.")
+    return lines
+
+
 def status_text(workspace: OpenWorkspace, today: date) -> str:
     store, office, calendar = workspace.store, workspace.plan.office, Calendar(workspace, today)
     lines = [
@@ -90,6 +104,8 @@ def status_text(workspace: OpenWorkspace, today: date) -> str:
     ]
     if run := latest_run(store):
         lines += ["", f"Latest run: {run_heading(run)}", f"Releases: {len(all_releases(store))}"]
+    if desk := _at_the_desk(workspace):
+        lines += ["", "At the release desk", *desk]
     coming = [d for year in (today.year, today.year + 1) for d in calendar.of_year(year) if d.due > today][:1]
     if due := [delivery for delivery in calendar.due() if delivery.is_open] + coming:
         lines += ["", "Due", aligned(delivery_table(due), indent=2)]

@@ -20,7 +20,7 @@ from ..tasks.audit.acknowledging import with_acknowledgements
 from ..tasks.audit.comparison import Comparison
 from ..tasks.audit.divergence import FOLLOWS
 from ..tasks.lineage.results import Results
-from ..tasks.release.publishing import current
+from ..tasks.release.rules import current
 
 _REGIONS_SHOWN = 12
 
@@ -28,7 +28,8 @@ _REGIONS_SHOWN = 12
 def _cell(value: Any, decimals: int) -> Text:
     if isinstance(value, float):
         return Text("" if np.isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}")
-    return Text(str(value))
+    # Users' text must not begin a line of its own, or speak to the terminal.
+    return Text("".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(value)))
 
 
 def aligned(frame: Frame, *, indent: int = 0, decimals: int = 2) -> str:
@@ -98,7 +99,9 @@ def release_line(release: Release) -> str:
         notes.append("synthetic data")
     if release.supersedes:
         notes.append(f"supersedes release-{release.supersedes}")
-    if not release.is_public:
+    if release.cancelled:
+        notes.append("cancelled")
+    elif not release.is_public:
         notes.append(f"under embargo until {release.public_at:%Y-%m-%d %H:%M} UTC")
     return f"{release}: {', '.join(notes)}."
 
@@ -115,9 +118,11 @@ def release_rows(chain: list[Release]) -> list[dict[str, Any]]:
             "run": f"run-{release.run}",
             "current": release in standing,
             "public_at": release.public_at.isoformat(timespec="seconds"),
-            "embargoed": not release.is_public,
+            "embargoed": not (release.is_public or release.cancelled),
+            "cancelled": release.cancelled,
             "reason": release.reason,
             "waiver": release.waiver,
+            "waived_checks": release.waived_checks,
             "synthetic": release.synthetic,
             "digest": release.digest,
         }
@@ -128,7 +133,8 @@ def release_rows(chain: list[Release]) -> list[dict[str, Any]]:
 def releases_table(rows: list[dict[str, Any]]) -> str:
     def notes(row: dict[str, Any]) -> str:
         marks = {
-            "superseded": not row["current"],
+            "cancelled": row["cancelled"],
+            "superseded": not (row["current"] or row["cancelled"]),
             "embargo": row["embargoed"],
             "waiver": row["waiver"],
             "synthetic": row["synthetic"],
@@ -146,14 +152,20 @@ def comparison_text(found: Comparison, regions: Iterable[str]) -> str:
         f"  {key}: {str(old)[:60]} -> {str(new)[:60]}" for key, (old, new) in (found.settings | found.versions).items()
     ]
     lines = lines or ["  The inputs, the plan and the code are the same."]
+    if found.cells:
+        lines += ["", "The cells that changed", *(f"  {cell}" for cell in found.cells)]
     if found.unmatched:
         lines.append(f"Not the same territory in both, so not compared: {some(found.unmatched, 12)}")
     if len(first := found.steps[found.steps["because"] != FOLLOWS]):
         following = found.steps["steps"].sum() - first["steps"].sum()
         lines += ["", f"Where the two part. {following} more steps follow from these", aligned(first, indent=2)]
-    lines += ["", "Change in life expectancy, in years, by cause", aligned(found.by_cause, indent=2, decimals=3)]
+    moved = found.by_cause[(found.by_cause.loc[:, "change":].round(3) != 0).any(axis=1)]
+    if moved.empty:
+        return "\n".join([*lines, "", "No life expectancy has changed."])
+    lines += ["", "Change in life expectancy, in years, by cause", aligned(moved, indent=2, decimals=3)]
     for region, rows in found.by_age[found.by_age["region"].isin(list(regions))].groupby("region"):
         figures = rows.assign(figure="e" + rows["age"].astype(str) + " " + rows["sex"])
         wide = figures.pivot(index="age_group", columns="figure", values="change").loc[rows["age_group"].unique()]
-        lines += ["", f"{region}, by age", aligned(wide.reset_index(), indent=2, decimals=3)]
+        if len(wide := wide[(wide.fillna(0).round(3) != 0).any(axis=1)]):
+            lines += ["", f"{region}, by age", aligned(wide.reset_index(), indent=2, decimals=3)]
     return "\n".join(lines)

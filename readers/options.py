@@ -1,5 +1,7 @@
 """What a user can say about a file, and the limits on its size."""
 
+import os
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError
@@ -15,6 +17,7 @@ MAX_CELLS = 100_000_000
 # Spreadsheets and JSON are held cell by cell, which takes far more memory.
 MAX_DOCUMENT_BYTES = 150_000_000
 MAX_DOCUMENT_CELLS = 20_000_000
+_LONGEST_NAME = 200
 
 
 class ReadOptions(Section):
@@ -29,6 +32,9 @@ class ReadOptions(Section):
     sheet: str | None = None
     age_starts: bool = False
     skip_unknown_regions: bool = False
+    # The rows correct single cells; or they replace whole blocks, even where they lack ages that those had.
+    cells: bool = False
+    whole_blocks: bool = False
     aliases: Aliases = Aliases()
     # Set by every ingest. The first version left deaths of unknown sex or residence out, and its files are reread so.
     keeps_unplaced: bool = False
@@ -59,3 +65,13 @@ def within(name: str, size: int, limit: int, what: str) -> None:
 def shown(text: str) -> str:
     """Quote a cell in a message: short, and with nothing that a terminal would obey."""
     return '"' + "".join(c if c.isprintable() else " " for c in text[:60]) + ('..."' if len(text) > 60 else '"')
+
+
+def plain_name(path: Path) -> str:
+    """Give a name that is valid text, and short enough to take a number and an ending, whatever the file is called."""
+    name = os.fsencode(path.name)
+    text = name.decode("latin-1") if name.decode(errors="replace").encode() != name else path.name
+    text = "".join(letter if letter.isprintable() else "_" for letter in text)
+    return (
+        text if len(text.encode()) <= _LONGEST_NAME else f"{text.encode()[:100].decode(errors='ignore')}~{text[-20:]}"
+    )

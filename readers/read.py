@@ -1,7 +1,7 @@
 """Read a file of any kind and format into validated rows."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..schemas.digests import digest
@@ -16,7 +16,7 @@ from .formats import recognise
 from .headers import Shape
 from .layout import lay_out
 from .numbers import read_numbers
-from .options import ReadOptions
+from .options import ReadOptions, plain_name
 from .overlaps import keep_finest
 from .sheets import Sheet
 from .totals import drop_totals
@@ -74,7 +74,7 @@ def _rows(
     if options.keeps_unplaced and tree:
         keep_unplaced(coded, tree)
     drop_unplaced(coded, values[0])
-    rows = validate(coded, kind)
+    rows = validate(coded, replace(kind, all_ages=False) if options.cells else kind)
     return (
         rows,
         list(dict.fromkeys(coded.how)),
@@ -93,13 +93,15 @@ def _read(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -
     content = None
     if not header:
         content = read_bytes(path)
-        sheet = open_sheet(path.name, content, options)
+        sheet = open_sheet(plain_name(path), content, options)
         rows, header = records.sheet_rows(sheet), records.find_header(iter(sheet.head()), options)
         if not header:
-            return [Reading(kind, path.name, digest(content), content, *_rows(sheet, kind, tree, options))]
+            return [Reading(kind, plain_name(path), digest(content), content, *_rows(sheet, kind, tree, options))]
     if kind not in ("deaths", "monthly-deaths") or not tree or not rows:
-        raise InputError(f"{path.name}: it has a row for each person. Store its counts with `tabua ingest deaths`.")
-    found = records.tabulate(path.name, rows, header, tree, options)
+        raise InputError(
+            f"{plain_name(path)}: it has a row for each person. Store its counts with `tabua ingest deaths`."
+        )
+    found = records.tabulate(plain_name(path), rows, header, tree, options)
     if content is None:
         with path.open("rb") as file:
             sha256 = hashlib.file_digest(file, "sha256").hexdigest()
@@ -107,7 +109,7 @@ def _read(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -
         sha256 = digest(content)
     wanted = {name: counts for name, counts in found.counts.items() if kind in ("deaths", name)}
     return [
-        Reading(name, path.name, sha256, None, counts, found.how, [] if at else found.warnings)
+        Reading(name, plain_name(path), sha256, None, counts, found.how, [] if at else found.warnings)
         for at, (name, counts) in enumerate(wanted.items())
     ]
 
@@ -115,7 +117,7 @@ def _read(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -
 def read_file(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -> list[Reading]:
     """Give what a file holds. One row per death gives deaths by age and also by month."""
     if kind in KINDS and tree is None:
-        raise MissingData(f"{path.name}: there are no regions yet. Begin with `tabua ingest regions FILE`.")
+        raise MissingData(f"{plain_name(path)}: there are no regions yet. Begin with `tabua ingest regions FILE`.")
     try:
         return _read(path, kind, tree, options)
     except OSError as error:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Literal, get_args
 from zoneinfo import ZoneInfo
 
@@ -71,6 +71,19 @@ def parse_moment(text: str, time_zone: str) -> datetime:
         return (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(time_zone))).astimezone(UTC)
     except (ValueError, OverflowError):
         raise InputError(f'"{text}" is not a time. Write it as 2021-05-28, or 2021-05-28T11:00.') from None
+
+
+def doubts_about(text: str, time_zone: str, now: datetime) -> list[str]:
+    """Give the reasons why the hour of a release may not be the one that is meant."""
+    moment, typed, zone = parse_moment(text, time_zone), datetime.fromisoformat(text), ZoneInfo(time_zone)
+    doubts = []
+    if moment < now - timedelta(minutes=1):
+        doubts.append(f"{text} is in the past, so the figures come out at once.")
+    if moment > now + timedelta(days=366):
+        doubts.append(f"{text} is more than a year ahead.")
+    if not typed.tzinfo and typed.replace(tzinfo=zone).utcoffset() != typed.replace(tzinfo=zone, fold=1).utcoffset():
+        doubts.append(f"The clocks of {time_zone} change at {text}. It is taken as {moment:%H:%M} UTC.")
+    return doubts
 
 
 def parse_day(text: str | None, time_zone: str) -> date:

@@ -4,10 +4,12 @@ A default here is what a plan of version 1 meant by leaving the key out, so it n
 default keeps old figures. What new plans get is in `presets/`.
 """
 
-from datetime import date
+import re
+from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
+from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 from pydantic.fields import FieldInfo
 
@@ -40,6 +42,27 @@ def _month_day(text: str) -> str:
         return date.fromisoformat(f"2001-{text}").isoformat()[5:]
     except ValueError:
         raise ValueError('it is not a day of every year; write month and day, as "11-27"') from None
+
+
+def _cron(text: str) -> str:
+    try:
+        CronSim(text, datetime.now(UTC))
+    except CronSimError:
+        if not re.fullmatch(r"@(yearly|annually|monthly|weekly|daily|midnight|hourly)", text):
+            raise ValueError('it is not a cron schedule; write one such as "0 7 * * *"') from None
+    return text
+
+
+def _public_key(text: str) -> str:
+    """The comment at its end is dropped."""
+    from cryptography.exceptions import UnsupportedAlgorithm
+    from cryptography.hazmat.primitives.serialization import load_ssh_public_key
+
+    try:
+        load_ssh_public_key(text.strip().encode())
+    except (ValueError, UnsupportedAlgorithm):
+        raise ValueError("it is not an OpenSSH public key; paste the line from a file such as id_ed25519.pub") from None
+    return " ".join(text.split()[:2])
 
 
 def _rising(pair: tuple[Any, Any]) -> tuple[Any, Any]:
@@ -331,7 +354,34 @@ class Calendar(Section):
     national: MonthDay | Literal[""] = setting("05-28", "In the year after it.")
     regional: MonthDay | Literal[""] = setting("11-27", "In the year after it.")
     approval: bool = setting(default=False, description="If true, tick runs and checks, and a person publishes.")
-    cron: str = setting("0 7 * * *", "When serve starts tick.")
+    cron: Annotated[str, AfterValidator(_cron)] = setting("0 7 * * *", "When serve starts tick.")
+    hour: Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9])?$")] = setting(
+        "", 'A delivery is under embargo until this hour of its day, such as "11:00". Empty is at once.'
+    )
+    notify: list[Annotated[str, Field(pattern=r"^[a-z0-9-]+/[a-z0-9-]+$")]] = setting(
+        [],
+        "Prefect's blocks that are told of a late, failed or unapproved delivery.",
+        examples=[["slack-webhook/desk"]],
+    )
+
+
+class Approval(Section):
+    """Who must agree before a run goes out."""
+
+    required: int = setting(0, "How many people, other than the run's maker.", ge=0)
+    keys: dict[str, Annotated[str, AfterValidator(_public_key)]] = setting(
+        {},
+        "Approvers' OpenSSH public keys, by their names in the log. With any, an approval is a signature.",
+        examples=[{"director": "ssh-ed25519 AAAA..."}],
+    )
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        if len(set(self.keys.values())) < len(self.keys):
+            raise ValueError("two names have the same key")
+        if 0 < len(self.keys) < self.required:
+            raise ValueError(f"it needs {self.required} approvals, and lists only {len(self.keys)} keys")
+        return self
 
 
 class Publication(Section):
@@ -384,6 +434,7 @@ class Plan(Section):
     checks: Checks = Checks()
     provisional: Provisional = Provisional()
     calendar: Calendar = Calendar()
+    approval: Approval = Approval()
     publication: Publication = Publication()
     aliases: Aliases = Aliases()
     scale: Scale = Scale()

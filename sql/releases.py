@@ -11,7 +11,7 @@ from ..schemas.errors import InputError
 from ..schemas.kinds import RegionRows
 from ..schemas.rows import Frame
 from ..schemas.stages import Figures
-from . import tables
+from . import desk, tables
 from .bulk import read_rows, write_rows
 from .store import Store, now, number_of, record, user
 
@@ -32,19 +32,28 @@ class Release:
     previous_digest: str
     digest: str
     published_at: datetime
-    public_at: datetime
     synthetic: bool
+    # The hour that it was published with, which its digest covers, and the hour as it now stands.
+    first_hour: datetime
+    public_at: datetime
+    # From the desk's entries.
+    cancelled: bool = False
+    waived_checks: str = ""
 
     def __str__(self) -> str:
         return f"release-{self.id}"
 
     @property
     def is_public(self) -> bool:
-        return self.public_at <= now()
+        return not self.cancelled and self.public_at <= now()
+
+    def as_row(self) -> dict[str, Any]:
+        row = {name: value for name, value in asdict(self).items() if name in tables.releases.c}
+        return row | {"public_at": self.first_hour}
 
     def own_digest(self) -> str:
         """Digest all that the release says of itself, which includes the digest of the release before."""
-        return digest({name: value for name, value in asdict(self).items() if name != "digest"})
+        return digest({name: value for name, value in self.as_row().items() if name != "digest"})
 
 
 class Content(NamedTuple):
@@ -56,22 +65,34 @@ class Content(NamedTuple):
         return digest([frame_digest(self.regions), frame_digest(self.figures)])
 
 
-def read_releases(connection: sa.Connection) -> list[Release]:
-    query = tables.releases.select().order_by(tables.releases.c.id)
-    return [Release(**row) for row in connection.execute(query).mappings()]
+def read_releases(connection: sa.Connection, *, cancelled: bool = False) -> list[Release]:
+    """Give the releases as the desk's entries have left them. A cancelled one is left out unless it is asked for."""
+    rows = connection.execute(tables.releases.select().order_by(tables.releases.c.id)).mappings()
+    chain = {row["id"]: Release(**row, first_hour=row["public_at"]) for row in rows}
+    for entry in desk.read_entries(connection):
+        changes: dict[str, Any] = {
+            desk.RESCHEDULE: {"public_at": entry.public_at},
+            desk.CANCEL: {"cancelled": True},
+            desk.WAIVE: {"waived_checks": entry.reason},
+        }
+        if entry.release is not None and entry.release in chain:
+            chain[entry.release] = replace(chain[entry.release], **changes.get(entry.action, {}))
+    return [release for release in chain.values() if cancelled or not release.cancelled]
 
 
-def all_releases(store: Store) -> list[Release]:
+def all_releases(store: Store, *, cancelled: bool = False) -> list[Release]:
     with store.read() as connection:
-        return read_releases(connection)
+        return read_releases(connection, cancelled=cancelled)
 
 
 def get_release(store: Store, identifier: str | int, *, embargoed: bool = True) -> Release:
-    """Find a release. One under embargo is refused unless `embargoed`."""
+    """Find a release. One that is not public is refused unless `embargoed`."""
     number = number_of(identifier, "release")
-    release = next((release for release in all_releases(store) if release.id == number), None)
+    release = next((release for release in all_releases(store, cancelled=True) if release.id == number), None)
     if release is None:
         raise InputError(f"release-{number} does not exist. `tabua releases` lists them.")
+    if release.cancelled and not embargoed:
+        raise InputError(f"{release} was cancelled before its hour. Staff can use its run, run-{release.run}.")
     if not (embargoed or release.is_public):
         until = f"{release.public_at:%Y-%m-%d %H:%M} UTC"
         raise InputError(f"{release} is under embargo until {until}. Staff can use its run, run-{release.run}.")
@@ -92,16 +113,17 @@ def content_of(store: Store, release: int) -> Content:
         return read_content(connection, release)
 
 
-def add_release(connection: sa.Connection, content: Content, at: datetime | None, **fields: Any) -> Release:
+def add_release(connection: sa.Connection, content: Content, hour: datetime, **fields: Any) -> Release:
     """Add a release to the chain, within the caller's transaction."""
-    earlier, moment = read_releases(connection), now()
+    earlier, moment = read_releases(connection, cancelled=True), now()
     release = Release(
         id=earlier[-1].id + 1 if earlier else 1,
         previous_digest=earlier[-1].digest if earlier else "",
         content_digest=content.digest,
         who=user(),
         published_at=moment,
-        public_at=max(at or moment, moment),
+        first_hour=max(hour, moment),
+        public_at=max(hour, moment),
         digest="",
         **fields,
     )
@@ -109,7 +131,7 @@ def add_release(connection: sa.Connection, content: Content, at: datetime | None
     # The rows go in first: once the release's own row exists, the database accepts no more of them.
     write_rows(connection, tables.release_regions, content.regions, release=release.id)
     write_rows(connection, tables.release_figures, content.figures.rename(columns=tables.SQL_NAMES), release=release.id)
-    connection.execute(tables.releases.insert(), asdict(release))
+    connection.execute(tables.releases.insert(), release.as_row())
     reason = "; ".join(filter(None, [release.reason, release.waiver and f"waiver: {release.waiver}"]))
     record(connection, "publish", f"{release}: {release.period}, {release.stage}, {release.status}", reason)
     return release

@@ -192,6 +192,20 @@ def latest_run(store: Store, period: str | None = None, stages: tuple[str, ...] 
     return Run(**row) if row else None
 
 
+def latest_runs(store: Store) -> list[Run]:
+    """Give the latest run of each period and stage."""
+    latest = sa.select(sa.func.max(tables.runs.c.id)).group_by(tables.runs.c.period, tables.runs.c.stage)
+    with store.read() as connection:
+        rows = connection.execute(tables.runs.select().where(tables.runs.c.id.in_(latest)).order_by(tables.runs.c.id))
+        return [Run(**row) for row in rows.mappings()]
+
+
+def runs_of(store: Store, period: str, stage: str) -> list[Run]:
+    query = tables.runs.select().where(tables.runs.c.period == period, tables.runs.c.stage == stage)
+    with store.read() as connection:
+        return [Run(**row) for row in connection.execute(query.order_by(tables.runs.c.id)).mappings()]
+
+
 def steps_of(store: Store, run: int) -> list[RunStep]:
     links = tables.run_steps
     query = sa.select(links.c.batch, tables.steps).join_from(links, tables.steps).where(links.c.run == run)

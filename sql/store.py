@@ -17,7 +17,7 @@ from . import tables
 from .failures import explain_failure
 
 # The latest migration.
-FORMAT = "0003"
+FORMAT = "0004"
 SQLITE_FILE = "tabua.sqlite"
 _WRITE_LOCK = 7_482_001  # any number that no other program on the database uses for an advisory lock
 
@@ -58,6 +58,14 @@ def _prepare_sqlite(connection: Any, _: Any) -> None:
     connection.execute("PRAGMA journal_size_limit = 64000000")  # a large ingest would leave a log as large
 
 
+def _prepare_postgres(connection: Any, _: Any) -> None:
+    """Whatever the server's defaults are: a writer must see what was committed while it waited for its turn."""
+    connection.execute("SET default_transaction_isolation = 'read committed'")
+    connection.execute("SET DateStyle = 'ISO, YMD'")
+    connection.execute("SET extra_float_digits = 3")
+    connection.commit()
+
+
 class Store:
     def __init__(self, url: sa.URL) -> None:
         self.url = url
@@ -67,8 +75,7 @@ class Store:
         self.engine = sa.create_engine(
             url, connect_args=arguments, hide_parameters=True, pool_pre_ping=not self.is_sqlite, max_overflow=-1
         )
-        if self.is_sqlite:
-            event.listen(self.engine, "connect", _prepare_sqlite)
+        event.listen(self.engine, "connect", _prepare_sqlite if self.is_sqlite else _prepare_postgres, insert=True)
 
     def __str__(self) -> str:
         if self.is_sqlite:
@@ -131,6 +138,8 @@ def next_id(connection: sa.Connection, table: sa.Table) -> int:
 
 def record(connection: sa.Connection, action: str, subject: str, reason: str = "") -> None:
     """Add to the log, in the transaction that does the deed."""
+    if original := connection.get_execution_options().get("copy_of"):
+        raise InputError(f"{original} is read-only, so it can be audited but not changed. Nothing was stored.")
     entry = {"at": now(), "who": user(), "action": action, "subject": subject, "reason": reason}
     connection.execute(tables.log.insert().values(id=next_id(connection, tables.log), **entry))
 

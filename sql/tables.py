@@ -170,3 +170,12 @@ log = sa.Table("log", metadata, _id(), *_columns(Moment, "at"), *_columns(sa.Tex
 acknowledgements = sa.Table(
     "acknowledgements", metadata, _id(), *_columns(sa.Text, "finding reason who"), *_columns(Moment, "at")
 )
+desk_entries = sa.Table(
+    "desk_entries",
+    metadata,
+    _id(),
+    *_columns(sa.Integer, "release", nullable=True),
+    *_columns(Moment, "public_at", nullable=True),
+    *_columns(Moment, "at"),
+    *_columns(sa.Text, "action run_digest who reason public_key signature previous_digest digest"),
+)

@@ -18,7 +18,7 @@ from .store import Store
 # These have many rows of plain values. The others have few, which may hold JSON, times or bytes.
 _BULK = [*tables.inputs.values(), tables.blocks, tables.release_regions, tables.release_figures]
 _FEW = [tables.files, tables.vintages, tables.frames, tables.steps, tables.runs, tables.run_steps, tables.edges]
-_FEW += [tables.releases]
+_FEW += [tables.releases, tables.desk_entries]
 
 
 def tables_in(store: Store) -> set[str]:
@@ -51,6 +51,10 @@ def copy_out(
         tables.run_steps: tables.run_steps.c.run == run.id,
         tables.edges: tables.edges.c.run == run.id,
         tables.releases: tables.releases.c.id == release.id,
+        tables.desk_entries: sa.or_(
+            tables.desk_entries.c.release == release.id,
+            sa.and_(tables.desk_entries.c.release.is_(None), tables.desk_entries.c.run_digest == run.digest),
+        ),
     }
     with store.read() as connection:
         for table, condition in wanted.items():

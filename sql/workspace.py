@@ -10,7 +10,8 @@ from ..schemas.kinds import KIND_NAMES
 from ..schemas.plan import Plan
 from ..schemas.plan_file import PLAN_FILE, load_plan
 from ..schemas.plan_text import plan_text
-from .store import Store, database_url
+from .places import store_of
+from .store import Store
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class OpenWorkspace:
     def open(cls, folder: Path | str) -> Self:
         """Read the plan, and bring the store to the current format."""
         folder = Path(folder).resolve()
-        workspace = cls(folder, load_plan(folder), Store(database_url(folder)))
+        workspace = cls(folder, load_plan(folder), store_of(folder))
         workspace.store.migrate()
         return workspace
 
@@ -32,7 +33,7 @@ class OpenWorkspace:
         folder = Path(folder).resolve()
         if (folder / PLAN_FILE).exists():
             raise InputError(f"{folder} is already a workspace. Edit its {PLAN_FILE}, or name another folder.")
-        store = Store(database_url(folder))
+        store = store_of(folder)
         folder.mkdir(parents=True, exist_ok=True)
         store.migrate()
         for kind in KIND_NAMES:

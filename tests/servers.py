@@ -5,10 +5,12 @@ import time
 import httpx
 
 
-def prefect_api(port):
+def prefect_api(port, auth=None):
     def api(path, **body):
         try:
-            return httpx.post(f"http://127.0.0.1:{port}/api/{path}", json=body, trust_env=False, timeout=30).json()
+            return httpx.post(
+                f"http://127.0.0.1:{port}/api/{path}", json=body, auth=auth, trust_env=False, timeout=30
+            ).json()
         except httpx.TransportError:
             return None
         finally:

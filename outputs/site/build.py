@@ -1,8 +1,10 @@
 """Build the site, and swap it in whole."""
 
 import json
+import os
 import shutil
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +20,11 @@ from ...sql.workspace import OpenWorkspace
 from ...tasks.lineage.code import code_digest
 from ...tasks.release.calendar import scheduled
 from ..exports import PUBLISHED, export_frame
-from ..files import replacing, safe_name
+from ..files import clear_leftovers, replacing, safe_name
 from ..formats import FORMATS, Export
 from ..pages import TEMPLATES, Table, render
 from .editions import Edition, Editions
+from .errata import errata, revised_headline
 from .language import Language
 from .regions import MOST_LISTED, histories, region_pages
 from .story import Story, method_note
@@ -41,7 +44,7 @@ _DOWNLOADS = {
 
 def _stamp(workspace: OpenWorkspace) -> dict[str, Any]:
     public = [release.digest for release in all_releases(workspace.store) if release.is_public]
-    code = digest([code_digest(build_site), [digest(path.read_bytes()) for path in sorted(TEMPLATES.iterdir())]])
+    code = digest([code_digest(_build), [digest(path.read_bytes()) for path in sorted(TEMPLATES.iterdir())]])
     return {
         "releases": public,
         "code": code,
@@ -116,7 +119,8 @@ def _pages(plan: Plan, editions: Editions, say: Language) -> Iterator[tuple[str,
     for edition in editions.all:
         story, provisional = Story(edition, editions, say, "../"), edition.release.stage == "provisional"
         values = {
-            "title": story.headline(),
+            "title": revised_headline(edition, say) or story.headline(),
+            "errata": errata(edition, say),
             "edition": edition,
             "story": story,
             "downloads": _downloads(edition),
@@ -146,12 +150,13 @@ def _pages(plan: Plan, editions: Editions, say: Language) -> Iterator[tuple[str,
     yield "method.html", "plain.html", {"title": say("method"), "edition": latest, "notes": notes, "exhibit": None}
 
 
-def build_site(workspace: OpenWorkspace, folder: Path) -> None:
+def _build(workspace: OpenWorkspace, folder: Path) -> None:
     if folder.exists() and not (folder.is_dir() and ((folder / STAMP).exists() or not any(folder.iterdir()))):
         raise InputError(f"{folder} holds something that is not a tabua site, and would be lost. Name another folder.")
     stamp, old, editions, office = _stamp(workspace), _built(folder), Editions(workspace.store), workspace.plan.office
     languages = [Language(office.portuguese), Language("en_GB")]
     common = {"office": office.name, "synthetic": office.synthetic or any(e.release.synthetic for e in editions.all)}
+    clear_leftovers(folder)
     with replacing(folder) as new:
         new.mkdir()
         for edition in editions.all:
@@ -177,15 +182,26 @@ def build_site(workspace: OpenWorkspace, folder: Path) -> None:
         (new / STAMP).write_text(json.dumps(stamp))
 
 
+def _turn(workspace: OpenWorkspace) -> AbstractContextManager[Any]:
+    """Builds take turns, so that one that began before a release cannot replace one that has it."""
+    return FileLock(workspace.folder / ".site.lock") if os.access(workspace.folder, os.W_OK) else nullcontext()
+
+
+def build_site(workspace: OpenWorkspace, folder: Path) -> None:
+    with _turn(workspace):
+        _build(workspace, folder)
+
+
 def refresh_site(workspace: OpenWorkspace) -> Path | None:
     """Rebuild the workspace's site if what is public has changed, as it does when an embargo ends."""
     folder = workspace.folder / "site"
-    with FileLock(workspace.folder / ".site.lock"):
+    with _turn(workspace):
         stamp = _stamp(workspace)
+        clear_leftovers(folder)
         if not stamp["releases"] or stamp == _built(folder):
             return None
         try:
-            build_site(workspace, folder)
+            _build(workspace, folder)
         except InputError as error:
             raise Refused(f"The releases stand, but the site is not rebuilt. {error}") from None
     return folder

@@ -14,7 +14,7 @@ from ...schemas.periods import Period
 from ...schemas.regions import Hierarchy
 from ...sql.releases import Release, all_releases
 from ...sql.store import Store
-from ...tasks.release.publishing import replaces
+from ...tasks.release.rules import replaces
 from ..exports import Product
 
 SEX_ORDER = ("total", "male", "female")
@@ -42,6 +42,8 @@ class Edition:
         self.figures = {row[:3]: Figure(*row[3:]) for row in rows.itertuples(index=False, name=None)}
         self.supersedes: Edition | None = None
         self.superseded_by: Edition | None = None
+        # The release whose figures a revised one changes.
+        self.corrects: Edition | None = None
 
     @property
     def day(self) -> date:
@@ -87,6 +89,11 @@ class Editions:
         for edition in self.all:
             edition.superseded_by = next((new for new in self.all if replaces(new.release, edition.release)), None)
             edition.supersedes = next((old for old in self.all if old.release.id == edition.release.supersedes), None)
+            if edition.release.status == "revised":
+                earlier = [
+                    old for old in self.all if old.period == edition.period and old.release.id < edition.release.id
+                ]
+                edition.corrects = edition.supersedes or next(reversed(earlier), None)
         self.current = sorted((e for e in self.all if not e.superseded_by), key=lambda e: (e.period, e.release.id))
 
     def before(self, edition: Edition, years: int) -> Edition | None:

@@ -6,7 +6,7 @@ from typing import Any
 from markupsafe import Markup
 
 from ...schemas.ages import HEADLINE_AGES
-from ...tasks.release.publishing import DECIMALS
+from ...tasks.release.content import DECIMALS
 from ..files import safe_name
 from ..pages import Table
 from .editions import SEX_ORDER, Edition, Editions

@@ -15,7 +15,7 @@ from ...schemas.rows import Frame, stack
 from ...schemas.stages import BY_AGE, LIMITS, Errors, Expectancy
 from ...sql.releases import Content
 from ..lineage.results import Results
-from ..release.publishing import published_content
+from ..release.content import published_content
 from .integrity import differences
 
 # Standard deviations of the difference between two bootstraps. A release has thousands of limits.

@@ -20,6 +20,7 @@ from ...sql.releases import Release, all_releases
 from ...sql.runs import get_run, steps_of
 from ...sql.store import FORMAT, SQLITE_FILE, Store
 from ...sql.vintages import all_vintages
+from ..release.approval import approvals_in_words
 
 MANIFEST = "tabua-bundle.json"
 _LARGEST = 4_000_000_000
@@ -35,7 +36,12 @@ def write_bundle(store: Store, release: Release, path: Path) -> None:
     }
     manifest = {"store_format": FORMAT, "release": str(release), "period": release.period, "digest": release.digest}
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr(MANIFEST, json.dumps(manifest | {"synthetic": release.synthetic}, indent=2))
+        archive.writestr(
+            MANIFEST,
+            json.dumps(
+                manifest | {"synthetic": release.synthetic, "approved_by": approvals_in_words(store, run)}, indent=2
+            ),
+        )
         for name, rows in transfer.copy_out(
             store, release, run, [step.record for step in steps_of(store, run.id)], sorted(vintages)
         ):

@@ -17,6 +17,7 @@ from ...sql.runs import Run
 from ...sql.store import Store
 from ...sql.vintages import all_vintages
 from ..lineage.results import Results
+from .cells import changed_cells
 
 KEYS = ["region", "sex", "age"]
 CAUSES = ("population", "deaths", "plan", "code")
@@ -33,6 +34,14 @@ class Comparison:
     by_age: Frame
     # The second run's steps that differ from the first's, and why.
     steps: Frame
+    # The input cells that differ, where they are few.
+    cells: list[str]
+
+
+def regions_that_moved(found: Comparison, most: int) -> list[str]:
+    """Give those whose e0 or e65 has moved enough to show in two decimals, the largest move first."""
+    moves = found.by_cause["change"].abs().groupby(found.by_cause["region"]).max()
+    return list(moves[moves >= 0.005].sort_values(ascending=False, kind="stable").index[:most])
 
 
 class Stop(NamedTuple):
@@ -106,4 +115,5 @@ def compare_results(store: Store, a: Run, b: Run, *, stops: list[Stop], steps: F
         by_cause=table.reset_index(),
         by_age=_by_age(before, after, same),
         steps=steps,
+        cells=changed_cells(store, a, b),
     )

@@ -37,6 +37,7 @@ def _versions(store: Store) -> Iterator[Frame]:
         described = {
             "period": release.period,
             "release": str(release),
+            "stage": release.stage,
             "status": release.status,
             "reason": release.reason,
         }
@@ -50,9 +51,10 @@ def revision_history(store: Store) -> Frame:
         return Frame(columns=_COLUMNS)
     history = history.sort_values(["period", *_KEYS], kind="stable")
     history["revision"] = history.groupby(["period", *_KEYS, "ground"])["ex"].diff().round(10)
-    # The regional stage repeats the country's definitive figures, which is no revision.
+    # The national and regional stages repeat each other's figures for the country, which is no further revision.
     follows_provisional = history.groupby(["period", *_KEYS])["status"].shift() == "provisional"
-    history = history[(history["revision"] != 0) | follows_provisional | (history["status"] != "definitive")]
+    repeats = history.groupby(["period", *_KEYS])["stage"].shift().fillna(history["stage"]) != history["stage"]
+    history = history[(history["revision"] != 0) | follows_provisional | ~repeats]
     figures = history.assign(size=history["revision"].abs()).groupby(_KEYS)
     history["mean_revision"] = figures["revision"].transform("mean").round(10)
     history["mean_absolute_revision"] = figures["size"].transform("mean").round(10)

@@ -8,12 +8,16 @@ from ...readers.read import read_content
 from ...schemas.digests import digest, frame_digest
 from ...schemas.errors import InputError, Refused, some
 from ...schemas.kinds import KINDS
+from ...schemas.plan import Approval
 from ...schemas.rows import Frame
 from ...sql import releases, runs, vintages
+from ...sql.desk import Entry, all_entries
 from ...sql.releases import Release
 from ...sql.runs import Run, StepRecord
 from ...sql.store import Store
 from ...sql.vintages import Vintage
+from ..release.approval import approvers
+from ..release.signatures import is_signed
 
 
 def differences(stored: Frame, expected: Frame, keys: list[str]) -> str:
@@ -94,6 +98,28 @@ def check_chain(chain: list[Release]) -> Iterator[str]:
     for before, release in zip([None, *chain], chain, strict=False):
         if release.previous_digest != (before.digest if before else ""):
             yield f"{release}: the chain is broken before it. An earlier release has been removed or replaced."
+
+
+def check_desk(entries: list[Entry], *, chained: bool) -> Iterator[str]:
+    for before, entry in zip([None, *entries], entries, strict=False):
+        name = f"The desk's entry {entry.id} ({entry.action})"
+        if chained and entry.previous_digest != (before.digest if before else ""):
+            yield f"{name}: the chain is broken before it. An earlier entry has been removed or replaced."
+        if entry.own_digest() != entry.digest:
+            yield f"{name} no longer matches its digest."
+        if entry.public_key and not is_signed(entry.run_digest, entry.public_key, entry.signature):
+            yield f"{name}: its signature is not {entry.who}'s of that run."
+
+
+def check_approvals(store: Store, release: Release) -> Iterator[str]:
+    """Hold a release to the rule and the keys in its run's own plan, which the run's digest covers."""
+    run = runs.get_run(store, release.run)
+    try:
+        rule = Approval.model_validate(run.plan.get("approval", {}))
+    except ValueError:  # an altered plan, which is a fault of the run
+        return
+    if (count := len(approvers(all_entries(store), run, rule))) < rule.required:
+        yield f"{release}: its plan requires {rule.required} approvals, and it has {count} that count."
 
 
 def check_release(store: Store, release: Release) -> Iterator[str]:

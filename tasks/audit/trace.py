@@ -24,6 +24,7 @@ from ..lineage.graph import Regions
 from ..lineage.results import Recipe, Results
 from ..lineage.step import STEPS
 from ..lineage.view import Facts, View, group_at
+from ..release.approval import approvals_in_words
 from ..select.sources import Sources
 from .items import Item, Trace
 
@@ -189,6 +190,8 @@ def _summary(figure: Figure, root: Item, run: Run, release: Release | None, find
     ]
     if others := dict.fromkeys(item.summary for item in own if item.kind == "figure"):
         lines.append(f"Leans on: {', '.join(others)}.")
+    if "approved_by" in root.facts:
+        lines.append(f"Approved: {root.facts['approved_by']}.")
     if "deaths" in root.facts:
         lines.append(f"Deaths:   {root.facts['deaths']}.")
     lines.append(f"Files:    {some(files, 8)}.")
@@ -214,6 +217,8 @@ def trace_figure(store: Store, run: Run, figure: Figure, *, lineage: Lineage, re
     ledger = results.rows(Ledger)
     for row in ledger[(ledger["region"] == figure.region) & (ledger["sex"] == figure.sex)].to_dict("records"):
         facts["deaths"] = ledger_line(row)
+    if approvals := approvals_in_words(store, run):
+        facts["approved_by"] = "; ".join(approvals)
     if release:
         facts |= {"release": str(release), "release_digest": release.digest}
     if results.plan.office.synthetic:

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...readers.options import ReadOptions
-from ...readers.read import Reading, read_file
+from ...readers.read import Reading, read_content, read_file
 from ...schemas.ages import OPEN, UNKNOWN, age_label
-from ...schemas.digests import run_labels
-from ...schemas.errors import one_of, some
+from ...schemas.digests import digest, run_labels
+from ...schemas.errors import InputError, one_of, some
 from ...schemas.findings import Notes, finding_lines
-from ...schemas.kinds import KIND_NAMES, KINDS, REGIONS, RegionRows
+from ...schemas.kinds import KIND_NAMES, KINDS, REGIONS, Deaths, Population, RegionRows
 from ...schemas.plan import Checks
 from ...schemas.rows import Frame
 from ...sql import vintages
@@ -17,6 +17,11 @@ from ...sql.store import Store
 from ...sql.vintages import NewVintage, Vintage
 from ...sql.workspace import OpenWorkspace
 from ..counts.screening import screen
+from ..select.sources import Sources
+from .cells import refuse_part_blocks, with_cells_corrected
+
+# How to read a file that tabua has written itself.
+_AS_WRITTEN = ReadOptions(decimal="point", keeps_unplaced=True)
 
 
 @dataclass(frozen=True)
@@ -132,6 +137,18 @@ def _once_stored(receipt: Receipt, number: int, *, is_new: bool) -> Receipt:
     return replace(receipt, vintage=number, is_new=False, replaced={}, warnings=warnings)
 
 
+def _corrections(sources: Sources, readings: list[Reading], reason: str) -> list[Reading]:
+    reading = readings[0]
+    if len(readings) > 1 or reading.kind not in (Deaths.stored_name(), Population.stored_name()):
+        raise InputError("--cells takes one file of deaths or of population, by age.")
+    if not reason.strip():
+        raise InputError("A correction of cells needs a reason. Give one with --reason.")
+    name, content = f"corrected-by-{Path(reading.name).stem}.csv", with_cells_corrected(sources, reading)
+    rows = read_content(name, content, reading.kind, sources.tree, _AS_WRITTEN)
+    how = [*reading.how, f"{len(reading.rows):,} cells, put into the blocks in use"]
+    return [replace(reading, name=name, sha256=digest(content), content=content, rows=rows, how=how)]
+
+
 def ingest_files(
     workspace: OpenWorkspace,
     kind: str,
@@ -149,6 +166,11 @@ def ingest_files(
     version = None if kind == REGIONS else max((v.id for v in current if v.kind == REGIONS), default=None)
     tree = vintages.read_hierarchy(store, version) if version else None
     readings = [reading for path in paths for reading in read_file(path, kind, tree, options)]
+    if options.cells:
+        readings, options = _corrections(Sources(store, current), readings, label), _AS_WRITTEN
+    elif kind == Deaths.stored_name() and not options.whole_blocks:
+        for reading in (reading for reading in readings if reading.kind == kind):
+            refuse_part_blocks(Sources(store, current), reading, workspace.plan.checks.absent_deaths)
     in_force = _in_force(store, current, {reading.kind for reading in readings})
     receipts = [_receipt(reading, in_force, workspace.plan.checks) for reading in readings]
     if dry_run:

@@ -1,11 +1,11 @@
 """The release calendar: what is due when, and what each delivery waits for."""
 
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 
 from ...schemas.errors import MissingData
-from ...schemas.periods import STAGES, Period
+from ...schemas.periods import STAGES, Period, parse_moment
 from ...schemas.plan import Plan
 from ...sql.releases import Release, all_releases
 from ...sql.store import now
@@ -28,6 +28,9 @@ class Delivery:
 
     def __str__(self) -> str:
         return f"{self.period} {self.stage}"
+
+    def hour(self, plan: Plan) -> datetime | None:
+        return parse_moment(f"{self.due}T{plan.calendar.hour}", plan.office.time_zone) if plan.calendar.hour else None
 
     @property
     def is_open(self) -> bool:
@@ -110,7 +113,9 @@ def icalendar(plan: Plan, deliveries: list[Delivery]) -> bytes:
             " (synthetic data)" if plan.office.synthetic else ""
         )
         event = Event(summary=title, uid=f"{delivery.period}-{delivery.stage}@{plan.office.agency.lower()}.tabua")
-        for name, value in (("dtstart", delivery.due), ("dtend", delivery.due + timedelta(1)), ("dtstamp", now())):
+        hour = delivery.hour(plan)
+        start, end = (hour, hour + timedelta(minutes=30)) if hour else (delivery.due, delivery.due + timedelta(1))
+        for name, value in (("dtstart", start), ("dtend", end), ("dtstamp", now())):
             event.add(name, value)
         event.add("description", plan.office.name)
         events.add_component(event)

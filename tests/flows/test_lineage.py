@@ -70,11 +70,12 @@ def test_prov_has_every_stored_edge_behind_the_country(small):
     stored = small.sql(
         """SELECT s.name, count(DISTINCT coalesce(e.source, e.kind)) FROM edges e
         JOIN run_steps l ON l.run = e.run AND l.position = e.step JOIN steps s ON s.key = l.step
-        WHERE e.run = 2 AND s.name <> 'check_run' AND e.kind <> 'regions' GROUP BY s.name"""
+        WHERE e.run = 2 AND s.name NOT IN ('check_run', 'examine', 'keep_ledger')
+        AND e.kind <> 'regions' GROUP BY s.name"""
     )
     labels = {activity.identifier: activity.label for activity in document.get_records(ProvActivity)}
     used = [labels[usage.args[0]] for usage in document.get_records(ProvUsage)]
-    assert len(stored) == 8 and dict(stored) == {name: used.count(name) for name in labels.values()}
+    assert len(stored) == 6 and dict(stored) == {name: used.count(name) for name in labels.values()}
 
 
 def test_an_altered_edge_is_found(small):

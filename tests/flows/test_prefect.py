@@ -6,15 +6,19 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import httpx
 import pytest
 import yaml
-from office import BIN, ROOT, Office, Said, background, small_office, wait_for
+from office import BIN, ROOT, Office, Said, background, small_files, small_office, wait_for
 from postgres import PASSWORD, Postgres, binaries, free_port
 from servers import prefect_api
+from tabua.flows import QUIET
 
 pytestmark = [pytest.mark.system, pytest.mark.xdist_group("prefect")]
 COMPOSE = ROOT / "docker-compose.yml"
@@ -27,9 +31,10 @@ class Services:
     office: Office
     postgres: Postgres
     port: int
+    serving: subprocess.Popen = None
 
     def api(self, path, **body):
-        return prefect_api(self.port)(path, **body)
+        return prefect_api(self.port, ("tabua", PASSWORD))(path, **body)
 
     def start(self, name):
         """Start a service with its own command and variables, on this machine's loopback."""
@@ -38,7 +43,7 @@ class Services:
         swaps |= {"4200": str(self.port), "0.0.0.0": "127.0.0.1", "$$": "$"}
 
         def here(text):
-            text = re.sub(r"\$\{POSTGRES_PASSWORD.*\}", PASSWORD, re.sub(r"\$\{\w+:-(\w+)\}", r"\1", text))
+            text = re.sub(r"\$\{\w+_PASSWORD.*\}", PASSWORD, re.sub(r"\$\{\w+:-(\w+)\}", r"\1", text))
             return re.sub("|".join(map(re.escape, swaps)), lambda match: swaps[match[0]], text)
 
         environment = os.environ | {key: here(value) for key, value in service["environment"].items()}
@@ -47,7 +52,9 @@ class Services:
             "PREFECT_HOME": str(folder / name),
             "PREFECT_UI_STATIC_DIRECTORY": str(folder / "ui"),
             "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "5",
-            "PREFECT_RUNNER_POLL_FREQUENCY": "2",
+            "PREFECT_RUNNER_POLL_FREQUENCY": "1",
+            # With these two, the runner gives up after seconds of an outage, and not after minutes.
+            "PREFECT_CLIENT_MAX_RETRIES": "0",
         }
         command = [here(word) for word in service["command"]]
         return background(command, folder / f"{name}.log", env=environment, cwd=self.office.folder)
@@ -74,7 +81,7 @@ def services(tmp_path_factory):
         running = Services(office, postgres, free_port())
         stack.enter_context(running.start("prefect"))
         wait_for(lambda: running.api("deployments/count") == 0)
-        stack.enter_context(running.start("tabua"))
+        running.serving = stack.enter_context(running.start("tabua"))
         wait_for(lambda: running.api("deployments/count") == 4)
         yield running
 
@@ -83,14 +90,18 @@ def services(tmp_path_factory):
 def pointed(services, made_once, tmp_path, monkeypatch):
     """An office that has run nothing, with PREFECT_API_URL set."""
     monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{services.port}/api")
+    monkeypatch.setenv("PREFECT_API_AUTH_STRING", f"tabua:{PASSWORD}")
     return made_once("unrun", small_office).copy(tmp_path / "pointed")
 
 
 def test_the_compose_file_is_valid_and_binds_to_loopback(tmp_path):
     program = shutil.which("docker-compose") or pytest.skip("docker-compose is not installed")
     command = [program, "--env-file", ROOT / ".env.example", "--file", COMPOSE, "--profile", "dask", "config"]
-    assert "Set POSTGRES_PASSWORD" in subprocess.run(command, capture_output=True, text=True).stderr
-    services = yaml.safe_load(subprocess.check_output(command, env=os.environ | {"POSTGRES_PASSWORD": "x"}))["services"]
+    passwords = {"POSTGRES_PASSWORD": "x", "PREFECT_PASSWORD": "y"}
+    for name in passwords:
+        refused = subprocess.run(command, capture_output=True, text=True, env=os.environ | passwords | {name: ""})
+        assert f"Set {name}" in refused.stderr
+    services = yaml.safe_load(subprocess.check_output(command, env=os.environ | passwords))["services"]
     ports = [str(port) for service in services.values() for port in service.get("ports", [])]
     assert len(services) == 5 and len(ports) == 2 and all("127.0.0.1" in port for port in ports)
 
@@ -125,8 +136,75 @@ def test_a_scheduled_tick_publishes_and_a_run_outlasts_an_outage(services, monke
 
     # With no PREFECT_API_URL, a command in the workspace finds the server that `serve` uses.
     monkeypatch.setenv("TABUA_DATABASE_URL", postgres.url("tabua"))
+    monkeypatch.setenv("PREFECT_API_AUTH_STRING", f"tabua:{PASSWORD}")
     office.process("ingest", "regions", office.folder / "synthetic-regions.csv")
     assert latest(api, "tabua-ingest")["name"] == "regions" and len(office("releases", "--json").json) == 1
+
+
+def test_serve_outlasts_a_stopped_server_and_shows_a_release_at_its_hour(services, monkeypatch):
+    api, office, log = services.api, services.office, services.office.folder.parent / "tabua.log"
+    monkeypatch.setenv("TABUA_DATABASE_URL", services.postgres.url("tabua"))
+    run = office.run(f"{DUE.year - 4}-{DUE.year - 2}", "--stage", "national")["run"]
+    office("publish", run, "--at", "2190-01-01")
+    held = office("releases", "--json").json[-1]["release"]
+    page = office.folder / f"site/en/releases/{held}.html"
+    office("reschedule", held, "--at", (datetime.now(UTC) + timedelta(seconds=12)).isoformat(), "--reason", "Sooner")
+    assert not page.exists()
+    wait_for(page.exists, 60)
+
+    services.postgres.stop()
+    try:
+        office.write(small_files(DUE.year - 1)["births"], "inbox/births/during-the-outage.csv")
+        wait_for(lambda: "Prefect cannot serve" in log.read_text(), 240)
+    finally:
+        services.postgres.start()
+    wait_for((office.folder / "inbox/done/births/during-the-outage.csv").exists, 240)
+    assert services.serving.poll() is None
+    (ticks,) = wait_for(
+        lambda: [each for each in api("deployments/filter") if each["name"] == "tick" and not each["paused"]]
+    )
+    api(f"deployments/{ticks['id']}/pause_deployment")
+
+
+def test_the_server_needs_its_login_and_allows_no_other_origin(services, pointed, monkeypatch):
+    address = f"http://127.0.0.1:{services.port}/api/flows/count"
+    assert httpx.post(address, trust_env=False).status_code == 401
+    asked = {"Origin": "http://elsewhere.invalid", "Access-Control-Request-Method": "POST"}
+    assert "access-control-allow-origin" not in httpx.options(address, headers=asked, trust_env=False).headers
+    monkeypatch.setenv("PREFECT_API_AUTH_STRING", "tabua:wrong")
+    assert "refuses the login" in pointed.process("run", "2017-2019", code=2).err
+
+
+def test_a_killed_command_is_marked_as_crashed_and_a_late_delivery_is_told(services, pointed):
+    api, heard = services.api, []
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            heard.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            self.send_response(200)
+            self.end_headers()
+
+    child = pointed.start("run", "2015-2017")
+    (mark,) = wait_for(lambda: list(pointed.folder.glob(".prefect/running/*.run")))
+    child.kill()
+    child.communicate()
+    (killed,) = api("flow_runs/filter", flow_runs={"id": {"any_": [mark.stem]}})
+    assert killed["state_type"] == "RUNNING"
+    with HTTPServer(("127.0.0.1", 0), Hook) as hook:
+        threading.Thread(target=hook.serve_forever, daemon=True).start()
+        block = f"Hook(name='desk', url='http://127.0.0.1:{hook.server_port}', json_data={{'text': '{{{{body}}}}'}})"
+        save = f"from prefect.blocks.notifications import CustomWebhookNotificationBlock as Hook; {block}.save('desk')"
+        subprocess.run(
+            [sys.executable, "-c", save],
+            check=True,
+            env=os.environ | QUIET | {"PREFECT_HOME": str(pointed.folder / ".prefect")},
+        )
+        pointed.set('calendar.notify=["custom-webhook/desk"]')
+        for _ in range(2):
+            pointed.process("tick", "--today", "2031-06-01")
+        hook.shutdown()
+    assert len(heard) == 1 and "2028-2030 national: waiting for deaths" in heard[0]
+    assert api("flow_runs/filter", flow_runs={"id": {"any_": [killed["id"]]}})[0]["state_type"] == "CRASHED"
 
 
 class Dask:
@@ -163,7 +241,13 @@ def dask(tmp_path_factory):
 
 
 def latest(api, flow):
-    return api("flow_runs/filter", flows={"name": {"any_": [flow]}}, sort="START_TIME_DESC", limit=1)[0]
+    return api(
+        "flow_runs/filter",
+        flows={"name": {"any_": [flow]}},
+        flow_runs={"deployment_id": {"is_null_": True}},
+        sort="START_TIME_DESC",
+        limit=1,
+    )[0]
 
 
 def tasks_of(api, flow_run, count):
@@ -179,7 +263,7 @@ def test_a_run_is_a_graph_of_named_tasks_and_a_rerun_shows_them_cached(services,
     office, api = pointed, services.api
     said = dask.run_with_a_worker_killed(office)
     assert said.json["steps_reused"] == 0 and office("export", "life-tables").out == small("export", "life-tables").out
-    assert all(line.startswith(("... ", "warning: ", "Next: ")) for line in said.err.splitlines()), said.err
+    assert all(line.startswith(("... ", "warning: ", "  ", "Next: ")) for line in said.err.splitlines()), said.err
     first = latest(api, "tabua-run")
     tasks = tasks_of(api, first, said.json["steps_computed"])
     names = {task["id"]: task["name"] for task in tasks}

@@ -138,7 +138,8 @@ def test_a_failed_check_needs_a_waiver_and_holds_up_no_other_delivery(small):
 def test_regions_that_move_the_countrys_figures_are_a_revision(small):
     small("publish", small.run("2017-2019", "--stage", "national")["run"])
     small.ingest("population", scaled("population", "region == 'X'", 1.005))
-    small("publish", small.run()["run"])
+    assert "Give the public the reason" in small("publish", small.run()["run"], code=1).err
+    small("publish", "run-3", "--reason", "A new estimate")
     assert listed(small)[1] == ("2017-2019", "regional", "revised", "release-1")
 
 

@@ -95,7 +95,7 @@ def test_the_report_is_sound_and_shows_each_method(office, browser):
             "What needs attention",
             "Probability of dying",
             "Closure",
-            "Residuals of the fit",
+            "Residuals, at the ages kept",
             "The 30 candidate models",
             "Brass line",
             "The DAG",

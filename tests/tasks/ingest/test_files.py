@@ -47,3 +47,10 @@ def test_doubtful_data_are_pointed_out(small, kind, where, factor, warning):
     rows = small_files()[kind].query("region == 'X11'")
     assert "warning" not in small.ingest(kind, rows, "--dry-run").err
     assert warning in small.ingest(kind, rows.assign(**{kind: rows[kind] * np.where(rows.eval(where), factor, 1)})).err
+
+
+@pytest.mark.parametrize("kept", ["age == '80'", "age in ['0', '100+']", "age.str.len() > 1"])
+def test_a_file_with_only_some_of_a_blocks_ages_is_stopped(small, kept):
+    rows = small_files()["deaths"].query("region == 'X' and year == 2018").query(kept, engine="python")
+    assert "only some of the ages of X, 2018" in small.ingest("deaths", rows, code=2).err
+    assert "stored as vintage-5" in small.ingest("deaths", rows, "--whole-blocks").out

@@ -1,0 +1,39 @@
+"""The cells in which two runs' inputs differ."""
+
+from typing import Any
+
+from ...schemas.ages import age_label
+from ...schemas.kinds import KINDS, Kind
+from ...schemas.stages import Blocks
+from ...sql.runs import Run
+from ...sql.store import Store
+from ..lineage.results import Recipe, Results
+from ..select.sources import Sources
+
+# With more than these, a change is one of files and not of cells.
+_MOST_BLOCKS, _MOST_CELLS = 20, 20
+
+
+def _in_words(kind: Kind, cell: dict[Any, Any]) -> str:
+    age = f"age {age_label(cell['age'], cell['age_end'])}" if "age" in cell else ""
+    labels = [age if key == "age" else str(cell[key]) for key in kind.keys if key != "age_end"]
+    values = ", ".join(f"{cell[name + '_old']:,.10g} to {cell[name]:,.10g}" for name in kind.values)
+    return f"{kind.name}, {', '.join(filter(None, labels))}: from {values}"
+
+
+def changed_cells(store: Store, first: Run, second: Run) -> list[str]:
+    """Give nothing where they are many."""
+    old, new = (Results.of(store, run).rows(Blocks) for run in (first, second))
+    blocks = old.merge(new, on=["kind", "region", "time", "sex"]).query("digest_x != digest_y")
+    if not 0 < len(blocks) <= _MOST_BLOCKS:
+        return []
+    both, cells = [Sources(store, Recipe.of(store, run).vintages) for run in (first, second)], []
+    for name, changed in blocks.groupby("kind"):
+        kind, places = KINDS[str(name)], list(changed[["region", "time", "sex"]].itertuples(index=False, name=None))
+        was, now = (sources.read(kind.name, [sources.blocks(kind.name)[place] for place in places]) for sources in both)
+        rows = now.merge(was, on=list(kind.keys), how="outer", suffixes=("", "_old"))
+        values, old_values = list(kind.values), [f"{value}_old" for value in kind.values]
+        rows[values + old_values] = rows[values + old_values].fillna(0.0)
+        differs = (rows[values].to_numpy() != rows[old_values].to_numpy()).any(-1)
+        cells += [_in_words(kind, cell) for cell in rows[differs].to_dict("records")]
+    return cells if len(cells) <= _MOST_CELLS else []

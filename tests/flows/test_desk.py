@@ -1,0 +1,239 @@
+"""Embargoes, approvals, waivers and errata."""
+
+import json
+import zipfile
+from datetime import UTC, datetime
+
+import psycopg
+import pytest
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat, PublicFormat
+from office import empty_office, scaled, small_files, tabua, unguard
+from tabua.schemas.periods import doubts_about
+
+NATIONAL = ("2017-2019", "--stage", "national")
+LATER = "2190-01-01T11:00Z"
+PRIVATE_KEYS = {
+    "ed25519": ed25519.Ed25519PrivateKey.generate,
+    "ecdsa": lambda: ec.generate_private_key(ec.SECP256R1()),
+    "rsa": lambda: rsa.generate_private_key(65537, 2048),
+}
+
+
+def releases(office):
+    return office("releases", "--json").json
+
+
+def shown(office):
+    return [number for (number,) in office.sql("SELECT DISTINCT release FROM life_expectancy_versions ORDER BY 1")]
+
+
+def recount(office, factor=1.01):
+    office.ingest("population", scaled("population", "region == 'X'", factor))
+
+
+@pytest.fixture
+def as_user(monkeypatch):
+    return lambda name: monkeypatch.setenv("TABUA_USER", name)
+
+
+def test_nothing_of_a_period_comes_out_before_a_release_that_is_held(either):
+    assert "more than a year ahead" in either("publish", either.run(*NATIONAL)["run"], "--at", LATER).err
+    assert "under embargo until 2190" in either("publish", either.run()["run"]).out
+    recount(either, 1.002)
+    assert (
+        "cannot come out sooner"
+        in either("revise", "--reason", "Census", "--publish", "--at", "2189-01-01", code=1).err
+    )
+    either("revise", "--reason", "Census", "--publish")
+    assert len(releases(either)) == 4 and shown(either) == [] and not (either.folder / "site").exists()
+
+
+def test_a_release_is_moved_or_cancelled_only_before_its_hour(either):
+    either("publish", either.run(*NATIONAL)["run"], "--at", LATER)
+    assert "reschedule" in either("publish", "run-1", "--at", "2191-01-01", code=1).err
+    either("cancel", "release-1", "--reason", "A draft")
+    assert "was cancelled" in either("export", "life-tables", "--release", "release-1", code=2).err
+    either.set('calendar.provisional=""', 'calendar.regional=""')
+    assert "was cancelled, so a person" in either("tick", "--today", "2020-05-31").out
+    recount(either)
+    either("publish", either.run(*NATIONAL)["run"], "--at", LATER)
+    assert [(each["status"], each["cancelled"]) for each in releases(either)] == [
+        ("definitive", True),
+        ("definitive", False),
+    ]
+    assert "in the past" in either("reschedule", "release-2", "--at", "2020-01-01", "--reason", "Leaked").err
+    assert shown(either) == [2] and (either.folder / "site/en/releases/release-2.html").exists()
+    assert "can only be revised" in either("cancel", "release-2", "--reason", "Too late", code=1).err
+    either("bundle", "release-2", "-o", either.folder / "2.zip")
+    assert either("verify").code == tabua("verify", either.folder / "2.zip").code == 0
+    unguard(either, "desk_entries")
+    either.sql("DELETE FROM desk_entries WHERE action = 'cancel'")
+    assert "the chain is broken" in either("verify", code=1).out
+
+
+def test_an_hour_in_a_clock_change_is_doubted():
+    now = datetime(2027, 1, 1, tzinfo=UTC)
+    for hour, count in (
+        ("2027-03-28T01:30", 1),
+        ("2027-10-31T01:30", 1),
+        ("2027-10-31T01:30Z", 0),
+        ("2027-05-28T11:00", 0),
+    ):
+        assert len(doubts_about(hour, "Europe/Lisbon", now)) == count
+
+
+def test_a_delivery_with_an_hour_is_held_until_then(small, monkeypatch):
+    monkeypatch.setattr(
+        "tabua.sql.store.datetime", type("Clock", (), {"now": lambda _: datetime(2020, 5, 28, 6, tzinfo=UTC)})
+    )
+    small.set("calendar.hour=11:00", 'calendar.provisional=""', 'calendar.regional=""')
+    assert "under embargo until 2020-05-28 10:00 UTC" in small("tick", "--today", "2020-05-28").out
+    assert "DTSTART:20200528T100000Z" in small("calendar", 2020, "--ics", "-").out
+
+
+def test_an_analyst_learns_nothing_from_errors_or_from_plans(postgres, _small_on_postgres, tmp_path, monkeypatch):
+    monkeypatch.setenv("TABUA_DATABASE_URL", url := postgres.new_database(like=_small_on_postgres))
+    office = empty_office(tmp_path)
+    office("publish", office.run("2016-2018", "--stage", "national")["run"])
+    office("publish", office.run(*NATIONAL)["run"], "--at", LATER)
+    office("grant")
+    (secret,) = office.sql("SELECT max(ex) FROM release_figures WHERE release = 2")[0]
+    with psycopg.connect(url, autocommit=True) as analyst:
+        analyst.execute("SET ROLE tabua_analyst; SET enable_nestloop = off")
+        with pytest.raises(psycopg.errors.InsufficientPrivilege):
+            analyst.execute("SELECT * FROM release_figures")
+        for view in (
+            "current_life_expectancy",
+            "current_life_tables",
+            "life_expectancy_versions",
+            "life_table_versions",
+        ):
+            assert analyst.execute(f"SELECT DISTINCT release FROM {view}").fetchall() == [(1,)]
+            trap = f"(CASE WHEN ex = {secret} THEN 'x' || ex ELSE '0' END)::int = 1"
+            assert analyst.execute(f"SELECT * FROM {view} WHERE {trap}").fetchall() == []
+            right, wrong = (
+                analyst.execute(
+                    f"EXPLAIN (ANALYZE, TIMING OFF, SUMMARY OFF, COSTS OFF) SELECT 1 FROM {view} WHERE ex = {guess}"
+                ).fetchall()
+                for guess in (secret, secret + 0.001)
+            )
+            assert [line for line in right if "Filter: " not in line[0]] == [
+                line for line in wrong if "Filter: " not in line[0]
+            ]
+
+
+def test_a_run_goes_out_only_once_others_have_approved_it(small, as_user):
+    as_user("maker")
+    small.set("approval.required=2", 'calendar.provisional=""', 'calendar.regional=""')
+    assert "run-2 is waiting for approval" in small("tick", "--today", "2020-05-31").out
+    assert "someone else must" in small("approve", "run-2", code=1).err
+    for name in ("first", "first"):
+        as_user(name)
+        small("approve", "run-2")
+    assert "1 more, by anyone but maker or first" in small("status").out
+    small.set("approval.required=0")("publish", "run-2", code=1)
+    as_user("second")
+    small.set("approval.required=2")("approve", "run-2")
+    small.ingest("births", small_files()["births"].query("year == 2012"))
+    assert "from run-2" in small("tick", "--today", "2020-05-31").out
+    assert "Approved: first on" in small("trace", "2017-2019", "X", "male", 0, "--run", "run-2").out
+    assert "Approved by first on" in small.report("2017-2019", "--run", "run-2")
+
+    recount(small)
+    small("revise", "--reason", "Census")
+    for name in ("first", "maker"):
+        as_user(name)
+        small("approve", "run-3")
+    small("revise", "--reason", "Census", "--publish")
+    assert releases(small)[-1]["run"] == "run-3"
+
+
+@pytest.mark.parametrize("kind", PRIVATE_KEYS)
+def test_with_keys_an_approval_is_a_signature_that_a_bundle_proves(small, tmp_path, kind):
+    def key(name):
+        private = PRIVATE_KEYS[kind]()
+        (tmp_path / name).write_bytes(private.private_bytes(Encoding.PEM, PrivateFormat.OpenSSH, NoEncryption()))
+        return private.public_key().public_bytes(Encoding.OpenSSH, PublicFormat.OpenSSH).decode()
+
+    key("stranger")
+    small.set("approval.required=1", f'approval.keys={{director = "{key("director")} a comment"}}').run(*NATIONAL)
+    assert "--key" in small("approve", "run-2", code=2).err
+    assert "is not among approval.keys" in small("approve", "run-2", "--key", tmp_path / "stranger", code=1).err
+    small("approve", "run-2", "--key", tmp_path / "director")
+    small("publish", "run-2")
+    small("bundle", "release-1", "-o", bundle := tmp_path / "1.zip")
+    assert "Approved by director" in tabua("verify", bundle).out
+    assert "signed with SHA256:" in json.loads(zipfile.ZipFile(bundle).read("tabua-bundle.json"))["approved_by"][0]
+    unguard(small, "desk_entries")
+    small.sql("UPDATE desk_entries SET signature = 'AAAA' || substr(signature, 5)")
+    small("bundle", "release-1", "-o", bundle)
+    assert "its signature is not director's" in tabua("verify", bundle, code=1).out
+
+
+def test_a_waiver_marks_only_the_run_that_needed_it(small):
+    small.ingest("deaths", scaled("deaths", "region == 'X111' and year == 2019", 0.9))
+    small("publish", small.run("2016-2018")["run"], small.run(code=1)["run"], "--waive", "Late registrations")
+    marks = [(each["waiver"], each["waived_checks"]) for each in releases(small)]
+    assert marks == [("", ""), ("Late registrations", "children-deaths in X11")]
+
+
+def test_tick_never_revises_and_an_old_run_cannot_quietly_undo_a_census(small):
+    small("publish", "run-1")
+    recount(small, 1.002)
+    assert "which tick never does" in small.set('calendar.provisional=""')("tick", "--today", "2020-11-30").out
+    assert len(releases(small)) == 1
+    small("revise", "--reason", "Census", "--publish")
+    assert "--reason" in small("publish", "run-1", code=1).err
+    small.run("2016-2018", "--stage", "national")
+    recount(small, 1.004)
+    assert "have since been replaced, by vintage-6" in small("publish", "run-4", code=1).err
+    assert "release-2" in small("withdraw", "vintage-5", "--reason", "A draft").out
+
+
+def test_a_revision_explains_itself(small):
+    for period in ("2015-2017", "2016-2018", "2017-2019"):
+        small("publish", small.run(period, "--stage", "national")["run"])
+    small("publish", "run-1")
+    recount(small, 1.004)
+    small("revise", "--reason", "The <census>", "--period", "2016-2018..2017-2019", "--publish")
+    assert [each["period"] for each in releases(small)[4:]] == ["2016-2018", "2017-2019", "2017-2019"]
+    history = small.export("revisions", "--region", "X", "--sex", "total").query("age == '0'")
+    assert history["revision"].count() == 2 and history["mean_revision"].iloc[0] == pytest.approx(
+        history["revision"].mean()
+    )
+    old, new = history.query("period == '2017-2019'")["ex"]
+    page = (small.folder / "site/en/releases/release-6.html").read_text()
+    assert f"is revised from {old:.2f} to {new:.2f} years</h1>" in page and "The &lt;census&gt;" in page
+    small("compare", "release-2,release-3", "release-5,release-6", "-o", small.folder / "note.html")
+    note = (small.folder / "note.html").read_text()
+    assert (
+        f"goes from {old:.2f} to {new:.2f} years" in note
+        and "Due to population" in note
+        and "Due to deaths" not in note
+    )
+    assert note.count("<svg") == 3 and "The &lt;census&gt;" in note and "not public" not in note
+
+
+@pytest.mark.parametrize("kind", ["deaths", "population"])
+def test_single_cells_are_corrected_and_named(small, kind):
+    cell = small_files()[kind].query("region == 'X112' and sex == 'male' and age == '70-74'").iloc[[-2]].dropna(axis=1)
+    wrong, more = cell[kind].item(), {"deaths": 20, "population": 500}[kind]
+    cell = cell.assign(**{kind: wrong + more})
+    refusal = small.ingest(kind, cell, code=2).err
+    assert kind != "deaths" or "only some of the ages" in refusal
+    assert "needs a reason" in small.ingest(kind, cell, "--cells", code=2).err
+    assert (
+        "does not divide that age"
+        in small.ingest(kind, cell.assign(age="72"), "--cells", "--reason", "Typo", code=2).err
+    )
+    before = small.export("inputs", "--kind", kind)[kind]
+    small.ingest(kind, cell, "--cells", "--reason", "Typo")
+    after = small.export("inputs", "--kind", kind)[kind]
+    assert len(after) == len(before) and after.sum() == before.sum() + more and "Typo" in small("status").out
+    small.run()
+    said = small("compare", "run-1", "run-2").out
+    assert (
+        f"age 70-74: from {wrong:,.0f} to {wrong + more:,.0f}" in said and "X112, by age" in said and "X121" not in said
+    )
+    small("verify")

@@ -26,7 +26,8 @@ def _stored(sources: Sources, kind: Kind, places: Iterable[tuple[str, ...]]) -> 
 
 def _old_against_new(old: Frame, new: Frame, keys: list[str]) -> Frame:
     """Sum up each block. `lost` are its old deaths below the new rows' first age, or above their last."""
-    aged = new[new["age"] != UNKNOWN].drop_duplicates([*keys, "age"]).eval("width = age_end - age")
+    aged = new[new["age"] != UNKNOWN].drop_duplicates([*keys, "age"])
+    aged = aged.assign(width=aged["age_end"] - aged["age"])
     span = aged.groupby(keys).agg(first=("age", "min"), end=("age_end", "max"), ages=("width", "sum"))
     sums = new.groupby(keys).agg(new=("deaths", "sum"), rows=("deaths", "size"), row=("source_row", "min"))
     old = old.merge(span.reset_index(), on=keys)

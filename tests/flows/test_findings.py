@@ -8,12 +8,8 @@ import pytest
 from office import empty_office, scaled, tabua
 from real_data import PORTUGAL
 
-# One seeded fault of each way, in each part of the data. `benchmarks/planted.py` tries them all.
-FAULTS = list(
-    {
-        (fault.part, fault.way): fault for fault in sorted(planted.every_fault(0), key=lambda f: f.seed * 37 % 121)
-    }.values()
-)
+# A seeded sample that has every way, every part and every file. `benchmarks/planted.py` tries them all.
+FAULTS = planted.every_fault(0)[1::13]
 
 
 def findings(office, check):

@@ -69,7 +69,8 @@ def _rerun(workspace: OpenWorkspace, release: Release, reason: str, runner: Runn
             causes = [f"the code ({fault.name})" for fault in mended_since(old) if fault.shows_in(fresh)]
     if not causes:
         return None
-    approved = [run for run in computation.recorded() if approvals_of(all_entries(store), run.digest)]
+    entries = all_entries(store)
+    approved = [run for run in computation.recorded() if approvals_of(entries, run.digest)]
     run = approved[-1] if approved else computation.record(runner, reason)
     content = published_content(Results.of(store, run))
     moved = content.digest != release.content_digest

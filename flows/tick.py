@@ -34,7 +34,7 @@ class _Tick:
     """A file or a delivery that fails holds up no other."""
 
     def __init__(self, workspace: OpenWorkspace, runner: Callable[[], Runner]) -> None:
-        self.workspace, self.store, self.runner = workspace, workspace.store, runner
+        self.workspace, self.runner = workspace, runner
         self.done: list[str] = []
         self.waiting: list[str] = []
         self.failed: list[str] = []

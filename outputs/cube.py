@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..schemas.ages import SEX_NAMES
 from ..schemas.errors import InputError
 from ..schemas.rows import Frame
 from ..tasks.release.content import DECIMALS
@@ -21,7 +22,6 @@ FUNCTION_NAMES = {
     "ex_lower": "Life expectancy, lower 95% limit",
     "ex_upper": "Life expectancy, upper 95% limit",
 }
-SEX_NAMES = {"total": "Both sexes", "male": "Men", "female": "Women"}
 # SDMX's codes for an observation's status.
 STATUS_NAMES = {"A": "Normal value", "P": "Provisional value", "U": "Low reliability"}
 _TITLES = {"complete": "Life tables", "abridged": "Abridged life tables", "expectancy": "Life expectancy"}

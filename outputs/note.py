@@ -6,6 +6,7 @@ from typing import Any
 
 from markupsafe import Markup
 
+from ..schemas.ages import SEX_NAMES
 from ..schemas.plan import Office
 from ..schemas.rows import Frame, stack
 from ..tasks.audit.comparison import Comparison, regions_that_moved
@@ -13,7 +14,6 @@ from .charts import Series, chart
 from .pages import Table, render
 from .panels import figure
 
-_SEXES = {"total": "Both sexes", "male": "Men", "female": "Women"}
 _AGES = {0: "at birth", 65: "at 65"}
 _MOST_REGIONS, _SPLIT_BY_AGE = 10, 3
 
@@ -64,7 +64,7 @@ def _old_and_new(caption: str, first_column: str, labelled: list[tuple[str, dict
     rows = [
         [
             label,
-            f"{_SEXES[row['sex']]}, {_AGES[row['age']]}",
+            f"{SEX_NAMES[row['sex']]}, {_AGES[row['age']]}",
             figure(row["before"], 2),
             figure(row["after"], 2),
             _signed(round(row["after"], 2) - round(row["before"], 2)),

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from typing import Any
 
-from ..schemas.ages import HEADLINE_AGES
+from ..schemas.ages import HEADLINE_AGES, SEX_NAMES
 from ..schemas.errors import InputError, suggestion
 from ..schemas.periods import Period
 from ..schemas.plan import Plan
@@ -118,6 +118,7 @@ def report(store: Store, run: Run, regions: list[str]) -> bytes:
         "report.html",
         run=run,
         office=results.plan.office,
+        sex_names=SEX_NAMES,
         approvals=approvals_in_words(store, run),
         **attention(with_acknowledgements(store, findings), layout, regions),
         ledger=_ledger(results, shown),

@@ -10,6 +10,7 @@ UNKNOWN = -1
 HEADLINE_AGES = (0, 65)
 
 SEXES = ("male", "female", "total")
+SEX_NAMES = {"total": "Both sexes", "male": "Men", "female": "Women"}
 # Only deaths can be of this sex.
 UNKNOWN_SEX = "unknown"
 

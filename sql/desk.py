@@ -47,11 +47,10 @@ def approvals_of(entries: list[Entry], run_digest: str) -> list[Entry]:
     return [entry for entry in entries if entry.action == APPROVE and entry.run_digest == run_digest]
 
 
-def add_entry(connection: sa.Connection, entry: Entry, subject: str) -> Entry:
+def add_entry(connection: sa.Connection, entry: Entry, subject: str) -> None:
     """Add to the chain and to the log, within the caller's transaction."""
     earlier = read_entries(connection)
     entry = replace(entry, id=len(earlier) + 1, previous_digest=earlier[-1].digest if earlier else "")
     entry = replace(entry, digest=entry.own_digest())
     connection.execute(tables.desk_entries.insert(), asdict(entry))
     record(connection, entry.action, subject, entry.reason)
-    return entry

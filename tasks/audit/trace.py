@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...schemas.ages import SEXES, UNKNOWN_SEX
+from ...schemas.ages import SEX_NAMES, SEXES, UNKNOWN_SEX
 from ...schemas.errors import InputError, one_of, some, suggestion
 from ...schemas.regions import whole_of
 from ...schemas.rows import Frame, stack
@@ -27,8 +27,6 @@ from ..lineage.view import Facts, View, group_at
 from ..release.approval import approvals_in_words
 from ..select.sources import Sources
 from .items import Item, Trace
-
-_SEX_NAMES = {"male": "men", "female": "women", "total": "both sexes"}
 
 
 @dataclass(frozen=True)
@@ -176,7 +174,7 @@ def _siblings(edges: list[Edge], regions: Regions) -> Regions:
 
 
 def _summary(figure: Figure, root: Item, run: Run, release: Release | None, findings: Frame) -> list[str]:
-    values, who = figure.values, f"{figure.name} ({figure.region}), {_SEX_NAMES[figure.sex]}, {run.period}"
+    values, who = figure.values, f"{figure.name} ({figure.region}), {SEX_NAMES[figure.sex].lower()}, {run.period}"
     limits = f"95% limits {values['ex_lower']:.2f} and {values['ex_upper']:.2f}"
     status = f"released as {release} ({release.status})" if release else "not released"
     own = root.reached(through_figures=False)

@@ -12,8 +12,8 @@ import pandas as pd
 from ..outputs.files import safe_name
 from ..readers.headers import dimension_of
 from ..readers.options import ReadOptions
-from ..readers.words import HEADERS, bare
-from ..schemas.errors import one_of
+from ..readers.words import HEADERS, TOTAL, bare, marker
+from ..schemas.errors import InputError, one_of
 
 # A file, or its rows.
 Source = str | os.PathLike[str] | pd.DataFrame
@@ -37,6 +37,10 @@ class Reading(TypedDict, total=False):
     skip_unknown_regions: bool
     cells: bool
     whole_blocks: bool
+    # A further dimension's header, and the one value of it to take.
+    keep: Mapping[str, str] | None
+    skip: Sequence[str] | None
+    override: str | None
 
 
 def _dimensions(meaning: str) -> tuple[str, ...]:
@@ -48,13 +52,18 @@ def _dimensions(meaning: str) -> tuple[str, ...]:
 
 
 def read_options(reading: Reading, sources: Sequence[Source] = ()) -> ReadOptions:
-    flags: dict[str, Any] = dict(reading)
+    flags: dict[str, Any] = {name: value for name, value in reading.items() if value is not None}
+    if isinstance(flags.get("skip"), str):
+        flags["skip"] = [flags["skip"]]
+    if "override" in flags and not str(flags["override"]).strip():
+        raise InputError("An override needs a reason. Give one, as --override 'the title is of the whole workbook'.")
     aliases: dict[str, dict[str, str]] = {"columns": {}, "region": {}, "sex": {}, "age": {}}
-    names = sorted({*HEADERS.values(), "year", "date"} - {"time"})
+    names = sorted({*HEADERS.values(), "cause", "exposure", "year", "date"} - {"time"})
     for header, name in (flags.pop("columns", None) or {}).items():
         aliases["columns"][header] = name if bare(name) in HEADERS else one_of(name, names, "a column")
     for label, meaning in (flags.pop("aliases", None) or {}).items():
-        for dimension in _dimensions(meaning):
+        # A total is of all ages, so a number given for it is a region's code.
+        for dimension in ("region",) if marker(label) == TOTAL and meaning.isdigit() else _dimensions(meaning):
             aliases[dimension][label] = meaning
     if mark := flags.get("decimal"):
         flags["decimal"] = one_of({".": "point", ",": "comma"}.get(mark) or mark, ("point", "comma"), "a decimal mark")

@@ -30,6 +30,9 @@ def table(
     decimal: reading.Decimal = None,
     sheet: reading.SheetName = None,
     age_starts: reading.AgeStarts = False,
+    keep: reading.Keep = None,
+    skip: reading.Skip = None,
+    override: reading.Override = None,
     format: Annotated[str | None, typer.Option(help="csv, xlsx, parquet or json.")] = None,
     output: terminal.Output = None,
 ) -> None:
@@ -51,6 +54,9 @@ def table(
             "decimal": decimal,
             "sheet": sheet,
             "age_starts": age_starts,
+            "keep": reading.kept_of(keep),
+            "skip": skip,
+            "override": override,
         },
     )
     terminal.deliver_export(tables, output, format)

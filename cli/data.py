@@ -77,6 +77,9 @@ def ingest(
     date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy", help="How to read 03/04/2019.")] = None,
     sheet: reading.SheetName = None,
     age_starts: reading.AgeStarts = False,
+    keep: reading.Keep = None,
+    skip: reading.Skip = None,
+    override: reading.Override = None,
     skip_unknown_regions: Annotated[
         bool, typer.Option("--skip-unknown-regions", help="Leave out other regions' rows.")
     ] = False,
@@ -112,6 +115,9 @@ def ingest(
             date_order=date_order,
             sheet=sheet,
             age_starts=age_starts,
+            keep=reading.kept_of(keep),
+            skip=skip,
+            override=override,
             skip_unknown_regions=skip_unknown_regions,
         )
     for receipt in receipts:

@@ -18,6 +18,22 @@ Aliases = Annotated[
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark.")]
 SheetName = Annotated[str | None, typer.Option("--sheet", help="The sheet to read, of a workbook with several.")]
 AgeStarts = Annotated[bool, typer.Option("--age-starts", help="Each age begins a group, and the last is open.")]
+Keep = Annotated[
+    list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Take only this value of a further dimension.")
+]
+Skip = Annotated[list[str] | None, typer.Option(metavar="LABEL", help="Leave out the rows or columns with this label.")]
+Override = Annotated[
+    str | None, typer.Option(metavar="REASON", help="Accept a file that seems to be something else, and record why.")
+]
+
+
+def kept_of(given: list[str] | None) -> dict[str, str]:
+    kept = {}
+    for text in given or []:
+        column, _, value = text.partition("=")
+        if not (column and value) or kept.setdefault(column, value) != value:
+            raise InputError(f'--keep "{text}" is not COLUMN=VALUE, once for each column, as in citizen=TOTAL.')
+    return kept
 
 
 def columns_of(given: list[str] | None) -> dict[str, str]:

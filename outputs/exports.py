@@ -221,5 +221,6 @@ def current_inputs(sources: Sources, kind: str) -> Frame:
     if one_of(kind, KIND_NAMES, "a kind of file") == "regions":
         return sources.tree.frame.sort_values(["level", "region"])
     rows = labelled(KINDS[kind].model.within(sources.read(kind, sources.blocks(kind).values())))
-    order = ["region", KINDS[kind].time, "month", "sex", "age", "triangle", "method", *KINDS[kind].values]
-    return rows[[name for name in order if name in rows and (name != "triangle" or rows[name].any())]]
+    order = ["region", KINDS[kind].time, "month", "sex", "age", "cause", "triangle", "method", *KINDS[kind].values]
+    unused = [name for name, text in KINDS[kind].optional.items() if name != "method" and (rows[name] == text).all()]
+    return rows[[name for name in order if name in rows and name not in unused]]

@@ -15,19 +15,23 @@ from ..schemas.errors import InputError, some
 from ..schemas.regions import UNKNOWN_PART, Hierarchy
 from ..schemas.rows import Frame
 from . import labels
-from .formats import Format
+from .formats.format import Format
+from .headers import dimension_of
 from .labels import Unreadable
-from .layout import Long
+from .long import Long
 from .options import ReadOptions, fault, shown
 from .places import NotARegion, Places
+from .questions import Question, Remedy, ask, remedy_for
 from .sheets import TYPED, Cells
-from .words import TOTAL, UNKNOWN, bare, marker, plain
+from .text import STRAY
+from .words import MONTHS, TOTAL, UNKNOWN, bare, is_among, marker, plain, unmarked
 
 # The codes of labels that name no single value.
 IS_TOTAL, IS_UNKNOWN, IS_SKIPPED = -1, -2, -3
 SKIPPED = "\0skipped"
 _CODES = {TOTAL: IS_TOTAL, UNKNOWN: IS_UNKNOWN, SKIPPED: IS_SKIPPED}
 _FLAGS = {"region": "--region", "sex": "--sex", "time": "--year"}
+_FEW_REGIONS = 3
 
 
 @dataclass
@@ -108,7 +112,8 @@ def _date_reader(texts: list[str], options: ReadOptions, form: Format, how: list
             if not day and year != TOTAL:
                 raise Unreadable(
                     "is a year, and a population needs its day. Give it with --reference-day MM-DD: 01-01 for "
-                    "Eurostat, 12-31 for Statistics Portugal, 07-01 for mid-year estimates."
+                    "Eurostat, 12-31 for Statistics Portugal, 07-01 for mid-year estimates.",
+                    Remedy(["--reference-day", "MM-DD"], {"reference_day": "07-01"}),
                 )
             if isinstance(year, str):
                 return year
@@ -124,13 +129,20 @@ def _date_reader(texts: list[str], options: ReadOptions, form: Format, how: list
     return read
 
 
+def _year_and_month(text: str) -> tuple[str, str] | None:
+    if match := re.fullmatch(r"([0-9]{4})[-/Mm]+([0-9]{1,2})(-01)?", text):
+        return match[1], match[2]
+    match = re.fullmatch(r"([a-z]+) (?:de |of )?([0-9]{4})", bare(text))
+    return (match[2], match[1]) if match and match[1] in MONTHS else None
+
+
 def _split_months(long: Long) -> None:
-    """Read one column of `2019-03` or `2019M03` as years and months."""
+    """Read one column of `2019-03`, `2019M03` or `March 2019` as years and months."""
     for cells in [long.labels[name] for name in ("month", "time") if name in long.labels][:1]:
-        parts = [re.fullmatch(r"([0-9]{4})[-/Mm]+([0-9]{1,2})(-01)?", text) for text in cells.texts.to_pylist()]
+        parts = [_year_and_month(text) for text in cells.texts.to_pylist()]
         if all(parts[code] for code in cells.used()):
-            for name, group in (("time", 1), ("month", 2)):
-                long.labels[name] = Cells.listed(cells.codes, [part[group] if part else "" for part in parts])
+            for at, name in enumerate(("time", "month")):
+                long.labels[name] = Cells.listed(cells.codes, [part[at] if part else "" for part in parts])
 
 
 def _triangles_from_cohorts(coded: Coded) -> None:
@@ -168,12 +180,49 @@ def _meanings(
         try:
             if not text and label in long.labels and label not in ("triangle", "cohort", "method"):
                 raise Unreadable("is empty. Fill it in.")
+            if STRAY in text:
+                raise Unreadable("has a byte that is not text. Type it again.")
             meanings[at] = read(text)
             if label in long.labels and flag and meanings[at] != read(flag):
                 raise Unreadable(f"is not {flag}, as {_FLAGS[label]} says. That flag is for a file with no {word}.")
         except Unreadable as error:
-            raise long.fault((cells.codes == at).argmax(), f"{word} {shown(text)} {error}") from None
+            row, cause = long.rows[(cells.codes == at).argmax()], f"{word} {shown(text)} {error}"
+            remedy = error.remedy
+            if isinstance(error, NotARegion) and label in long.labels:
+                remedy = _for_unknown_regions(text, [each for each in used.values() if _is_unreadable(read, each)])
+            elif label in ("age", "sex") and label in long.labels and "--alias" in cause:
+                remedy = remedy or remedy_for(text, label)
+            raise (ask(long.name, row, cause, remedy) if remedy else fault(long.name, row, cause)) from None
     return meanings
+
+
+def _is_unreadable(read: Callable[[str], Any], text: str) -> bool:
+    with suppress(Unreadable):
+        read(text)
+        return False
+    return True
+
+
+def _for_unknown_regions(text: str, unknown: list[str]) -> Remedy:
+    """A few unknown regions are misspelt. Many are another country's, or of another level."""
+    if len(unknown) > _FEW_REGIONS:
+        return Remedy(["--skip-unknown-regions"], {"skip_unknown_regions": True})
+    return Remedy(["--alias", f"{text}=CODE"], {"skip": [text]} if len(unknown) > 1 else {"skip_unknown_regions": True})
+
+
+def _lacking(long: Long, name: str, word: str, tree: Hierarchy | None) -> Question:
+    flag = f"give one for the whole file with {_FLAGS[name]}, or " if name in _FLAGS else ""
+    cause = f"there is no column of {word}. Add it, {flag}name it with --column {word}=HEADER."
+    hint = long.hints.get(name) or (tree.root if name == "region" and tree and len(tree.order) == 1 else None)
+    if name in _FLAGS:
+        option = _FLAGS[name].removeprefix("--")
+        trial = hint or {"region": tree.root if tree else "", "sex": "male", "time": "2001"}[name]
+        remedy = Remedy([_FLAGS[name], hint or {"region": "CODE"}.get(name, option.upper())], {option: trial})
+    else:
+        fitting = [header for header, cells in long.further.items() if dimension_of(cells[0], (name,)) == name]
+        trial = {"aliases": {"columns": {fitting[0]: name}}} if fitting else {}
+        remedy = Remedy(["--column", f"{word}={fitting[0] if len(fitting) == 1 else 'HEADER'}"], trial)
+    return ask(long.name, long.header_row, cause, remedy)
 
 
 def code(
@@ -186,7 +235,7 @@ def code(
     dated: bool,
 ) -> Coded:
     """`wanted` gives each label's value if the file and the flags lack it, or None if it must be there."""
-    coded, skipped = Coded(long.name, Frame({"row": long.rows}), {}, long.how, []), set[str]()
+    coded, skipped = Coded(long.name, Frame({"row": long.rows}), {}, long.how, long.warnings), set[str]()
     flags = {"region": options.region, "sex": options.sex, "time": options.year}
     if "month" in wanted:
         _split_months(long)
@@ -196,15 +245,13 @@ def code(
         word, cells = name.replace("time", "date" if dated else "year"), long.labels.get(name)
         supplied = flags.get(name) or (form.region if name == "region" else None) or default
         if cells is None and supplied is None:
-            flag = f"give one for the whole file with {_FLAGS[name]}, or " if name in _FLAGS else ""
-            raise fault(
-                long.name,
-                long.header_row,
-                f"there is no column of {word}. Add it, {flag}name it with --column {word}=HEADER.",
-            )
+            raise _lacking(long, name, word, tree)
         cells = cells or Cells.constant(supplied or "", len(long.rows))
         used = {at: re.sub(rf"(?<=[0-9]){TYPED}$", "", t) if "." in t else t for at, t in cells.used().items()}
-        texts, places = list(used.values()), Places(tree) if tree and name == "region" else None
+        if options.heeds_file and name in ("time", "sex", "age", "month"):
+            used = {at: text if is_among(text, options.aliases.age) else unmarked(text) for at, text in used.items()}
+        texts = list(used.values())
+        places = Places(tree, first_rules=not options.heeds_file) if tree and name == "region" else None
         if places:
             places.learn(texts)
         read: Callable[[str], Any] = {
@@ -213,6 +260,7 @@ def code(
             "sex": sex_reader(texts if name == "sex" else [], options, form.m),
             "age": aliased(labels.read_age, options.aliases.age),
             "month": labels.read_month,
+            "cause": labels.read_cause,
             "triangle": labels.read_triangle,
             "cohort": lambda text: labels.read_year(text) if bare(text) and marker(text) != UNKNOWN else 0,
         }.get(name, str)

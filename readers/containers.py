@@ -6,8 +6,8 @@ import json
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -18,13 +18,31 @@ from pyarrow import parquet
 
 from ..schemas.errors import InputError, some
 from . import options as limits
+from .dbase import dbase_rows, is_dbase
+from .formats.cubes import is_pc_axis, json_stat_datasets, json_stat_sheet, pc_axis_sheet
+from .formats.ine import ine_sheet, is_ine_reply
 from .options import ReadOptions, fault, within
+from .questions import Question, Remedy
 from .sheets import Cells, Sheet, as_text, compute, sheet_of
 from .text import as_utf8, text_sheet
 from .words import header_of
 
 GZIP, PARQUET, ZIP, OLE = b"\x1f\x8b", b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _BLOCK = 1 << 22
+_AS_CSV, _UNPACK = "Save the table as CSV.", "Unpack it, and ingest the files in it."
+# Formats that are known by their first bytes, and the way out of each.
+_UNREAD = {
+    rb"\$FL[23]": ("an SPSS file", _AS_CSV),
+    rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\x00": ("a Stata file", _AS_CSV),
+    rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": ("a SAS file", _AS_CSV),
+    rb"(RD[XA][23]\n)?X\n\x00": ("one of R's data files", _AS_CSV),
+    rb"SQLite format 3": ("an SQLite database", _AS_CSV),
+    rb"ARROW1|FEA1": ("an Arrow or Feather file", "Save the table as Parquet."),
+    rb"7z\xbc\xaf|Rar!|BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar": ("an archive", _UNPACK),
+    rb"\s*%PDF": ("a PDF", "Ask its publisher for the table as CSV or xlsx."),
+    rb"\s*<[!?a-zA-Z].{0,2000}sdmx": ("SDMX-ML", "Download the same data as SDMX-CSV."),
+    rb"\s*<[!?a-zA-Z]": ("a web page or XML", "Save the table as CSV or xlsx."),
+}
 
 
 def read_bytes(path: Path) -> bytes:
@@ -63,7 +81,8 @@ def _check_workbook(name: str, data: bytes) -> None:
                 within(name, width, limits.MAX_COLUMNS, "columns")
                 within(name, width * max(rows, default=0), limits.MAX_DOCUMENT_CELLS, "cells")
             elif member == "content.xml":
-                _check_repeats(name, archive.read(member))
+                for table in re.split(rb"<table:table[ >]", archive.read(member)):
+                    _check_repeats(name, table)
 
 
 def _check_repeats(name: str, content: bytes) -> None:
@@ -94,16 +113,25 @@ def _workbook(name: str, data: bytes, options: ReadOptions) -> Sheet:
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError):
         raise InputError(f"{name}: the spreadsheet is damaged or has a password. Save it again.") from None
     filled = {title: sheet for title, sheet in sheets.items() if sheet.columns}
-    tables = [title for title, sheet in filled.items() if _has_table(sheet, options.aliases.columns)]
+    tables = [title for title, sheet in filled.items() if _table_header(sheet, options)]
     if len(tables) > 1:
-        raise InputError(f"{name}: the sheets {some(tables)} each hold a table. Name one at a time with --sheet NAME.")
-    return sheets[(tables or [*filled] or [*sheets])[0]] if sheets else sheet_of(name, [], "")
+        # What else one sheet lacks is worth asking only if the others are like it.
+        are_alike = len({_table_header(filled[title], options) for title in tables}) == 1
+        cause = f"{name}: the sheets {some(tables)} each hold a table. Name one at a time with --sheet NAME."
+        raise Question(cause, Remedy(["--sheet", "NAME"], {"sheet": tables[0]} if are_alike else {}))
+    if not sheets:
+        return sheet_of(name, [], "")
+    title = (tables or [*filled] or [*sheets])[0]
+    return replace(sheets[title], about=[f"Sheet: {title}"])
 
 
-def _has_table(sheet: Sheet, aliases: dict[str, str]) -> bool:
+def _table_header(sheet: Sheet, options: ReadOptions) -> tuple[str, ...]:
+    """Give the header of the sheet's table, if it has one."""
+    named = partial(header_of, aliases=options.aliases.columns, later_words=options.heeds_file)
     rows = [[cell for cell in row if cell] for row in sheet.head()]
-    headed = [at for at, row in enumerate(rows) if len(row) > 1 and any(header_of(cell, aliases) for cell in row)]
-    return bool(headed) and any(len(row) > 1 and row[-1][:1].isdigit() for row in rows[headed[0] + 1 :])
+    headed = [at for at, row in enumerate(rows) if len(row) > 1 and any(map(named, row))]
+    has_numbers = headed and any(len(row) > 1 and row[-1][:1].isdigit() for row in rows[headed[0] + 1 :])
+    return tuple(rows[headed[0]]) if has_numbers else ()
 
 
 def _parquet(name: str, data: bytes) -> Sheet:
@@ -127,33 +155,23 @@ def _parquet(name: str, data: bytes) -> Sheet:
     return Sheet(name, columns, np.arange(table.num_rows + 1), ["Parquet"])
 
 
-def _ine_rows(indicator: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """INE's service names its dimensions only by number. Their labels show which is which."""
-    for period, items in indicator["Dados"].items():
-        for item in items:
-            place = f"{item['geocod']}: {item['geodsg']}" if "geodsg" in item else item["geocod"]
-            dimensions = {key: value for key, value in item.items() if re.fullmatch(r"dim_\d+_t", key)}
-            yield {"time": period, "region": place, **dimensions, "value": item.get("valor")}
-
-
-def _json_rows(name: str, document: Any) -> tuple[list[Any], str]:
-    if isinstance(document, list) and len(document) == 1 and isinstance(document[0], dict) and "Dados" in document[0]:
-        document = document[0]
+def _json_rows(name: str, document: Any) -> list[Any]:
     if isinstance(document, dict):
-        if "Dados" in document:
-            return list(_ine_rows(document)), "INE's JSON"
+        if "features" in document or "dataSets" in document or "dataSets" in str(document.get("data", ""))[:200]:
+            what = "GeoJSON" if "features" in document else "SDMX-JSON"
+            raise InputError(f"{name}: it is {what}, which is not read as counts. Download them as CSV or JSON-stat.")
         lists = [value for value in document.values() if isinstance(value, list)]
         tables = [rows for rows in lists if rows and isinstance(rows[0], dict | list)]
         if len(tables) == 1:
-            return [document["columns"], *tables[0]] if "columns" in document else tables[0], "JSON"
+            return [document["columns"], *tables[0]] if "columns" in document else tables[0]
         if len(lists) == len(document):
-            return [list(document), *map(list, zip(*lists, strict=True))], "JSON"
+            return [list(document), *map(list, zip(*lists, strict=True))]
     if not isinstance(document, list):
         raise InputError(f"{name}: the JSON holds no table. Write a list of objects, one for each row.")
-    return document, "JSON"
+    return document
 
 
-def _json(name: str, data: bytes) -> Sheet:
+def _json(name: str, data: bytes, options: ReadOptions) -> Sheet:
     def once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(fields := dict(pairs)) < len(pairs):
             raise InputError(f"{name}: an object has the same key twice. Keep one.")
@@ -163,19 +181,31 @@ def _json(name: str, data: bytes) -> Sheet:
     try:
         lines = re.match(rb"\s*\{[^\n]*\}\s*\n\s*\{", data)
         text = b"[" + b",".join(line for line in data.splitlines() if line.strip()) + b"]" if lines else data
-        rows, how = _json_rows(name, json.loads(text, object_pairs_hook=once))
+        document = json.loads(text, object_pairs_hook=once)
+        lone = document[0] if isinstance(document, list) and len(document) == 1 else document
+        if is_ine_reply(lone):
+            return ine_sheet(name, lone, options)
+        if datasets := json_stat_datasets(lone):
+            return json_stat_sheet(name, datasets)
+        rows = _json_rows(name, document)
         if all(isinstance(row, dict) for row in rows):
             headers = list(dict.fromkeys(chain.from_iterable(rows)))
             within(name, len(headers), limits.MAX_COLUMNS, "columns")
             rows = [headers, *([row.get(header) for header in headers] for row in rows)]
         if not all(isinstance(row, list) for row in rows):
             raise TypeError
-        sheet = sheet_of(name, rows, how)
+        sheet = sheet_of(name, rows, "JSON")
     except json.JSONDecodeError as error:
         raise fault(name, error.lineno, f"it is not valid JSON: {error.msg}.") from None
     except (KeyError, TypeError, AttributeError, ValueError, RecursionError):
         raise InputError(f"{name}: the JSON's rows are not all alike. Write a list of objects, one a row.") from None
     return replace(sheet, rows=sheet.rows - 1)
+
+
+def _refuse_unread(name: str, data: bytes) -> None:
+    for start, (what, way_out) in _UNREAD.items():
+        if re.match(start, data, re.DOTALL):
+            raise InputError(f"{name}: it is {what}, which is not read. {way_out}")
 
 
 def open_sheet(name: str, data: bytes, options: ReadOptions) -> Sheet:
@@ -185,9 +215,17 @@ def open_sheet(name: str, data: bytes, options: ReadOptions) -> Sheet:
         return _workbook(name, data, options)
     if data.startswith(PARQUET):
         return _parquet(name, data)
-    data, encoding = as_utf8(name, data)
+    if is_dbase(data):
+        within(name, len(data), limits.MAX_DOCUMENT_BYTES, "bytes")
+        return sheet_of(name, dbase_rows(name, io.BytesIO(data)), "DBF")
+    _refuse_unread(name, data)
+    data, encoding, warnings = as_utf8(name, data, mend=options.heeds_file)
+    _refuse_unread(name, data)
     if re.match(rb"\s*(\{|\[\s*[\[{\]])", data):
-        return _json(name, data)
-    if re.match(rb"\s*(<[!?a-zA-Z]|%PDF)", data):
-        raise InputError(f"{name}: it is a web page, XML or PDF, not a table. Save the table as CSV or xlsx.")
-    return text_sheet(name, data, encoding, options.aliases.columns)
+        sheet = _json(name, data, options)
+    elif is_pc_axis(data):
+        within(name, len(data), limits.MAX_DOCUMENT_BYTES // 2, "bytes of PC-Axis")
+        sheet = pc_axis_sheet(name, data.decode())
+    else:
+        sheet = text_sheet(name, data, encoding, options.aliases.columns)
+    return replace(sheet, warnings=warnings)

@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from ..schemas.errors import InputError
-from .labels import Unreadable, read_age, read_date, read_month, read_year
+from .labels import Unreadable, chapter_of, is_all_causes, read_age, read_date, read_month, read_year
 from .options import ReadOptions, fault, shown
-from .words import HEADERS, SCALED, SEXES, TRIANGLES, bare, header_of, marker, plain
+from .words import HEADERS, SCALED, SEXES, TRIANGLES, bare, header_of, is_among, marker, plain, unmarked
 
 _RANK = {word: rank for rank, word in enumerate(HEADERS)}
 
@@ -20,10 +20,13 @@ class Shape:
     kind: str
     labels: tuple[str, ...]
     values: tuple[str, ...]
+    optional: tuple[str, ...] = ()
 
     @property
     def needs(self) -> str:
-        return f"{self.kind} needs the columns {', '.join(self.labels + self.values)}".replace("time", "year or date")
+        unneeded = (*self.optional, "cause" if self.kind != "causes" else "")
+        names = [name for name in self.labels + self.values if name not in unneeded]
+        return f"{self.kind} needs the columns {', '.join(names)}".replace("time", "year or date")
 
 
 @dataclass
@@ -37,10 +40,12 @@ class Header:
     values: dict[int, tuple[str, dict[str, str]]] = field(default_factory=dict)
     unknown: list[int] = field(default_factory=list)
     ignored: list[int] = field(default_factory=list)
+    skipped: list[int] = field(default_factory=list)
 
 
 def dimension_of(text: str, labels: tuple[str, ...]) -> str | None:
     """Tell which label a text could be. A total, or an unknown, could be any."""
+    text = unmarked(text)
     if marker(text):
         return "any"
     readers = {"time": read_year, "age": read_age, "month": read_month, "date": lambda text: read_date(text, "dmy")}
@@ -52,7 +57,8 @@ def dimension_of(text: str, labels: tuple[str, ...]) -> str | None:
         with suppress(Unreadable):
             if (name := name.replace("date", "time")) in labels and reader(text):
                 return name
-    return None
+    is_cause = chapter_of(text) or is_all_causes(text) or re.fullmatch(r"[A-Z][0-9]{2} ?- ?[A-Z][0-9]{2}", text)
+    return "cause" if "cause" in labels and is_cause else None
 
 
 class HeaderFinder:
@@ -60,10 +66,13 @@ class HeaderFinder:
         self, name: str, head: list[list[str]], numbers: list[int], shape: Shape, options: ReadOptions
     ) -> None:
         self.name, self.head, self.numbers, self.shape, self.aliases = name, head, numbers, shape, options.aliases
+        self.options = options
         self._aliased = {plain(label) for names in (self.aliases.age, self.aliases.sex) for label in names}
 
     def _named(self, text: str) -> str | None:
-        name = header_of(text, self.aliases.columns)
+        name = header_of(text, self.aliases.columns, later_words=self.options.heeds_file)
+        if name == "population" and "exposure" in self.shape.values:
+            return "exposure"
         if "women" in self.shape.values and bare(text) in ("mulheres", "mujeres"):
             return "women"
         return None if name == "women" and name not in self.shape.values else name
@@ -165,7 +174,9 @@ class HeaderFinder:
             if labels.keys() & header.labels.keys():  # such as a Total column beside a column of sexes
                 lone = list(labels) == ["sex"] and marker(labels["sex"]) and sum(map(bool, over.values())) == 1
                 labels, name = {}, "value" if lone and not name and self._no_value(header) else None
-            if name or labels:
+            if is_among(header.texts[at], self.options.skip):
+                header.skipped.append(at)
+            elif name or labels:
                 header.values[at] = (name or "value", labels)
             else:
                 header.unknown.append(at)

@@ -5,20 +5,33 @@ from collections.abc import Iterable
 from datetime import date
 
 from ..schemas import ages
+from ..schemas.causes import ALL_CAUSES, CHAPTERS
 from ..schemas.periods import FIRST_YEAR, LAST_YEAR
+from .questions import Remedy
 from .words import MONTHS, SEXES, TOTAL, TRIANGLES, UNKNOWN, bare, marker, plain
 
 Group = tuple[int, int]
 # Eurostat's open group, which begins after the last single age.
 AFTER_LAST: Group = (ages.OPEN, ages.OPEN)
 _N = r"([0-9]{1,3})"
-_FILLER = re.compile(r"\b(years?|yrs?|anos?|old|of age|aged?|de idade|de edad|idade|from|de|completos)\b")
+_FILLER = re.compile(
+    r"\b(years?|yrs?|anos?|ar|jahre?|ans?|anni|old|of age|aged?|de idade|de edad|idade|from|de|completos)\b"
+)
 _NUMERIC_DATE = re.compile(r"([0-9]{1,2})[/.-]([0-9]{1,2})[/.-]([0-9]{4})")
 _TIME_OF_DAY = re.compile(r"[t ][0-9]{1,2}:[0-9]{2}[0-9:.]*( ?[ap]m)? ?(z|utc|[+-][0-9:]{2,5})?$")
+SEX = Remedy(["--sex", "SEX"], {"sex": "male"})
+# Lexis shapes that span two ages or two years, by the Human Mortality Database's names.
+_PARALLELOGRAMS = {
+    "vv": "counts deaths by the age reached in the year, which spans two completed ages",
+    "rv": "counts deaths by the age reached in the year, which spans two completed ages",
+    "vh": "counts a cohort's deaths at one age, which span two calendar years",
+}
 
 
 class Unreadable(ValueError):
-    pass
+    def __init__(self, cause: str, remedy: Remedy | None = None) -> None:
+        super().__init__(cause)
+        self.remedy = remedy
 
 
 def _group(text: str) -> Group | None:
@@ -66,7 +79,7 @@ def read_sex(text: str, m: str | None) -> str:
     if found := SEXES.get(word) or marker(text) or (word == "m" and m):
         return "total" if found == TOTAL else found
     if word == "m":
-        raise Unreadable("is male in English and female in Portuguese. Say which with --sex male or --sex female.")
+        raise Unreadable("is male in English and female in Portuguese. Say which with --sex male or --sex female.", SEX)
     raise Unreadable("is not a sex. Write male, female or total, or give its meaning with --alias LABEL=male.")
 
 
@@ -81,8 +94,8 @@ def read_year(text: str) -> int | str:
 
 def read_month(text: str) -> int | str:
     word = bare(text)
-    if marker(text) == TOTAL:
-        return TOTAL
+    if found := marker(text):
+        return found
     match = re.fullmatch(r"m?([0-9]{1,2})(?: 00?)?", word)
     month = int(match[1]) if match and "-" not in text else MONTHS.get(word, 0)
     if 1 <= month <= 12:
@@ -95,7 +108,34 @@ def read_triangle(text: str) -> str:
         return found
     if bare(text) in ("", "rr", "na", "none", "null") or marker(text) == UNKNOWN:
         return ""
-    raise Unreadable("is not a Lexis triangle. Write lower or upper, or leave it empty.")
+    if shape := _PARALLELOGRAMS.get(bare(text)):
+        raise Unreadable(f"{shape}. Get deaths by completed age and year: the database's Deaths_lexis has them split.")
+    raise Unreadable("is not a Lexis triangle. Write lower or upper, or RR for both together.")
+
+
+def is_all_causes(text: str) -> bool:
+    every = (
+        r"(all causes|todas as causas|todas las causas|total de causas|samtliga dodsorsaker)( of death| de mu?[oe]rte)?"
+    )
+    return marker(text) == TOTAL or bool(re.search(rf"\b{every}$|^a r v y$|^a00 [yz][89][0-9]$", bare(text)))
+
+
+def chapter_of(text: str) -> str | None:
+    """Give the codes of a chapter of ICD-10 that is named by its number, as `Cap IX` or `IX. Circulatory`."""
+    match = re.match(r"(?:cap(?:itulo)?\.?|chapter) ([ivx]+)\b|([ivx]+)\. ", plain(text))
+    return CHAPTERS.get((match[1] or match[2]).upper()) if match else None
+
+
+def read_cause(text: str) -> str:
+    if is_all_causes(text):
+        return ALL_CAUSES
+    if re.fullmatch(r"[A-Za-z][0-9]{2}(\.?[0-9Xx])?(-[A-Za-z][0-9]{2})?", code := re.sub(r" ?[-–] ?", "-", text)):
+        return code.upper().replace(".", "")
+    if not text.isprintable() or len(text) > 200:
+        raise Unreadable(
+            "is not the name of a cause. Write a code of ICD-10, a range such as I00-I99, or a short name."
+        )
+    return chapter_of(text) or text
 
 
 def date_order_of(text: str) -> str | None:
@@ -112,7 +152,10 @@ def read_date(text: str, order: str | None) -> date:
     elif match := _NUMERIC_DATE.fullmatch(word):
         day, month, year = map(int, match.groups())
         if not order and day != month and max(day, month) <= 12:
-            raise Unreadable("can be read day first or month first. Say which with --date-order dmy or mdy.")
+            raise Unreadable(
+                "can be read day first or month first. Say which with --date-order dmy or mdy.",
+                Remedy(["--date-order", "ORDER"], {"date_order": "dmy"}),
+            )
         day, month = (month, day) if order == "mdy" else (day, month)
     elif len(named) == 3 and len(months := [MONTHS[token] for token in named if token in MONTHS]) == 1:
         numbers = sorted(int(token) for token in named if token.isdigit() and len(token) < 5)

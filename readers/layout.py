@@ -1,39 +1,27 @@
 """From a sheet as a person laid it out to one number a row, with all its labels."""
 
 import re
-from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
 from ..methods.arrays import Array
-from ..schemas.errors import InputError, some
+from ..schemas.errors import some
 from .headers import Header, HeaderFinder, Shape, dimension_of
+from .headings import NUMBER, by_sex, footnotes, lines_of
+from .long import Long
 from .options import MAX_ROWS, ReadOptions, fault, shown, within
-from .sheets import Cells, Sheet
+from .questions import Remedy, ask, remedy_for
+from .sheets import HEAD_ROWS, Cells, Sheet
 from .words import SCALED, TOTAL, header_of, marker, plain
 
 _NOTE = r"(?i)^(#|(sources?|notes?|fontes?|fuentes?|notas?)\s*:)"
-_NUMBER = r"^[-+(]?[.,]?[0-9]"
+# Such a cell begins as a comment does, and its row is no comment.
+_SPREADSHEET_ERROR = r"^#(N/[AD]|[A-Z/0]+[!?])$"
 # A column has its labels written once over each block if at least this share of its cells is empty.
 _BLOCK_SHARE = 0.3
 # Labels that may be empty, and so are never carried down.
 _OPTIONAL = ("triangle", "cohort", "method", "parent", "level", "name")
-
-
-@dataclass
-class Long:
-    """The cells of each label and value, a row for each number. `how` gathers what the user is told."""
-
-    name: str
-    rows: Array
-    labels: dict[str, Cells]
-    values: dict[str, Cells]
-    header_row: int
-    how: list[str] = field(default_factory=list)
-
-    def fault(self, at: int | np.integer, cause: str) -> InputError:
-        return fault(self.name, self.rows[at], cause)
 
 
 def _name_stubs(header: Header, body: Sheet, shape: Shape) -> None:
@@ -52,7 +40,7 @@ def _is_data(body: Sheet, header: Header, shape: Shape) -> tuple[Array, Array]:
     """Mark the rows to keep, and those that only head a block. The rest are blank, notes, or the header again."""
     filled = np.array([~column.blank for column in body.columns])
     keep, count = filled.any(0), filled.sum(0, dtype=np.int16)
-    numeric = np.any([body.columns[at].matching(_NUMBER) for at in header.values] or [count > 1], axis=0)
+    numeric = np.any([body.columns[at].matching(NUMBER) for at in header.values] or [count > 1], axis=0)
     keep &= ~body.columns[int(filled.any(1).argmax())].matching(_NOTE)
     again = [body.columns[at].where(header.texts[at].__eq__) for at in header.labels.values() if header.texts[at]]
     keep &= ~np.all(again, axis=0) if again else True
@@ -102,22 +90,22 @@ def _check_unread(body: Sheet, header: Header, row: int) -> None:
     used = [*header.values, *header.labels.values()]
     for at in header.unknown:
         column, text = body.columns[at], header.texts[at]
-        if not text and at > min(used) and len(extra := np.flatnonzero(~column.blank)):
+        if not text and at > min(used, default=0) and len(extra := np.flatnonzero(~column.blank)):
             cause = "it has a cell that no header stands over. If a number has a comma in it, put it in quotes."
             raise fault(body.name, body.rows[extra[0]], cause)
-        if text and across and column.matching(_NUMBER).any():
-            cause = "If it is an age group, write it as 5-9, or use --alias LABEL=5-9; else use --column ignore=HEADER."
-            raise fault(
-                body.name, row, f"the column {shown(text)} holds numbers, and its header is not understood. {cause}"
-            )
+        is_dimension = body.is_cube and at < min(header.values, default=0)
+        if text and across and not is_dimension and column.matching(NUMBER).any():
+            cause = "If it is an age group, write it as 5-9, or use --alias LABEL=5-9; else use --skip LABEL."
+            cause = f"the column {shown(text)} holds numbers, and its header is not understood. {cause}"
+            raise ask(body.name, row, cause, remedy_for(text, "age"))
 
 
-def _from_titles(titles: list[list[str]], wanted: set[str]) -> dict[str, str]:
+def _by_first_rules(titles: list[list[str]], wanted: set[str]) -> dict[str, str]:
     """Read lines such as `Período: 2019` above the header."""
     found = {}
     for row in titles:
         key, _, value = re.sub(r":+", ":", ":".join(cell for cell in row if cell)).partition(":")
-        if (name := header_of(key, {})) in wanted and name and value.strip():
+        if (name := header_of(key, {}, later_words=False)) in wanted and name and value.strip():
             found[name] = value.strip()
     return found
 
@@ -151,38 +139,76 @@ def _melt(
     return np.tile(body.rows, len(groups)), melted, values
 
 
-def lay_out(sheet: Sheet, shape: Shape, options: ReadOptions) -> Long:
-    head, how = sheet.head(), list(sheet.how)
-    header = HeaderFinder(sheet.name, head, sheet.rows[: len(head)].tolist(), shape, options).find()
-    row, body = int(sheet.rows[header.last]), sheet.take(slice(header.last + 1, None))
-    _name_stubs(header, body, shape)
+def _check_values(sheet: Sheet, header: Header, shape: Shape) -> None:
     if lacking := [name for name in shape.values if name not in {name for name, _ in header.values.values()}]:
         # A row that is not surely a header could be a person's, so it is not quoted.
         sure = len(header.labels) > 1
         found = some((shown(text) for text in header.texts if text), 12) if sure else "its headers"
         cause = f"there is no column of {some(lacking)} among {found}. Name it with --column {lacking[0]}=HEADER."
-        raise fault(sheet.name, row, cause)
-    if any(SCALED.search(plain(cell)) for title in head[: header.first] for cell in title) and shape.values:
-        raise fault(
-            sheet.name, 1, "its title speaks of thousands or shares. Convert it to plain units, and say so there."
+        unknown = [header.texts[at] for at in header.unknown if header.texts[at]] if sure else []
+        flags = ["--column", f"{lacking[0]}={unknown[0] if len(unknown) == 1 else 'HEADER'}"]
+        trial = {"aliases": {"columns": {unknown[-1]: lacking[0]}}} if unknown else {}
+        raise ask(sheet.name, sheet.rows[header.last], cause, Remedy(flags, trial))
+
+
+def _take_note(long: Long, sheet: Sheet, header: Header, *, titles: list[list[str]], notes: Sheet) -> None:
+    """Gather what the file says of itself: outside its cells, above its header, in it, and below its rows."""
+    above, below = lines_of(titles), lines_of(notes.take(slice(-HEAD_ROWS, None)).head())
+    plain_values = [header.texts[at] for at, (_, over) in header.values.items() if not over]
+    long.said.add([*sheet.about, *above])
+    long.said.add(below, are_below=True)
+    long.said.titles += plain_values
+    long.said.notes += [header.texts[at] for at in header.labels.values()]
+    long.names_its_values = any(header_of(text, {}) not in (None, "value") for text in plain_values) and all(
+        header_of(header.texts[at], {}) in (name, "population" if name == "exposure" else name)
+        for at, (name, _) in header.values.items()
+    )
+    described = [line for line in sheet.about if not line.startswith("Sheet:")]
+    if long.values and (scaled := [line for line in above + described if SCALED.search(plain(line))]):
+        long.doubts.append(
+            f"its title speaks of thousands or shares: {shown(scaled[0], 110)}. Convert it to plain units."
         )
+
+
+def lay_out(sheet: Sheet, shape: Shape, options: ReadOptions) -> Long:
+    head, how = sheet.head(), list(sheet.how)
+    head = head[:1] if sheet.is_cube and options.heeds_file else head
+    header = HeaderFinder(sheet.name, head, sheet.rows[: len(head)].tolist(), shape, options).find()
+    row, body, titles = int(sheet.rows[header.last]), sheet.take(slice(header.last + 1, None)), head[: header.first]
+    _name_stubs(header, body, shape)
+    _check_values(sheet, header, shape)
+    sexes = None
+    if options.heeds_file and header.values and (stacked := by_sex(body, header, titles, head[header.first])):
+        body, sexes, titles = stacked
+        how.append("each block's sex from its heading")
     keep, heading = _is_data(body, header, shape) if len(body.rows) else (np.zeros(0, bool),) * 2
+    if options.heeds_file and header.values and keep.any():
+        keep &= ~footnotes(body, header)
+        keep |= np.any([column.matching(_SPREADSHEET_ERROR) for column in body.columns[:2]], axis=0)
     if not (keep & ~heading).any():
         raise fault(sheet.name, row, "there are no rows under the header.")
     left_out = ~keep & np.any([~column.blank for column in body.columns], axis=0)
     how.append(f"header in row {row}" + (f"; notes in row {some(body.rows[left_out], 4)}" if left_out.any() else ""))
+    notes = body.take(np.flatnonzero(left_out))
     body, heading = (body, heading) if keep.all() else (body.take(keep), heading[keep])
-    labels = _carry_down(body, header, how)
+    labels = _carry_down(body, header, how) | ({"sex": sexes.take(keep)} if sexes else {})
     if heading.any():
         body, labels = body.take(~heading), {name: cells.take(~heading) for name, cells in labels.items()}
     _check_unread(body, header, row)
-    if unused := [shown(header.texts[at]) for at in sorted(header.unknown + header.ignored) if header.texts[at]]:
-        how.append(f"columns not used: {some(unused)}")
-    rows, labels, values = _melt(body, header, labels, row)
-    if across := sorted(labels.keys() - header.labels.keys()):
+    unused = {header.texts[at]: body.columns[at] for at in sorted(header.unknown + header.ignored) if header.texts[at]}
+    if unused:
+        how.append(f"columns not used: {some(map(shown, unused))}")
+    rows, melted, values = _melt(body, header, labels, row)
+    if across := sorted(melted.keys() - labels.keys()):
         how.append(f"{' and '.join(across).replace('time', 'year')} across the top")
-    given = {name for name, flag in (("region", options.region), ("sex", options.sex), ("time", options.year)) if flag}
-    for name, text in _from_titles(head[: header.first], {"region", "sex", "time"} - labels.keys() - given).items():
-        labels[name] = Cells.constant(text, len(rows))
-        how.append(f"{name.replace('time', 'year')} {shown(text)} from the title")
-    return Long(sheet.name, rows, labels, values, row, how)
+    long = Long(sheet.name, rows, melted, values, row, how, list(sheet.warnings), is_cube=sheet.is_cube)
+    long.headers = {name: header.texts[at] for name, at in header.labels.items() if header.texts[at]}
+    if options.heeds_file and values:
+        repeats = len(rows) // len(body.rows)
+        long.further = {name: Cells(np.tile(cells.codes, repeats), cells.texts) for name, cells in unused.items()}
+        _take_note(long, sheet, header, titles=titles, notes=notes)
+    else:
+        given = {"region": options.region, "sex": options.sex, "time": options.year}
+        for name, text in _by_first_rules(titles, {name for name in given if not given[name]} - melted.keys()).items():
+            long.supply(name, text)
+    return long

@@ -6,10 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from ..methods.arrays import Array
-from .formats import Format
-from .layout import Long
+from .formats.format import Format
+from .long import Long
 from .options import shown
+from .questions import Remedy, ask
 from .sheets import TYPED, Cells, compute
+from .words import FOOTNOTE_MARK
 
 _MISSING = r"(?i)^(|:.*|x|-+|\.+|…|–|—|n/?a|n\.?[ad]\.?|nan|null|none|#n/a|\?)$"
 _SPACED = r"^[1-9][0-9]{0,2}([ '’\x{a0}\x{202f}\x{2009}][0-9]{3})+([.,][0-9]+)?$"
@@ -26,6 +28,7 @@ def _matching(texts: pa.Array, pattern: str) -> Array:
 
 
 def _tidy(texts: pa.Array, form: Format) -> pa.Array:
+    texts = compute.replace_substring_regex(texts, f"([0-9]){FOOTNOTE_MARK}", r"\1")
     if form.bulk:
         texts = compute.replace_substring_regex(texts, r"([0-9]) ?[a-z]{1,4}$", r"\1")
     if form.dash_is_zero:
@@ -65,7 +68,8 @@ def read_numbers(long: Long, form: Format, decimal: str | None, *, counts: bool)
     if not decimal and (found := first(marked)):
         if counts:
             cause = "can have a decimal mark or a thousands mark, and no other number shows which."
-            raise long.fault(found[0], f"{found[1]} {cause} Name the decimal mark with --decimal point or comma.")
+            cause = f"{found[1]} {cause} Name the decimal mark with --decimal point or comma."
+            raise ask(long.name, long.rows[found[0]], cause, Remedy(["--decimal", "MARK"], {"decimal": "point"}))
         decimal = "comma" if "," in found[1] else "point"  # a factor or a probability is never in the thousands
     if decimal == "comma":
         long.how.append("decimal commas")

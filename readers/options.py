@@ -36,6 +36,13 @@ class ReadOptions(Section):
     cells: bool = False
     whole_blocks: bool = False
     aliases: Aliases = Aliases()
+    # One value of each further dimension, by its header; and the labels of rows or columns that are left out.
+    keep: dict[str, str] = Field(default_factory=dict)
+    skip: list[str] = Field(default_factory=list)
+    # Why the file is to be stored although it seems to be something else.
+    override: str = ""
+    # The first rules took no note of what a file says of itself. Files that were stored by them are reread by them.
+    rules: Literal[1, 2] = 2
     # Set by every ingest. The first version left deaths of unknown sex or residence out, and its files are reread so.
     keeps_unplaced: bool = False
 
@@ -46,6 +53,17 @@ class ReadOptions(Section):
         except ValidationError as error:
             first = error.errors()[0]
             raise InputError(f"{source}: {first['loc'][0]}: {first['msg']}.") from None
+
+    @classmethod
+    def of_vintage(cls, stored: dict[str, Any]) -> Self:
+        return cls.model_validate({"rules": 1} | stored)
+
+    def for_vintage(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_defaults=True) | {"rules": self.rules}
+
+    @property
+    def heeds_file(self) -> bool:
+        return self.rules > 1
 
     def with_aliases(self, permanent: Aliases) -> Self:
         """Add the plan's aliases. Those given for this file prevail."""
@@ -62,9 +80,9 @@ def within(name: str, size: int, limit: int, what: str) -> None:
         raise InputError(f"{name}: it is over the limit of {limit:,} {what}. Split it, for instance by year.")
 
 
-def shown(text: str) -> str:
+def shown(text: str, most: int = 60) -> str:
     """Quote a cell in a message: short, and with nothing that a terminal would obey."""
-    return '"' + "".join(c if c.isprintable() else " " for c in text[:60]) + ('..."' if len(text) > 60 else '"')
+    return '"' + "".join(c if c.isprintable() else " " for c in text[:most]) + ('..."' if len(text) > most else '"')
 
 
 def plain_name(path: Path) -> str:

@@ -5,7 +5,7 @@ import re
 from ..schemas.errors import suggestion
 from ..schemas.rows import Frame
 from .headers import Shape
-from .layout import Long
+from .long import Long
 from .options import fault, shown
 from .words import plain
 

@@ -1,6 +1,6 @@
 """A file's cells, as text, whatever held them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from decimal import Decimal
@@ -13,6 +13,7 @@ import pyarrow.compute
 
 from ..methods.arrays import Array
 from .options import MAX_CELLS, MAX_COLUMNS, within
+from .words import plain
 
 # How far down a header is looked for.
 HEAD_ROWS = 60
@@ -53,6 +54,17 @@ class Cells:
     def strings(self) -> list[str]:
         return self.texts.take(self.codes).to_pylist()
 
+    def retext(self, change: Callable[[str], str]) -> "Cells":
+        return Cells.listed(self.codes, [change(text) for text in self.texts.to_pylist()])
+
+    def headed(self, header: str) -> "Cells":
+        """Give the column with another text in its first cell."""
+        texts = pa.concat_arrays([self.texts, pa.array([header], self.texts.type)])
+        return Cells(np.append(len(self.texts), self.codes[1:]), texts)
+
+    def distinct(self) -> list[str]:
+        return list(dict.fromkeys(self.used().values()))
+
     def take(self, rows: Any) -> "Cells":
         return Cells(self.codes[rows], self.texts)
 
@@ -81,12 +93,19 @@ class Cells:
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows` are the row numbers that a user sees, and `how` says how the file was read."""
+    """`rows` are the row numbers that a user sees, and `how` says how the file was read.
+
+    `about` is what the file says of itself outside its cells, line by line.
+    """
 
     name: str
     columns: list[Cells]
     rows: Array
     how: list[str] = field(default_factory=list)
+    about: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    # Its format says that each column is a dimension, but for the value and its flag.
+    is_cube: bool = False
 
     @classmethod
     def of(cls, name: str, columns: list[Any], how: str) -> "Sheet":
@@ -97,6 +116,10 @@ class Sheet:
     def head(self) -> list[list[str]]:
         columns = [column.take(slice(HEAD_ROWS)).strings() for column in self.columns]
         return [list(row) for row in zip(*columns, strict=True)]
+
+    def named(self) -> dict[str, Cells]:
+        """Give the columns by their first cells."""
+        return {plain(column[0]): column for column in self.columns}
 
     def take(self, rows: Any) -> "Sheet":
         return replace(self, columns=[column.take(rows) for column in self.columns], rows=self.rows[rows])

@@ -13,13 +13,15 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from ..schemas.errors import InputError
+from ..schemas.errors import InputError, some
 from .options import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, fault, within
 from .sheets import ENCODED, HEAD_ROWS, Sheet, columns_of, stacked
 from .words import header_of
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "  ": "aligned columns", " ": "spaces"}
 SAMPLE_BYTES = 500_000
+# What a byte that is not text is read as.
+STRAY = "\ufffd"
 # In a larger file, all but this much at each end goes through Arrow's parser.
 _EDGE_BYTES = 100_000
 _MARKS = (
@@ -46,15 +48,28 @@ def encoding_of(data: bytes, *, whole: bool = True) -> str:
     return "UTF-8"
 
 
-def as_utf8(name: str, data: bytes) -> tuple[bytes, str]:
+def _stray_bytes(data: bytes) -> list[int]:
+    """Give the rows of the bytes that are not UTF-8, in a file whose other accents are."""
+    text = data.decode(errors="replace")
+    sound = len(text) - len(text.encode("ascii", "ignore")) - text.count(STRAY)
+    if sound < text.count(STRAY):
+        return []
+    return [number for number, line in enumerate(io.StringIO(text, newline=None), 1) if STRAY in line]
+
+
+def as_utf8(name: str, data: bytes, *, mend: bool) -> tuple[bytes, str, list[str]]:
+    """Give the bytes, the encoding that they were in, and warnings. With `mend`, a stray byte spoils only its cell."""
     encoding = encoding_of(data)
+    if mend and encoding in ("Windows-1252", "utf-8-sig") and b"\0" not in data and (rows := _stray_bytes(data)):
+        warning = f"The file is UTF-8, but for a stray byte in row {some(rows)}. No label or number is read from it."
+        return data.decode("utf-8-sig", "replace").encode(), "UTF-8", [warning]
     try:
         data = data if encoding == "UTF-8" else data.decode(encoding).encode()
     except UnicodeError:
         data = b"\0"
     if b"\0" in data:
         raise InputError(f"{name}: it is not text in UTF-8, UTF-16 or Windows-1252, nor a kind of table that is read.")
-    return data, encoding.replace("utf-8-sig", "UTF-8")
+    return data, encoding.replace("utf-8-sig", "UTF-8"), []
 
 
 def split_lines(name: str, lines: Iterable[str], separator: str, *, strict: bool = True) -> Iterator[list[str]]:
@@ -82,8 +97,10 @@ def _row_inside(separator: str) -> str:
 def separator_of(sample: str, aliases: dict[str, str]) -> str:
     """Choose the separator that shows the most known headers, and then the most even rows."""
     lines = list(islice(io.StringIO(sample, newline=None), 3 * HEAD_ROWS))
-    if lines and re.match(r"[^\t]*\\time\w*\s*\t", lines[0], re.IGNORECASE):
+    if any(re.match(r"[^\t]*\\time\w*\s*\t", line, re.IGNORECASE) for line in lines[:HEAD_ROWS]):
         return "\t"  # Eurostat's first column has commas of its own
+    if sidra := re.search(r"^\W?Vari.vel\s-\s.*\n(.*\n.*)", "".join(lines[:HEAD_ROWS]), re.MULTILINE):
+        return max(";\t,", key=sidra[1].count)  # its header may have no word that is known
 
     def score(separator: str) -> tuple[bool, int, int]:
         rows = [row for row in split_lines("", lines, separator, strict=False) if len(row) > 1]

@@ -6,6 +6,8 @@ from ..methods.arrays import Array
 from ..schemas.regions import UNKNOWN_PART, Hierarchy, whole_of
 from .coding import IS_SKIPPED, IS_TOTAL, Coded
 
+_MANY = 8
+
 
 def _sums_of_sexes(coded: Coded) -> Array:
     """Mark the rows for both sexes where the file also has each sex."""
@@ -29,8 +31,15 @@ def _outermost(coded: Coded, tree: Hierarchy) -> Array:
     return np.array([*(not inside(code) for code in coded.meanings["region"]), True, True, True])[coded.frame["region"]]
 
 
+def _unit(parts: Array) -> float:
+    """Give what the numbers are rounded to. Many whole numbers that are all multiples of 5 are so by no accident."""
+    coarse = (1000, 100, 10, 5) if len(np.unique(parts)) >= _MANY else ()
+    units = (*coarse, *(10.0**-places for places in range(7)))
+    return next((unit for unit in units if np.allclose((parts / unit).round() * unit, parts, 0, 1e-9)), 1e-6)
+
+
 def drop_totals(coded: Coded, values: list[str], tree: Hierarchy | None, *, rounded: bool) -> None:
-    """Check `values`. Counts that are `rounded`, or fractional, may miss their total by their rounding."""
+    """Check `values`. Counts that are `rounded`, or are seen to be, may miss their total by their rounding."""
     frame, names = coded.frame, [name for name in coded.meanings if name != "method"]
     marks = {name: (frame[name] == IS_TOTAL).to_numpy() for name in names}
     if tree and values:
@@ -48,22 +57,16 @@ def drop_totals(coded: Coded, values: list[str], tree: Hierarchy | None, *, roun
         both = totals.merge(sums, how="left", on=[*keys, "all"], suffixes=("", "_sum"))
         for value in values:
             given, found, count = (both[name].to_numpy() for name in (value, f"{value}_sum", "parts"))
-            unit = next(
-                (
-                    10.0**-places
-                    for places in range(7)
-                    if np.allclose(parts[value].round(places), parts[value], 0, 1e-9)
-                ),
-                1e-6,
-            )
-            slack = (np.nan_to_num(count) + 1) * unit / 2 if rounded or unit < 1 else 1e-6
+            unit = _unit(parts[value].to_numpy())
+            rounding = (np.nan_to_num(count) + 1) * unit / 2
+            slack = rounding if rounded or unit != 1 else 1e-6
             if (off := np.abs(given - np.nan_to_num(found)) > slack).any():
                 first = int(off.argmax())
                 at, what = both["at"].to_numpy()[first], " and ".join(over).replace("time", "year")
                 cause = f"is {given[first]:,.10g}, but its parts sum to {np.nan_to_num(found[first]):,.10g}"
-                raise coded.fault(
-                    at,
-                    f"the total over {what} for {coded.place(at)} {cause}. Mend the parts, or remove the total.",
-                )
+                advice = "Mend the parts, or remove the total."
+                if (np.abs(given - np.nan_to_num(found)) <= rounding).all():
+                    advice += " If each number was rounded by itself, say so with --override REASON."
+                raise coded.fault(at, f"the total over {what} for {coded.place(at)} {cause}. {advice}")
     coded.frame = frame[~is_total]
     coded.how.append(f"{is_total.sum():,} totals {'agree with their parts, and ' if values else ''}are left out")

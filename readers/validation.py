@@ -12,11 +12,28 @@ from ..schemas.errors import InputError, some
 from ..schemas.kinds import Kind
 from ..schemas.rows import Frame
 from .coding import IS_SKIPPED, IS_TOTAL, IS_UNKNOWN, Coded
+from .questions import Remedy, ask
 from .words import TOTAL
 
 _BLOCK = ["region", "time", "sex"]
 # Beyond this, a population's last age is taken as open: too few are older to move a figure.
 _OLDEST = 100
+
+
+def drop_unreported(coded: Coded) -> None:
+    """A year's last months may be missing, since they are still to come. So may its deaths of unknown month."""
+    frame = coded.frame
+    month, missing = coded.column("month"), frame["deaths"].isna().to_numpy()
+    last = (
+        Frame({"month": np.where(missing, 0, month)}, frame.index)
+        .groupby([frame[key] for key in _BLOCK])
+        .transform("max")
+    )
+    later = missing & (month > last["month"].to_numpy()) & (last["month"].to_numpy() > 0)
+    if later.any():
+        years = some(dict.fromkeys(coded.column("time")[later].tolist()))
+        coded.warnings.append(f"The last months of {years} are missing, and are taken as not yet reported.")
+    coded.frame = frame[~later & ~(missing & (frame["month"] == IS_UNKNOWN).to_numpy())]
 
 
 def drop_missing(coded: Coded, values: list[str], *, whole_years: bool) -> None:
@@ -42,7 +59,8 @@ def drop_missing(coded: Coded, values: list[str], *, whole_years: bool) -> None:
 
 
 def drop_unplaced(coded: Coded, value: str) -> None:
-    for label, word in (("region", "residence"), ("sex", "sex")):
+    words = {"region": "residence", "sex": "sex", "month": "month"}
+    for label, word in ((label, word) for label, word in words.items() if label in coded.frame):
         if (count := coded.frame.loc[coded.frame[label] == IS_UNKNOWN, value].sum()) > 0:
             coded.warnings.append(f"{count:,.10g} {value} of unknown {word} are left out.")
         if (unplaced := coded.frame[label] < 0).any():
@@ -78,14 +96,13 @@ def _sort(coded: Coded) -> Array:
 
 def _check_once(coded: Coded, same: Array) -> None:
     frame, rows = coded.frame, coded.frame["row"].to_numpy()
-    equal = {name: _repeats(frame, name) for name in ("age", "month", "triangle") if name in frame}
+    equal = {name: _repeats(frame, name) for name in ("month", "cause", "age", "triangle") if name in frame}
     if (twice := np.all([same, *equal.values()], axis=0)).any():
         at = int(twice.argmax())
-        where = "".join(f", {name} {coded.said(name, at)}" for name in equal if coded.said(name, at))
-        raise coded.fault(
-            at, f"{coded.place(at)}{where} is a duplicate of row {rows[at - 1]}. Keep one, or add them up."
-        )
+        where = "".join(f", {name} {coded.said(name, at)}" for name in equal if coded.said(name, at) not in ("", "0+"))
+        raise coded.fault(at, f"{coded.place(at)}{where} is a duplicate of row {rows[at - 1]}. Keep one.")
     if "age" in frame:
+        same = np.all([same, *(equal[name] for name in ("month", "cause") if name in equal)], axis=0)
         age, end = coded.column("age", 0), coded.column("age", 1)
         split = (
             coded.column("triangle") != "" if any(coded.meanings.get("triangle", [])) else np.zeros(len(frame), bool)
@@ -103,7 +120,8 @@ def _check_not_starts(coded: Coded) -> None:
     groups = [group for group in coded.meanings["age"] if group[0] > 1 and group[1] != OPEN]
     if len(groups) >= 6 and all(age % 5 == 0 and end == age + 1 for age, end in groups):
         cause = "the ages run 5, 10, 15, ... If each begins a group, say so with --age-starts, or write them as 5-9."
-        raise coded.fault(int((coded.column("age", 0) == groups[0][0]).argmax()), cause)
+        row = coded.frame["row"].iloc[int((coded.column("age", 0) == groups[0][0]).argmax())]
+        raise ask(coded.name, row, cause, Remedy(["--age-starts"], {"age_starts": True}))
 
 
 def _check_all_ages(coded: Coded, same: Array) -> None:
@@ -142,6 +160,11 @@ def validate(coded: Coded, kind: Kind) -> Frame:
     if "age" in kind.labels and not kind.mothers_ages:
         _check_not_starts(coded)
     _check_once(coded, same)
+    if "month" in kind.labels and (0, OPEN) in coded.meanings["age"]:
+        whole = (coded.column("age", 0) == 0) & (coded.column("age", 1) == OPEN)
+        if not whole.all():
+            cause = "this month has no age groups, and others have. Give them for all, or in two files."
+            raise coded.fault(whole.argmax(), cause)
     if kind.all_ages:
         _check_all_ages(coded, same)
 

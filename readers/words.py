@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 TOTAL, UNKNOWN = "\0total", "\0unknown"
@@ -60,9 +61,23 @@ HEADERS = _words(
     ignore="unit, unit of measure, unidade, flag, flags, flag and footnotes, obs flag, conf status, note, notes, "
     "nota, notas, source, fonte, freq, dataflow, last update, comment, comments",
 )
+# These were not known to the first rules of reading.
+LATER_HEADERS = _words(
+    region="municipios, municipio de residencia, codmunres, provincias, comunidades y ciudades autonomas, kommun, "
+    "grande regiao, local de residencia da mae, area code, location code, iso3",
+    time="tid, ar, jahr, annee, anno, vuosi, jaar, ano de ocorrencia, ano do nascimento",
+    month="mes de ocorrencia, meses, month of death",
+    sex="kon, kjonn, geschlecht, sexe, sesso, sukupuoli, geslacht",
+    age="alder, alter, eta, ika, leeftijd, faixa etaria det, faixa etaria detalhada, faixa etaria ops, grupos etarios, "
+    "age groups, age at death, idade do falecido, idade do falecido a",
+    cause="cause, causes, cause of death, underlying cause, causa, causas, causa de morte, causa basica, causabas, "
+    "causa de muerte, icd, icd10, icd 10, cid, cid10, cid 10, cie 10, capitulo cid 10, dodsorsak, todesursache",
+)
 SEXES = _words(
-    male="male, males, man, men, boys, h, homem, homens, masc, masculino, hombre, hombres, varones, v",
-    female="female, females, woman, women, girls, f, fem, mulher, mulheres, feminino, femenino, mujer, mujeres",
+    male="male, males, man, men, boys, h, homem, homens, masc, masculino, hombre, hombres, varones, v, "
+    "menn, miehet, mannlich, manner, hommes, maschi, mannen",
+    female="female, females, woman, women, girls, f, fem, mulher, mulheres, feminino, femenino, mujer, mujeres, "
+    "kvinnor, kvinner, kvinder, naiset, weiblich, frauen, femmes, femmine, vrouwen",
     total="t, hm, h m, mf, m f, both, both sexes, ambos, ambos os sexos, ambos sexos, ambos los sexos, persons",
 )
 TRIANGLES = _words(lower="lower, tl, l, inferior", upper="upper, tu, u, superior")
@@ -89,6 +104,9 @@ MONTHS = {word: number for number, words in enumerate(_MONTHS, 1) for word in wo
 # A header that says that its numbers are not plain counts.
 SCALED = re.compile(r"thousand|million|milhar|milhoes|\bmil\b|miles\b|\b1[ .,]?000|'000|\b000s|%|percent|‰")
 
+FOOTNOTE_MARK = r" ?(\([0-9]{1,2}\)|\[([Nn]otes? )?[0-9]{1,2}\]|[¹²³⁴⁵⁶⁷⁸⁹⁰]+)$"
+_FOOTNOTE = re.compile(rf"(?<=\S){FOOTNOTE_MARK}")
+
 
 def marker(text: str) -> str | None:
     """Tell whether a label means a total, or that the value is not known."""
@@ -96,9 +114,24 @@ def marker(text: str) -> str | None:
     return TOTAL if re.fullmatch(_TOTALS, word) else UNKNOWN if re.fullmatch(_UNKNOWNS, word) else None
 
 
-def header_of(text: str, aliases: dict[str, str]) -> str | None:
+def unmarked(text: str) -> str:
+    """Drop a footnote's mark from the end of a label or a number."""
+    return _FOOTNOTE.sub("", text)
+
+
+def is_among(text: str, labels: Iterable[str]) -> bool:
+    return plain(text) in map(plain, labels)
+
+
+def header_of(text: str, aliases: dict[str, str], *, later_words: bool = True) -> str | None:
     """Give the column that a header names."""
     for header, column in aliases.items():
         if plain(header) == plain(text):
             return HEADERS.get(bare(column), column)
-    return HEADERS.get(bare(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200]))) or HEADERS.get(bare(text[:200]))
+    word = bare(text[:200])
+    found = HEADERS.get(bare(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200]))) or HEADERS.get(word)
+    if found or not later_words:
+        return found
+    # A footnote's number may follow, or, in a table's corner, the name of what runs across the top.
+    stem = re.sub(r"(?<=[a-z]{3}) ?[0-9]$", "", bare(text[:200].partition("/ ")[0]))
+    return LATER_HEADERS.get(word) or HEADERS.get(stem) or LATER_HEADERS.get(stem)

@@ -4,3 +4,6 @@ from .kinds import KINDS, RegionRows
 
 Regions = RegionRows.to_schema()
 INPUTS = {name: kind.model.to_schema() for name, kind in KINDS.items()}
+INPUTS["monthly-deaths"] = INPUTS["monthly-deaths"].update_columns(
+    {"age": {"required": False}, "age_end": {"required": False}}
+)

@@ -4,13 +4,14 @@ A check's `error` is what the user is told of the first row that fails it.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
 import pandas as pd
 from pandera.pandas import Field, dataframe_check
 
 from .ages import SEXES, UNKNOWN_SEX
+from .causes import ALL_CAUSES
 from .rows import Frame, Rows, age_column, amount, sex_column
 
 
@@ -33,6 +34,8 @@ class Kind:
     model: type[InputRows] = InputRows
     # Counts add up, so their totals can be checked and their regions summed. Rates and factors do not.
     counts: bool = True
+    # The labels that a file may lack, each with the text that then stands for it.
+    optional: dict[str, str] = field(default_factory=dict, compare=False)
     # Every age must have a row, from 0 to an open group.
     all_ages: bool = False
     # Its ages are those of mothers, so they do not begin at 0.
@@ -73,7 +76,9 @@ def input_kind(**traits: Any) -> Callable[[type[Model]], type[Model]]:
     return declare
 
 
-@input_kind(cause="deaths", keeps_unplaced=True, screens=("heaping", "female-excess", "collapse"))
+@input_kind(
+    cause="deaths", keeps_unplaced=True, optional={"triangle": ""}, screens=("heaping", "female-excess", "collapse")
+)
 class Deaths(InputRows, name="deaths"):
     region: str
     year: int
@@ -94,6 +99,18 @@ class Population(InputRows, name="population"):
     population: float = amount()
 
 
+@input_kind(cause="population", all_ages=True)
+class Exposures(InputRows, name="exposures"):
+    """Person-years, which take the place of population."""
+
+    region: str
+    year: int
+    sex: str = sex_column()
+    age: int = age_column(or_unknown=True)
+    age_end: int
+    exposure: float = amount()
+
+
 @input_kind(serves_either_sex=True, screens=("sex-ratio",))
 class Births(InputRows, name="births"):
     region: str
@@ -102,16 +119,38 @@ class Births(InputRows, name="births"):
     births: float = amount()
 
 
-@input_kind(cause="deaths")
+@input_kind(cause="deaths", optional={"age": "0+"})
 class MonthlyDeaths(InputRows, name="monthly-deaths"):
     region: str
     year: int
     sex: str = sex_column()
     month: int = Field(ge=1, le=12)
+    age: int = age_column(or_unknown=True)
+    age_end: int
     deaths: float = amount()
 
 
-@input_kind(counts=False)
+@input_kind()
+class Causes(InputRows, name="causes"):
+    """Deaths by their underlying cause: an ICD-10 code, a range of codes, a name, or `all`."""
+
+    region: str
+    year: int
+    sex: str = sex_column()
+    cause: str
+    age: int = age_column(or_unknown=True)
+    age_end: int
+    deaths: float = amount()
+
+    @dataframe_check(error="this cause has more deaths than all causes together. Correct one of them.")
+    @classmethod
+    def is_within_the_total(cls, rows: Frame) -> pd.Series:
+        cells = [rows[key] for key in ("region", "year", "sex", "age", "age_end")]
+        total = rows["deaths"].where(rows["cause"] == ALL_CAUSES).groupby(cells).transform("max")
+        return ~(rows["deaths"] > total)
+
+
+@input_kind(counts=False, optional={"method": ""})
 class GivenFactors(InputRows, name="factors"):
     region: str
     year: int

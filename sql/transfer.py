@@ -79,7 +79,8 @@ def copy_in(store: Store, rows_of: Callable[[str], pa.Table]) -> None:
         connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
         connection.exec_driver_sql("BEGIN")
         for table in (table for table in _BULK if table.name in held):
-            write_rows(connection, table, rows_of(table.name).select(table.c.keys()).to_pandas())
+            columns = [column["name"] for column in sa.inspect(connection).get_columns(table.name)]  # of that format
+            write_rows(connection, table, rows_of(table.name).select(columns).to_pandas())
         for table in (table for table in _FEW if table.name in held):
             if rows := rows_of(table.name).to_pylist():
                 values = [{n: json.loads(row[n]) if _is_json(table, n) else row[n] for n in row} for row in rows]

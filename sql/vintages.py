@@ -73,8 +73,14 @@ class NewVintage:
     regions_vintage: int | None
 
 
+def _digested(rows: Frame) -> Frame:
+    """Give the columns that digests cover. Months of all ages have the digests that they had with no column of age."""
+    is_ageless = "month" in rows and ((rows["age"] == 0) & (rows["age_end"] == OPEN)).all()
+    return rows.drop(columns=["source_row", *(["age", "age_end"] if is_ageless else [])])
+
+
 def rows_digest(rows: Frame) -> str:
-    return frame_digest(rows.drop(columns="source_row"))
+    return frame_digest(_digested(rows))
 
 
 def index_blocks(kind: str, rows: Frame) -> Frame:
@@ -87,7 +93,7 @@ def index_blocks(kind: str, rows: Frame) -> Frame:
     )
     triangles = (rows["triangle"] != "").to_numpy() if "triangle" in rows else np.zeros(len(rows), bool)
     return index.assign(
-        digest=block_digests(rows.drop(columns=[*names, "source_row"]), starts),
+        digest=block_digests(_digested(rows).drop(columns=names), starts),
         width=np.maximum.reduceat(widths, starts).clip(1).astype(int),
         row_count=np.diff(starts, append=len(rows)),
         triangles=np.logical_or.reduceat(triangles, starts),
@@ -203,7 +209,7 @@ def read_checked(store: Store, kind: str, vintage: int, blocks: list[Block]) -> 
         raise _altered(vintage, "") from None
     names = KINDS[kind].keys[:3]
     starts, labels = run_labels(rows, names)
-    found = dict(zip(labels, block_digests(rows.drop(columns=[*names, "source_row"]), starts), strict=True))
+    found = dict(zip(labels, block_digests(_digested(rows).drop(columns=names), starts), strict=True))
     for block in blocks:
         if found.get(block.place) != block.digest:
             raise _altered(vintage, f" for {', '.join(block.place)}")

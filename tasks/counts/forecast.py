@@ -39,7 +39,8 @@ def forecast_year(
         raise MissingData(f"The provisional {period} needs the country's {wanting}. Ingest them.")
     first = int(monthly["year"].min())
     known = np.full(12 * (period.last - first + 1), np.nan)
-    known[12 * (monthly["year"] - first) + monthly["month"] - 1] = monthly["deaths"]
+    by_month = monthly.groupby(12 * (monthly["year"] - first) + monthly["month"] - 1)["deaths"].sum()
+    known[by_month.index] = by_month
     known = known[: len(known) - 12 + through_month]
     years, begun = first + np.arange(len(known)) // 12, np.logical_or.accumulate(np.isfinite(known))
     if len(gaps := np.flatnonzero(begun & np.isnan(known))):

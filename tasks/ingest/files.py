@@ -1,16 +1,21 @@
 """Read files, say what they hold, and store them as vintages: all of them or none."""
 
+import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ...readers.evidence import overridden
 from ...readers.options import ReadOptions
+from ...readers.questions import Unanswered, flags_of, has_blanks
 from ...readers.read import Reading, read_content, read_file
 from ...schemas.ages import OPEN, UNKNOWN, age_label
+from ...schemas.causes import ALL_CAUSES
 from ...schemas.digests import digest, run_labels
 from ...schemas.errors import InputError, one_of, some
 from ...schemas.findings import Notes, finding_lines
 from ...schemas.kinds import KIND_NAMES, KINDS, REGIONS, Deaths, Population, RegionRows
-from ...schemas.plan import Checks
+from ...schemas.plan import Checks, Plan
+from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame
 from ...sql import vintages
 from ...sql.store import Store
@@ -19,6 +24,7 @@ from ...sql.workspace import OpenWorkspace
 from ..counts.screening import screen
 from ..select.sources import Sources
 from .cells import refuse_part_blocks, with_cells_corrected
+from .sizes import question_sizes
 
 # How to read a file that tabua has written itself.
 _AS_WRITTEN = ReadOptions(decimal="point", keeps_unplaced=True)
@@ -83,7 +89,10 @@ def _holds(kind: str, rows: Frame, blocks: list[tuple[str, ...]]) -> str:
         f"{len(regions):,} {'regions' if len(regions) > 1 else 'region'} ({some(regions, 4)})",
     ]
     parts += [spans(times), ", ".join(sexes)]
-    if "age" in rows and rows["age"].max() != UNKNOWN:
+    if "cause" in rows:
+        parts.append(f"causes {some(rows['cause'].unique(), 4)}")
+        rows = rows[rows["cause"] == ALL_CAUSES] if (rows["cause"] == ALL_CAUSES).any() else rows
+    if "age" in rows and rows["age"].max() != UNKNOWN and not ("month" in rows and rows["age"].max() == 0):
         age, end = rows["age"].to_numpy(), rows["age_end"].to_numpy()
         ends = (age_label(age[at], end[at]) for at in (age.astype("uint8").argmin(), age.argmax()))  # unknown is 255
         grouped = ((end > age + 1) & (end != OPEN)).any()
@@ -149,6 +158,32 @@ def _corrections(sources: Sources, readings: list[Reading], reason: str) -> list
     return [replace(reading, name=name, sha256=digest(content), content=content, rows=rows, how=how)]
 
 
+def _read_all(
+    workspace: OpenWorkspace, kind: str, paths: list[Path], tree: Hierarchy | None, *, given: ReadOptions, label: str
+) -> list[Reading]:
+    try:
+        return [each for path in paths for each in read_file(path, kind, tree, _as_used(given, kind, workspace.plan))]
+    except Unanswered as error:
+        where = [] if workspace.folder.resolve() == Path.cwd() else ["-w", str(workspace.folder)]
+        noted = ["--reason" if given.cells else "--label", label] if label else []
+        command = ["tabua", *where, "ingest", kind, *map(str, paths), *noted, *flags_of(given), *error.flags]
+        lead = "Put your answer in place of each word in capitals, and run" if has_blanks(error.flags) else "Run"
+        raise InputError(f"{error.causes}\n{lead}:\n  {shlex.join(command)}") from None
+
+
+def _as_used(given: ReadOptions, kind: str, plan: Plan) -> ReadOptions:
+    changes = {"rules": ReadOptions().rules, "keeps_unplaced": kind in KINDS and KINDS[kind].keeps_unplaced}
+    return given.with_aliases(plan.aliases).model_copy(update=changes)
+
+
+def _against_the_store(sources: Sources, reading: Reading, options: ReadOptions, limits: Checks) -> Reading:
+    if reading.kind == Deaths.stored_name() and not options.whole_blocks:
+        refuse_part_blocks(sources, reading, limits.absent_deaths)
+    questions = question_sizes(sources, reading)
+    warnings = overridden(reading.name, questions.impossible, options) + questions.improbable
+    return replace(reading, warnings=reading.warnings + warnings)
+
+
 def ingest_files(
     workspace: OpenWorkspace,
     kind: str,
@@ -158,24 +193,22 @@ def ingest_files(
     label: str = "",
     dry_run: bool = False,
 ) -> list[Receipt]:
-    kind = one_of(kind, KIND_NAMES, "a kind of file")
-    store, options = workspace.store, options.with_aliases(workspace.plan.aliases)
-    if kind in KINDS and KINDS[kind].keeps_unplaced:
-        options = options.model_copy(update={"keeps_unplaced": True})
+    kind, store = one_of(kind, KIND_NAMES, "a kind of file"), workspace.store
     current = vintages.in_use(store)
     version = None if kind == REGIONS else max((v.id for v in current if v.kind == REGIONS), default=None)
     tree = vintages.read_hierarchy(store, version) if version else None
-    readings = [reading for path in paths for reading in read_file(path, kind, tree, options)]
+    readings = _read_all(workspace, kind, paths, tree, given=options, label=label)
+    options, override = _as_used(options, kind, workspace.plan), options.override.strip()
     if options.cells:
         readings, options = _corrections(Sources(store, current), readings, label), _AS_WRITTEN
-    elif kind == Deaths.stored_name() and not options.whole_blocks:
-        for reading in (reading for reading in readings if reading.kind == kind):
-            refuse_part_blocks(Sources(store, current), reading, workspace.plan.checks.absent_deaths)
+    elif tree:
+        sources = Sources(store, current)
+        readings = [_against_the_store(sources, reading, options, workspace.plan.checks) for reading in readings]
     in_force = _in_force(store, current, {reading.kind for reading in readings})
     receipts = [_receipt(reading, in_force, workspace.plan.checks) for reading in readings]
     if dry_run:
         return receipts
-    settings = options.model_dump(mode="json", exclude_defaults=True)
-    new = [NewVintage(r.kind, r.name, r.sha256, r.content, r.rows, settings, version) for r in readings]
+    label = "; ".join(filter(None, [label, override and f"override: {override}"]))
+    new = [NewVintage(r.kind, r.name, r.sha256, r.content, r.rows, options.for_vintage(), version) for r in readings]
     stored = zip(receipts, vintages.add_vintages(store, new, label), strict=True)
     return [_once_stored(receipt, number, is_new=is_new) for receipt, (number, is_new) in stored]

@@ -42,8 +42,14 @@ def boundaries(rows: Frame, index: Array, size: int) -> Array:
 
 
 def add_rows(rows: Frame, kind: str) -> Frame:
-    """Sum the rows of each region, time and sex, in the finest age groups that they all allow."""
+    """Sum the rows of each region, time and sex, in the finest age groups that they all allow.
+
+    A column `part` tells which of the things that are added up each row is from.
+    """
     keys, values = KINDS[kind].keys, list(KINDS[kind].values)
+    if "month" in keys and "part" in rows:  # a month that some of the parts lack is not known
+        parts = rows.groupby([*keys[:3], "month"])["part"].transform("nunique")
+        rows = rows[parts == rows.groupby(keys[:3])["part"].transform("nunique")]
     if "age" in keys and not rows.empty:
         index = rows.groupby(keys[:3]).ngroup().to_numpy()
         allowed, age = boundaries(rows, index, index.max() + 1), rows["age"].to_numpy()
@@ -54,9 +60,9 @@ def add_rows(rows: Frame, kind: str) -> Frame:
         rows = rows.assign(age=start, age_end=end)
         if "triangle" in keys:
             rows["triangle"] = rows["triangle"].where(end == start + 1, "")
-    if "month" in keys:  # a month that some of the parts lack is not known
-        parts = rows.groupby(keys)["month"].transform("size")
-        rows = rows[parts == parts.groupby([rows[key] for key in keys[:3]]).transform("max")]
+        if "month" in keys:  # where there are no age groups, no age is unknown
+            is_whole = allowed[index, 1:].sum(-1) == 0
+            rows.loc[is_whole, ["age", "age_end"]] = 0, OPEN
     return KINDS[kind].model.of(rows.groupby(keys)[values].sum().reset_index())
 
 
@@ -71,7 +77,9 @@ def add_up(
     wholes = rows["region"].map(parts.set_index("region")["parent"])
     return cast(
         DataFrame[Summed],
-        add_rows(stack([rows.assign(region=wholes), *([] if unplaced is None else [unplaced])]), kind),
+        add_rows(
+            stack([rows.assign(region=wholes, part=rows["region"]), *([] if unplaced is None else [unplaced])]), kind
+        ),
     )
 
 

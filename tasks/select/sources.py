@@ -159,7 +159,7 @@ class Sources:
         if any(head != region for region, head in heads.items()):
             rows["region"] = rows["region"].map(heads)
         if sexes == TOTAL and any(block.sex != "total" for block in blocks):
-            return add_rows(rows.assign(sex="total"), kind)
+            return add_rows(rows.assign(sex="total", part=rows["sex"]), kind)
         if any(region.endswith(UNKNOWN_PART) for region in heads):
             return add_rows(rows if sexes == TOTAL else rows.replace({"sex": {"total": UNKNOWN_SEX}}), kind)
         return rows
@@ -179,4 +179,5 @@ class Sources:
         kind, root = MonthlyDeaths.stored_name(), self.tree.root
         if str(year) not in self.times(kind, root, TOTAL):
             return 0
-        return min(block.row_count for block in self.under(kind, root, str(year), TOTAL))
+        rows = self.read(kind, self.under(kind, root, str(year), TOTAL))
+        return int(rows.groupby(["region", "sex"])["month"].nunique().min())

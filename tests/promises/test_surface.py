@@ -5,6 +5,7 @@ import json
 from importlib import import_module
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import typer
 from tabua.cli.main import app
@@ -39,6 +40,8 @@ def test_every_python_name_is_called_as_it_was():
 def test_the_inputs_and_the_exports_keep_their_columns(small):
     for kind, columns in RELEASED["inputs"].items():
         assert [name for name in INPUTS[kind].columns if name in columns] == columns
+    months = {"region": ["X", "X"], "year": 2019, "sex": "total", "month": [1, 2], "deaths": 5.0}
+    assert len(INPUTS["monthly-deaths"].validate(pd.DataFrame(months))) == 2
     for what, columns in RELEASED["exports"].items():
         assert [name for name in small.export(what).columns if name in columns] == columns, what
 

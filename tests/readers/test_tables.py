@@ -263,6 +263,7 @@ def test_a_spreadsheets_own_numbers_and_dates_are_not_guessed_at():
         ("11 Rondônia,2019,male,20,1", "the code of PT11, but not its name"),
         ("Algarve (ES),2019,male,20,1", "not among the ingested regions"),
         (",2019,male,20,1", "empty"),
+        ("#N/A,2019,male,20,1", "not among the ingested regions"),
         ("PT,19,male,20,1", "not a year"),
         ("PT,2019,male,200,1", "not an age"),
         ("PT,2019,male,total,9", "its parts sum to 12"),

@@ -54,3 +54,14 @@ def test_a_file_with_only_some_of_a_blocks_ages_is_stopped(small, kept):
     rows = small_files()["deaths"].query("region == 'X' and year == 2018").query(kept, engine="python")
     assert "only some of the ages of X, 2018" in small.ingest("deaths", rows, code=2).err
     assert "stored as vintage-5" in small.ingest("deaths", rows, "--whole-blocks").out
+
+
+def test_counts_are_held_against_those_that_are_stored(small):
+    people = small_files()["population"].query("region == 'X11' and date == '2019-01-01'")
+    as_deaths = people.rename(columns={"population": "deaths"}).drop(columns="date").assign(year=2020)
+    assert "of another kind" in small.ingest("deaths", as_deaths, code=2).err
+    assert "Overridden" in small.ingest("deaths", as_deaths, "--override", "a test", "--dry-run").err
+    in_thousands = people.assign(population=people["population"] / 1000)
+    assert "in other units" in small.ingest("population", in_thousands, code=2).err
+    tenth = scaled("deaths", "region == 'X11' and year == 2019", 0.1).assign(year=2020)
+    assert "stored for 2019. Is one of them only a part" in small.ingest("deaths", tenth).err

@@ -13,4 +13,10 @@ def test_children_add_up_in_the_finest_groups_that_they_share():
 
 def test_a_month_that_one_child_lacks_is_not_known():
     rows = pd.DataFrame({"region": ["A", "A", "B"], "year": 2019, "sex": "total", "month": [1, 2, 1], "deaths": 3.0})
-    assert add_up(rows=rows, parts=PARTS, kind="monthly-deaths")[["month", "deaths"]].values.tolist() == [[1, 6]]
+    rows = pd.concat(
+        [rows.assign(age=0, age_end=65), rows.assign(age=65, age_end=999), rows.assign(age=-1, age_end=-1)]
+    )
+    rows = rows[(rows["region"] == "A") | (rows["age"] == 0)]
+    rows.loc[rows["region"] == "B", "age_end"] = 999
+    summed = add_up(rows=rows, parts=PARTS, kind="monthly-deaths")
+    assert summed[["month", "age", "age_end", "deaths"]].values.tolist() == [[1, 0, 999, 12]]

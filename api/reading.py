@@ -14,6 +14,7 @@ from ..readers.headers import dimension_of
 from ..readers.options import ReadOptions
 from ..readers.words import HEADERS, TOTAL, bare, marker
 from ..schemas.errors import InputError, one_of
+from ..schemas.stages import FUNCTIONS
 
 # A file, or its rows.
 Source = str | os.PathLike[str] | pd.DataFrame
@@ -58,7 +59,7 @@ def read_options(reading: Reading, sources: Sequence[Source] = ()) -> ReadOption
     if "override" in flags and not str(flags["override"]).strip():
         raise InputError("An override needs a reason. Give one, as --override 'the title is of the whole workbook'.")
     aliases: dict[str, dict[str, str]] = {"columns": {}, "region": {}, "sex": {}, "age": {}}
-    names = sorted({*HEADERS.values(), "cause", "exposure", "year", "date"} - {"time"})
+    names = sorted({*HEADERS.values(), *FUNCTIONS, "cause", "exposure", "year", "date"} - {"time"})
     for header, name in (flags.pop("columns", None) or {}).items():
         aliases["columns"][header] = name if bare(name) in HEADERS else one_of(name, names, "a column")
     for label, meaning in (flags.pop("aliases", None) or {}).items():

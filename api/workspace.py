@@ -10,10 +10,12 @@ from typing import Any, Self, Unpack, cast
 import pandas as pd
 
 from ..flows import compare, ingest, revise, run, sensitivity, tick, verify
+from ..flows.backtest import Backtest, backtest
 from ..flows.computation import planned
 from ..flows.runner import runner_for
 from ..flows.starting import Starter
 from ..outputs.site.build import refresh_site
+from ..readers.published import read_published
 from ..schemas import plan_file
 from ..schemas.errors import InputError, TabuaWarning
 from ..schemas.periods import Period, Stage, doubts_about, parse_day, parse_moment
@@ -23,6 +25,7 @@ from ..sql.store import now
 from ..sql.vintages import Vintage
 from ..sql.workspace import OpenWorkspace
 from ..tasks.audit.comparison import Comparison
+from ..tasks.audit.parallel import Parallel, hold_against
 from ..tasks.ingest.files import Receipt
 from ..tasks.release import approval, publishing
 from ..tasks.release.publishing import Publication
@@ -258,6 +261,16 @@ class Workspace:
         with runner_for(self.plan) as runner:
             return compare.compare(self._store, self.run_behind(first).record, self.run_behind(second).record, runner)
 
+    def compare_with_file(
+        self, runs: Run | Release | str | Sequence[Run | Release | str], figures: Source, **reading: Unpack[Reading]
+    ) -> Parallel:
+        """Hold runs or releases, one for each period, against a file or frame of figures that were made elsewhere."""
+        names = runs if isinstance(runs, Sequence) and not isinstance(runs, str) else [runs]
+        results = [self.run_behind(name).results for name in names]
+        with as_files([figures], "published") as (path,):
+            options = read_options(reading, [figures]).with_aliases(self.plan.aliases)
+            return hold_against(results, read_published(path, options))
+
     def run_behind(self, name: Run | Release | str) -> Run:
         if not str(name).startswith(("run-", "release-")):
             raise InputError(f'"{name}" names neither a run nor a release. Write it as run-3 or release-2.')
@@ -267,6 +280,11 @@ class Workspace:
         """Give e0 and e65 under each value of a setting, as closure.omega=110,115. No run is recorded."""
         with runner_for(self.plan) as runner:
             return sensitivity.figures_under(self.opened, str(period), stage, vary, runner)
+
+    def backtest(self, periods: str | None = None, *, through_months: Sequence[int] = ()) -> Backtest:
+        """Hold the provisional estimate against the definitive figure, in a span or in every period that has months."""
+        with runner_for(self.plan) as runner:
+            return backtest(self.opened, periods, list(through_months), runner)
 
     def verify(self, release: ReleaseName | None = None) -> verify.Verification:
         """Check files, rows, steps and the chain of releases, and recompute each release, or just one."""

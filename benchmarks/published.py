@@ -5,12 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-from real_data import BRAZIL, PORTUGAL, real_workspace, results_of
+from real_data import BRAZIL, PORTUGAL, SHARED, real_workspace, results_of
 from tabua import Workspace, life_table
-from tabua.flows.computation import try_out
-from tabua.flows.run import recipes_for
+from tabua.flows.backtest import backtest
 from tabua.flows.runner import Runner
-from tabua.schemas.errors import TabuaError
 from tabua.schemas.plan_file import with_settings
 from tabua.schemas.stages import Expectancy
 
@@ -27,35 +25,50 @@ def portugal_differences(workspace: Workspace) -> pd.DataFrame:
     return both.assign(difference=both["ex"] - both["published"])
 
 
-def backtest(workspace: Workspace) -> None:
-    for last in range(2015, 2022):
-        period = f"{last - 2}-{last}"
-        if last == 2021:  # only the estimates from after the census reach this far
-            workspace.ingest("population", PORTUGAL / "population-national-revised.csv")
-        final = expectancy(workspace, period, "national").query("sex == 'total' and age == 65")["ex"].item()
-        try:
-            early = expectancy(workspace, period, "provisional", 10).query("sex == 'total' and age == 65").iloc[0]
-        except TabuaError as error:
-            print(period, error)
-            continue
-        # With the whole year's total known, what error is left comes from how it is shared among ages.
-        whole = expectancy(workspace, period, "provisional", 12).query("sex == 'total' and age == 65")["ex"].item()
-        inside = early["ex_lower"] <= final <= early["ex_upper"]
-        limits = f"{early['ex_lower']:.3f} to {early['ex_upper']:.3f}"
-        print(f"{period} {early['ex']:.3f} ({limits}), definitive {final:.3f}, {early['ex'] - final:+.3f}, {inside}")
-        print(f"  with all twelve months {whole - final:+.3f}")
-    calm = replace(workspace.opened, plan=with_settings(workspace.plan, ["provisional.excluded_years=[2020]"]))
-    spring = try_out(calm.store, recipes_for(calm, "2019-2021", "provisional", through_month=4)[0], Runner())
-    print("Spring 2021, without 2020", spring.rows(Expectancy).query("sex == 'total'"), sep="\n")
+def against_published(folder: Path, office: str) -> pd.DataFrame:
+    """Run every period of the Human Mortality Database's or the ONS's data, and give each figure beside theirs."""
+    data = SHARED / "data" / office
+    people, span = {"hmd": ("exposures", "2010..2021"), "ons": ("population", "2000-2002..2012-2014")}[office]
+    with Workspace.create(folder, office) as workspace:
+        for kind in ("regions", "deaths", people):
+            workspace.ingest(kind, data / f"{kind}.csv")
+        runs = workspace.run_all(span)
+        assert all(run.publishable for run in runs)
+        return workspace.compare_with_file(runs, data / "published.csv").figures
+
+
+def other_offices(scratch: Path) -> None:
+    for office in ("hmd", "ons"):
+        figures = against_published(scratch / office, office).assign(size=lambda rows: rows["difference"].abs())
+        q = figures[figures["function"] == "qx"]
+        q = q[q["age"].astype(int).between(1, 89)] if office == "ons" else q
+        for name, rows in (("q", q), ("e0 and e65", figures.query("function == 'ex' and age in ['0', '65']"))):
+            print(f"{office}, {name}: {rows['agrees'].sum()} of {len(rows)} agree; largest {rows['size'].max():.6f}")
+
+
+def backtests(workspace: Workspace) -> None:
+    """The workspace has the population from after the census."""
+    variants = {
+        "as set": {},
+        "annual total": {"provisional.method": "annual-total"},
+        "central": {"assembly.form": "central"},
+    }
+    for months in ("monthly-deaths", "monthly-deaths-by-age"):
+        workspace.ingest("monthly-deaths", PORTUGAL / f"{months}.csv")
+        for name, settings in variants.items():
+            opened = replace(workspace.opened, plan=with_settings(workspace.plan, settings))
+            print(months, name, backtest(opened, "2013-2015..2019-2021", [10, 4], Runner()).summary.round(3), sep="\n")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
+        other_offices(Path(scratch))
         with real_workspace(Path(scratch, "portugal"), "portugal") as workspace:
             rows = portugal_differences(workspace)
             print(rows[["period", "region", "sex", "age", "published", "ex", "difference"]].round(2).to_string())
             print(rows["difference"].abs().groupby(rows["level"]).agg(["size", "mean", "max"]).round(2))
-            backtest(workspace)
+            workspace.ingest("population", PORTUGAL / "population-national-revised.csv")
+            backtests(workspace)
             after = expectancy(workspace, "2018-2020", "national").merge(rows, on=["period", "region", "sex", "age"])
             print(
                 "With the population after the census",

@@ -85,6 +85,39 @@ def sensitivity(
         print(aligned(figures, decimals=3))
 
 
+@app.command(epilog="Example: tabua backtest --through-month 10 --through-month 4")
+def backtest(
+    context: typer.Context,
+    periods: Annotated[
+        str | None, typer.Argument(metavar="[SPAN]", help="The default is every period that has monthly deaths.")
+    ] = None,
+    through_month: Annotated[
+        list[int] | None, typer.Option(min=0, max=12, help="The last month known. The default is the plan's.")
+    ] = None,
+    direct: Annotated[bool, typer.Option("--direct", hidden=True)] = True,
+    output: terminal.Output = None,
+    as_json: terminal.Json = False,
+) -> None:
+    """Show how far the provisional estimate erred in past periods, and how often its interval held."""
+    from ..outputs.formats import Export, records
+    from ..outputs.summaries import aligned
+
+    workspace = terminal.workspace_of(context)
+    with terminal.progress():
+        found = workspace.backtest(periods, through_months=through_month or ())
+    synthetic = workspace.plan.office.synthetic
+    if output:
+        terminal.deliver_export(Export("backtest", found.figures, synthetic), output)
+    if as_json:
+        tables = {"figures": records(found.figures), "summary": records(found.summary)}
+        terminal.show_json(tables | {"skipped": found.skipped, "synthetic": synthetic})
+    else:
+        terminal.mark_synthetic(workspace)
+        print(aligned(found.figures, decimals=3), aligned(found.summary, decimals=3), sep="\n\n")
+    for period, cause in found.skipped.items():
+        terminal.tell(f"{period} is left out. {cause}")
+
+
 @app.command(epilog="Example: tabua project release-9 --born 1960 --scale 0.015")
 def project(
     context: typer.Context,

@@ -2,11 +2,16 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from . import terminal
+from ..schemas.errors import InputError
+from . import reading, terminal
+
+if TYPE_CHECKING:
+    from ..api.workspace import Workspace
+    from ..tasks.audit.parallel import Parallel
 
 app = typer.Typer()
 
@@ -39,22 +44,48 @@ def trace(
         print(traced)
 
 
+def _show_parallel(workspace: "Workspace", found: "Parallel", output: Path | None, *, as_json: bool) -> None:
+    from ..outputs.formats import Export, records
+    from ..outputs.summaries import parallel_text
+
+    synthetic = workspace.plan.office.synthetic
+    if output:
+        terminal.deliver_export(Export("comparison", found.figures, synthetic), output)
+    if as_json:
+        tables = {"summary": records(found.summary), "figures": records(found.figures)}
+        terminal.show_json(tables | {"unmatched": found.unmatched, "synthetic": synthetic})
+    else:
+        terminal.mark_synthetic(workspace)
+        print(parallel_text(found))
+
+
 @app.command(
-    epilog="Examples: tabua compare release-3 release-9; tabua compare release-1,release-2 run-7,run-8 -o note.html"
+    epilog="Examples: tabua compare release-3 release-9; tabua compare release-1,release-2 run-7,run-8 -o note.html; "
+    "tabua compare run-3 old-system.csv"
 )
 def compare(
     context: typer.Context,
     first: Annotated[str, typer.Argument(metavar="A", help="A run or a release, such as run-3 or release-2.")],
-    second: Annotated[str, typer.Argument(metavar="B")],
+    second: Annotated[str, typer.Argument(metavar="B", help="Another, or a file of figures that were made elsewhere.")],
     by_age: Annotated[
         bool, typer.Option("--by-age", help="Split every region's change by age, not only the largest.")
     ] = False,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the revision note, as HTML.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the revision note, or every figure beside a file's.")
+    ] = None,
     as_json: terminal.Json = False,
+    region: reading.Region = None,
+    sex: reading.Sex = None,
+    columns: reading.Columns = None,
+    aliases: reading.Aliases = None,
+    decimal: reading.Decimal = None,
+    sheet: reading.SheetName = None,
+    age_starts: reading.AgeStarts = False,
 ) -> None:
     """Show what differs between two runs or releases, and split the change by cause and by age.
 
-    For a series, A and B are lists with commas between.
+    For a series, A and B are lists with commas between. Either may instead be a file of period,region,sex,age and any
+    of mx, qx, ax, lx, dx, Lx, Tx and ex, which the flags from --region on are for.
     """
     from ..api.auditing import note_of, pairs_of
     from ..outputs.formats import records
@@ -62,6 +93,25 @@ def compare(
     from ..tasks.audit.comparison import regions_that_moved
 
     workspace = terminal.workspace_of(context)
+    if files := [side for side in (first, second) if not re.fullmatch(r"(\s*(run|release)-[0-9]+\s*,?)+", side)]:
+        if len(files) > 1 or not Path(files[0]).is_file():
+            raise InputError(
+                f'"{files[-1]}" names neither a run nor a release. Write it as run-3 or release-2, or hold one '
+                "of those against a file."
+            )
+        found = workspace.compare_with_file(
+            [name.strip() for name in (second if files[0] == first else first).split(",")],
+            Path(files[0]),
+            region=region,
+            sex=sex,
+            columns=reading.columns_of(columns),
+            aliases=reading.aliases_of(aliases),
+            decimal=decimal,
+            sheet=sheet,
+            age_starts=age_starts,
+        )
+        _show_parallel(workspace, found, output, as_json=as_json)
+        return
     with terminal.progress():
         pairs = pairs_of(workspace, first, second)
     synthetic = workspace.plan.office.synthetic

@@ -9,13 +9,12 @@ from typer.core import TyperCommand
 from . import reading, terminal
 
 app = typer.Typer()
-Preset = Annotated[str, typer.Option(help="portugal or brazil.")]
 
 
 @app.command(epilog="Example: tabua demo my-demo --preset brazil")
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo"),
-    preset: Preset = "portugal",
+    preset: Annotated[str, typer.Option(help="portugal or brazil.")] = "portugal",
     direct: terminal.Direct = False,
     prefect: terminal.Prefect = False,
 ) -> None:
@@ -35,7 +34,7 @@ def demo(
 def init(
     context: typer.Context,
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None,
-    preset: Preset = "portugal",
+    preset: Annotated[str, typer.Option(help="basic, portugal, brazil, hmd or ons.")] = "portugal",
 ) -> None:
     """Make a workspace: write its plan, and create its store."""
     from ..api.workspace import Workspace

@@ -39,6 +39,8 @@ def options(
 
 
 def main() -> None:
+    # Our matrices are small, so BLAS's threads only get in each other's way. It reads this as NumPy is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")
     try:

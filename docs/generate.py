@@ -63,7 +63,7 @@ def dag_edges() -> set[tuple[str, str, bool]]:
         for part in (part for name, parts in node.inputs.items() if name != "findings" for part in parts):
             source = part.source.step.name if isinstance(part.source, Node) else part.source.kind
             if source in KINDS or isinstance(part.source, Node):
-                is_new = node.step.name not in known or (node.step.name, source) == ("assemble", "spread_forecast")
+                is_new = node.step.name not in known or (node.step.name, source) == ("assemble", "estimate_last_year")
                 if (node in regional.graph.nodes or is_new) and source != node.step.name:
                     edges.add((source, node.step.name, bool(part.role)))
     own = {(source, step) for source, step, is_others in edges if not is_others}

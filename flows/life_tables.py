@@ -6,7 +6,7 @@ Families go from the top down, since a region is scaled to its parent's deaths a
 from pandera.typing import DataFrame
 
 from ..schemas.catalogue import CLOSURES, ESTIMATORS
-from ..schemas.kinds import REGIONS, Births, ChildMortality, Children, Deaths, GivenFactors
+from ..schemas.kinds import REGIONS, Births, ChildMortality, Children, Deaths, GivenFactors, Population
 from ..schemas.plan import Plan
 from ..schemas.stages import (
     ClosedSchedule,
@@ -28,6 +28,8 @@ from ..tasks.counts.correction import correct
 from ..tasks.counts.ledger import keep_ledger
 from ..tasks.counts.under_five import estimate_under_five
 from ..tasks.fit.closing import close
+from ..tasks.fit.closures import ClosureMethod
+from ..tasks.fit.curves import FitMethod
 from ..tasks.fit.families import Family, families
 from ..tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
 from ..tasks.fit.intervals import estimate_errors
@@ -46,17 +48,18 @@ from ..tasks.tables.tabulate import Tabulated, tabulate
 
 def life_tables(graph: Graph, rows: Inputs, plan: Plan) -> None:
     for family in families(rows.coverage):
-        rates = rates_from_deaths(Scope(graph, family.batches), family, rows, plan, deaths=rows.deaths)
+        rates = rates_from_deaths(Scope(graph, family.batches), family, rows, plan,
+                                  deaths=rows.deaths, population=rows.population)
         for group in family.by_method().values():
             run = Scope(graph, group.batches)
             run.keep(*tables_from_rates(run, group, plan, rates=rates))
 
 
 def rates_from_deaths(run: Scope, family: Family, rows: Inputs, plan: Plan, *,
-                      deaths: DataFrame[Deaths]) -> DataFrame[Rates]:
+                      deaths: DataFrame[Deaths], population: DataFrame[Population] | None) -> DataFrame[Rates]:
     period, roster, above = rows.coverage.period, family.roster, run.graph.so_far
     placed = rows.placed(deaths)
-    registered = run(assemble, deaths=placed, population=rows.population,
+    registered = run(assemble, deaths=placed, population=population, exposures=rows.exposures,
                      period=period, settings=plan.assembly, limits=plan.checks, peers=family.peers)
     counts, factors, under_five = registered.counts, None, None
     if plan.correction.active:
@@ -89,10 +92,14 @@ def rates_from_deaths(run: Scope, family: Family, rows: Inputs, plan: Plan, *,
     return run.keep(crude.rates, counts, accounts.ledger, registered.totals, registered.headcounts, registered.groups)
 
 
+def methods_of(family: Family, plan: Plan) -> tuple[FitMethod, ClosureMethod]:
+    method = plan.declared(family.method).set_to(plan.settings_of(family.method))
+    return method, CLOSURES[plan.closure.method].set_to(plan.closure)
+
+
 def tables_from_rates(run: Scope, family: Family, plan: Plan, *, rates: DataFrame[Rates]) -> Tabulated:
     """The family's members share one method."""
-    method = plan.declared(family.method).set_to(plan.settings_of(family.method))
-    closure = CLOSURES[plan.closure.method].set_to(plan.closure)
+    method, closure = methods_of(family, plan)
     roster, parent = family.roster, family.parent_results(run.graph, method, plan.closure)
     prior = parameters = None
     if method.needs_prior:
@@ -106,7 +113,8 @@ def tables_from_rates(run: Scope, family: Family, plan: Plan, *, rates: DataFram
         fitted = run(keep_crude, rates=rates, roster=roster, parents=parent.to_fit, method=method,
                      closed=not closure.keeps_open_group, by_single_age=family.by_single_age)
     closed = run(close, schedule=fitted.schedule, roster=roster, parents=parent.to_close,
-                 closure=closure, inherited=method.name in plan.closure.inherited_by)
+                 rates=rates if closure.needs_counts else None, closure=closure,
+                 inherited=method.name in plan.closure.inherited_by)
     sampled = run(estimate_errors, closed=closed.schedule, fitted=fitted.schedule, rates=rates, parameters=parameters,
                   roster=roster, parents=parent.to_draw, parent_rates=parent.rates, parent_draws=parent.draws,
                   prior=prior, method=method, closure=closure, settings=plan.intervals)

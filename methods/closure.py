@@ -25,6 +25,8 @@ class Closure:
     qx: Array
     cut: Array
     parameters: dict[str, Array]
+    # The death rate from omega on, where the table ends in an open group.
+    open_mx: Array | None = None
 
 
 def _require(qx: Array, age: int, omega: int, name: str) -> None:
@@ -105,6 +107,40 @@ def kannisto(qx: Array, omega: int, cut: int, fit_from: int = 80) -> Closure:
         a, b = weighted_line(x, line + (mx - m) / (m * (1 - m)), exposure * m * (1 - m) ** 2)
     tail = expit(a[..., None] + b[..., None] * (np.arange(cut + 1, omega + 1) + 0.5 - 80))
     return _join(qx, central_q(tail, np.array(0.5), 1.0), cut, a=a, b=b)
+
+
+def first_modelled_age(fewest_deaths: Array, first: int = 80, last: int = 95, enough: float = 100) -> Array:
+    """Give the Human Mortality Database's age Y: the first from 80 with at most 100 deaths, and 95 at the latest.
+
+    `fewest_deaths` is by single age from 0, and is the smaller of the two sexes' counts.
+    """
+    ages = np.arange(fewest_deaths.shape[-1])
+    return np.where((fewest_deaths <= enough) & (ages >= first), ages, len(ages)).min(-1).clip(max=last)
+
+
+def kannisto_from_counts(
+    qx: Array, deaths: Array, exposure: Array, *, cut: Array, omega: int, fit_from: int = 80
+) -> Closure:
+    """Fit logit(m) = a + b (x + 0.5 - 80) to deaths and exposures by Poisson likelihood, and use it above the cut.
+
+    The table ends in an open group at omega. Human Mortality Database, Methods Protocol, version 6.
+    """
+    _require(deaths, fit_from + 2, omega, "Kannisto's closure")
+    x, lived = np.arange(fit_from, deaths.shape[-1]) + 0.5 - 80, exposure[..., fit_from:]
+    mx = divide(deaths[..., fit_from:], lived, 0.0)
+    a, b = weighted_line(x, logit(mx.clip(1e-6, 0.9)), lived * mx)
+    for _ in range(50):  # Fisher scoring
+        line = (a[..., None] + b[..., None] * x).clip(-20, 20)
+        m = expit(line)
+        a, b = weighted_line(x, line + (mx - m) / (m * (1 - m)), lived * m * (1 - m) ** 2)
+    ages = np.arange(omega + 1)
+    model = np.where(b[..., None] > 0, expit(a[..., None] + b[..., None] * (ages + 0.5 - 80)), np.nan)
+    own = np.full(model.shape, np.nan)
+    own[..., : qx.shape[-1]] = qx[..., : omega + 1]
+    cut = np.minimum(cut, qx.shape[-1] - 1)
+    closed = np.where(ages <= cut[..., None], own, central_q(model, np.array(0.5), 1.0))
+    closed[..., -1] = 1.0
+    return Closure(closed, cut, {"a": a, "b": b}, open_mx=model[..., -1])
 
 
 def coale_kisker(qx: Array, omega: int, m110: float) -> Closure:

@@ -10,6 +10,11 @@ from .arrays import Array, divide
 _A0 = {"male": (0.045, 2.684, 0.330), "female": (0.053, 2.800, 0.350)}
 _A1 = {"male": (1.651, -2.816, 1.352), "female": (1.522, -1.518, 1.361)}
 _M0_LIMIT = 0.107
+# Andreev and Kingkade's rule, as the Human Mortality Database's protocol has it: (limit of m0, constant, slope).
+_ANDREEV_KINGKADE = {
+    "male": ((0.0230, 0.14929, -1.99545), (0.08307, 0.02832, 3.26021), (np.inf, 0.29915, 0.0)),
+    "female": ((0.01724, 0.14903, -2.05527), (0.06891, 0.04667, 3.88089), (np.inf, 0.31411, 0.0)),
+}
 STEADY_FROM = 1.5
 REED_MERRELL = 0.008
 
@@ -42,6 +47,16 @@ def coale_demeny_a(m0: Array, sex: str) -> tuple[Array, Array]:
         return np.mean([np.where(m0 < _M0_LIMIT, table[s][0] + table[s][1] * m0, table[s][2]) for s in sexes], axis=0)
 
     return rule(_A0), rule(_A1)
+
+
+def andreev_kingkade_a0(m0: Array, sex: str) -> Array:
+    """Give the years lived by those who die at age 0. Both sexes together take the mean of the two."""
+    rules = [_ANDREEV_KINGKADE[sex]] if sex in _ANDREEV_KINGKADE else _ANDREEV_KINGKADE.values()
+    each = [
+        np.select([m0 < limit for limit, _, _ in rule], [constant + slope * m0 for _, constant, slope in rule], np.nan)
+        for rule in rules
+    ]
+    return np.mean(each, axis=0)
 
 
 def infant_rate(q0: Array, sex: str) -> Array:

@@ -19,6 +19,7 @@ from ..sql.store import Store
 from ..tasks.audit.acknowledging import with_acknowledgements
 from ..tasks.audit.comparison import Comparison
 from ..tasks.audit.divergence import FOLLOWS
+from ..tasks.audit.parallel import Parallel
 from ..tasks.lineage.results import Results
 from ..tasks.release.rules import current
 
@@ -168,4 +169,23 @@ def comparison_text(found: Comparison, regions: Iterable[str]) -> str:
         wide = figures.pivot(index="age_group", columns="figure", values="change").loc[rows["age_group"].unique()]
         if len(wide := wide[(wide.fillna(0).round(3) != 0).any(axis=1)]):
             lines += ["", f"{region}, by age", aligned(wide.reset_index(), indent=2, decimals=3)]
+    return "\n".join(lines)
+
+
+def parallel_text(found: Parallel, most: int = 20) -> str:
+    """Sum up a comparison with a file, and list its headline figures that differ most."""
+    figures = found.figures
+    differing = figures[~figures["agrees"]]
+    lines = [
+        f"{found.name}: {len(figures):,} figures compared, of which {len(differing):,} differ beyond its rounding."
+    ]
+    lines += ["A difference is tabua's figure less the file's.", "", aligned(found.summary, decimals=6)]
+    headline = differing[(differing["function"] == "ex") & differing["age"].isin(["0", "65", "65-69"])]
+    if len(listed := differing if len(differing) <= most or headline.empty else headline):
+        shares = (listed["difference"] / listed["file"]).abs()
+        largest = listed.loc[shares.sort_values(ascending=False, kind="stable").index[:most]]
+        lines += ["", aligned(largest.drop(columns="agrees"), decimals=6)]
+        if len(largest) < len(differing):
+            lines.append(f"And {len(differing) - len(largest):,} more. -o FILE writes every figure.")
+    lines += [f"Not compared: {count:,} {cause}." for cause, count in found.unmatched.items()]
     return "\n".join(lines)

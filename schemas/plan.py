@@ -103,6 +103,9 @@ class Office(Section):
     agency: str = setting("OFFICE", "The agency's identifier in SDMX.", pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")
     time_zone: Annotated[str, AfterValidator(_time_zone)] = setting("Europe/Lisbon", "For the calendar and embargoes.")
     portuguese: Literal["pt_PT", "pt_BR"] = setting("pt_PT", "The site's Portuguese number and date formats.")
+    languages: list[Annotated[str, Field(pattern=r"^[a-z]{2,3}(_[A-Z]{2})?$")]] = setting(
+        ["pt", "en"], 'The site\'s, such as "en_US". Each but "pt" and "en" needs a file in languages/.', min_length=1
+    )
     synthetic: bool = setting(default=False, description="Mark every output as made from synthetic data.")
 
 
@@ -131,8 +134,9 @@ class Assembly(Section):
     form: Literal["cohort", "central"] = setting(
         "cohort", "The cohort form needs three years, single ages and 1 January populations; the rest is central."
     )
-    person_years: Literal["linear", "mid-period"] = setting(
-        "linear", "Central form: population linear between its dates, or that at the middle of the period."
+    person_years: Literal["linear", "mid-period", "mid-year"] = setting(
+        "linear",
+        "Central form: population linear between its dates, at the period's middle, or one date for each year.",
     )
 
 
@@ -140,7 +144,8 @@ class Rates(Section):
     """From counts to crude probabilities of dying."""
 
     m_to_q: Literal["separation", "reed-merrell"] = setting("separation", "Central form, from age 5.")
-    a0: Share | None = setting(None, "Central form: a fixed a0 instead of Coale and Demeny's.", examples=[0.1])
+    a0_rule: Literal["coale-demeny", "andreev-kingkade"] = setting("coale-demeny", "Central form: a0 from m0.")
+    a0: Share | None = setting(None, "Central form: a fixed a0 instead of the rule's.", examples=[0.1])
     a1_4: Annotated[float, Field(gt=0, lt=4)] | None = setting(None, "Likewise for the group 1-4.", examples=[2.0])
     early_ages: Literal["population", "births"] = setting("population", "What deaths at ages 0 to 4 are related to.")
     separation: Annotated[list[Share], Field(min_length=5, max_length=5)] = setting(
@@ -304,6 +309,7 @@ class Tables(Section):
     """The finished tables."""
 
     last_age: int = setting(100, "The last age shown.", ge=85, le=MAX_AGE, multiple_of=5)
+    open_group: bool = setting(default=False, description="If true, the last age shown is an open group, as 100+.")
     both_sexes: Literal["counts", "ratio-at-birth"] = setting("counts", "From summed counts, or by merging tables.")
     sex_ratio_at_birth: float = setting(1.06, "Boys for each girl: for merging, and to split births.", gt=0.5, lt=2)
 
@@ -338,6 +344,9 @@ class Checks(Section):
 class Provisional(Section):
     """The forecast of the last year's missing months."""
 
+    method: Literal["weighted-months", "annual-total"] = setting(
+        "annual-total", "Weight each month by its part in the table, or share the year's total as in the period before."
+    )
     training_years: list[int] = setting([], "Years to train on; empty is the ten before the last.", examples=[[2018]])
     excluded_years: list[int] = setting([], "Years to leave out, such as an epidemic's.", examples=[[2020]])
     order: tuple[Terms, Terms, Terms, Terms, Terms, Terms] | None = setting(

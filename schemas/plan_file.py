@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from .errors import InputError, TabuaWarning, one_of, suggestion
 from .plan import Closure, Plan, Section
-from .plan_versions import PRESETS, version_of
+from .plan_versions import PRESETS, VERSION, version_of
 
 PLAN_FILE = "tabua.toml"
 # The settings that name a file, with the columns that it must have.
@@ -23,7 +23,7 @@ CALIBRATED = "Portugal's closure, whose last age of 112 is calibrated on that co
 
 
 def preset(name: str) -> Plan:
-    return Plan.model_validate({"preset": one_of(name, PRESETS, "a preset")})
+    return Plan.model_validate({"version": VERSION, "preset": one_of(name, PRESETS, "a preset")})
 
 
 def _read_text(path: Path) -> str:

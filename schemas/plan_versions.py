@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-VERSION = 2
+VERSION = 3
 _FOLDER = Path(__file__).with_name("presets")
 PRESETS = sorted(path.stem for path in _FOLDER.glob("*.toml"))
 
@@ -40,8 +40,16 @@ def _write_out_the_defaults(raw: Raw, defaults: Raw) -> Raw:
     return filled(raw, defaults)
 
 
+def _keep_the_annual_total(raw: Raw, defaults: Raw) -> Raw:
+    """Version 3 added these settings, and gave the two presets of that time another provisional method."""
+    if raw.get("preset") not in (None, "portugal", "brazil"):
+        return raw
+    added = {"office": "languages", "rates": "a0_rule", "tables": "open_group", "provisional": "method"}
+    return filled(raw, {section: {key: defaults[section][key]} for section, key in added.items()})
+
+
 # Each takes a plan of its version, with the model's defaults, and gives one of the next.
-_UPGRADES: dict[int, Callable[[Raw, Raw], Raw]] = {1: _write_out_the_defaults}
+_UPGRADES: dict[int, Callable[[Raw, Raw], Raw]] = {1: _write_out_the_defaults, 2: _keep_the_annual_total}
 
 
 def upgraded(raw: Raw, defaults: Raw) -> Raw:

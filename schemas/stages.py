@@ -420,6 +420,19 @@ class Forecast(Rows, keys=["scenario"], name="forecast"):
     note: str
 
 
+class Deviations(OfPopulation, keys=["region", "sex", "source", "basis", "number", "age"]):
+    """Ways in which the last year's deaths may be off, as shares of them.
+
+    A source's variance is the sum of its rows' squared effects, on whichever of its bases gives the most.
+    """
+
+    source: str = Field(isin=["months", "scale", "shares", "population"])
+    basis: str = Field(isin=["model", "earlier years"])
+    number: int
+    age: int = age_column()
+    change: float
+
+
 class Findings(Rows, keys=["severity", "check", "region", "sex", "message"], name="findings"):
     region: str
     sex: str

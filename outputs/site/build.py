@@ -25,7 +25,7 @@ from ..formats import FORMATS, Export
 from ..pages import TEMPLATES, Table, render
 from .editions import Edition, Editions
 from .errata import errata, revised_headline
-from .language import Language
+from .language import FOLDER, Language, languages_of
 from .regions import MOST_LISTED, histories, region_pages
 from .story import Story, method_note
 
@@ -49,6 +49,7 @@ def _stamp(workspace: OpenWorkspace) -> dict[str, Any]:
         "releases": public,
         "code": code,
         "plan": digest([workspace.plan.office, workspace.plan.calendar]),
+        "words": [digest(path.read_bytes()) for path in sorted((workspace.folder / FOLDER).glob("*.toml"))],
         "year": now().year,
     }
 
@@ -154,7 +155,7 @@ def _build(workspace: OpenWorkspace, folder: Path) -> None:
     if folder.exists() and not (folder.is_dir() and ((folder / STAMP).exists() or not any(folder.iterdir()))):
         raise InputError(f"{folder} holds something that is not a tabua site, and would be lost. Name another folder.")
     stamp, old, editions, office = _stamp(workspace), _built(folder), Editions(workspace.store), workspace.plan.office
-    languages = [Language(office.portuguese), Language("en_GB")]
+    languages = languages_of(office, workspace.folder)
     common = {"office": office.name, "synthetic": office.synthetic or any(e.release.synthetic for e in editions.all)}
     clear_leftovers(folder)
     with replacing(folder) as new:
@@ -169,12 +170,15 @@ def _build(workspace: OpenWorkspace, folder: Path) -> None:
                 shutil.copytree(folder / data, new / data)  # a release never changes, so nor do its files
             else:
                 _write_downloads(edition, new / data)
-        for say, other in zip(languages, languages[::-1], strict=True):
+        for say in languages:
+            others = [other for other in languages if other is not say]
             for path, template, values in _pages(workspace.plan, editions, say):
                 file = new / say.code / path
                 file.parent.mkdir(parents=True, exist_ok=True)
                 file.write_bytes(
-                    render(template, say=say, other=other, path=path, root="../" * path.count("/"), **common, **values)
+                    render(
+                        template, say=say, others=others, path=path, root="../" * path.count("/"), **common, **values
+                    )
                 )
         latest = editions.current[-1] if editions.current else None
         (new / "index.html").write_bytes(render("entrance.html", languages=languages, edition=latest, **common))

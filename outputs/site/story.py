@@ -7,6 +7,7 @@ from markupsafe import Markup
 from ...schemas.ages import HEADLINE_AGES, OPEN, age_label
 from ...schemas.catalogue import CLOSURES
 from ...schemas.plan import Plan
+from ...tasks.fit.families import closes_age_groups
 from ..charts import Series, chart, interval
 from ..files import safe_name
 from ..pages import Table
@@ -269,11 +270,12 @@ def method_note(plan: Plan, say: Language, deepest: int, *, provisional: bool) -
     if plan.compatibilisation.enabled:
         notes.append(say("method_sums"))
     notes += [_level_note(plan, level, say) for level in range(deepest + 1)]
-    by_single_age = plan.assembly.form == "cohort" or any(plan.declared(name).smooths for name in plan.levels.methods)
-    if by_single_age and not CLOSURES[plan.closure.method].keeps_open_group:
-        notes.append(say("method_closure", method=plan.closure.method.title(), omega=plan.closure.omega))
+    closure = CLOSURES[plan.closure.method]
+    by_single_age = plan.assembly.form == "cohort" or closure.needs_counts or closes_age_groups(plan)
+    if by_single_age and not closure.keeps_open_group:
+        notes.append(say("method_closure", method=closure.title or closure.name.title(), omega=plan.closure.omega))
     if provisional:
-        notes.append(say("method_provisional"))
+        notes.append(say(f"method_{plan.provisional.method}"))
     notes.append(say("method_intervals"))
     if plan.publication.too_wide != "publish":
         notes.append(say(f"method_{plan.publication.too_wide}", years=say.number(plan.publication.widest_interval)))

@@ -14,7 +14,7 @@ from ...methods.rates import date_weights
 from ...schemas.ages import SEXES, UNKNOWN_SEX
 from ...schemas.findings import Evidence, Line, Notes, ages_where
 from ...schemas.grids import Grid
-from ...schemas.kinds import Deaths, Population
+from ...schemas.kinds import Deaths, Exposures, Population
 from ...schemas.periods import Period, decimal_year
 from ...schemas.plan import Assembly, Checks
 from ...schemas.rows import Frame, Rows, stack
@@ -31,6 +31,8 @@ COHORT_COLUMNS = ("lower", "upper", "unsplit_lower", "unsplit_upper", "entrants"
 _INFANT_EXCESS = 5
 # Years from the period's middle, beyond which its population is taken to be of another time.
 _FAR_FROM_MIDDLE = 0.75
+# A date within this part of a year of its middle is a mid-year estimate.
+_NEAR_MIDDLE = 0.1
 _LAST_COMPARED = 85
 Model = TypeVar("Model", bound=Rows)
 
@@ -47,7 +49,7 @@ def _dense(rows: Frame, value: str | None, axes: dict[str, list[Any]]) -> Array:
     return by_age(rows, value, index, int(np.prod(shape))).reshape(*shape, -1)
 
 
-def _starts(deaths: Frame, population: Frame, regions: list[str]) -> Array:
+def group_starts(deaths: Frame, population: Frame, regions: list[str]) -> Array:
     """Mark the ages at which each region's groups begin: the finest that its deaths and its population allow."""
     died, people = (_cells(rows, {"region": regions})[0] for rows in (deaths, population))
     allowed = boundaries(deaths, died, len(regions)) & boundaries(population, people, len(regions))
@@ -95,7 +97,7 @@ def _alike(deaths: Frame, population: Frame, period: Period, settings: Assembly)
     if settings.unknown_age == "spread":
         died = _spread_ages(all_deaths)
         people = spread_unknown(all_people)
-    starts = _starts(deaths, population, regions)
+    starts = group_starts(deaths, population, regions)
     patterns: dict[bytes, list[int]] = {}
     for index, pattern in enumerate(np.concatenate([starts, has_date], axis=-1)):
         patterns.setdefault(pattern.tobytes(), []).append(index)
@@ -110,6 +112,30 @@ def _alike(deaths: Frame, population: Frame, period: Period, settings: Assembly)
                 yearly_deaths=all_deaths[members, at].sum((2, 3)),
                 people={dates[day]: counted[:, day] for day in np.flatnonzero(has_date[members[0]])},
             )
+
+
+def _each_alike(
+    deaths: Frame, population: Frame | None, exposures: Frame | None, period: Period, settings: Assembly
+) -> Iterator[tuple[_Alike, str]]:
+    """Give each with its rule for person-years. A year's exposure is as a population at the middle of that year."""
+    people = {}
+    if exposures is not None:
+        rows = exposures.rename(columns={"exposure": "population"})
+        people[True] = rows.assign(date=rows["year"].astype(str) + "-07-01")
+    if population is not None:
+        people[False] = population
+    for is_exposure, rows in people.items():
+        own = deaths[deaths["region"].isin(rows["region"].unique())] if len(people) > 1 else deaths
+        for alike in _alike(own, rows, period, settings):
+            yield alike, "mid-year" if is_exposure else settings.person_years
+
+
+def _weights(moments: Array, period: Period, rule: str) -> Array:
+    """Give the years that each date stands for. Where the years have not one date each, mid-year is linear."""
+    is_yearly = np.array_equal(np.floor(moments), period.years) and (np.abs(moments % 1 - 0.5) < _NEAR_MIDDLE).all()
+    if rule == "mid-year" and is_yearly:
+        return np.ones(len(moments))
+    return date_weights(moments, period.first, period.last + 1, rule == "mid-period")
 
 
 def _cohort_columns(alike: _Alike, period: Period, settings: Assembly) -> dict[str, Array] | None:
@@ -207,7 +233,8 @@ class Assembled(NamedTuple):
 def assemble(
     *,
     deaths: DataFrame[Deaths],
-    population: DataFrame[Population],
+    population: DataFrame[Population] | None,
+    exposures: DataFrame[Exposures] | None = None,
     period: Period,
     settings: Assembly,
     limits: Checks,
@@ -218,10 +245,10 @@ def assemble(
     `peers` is the number of regions of the level, which the checks allow for.
     """
     counts, totals, headcounts, groups, notes = [], [], [], [], Notes()
-    for alike in _alike(deaths, population, period, settings):
+    for alike, rule in _each_alike(deaths, population, exposures, period, settings):
         grid, moments = alike.grid, np.array([decimal_year(day) for day in alike.people])
         people = np.stack(list(alike.people.values()), axis=1)
-        weights = date_weights(moments, period.first, period.last + 1, settings.person_years == "mid-period")
+        weights = _weights(moments, period, rule)
         registered, person_years = alike.deaths.sum((1, 2)), (people * weights[:, None]).sum(1)
         cohort = _cohort_columns(alike, period, settings)
         if grid.sex != UNKNOWN_SEX:
@@ -255,7 +282,8 @@ def assemble(
             )
         )
     screen(Deaths, deaths, limits, notes, peers=peers)
-    screen(Population, population, limits, notes, peers=peers)
+    if population is not None:
+        screen(Population, population, limits, notes, peers=peers)
     return Assembled(
         _summed(RegisteredCounts, counts),
         _summed(Totals, totals),

@@ -1,10 +1,13 @@
-"""The provisional stage: forecast the last year's deaths."""
+"""The provisional stage: forecast the last year's missing months, and, for `annual-total`, share out its total."""
+
+from typing import NamedTuple, Self
 
 import numpy as np
 from pandera.typing import DataFrame
 
-from ...methods.arrays import MethodError
+from ...methods.arrays import Array, MethodError
 from ...methods.forecast import CANDIDATES, forecast_deaths
+from ...methods.forecast import Forecast as ArimaForecast
 from ...schemas.errors import MissingData, Refused, some
 from ...schemas.kinds import Deaths, MonthlyDeaths
 from ...schemas.periods import Period
@@ -24,6 +27,44 @@ def monthly_years(period: Period, settings: Provisional) -> range:
     return range(min(settings.training_years or [period.last - _DEFAULT_TRAINING_YEARS]), period.last + 1)
 
 
+class Months(NamedTuple):
+    """The country's deaths by month from January of a first year, to the last month that is known."""
+
+    known: Array
+    years: Array
+    # The years that a forecast may learn from.
+    trained: Array
+
+    @classmethod
+    def of(cls, monthly: Frame, period: Period, through_month: int, settings: Provisional) -> Self:
+        first = int(monthly["year"].min())
+        known = np.full(12 * (period.last - first + 1), np.nan)
+        by_month = monthly.groupby(12 * (monthly["year"] - first) + monthly["month"] - 1)["deaths"].sum()
+        known[by_month.index] = by_month
+        known = known[: len(known) - 12 + through_month]
+        years, begun = first + np.arange(len(known)) // 12, np.logical_or.accumulate(np.isfinite(known))
+        if len(gaps := np.flatnonzero(begun & np.isnan(known))):
+            months = some(f"{years[at]}-{at % 12 + 1:02d}" for at in gaps)
+            raise MissingData(f"The monthly deaths have a gap: {months}. Ingest the whole of each such year again.")
+        trained = np.isin(years, settings.training_years) if settings.training_years else years < period.last
+        return cls(known, years, trained & ~np.isin(years, settings.excluded_years))
+
+    def by_arima(self, settings: Provisional, weights: Array) -> ArimaForecast:
+        orders = [settings.order] if settings.order else CANDIDATES
+        return forecast_deaths(
+            np.where(self.trained, self.known, np.nan), self.known, len(weights), orders, weights=weights
+        )
+
+
+def lacking(period: Period, *, has_months: bool) -> MissingData:
+    wanting = f"deaths for {period.last - 1}" if has_months else "monthly-deaths"
+    return MissingData(f"The provisional {period} needs the country's {wanting}. Ingest them.")
+
+
+def no_forecast(period: Period, error: MethodError) -> Refused:
+    return Refused(f"There is no forecast for {period.last}: {error}. See [provisional] in the plan.")
+
+
 @step
 def forecast_year(
     *,
@@ -35,23 +76,13 @@ def forecast_year(
 ) -> DataFrame[Forecast]:
     """Add the forecast months to the known ones, on the scale of the annual deaths of the period before."""
     if monthly is None or deaths is None:
-        wanting = "monthly-deaths" if monthly is None else f"deaths for {period.last - 1}"
-        raise MissingData(f"The provisional {period} needs the country's {wanting}. Ingest them.")
-    first = int(monthly["year"].min())
-    known = np.full(12 * (period.last - first + 1), np.nan)
-    by_month = monthly.groupby(12 * (monthly["year"] - first) + monthly["month"] - 1)["deaths"].sum()
-    known[by_month.index] = by_month
-    known = known[: len(known) - 12 + through_month]
-    years, begun = first + np.arange(len(known)) // 12, np.logical_or.accumulate(np.isfinite(known))
-    if len(gaps := np.flatnonzero(begun & np.isnan(known))):
-        months = some(f"{years[at]}-{at % 12 + 1:02d}" for at in gaps)
-        raise MissingData(f"The monthly deaths have a gap: {months}. Ingest the whole of each such year again.")
-    trained = np.isin(years, settings.training_years) if settings.training_years else years < period.last
-    training = np.where(trained & ~np.isin(years, settings.excluded_years), known, np.nan)
+        raise lacking(period, has_months=monthly is not None)
+    months = Months.of(monthly, period, through_month, settings)
+    known, years = months.known, months.years
     try:
-        rest = forecast_deaths(training, known, 12 - through_month, [settings.order] if settings.order else CANDIDATES)
+        rest = months.by_arima(settings, np.ones(12 - through_month))
     except MethodError as error:
-        raise Refused(f"There is no forecast for {period.last}: {error}. See [provisional] in the plan.") from None
+        raise no_forecast(period, error) from None
     annual = deaths.groupby("year")["deaths"].sum()
     overlap = [year for year in annual.index if np.isfinite(known[years == year]).sum() == 12]
     by_year, by_month = annual[overlap].sum(), known[np.isin(years, overlap)].sum()

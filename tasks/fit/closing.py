@@ -1,16 +1,18 @@
 """Carry each schedule by single age to omega, and keep only those that make a sound table."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from pandera.typing import DataFrame
 
-from ...methods.arrays import Array, MethodError
+from ...methods.arrays import Array, MethodError, divide
+from ...methods.closure import Closure as Curve
 from ...methods.closure import follow_standard
 from ...schemas.findings import Notes, ages_where, sentence
-from ...schemas.grids import Grid, grids, methods_of, parameter_rows, parents_of, populations
+from ...schemas.grids import Grid, Who, grids, methods_of, parameter_rows, parents_of, populations
 from ...schemas.plan import Closure
-from ...schemas.stages import ClosedSchedule, ClosureParameters, Findings, FittedSchedule, Roster
+from ...schemas.stages import ClosedSchedule, ClosureParameters, Findings, FittedSchedule, Rates, Roster
 from ..lineage.step import step
 from ..lineage.view import Facts, View
 from .closures import Case, ClosureMethod
@@ -19,8 +21,33 @@ from .closures import Case, ClosureMethod
 _EARLIEST_END = 70
 
 
+def counts_to_close(crude: dict[Who, Grid], regions: list[str], sex: str) -> Grid | None:
+    """Give what a closure that is fitted to counts needs of some populations. Both sexes must begin it together."""
+    own = [crude[region, sex] for region in regions if (region, sex) in crude]
+    if len(own) < len(regions) or not all(grid.is_single for grid in own):
+        return None
+    longest = max(own, key=lambda grid: len(grid.ages))
+    columns = {name: np.zeros((len(own), len(longest.ages))) for name in ("deaths", "person_years", "fewest")}
+    for row, grid in enumerate(own):
+        # An earlier open group than the others' is no single age.
+        ages = len(grid.ages) if len(grid.ages) == len(longest.ages) else len(grid.ages) - 1
+        sexes = [crude.get((regions[row], each), grid)["deaths"][0, :ages] for each in ("male", "female")]
+        columns["fewest"][row, :ages] = np.minimum(*sexes)
+        for name in ("deaths", "person_years"):
+            columns[name][row, :ages] = grid[name][0, :ages]
+    return Grid(sex, regions, longest.ages, longest.ends, columns)
+
+
+def _inherit(qx: Array, parents: list[Grid], cut: int) -> Curve:
+    closed = follow_standard(qx, np.concatenate([parent["qx"] for parent in parents]), cut)
+    if not parents[0].is_open:
+        return closed
+    open_ex = np.concatenate([parent["ax"][:, -1] for parent in parents])
+    return replace(closed, open_mx=closed.parameters["hazard_ratio"] / open_ex)
+
+
 def close_grid(
-    schedule: Grid, parents: list[Grid | None], closure: ClosureMethod, *, inherited: bool
+    schedule: Grid, parents: list[Grid | None], closure: ClosureMethod, *, inherited: bool, counts: Grid | None = None
 ) -> tuple[Grid, dict[str, Array]]:
     """Give the closed schedules and the closure's parameters. Those by age group keep their open group.
 
@@ -34,12 +61,14 @@ def close_grid(
     if cut < 70:
         raise MethodError(f"a closure needs single ages up to 70 at least, and they end at {cut}")
     if inherited:
-        closed = follow_standard(qx, np.concatenate([parent["qx"] for parent in parents if parent]), cut)
+        closed = _inherit(qx, [parent for parent in parents if parent], cut)
     else:
-        closed = closure.function(Case(schedule, settings, parents, qx, omega, cut))
+        closed = closure.function(Case(schedule, settings, parents, qx, omega, cut, counts))
     ax = np.full(closed.qx.shape, 0.5)
     ax[:, :5] = schedule["ax"][:, :5]
-    grid = schedule.on(np.arange(omega + 1), is_open=False).holding(qx=closed.qx, ax=ax)
+    if closed.open_mx is not None:
+        ax[:, -1] = divide(1.0, closed.open_mx)
+    grid = schedule.on(np.arange(omega + 1), is_open=closed.open_mx is not None).holding(qx=closed.qx, ax=ax)
     return grid, {"cut_age": closed.cut, **closed.parameters}
 
 
@@ -76,16 +105,18 @@ def close(
     schedule: DataFrame[FittedSchedule],
     roster: DataFrame[Roster],
     parents: DataFrame[ClosedSchedule] | None = None,
+    rates: DataFrame[Rates] | None = None,
     closure: ClosureMethod,
     inherited: bool = False,
 ) -> Closed:
     """Replace the oldest ages by the closure's curve. A population that it cannot close gets an error and no rows."""
     parent_of, tables, methods = parents_of(roster), populations(parents), methods_of(schedule)
-    schedules, parameters, notes = [], [], Notes()
+    schedules, parameters, notes, crude = [], [], Notes(), populations(rates)
     for grid in grids(schedule):
         try:
             leaned_on = [tables.get((parent_of[region], grid.sex)) for region in grid.regions]
-            closed, values = close_grid(grid, leaned_on, closure, inherited=inherited)
+            counts = counts_to_close(crude, grid.regions, grid.sex)
+            closed, values = close_grid(grid, leaned_on, closure, inherited=inherited, counts=counts)
         except MethodError as error:
             for region in grid.regions:
                 notes.error(region, grid.sex, "no-closure", sentence(error))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from ...schemas.plan import Closure as ClosureSettings
 from ...schemas.rows import Frame
 from ..lineage.step import Declaration
 
+_NEARLY_SINGLE = 110
+
 
 @dataclass(frozen=True)
 class Case:
@@ -28,6 +30,8 @@ class Case:
     qx: Array
     omega: int
     cut: int
+    # For a closure that needs them: `deaths`, `person_years`, and `fewest`, the smaller of the two sexes' deaths.
+    counts: Grid | None = None
 
     def standard_mx(self) -> Array:
         mx = np.full((len(self.qx), self.omega + 1), np.nan)
@@ -51,8 +55,12 @@ class Case:
 
 @dataclass(frozen=True)
 class ClosureMethod(Declaration):
+    # What readers call it, where that is not its name.
+    title: str = ""
     # It needs a standard: closure.standard, or else the parent's table.
     needs_standard: bool = False
+    # It is fitted to deaths and person-years, and not to the schedule.
+    needs_counts: bool = False
     # It can choose its own cut age.
     finds_cut: bool = False
     # The table ends in its open group, and not in a curve.
@@ -62,7 +70,7 @@ class ClosureMethod(Declaration):
 Close = TypeVar("Close", bound=Callable[[Case], Closure | None])
 
 
-def closure(name: str, **traits: bool) -> Callable[[Close], Close]:
+def closure(name: str, **traits: Any) -> Callable[[Close], Close]:
     """Declare a closure. `traits` are those of ClosureMethod."""
 
     def declare(function: Close) -> Close:
@@ -86,6 +94,21 @@ def denuit_goderniaux(case: Case) -> Closure:
 @closure("kannisto")
 def kannisto(case: Case) -> Closure:
     return curves.kannisto(case.qx, case.omega, case.cut, case.settings.fit_from)
+
+
+@closure("hmd", title="Kannisto", needs_counts=True)
+def human_mortality_database(case: Case) -> Closure:
+    """Its own rule gives the cut age, up to the plan's."""
+    counts = case.counts
+    if counts is None or not counts.is_single:
+        raise MethodError('the closure "hmd" needs deaths by single age. For age groups, use "kannisto"')
+    # An open group is fitted as its first age only where hardly anyone outlives that.
+    ages = slice(None if counts.ages[-1] >= _NEARLY_SINGLE else -1)
+    first = curves.first_modelled_age(counts["fewest"][:, ages], last=case.cut + 1)
+    deaths, lived = counts["deaths"][:, ages], counts["person_years"][:, ages]
+    return curves.kannisto_from_counts(
+        case.qx, deaths, lived, cut=first - 1, omega=case.omega, fit_from=case.settings.fit_from
+    )
 
 
 @closure("coale-kisker")

@@ -26,7 +26,7 @@ from ...schemas.stages import (
 from ..lineage.step import step
 from ..lineage.view import Facts, View
 from ..rates.crude import rates_of
-from .closing import close_grid
+from .closing import close_grid, counts_to_close
 from .closures import ClosureMethod
 from .curves import STANDARD_AGES, FitMethod, Standard, is_as_observed
 from .fitting import Leaning
@@ -44,44 +44,61 @@ def _chiang(schedule: Grid, rates: list[Grid]) -> Array:
     return chiang_error(table, deaths, schedule.is_open)
 
 
-def _redraw(rates: Grid, schedule: Grid, draws: int, random: np.random.Generator) -> Grid:
+def _redraw(rates: Grid, schedule: Grid, draws: int, random: np.random.Generator) -> Array:
     """Draw Poisson deaths from the fitted schedule, before its closure, for the population's own person-years."""
     table = life_table(np.nan_to_num(schedule["qx"]).clip(0, 1), schedule["ax"], schedule.ages)
     starts = rates.ages[rates.ages <= table.ages[-1]]
     mx = group_rates(table.ages, table.dx, table.Lx, starts)[0]
     if len(starts) < len(rates.ages):  # ages that the schedule does not reach keep their crude rates
         mx = np.append(mx[:-1], rates["mx"][0, len(starts) - 1 :])
-    deaths = random.poisson(np.nan_to_num(mx * rates["person_years"]), (draws, len(rates.ages))).astype(float)
-    lived = np.broadcast_to(rates["person_years"], deaths.shape)
-    return rates_of(replace(rates, regions=rates.regions * draws), deaths, lived, rates["ax"])
+    return random.poisson(np.nan_to_num(mx * rates["person_years"]), (draws, len(rates.ages))).astype(float)
 
 
 @dataclass(frozen=True)
-class _Bootstrap:
-    """Draws deaths, refits and closes again. A child's nth draw leans on its parent's nth."""
+class Refit:
+    """Fits and closes one population again, for many sets of deaths at once."""
 
     method: FitMethod
     closure: ClosureMethod
-    intervals: Intervals
     leaning: Leaning
-    parent_draws: dict[Who, bytes]
+    crude: dict[Who, Grid]
+    starts: dict[Who, dict[str, float]]
 
-    def draw(self, rates: Grid, fitted: Grid, start: dict[str, float] | None) -> Grid:
-        """Give one population's closed schedule in each draw. A draw that fails is NaN."""
-        (region,), count = rates.regions, self.intervals.draws
-        parent, random = (self.leaning.parent[region], rates.sex), generator(self.intervals.seed, region, rates.sex)
+    def closed(
+        self,
+        who: Who,
+        deaths: Array,
+        lived: Array,
+        *,
+        parent_qx: Array | None = None,
+        random: np.random.Generator | None = None,
+    ) -> Grid:
+        """Give a closed schedule for each row of deaths. One that fails is NaN."""
+        rates, count = self.crude[who], len(deaths)
+        others = rates_of(replace(rates, regions=rates.regions * count), deaths, lived, rates["ax"])
         context = self.leaning.context(rates, self.method.settings)
         standard = Standard(*(np.repeat(values, count, axis=0) for values in vars(context.standard).values()))
-        if parent in self.parent_draws:
-            standard.qx[:] = np.frombuffer(self.parent_draws[parent], "<f4").reshape(count, STANDARD_AGES)
-        redrawn = _redraw(rates, fitted, count, random)
+        if parent_qx is not None:
+            standard.qx[:] = parent_qx
+        counts = counts_to_close(self.crude, rates.regions, rates.sex) if self.closure.needs_counts else None
+        if counts:  # the cut age stays as it was
+            counts = counts.take([0] * count).holding(deaths=deaths, person_years=lived)
+        parents = [self.leaning.tables.get((self.leaning.parent[who[0]], who[1]))] * count
+        inherited = self.method.name in self.closure.settings.inherited_by
         with np.errstate(all="ignore"):
-            curve = self.method.function(redrawn, replace(context, standard=standard, start=start, random=random))
-            parents, inherited = [self.leaning.tables.get(parent)] * count, self.closure.settings.inherited_by
-            closed, _ = close_grid(
-                curve.schedule(redrawn), parents, self.closure, inherited=self.method.name in inherited
-            )
-        return closed
+            context = replace(context, standard=standard, start=self.starts.get(who), random=random)
+            schedule = self.method.function(others, context).schedule(others)
+            return close_grid(schedule, parents, self.closure, inherited=inherited, counts=counts)[0]
+
+
+def _bootstrap(refit: Refit, who: Who, fitted: Grid, parent_draws: dict[Who, bytes], settings: Intervals) -> Grid:
+    """Draw deaths, refit and close again. A child's nth draw leans on its parent's nth."""
+    random, rates = generator(settings.seed, *who), refit.crude[who]
+    drawn = parent_draws.get((refit.leaning.parent[who[0]], who[1]))
+    parent_qx = np.frombuffer(drawn, "<f4").reshape(settings.draws, STANDARD_AGES) if drawn else None
+    deaths = _redraw(rates, fitted, settings.draws, random)
+    lived = np.broadcast_to(rates["person_years"], deaths.shape)
+    return refit.closed(who, deaths, lived, parent_qx=parent_qx, random=random)
 
 
 class Uncertainty(NamedTuple):
@@ -111,14 +128,9 @@ def estimate_errors(
     The draws of a table that others lean on are kept, to carry its uncertainty down to them.
     """
     inherited = [] if parent_draws is None else parent_draws.itertuples(index=False)
-    bootstrap = _Bootstrap(
-        method=method,
-        closure=closure,
-        intervals=settings,
-        leaning=Leaning(roster, parents, parent_rates, prior),
-        parent_draws={(region, sex): qx for region, sex, qx in inherited},
-    )
-    crude, schedules, starts = populations(rates), populations(fitted), values_by_name(parameters)
+    of_parents = {(region, sex): qx for region, sex, qx in inherited}
+    crude, schedules = populations(rates), populations(fitted)
+    refit = Refit(method, closure, Leaning(roster, parents, parent_rates, prior), crude, values_by_name(parameters))
     leaned_on = set(roster.loc[roster["leaned_on"], "region"])
     errors, draws, notes = [], [], Notes()
     for grid in grids(closed):
@@ -128,7 +140,7 @@ def estimate_errors(
         for row, who in enumerate(everyone):
             is_standard = grid.regions[row] in leaned_on and grid.is_single and len(grid.ages) > STANDARD_AGES
             if is_standard or method.smooths:
-                drawn = bootstrap.draw(crude[who], schedules[who], starts.get(who))
+                drawn = _bootstrap(refit, who, schedules[who], of_parents, settings)
                 if is_standard:
                     draws.append((*who, drawn["qx"][:, :STANDARD_AGES].astype("<f4").tobytes()))
                 if method.smooths:

@@ -74,6 +74,8 @@ def _central_a(grid: Grid, mx: Array, parents: list[Grid | None], settings: Rate
         ax = np.where(grid.ages >= 5, formulas.reed_merrell_a(mx, widths), ax)
     if grid.ends[0] == 1:
         a0, a1 = formulas.coale_demeny_a(mx[:, 0], grid.sex)
+        if settings.a0_rule == "andreev-kingkade":
+            a0 = formulas.andreev_kingkade_a0(mx[:, 0], grid.sex)
         ax[:, 0] = settings.a0 or a0
         if grid.ends[1] == 5:
             ax[:, 1] = settings.a1_4 or a1

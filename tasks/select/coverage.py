@@ -79,10 +79,10 @@ class Coverage:
                 self._add_level(level, [code for code in codes if self.tree.head[code] == code])
         self._covered = set(self.heads)
         for head in self.heads:
-            self._note_sums("deaths", head, self.years)
-            self._note_sums("population", head, self.dates(head))
+            self._note_sums(head, "deaths", self.years)
+            self._note_sums(head, *self._people(head))
 
-    def _note_sums(self, kind: str, head: str, times: list[str]) -> None:
+    def _note_sums(self, head: str, kind: str, times: list[str]) -> None:
         """A region with no rows is simply its children's sum. One with only some may have lost the rest."""
         has_any = any(self.sources.block(kind, head, time, sex) for time in times for sex in self.sexes)
         if has_any and (summed := [time for time in times if not self.sources.own(kind, head, time, self.sexes)]):
@@ -92,11 +92,32 @@ class Coverage:
             )
             self.notes.warn(head, "", "partly-summed", message)
 
+    def _has_exposures(self, head: str, sexes: Sexes) -> bool:
+        return {str(year) for year in self.period.years} <= self.sources.times("exposures", head, sexes)
+
+    def exposure_years(self, head: str) -> list[str]:
+        """Exposures take the place of population where there are some for every year of the period."""
+        return [str(year) for year in self.period.years] if self._has_exposures(head, self.sexes) else []
+
+    def _people(self, head: str) -> tuple[str, list[str]]:
+        """Give the kind of rows that a population's person-years come from, and their times."""
+        years = self.exposure_years(head)
+        return ("exposures", years) if years else ("population", self.dates(head))
+
+    def _people_blocks(self, head: str) -> list[Block]:
+        kind, times = self._people(head)
+        return [block for time in times for block in self.sources.under(kind, head, time, self.sexes)]
+
     def _population_dates(self, head: str, sexes: Sexes) -> Dates:
+        if self._has_exposures(head, sexes):
+            return Dates([], [])
         if (head, sexes) not in self._dates:
             own = choose_dates(self.sources.own_times("population", head, sexes), self.period)
             if own.lacking:  # its children's dates fill in only where its own do not suffice
                 own = choose_dates(self.sources.times("population", head, sexes), self.period)
+            if self.stage == "provisional" and self.plan.provisional.method == "weighted-months":
+                # The population at the period's end is not known in time, though the store may have it by now.
+                own = Dates([day for day in own.held if int(day[:4]) <= self.period.last] or own.held, own.lacking)
             self._dates[head, sexes] = own
         return self._dates[head, sexes]
 
@@ -106,7 +127,10 @@ class Coverage:
     def lacks(self, head: str, sexes: Sexes) -> list[str]:
         years = [year for year in self.years if year not in self.sources.times("deaths", head, sexes)]
         dates = self._population_dates(head, sexes).lacking
-        return [f"{what} {some(times)}" for what, times in (("deaths for", years), ("population on", dates)) if times]
+        wanting = {"deaths for": years, "population on": dates}
+        if dates and (exposed := self.sources.times("exposures", head, sexes)):
+            wanting = {"deaths for": years, "exposures for": [y for y in self.period.years if str(y) not in exposed]}
+        return [f"{what} {some(times)}" for what, times in wanting.items() if times]
 
     def _choose_sexes(self) -> Sexes:
         root, single = self.tree.root, [(sex,) for sex in BOTH]
@@ -167,17 +191,13 @@ class Coverage:
         return [block for year in self.years for block in self.sources.under("deaths", head, year, self.sexes)]
 
     def _is_grouped(self, head: str) -> bool:
-        people = [
-            block for day in self.dates(head) for block in self.sources.under("population", head, day, self.sexes)
-        ]
-        return any(block.width > 1 for block in self._death_blocks(head) + people)
+        return any(block.width > 1 for block in self._death_blocks(head) + self._people_blocks(head))
 
     def of_other_vintage(self) -> list[str]:
         """Give the parents whose own population is not from the same file as their children's."""
 
         def vintages(head: str) -> set[int]:
-            blocks = (self.sources.under("population", head, date, self.sexes) for date in self.dates(head))
-            return {block.vintage for of_date in blocks for block in of_date}
+            return {block.vintage for block in self._people_blocks(head)}
 
         theirs: dict[str, set[int]] = {}
         for head in self.heads[1:]:
@@ -196,6 +216,8 @@ class Coverage:
         return next((above for above in self.tree.ancestors(head) if above in self._covered and has(above)), "")
 
     def censuses(self, head: str) -> Censuses:
+        if not self.dates(head):
+            return Censuses([], [])
         later = min(self.dates(head), key=lambda date: abs(decimal_year(date) - self.period.middle))
         dates = self.sources.times("population", head, self.sexes)
         earlier = max((date for date in dates if decimal_year(date) <= decimal_year(later) - _SHORTEST_GAP), default="")

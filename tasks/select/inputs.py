@@ -7,7 +7,7 @@ from pandera.typing import DataFrame
 
 from ...schemas.ages import SEXES
 from ...schemas.errors import MissingData, some
-from ...schemas.kinds import KINDS, REGIONS, Deaths, InputRows, Kind, Population
+from ...schemas.kinds import KINDS, REGIONS, Deaths, Exposures, InputRows, Kind, Population
 from ...schemas.stages import Ancestry, Blocks, Parts, ResidenceShares
 from ...sql.vintages import Block
 from ..lineage.graph import Graph, Part, Regions, Scope, all_of, held, of_others, refer
@@ -28,6 +28,7 @@ class Inputs:
         self.used: set[tuple[str, Block]] = set()
         self.deaths = self.needed(Deaths, coverage.years)
         self.population = self._at(Population, coverage.dates)
+        self.exposures = self._at(Exposures, coverage.exposure_years)
         # For the methods that need two censuses.
         self.censuses = self._at(Population, lambda head: coverage.censuses(head).dates)
         self.deaths_between_censuses = self.placed(self._at(Deaths, lambda head: coverage.censuses(head).years))
@@ -59,6 +60,13 @@ class Inputs:
             return sorted(there if wanted is None else there & wanted)
 
         return self._at(model, times_of, sexes)
+
+    def of_years(self, model: type[Model], years: range) -> DataFrame[Model]:
+        """Give the rows that there are with a date in these years."""
+        kind, sexes = model.stored_name(), self.coverage.sexes
+        return self._at(
+            model, lambda head: sorted(t for t in self.sources.times(kind, head, sexes) if int(t[:4]) in years)
+        )
 
     def given(self, model: type[Model]) -> DataFrame[Model]:
         """Give the period's rates or factors, which do not add up over regions or sexes."""

@@ -69,7 +69,12 @@ def tabulate(*, closed: DataFrame[ClosedSchedule], errors: DataFrame[Errors], se
     for grid in grids(schedules):
         table = life_table(grid["qx"], grid["ax"], grid.ages)
         labels = np.array([[methods[region, grid.sex]] for region in grid.regions])
-        complete.append(_rows(grid.only(), table, grid["error"], labels))
+        shown = grid.ages <= (settings.last_age if settings.open_group else grid.ages[-1])
+        if shown.all():
+            complete.append(_rows(grid.only(), table, grid["error"], labels))
+        else:
+            ending = abridge(table, grid.ages[shown])
+            complete.append(_rows(grid.on(ending.ages), ending, grid["error"][:, shown], labels))
         kept = np.isin(grid.ages, abridged_ages(settings.last_age))
         abridged.append(
             _rows(grid.on(grid.ages[kept]), abridge(table, grid.ages[kept]), grid["error"][:, kept], labels)

@@ -182,8 +182,13 @@ def test_the_forecasts_interval_widens_with_the_months_to_come(small):
 
 def test_a_gap_or_a_short_series_gives_no_figure(small):
     command = ["run", "2018-2020", "--stage", "provisional", "--direct"]
-    assert "at least 36 months" in small.set("provisional.training_years=[2018, 2019]")(*command, code=1).err
-    small.set("provisional.training_years=[]").ingest("deaths", scaled("deaths", "region == 'X'", 0))
+    assert (
+        "at least 36 months"
+        in small.set("provisional.training_years=[2018, 2019]", "provisional.method=annual-total")(*command, code=1).err
+    )
+    small.set("provisional.training_years=[]", "provisional.method=weighted-months").ingest(
+        "deaths", scaled("deaths", "region == 'X'", 0)
+    )
     assert "one has none" in small(*command, code=2).err
     small.ingest("monthly-deaths", small_files()["monthly-deaths"].query("year == 2018 and month != 7"))
     assert "gap: 2018-07" in small(*command, code=2).err

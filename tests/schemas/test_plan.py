@@ -9,7 +9,7 @@ from tabua.schemas.plan_text import plan_text
 from tabua.schemas.plan_versions import PRESETS, VERSION, preset_settings
 
 
-@pytest.mark.parametrize("name", ["portugal", "brazil"])
+@pytest.mark.parametrize("name", PRESETS)
 def test_a_written_plan_reads_back(tmp_path, name):
     (tmp_path / "tabua.toml").write_text(plan_text(preset(name)))
     assert load_plan(tmp_path) == preset(name)
@@ -63,6 +63,16 @@ def test_an_old_plan_upgrades_to_what_it_meant_and_is_told_of_its_closure(tmp_pa
         plan = loaded(tmp_path, '[office]\nname = "Old"')
     assert (plan.version, plan.preset, plan.closure.omega, plan.publication.indicators) == (VERSION, None, 112, {})
     assert loaded(tmp_path, plan_text(plan)) == plan
+
+
+@pytest.mark.parametrize(
+    ("text", "method"),
+    [('version = 2\npreset = "portugal"', "annual-total"), ('version = 3\npreset = "portugal"', "weighted-months")],
+)
+def test_only_a_new_plan_takes_the_newer_provisional_method(tmp_path, text, method):
+    plan = loaded(tmp_path, text)
+    assert plan.provisional.method == loaded(tmp_path, plan_text(plan)).provisional.method == method
+    assert loaded(tmp_path, 'preset = "hmd"') == preset("hmd")
 
 
 def test_init_writes_the_sections_that_its_preset_uses():

@@ -5,19 +5,27 @@ from pathlib import Path
 from ..flows.verify import Verification, verify
 from ..outputs.note import Pair, revision_note
 from ..schemas.errors import InputError
-from ..sql.runs import latest_run
+from ..sql.runs import latest_runs
 from ..tasks.audit.bundle import open_bundle
 from .figures import Run
 from .workspace import Workspace
 
 
-def run_to_trace(workspace: Workspace, period: str, region: str, *, run: str | None, release: str | None) -> Run:
+def run_to_trace(
+    workspace: Workspace, period: str, region: str, *, run: str | None, release: str | None, classification: str | None
+) -> Run:
     """Give the run or the release that is named, or else the period's latest run that has the region."""
-    found = workspace.get_run(workspace.release(release).run if release else run, period=period)
-    if run or release or region in set(found.results.layout["region"]):
-        return found
-    regional = latest_run(workspace.opened.store, found.period, ("regional",))
-    return workspace.get_run(regional.id) if regional else found
+    named = workspace.release(release).run if release else run
+    found = workspace.get_run(named, period=period, classification=classification)
+    others = [
+        workspace.get_run(each.id)
+        for each in reversed([] if named else latest_runs(workspace.opened.store))
+        if (each.period, each.stage) == (found.period, "regional") and classification in (None, each.classification)
+    ]
+    others.sort(key=lambda each: each.classification != found.classification)
+    return next(
+        (each for each in [found, *others] if region in set(each.results.layout["region"])), [found, *others][-1]
+    )
 
 
 def verify_bundle(path: Path) -> Verification:

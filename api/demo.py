@@ -20,5 +20,5 @@ def play_demo(folder: Path, preset: str, *, prefect: bool) -> str:
         last = workspace.get_run(played.runs[0].id)
         report_progress("writing the report")
         last.report(folder / "report.html")
-        write_file(folder / "life-tables.csv", FORMATS["csv"].write(last.exported("life-tables")))
+        write_file(folder / "life-tables.csv", FORMATS["csv"].write(last.exported("life-tables", {})))
         return "\n".join([played.summary, "", run_heading(last.record), headline_table(last.results)])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Unpack
 
 import pandas as pd
 
@@ -15,33 +16,22 @@ from ..outputs.files import replacing, write_file
 from ..outputs.formats import Export
 from ..outputs.report import report as report_page
 from ..outputs.summaries import run_heading
-from ..schemas.errors import InputError, one_of
+from ..schemas.errors import one_of
+from ..schemas.plan_file import load_plan
 from ..sql import releases, runs
 from ..sql.store import Store
 from ..tasks.audit.acknowledging import acknowledge, with_acknowledgements
 from ..tasks.audit.bundle import write_bundle
 from ..tasks.audit.items import Trace
 from ..tasks.lineage.results import Results
-
-OneOrMore = str | Sequence[str] | None
-
-
-def filtered(export: Export, **wanted: OneOrMore) -> Export:
-    """Keep the rows of some regions, sexes or periods."""
-    rows = export.rows
-    for name, values in wanted.items():
-        if values and name in rows and len(rows):
-            values = [values] if isinstance(values, str) else values
-            if absent := set(values) - set(rows[name]):
-                raise InputError(f'These {export.what} have no rows for the {name} "{min(absent)}".')
-            rows = rows[rows[name].isin(values)]
-    return replace(export, rows=rows.reset_index(drop=True))
+from .asking import Asking, ages_in, check_asked, decomposition, filtered, standardised_rates
 
 
 class _Figures(ABC):
-    def __init__(self, store: Store, record: runs.Run | releases.Release) -> None:
-        self._store = store
+    def __init__(self, store: Store, record: runs.Run | releases.Release, folder: Path) -> None:
+        self._store, self._folder = store, folder
         self.name, self.period, self.stage, self.digest = str(record), record.period, record.stage, record.digest
+        self.classification = record.classification
 
     def __str__(self) -> str:
         return self.name
@@ -55,14 +45,19 @@ class _Figures(ABC):
     @abstractmethod
     def _product(self) -> Product: ...
 
-    def exported(self, what: str) -> Export:
-        product = self._product()
-        rows = export_frame(product, one_of(what, EXPORTS, "something to export"))
-        return Export(what, rows, product.plan.office.synthetic, product)
+    def _rows(self, product: Product, what: str, asked: Asking) -> pd.DataFrame:
+        return export_frame(product, what)
 
-    def export(self, what: str, *, region: OneOrMore = None, sex: OneOrMore = None) -> pd.DataFrame:
+    def exported(self, what: str, asked: Asking) -> Export:
+        """Give all the rows. Of what is asked, only that which makes them is heeded here."""
+        product = self._product()
+        check_asked(one_of(what, EXPORTS, "something to export"), asked, is_release=bool(product.release))
+        product = replace(product, ages=ages_in(asked) or product.ages)
+        return Export(what, self._rows(product, what, asked), product.plan.office.synthetic, [product])
+
+    def export(self, what: str, **asked: Unpack[Asking]) -> pd.DataFrame:
         """Give the rows that `tabua export WHAT` writes."""
-        return filtered(self.exported(what), region=region, sex=sex).marked
+        return filtered(self.exported(what, asked), asked).marked
 
     @property
     def life_expectancy(self) -> pd.DataFrame:
@@ -76,8 +71,8 @@ class _Figures(ABC):
 class Run(_Figures):
     """A period's figures at full precision, with the steps and the files behind them."""
 
-    def __init__(self, store: Store, record: runs.Run) -> None:
-        super().__init__(store, record)
+    def __init__(self, store: Store, record: runs.Run, folder: Path) -> None:
+        super().__init__(store, record, folder)
         self.record, self.publishable = record, record.publishable
         self.steps_computed, self.steps_reused = record.steps_computed, record.steps_reused
 
@@ -90,6 +85,14 @@ class Run(_Figures):
 
     def _product(self) -> Product:
         return Product.of_run(self._store, self.record)
+
+    def _rows(self, product: Product, what: str, asked: Asking) -> pd.DataFrame:
+        """Analyses are made when they are asked for, with the causes and the groups of causes that are there today."""
+        if not (analyse := {"standardised-rates": standardised_rates, "decomposition": decomposition}.get(what)):
+            return export_frame(product, what)
+        rows = analyse(self._store, self.record, load_plan(self._folder).analysis, asked).reset_index(drop=True)
+        rows.insert(0, "period", self.period)
+        return rows
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -118,8 +121,8 @@ class Run(_Figures):
 class Release(_Figures):
     """Figures as they were published. None can be had before the release's hour."""
 
-    def __init__(self, store: Store, record: releases.Release) -> None:
-        super().__init__(store, record)
+    def __init__(self, store: Store, record: releases.Release, folder: Path) -> None:
+        super().__init__(store, record, folder)
         self.record, self.status, self.public_at = record, record.status, record.public_at
 
     def __repr__(self) -> str:
@@ -133,7 +136,7 @@ class Release(_Figures):
 
     @property
     def run(self) -> Run:
-        return Run(self._store, runs.get_run(self._store, self.record.run))
+        return Run(self._store, runs.get_run(self._store, self.record.run), self._folder)
 
     @property
     def checks(self) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """What a caller can give as a file, and say about it."""
 
 import os
+import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from ..readers.headers import dimension_of
 from ..readers.options import ReadOptions
 from ..readers.words import HEADERS, TOTAL, bare, marker
 from ..schemas.errors import InputError, one_of
+from ..schemas.regions import CLASSIFICATION_NAME, DEFAULT
 from ..schemas.stages import FUNCTIONS
 
 # A file, or its rows.
@@ -42,6 +44,8 @@ class Reading(TypedDict, total=False):
     keep: Mapping[str, str] | None
     skip: Sequence[str] | None
     override: str | None
+    classification: str | None
+    level_names: Sequence[str] | None
 
 
 def _dimensions(meaning: str) -> tuple[str, ...]:
@@ -52,12 +56,23 @@ def _dimensions(meaning: str) -> tuple[str, ...]:
     return ("region", "age") if meaning.isdigit() else (dimension or "region",)
 
 
-def read_options(reading: Reading, sources: Sequence[Source] = ()) -> ReadOptions:
+def _plain_flags(reading: Reading) -> dict[str, Any]:
     flags: dict[str, Any] = {name: value for name, value in reading.items() if value is not None}
     if isinstance(flags.get("skip"), str):
         flags["skip"] = [flags["skip"]]
+    if isinstance(names := flags.get("level_names"), str):
+        flags["level_names"] = [name.strip() for name in names.split(",")]
+    if not re.match(CLASSIFICATION_NAME, name := flags.get("classification", DEFAULT)):
+        raise InputError(
+            f'"{name}" cannot name a classification. Use up to 40 letters, digits, - and _, as in nuts2024.'
+        )
     if "override" in flags and not str(flags["override"]).strip():
         raise InputError("An override needs a reason. Give one, as --override 'the title is of the whole workbook'.")
+    return flags
+
+
+def read_options(reading: Reading, sources: Sequence[Source] = ()) -> ReadOptions:
+    flags = _plain_flags(reading)
     aliases: dict[str, dict[str, str]] = {"columns": {}, "region": {}, "sex": {}, "age": {}}
     names = sorted({*HEADERS.values(), *FUNCTIONS, "cause", "exposure", "year", "date"} - {"time"})
     for header, name in (flags.pop("columns", None) or {}).items():

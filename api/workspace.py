@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, Unpack, cast
 
@@ -20,6 +21,7 @@ from ..schemas import plan_file
 from ..schemas.errors import InputError, TabuaWarning
 from ..schemas.periods import Period, Stage, doubts_about, parse_day, parse_moment
 from ..schemas.plan import Plan
+from ..schemas.regions import DEFAULT
 from ..sql import releases, runs, vintages
 from ..sql.store import now
 from ..sql.vintages import Vintage
@@ -29,6 +31,8 @@ from ..tasks.audit.parallel import Parallel, hold_against
 from ..tasks.ingest.files import Receipt
 from ..tasks.release import approval, publishing
 from ..tasks.release.publishing import Publication
+from .asking import Asking
+from .exporting import Origin, select_export
 from .figures import Release, Run
 from .reading import Reading, Source, as_files, read_options
 
@@ -114,6 +118,7 @@ class Workspace:
         stage: str = "regional",
         as_of: str | None = None,
         through_month: int | None = None,
+        classification: str | None = None,
         scheduler: str | None = None,
         prefect: bool | None = None,
     ) -> Run:
@@ -121,7 +126,13 @@ class Workspace:
         if ".." in str(period):
             raise InputError(f"{period} is a span of periods. Give it to run_all.")
         (made,) = self.run_all(
-            period, stage=stage, as_of=as_of, through_month=through_month, scheduler=scheduler, prefect=prefect
+            period,
+            stage=stage,
+            as_of=as_of,
+            through_month=through_month,
+            classification=classification,
+            scheduler=scheduler,
+            prefect=prefect,
         )
         return made
 
@@ -132,6 +143,7 @@ class Workspace:
         stage: str = "regional",
         as_of: str | None = None,
         through_month: int | None = None,
+        classification: str | None = None,
         scheduler: str | None = None,
         prefect: bool | None = None,
     ) -> list[Run]:
@@ -139,7 +151,15 @@ class Workspace:
         start = Starter(self.path, prefect)
         if start.uses_prefect:  # missing data are told of at once, not after Prefect has started
             planned(
-                self._store, run.recipes_for(self.opened, str(period), stage, as_of=as_of, through_month=through_month)
+                self._store,
+                run.recipes_for(
+                    self.opened,
+                    str(period),
+                    stage,
+                    as_of=as_of,
+                    through_month=through_month,
+                    classification=classification,
+                ),
             )
         outcome = start(
             run.run,
@@ -148,20 +168,51 @@ class Workspace:
             stage=cast(Stage, stage),
             as_of=as_of,
             through_month=through_month,
+            classification=classification,
             scheduler=scheduler,
         )
-        return [Run(self._store, record) for record in outcome.runs]
+        return [Run(self._store, record, self.path) for record in outcome.runs]
 
-    def get_run(self, name: RunName | None = None, *, period: str | int | None = None) -> Run:
-        """Give the run that is named, or else the latest of the period, or else the latest of all."""
+    def get_run(
+        self, name: RunName | None = None, *, period: str | int | None = None, classification: str | None = None
+    ) -> Run:
+        """Give the run that is named, or else the latest of the period, or else the latest of all.
+
+        A period's latest is the default classification's, if it has one and no other is named.
+        """
         period = str(Period.parse(str(period))) if period else None
-        record = runs.get_run(self._store, str(name)) if name else runs.latest_run(self._store, period)
+        if name:
+            record = runs.get_run(self._store, str(name))
+        else:
+            latest = partial(runs.latest_run, self._store, period)
+            preferred = latest(classification=DEFAULT) if period and not classification else None
+            record = preferred or latest(classification=classification)
         if record is None:
-            missing = f"There is no run of {period} yet." if period else "There is no run yet."
-            raise InputError(f"{missing} Make one with `tabua run {period or 'PERIOD'}`.")
-        if period and record.period != period:
-            raise InputError(f"{record} is of {record.period}, not of {period}.")
-        return Run(self._store, record)
+            which = f" --classification {classification}" if classification else ""
+            missing = (
+                "There is no run" + (f" of {period}" if period else "") + (f" in {classification}" if which else "")
+            )
+            raise InputError(f"{missing} yet. Make one with `tabua run {period or 'PERIOD'}{which}`.")
+        for asked, own in ((period, record.period), (classification, record.classification)):
+            if asked and own != asked:
+                raise InputError(f"{record} is of {own}, not of {asked}.")
+        return Run(self._store, record, self.path)
+
+    def export(
+        self,
+        what: str,
+        *,
+        period: str | int | None = None,
+        classification: str | None = None,
+        published: bool = False,
+        kind: str | None = None,
+        **asked: Unpack[Asking],
+    ) -> pd.DataFrame:
+        """Give the rows that `tabua export WHAT` writes. Of a span, the periods that have figures."""
+        source = Origin(
+            period=str(period) if period else None, classification=classification, published=published, kind=kind
+        )
+        return select_export(self, what, source, asked).marked
 
     def publish(
         self, run: RunName, *, at: str | datetime | None = None, reason: str = "", waive: str | None = None
@@ -175,7 +226,7 @@ class Workspace:
         """Release all the runs, or none."""
         done = self.freeze(runs, at=at, reason=reason, waive=waive)
         refresh_site(self.opened)
-        return [Release(self._store, each.release) for each in done]
+        return [Release(self._store, each.release, self.path) for each in done]
 
     def freeze(
         self, runs: Sequence[RunName], *, at: str | datetime | None, reason: str, waive: str | None
@@ -216,14 +267,16 @@ class Workspace:
         return self.release(release)
 
     def resting_on(self, vintage: Vintage) -> list[Release]:
-        return [Release(self._store, record) for record in publishing.resting_on(self._store, vintage.id)]
+        return [Release(self._store, record, self.path) for record in publishing.resting_on(self._store, vintage.id)]
 
     def release(self, name: ReleaseName) -> Release:
-        return Release(self._store, releases.get_release(self._store, str(name)))
+        return Release(self._store, releases.get_release(self._store, str(name)), self.path)
 
     def releases(self) -> list[Release]:
         """Give every release, those under embargo or cancelled too."""
-        return [Release(self._store, record) for record in releases.all_releases(self._store, cancelled=True)]
+        return [
+            Release(self._store, record, self.path) for record in releases.all_releases(self._store, cancelled=True)
+        ]
 
     def tick(
         self, *, today: str | date | None = None, scheduler: str | None = None, prefect: bool | None = None
@@ -240,6 +293,7 @@ class Workspace:
         waive: str | None = None,
         period: str | int | None = None,
         at: str | datetime | None = None,
+        classification: str | None = None,
         scheduler: str | None = None,
         prefect: bool | None = None,
     ) -> revise.Revised:
@@ -253,6 +307,7 @@ class Workspace:
             waive=waive,
             period=str(period) if period else None,
             at=self._hour(at).isoformat() if at else None,
+            classification=classification,
             scheduler=scheduler,
         )
 
@@ -276,10 +331,14 @@ class Workspace:
             raise InputError(f'"{name}" names neither a run nor a release. Write it as run-3 or release-2.')
         return self.get_run(str(name)) if str(name).startswith("run-") else self.release(str(name)).run
 
-    def sensitivity(self, period: str | int, vary: str, *, stage: str = "regional") -> pd.DataFrame:
+    def sensitivity(
+        self, period: str | int, vary: str, *, stage: str = "regional", classification: str | None = None
+    ) -> pd.DataFrame:
         """Give e0 and e65 under each value of a setting, as closure.omega=110,115. No run is recorded."""
         with runner_for(self.plan) as runner:
-            return sensitivity.figures_under(self.opened, str(period), stage, vary, runner)
+            return sensitivity.figures_under(
+                self.opened, str(period), stage, vary, runner, classification=classification
+            )
 
     def backtest(self, periods: str | None = None, *, through_months: Sequence[int] = ()) -> Backtest:
         """Hold the provisional estimate against the definitive figure, in a span or in every period that has months."""

@@ -12,6 +12,7 @@ from tabua.tasks.lineage.results import Results
 
 SHARED = Path(os.environ.get("TABUA_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 PORTUGAL = SHARED / "data" / "portugal"
+MUNICIPAL = PORTUGAL / "municipal"
 BRAZIL = SHARED / "data" / "brazil"
 
 # Each country's files by kind, in an order in which they can be ingested.
@@ -36,6 +37,16 @@ def real_workspace(folder: Path, country: str, *settings: str) -> Workspace:
     workspace = Workspace.create(folder, country, settings=parse_settings(list(settings)))
     for kind, paths in {"portugal": PORTUGAL_FILES, "brazil": BRAZIL_FILES}[country].items():
         workspace.ingest(kind, *paths, prefect=False)
+    return workspace
+
+
+def municipal_workspace(folder: Path, *settings: str) -> Workspace:
+    """Make a workspace with Portugal's municipalities, under both NUTS classifications."""
+    workspace = Workspace.create(folder, "basic", settings=parse_settings(list(settings)))
+    for name in ("nuts2013", "nuts2024"):
+        workspace.ingest("regions", MUNICIPAL / f"regions-{name}.csv", classification=name, prefect=False)
+    for kind in ("deaths", "population"):
+        workspace.ingest(kind, MUNICIPAL / f"{kind}.csv.gz", prefect=False)
     return workspace
 
 

@@ -21,17 +21,19 @@ from tabua.methods.arrays import regroup
 from tabua.methods.life_table import abridged_ages, group_rates, life_table
 from tabua.schemas.catalogue import CLOSURES
 from tabua.schemas.grids import populations
+from tabua.schemas.periods import Period
 from tabua.schemas.plan import Plan
 from tabua.schemas.plan_file import with_settings
 from tabua.schemas.stages import ClosedSchedule, Rates
 from tabua.tasks.fit.closing import close
 from tabua.tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
 from tabua.tasks.fit.intervals import estimate_errors
+from tabua.tasks.fit.pooling import learn_pooled_prior, pool_offsets
 from tabua.tasks.lineage.results import Results
 from tabua.tasks.rates.crude import rates_of
 from tabua.tasks.tables.tabulate import tabulate
 
-METHODS = ("crude", "brass", "topals", "eb-topals")
+METHODS = ("crude", "brass", "topals", "eb-topals", "pooled-topals")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class World:
     rates: pd.DataFrame
     root: str
     regions: list[str]
+    # The same regions in the three years before, where there are any.
+    before: "World | None" = None
 
 
 def real_results(country: str, period: str) -> Results:
@@ -50,14 +54,20 @@ def real_results(country: str, period: str) -> Results:
         return try_out(opened.store, recipes_for(opened, period, "regional")[0], Runner(), reuse=False)
 
 
-def world_of(results: Results) -> World:
+def world_of(results: Results, before: Results | None = None) -> World:
     regions = results.layout.query("level == 2")["region"].tolist()
     tables, rates = results.rows(ClosedSchedule), results.rows(Rates)
-    return World(results.plan, tables, rates, results.layout.query("level == 0")["region"].item(), regions)
+    root = results.layout.query("level == 0")["region"].item()
+    return World(results.plan, tables, rates, root, regions, before and world_of(before))
 
 
 def estimate(
-    method: str, rates: pd.DataFrame, roster: pd.DataFrame, parents: list[pd.DataFrame], plan: Plan
+    method: str,
+    rates: pd.DataFrame,
+    roster: pd.DataFrame,
+    parents: list[pd.DataFrame],
+    plan: Plan,
+    **earlier: pd.DataFrame,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the closed schedules, and e0 and e65 with their limits."""
     fit, closure = (
@@ -66,11 +76,14 @@ def estimate(
     )
     leaning = {"roster": roster, "parents": parents[0], "parent_rates": parents[1]}
     prior = learn_prior(rates=rates, **leaning) if fit.needs_prior else None
+    if fit.pools:
+        pooling = {"rates": rates, "earlier": None, "earlier_parents": None, **earlier, **leaning}
+        leaning["offsets"] = pool_offsets(**pooling, prior=learn_pooled_prior(**pooling, level="areas"))
     if fit.smooths:
         schedule, parameters, _, _ = fit_schedule(rates=rates, **leaning, prior=prior, method=fit)
     else:
         parameters, schedule = None, keep_crude(rates=rates, roster=roster, method=fit, closed=False).schedule
-    inherited = method in plan.closure.inherited_by
+    inherited = fit.inherits(plan.closure)
     closed = close(schedule=schedule, roster=roster, parents=parents[0], closure=closure, inherited=inherited).schedule
     sampled = estimate_errors(
         closed=closed,
@@ -86,19 +99,17 @@ def estimate(
     return closed, tabulate(closed=closed, errors=sampled.errors, settings=plan.tables).expectancy
 
 
-def simulate(
-    world: World, people: int, families: int, draws: int = 200, methods: tuple[str, ...] = METHODS
-) -> pd.DataFrame:
-    # Each method follows its parent's closure, so that Brass is not charged for closing the table a second time.
-    plan = with_settings(
-        world.plan, [f"intervals.draws={draws}", 'closure.inherited_by=["brass", "topals", "eb-topals"]']
-    )
-    random, tables, real = np.random.default_rng(people), populations(world.tables), populations(world.rates)
+def _drawn(
+    world: World, people: int, families: int, random: np.random.Generator, shocks: dict[str, float]
+) -> tuple[pd.DataFrame, pd.DataFrame, dict, list[pd.DataFrame]]:
+    """Give the areas' rates, in their own age groups and abridged, their true e0, and their parents' results."""
+    tables, real = populations(world.tables), populations(world.rates)
     own, abridged, truth = [], [], {}
     for region, sex in ((region, sex) for region in world.regions for sex in ("female", "male")):
         grid, seen = tables[region, sex], real[region, sex].take([0] * families)
-        table = life_table(grid["qx"], grid["ax"], grid.ages)
         seen.regions[:] = [f"{family} {region}" for family in range(families)]
+        factors = np.array([[shocks.get(name, 1.0)] for name in seen.regions])
+        table = life_table(1 - (1 - grid["qx"]) ** factors, np.repeat(grid["ax"], families, 0), grid.ages)
         lived = 3 * people * seen["person_years"] / seen["person_years"][0].sum()
         deaths = random.poisson(lived * group_rates(grid.ages, table.dx, table.Lx, seen.ages)).astype(float)
         own.append(rates_of(seen, deaths, lived, seen["ax"]).frame())
@@ -108,20 +119,46 @@ def simulate(
             np.append([0.1, 1.5], np.full(len(starts) - 2, 2.5)), 0.99 * counts[1] / np.maximum(counts[0], 1e-9)
         )
         abridged.append(rates_of(seen.on(starts), *counts, ax).frame())
-        truth |= {(name, sex): table.ex[0, 0] for name in seen.regions}
-    names = sorted({name for name, _ in truth})
-    roster = pd.DataFrame(
-        {"region": names, "parent": [name.split()[0] for name in names], "triangles_from": "", "leaned_on": False}
-    )
+        truth |= {(name, sex): ex for name, ex in zip(seen.regions, table.ex[:, 0], strict=True)}
     parents = [
         pd.concat(rows[rows["region"] == world.root].assign(region=str(family)) for family in range(families))
         for rows in (world.tables, world.rates)
     ]
+    return pd.concat(own), pd.concat(abridged), truth, parents
+
+
+def simulate(
+    world: World,
+    people: int,
+    families: int,
+    draws: int = 200,
+    *,
+    methods: tuple[str, ...] = METHODS,
+    shock: float = 1.0,
+) -> pd.DataFrame:
+    """A `shock` multiplies this period's rates in one area of every fifth family, and only those areas are scored."""
+    # Each method follows its parent's closure, so that Brass is not charged for closing the table a second time.
+    plan = with_settings(
+        world.plan, [f"intervals.draws={draws}", 'closure.inherited_by=["brass", "topals", "eb-topals"]']
+    )
+    random, earlier = np.random.default_rng(people), {}
+    hit = [f"{family} {world.regions[family % len(world.regions)]}" for family in range(0, families, 5)]
+    shocks = dict.fromkeys(hit, shock) if shock != 1 else {}
+    own, abridged, truth, parents = _drawn(world, people, families, random, shocks)
+    if world.before:
+        then, _, _, parents_then = _drawn(world.before, people, families, random, {})
+        earlier = {"earlier": then, "earlier_parents": parents_then[1]}
+    names = sorted({name for name, _ in truth})
+    roster = pd.DataFrame(
+        {"region": names, "parent": [name.split()[0] for name in names], "triangles_from": "", "leaned_on": False}
+    )
+    truth = {who: ex for who, ex in truth.items() if not shocks or who[0] in shocks}
     scores = {}
     for method in methods:
-        found = estimate(method, pd.concat(abridged if method == "crude" else own), roster, parents, plan)[1].query(
-            "age == 0"
-        )
+        found = estimate(method, abridged if method == "crude" else own, roster, parents, plan, **earlier)[1]
+        found = found[
+            (found["age"] == 0) & found["region"].isin([name for name, _ in truth]) & (found["sex"] != "total")
+        ]
         true = np.array([truth[who] for who in zip(found["region"], found["sex"], strict=True)])
         error, covered = found["ex"] - true, (found["ex_lower"] <= true) & (true <= found["ex_upper"])
         width = (found["ex_upper"] - found["ex_lower"]).mean()
@@ -151,7 +188,7 @@ def held_out(results: Results, share: float, seed: int) -> dict[str, float]:
     thinned = pd.concat(
         rates_of(grid, kept[who], share * grid["person_years"], grid["ax"]).frame() for who, grid in real.items()
     )
-    scores = dict.fromkeys(METHODS[1:], 0.0)
+    scores = dict.fromkeys(METHODS[1:4], 0.0)
     for method in scores:
         for who, grid in populations(estimate(method, thinned, roster, [world.tables, world.rates], plan)[0]).items():
             table, seen = life_table(grid["qx"], grid["ax"], grid.ages), real[who]
@@ -167,7 +204,7 @@ def main(period: str = "2017-2019") -> None:
     """The prior's form was chosen with the period 2008-2010, so that is not the one to score on."""
     portugal = real_results("portugal", period)
     for name, world, families in (
-        ("Portugal", world_of(portugal), 100),
+        ("Portugal", world_of(portugal, real_results("portugal", str(Period.parse(period).shift(-3)))), 100),
         ("Brazil", world_of(real_results("brazil", "2000")), 10),
     ):
         for people in (2_500, 10_000, 50_000):
@@ -177,6 +214,9 @@ def main(period: str = "2017-2019") -> None:
                 sep="\n",
                 flush=True,
             )
+        for people in (2_500, 10_000, 50_000) if world.before else ():
+            shocked = simulate(world, people, families, methods=METHODS[3:], shock=1.25)
+            print(f"{name}, {people:,} people, areas whose rates rise by a quarter", shocked.round(3), sep="\n")
     for share in (0.02, 0.1, 0.5):
         scores = pd.DataFrame([held_out(portugal, share, seed) for seed in range(10)]).mean()
         print(f"Deviance on the rest, after fitting {share:.0%} of the real deaths:", scores.round().to_dict())

@@ -68,6 +68,7 @@ def sensitivity(
     period: str,
     vary: Annotated[str, typer.Option(metavar="KEY=A,B,...", help="A setting of the plan, and its values.")],
     stage: terminal.Stage = "regional",
+    classification: terminal.Classification = None,
     direct: Annotated[bool, typer.Option("--direct", hidden=True)] = True,
     output: terminal.Output = None,
 ) -> None:
@@ -77,7 +78,7 @@ def sensitivity(
 
     workspace = terminal.workspace_of(context)
     with terminal.progress():
-        figures = workspace.sensitivity(period, vary, stage=stage)
+        figures = workspace.sensitivity(period, vary, stage=stage, classification=classification)
     if output:
         terminal.deliver_export(Export("sensitivity", figures, workspace.plan.office.synthetic), output)
     else:

@@ -26,14 +26,15 @@ def trace(
     run: terminal.RunId = None,
     release: Annotated[str | None, typer.Option(metavar="ID", help="Trace this release's figure.")] = None,
     as_json: terminal.Json = False,
+    classification: terminal.Classification = None,
     prov: Annotated[bool, typer.Option("--prov", help="Print W3C PROV-JSON.")] = False,
 ) -> None:
     """Show a figure's way back to its files, from the period's latest run that has the region."""
     from ..api.auditing import run_to_trace
 
-    traced = run_to_trace(terminal.workspace_of(context), period, region, run=run, release=release).trace(
-        region, sex, age
-    )
+    traced = run_to_trace(
+        terminal.workspace_of(context), period, region, run=run, release=release, classification=classification
+    ).trace(region, sex, age)
     if prov:
         from ..tasks.audit.provenance import prov_json
 

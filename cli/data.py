@@ -79,6 +79,12 @@ def ingest(
     keep: reading.Keep = None,
     skip: reading.Skip = None,
     override: reading.Override = None,
+    classification: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of regions: the tree's name. Of counts: whose codes they have.")
+    ] = None,
+    level_names: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="Of regions: each level's name, from the country down.")
+    ] = None,
     skip_unknown_regions: Annotated[
         bool, typer.Option("--skip-unknown-regions", help="Leave out other regions' rows.")
     ] = False,
@@ -117,6 +123,8 @@ def ingest(
             keep=reading.kept_of(keep),
             skip=skip,
             override=override,
+            classification=classification,
+            level_names=level_names,
             skip_unknown_regions=skip_unknown_regions,
         )
     for receipt in receipts:

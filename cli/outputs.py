@@ -10,30 +10,49 @@ from . import terminal
 app = typer.Typer()
 Format = Annotated[str | None, typer.Option(help="csv, xlsx, parquet, json, json-stat, sdmx-csv, sdmx-dsd or hmd.")]
 _WHAT = (
-    "life-tables, abridged, life-expectancy, deaths, ledger, rates, factors, factor-points, fits, parameters, checks, "
-    "survival-ratios, male-excess, force-of-mortality, inputs or revisions."
+    "life-tables, abridged, life-expectancy, differences, standardised-rates, decomposition, deaths, ledger, rates, "
+    "factors, factor-points, fits, parameters, checks, survival-ratios, male-excess, force-of-mortality, inputs or "
+    "revisions."
 )
 
 
-@app.command(epilog="Example: tabua export life-tables --period 2017-2019 -o tables.xlsx")
+@app.command(
+    epilog="Examples: tabua export life-tables --period 2017-2019 -o tables.xlsx; "
+    "tabua export life-expectancy --period 2004-2006..2018-2020 --age 67"
+)
 def export(
     context: typer.Context,
     what: Annotated[str, typer.Argument(help=_WHAT)],
-    period: Annotated[str | None, typer.Option(help="Take this period's latest run.")] = None,
+    period: Annotated[
+        str | None, typer.Option(metavar="SPAN", help="Take the latest run of this period, or of each in FIRST..LAST.")
+    ] = None,
     run: terminal.RunId = None,
     release: Annotated[str | None, typer.Option(metavar="ID", help="Take this release's published figures.")] = None,
+    published: Annotated[bool, typer.Option("--published", help="Take each period's current release.")] = False,
+    classification: terminal.Classification = None,
     kind: Annotated[str | None, typer.Option(help="For inputs: the kind of file.")] = None,
     region: Annotated[list[str] | None, typer.Option(help="Keep only this region.")] = None,
     sex: Annotated[str | None, typer.Option(help="Keep only this sex.")] = None,
+    age: Annotated[list[str] | None, typer.Option(help="Keep only this age. Life expectancy can be at any.")] = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="PERIOD|REGION|SEX", help="For a decomposition: the side that is subtracted.")
+    ] = None,
+    of_age: Annotated[
+        int | None, typer.Option(min=0, help="For a decomposition: split ex at this age, not at 0.")
+    ] = None,
+    standard: Annotated[Path | None, typer.Option(help="For standardised rates: a file of age,population.")] = None,
     format: Format = None,
     output: terminal.Output = None,
 ) -> None:
     """Write a run's results at full precision, or a release's as published."""
-    from ..api.exporting import select_export
-    from ..api.figures import filtered
+    from ..api.asking import Asking
+    from ..api.exporting import Origin, select_export
 
-    rows = select_export(terminal.workspace_of(context), what, period=period, run=run, release=release, kind=kind)
-    terminal.deliver_export(filtered(rows, region=region, sex=sex), output, format)
+    origin = Origin(
+        period=period, run=run, release=release, published=published, classification=classification, kind=kind
+    )
+    asked = Asking(region=region, sex=sex, age=age, against=against, of_age=of_age, standard=standard)
+    terminal.deliver_export(select_export(terminal.workspace_of(context), what, origin, asked), output, format)
 
 
 @app.command(epilog="Example: tabua report 2017-2019 -o review.html")
@@ -41,11 +60,12 @@ def report(
     context: typer.Context,
     period: Annotated[str | None, typer.Argument()] = None,
     run: terminal.RunId = None,
+    classification: terminal.Classification = None,
     region: Annotated[list[str] | None, typer.Option(help="Show only this region.")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The default is report-PERIOD.html.")] = None,
 ) -> None:
     """Write the reviewer's report for a run, as one HTML file."""
-    found = terminal.workspace_of(context).get_run(run, period=period)
+    found = terminal.workspace_of(context).get_run(run, period=period, classification=classification)
     terminal.deliver(found.report_page(region or []), output or Path(f"report-{found.period}.html"))
 
 

@@ -18,6 +18,7 @@ def run(
     stage: terminal.Stage = "regional",
     as_of: Annotated[str | None, typer.Option(metavar="TIME", help="See only the vintages known then.")] = None,
     through_month: Annotated[int | None, typer.Option(min=0, max=12, help="Provisional: the last month known.")] = None,
+    classification: terminal.Classification = None,
     direct: terminal.Direct = False,
     prefect: terminal.Prefect = False,
     scheduler: terminal.Scheduler = None,
@@ -29,14 +30,20 @@ def run(
     workspace, where = terminal.workspace_of(context), terminal.through_prefect(direct=direct, prefect=prefect)
     with terminal.progress():
         done = workspace.run_all(
-            period, stage=stage, as_of=as_of, through_month=through_month, scheduler=scheduler, prefect=where
+            period,
+            stage=stage,
+            as_of=as_of,
+            through_month=through_month,
+            classification=classification,
+            scheduler=scheduler,
+            prefect=where,
         )
     for each in done:
         if not as_json:
             print(run_heading(each.record), headline_table(each.results), sep="\n", flush=True)
         terminal.tell(*findings_text(each.results, each.findings))
     if as_json:
-        names = ("period", "stage", "digest", "steps_computed", "steps_reused", "publishable")
+        names = ("period", "stage", "digest", "steps_computed", "steps_reused", "publishable", "classification")
         described = [{"run": str(each), **{name: getattr(each, name) for name in names}} for each in done]
         terminal.show_json(described if ".." in period else described[0])
     if failed := [each for each in done if not each.publishable]:
@@ -44,7 +51,7 @@ def run(
         raise typer.Exit(1)
     names = " ".join(map(str, done))
     terminal.tell(
-        f"Next: `tabua report {done[-1].period}` to review, `tabua export life-tables`, or `tabua publish {names}`."
+        f"Next: `tabua report --run {done[-1]}` to review, `tabua export life-tables`, or `tabua publish {names}`."
     )
 
 
@@ -137,6 +144,7 @@ def revise(
     period: Annotated[str | None, typer.Option(metavar="SPAN", help="Only this period, or FIRST..LAST.")] = None,
     at: terminal.At = None,
     waive: terminal.Waive = None,
+    classification: terminal.Classification = None,
     direct: terminal.Direct = False,
     prefect: terminal.Prefect = False,
     scheduler: terminal.Scheduler = None,
@@ -146,7 +154,14 @@ def revise(
     terminal.question(workspace, at)
     with terminal.progress():
         revised = workspace.revise(
-            reason, publish=publish, period=period, at=at, waive=waive, scheduler=scheduler, prefect=where
+            reason,
+            publish=publish,
+            period=period,
+            at=at,
+            waive=waive,
+            classification=classification,
+            scheduler=scheduler,
+            prefect=where,
         )
     terminal.mark_synthetic(workspace)
     print(revised.summary, flush=True)

@@ -25,6 +25,9 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Spread t
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write to this file, not to standard output.")]
 Today = Annotated[str | None, typer.Option(metavar="DATE", help="Take this as today's date.")]
 Stage = Annotated[str, typer.Option(help="provisional, national, or regional (all levels).")]
+Classification = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The tree of regions, where there are several.")
+]
 RunId = Annotated[str | None, typer.Option("--run", metavar="ID", help="This run, not the period's latest.")]
 At = Annotated[str | None, typer.Option(metavar="TIME", help="Keep it under embargo until then.")]
 Waive = Annotated[

@@ -33,6 +33,8 @@ def _way(first: Recipe, last: Recipe) -> Iterator[tuple[str, Recipe]]:
         yield cause, recipe
     yield "plan", replace(recipe, plan=last.plan)
     # Within a period, another stage means other deaths: registered ones for a forecast.
+    if first.classification != last.classification:
+        yield "classification", replace(recipe, plan=last.plan, classification=last.classification)
     yield "deaths" if first.period == last.period else "period", last
 
 

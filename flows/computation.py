@@ -10,12 +10,13 @@ from ..schemas.digests import digest, frame_digest
 from ..schemas.kinds import REGIONS
 from ..schemas.plan import Plan
 from ..schemas.rows import Frame, stack
-from ..schemas.stages import Blocks, Expectancy, Layout
+from ..schemas.stages import Blocks, Expectancy, Layout, LevelNames
 from ..sql import runs
 from ..sql.desk import all_entries, approvals_of
 from ..sql.runs import Run
 from ..sql.store import Store
 from ..tasks.audit.mended import MENDED
+from ..tasks.fit.borrowing import home_of
 from ..tasks.lineage.code import code_digest, library_versions
 from ..tasks.lineage.edges import Lineage
 from ..tasks.lineage.graph import Graph, all_of, held
@@ -25,6 +26,7 @@ from ..tasks.select.coverage import Coverage
 from ..tasks.select.inputs import Inputs
 from ..tasks.select.sources import Sources
 from . import life_tables as dag
+from .analysis import for_release
 from .provisional import provisional_tables
 from .runner import Runner
 
@@ -49,21 +51,30 @@ class Computation:
         self.work = Work(sources.store if reuse else None)
         self.coverage = Coverage(sources, recipe.plan, recipe.period, recipe.stage)
         rows, plan = Inputs(self.graph, self.coverage), self.coverage.plan_by_population()
+        recipe, home = replace(recipe, classification=sources.classification), None
         if recipe.stage == "provisional":
             months = sources.months_held(recipe.period.last) if recipe.through_month is None else recipe.through_month
             recipe = replace(recipe, through_month=months)
             provisional_tables(self.graph, rows, plan, through_month=months)
         else:
-            dag.life_tables(self.graph, rows, plan)
+            home = home_of(rows, recipe)
+            dag.life_tables(self.graph, rows, plan, home=home)
+            if plan.analysis.in_release:
+                for_release(self.graph, rows, plan)
         self.recipe, self.rows = recipe, rows
         self.used = sorted({sources.regions_vintage, *(block.vintage for _, block in rows.used)})
         self._blocks, self._layout = rows.blocks(), self.coverage.layout()
+        self._level_names = LevelNames.from_tuples(enumerate(sources.given_level_names))
+        self._trees = [self._layout, *([self._level_names] if sources.given_level_names else [])]
+        if home:
+            self.used = sorted({*self.used, home.coverage.sources.regions_vintage})
+            self._trees.append(home.coverage.layout())
 
     @property
     def input_digests(self) -> dict[str, str]:
         """Digest the rows that the run reads, by kind."""
         by_kind = {str(kind): frame_digest(rows) for kind, rows in self._blocks.groupby("kind")}
-        return by_kind | {REGIONS: digest(frame_digest(self._layout))}
+        return by_kind | {REGIONS: digest(" ".join(map(frame_digest, self._trees)))}
 
     @property
     def lineage(self) -> Lineage:
@@ -81,6 +92,8 @@ class Computation:
             Layout.stored_name(): [frame_digest(self._layout)],
             Blocks.stored_name(): [frame_digest(self._blocks)],
         }
+        if len(self._level_names):
+            digests[LevelNames.stored_name()] = [frame_digest(self._level_names)]
         own, recipe = self._own_frames(), self.recipe
 
         def load(name: str) -> Frame:
@@ -90,7 +103,7 @@ class Computation:
 
     def _own_frames(self) -> dict[str, Frame]:
         """Give the results that no step made."""
-        return {frame_digest(frame): frame for frame in (self._layout, self._blocks)}
+        return {frame_digest(frame): frame for frame in (self._layout, self._blocks, self._level_names) if len(frame)}
 
     def recorded(self) -> list[Run]:
         """Give the stored runs that have these inputs, this plan and this code. An approved one comes last."""
@@ -98,19 +111,22 @@ class Computation:
         found = [
             run
             for run in runs.runs_of(self.store, str(recipe.period), recipe.stage)
-            if (run.inputs, run.used, run.through_month, run.versions)
-            == (inputs, self.used, recipe.through_month, versions())
+            if (run.inputs, run.used, run.through_month, run.versions, run.classification)
+            == (inputs, self.used, recipe.through_month, versions(), recipe.classification)
             and all(key.startswith(_OF_THE_DESK) for key in Plan.model_validate(run.plan).differences(recipe.plan))
         ]
         return sorted(found, key=lambda run: len(approvals_of(entries, run.digest)))
 
     def record(self, runner: Runner, reason: str = "") -> Run:
         recipe = self.recipe
-        results = self.finish(runner, Results.before(self.store, recipe.period, recipe.stage))
+        results = self.finish(
+            runner, Results.before(self.store, recipe.period, recipe.stage, self.coverage.sources.classification)
+        )
         computed, lineage = sum(map(self.work.was_computed, self.graph.nodes)), self.lineage
         values = {
             "period": results.period,
             "stage": recipe.stage,
+            "classification": recipe.classification,
             "through_month": recipe.through_month,
             "publishable": not (results.findings["severity"] == "error").any(),
             "steps_computed": computed,
@@ -128,12 +144,12 @@ class Computation:
 
 
 def planned(store: Store, recipes: list[Recipe], *, reuse: bool = True) -> list[Computation]:
-    sources: dict[tuple[int, ...], Sources] = {}
+    sources: dict[tuple[object, ...], Sources] = {}
     computations = []
     for recipe in recipes:
-        numbers = tuple(vintage.id for vintage in recipe.vintages)
+        numbers = (recipe.classification, *(vintage.id for vintage in recipe.vintages))
         if numbers not in sources:
-            sources[numbers] = Sources(store, recipe.vintages)
+            sources[numbers] = Sources.of_recipe(store, recipe)
         computations.append(Computation(sources[numbers], recipe, reuse=reuse))
     return computations
 

@@ -10,12 +10,20 @@ from ..schemas.kinds import REGIONS, Births, ChildMortality, Children, Deaths, G
 from ..schemas.plan import Plan
 from ..schemas.stages import (
     ClosedSchedule,
+    ClosureParameters,
+    Draws,
+    Errors,
     Expectancy,
     Experience,
     Findings,
+    FitParameters,
+    Fits,
+    FittedSchedule,
     GroupCounts,
     Headcounts,
     Layout,
+    Offsets,
+    Parts,
     Rates,
     RegisteredCounts,
     ScaledCounts,
@@ -27,13 +35,16 @@ from ..tasks.counts.completeness import estimate_completeness
 from ..tasks.counts.correction import correct
 from ..tasks.counts.ledger import keep_ledger
 from ..tasks.counts.under_five import estimate_under_five
+from ..tasks.fit.adopting import adopt_fit
+from ..tasks.fit.borrowing import earlier_years, fitted_at_home, level_name
 from ..tasks.fit.closing import close
 from ..tasks.fit.closures import ClosureMethod
 from ..tasks.fit.curves import FitMethod
-from ..tasks.fit.families import Family, families
+from ..tasks.fit.families import Family, joined, levels
 from ..tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
 from ..tasks.fit.intervals import estimate_errors
-from ..tasks.lineage.graph import Graph, Scope, all_of, held
+from ..tasks.fit.pooling import learn_pooled_prior, pool_offsets
+from ..tasks.lineage.graph import Graph, Model, Scope, all_of, held, of_others, refer
 from ..tasks.rates.births import birth_years, early_ages_from_births
 from ..tasks.rates.crude import crude_rates
 from ..tasks.select.inputs import Inputs
@@ -46,13 +57,71 @@ from ..tasks.tables.tabulate import Tabulated, tabulate
 # fmt: off
 
 
-def life_tables(graph: Graph, rows: Inputs, plan: Plan) -> None:
-    for family in families(rows.coverage):
-        rates = rates_from_deaths(Scope(graph, family.batches), family, rows, plan,
-                                  deaths=rows.deaths, population=rows.population)
-        for group in family.by_method().values():
+def life_tables(graph: Graph, rows: Inputs, plan: Plan, *, home: Inputs | None = None) -> None:
+    """`home` is the classification in which the plan has territories fitted, if that is another."""
+    fitted_there, earlier = fitted_at_home(rows.coverage, home), earlier_years(rows)
+    if home and fitted_there:
+        life_tables(home.graph, home, home.coverage.plan_by_population())
+    if earlier:
+        _rates_alone(earlier, plan)
+    for level in levels(rows.coverage):
+        for family in level:
+            rates_from_deaths(Scope(graph, family.batches), family, rows, plan,
+                              deaths=rows.deaths, population=rows.population)
+        rates, own = graph.so_far(Rates), [family.only(fitted_there, others=True) for family in level]
+        offsets = _pooled_offsets(graph, own, plan, earlier=earlier, name=level_name(rows.coverage, level))
+        for group in (group for family in own for group in family.by_method().values()):
             run = Scope(graph, group.batches)
-            run.keep(*tables_from_rates(run, group, plan, rates=rates))
+            run.keep(*tables_from_rates(run, group, plan, rates=rates, offsets=offsets))
+        for group in (family.only(fitted_there) for family in level):
+            if home and group.members:
+                run = Scope(graph, group.batches)
+                run.keep(*_tables_from_home(run, group, plan, rates=rates, home=home, codes=fitted_there))
+
+
+def _rates_alone(rows: Inputs, plan: Plan) -> None:
+    for family in (family for level in levels(rows.coverage) for family in level):
+        rates_from_deaths(Scope(rows.graph, family.batches, label=str(rows.coverage.period)), family, rows, plan,
+                          deaths=rows.deaths, population=rows.population)
+
+
+def _pooled_offsets(graph: Graph, level: list[Family], plan: Plan, *,
+                    earlier: Inputs | None, name: str) -> DataFrame[Offsets] | None:
+    everyone = joined(level)
+    pooled = everyone.only({head for head, member in everyone.members.items() if plan.declared(member.method).pools})
+    if not pooled.members:
+        return None
+    rates, before = graph.so_far(Rates), earlier.graph.so_far(Rates) if earlier else None
+    parents = pooled.parents(graph.so_far(ClosedSchedule), "the parent's table")
+    parent_rates = pooled.parents(rates, "the parent's rates")
+    earlier_parents = None if before is None else pooled.parents(before, "the parent's rates in the years before")
+    before = None if before is None else of_others(before, lambda head: [head], "its rates in the years before")
+    batches = tuple(batch for family in level for batch in family.only(pooled.members).batches)
+    run = Scope(graph, batches)
+    prior = run.keep(run.together(learn_pooled_prior, rates=rates, earlier=before, roster=pooled.roster,
+                                  parents=parents, parent_rates=parent_rates, earlier_parents=earlier_parents,
+                                  level=name))
+    return run(pool_offsets, rates=rates, earlier=before, roster=pooled.roster,
+               parents=parents, parent_rates=parent_rates, earlier_parents=earlier_parents, prior=prior)
+
+
+def _tables_from_home(run: Scope, family: Family, plan: Plan, *,
+                      rates: DataFrame[Rates], home: Inputs, codes: dict[str, str]) -> Tabulated:
+    name = home.coverage.sources.classification
+
+    def there(model: type[Model]) -> DataFrame[Model]:
+        return of_others(home.graph.so_far(model), lambda head: [codes[head]], f"its table in {name}")
+
+    pairs = refer(Parts, lambda heads: [held(Parts.from_tuples((h, codes[h]) for h in heads), heads, REGIONS)])
+    own = run(adopt_fit, rates=rates, codes=pairs, fitted=there(FittedSchedule), parameters=there(FitParameters),
+              candidates=there(Fits), closed=there(ClosedSchedule), closure=there(ClosureParameters),
+              errors=there(Errors), draws=there(Draws), classification=name)
+    tables = run(tabulate, closed=own.closed, errors=own.errors, settings=plan.tables)
+    examined = run(examine, tables=tables.complete, rates=rates, fitted=own.fitted, parameters=own.parameters,
+                   closure=own.closure, limits=plan.checks, peers=family.peers)
+    run.keep(own.fitted, own.parameters, own.candidates, own.closed, own.closure, own.errors, own.draws,
+             examined.experience, examined.modelled, examined.verdicts)
+    return tables
 
 
 def rates_from_deaths(run: Scope, family: Family, rows: Inputs, plan: Plan, *,
@@ -97,7 +166,8 @@ def methods_of(family: Family, plan: Plan) -> tuple[FitMethod, ClosureMethod]:
     return method, CLOSURES[plan.closure.method].set_to(plan.closure)
 
 
-def tables_from_rates(run: Scope, family: Family, plan: Plan, *, rates: DataFrame[Rates]) -> Tabulated:
+def tables_from_rates(run: Scope, family: Family, plan: Plan, *, rates: DataFrame[Rates],
+                      offsets: DataFrame[Offsets] | None = None) -> Tabulated:
     """The family's members share one method."""
     method, closure = methods_of(family, plan)
     roster, parent = family.roster, family.parent_results(run.graph, method, plan.closure)
@@ -107,17 +177,17 @@ def tables_from_rates(run: Scope, family: Family, plan: Plan, *, rates: DataFram
                                       parents=parent.to_fit, parent_rates=parent.rates))
     if method.smooths:
         fitted = run(fit_schedule, rates=rates, roster=roster, parents=parent.to_fit, parent_rates=parent.rates,
-                     prior=prior, method=method)
+                     prior=prior, offsets=offsets, method=method)
         parameters = run.keep(fitted.parameters, fitted.candidates)
     else:
         fitted = run(keep_crude, rates=rates, roster=roster, parents=parent.to_fit, method=method,
                      closed=not closure.keeps_open_group, by_single_age=family.by_single_age)
     closed = run(close, schedule=fitted.schedule, roster=roster, parents=parent.to_close,
                  rates=rates if closure.needs_counts else None, closure=closure,
-                 inherited=method.name in plan.closure.inherited_by)
+                 inherited=method.inherits(plan.closure))
     sampled = run(estimate_errors, closed=closed.schedule, fitted=fitted.schedule, rates=rates, parameters=parameters,
                   roster=roster, parents=parent.to_draw, parent_rates=parent.rates, parent_draws=parent.draws,
-                  prior=prior, method=method, closure=closure, settings=plan.intervals)
+                  prior=prior, offsets=offsets, method=method, closure=closure, settings=plan.intervals)
     tables = run(tabulate, closed=closed.schedule, errors=sampled.errors, settings=plan.tables)
     examined = run(examine, tables=tables.complete, rates=rates, fitted=fitted.schedule, parameters=parameters,
                    closure=closed.parameters, limits=plan.checks, peers=family.peers)

@@ -5,7 +5,7 @@ from ..schemas.plan import Plan
 from ..schemas.stages import ClosedSchedule, FitParameters
 from ..tasks.counts.forecast import forecast_year, monthly_years, spread_forecast
 from ..tasks.counts.last_year import estimate_last_year
-from ..tasks.fit.families import Family, families
+from ..tasks.fit.families import Family, levels
 from ..tasks.lineage.graph import Graph, Scope
 from ..tasks.select.inputs import Inputs
 from ..tasks.select.sources import TOTAL
@@ -18,7 +18,7 @@ _YEARS_BACK = 10
 
 
 def provisional_tables(graph: Graph, rows: Inputs, plan: Plan, *, through_month: int) -> None:
-    (country,) = families(rows.coverage)
+    ((country,),) = levels(rows.coverage)
     make = _by_weighted_months if plan.provisional.method == "weighted-months" else _by_annual_total
     make(Scope(graph, country.batches), country, rows, plan, through_month=through_month)
 

@@ -6,6 +6,7 @@ from ..outputs.site.build import refresh_site
 from ..outputs.summaries import aligned, release_line
 from ..schemas.errors import InputError
 from ..schemas.periods import Period, parse_moment
+from ..schemas.regions import called
 from ..schemas.rows import Frame
 from ..sql.desk import all_entries, approvals_of
 from ..sql.releases import Release, all_releases, content_of
@@ -19,6 +20,7 @@ from ..tasks.lineage.results import Recipe, Results
 from ..tasks.release import publishing
 from ..tasks.release.content import published_content
 from ..tasks.release.rules import current
+from ..tasks.select.sources import regions_of
 from .computation import planned, try_out
 from .outcome import Outcome
 from .runner import Runner, runner_for
@@ -37,7 +39,10 @@ class Revision:
 
     def __str__(self) -> str:
         old = self.release
-        lines = [f"{old.period} {old.stage} ({old}): {', '.join(self.causes)} changed. Rerun as {self.run}."]
+        lines = [
+            f"{old.period} {old.stage}{called(old.classification)} ({old}): {', '.join(self.causes)} changed. "
+            f"Rerun as {self.run}."
+        ]
         lines.append("  No published figure moves." if self.figures is None else aligned(self.figures, indent=2))
         if not self.run.publishable:
             lines.append(f"  It is not publishable: see `tabua export checks --run {self.run}`.")
@@ -85,6 +90,7 @@ def revise(
     waive: str | None = None,
     period: str | None = None,
     at: str | None = None,
+    classification: str | None = None,
     scheduler: str | None = None,
 ) -> Revised:
     """Rerun each released period whose inputs or plan have changed.
@@ -98,6 +104,9 @@ def revise(
     with OpenWorkspace.open(workspace) as opened:
         hour = parse_moment(at, opened.plan.office.time_zone) if at else None
         standing = sorted(current(all_releases(opened.store)), key=lambda each: (each.period, each.id))
+        if classification:
+            named = regions_of(in_use(opened.store), classification).classification
+            standing = [release for release in standing if release.classification == named]
         if period:
             wanted = set(map(str, Period.span(period)))
             if not (standing := [release for release in standing if release.period in wanted]):
@@ -113,7 +122,10 @@ def revise(
         if published:
             refresh_site(opened)
     untouched = [release for release in standing if not reruns[release]]
-    lines = [f"{each.period} {each.stage} ({each}): its inputs and plan are unchanged." for each in untouched]
+    lines = [
+        f"{each.period} {each.stage}{called(each.classification)} ({each}): its inputs and plan are unchanged."
+        for each in untouched
+    ]
     lines += map(str, revisions)
     lines += [f"Published {release_line(each)}" for each in published]
     return Revised(

@@ -1,9 +1,10 @@
 """The flow that makes and checks a period's tables."""
 
 from ..outputs.summaries import run_summary
-from ..schemas.errors import InputError, one_of
+from ..schemas.errors import InputError, one_of, some
 from ..schemas.periods import STAGES, Period, Stage, parse_moment
-from ..sql.vintages import in_use
+from ..schemas.regions import DEFAULT
+from ..sql.vintages import classifications, in_use
 from ..sql.workspace import OpenWorkspace
 from ..tasks.lineage.results import Recipe
 from .computation import planned, record_all
@@ -12,7 +13,13 @@ from .runner import runner_for
 
 
 def recipes_for(
-    workspace: OpenWorkspace, periods: str, stage: str, *, as_of: str | None = None, through_month: int | None = None
+    workspace: OpenWorkspace,
+    periods: str,
+    stage: str,
+    *,
+    as_of: str | None = None,
+    through_month: int | None = None,
+    classification: str | None = None,
 ) -> list[Recipe]:
     """Give a recipe for a period, or for each of a span."""
     one_of(stage, STAGES, "a stage")
@@ -21,7 +28,13 @@ def recipes_for(
     if through_month is not None and not 0 <= through_month <= 12:
         raise InputError(f"{through_month} is not a month. Give the last that is known, from 0 to 12.")
     vintages = in_use(workspace.store, parse_moment(as_of, workspace.plan.office.time_zone) if as_of else None)
-    return [Recipe(period, stage, workspace.plan, vintages, through_month) for period in Period.span(periods)]
+    held = classifications(vintages)
+    if stage == "regional" and not classification and len(held) > 1 and DEFAULT not in held:
+        raise InputError(
+            f"There are several classifications, and no default. Add --classification, with one of: {some(held)}."
+        )
+    named = classification or (None if DEFAULT in held else next(iter(workspace.plan.calendar.classifications), None))
+    return [Recipe(period, stage, workspace.plan, vintages, through_month, named) for period in Period.span(periods)]
 
 
 def run(
@@ -31,12 +44,14 @@ def run(
     *,
     as_of: str | None = None,
     through_month: int | None = None,
+    classification: str | None = None,
     scheduler: str | None = None,
 ) -> Outcome:
     """Make and check the tables of a period, such as 2017-2019, or of a span of periods."""
     with OpenWorkspace.open(workspace) as opened:
         computations = planned(
-            opened.store, recipes_for(opened, period, stage, as_of=as_of, through_month=through_month)
+            opened.store,
+            recipes_for(opened, period, stage, as_of=as_of, through_month=through_month, classification=classification),
         )
         with runner_for(opened.plan, scheduler) as runner:
             runs = record_all(computations, runner, f"as of {as_of}" if as_of else "")

@@ -1,21 +1,23 @@
 """How much a setting of the plan matters."""
 
 import re
+from dataclasses import replace
 
-from ..schemas.errors import InputError, Refused, one_of
+from ..schemas.errors import InputError, Refused
 from ..schemas.findings import NO_TABLE
-from ..schemas.periods import STAGES, Period
+from ..schemas.periods import Period
 from ..schemas.plan_file import with_settings
 from ..schemas.rows import Frame, stack
 from ..schemas.stages import Expectancy
-from ..sql.vintages import in_use
 from ..sql.workspace import OpenWorkspace
-from ..tasks.lineage.results import Recipe
 from .computation import try_out
+from .run import recipes_for
 from .runner import Runner
 
 
-def figures_under(workspace: OpenWorkspace, period: str, stage: str, vary: str, runner: Runner) -> Frame:
+def figures_under(
+    workspace: OpenWorkspace, period: str, stage: str, vary: str, runner: Runner, *, classification: str | None = None
+) -> Frame:
     """Give e0 and e65 under each value of a setting. No run is recorded, so nothing can be published from it."""
     key, _, listed = vary.partition("=")
     values = [value.strip() for value in re.findall(r"(?:\[[^\]]*\]|[^,])+", listed)]
@@ -24,11 +26,10 @@ def figures_under(workspace: OpenWorkspace, period: str, stage: str, vary: str, 
     plans = {value: with_settings(workspace.plan, [f"{key}={value}"], workspace.folder) for value in values}
     parts = []
     for value, plan in plans.items():
-        results = try_out(
-            workspace.store,
-            Recipe(Period.parse(period), one_of(stage, STAGES, "a stage"), plan, in_use(workspace.store)),
-            runner,
+        (recipe,) = recipes_for(
+            replace(workspace, plan=plan), str(Period.parse(period)), stage, classification=classification
         )
+        results = try_out(workspace.store, recipe, runner)
         figures, findings = results.rows(Expectancy), results.findings
         if len(errors := findings[findings["check"].isin(NO_TABLE)]):
             raise Refused(f"With {key}={value}, {errors['region'].iloc[0]} has no table. {errors['message'].iloc[0]}")

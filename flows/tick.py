@@ -87,8 +87,10 @@ class _Tick:
     def _run_for(self, calendar: Calendar, delivery: Delivery) -> Run:
         """Give a run that is already there, if nothing that it rests on has changed, or else a new one."""
         months = calendar.months_known(delivery.period) if delivery.stage == "provisional" else None
-        recipe = Recipe(delivery.period, delivery.stage, calendar.plan, calendar.sources.vintages, months)
-        computation = Computation(calendar.sources, recipe)
+        sources = calendar.sources_of(delivery.classification)
+        computation = Computation(
+            sources, Recipe(delivery.period, delivery.stage, calendar.plan, sources.vintages, months)
+        )
         if recorded := computation.recorded():
             return recorded[-1]
         self.runs.append(computation.record(self.runner(), "on the calendar"))

@@ -1,12 +1,13 @@
 """Published figures as one number a cell, with labels and notes: what the exchange formats have in common."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..schemas.ages import SEX_NAMES
 from ..schemas.errors import InputError
-from ..schemas.rows import Frame
+from ..schemas.rows import Frame, stack
 from ..tasks.release.content import DECIMALS
 from .exports import PUBLISHED, Product
 
@@ -29,10 +30,10 @@ _TITLES = {"complete": "Life tables", "abridged": "Abridged life tables", "expec
 
 @dataclass(frozen=True)
 class Cube:
-    """`cells` has region, sex, age, function, value, status, note, indicator. `labels` names the first four's codes."""
+    """`cells` has period, region, sex, age, function, value, status, note and indicator. `labels` names their codes."""
 
     series: str
-    period: str
+    periods: list[str]
     title: str
     office: str
     agency: str
@@ -62,23 +63,28 @@ def _said_of_closure(rows: Frame, regions: Frame) -> list[str]:
     ]
 
 
-def cube_of(product: Product, what: str, rows: Frame) -> Cube:
-    plan, release, series = product.plan, product.release, PUBLISHED[what]
+def cube_of(products: Sequence[Product], what: str, rows: Frame) -> Cube:
+    plan, series, periods = products[-1].plan, PUBLISHED[what], [product.period for product in products]
     if rows.empty:
         raise InputError(f"There are no {what} to export.")
     rows = rows.rename(columns={"lower": "ex_lower", "upper": "ex_upper"}).astype({"age": str})
-    rows["status"] = np.where(rows.get("flag", "") != "", "U", "P" if product.stage == "provisional" else "A")
+    early = [product.period for product in products if product.stage == "provisional"]
+    rows["status"] = np.where(rows.get("flag", "") != "", "U", np.where(rows["period"].isin(early), "P", "A"))
     functions = {name: label for name, label in FUNCTION_NAMES.items() if name in rows}
     cells = rows.assign(note=rows.get("note", "")).melt(
-        ["region", "sex", "age", "status", "note"], list(functions), "function"
+        ["period", "region", "sex", "age", "status", "note"], list(functions), "function"
     )
-    regions = product.regions[product.regions["region"].isin(rows["region"])].sort_values(["level", "region"])
+    regions = stack(product.regions for product in products).drop_duplicates("region", keep="last")
+    regions = regions[regions["region"].isin(rows["region"])].sort_values(["level", "region"])
     scope = np.where(cells["region"].isin(regions.loc[regions["level"] == 0, "region"]), "national", "regional")
     named = cells["function"].where((cells["function"] != "ex") | (series != "expectancy"), "e" + cells["age"])
     keys = named.radd(scope + f".{series}.")
     cells["indicator"] = keys.map({key: plan.publication.indicators.get(key, "") for key in keys.unique()})
     notes = ["SYNTHETIC DATA: these figures describe no real population."] if plan.office.synthetic else []
-    notes.append(f"{release}, {release.status}, digest {release.digest}." if release else "From a run: not a release.")
+    for release in dict.fromkeys(product.release for product in products):
+        notes.append(
+            f"{release}, {release.status}, digest {release.digest}." if release else "From a run: not a release."
+        )
     notes += _said_of_closure(rows, regions)
     ages = sorted(set(rows["age"]), key=lambda age: (int(age.rstrip("+").partition("-")[0]), age))
     labels = {
@@ -89,10 +95,12 @@ def cube_of(product: Product, what: str, rows: Frame) -> Cube:
     }
     decimals = dict.fromkeys(functions, plan.publication.decimals) | DECIMALS
     indicators = {key: plan.publication.indicators[key] for key in keys.unique() if key in plan.publication.indicators}
-    title = f"{_TITLES[series]}, {product.period}" + (" (synthetic data)" if plan.office.synthetic else "")
+    title = f"{_TITLES[series]}, {' to '.join(dict.fromkeys([periods[0], periods[-1]]))}" + (
+        " (synthetic data)" if plan.office.synthetic else ""
+    )
     return Cube(
         series,
-        product.period,
+        periods,
         title,
         plan.office.name,
         plan.office.agency,

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..methods import table_functions
 from ..methods.arrays import regroup
-from ..schemas.ages import age_label
+from ..schemas.ages import HEADLINE_AGES, age_label
 from ..schemas.errors import InputError, one_of
 from ..schemas.findings import worst_first
 from ..schemas.grids import grids
-from ..schemas.kinds import KIND_NAMES, KINDS
+from ..schemas.kinds import KINDS, REGIONS
 from ..schemas.plan import Plan
 from ..schemas.rows import Frame, Rows, stack
 from ..schemas.stages import (
@@ -34,6 +34,7 @@ from ..schemas.stages import (
 from ..sql.releases import Release, content_of
 from ..sql.runs import Run, get_run
 from ..sql.store import Store
+from ..tasks.analysis.differences import differences
 from ..tasks.audit.acknowledging import with_acknowledgements
 from ..tasks.lineage.results import Results
 from ..tasks.release.content import SERIES
@@ -60,10 +61,13 @@ class Product:
     plan: Plan
     regions: Frame
     series: Callable[[str], Frame]
-    results: Results | None = None
+    # Of a release, those of its run. Only what the release publishes may be taken from them.
+    results: Results
     release: Release | None = None
     # Gives the ages that are the closure's. Runs of the first version did not record them.
     modelled: Callable[[], Frame] | None = None
+    # The ages at which life expectancy is wanted.
+    ages: tuple[int, ...] = HEADLINE_AGES
 
     @classmethod
     def of_run(cls, store: Store, run: Run) -> Self:
@@ -79,23 +83,22 @@ class Product:
 
     @classmethod
     def of_release(cls, store: Store, release: Release) -> Self:
-        regions, figures = content_of(store, release.id)
+        regions, figures, analyses = content_of(store, release.id)
         results = Results.of(store, get_run(store, release.run))
+
+        def series(name: str) -> Frame:
+            rows = figures if name in SERIES else analyses
+            return rows[rows["series"] == name]
+
         return cls(
-            store,
-            release.period,
-            release.stage,
-            results.plan,
-            regions,
-            lambda name: figures[figures["series"] == name],
-            release=release,
-            modelled=_modelled_in(results),
+            store, release.period, release.stage, results.plan, regions, series, results, release, _modelled_in(results)
         )
 
     def results_of_run(self) -> Results:
-        if self.results is None:
-            run = self.release and self.release.run
-            raise InputError(f"A release holds only its published figures. Export this with --run run-{run}.")
+        if self.release:
+            raise InputError(
+                f"A release holds only its published figures. Export this with --run run-{self.release.run}."
+            )
         return self.results
 
     def result(self, model: type[Rows]) -> Frame:
@@ -132,8 +135,34 @@ def _tables(name: str) -> Callable[[Product], Frame]:
 
 
 def _expectancy(product: Product) -> Frame:
-    rows = product.published("expectancy").rename(columns={"ex_lower": "lower", "ex_upper": "upper"})
+    """Ages other than 0 and 65 come from the tables, where there are any."""
+    series = ["expectancy", *(["complete"] if set(product.ages) - set(HEADLINE_AGES) else [])]
+    rows = stack(rows[rows["age"].isin(product.ages)] for rows in map(product.series, series))
+    rows = rows.drop_duplicates([*_WHO, "age"]).sort_values([*_WHO, "age"])
+    rows = rows.rename(columns={"ex_lower": "lower", "ex_upper": "upper"})
     return rows[[*_WHO, "age", "ex", "lower", "upper", *product.flag_column]]
+
+
+def _differences(product: Product) -> Frame:
+    """Of a release, they are between the figures that it publishes, and are rounded as those are."""
+    rows = differences(product.results, list(product.ages))
+    if not product.release or rows.empty:
+        return rows
+    shown = _expectancy(product)[[*_WHO, "age"]]
+    rows = rows.merge(shown).merge(shown.rename(columns={"region": "against"}))
+    return rows.round(product.plan.publication.decimals)
+
+
+def _as_released(name: str, value: str, columns: list[str]) -> Callable[[Product], Frame]:
+    """A run's are computed when they are asked for, so the API serves those itself."""
+
+    def export(product: Product) -> Frame:
+        if (rows := product.series(name)).empty:
+            advice = f"Export it from run-{product.release and product.release.run}, or see analysis.in_release."
+            raise InputError(f"{product.release} holds no {name}. {advice}")
+        return labelled(rows).rename(columns={"value": value})[[*_WHO, *columns]]
+
+    return export
 
 
 def _checks(product: Product) -> Frame:
@@ -196,6 +225,9 @@ EXPORTS: dict[str, Callable[[Product], Frame]] = {
     "life-tables": _tables("complete"),
     "abridged": _tables("abridged"),
     "life-expectancy": _expectancy,
+    "differences": _differences,
+    "standardised-rates": _as_released("standardised-rates", "rate", ["cause", "rate", "lower", "upper"]),
+    "decomposition": _as_released("decomposition", "years", ["age", "cause", "years", "against"]),
     "deaths": lambda p: labelled(p.result(ScaledCounts))[[*_WHO, "age", "registered", "corrected", "compatibilised"]],
     "ledger": lambda p: p.result(Ledger),
     "rates": lambda p: labelled(p.result(Rates)),
@@ -218,7 +250,7 @@ def export_frame(product: Product, what: str) -> Frame:
 
 def current_inputs(sources: Sources, kind: str) -> Frame:
     """Give the rows in force, in the input format."""
-    if one_of(kind, KIND_NAMES, "a kind of file") == "regions":
+    if one_of(kind, [REGIONS, *KINDS], "a kind of table") == REGIONS:
         return sources.tree.frame.sort_values(["level", "region"])
     rows = labelled(KINDS[kind].model.within(sources.read(kind, sources.blocks(kind).values())))
     order = ["region", KINDS[kind].time, "month", "sex", "age", "cause", "triangle", "method", *KINDS[kind].values]

@@ -3,7 +3,7 @@
 import io
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..schemas.errors import InputError, one_of
+from ..schemas.periods import Period
 from ..schemas.rows import Frame
 from . import sdmx, workbook
 from .cube import Cube, cube_of
@@ -23,12 +24,12 @@ _HMD_DECIMALS = {"mx": 5, "qx": 5, "ax": 2, "lx": 0, "dx": 0, "Lx": 0, "Tx": 0, 
 
 @dataclass(frozen=True)
 class Export:
-    """`product` is None for what belongs to no one period."""
+    """`products` has one for each period, and none for what belongs to the whole store."""
 
     what: str
     rows: Frame
     synthetic: bool
-    product: Product | None = None
+    products: Sequence[Product] = ()
 
     @property
     def marked(self) -> Frame:
@@ -36,11 +37,11 @@ class Export:
 
     @cached_property
     def cube(self) -> Cube:
-        if not self.product or self.what not in PUBLISHED:
+        if not self.products or self.what not in PUBLISHED:
             raise InputError(
                 f"That format is for {', '.join(PUBLISHED)}. Export {self.what} as csv, xlsx, parquet or json."
             )
-        return cube_of(self.product, self.what, self.rows)
+        return cube_of(self.products, self.what, self.rows)
 
 
 def _could_be_formula(column: pd.Series) -> pd.Series:
@@ -73,10 +74,10 @@ def records(rows: Frame) -> list[dict]:
 
 def _json_stat(export: Export) -> bytes:
     cube = export.cube
-    axes = {"period": {cube.period: cube.period}, **cube.labels}
-    codes = [pd.Index(list(labels)).get_indexer(pd.Index(cube.cells[name])) for name, labels in cube.labels.items()]
+    axes = {"period": {period: period for period in cube.periods}, **cube.labels}
+    codes = [pd.Index(list(labels)).get_indexer(pd.Index(cube.cells[name])) for name, labels in axes.items()]
     sizes = [len(labels) for labels in axes.values()]
-    places, values = np.ravel_multi_index(codes, sizes[1:]), np.full(int(np.prod(sizes)), None)
+    places, values = np.ravel_multi_index(codes, sizes), np.full(int(np.prod(sizes)), None)
     values[places] = cube.cells["value"].tolist()
     dimensions = {
         name: {"label": name, "category": {"index": list(labels), "label": labels}} for name, labels in axes.items()
@@ -103,19 +104,19 @@ def _hmd(export: Export) -> bytes:
     if export.what == "life-expectancy":
         raise InputError("The hmd format is for life-tables and abridged.")
     for (region, sex), rows in export.rows.groupby(["region", "sex"]):
-        kind = f"period {'5' if export.what == 'abridged' else '1'}x{int(cube.period[-4:]) - int(cube.period[:4]) + 1}"
+        kind = f"period {'5' if export.what == 'abridged' else '1'}x{Period.parse(cube.periods[0]).length}"
         people = {"male": "Males", "female": "Females", "total": "Total"}[str(sex)]
         lines += [f"{cube.labels['region'][str(region)]}, Life tables ({kind}), {people}\t{' '.join(cube.notes)}", ""]
         lines.append(f"{'Year':>11}{'Age':>9}" + "".join(f"{name:>11}" for name in _HMD_DECIMALS))
-        for age, *values in rows[["age", *_HMD_DECIMALS]].itertuples(index=False):
+        for period, age, *values in rows[["period", "age", *_HMD_DECIMALS]].itertuples(index=False):
             cells = (f"{value:>11.{places}f}" for value, places in zip(values, _HMD_DECIMALS.values(), strict=True))
-            lines.append(f"{cube.period:>11}{age:>9}{''.join(cells)}")
+            lines.append(f"{period:>11}{age:>9}{''.join(cells)}")
         lines.append("")
     return "\n".join(lines).encode()
 
 
 def _xlsx(export: Export) -> bytes:
-    if export.product and export.what in PUBLISHED:
+    if len(export.products) == 1 and export.what in PUBLISHED:
         return workbook.published_workbook(export.cube)
     return workbook.plain_workbook(export.what, export.marked)
 

@@ -97,7 +97,10 @@ def _lineage(store: Store, run: Run) -> dict[str, Any]:
 
 
 def report(store: Store, run: Run, regions: list[str]) -> bytes:
-    results, before = Results.of(store, run), Results.before(store, Period.parse(run.period), run.stage)
+    results, before = (
+        Results.of(store, run),
+        Results.before(store, Period.parse(run.period), run.stage, run.classification),
+    )
     layout, findings = results.layout.sort_values(["level", "region"]), results.findings
     heads = _chosen(layout, findings, regions)
     shown, diagnostics = layout[layout["shares"].isin(heads)], Diagnostics(results, before, heads)

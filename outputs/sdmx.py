@@ -29,7 +29,8 @@ def _identifier(cube: Cube) -> str:
 
 
 def observations(cube: Cube) -> Frame:
-    period, cells = Period.parse(cube.period), cube.cells
+    cells, periods = cube.cells, {text: Period.parse(text) for text in cube.periods}
+    times = {text: f"{p.first}-01-01/P{p.length}Y" if p.length > 1 else text for text, p in periods.items()}
     codes = {
         id: cells[name].map({label: code(label) for label in cube.labels[name]})
         for id, (name, code) in _DIMENSIONS.items()
@@ -41,7 +42,7 @@ def observations(cube: Cube) -> Frame:
             "ACTION": "I",
             **codes,
         }
-        | {"TIME_PERIOD": f"{period.first}-01-01/P{period.length}Y" if period.length > 1 else str(period)}
+        | {"TIME_PERIOD": cells["period"].map(times)}
         | {"OBS_VALUE": cells["value"], "OBS_STATUS": cells["status"], "INDICATOR": cells["indicator"]}
         | {"COMMENT": ("synthetic data; " + cells["note"]).str.removesuffix("; ") if cube.synthetic else cells["note"]}
     )
@@ -93,7 +94,7 @@ def structure(cube: Cube) -> bytes:
     header = Header(
         id=_identifier(cube),
         test=False,
-        prepared=datetime(int(cube.period[-4:]), 12, 31, tzinfo=UTC),
+        prepared=datetime(int(cube.periods[-1][-4:]), 12, 31, tzinfo=UTC),
         sender=model.Organisation(id=agency),
     )
     return str(write_sdmx([*lists.values(), scheme, definition], Format.STRUCTURE_SDMX_ML_2_1, header=header)).encode()

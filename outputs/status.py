@@ -5,10 +5,11 @@ from datetime import date
 from ..schemas.errors import MissingData
 from ..schemas.kinds import KINDS
 from ..schemas.periods import Period
+from ..schemas.regions import called
 from ..schemas.rows import Frame
 from ..sql.releases import all_releases
 from ..sql.runs import latest_run, latest_runs
-from ..sql.vintages import all_vintages
+from ..sql.vintages import all_vintages, classifications
 from ..sql.workspace import OpenWorkspace
 from ..tasks.ingest.files import spans
 from ..tasks.release.approval import waiting_for
@@ -21,7 +22,7 @@ _VINTAGES_SHOWN = 30
 
 
 def delivery_table(deliveries: list[Delivery]) -> Frame:
-    rows = [(d.due.isoformat(), str(d.period), d.stage, d.state, d.detail) for d in deliveries]
+    rows = [(d.due.isoformat(), str(d.period), d.what, d.state, d.detail) for d in deliveries]
     return Frame(rows, columns=["due", "period", "stage", "state", "detail"])
 
 
@@ -63,12 +64,12 @@ def _at_the_desk(workspace: OpenWorkspace) -> list[str]:
     """Give the releases under embargo, and each stage's latest run that is not out, where approvals are needed."""
     store, chain = workspace.store, all_releases(workspace.store)
     lines = [f"  {release_line(release)}" for release in chain if not release.is_public]
-    released = {(release.period, release.stage): release.run for release in chain}
+    released = {(release.period, release.stage, release.classification): release.run for release in chain}
     for run in latest_runs(store) if workspace.plan.approval.required else []:
-        if run.id > released.get((run.period, run.stage), 0):
+        if run.id > released.get((run.period, run.stage, run.classification), 0):
             lacking = waiting_for(store, run, workspace.plan)
             state = f"waits for approval: {lacking}" if lacking else "is approved, and waits to be published"
-            lines.append(f"  {run} ({run.period}, {run.stage}, by {run.who}) {state}.")
+            lines.append(f"  {run} ({run.period}, {run.stage}{called(run.classification)}, by {run.who}) {state}.")
     return lines
 
 
@@ -91,17 +92,13 @@ def status_text(workspace: OpenWorkspace, today: date) -> str:
         ]
     if not any(vintage.kind == "regions" and not vintage.withdrawn_at for vintage in vintages):
         return "\n".join([*lines, "", "There are no regions yet. Begin with `tabua ingest regions FILE`."])
-    held = _held(calendar.sources)
-    lines += [
-        "",
-        "Data in use",
-        aligned(held, indent=2) if len(held) else "  Only regions. Ingest deaths and population.",
-    ]
-    lines += [
-        "",
-        "Can be run",
-        *(_runnable(workspace, calendar.sources) or ["  Nothing: no period has both deaths and population."]),
-    ]
+    for name in (names := classifications([vintage for vintage in vintages if not vintage.withdrawn_at])):
+        sources, which = calendar.sources_of(name), f", in {name}" if len(names) > 1 else ""
+        held = _held(sources)
+        lines += ["", f"Data in use{which}"]
+        lines.append(aligned(held, indent=2) if len(held) else "  Only regions. Ingest deaths and population.")
+        lines += ["", f"Can be run{which}"]
+        lines += _runnable(workspace, sources) or ["  Nothing: no period has both deaths and population."]
     if run := latest_run(store):
         lines += ["", f"Latest run: {run_heading(run)}", f"Releases: {len(all_releases(store))}"]
     if desk := _at_the_desk(workspace):

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from ..schemas.errors import some
 from ..schemas.findings import finding_lines
+from ..schemas.regions import called
 from ..schemas.rows import Frame
 from ..schemas.stages import Expectancy
 from ..sql.releases import Release
@@ -80,7 +81,7 @@ def run_heading(run: Run) -> str:
     synthetic = " SYNTHETIC DATA." if run.plan["office"]["synthetic"] else ""
     steps = f"{run.steps_computed} steps computed, {run.steps_reused} reused"
     verdict = "Publishable" if run.publishable else "NOT publishable"
-    return f"{run}: {run.period}, {run.stage}. {steps}. {verdict}.{synthetic}"
+    return f"{run}: {run.period}, {run.stage}{called(run.classification)}. {steps}. {verdict}.{synthetic}"
 
 
 def run_summary(store: Store, run: Run) -> str:
@@ -95,7 +96,7 @@ def run_summary(store: Store, run: Run) -> str:
 
 
 def release_line(release: Release) -> str:
-    notes = [release.period, release.stage, release.status]
+    notes = [release.period, release.stage + called(release.classification), release.status]
     if release.synthetic:
         notes.append("synthetic data")
     if release.supersedes:
@@ -126,6 +127,7 @@ def release_rows(chain: list[Release]) -> list[dict[str, Any]]:
             "waived_checks": release.waived_checks,
             "synthetic": release.synthetic,
             "digest": release.digest,
+            "classification": release.classification,
         }
         for release in chain
     ]

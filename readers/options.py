@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError
 
 from ..schemas.errors import InputError
-from ..schemas.plan import Aliases, Section
+from ..schemas.plan import Aliases, Classification, Section
 
 # Brazil's municipalities by sex and single age are 1.1 million rows and 30 MB a year.
 MAX_BYTES = 500_000_000
@@ -39,6 +39,10 @@ class ReadOptions(Section):
     # One value of each further dimension, by its header; and the labels of rows or columns that are left out.
     keep: dict[str, str] = Field(default_factory=dict)
     skip: list[str] = Field(default_factory=list)
+    # Of regions: the classification that they are a version of, and its levels' names from the country down.
+    # Of counts: the classification whose codes they have.
+    classification: Classification | None = None
+    level_names: list[str] = Field(default_factory=list)
     # Why the file is to be stored although it seems to be something else.
     override: str = ""
     # The first rules took no note of what a file says of itself. Files that were stored by them are reread by them.

@@ -85,7 +85,9 @@ def asking_all(read: Callable[[ReadOptions], Result], options: ReadOptions) -> R
 def flags_of(options: ReadOptions) -> list[str]:
     """Write options as the command line has them."""
     flags = []
-    for name, value in options.model_dump(exclude_defaults=True, exclude={"aliases", "keep", "skip"}).items():
+    for name, value in options.model_dump(
+        exclude_defaults=True, exclude={"aliases", "keep", "skip", "level_names"}
+    ).items():
         flags += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
     aliases = options.aliases
     listed = {
@@ -93,6 +95,7 @@ def flags_of(options: ReadOptions) -> list[str]:
         "--alias": [f"{label}={meaning}" for label, meaning in (aliases.region | aliases.sex | aliases.age).items()],
         "--keep": [f"{column}={value}" for column, value in options.keep.items()],
         "--skip": options.skip,
+        "--level-names": [",".join(options.level_names)] if options.level_names else [],
     }
     return flags + [word for flag, values in listed.items() for value in values for word in (flag, value)]
 

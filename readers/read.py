@@ -35,6 +35,7 @@ from .validation import drop_missing, drop_unplaced, drop_unreported, read_as_st
 _ONE_OFF = {
     "table": Kind("table", "year", ("age",), ("deaths", "population"), all_ages=True),
     "experience": Kind("experience", "year", ("age",), ("deaths", "population")),
+    "standard": Kind("standard", "year", ("age",), ("population",), all_ages=True),
     "qx": Kind("qx", "year", ("age",), ("qx",), counts=False),
     "scale": Kind("scale", "year", ("age",), ("improvement",), counts=False),
 }

@@ -1,6 +1,8 @@
 """Causes of death, as ICD-10 names them."""
 
-ALL_CAUSES = "all"
+import re
+
+ALL_CAUSES, OTHER_CAUSES = "all", "other"
 
 # The World Health Organization's chapters that an underlying cause can be in.
 CHAPTERS = {
@@ -25,3 +27,21 @@ CHAPTERS = {
     "XX": "V01-Y98",
     "XXII": "U00-U85",
 }
+
+
+def codes_of(cause: str) -> tuple[str, str] | None:
+    """Give the first and the last code of `I21`, `I219`, `I00-I99`, or Eurostat's `C`, `A_B` and `C33_C34`.
+
+    They are padded to four characters, so that they compare as texts. A name has none.
+    """
+    code = r"([A-Z])(?:([0-9]{2})([0-9X])?)?"
+    if not (match := re.fullmatch(rf"{code}(?:[-_]{code})?", cause)):
+        return None
+    first, last = match.groups()[:3], match.groups()[3:] if match[4] else match.groups()[:3]
+    digit_first, digit_last = (None if part[2] == "X" else part[2] for part in (first, last))
+    return f"{first[0]}{first[1] or '00'}{digit_first or '0'}", f"{last[0]}{last[1] or '99'}{digit_last or '9'}"
+
+
+def is_within(cause: str, whole: str) -> bool:
+    inner, outer = codes_of(cause), codes_of(whole)
+    return outer[0] <= inner[0] and inner[1] <= outer[1] if inner and outer else cause.casefold() == whole.casefold()

@@ -16,7 +16,9 @@ from pydantic.fields import FieldInfo
 from . import plan_versions
 from .ages import MAX_AGE
 from .catalogue import CLOSURES, ESTIMATORS, GRADUATIONS, LEVEL_METHODS, RELATIONAL_METHODS, NameIn
+from .causes import ALL_CAUSES
 from .errors import some, suggestion
+from .regions import CLASSIFICATION_NAME
 
 Sex = Literal["male", "female", "total"]
 # The plan's word for "by graduation.method".
@@ -78,6 +80,7 @@ Share = Annotated[float, Field(gt=0, le=1)]
 Reduction = Annotated[list[Share], Field(min_length=10, max_length=10)]
 Reason = Annotated[str, Field(pattern=r"\S")]
 MonthDay = Annotated[str, AfterValidator(_month_day)]
+Classification = Annotated[str, Field(pattern=CLASSIFICATION_NAME)]
 Terms = Annotated[int, Field(ge=0, le=3)]
 
 
@@ -116,6 +119,33 @@ class Levels(Section):
     publish: list[Literal["tables", "life-expectancy"]] = setting(
         ["tables", "tables", "tables", "life-expectancy"], "What is released. life-expectancy: e0, e65.", min_length=1
     )
+    methods_by_name: dict[str, LevelMethod] = setting(
+        {}, "For the level of this name, wherever it stands in a tree.", examples=[{"Municipalities": "pooled-topals"}]
+    )
+    publish_by_name: dict[str, Literal["tables", "life-expectancy"]] = setting(
+        {}, "Likewise.", examples=[{"Municipalities": "life-expectancy"}]
+    )
+    fitted_in: Classification | None = setting(
+        None, "A territory that this classification fits has that table in all the others.", examples=["nuts2024"]
+    )
+
+    @property
+    def every_method(self) -> list[str]:
+        return [*self.methods, *self.methods_by_name.values()]
+
+    def for_levels(self, names: list[str]) -> Self:
+        """Give one entry for each of a tree's levels, by its name or else by its place."""
+        changes = {}
+        for key, listed, by_name in (
+            ("methods", self.methods, self.methods_by_name),
+            ("publish", self.publish, self.publish_by_name),
+        ):
+            named = {name.casefold(): value for name, value in by_name.items()}
+            if named:
+                changes[key] = [
+                    named.get(name.casefold(), listed[min(at, len(listed) - 1)]) for at, name in enumerate(names)
+                ]
+        return self.model_copy(update=changes)
 
     def method(self, level: int) -> str:
         return self.methods[min(level, len(self.methods) - 1)]
@@ -284,7 +314,7 @@ class Closure(Section):
     )
     fit_from: int = setting(75, "The first age that the closure's curve is fitted to.", ge=45, le=95)
     inherited_by: list[Annotated[str, NameIn(RELATIONAL_METHODS)]] = setting(
-        ["topals", "eb-topals"], "Methods that follow the parent's closed table. INE closes Brass's tables anew."
+        ["topals", "eb-topals"], "Methods that follow the parent's closed table, as pooled-topals always does."
     )
     standard: TableFile | None = setting(
         None, "Himes-Preston-Condran: a standard (age,mx and optionally sex), not the parent.", examples=["std.csv"]
@@ -362,6 +392,11 @@ class Calendar(Section):
     provisional: MonthDay | Literal[""] = setting("11-27", "In the period's last year.")
     national: MonthDay | Literal[""] = setting("05-28", "In the year after it.")
     regional: MonthDay | Literal[""] = setting("11-27", "In the year after it.")
+    classifications: list[Classification] = setting(
+        [],
+        "Each has a regional stage, and the first the others. Empty is the default one.",
+        examples=[["nuts2024", "health"]],
+    )
     approval: bool = setting(default=False, description="If true, tick runs and checks, and a person publishes.")
     cron: Annotated[str, AfterValidator(_cron)] = setting("0 7 * * *", "When serve starts tick.")
     hour: Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9])?$")] = setting(
@@ -407,6 +442,39 @@ class Publication(Section):
     indicators: dict[str, str] = setting({}, "Codes for downloads, by series and function.")
 
 
+class Analysis(Section):
+    """Standardised rates and decompositions."""
+
+    causes: dict[Annotated[str, Field(pattern=r"\S")], list[str]] = setting(
+        {},
+        "Each group's ICD-10 codes, ranges or names. The first that fits is taken. Empty is by chapter.",
+        examples=[{"Lung cancer": ["C33-C34"], "Other cancers": ["C00-C97"]}],
+    )
+    standard: TableFile | None = setting(
+        None, "A standard (age,population; each age begins a group) instead of Europe's of 2013.", examples=["who.csv"]
+    )
+    in_release: list[Literal["standardised-rates", "decomposition"]] = setting(
+        [], "What a definitive release also holds.", examples=[["standardised-rates", "decomposition"]]
+    )
+    years_back: int = setting(
+        1, "A release's decomposition is against the period this many years before.", ge=1, le=100
+    )
+    least_deaths: int = setting(10, 'In a release, a cause with fewer deaths in any cell is put with "other".', ge=1)
+
+    @model_validator(mode="after")
+    def _can_be_used(self) -> Self:
+        if ALL_CAUSES in self.causes:
+            raise ValueError(f'no group of causes can be called "{ALL_CAUSES}"')
+        ages = self.standard.columns["age"] if self.standard else [0]
+        if (
+            ages[0] != 0
+            or ages != sorted(set(ages))
+            or (self.standard and not any(self.standard.columns["population"]))
+        ):
+            raise ValueError("a standard's ages must rise from 0, and it must have some people")
+        return self
+
+
 class Aliases(Section):
     """Your files' words for ours."""
 
@@ -445,6 +513,7 @@ class Plan(Section):
     calendar: Calendar = Calendar()
     approval: Approval = Approval()
     publication: Publication = Publication()
+    analysis: Analysis = Analysis()
     aliases: Aliases = Aliases()
     scale: Scale = Scale()
 
@@ -482,6 +551,9 @@ class Plan(Section):
         """Give each setting that differs under its dotted key, with this plan's value and the other's."""
         theirs = other.settings()
         return {key: (value, theirs[key]) for key, value in self.settings().items() if value != theirs[key]}
+
+    def for_levels(self, names: list[str]) -> Self:
+        return self.model_copy(update={"levels": self.levels.for_levels(names)})
 
     def declared(self, method: str) -> Any:
         """Give the declaration behind a name in `levels.methods`."""

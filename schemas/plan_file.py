@@ -17,7 +17,11 @@ from .plan_versions import PRESETS, VERSION, version_of
 
 PLAN_FILE = "tabua.toml"
 # The settings that name a file, with the columns that it must have.
-_FILES = {("correction", "family"): ("level", "sex", "age", "qx", "ex"), ("closure", "standard"): ("age", "mx")}
+_FILES = {
+    ("correction", "family"): ("level", "sex", "age", "qx", "ex"),
+    ("closure", "standard"): ("age", "mx"),
+    ("analysis", "standard"): ("age", "population"),
+}
 _LARGEST_FILE = 1_000_000
 CALIBRATED = "Portugal's closure, whose last age of 112 is calibrated on that country's figures"
 

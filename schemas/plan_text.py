@@ -66,7 +66,7 @@ def _section(section: Section) -> Table:
 
 def _unused_sections(plan: Plan) -> set[str]:
     of_methods = {plan.declared(name).section for name in (GRADUATE, *LEVEL_METHODS)}
-    unused = of_methods - {plan.declared(name).section for name in plan.levels.methods}
+    unused = of_methods - {plan.declared(name).section for name in plan.levels.every_method}
     switches = {
         "correction": plan.correction.active,
         "under_five": plan.under_five.correct,

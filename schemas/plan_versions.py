@@ -45,7 +45,8 @@ def _keep_the_annual_total(raw: Raw, defaults: Raw) -> Raw:
     if raw.get("preset") not in (None, "portugal", "brazil"):
         return raw
     added = {"office": "languages", "rates": "a0_rule", "tables": "open_group", "provisional": "method"}
-    return filled(raw, {section: {key: defaults[section][key]} for section, key in added.items()})
+    old = {section: {key: defaults[section][key]} for section, key in added.items()}
+    return filled(raw, old | {"analysis": defaults["analysis"]})
 
 
 # Each takes a plan of its version, with the model's defaults, and gives one of the next.

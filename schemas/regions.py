@@ -1,11 +1,31 @@
 """The tree of regions."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 
 from .rows import Frame
 
 # After a region's code, it marks deaths that are known to be the region's, but not of which of its parts.
 UNKNOWN_PART = ":unknown"
+# The classification of the regions that were ingested with no name.
+DEFAULT = "default"
+CLASSIFICATION_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$"
+_NUTS = "AT BE BG CH CY CZ DE DK EE EL ES FI FR HR HU IE IS IT LT LU LV MT NL NO PL PT RO RS SE SI SK TR UK"
+# Levels that their codes give away: the countries, the codes' pattern, and the name.
+_USUAL_LEVELS = (
+    (_NUTS, r"[A-Z]{2}[1-9A-Z]", "NUTS I"),
+    (_NUTS, r"[A-Z]{2}[1-9A-Z][0-9A-Z]", "NUTS II"),
+    (_NUTS, r"[A-Z]{2}[1-9A-Z][0-9A-Z]{2}", "NUTS III"),
+    ("PT", r"[0-9]{4}", "Municipalities"),
+    ("BR", r"(BR)?[1-5]", "Major regions"),
+    ("BR", r"(BR)?[1-5][0-9]", "States"),
+    ("BR", r"(BR)?[1-5][0-9]{5,6}", "Municipalities"),
+)
+
+
+def called(classification: str) -> str:
+    """Give the words that follow a stage, to say which classification it is of."""
+    return "" if classification == DEFAULT else f", {classification}"
 
 
 def whole_of(region: str) -> str:
@@ -47,6 +67,13 @@ class Hierarchy:
         while head := self.above(head):
             yield head
 
+    def _grounds(self, atoms: set[str]) -> dict[str, frozenset[str]]:
+        made_of: dict[str, frozenset[str]] = {}
+        for code in reversed(self.order):
+            parts = [] if code in atoms else [made_of[child] for child in self.children[code]]
+            made_of[code] = frozenset().union(*parts) if parts else frozenset([code])
+        return made_of
+
     def same_territory(self, other: "Hierarchy") -> set[str]:
         """Give the codes that cover the same ground in both versions.
 
@@ -55,15 +82,7 @@ class Hierarchy:
         """
         shared = self.name.keys() & other.name.keys()
         atoms = {code for code in shared if not self.children[code] or not other.children[code]}
-
-        def ground(tree: Hierarchy) -> dict[str, set[str]]:
-            made_of: dict[str, set[str]] = {}
-            for code in reversed(tree.order):
-                whole = code in atoms or not tree.children[code]
-                made_of[code] = {code} if whole else set().union(*(made_of[child] for child in tree.children[code]))
-            return made_of
-
-        mine, theirs = ground(self), ground(other)
+        mine, theirs = self._grounds(atoms), other._grounds(atoms)
         same = {code for code in shared if mine[code] == theirs[code] or code == self.root == other.root}
         for code in self.order:
             if code in same:
@@ -71,3 +90,37 @@ class Hierarchy:
                 if len(changed) == 1 and self.children[code] == other.children[code]:
                     same |= changed
         return same
+
+    def counterparts(self, other: "Hierarchy") -> dict[str, str]:
+        """Give each region that another tree has too, under whatever code, with its code there.
+
+        Regions with the same leaves are the same territory. A leaf of one tree, which the other divides, is known by
+        its code and its name together. So is the country.
+        """
+        shared = self.name.keys() & other.name.keys()
+        leaves = {code: (not self.children[code]) + (not other.children[code]) for code in shared}
+        atoms = {code for code, n in leaves.items() if n == 2 or (n and self.name[code] == other.name[code])}
+        mine, theirs = self._grounds(atoms), other._grounds(atoms)
+        by_ground: dict[frozenset[str], list[str]] = {}
+        for code in (code for code in other.order if theirs[code] <= atoms):
+            by_ground.setdefault(theirs[code], []).append(code)
+        found = {self.root: other.root} if self.root == other.root else {}
+        for code in self.order:
+            # A region and its only child have the same ground.
+            if options := by_ground.get(mine[code]):
+                found[code] = min(options, key=lambda each: (each != code, abs(other.level[each] - self.level[code])))
+        return found
+
+    def level_names(self, given: Sequence[str] = ()) -> list[str]:
+        """Name each level as the user has, or else as its codes show. A level with neither has an empty name."""
+        codes: dict[int, list[str]] = {}
+        for code in self.order:
+            codes.setdefault(self.level[code], []).append(code)
+        usual = [(pattern, name) for countries, pattern, name in _USUAL_LEVELS if self.root in countries.split()]
+        names = []
+        for level, own in codes.items():
+            fitting = [name for pattern, name in usual if all(re.fullmatch(pattern, code) for code in own)]
+            names.append(
+                given[level] if level < len(given) and given[level] else fitting[0] if level and fitting else ""
+            )
+        return names

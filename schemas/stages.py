@@ -26,6 +26,13 @@ class Layout(RegionRows, name="layout"):
     shares: str
 
 
+class LevelNames(Rows, keys=["level"], name="level_names"):
+    """The names that came with a run's regions."""
+
+    level: int
+    name: str
+
+
 class Roster(Rows, keys=["region"]):
     """The populations that one step handles, with what each leans on."""
 
@@ -224,6 +231,22 @@ class Prior(Parameters, name="prior"):
     @classmethod
     def is_by_region(cls) -> bool:
         return False
+
+
+class Offsets(OfPopulation, keys=["region", "sex", "knot"], name="offsets"):
+    """A population's log rates less its parent's, at TOPALS's knots: a posterior mean, and a row of its covariance."""
+
+    knot: int
+    alpha: float
+    c0: float
+    c1: float
+    c2: float
+    c3: float
+    c4: float
+    c5: float
+    c6: float
+    # How much of a change in the parent's rates the population's would follow.
+    follows: float = share()
 
 
 class Rates(ByAgeGroup, name="rates"):
@@ -431,6 +454,53 @@ class Deviations(OfPopulation, keys=["region", "sex", "source", "basis", "number
     number: int
     age: int = age_column()
     change: float
+
+
+class CauseCounts(OfPopulation, keys=["region", "sex", "cause", "age"], name="cause_counts"):
+    """A period's registered deaths by the plan's groups of causes, which sum to them."""
+
+    cause: str
+    age: int = age_column()
+    age_end: int
+    deaths: float = amount()
+
+
+class StandardisedRates(OfPopulation, keys=["region", "sex", "cause"], name="standardised_rates"):
+    """Per 100,000."""
+
+    cause: str
+    rate: float = amount()
+    lower: float = amount()
+    upper: float = amount()
+
+
+class Pairs(OfPopulation, keys=["region", "sex"]):
+    """Each population, and the one that it is held against."""
+
+    other_region: str
+    other_sex: str = sex_column()
+
+
+class Contributions(OfPopulation, keys=[*BY_AGE, "cause"], name="contributions"):
+    """Parts of a difference in life expectancy, which sum to it."""
+
+    age: int = age_column()
+    age_end: int
+    cause: str
+    years: float
+
+
+class Analyses(OfPopulation, keys=["series", *BY_AGE, "cause"]):
+    """A release's standardised rates and its decomposition, rounded. `against` is the latter's other period."""
+
+    series: str = Field(isin=["standardised-rates", "decomposition"])
+    age: int = age_column()
+    age_end: int
+    cause: str
+    against: str
+    value: float
+    lower: float = amount(nullable=True)
+    upper: float = amount(nullable=True)
 
 
 class Findings(Rows, keys=["severity", "check", "region", "sex", "message"], name="findings"):

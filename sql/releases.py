@@ -9,8 +9,9 @@ import sqlalchemy as sa
 from ..schemas.digests import digest, frame_digest
 from ..schemas.errors import InputError
 from ..schemas.kinds import RegionRows
+from ..schemas.regions import DEFAULT, called
 from ..schemas.rows import Frame
-from ..schemas.stages import Figures
+from ..schemas.stages import Analyses, Figures
 from . import desk, tables
 from .bulk import read_rows, write_rows
 from .store import Store, now, number_of, record, user
@@ -36,6 +37,7 @@ class Release:
     # The hour that it was published with, which its digest covers, and the hour as it now stands.
     first_hour: datetime
     public_at: datetime
+    classification: str = DEFAULT
     # From the desk's entries.
     cancelled: bool = False
     waived_checks: str = ""
@@ -53,16 +55,19 @@ class Release:
 
     def own_digest(self) -> str:
         """Digest all that the release says of itself, which includes the digest of the release before."""
-        return digest({name: value for name, value in self.as_row().items() if name != "digest"})
+        # The first releases had no classification, so the default one is not named.
+        unsaid = ("digest", "classification") if self.classification == DEFAULT else ("digest",)
+        return digest({name: value for name, value in self.as_row().items() if name not in unsaid})
 
 
 class Content(NamedTuple):
     regions: Frame
     figures: Frame
+    analyses: Frame
 
     @property
     def digest(self) -> str:
-        return digest([frame_digest(self.regions), frame_digest(self.figures)])
+        return digest([frame_digest(part) for part in (self if len(self.analyses) else self[:2])])
 
 
 def read_releases(connection: sa.Connection, *, cancelled: bool = False) -> list[Release]:
@@ -100,12 +105,12 @@ def get_release(store: Store, identifier: str | int, *, embargoed: bool = True) 
 
 
 def read_content(connection: sa.Connection, release: int) -> Content:
-    regions, figures = (
+    regions, figures, analyses = (
         read_rows(connection, table.select().where(table.c.release == release))
-        for table in (tables.release_regions, tables.release_figures)
+        for table in (tables.release_regions, tables.release_figures, tables.release_analyses)
     )
     figures = figures.rename(columns={stored: name for name, stored in tables.SQL_NAMES.items()})
-    return Content(RegionRows.as_stored(regions), Figures.as_stored(figures))
+    return Content(RegionRows.as_stored(regions), Figures.as_stored(figures), Analyses.as_stored(analyses))
 
 
 def content_of(store: Store, release: int) -> Content:
@@ -131,7 +136,13 @@ def add_release(connection: sa.Connection, content: Content, hour: datetime, **f
     # The rows go in first: once the release's own row exists, the database accepts no more of them.
     write_rows(connection, tables.release_regions, content.regions, release=release.id)
     write_rows(connection, tables.release_figures, content.figures.rename(columns=tables.SQL_NAMES), release=release.id)
+    write_rows(connection, tables.release_analyses, content.analyses, release=release.id)
     connection.execute(tables.releases.insert(), release.as_row())
     reason = "; ".join(filter(None, [release.reason, release.waiver and f"waiver: {release.waiver}"]))
-    record(connection, "publish", f"{release}: {release.period}, {release.stage}, {release.status}", reason)
+    record(
+        connection,
+        "publish",
+        f"{release}: {release.period}, {release.stage}{called(release.classification)}, {release.status}",
+        reason,
+    )
     return release

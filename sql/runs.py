@@ -12,6 +12,7 @@ from pyarrow import parquet
 
 from ..schemas.digests import digest, frame_digest
 from ..schemas.errors import InputError, Refused
+from ..schemas.regions import DEFAULT, called
 from ..schemas.rows import Frame
 from . import tables
 from .store import Store, next_id, now, number_of, record, user
@@ -80,6 +81,7 @@ class Run:
     used: list[int]
     inputs: dict[str, str]
     results: dict[str, list[str]]
+    classification: str = DEFAULT
 
     def __str__(self) -> str:
         return f"run-{self.id}"
@@ -96,6 +98,8 @@ def run_digest(run: dict[str, Any], steps: list[RunStep], edges: list[Edge]) -> 
     content = [fields, plan, [(step.record.key, step.record.outputs) for step in steps]]
     if edges:  # format 0001 had none
         content.append([[step.regions for step in steps], [vars(edge) for edge in edges]])
+    if run["classification"] != DEFAULT:
+        content.append(run["classification"])
     return digest(content)
 
 
@@ -170,7 +174,7 @@ def save_run(
         links = [{"step": step.record.key, "batch": json.dumps(step.regions)} for step in steps]
         for table, rows in ((tables.run_steps, links), (tables.edges, map(vars, edges))):
             connection.execute(table.insert(), [{"run": number, "position": at, **row} for at, row in enumerate(rows)])
-        record(connection, "run", f"{run}: {run.period}, {run.stage}", reason)
+        record(connection, "run", f"{run}: {run.period}, {run.stage}{called(run.classification)}", reason)
     return run
 
 
@@ -183,18 +187,21 @@ def get_run(store: Store, identifier: str | int) -> Run:
     return Run(**row)
 
 
-def latest_run(store: Store, period: str | None = None, stages: tuple[str, ...] = ()) -> Run | None:
+def latest_run(
+    store: Store, period: str | None = None, stages: tuple[str, ...] = (), *, classification: str | None = None
+) -> Run | None:
     query = tables.runs.select().order_by(tables.runs.c.id.desc()).limit(1)
     query = query.where(tables.runs.c.period == period) if period else query
     query = query.where(tables.runs.c.stage.in_(stages)) if stages else query
+    query = query.where(tables.runs.c.classification == classification) if classification else query
     with store.read() as connection:
         row = connection.execute(query).mappings().first()
     return Run(**row) if row else None
 
 
 def latest_runs(store: Store) -> list[Run]:
-    """Give the latest run of each period and stage."""
-    latest = sa.select(sa.func.max(tables.runs.c.id)).group_by(tables.runs.c.period, tables.runs.c.stage)
+    """Give the latest run of each period, stage and classification."""
+    latest = sa.select(sa.func.max(tables.runs.c.id)).group_by(*tables.runs.c["period", "stage", "classification"])
     with store.read() as connection:
         rows = connection.execute(tables.runs.select().where(tables.runs.c.id.in_(latest)).order_by(tables.runs.c.id))
         return [Run(**row) for row in rows.mappings()]

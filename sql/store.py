@@ -17,7 +17,7 @@ from . import tables
 from .failures import explain_failure
 
 # The latest migration.
-FORMAT = "0005"
+FORMAT = "0007"
 SQLITE_FILE = "tabua.sqlite"
 _WRITE_LOCK = 7_482_001  # any number that no other program on the database uses for an advisory lock
 

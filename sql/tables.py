@@ -78,6 +78,14 @@ regions = sa.Table(
     *_columns(sa.Integer, "level source_row"),
 )
 
+boundaries = sa.Table(
+    "boundaries",
+    metadata,
+    _refers("vintage", "vintages.id", index=True),
+    *_columns(sa.Text, "region shape"),
+    *_columns(sa.Integer, "source_row"),
+)
+
 
 def _input_table(kind: Kind) -> sa.Table:
     types: dict[str, Any] = {name: sa.Integer for name, dtype in kind.model.dtypes().items() if dtype == "int64"}
@@ -93,7 +101,7 @@ def _input_table(kind: Kind) -> sa.Table:
     )
 
 
-inputs = {"regions": regions} | {name: _input_table(kind) for name, kind in KINDS.items()}
+inputs = {"regions": regions, "boundaries": boundaries} | {name: _input_table(kind) for name, kind in KINDS.items()}
 
 frames = sa.Table(
     "frames", metadata, sa.Column("digest", sa.Text, primary_key=True), *_columns(sa.LargeBinary, "parquet")
@@ -109,7 +117,7 @@ runs = sa.Table(
     "runs",
     metadata,
     _id(),
-    *_columns(sa.Text, "period stage who digest"),
+    *_columns(sa.Text, "period stage classification who digest"),
     *_columns(Moment, "finished_at"),
     *_columns(sa.Boolean, "publishable"),
     *_columns(sa.Integer, "steps_computed steps_reused"),
@@ -145,6 +153,7 @@ releases = sa.Table(
     _refers("run", "runs.id"),
     _refers("supersedes", "releases.id", nullable=True),
     *_columns(sa.Text, "period stage status who reason waiver run_digest content_digest previous_digest digest"),
+    *_columns(sa.Text, "classification"),
     *_columns(Moment, "published_at public_at"),
     *_columns(sa.Boolean, "synthetic"),
 )
@@ -165,6 +174,14 @@ release_figures = sa.Table(
     *_columns(sa.Integer, "age age_end"),
     *_columns(sa.Double, "mx qx ax lx dx lived_x lived_from_x ex ex_lower ex_upper", nullable=True),
     *_columns(sa.Text, "method flag"),
+)
+release_analyses = sa.Table(
+    "release_analyses",
+    metadata,
+    _refers("release", "releases.id", index=True),
+    *_columns(sa.Text, "series region sex cause against"),
+    *_columns(sa.Integer, "age age_end"),
+    *_columns(sa.Double, "value lower upper", nullable=True),
 )
 log = sa.Table("log", metadata, _id(), *_columns(Moment, "at"), *_columns(sa.Text, "who action subject reason"))
 acknowledgements = sa.Table(

@@ -16,7 +16,13 @@ from .runs import Run, StepRecord
 from .store import Store
 
 # These have many rows of plain values. The others have few, which may hold JSON, times or bytes.
-_BULK = [*tables.inputs.values(), tables.blocks, tables.release_regions, tables.release_figures]
+_BULK = [
+    *tables.inputs.values(),
+    tables.blocks,
+    tables.release_regions,
+    tables.release_figures,
+    tables.release_analyses,
+]
 _FEW = [tables.files, tables.vintages, tables.frames, tables.steps, tables.runs, tables.run_steps, tables.edges]
 _FEW += [tables.releases, tables.desk_entries]
 
@@ -84,5 +90,6 @@ def copy_in(store: Store, rows_of: Callable[[str], pa.Table]) -> None:
         for table in (table for table in _FEW if table.name in held):
             if rows := rows_of(table.name).to_pylist():
                 values = [{n: json.loads(row[n]) if _is_json(table, n) else row[n] for n in row} for row in rows]
-                connection.execute(table.insert(), values)
+                of_format = sa.table(table.name, *(sa.column(name, table.c[name].type) for name in rows[0]))
+                connection.execute(of_format.insert(), values)
         connection.commit()

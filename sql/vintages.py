@@ -13,7 +13,7 @@ from ..schemas.ages import OPEN
 from ..schemas.digests import block_digests, frame_digest, run_labels, run_starts
 from ..schemas.errors import InputError, Refused
 from ..schemas.kinds import KINDS, REGIONS, RegionRows
-from ..schemas.regions import Hierarchy
+from ..schemas.regions import DEFAULT, Hierarchy
 from ..schemas.rows import Frame, stack
 from . import tables
 from .bulk import read_rows, write_rows
@@ -41,6 +41,15 @@ class Vintage:
 
     def __str__(self) -> str:
         return f"vintage-{self.id}"
+
+    @property
+    def classification(self) -> str:
+        """Give the one that a vintage of regions is a version of."""
+        return self.options.get("classification", DEFAULT)
+
+    @property
+    def level_names(self) -> list[str]:
+        return self.options.get("level_names", [])
 
 
 class Block(NamedTuple):
@@ -118,13 +127,26 @@ def in_use(store: Store, as_of: datetime | None = None) -> list[Vintage]:
     return [v for v in vintages if v.ingested_at <= as_of and not (v.withdrawn_at and v.withdrawn_at <= as_of)]
 
 
+def classifications(vintages: list[Vintage]) -> dict[str, Vintage]:
+    """Give each classification's latest regions: the default first, and the others as they were first ingested."""
+    latest = {vintage.classification: vintage for vintage in vintages if vintage.kind == REGIONS}
+    return dict(sorted(latest.items(), key=lambda item: item[0] != DEFAULT))
+
+
+def _identity(kind: str, sha256: str, digest: str, options: dict[str, Any]) -> tuple[Any, ...]:
+    named = (options.get("classification", DEFAULT), *options.get("level_names", [])) if kind == REGIONS else ()
+    return kind, sha256, digest, *named
+
+
 def add_vintages(store: Store, new: list[NewVintage], label: str) -> list[tuple[int, bool]]:
     """Store all the files or none. Give each one's number, and whether it is new."""
     outcomes = []
     with store.write() as connection:
-        held = {(v.kind, v.sha256, v.rows_digest): v.id for v in _all(connection) if not v.withdrawn_at}
+        held = {
+            _identity(v.kind, v.sha256, v.rows_digest, v.options): v.id for v in _all(connection) if not v.withdrawn_at
+        }
         for item in new:
-            identity = (item.kind, item.sha256, rows_digest(item.rows))
+            identity = _identity(item.kind, item.sha256, rows_digest(item.rows), item.options)
             outcomes.append((held.get(identity) or next_id(connection, tables.vintages), identity not in held))
             if identity not in held:
                 held[identity] = outcomes[-1][0]

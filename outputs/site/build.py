@@ -77,7 +77,7 @@ def _downloads(edition: Edition) -> dict[str, dict[str, str]]:
 def _write_downloads(edition: Edition, folder: Path) -> None:
     folder.mkdir(parents=True)
     for what, files in _downloads(edition).items():
-        export = Export(what, export_frame(edition.product, what), edition.release.synthetic, edition.product)
+        export = Export(what, export_frame(edition.product, what), edition.release.synthetic, [edition.product])
         for name, file in files.items():
             (folder / file).write_bytes(FORMATS[name].write(export))
 

@@ -26,7 +26,7 @@ from ..lineage.results import Results
 
 def released_tables(store: Store, release: Release, region: str | None) -> dict[str, Grid]:
     """Give a region's tables by sex, as published, and carried on to omega by the release's run."""
-    regions, figures = content_of(store, release.id)
+    regions, figures, _ = content_of(store, release.id)
     region = region or regions.loc[regions["level"] == 0, "region"].iloc[0]
     published = figures[(figures["series"] == "complete") & (figures["region"] == region)]
     if published.empty:

@@ -63,4 +63,13 @@ def disagreement(published: Content, results: Results) -> str:
     for limit in LIMITS:
         expected[limit] = expected[limit].mask((expected[limit] - theirs[limit]).abs() <= slack, theirs[limit])
     regions = RegionRows.within(results.layout)
-    return differences(published.figures, expected, _KEYS) or differences(published.regions, regions, ["region"])
+    analyses = published_content(results).analyses if results.plan.analysis.in_release else published.analyses
+    return (
+        differences(published.figures, expected, _KEYS)
+        or differences(published.regions, regions, ["region"])
+        or (
+            differences(published.analyses, analyses, [*_KEYS, "cause"])
+            if len(analyses) + len(published.analyses)
+            else ""
+        )
+    )

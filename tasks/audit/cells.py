@@ -27,10 +27,13 @@ def changed_cells(store: Store, first: Run, second: Run) -> list[str]:
     blocks = old.merge(new, on=["kind", "region", "time", "sex"]).query("digest_x != digest_y")
     if not 0 < len(blocks) <= _MOST_BLOCKS:
         return []
-    both, cells = [Sources(store, Recipe.of(store, run).vintages) for run in (first, second)], []
+    both, cells = [Sources.of_recipe(store, Recipe.of(store, run)) for run in (first, second)], []
     for name, changed in blocks.groupby("kind"):
         kind, places = KINDS[str(name)], list(changed[["region", "time", "sex"]].itertuples(index=False, name=None))
-        was, now = (sources.read(kind.name, [sources.blocks(kind.name)[place] for place in places]) for sources in both)
+        was, now = (
+            sources.read(kind.name, [block for block in sources.blocks(kind.name).values() if block.place in places])
+            for sources in both
+        )
         rows = now.merge(was, on=list(kind.keys), how="outer", suffixes=("", "_old"))
         values, old_values = list(kind.values), [f"{value}_old" for value in kind.values]
         rows[values + old_values] = rows[values + old_values].fillna(0.0)

@@ -23,11 +23,13 @@ _COLUMNS = [
 ]
 
 
-def _versions(store: Store) -> Iterator[Frame]:
+def _versions(store: Store, classification: str) -> Iterator[Frame]:
     """Give each release's e0 and e65. `ground` tells apart the territories that one code has meant."""
     trees: dict[str, Hierarchy] = {}
     grounds: dict[str, dict[str, int]] = {}
     for release in (release for release in all_releases(store) if release.is_public):
+        if release.classification != classification and release.stage == "regional":
+            continue
         content = content_of(store, release.id)
         tree, rows = Hierarchy(content.regions), headline_of(content)
         before, ground = trees.setdefault(release.period, tree), grounds.setdefault(release.period, {})
@@ -44,9 +46,9 @@ def _versions(store: Store) -> Iterator[Frame]:
         yield rows.assign(**described, ground=[ground.get(region, 0) for region in rows["region"]])
 
 
-def revision_history(store: Store) -> Frame:
+def revision_history(store: Store, classification: str) -> Frame:
     """Give every public version of each e0 and e65, with the mean and the mean absolute revision over all periods."""
-    history = stack(_versions(store))
+    history = stack(_versions(store, classification))
     if history.empty:
         return Frame(columns=_COLUMNS)
     history = history.sort_values(["period", *_KEYS], kind="stable")

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...schemas.ages import SEX_NAMES, SEXES, UNKNOWN_SEX
 from ...schemas.errors import InputError, one_of, some, suggestion
-from ...schemas.regions import whole_of
+from ...schemas.regions import called, whole_of
 from ...schemas.rows import Frame, stack
 from ...schemas.stages import LIMITS, Ledger, LifeTables
 from ...sql.releases import Release, all_releases
@@ -183,7 +183,8 @@ def _summary(figure: Figure, root: Item, run: Run, release: Release | None, find
     found = findings[(findings["region"] == figure.head) & findings["sex"].isin([figure.sex, ""])]
     lines = [
         f"Life expectancy at {values['age']} for {who}: {values['ex']:.2f} years, with {limits}.",
-        f"From:     {run} ({run.stage}), by {run.who} on {run.finished_at:%Y-%m-%d}; {status}.",
+        f"From:     {run} ({run.stage}{called(run.classification)}), by {run.who} on "
+        f"{run.finished_at:%Y-%m-%d}; {status}.",
         f"Made of:  {'; '.join(dict(zip((step.partition(':')[0] for step in steps), steps, strict=True)).values())}.",
     ]
     if others := dict.fromkeys(item.summary for item in own if item.kind == "figure"):
@@ -204,7 +205,7 @@ def _replay_note(figure: Figure, run: Run, replayed: Results) -> str:
 
 
 def trace_figure(store: Store, run: Run, figure: Figure, *, lineage: Lineage, results: Results) -> Trace:
-    sources, tables = Sources(store, Recipe.of(store, run).vintages), set(results.digests[LifeTables.stored_name()])
+    sources, tables = Sources.of_recipe(store, Recipe.of(store, run)), set(results.digests[LifeTables.stored_name()])
     makers = [
         at for at, step in enumerate(lineage.steps) if figure.head in step.regions and tables & set(step.record.frames)
     ]

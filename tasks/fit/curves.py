@@ -12,6 +12,7 @@ from ...methods.model_tables import west
 from ...methods.rates import central_m, coale_demeny_a
 from ...schemas.catalogue import GRADUATIONS, LEVEL_METHODS, RELATIONAL_METHODS
 from ...schemas.grids import Grid
+from ...schemas.plan import Closure
 from ...schemas.rows import Frame
 from ..lineage.step import Declaration
 
@@ -45,6 +46,10 @@ class Context:
     spreads: Array
     start: dict[str, float] | None = None
     random: np.random.Generator | None = None
+    # In a bootstrap, the standard that the parent's draws are spread around.
+    central: Standard | None = None
+    # Pooled TOPALS: each population's row of Offsets, with the knots as its ages.
+    offsets: list[Grid | None] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,15 @@ class FitMethod(Declaration):
     needs_parent_rates: bool = False
     # It needs to know how far all the parent's children spread.
     needs_prior: bool = False
+    # It pools a level's areas, their sexes and the years before. It always follows the parent's closure.
+    pools: bool = False
+
+    @property
+    def shrinks(self) -> bool:
+        return self.needs_prior or self.pools
+
+    def inherits(self, closure: Closure) -> bool:
+        return self.pools or self.name in closure.inherited_by
 
 
 Fit = TypeVar("Fit", bound=Callable[[Grid, Context], Curve])

@@ -1,7 +1,7 @@
 """A run's populations in families of siblings, from the top down, with what each leans on."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
@@ -55,6 +55,9 @@ class Family:
             groups.setdefault(member.method, {})[head] = member
         return {method: replace(self, members=members) for method, members in groups.items()}
 
+    def only(self, heads: Container[str], *, others: bool = False) -> "Family":
+        return replace(self, members={head: m for head, m in self.members.items() if (head in heads) != others})
+
     @property
     def method(self) -> str:
         """Give the method of a family whose members share one."""
@@ -89,7 +92,7 @@ class Family:
             if method.smooths or self.by_single_age
             else None
         )
-        to_close = self.parents(tables, role) if closure.needs_parent or method.name in closure.inherited_by else None
+        to_close = self.parents(tables, role) if closure.needs_parent or method.inherits(closure) else None
         return ParentResults(
             to_fit=to_fit,
             to_close=to_close,
@@ -121,7 +124,11 @@ def closes_age_groups(plan: Plan) -> bool:
     return is_fitted and not CLOSURES[plan.closure.method].keeps_open_group
 
 
-def families(coverage: Coverage) -> Iterator[Family]:
+def joined(level: list[Family]) -> Family:
+    return replace(level[0], members={head: member for family in level for head, member in family.members.items()})
+
+
+def levels(coverage: Coverage) -> Iterator[list[Family]]:
     """A family is one parent's children. A level that is not fitted is cheap, so it is all one family."""
     plan, tree = coverage.plan, coverage.tree
     methods = {head: _method(coverage, head) for head in coverage.heads}
@@ -142,6 +149,4 @@ def families(coverage: Coverage) -> Iterator[Family]:
                 leaned_on=not leaning.isdisjoint(tree.parts(head)),
                 is_grouped=coverage.is_grouped(head),
             )
-        yield from (
-            Family(members, plan.scale.batch_size, peers[level], by_single_age) for members in siblings.values()
-        )
+        yield [Family(members, plan.scale.batch_size, peers[level], by_single_age) for members in siblings.values()]

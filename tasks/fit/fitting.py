@@ -10,7 +10,17 @@ from ...methods.topals import learn_spreads
 from ...schemas.findings import Evidence, Line, Notes, sentence
 from ...schemas.grids import Grid, Who, grids, open_at, parameter_rows, parents_of, populations, values_by_name
 from ...schemas.rows import Frame
-from ...schemas.stages import ClosedSchedule, Findings, FitParameters, Fits, FittedSchedule, Prior, Rates, Roster
+from ...schemas.stages import (
+    ClosedSchedule,
+    Findings,
+    FitParameters,
+    Fits,
+    FittedSchedule,
+    Offsets,
+    Prior,
+    Rates,
+    Roster,
+)
 from ..lineage.step import step
 from ..lineage.view import Facts, View
 from ..rates.crude import OLD_FROM
@@ -23,15 +33,23 @@ _SPREADS = ("level_spread", "shape_spread")
 class Leaning:
     """What a batch's populations lean on: their parents' tables and rates, and their siblings' spread."""
 
-    def __init__(self, roster: Frame, parents: Frame | None, parent_rates: Frame | None, prior: Frame | None) -> None:
+    def __init__(
+        self,
+        roster: Frame,
+        parents: Frame | None,
+        parent_rates: Frame | None,
+        prior: Frame | None,
+        offsets: Frame | None = None,
+    ) -> None:
         self.parent = parents_of(roster)
-        self.tables, self._rates, self._prior = populations(parents), populations(parent_rates), values_by_name(prior)
+        self.tables, self.rates, self._prior = populations(parents), populations(parent_rates), values_by_name(prior)
+        self._offsets = {} if offsets is None else populations(offsets.rename(columns={"knot": "age"}))
 
     def context(self, rates: Grid, settings: Any) -> Context:
         parents = [(self.parent[region], rates.sex) for region in rates.regions]
-        standard = standard_of(rates, [self.tables.get(p) for p in parents], [self._rates.get(p) for p in parents])
+        standard = standard_of(rates, [self.tables.get(p) for p in parents], [self.rates.get(p) for p in parents])
         spreads = np.array([[self._prior.get(parent, {}).get(name, 1.0) for name in _SPREADS] for parent in parents])
-        return Context(settings, standard, spreads)
+        return Context(settings, standard, spreads, offsets=[self._offsets.get((r, rates.sex)) for r in rates.regions])
 
 
 class Kept(NamedTuple):
@@ -152,10 +170,11 @@ def fit_schedule(
     parents: DataFrame[ClosedSchedule] | None = None,
     parent_rates: DataFrame[Rates] | None = None,
     prior: DataFrame[Prior] | None = None,
+    offsets: DataFrame[Offsets] | None = None,
     method: FitMethod,
 ) -> Fitted:
     """Graduate each population, or relate it to its parent. One that cannot be fitted gets an error and no rows."""
-    leaning, notes = Leaning(roster, parents, parent_rates, prior), Notes()
+    leaning, notes = Leaning(roster, parents, parent_rates, prior, offsets), Notes()
     schedules, parameters, candidates = [], [], []
     for grid in grids(rates):
         try:

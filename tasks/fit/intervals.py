@@ -9,6 +9,7 @@ from pandera.typing import DataFrame
 from ...methods.arrays import Array, divide, regroup
 from ...methods.intervals import bootstrap_error, chiang_error, generator, simulation_error
 from ...methods.life_table import group_rates, life_expectancy, life_table
+from ...schemas.catalogue import LEVEL_METHODS
 from ...schemas.findings import Notes
 from ...schemas.grids import Grid, Who, grids, populations, values_by_name
 from ...schemas.plan import Intervals
@@ -19,6 +20,7 @@ from ...schemas.stages import (
     Findings,
     FitParameters,
     FittedSchedule,
+    Offsets,
     Prior,
     Rates,
     Roster,
@@ -84,9 +86,11 @@ class Refit:
         if counts:  # the cut age stays as it was
             counts = counts.take([0] * count).holding(deaths=deaths, person_years=lived)
         parents = [self.leaning.tables.get((self.leaning.parent[who[0]], who[1]))] * count
-        inherited = self.method.name in self.closure.settings.inherited_by
+        inherited = self.method.inherits(self.closure.settings)
         with np.errstate(all="ignore"):
-            context = replace(context, standard=standard, start=self.starts.get(who), random=random)
+            context = replace(
+                context, standard=standard, central=context.standard, start=self.starts.get(who), random=random
+            )
             schedule = self.method.function(others, context).schedule(others)
             return close_grid(schedule, parents, self.closure, inherited=inherited, counts=counts)[0]
 
@@ -119,6 +123,7 @@ def estimate_errors(
     parent_rates: DataFrame[Rates] | None = None,
     parent_draws: DataFrame[Draws] | None = None,
     prior: DataFrame[Prior] | None = None,
+    offsets: DataFrame[Offsets] | None = None,
     method: FitMethod,
     closure: ClosureMethod,
     settings: Intervals,
@@ -130,7 +135,9 @@ def estimate_errors(
     inherited = [] if parent_draws is None else parent_draws.itertuples(index=False)
     of_parents = {(region, sex): qx for region, sex, qx in inherited}
     crude, schedules = populations(rates), populations(fitted)
-    refit = Refit(method, closure, Leaning(roster, parents, parent_rates, prior), crude, values_by_name(parameters))
+    refit = Refit(
+        method, closure, Leaning(roster, parents, parent_rates, prior, offsets), crude, values_by_name(parameters)
+    )
     leaned_on = set(roster.loc[roster["leaned_on"], "region"])
     errors, draws, notes = [], [], Notes()
     for grid in grids(closed):
@@ -156,5 +163,9 @@ def estimate_errors(
 
 @estimate_errors.explained_by
 def _explain(view: View) -> Facts:
-    method = "Chiang and Silcocks" if is_as_observed(view.settings["method"]["name"]) else "parametric bootstrap"
+    name = view.settings["method"]["name"]
+    drawn = (
+        "draws from the posterior" if name in LEVEL_METHODS and LEVEL_METHODS[name].pools else "parametric bootstrap"
+    )
+    method = "Chiang and Silcocks" if is_as_observed(name) else drawn
     return {"summary": f"limits: {method}", "method": method, "after": view.at_age(view.output("errors"), "error")}

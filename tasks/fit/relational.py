@@ -11,6 +11,8 @@ from ...methods.ungrouping import ungroup
 from ...schemas.grids import Grid, open_at
 from .curves import STANDARD_AGES, Context, Curve, Standard, fit_method
 
+_ALPHAS = [f"alpha{knot:02d}" for knot in spline.KNOTS]
+
 
 def _curve(qx: Array, standard: Standard, label: str, parameters: dict[str, Array]) -> Curve:
     open_ex = standard.open_ex * divide(standard.qx[:, -1], qx[:, -1])
@@ -50,14 +52,17 @@ def expected_deaths(rates: Grid, standard: Standard) -> tuple[Array, Array, Arra
     return rates["deaths"], np.append(expected, old, axis=-1), rates.ages
 
 
-def _topals(rates: Grid, context: Context, label: str, precision: Array, centre: Array | float = 0.0) -> Curve:
-    standard, names = context.standard, [f"alpha{knot:02d}" for knot in spline.KNOTS]
-    start = np.array([context.start[name] for name in names]) if context.start else None
-    fit = spline.fit_topals(*expected_deaths(rates, standard), precision, centre, start)
+def _offset(standard: Standard, standard_mx: Array, alpha: Array, label: str) -> Curve:
     ax = np.where(np.arange(STANDARD_AGES) == 0, standard.a0[:, None], 0.5)
+    mx = spline.TopalsFit(alpha, information=np.empty(0)).mx(standard_mx)
     # A rate of 2 or more would give a q of 1 or more.
-    qx = central_q(np.minimum(fit.mx(standard.mx), 1.9), ax, 1.0)
-    return _curve(qx, standard, label, dict(zip(names, fit.alpha.T, strict=True)))
+    return _curve(central_q(np.minimum(mx, 1.9), ax, 1.0), standard, label, dict(zip(_ALPHAS, alpha.T, strict=True)))
+
+
+def _topals(rates: Grid, context: Context, label: str, precision: Array, centre: Array | float = 0.0) -> Curve:
+    start = np.array([context.start[name] for name in _ALPHAS]) if context.start else None
+    fit = spline.fit_topals(*expected_deaths(rates, context.standard), precision, centre, start)
+    return _offset(context.standard, context.standard.mx, fit.alpha, label)
 
 
 @fit_method("topals", leans_on_parent=True, needs_parent_rates=True)
@@ -78,3 +83,18 @@ def eb_topals(rates: Grid, context: Context) -> Curve:
     covariance = spline.prior_covariance(*context.spreads[0])
     centre = context.random.standard_normal((len(rates.regions), len(covariance))) @ np.linalg.cholesky(covariance).T
     return _topals(rates, context, "eb-topals", np.linalg.inv(covariance), centre)
+
+
+@fit_method("pooled-topals", leans_on_parent=True, needs_parent_rates=True, pools=True)
+def pooled_topals(rates: Grid, context: Context) -> Curve:
+    """Apply the offsets that `pool_offsets` has found. In place of a bootstrap, draw them from their posterior."""
+    standard, first = context.standard, context.offsets[0]
+    if context.random is None or context.central is None or first is None:
+        alpha = np.array([own["alpha"][0] if own else np.full(len(_ALPHAS), np.nan) for own in context.offsets])
+        return _offset(standard, standard.mx, alpha, "pooled-topals")
+    covariance = np.stack([first[f"c{knot}"][0] for knot in range(len(_ALPHAS))])
+    noise = context.random.standard_normal((len(rates.regions), len(_ALPHAS))) @ np.linalg.cholesky(covariance).T
+    # An area with many deaths of its own hardly follows an error in its parent's rates.
+    central = context.central.mx
+    drawn = central * divide(standard.mx, central, 1.0) ** first["follows"][0, 0]
+    return _offset(standard, drawn, first["alpha"] + noise, "pooled-topals")

@@ -15,14 +15,14 @@ from ...schemas.errors import InputError, one_of, some
 from ...schemas.findings import Notes, finding_lines
 from ...schemas.kinds import KIND_NAMES, KINDS, REGIONS, Deaths, Population, RegionRows
 from ...schemas.plan import Checks, Plan
-from ...schemas.regions import Hierarchy
+from ...schemas.regions import DEFAULT, Hierarchy
 from ...schemas.rows import Frame
 from ...sql import vintages
 from ...sql.store import Store
 from ...sql.vintages import NewVintage, Vintage
 from ...sql.workspace import OpenWorkspace
 from ..counts.screening import screen
-from ..select.sources import Sources
+from ..select.sources import Sources, regions_of
 from .cells import refuse_part_blocks, with_cells_corrected
 from .sizes import question_sizes
 
@@ -78,11 +78,15 @@ def spans(times: list[str]) -> str:
     )
 
 
+def _levels(regions: Frame, given: list[str]) -> str:
+    counts, names = regions["level"].value_counts().sort_index(), Hierarchy(regions).level_names(given)
+    return ", ".join(
+        f"{count:,} at level {level}" + (f" ({name})" if name else "")
+        for level, (count, name) in enumerate(zip(counts, names, strict=True))
+    )
+
+
 def _holds(kind: str, rows: Frame, blocks: list[tuple[str, ...]]) -> str:
-    if kind == REGIONS:
-        return ", ".join(
-            f"{count:,} at level {level}" for level, count in rows["level"].value_counts().sort_index().items()
-        )
     regions, times, sexes = (sorted({block[part] for block in blocks}) for part in range(3))
     parts = [
         f"{len(rows):,} rows",
@@ -118,7 +122,7 @@ def _in_force(store: Store, current: list[Vintage], kinds: set[str]) -> dict[_Pl
     return sources
 
 
-def _receipt(reading: Reading, in_force: dict[_Place, str], limits: Checks) -> Receipt:
+def _receipt(reading: Reading, in_force: dict[_Place, str], limits: Checks, level_names: list[str]) -> Receipt:
     """`in_force` is brought up to date."""
     kind, rows, notes = reading.kind, reading.rows, Notes()
     blocks = run_labels(rows, KINDS[kind].keys[:3])[1] if kind in KINDS else [()]
@@ -134,7 +138,8 @@ def _receipt(reading: Reading, in_force: dict[_Place, str], limits: Checks) -> R
         warnings.append(
             "Some of its totals will not be used, since the store has each sex for the same region and time."
         )
-    return Receipt(kind, reading.name, "; ".join(reading.how), _holds(kind, rows, blocks), replaced, warnings)
+    holds = _levels(rows, level_names) if kind == REGIONS else _holds(kind, rows, blocks)
+    return Receipt(kind, reading.name, "; ".join(reading.how), holds, replaced, warnings)
 
 
 def _once_stored(receipt: Receipt, number: int, *, is_new: bool) -> Receipt:
@@ -158,17 +163,45 @@ def _corrections(sources: Sources, readings: list[Reading], reason: str) -> list
     return [replace(reading, name=name, sha256=digest(content), content=content, rows=rows, how=how)]
 
 
+def _read_in_some_tree(
+    store: Store, kind: str, paths: list[Path], options: ReadOptions
+) -> tuple[list[Reading], Vintage | None]:
+    """Read counts against the classification that is named, or else the first that has all their regions."""
+    current = vintages.in_use(store)
+    trees = [] if kind == REGIONS else list(vintages.classifications(current).values())
+    if trees and options.classification:
+        trees = [regions_of(current, options.classification)]
+    errors = []
+    for version in trees or [None]:
+        tree = vintages.read_hierarchy(store, version.id) if version else None
+        try:
+            return [each for path in paths for each in read_file(path, kind, tree, options)], version
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
 def _read_all(
-    workspace: OpenWorkspace, kind: str, paths: list[Path], tree: Hierarchy | None, *, given: ReadOptions, label: str
-) -> list[Reading]:
+    workspace: OpenWorkspace, kind: str, paths: list[Path], *, given: ReadOptions, label: str
+) -> tuple[list[Reading], Vintage | None]:
     try:
-        return [each for path in paths for each in read_file(path, kind, tree, _as_used(given, kind, workspace.plan))]
+        return _read_in_some_tree(workspace.store, kind, paths, _as_used(given, kind, workspace.plan))
     except Unanswered as error:
         where = [] if workspace.folder.resolve() == Path.cwd() else ["-w", str(workspace.folder)]
         noted = ["--reason" if given.cells else "--label", label] if label else []
         command = ["tabua", *where, "ingest", kind, *map(str, paths), *noted, *flags_of(given), *error.flags]
         lead = "Put your answer in place of each word in capitals, and run" if has_blanks(error.flags) else "Run"
         raise InputError(f"{error.causes}\n{lead}:\n  {shlex.join(command)}") from None
+
+
+def _check_level_names(kind: str, readings: list[Reading], names: list[str]) -> None:
+    if names and kind != REGIONS:
+        raise InputError("--level-names is for a file of regions.")
+    for reading in readings if names else []:
+        if len(names) != (count := reading.rows["level"].max() + 1) or not all(name.isprintable() for name in names):
+            raise InputError(
+                f"{reading.name}: it has {count} levels, the country first, and --level-names has {len(names)} names."
+            )
 
 
 def _as_used(given: ReadOptions, kind: str, plan: Plan) -> ReadOptions:
@@ -195,17 +228,21 @@ def ingest_files(
 ) -> list[Receipt]:
     kind, store = one_of(kind, KIND_NAMES, "a kind of file"), workspace.store
     current = vintages.in_use(store)
-    version = None if kind == REGIONS else max((v.id for v in current if v.kind == REGIONS), default=None)
-    tree = vintages.read_hierarchy(store, version) if version else None
-    readings = _read_all(workspace, kind, paths, tree, given=options, label=label)
+    readings, regions = _read_all(workspace, kind, paths, given=options, label=label)
     options, override = _as_used(options, kind, workspace.plan), options.override.strip()
-    if options.cells:
-        readings, options = _corrections(Sources(store, current), readings, label), _AS_WRITTEN
-    elif tree:
-        sources = Sources(store, current)
+    _check_level_names(kind, readings, options.level_names)
+    if regions and options.cells:
+        readings, options = _corrections(Sources(store, current, regions.classification), readings, label), _AS_WRITTEN
+    elif regions:
+        sources = Sources(store, current, regions.classification)
         readings = [_against_the_store(sources, reading, options, workspace.plan.checks) for reading in readings]
-    in_force = _in_force(store, current, {reading.kind for reading in readings})
-    receipts = [_receipt(reading, in_force, workspace.plan.checks) for reading in readings]
+    named = options.classification or DEFAULT
+    own = [vintage for vintage in current if vintage.kind != REGIONS or vintage.classification == named]
+    in_force = _in_force(store, own, {reading.kind for reading in readings})
+    receipts = [_receipt(reading, in_force, workspace.plan.checks, options.level_names) for reading in readings]
+    if regions and len(vintages.classifications(current)) > 1:
+        receipts = [replace(r, how=f"{r.how}; the regions of {regions.classification}") for r in receipts]
+    version = regions.id if regions else None
     if dry_run:
         return receipts
     label = "; ".join(filter(None, [label, override and f"override: {override}"]))

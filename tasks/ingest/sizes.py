@@ -6,7 +6,7 @@ import numpy as np
 
 from ...readers.read import Reading
 from ...schemas.digests import run_labels
-from ...schemas.kinds import KINDS, Births, Deaths, Exposures, MonthlyDeaths, Population
+from ...schemas.kinds import KINDS, Births, Causes, Deaths, Exposures, MonthlyDeaths, Population
 from ...sql.vintages import Block
 from ..select.sources import Sources
 
@@ -19,6 +19,8 @@ _MANY = 100
 # The worst year on record, Rwanda's 1994, is about one in ten.
 _IMPOSSIBLE_SHARE = 0.25
 _TIMES = 3
+# Causes may be counted a little otherwise than deaths are.
+_OTHER_SOURCE = 1.05
 _DEATHS, _BIRTHS, _MONTHS = Deaths.stored_name(), Births.stored_name(), MonthlyDeaths.stored_name()
 _PEOPLE = (Population.stored_name(), Exposures.stored_name())
 
@@ -59,8 +61,21 @@ def _named(place: _Place) -> str:
     return f"{place[0]}, {place[2]}, {place[1]}"
 
 
+def _more_than_all_deaths(sources: Sources, rows: Any) -> list[str]:
+    largest = rows.groupby(["region", "year", "sex", "cause"])["deaths"].sum().groupby(level=[0, 1, 2]).max()
+    own = dict(largest.nlargest(_REGIONS).items())
+    stored = _stored_near(sources, _DEATHS, own)
+    return [
+        f"for {_named(place)} it has {own[place]:,.0f} deaths, and the store has only {stored[place]:,.0f} in all."
+        for place, _ in _pairs(own, stored, (0,))
+        if own[place] > _OTHER_SOURCE * stored[place] + 2
+    ]
+
+
 def question_sizes(sources: Sources, reading: Reading) -> Questions:
     kind, questions = reading.kind, Questions([], [])
+    if kind == Causes.stored_name():
+        return Questions(_more_than_all_deaths(sources, reading.rows)[:1], [])
     if kind not in (_DEATHS, _BIRTHS, _MONTHS, *_PEOPLE):
         return questions
     own = _totals(kind, reading.rows)

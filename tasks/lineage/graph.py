@@ -129,6 +129,12 @@ class Graph:
         """Give every node after those that it needs."""
         return list(self._nodes.values())
 
+    def beside(self) -> "Graph":
+        """Give a graph whose steps are this one's too, but whose results and findings are its own."""
+        other = Graph()
+        other._nodes = self._nodes
+        return other
+
     def add(self, node: Node) -> Node:
         """Give the node, or the one that already does the same."""
         inputs = tuple((name, *parts) for name, parts in node.inputs.items())

@@ -8,9 +8,10 @@ from typing import Self, TypeVar
 from pandera.typing import DataFrame
 
 from ...schemas.periods import STAGES, Period
-from ...schemas.plan import Plan
+from ...schemas.plan import Levels, Plan
+from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame, Rows, stack
-from ...schemas.stages import Findings, Layout, with_every_stage
+from ...schemas.stages import Findings, Layout, LevelNames, with_every_stage
 from ...sql import runs
 from ...sql.runs import Run
 from ...sql.store import Store
@@ -29,11 +30,14 @@ class Recipe:
     vintages: list[Vintage]
     # Provisional stage: the last month of the last year that is taken as known. None is the last in the store.
     through_month: int | None = None
+    # None is the default classification, or else the first.
+    classification: str | None = None
 
     @classmethod
     def of(cls, store: Store, run: Run) -> Self:
         vintages = [vintage for vintage in all_vintages(store) if vintage.id in run.vintages]
-        return cls(Period.parse(run.period), run.stage, Plan.model_validate(run.plan), vintages, run.through_month)
+        period, plan = Period.parse(run.period), Plan.model_validate(run.plan)
+        return cls(period, run.stage, plan, vintages, run.through_month, run.classification)
 
 
 @dataclass(frozen=True)
@@ -51,15 +55,25 @@ class Results:
         return cls(run.period, run.stage, Plan.model_validate(run.plan), run.results, partial(runs.load_frame, store))
 
     @classmethod
-    def before(cls, store: Store, period: Period, stage: str) -> Self | None:
+    def before(cls, store: Store, period: Period, stage: str, classification: str) -> Self | None:
         """Give the latest run of the period before: of this stage, or else of any that is definitive."""
-        earlier = str(period.shift(-1))
-        run = runs.latest_run(store, earlier, (stage,)) or runs.latest_run(store, earlier, STAGES[1:])
+        latest = partial(runs.latest_run, store, str(period.shift(-1)), classification=classification)
+        run = latest((stage,)) or latest(STAGES[1:])
         return cls.of(store, run) if run else None
 
     @cached_property
     def layout(self) -> DataFrame[Layout]:
         return Layout.as_stored(stack(self.by_population(Layout)))
+
+    @cached_property
+    def level_names(self) -> list[str]:
+        given = [name for rows in self.by_population(LevelNames) for name in rows["name"]]
+        return Hierarchy(self.layout).level_names(given)
+
+    @property
+    def levels(self) -> Levels:
+        """Give what the plan says of each of this tree's levels."""
+        return self.plan.levels.for_levels(self.level_names)
 
     @cached_property
     def findings(self) -> DataFrame[Findings]:

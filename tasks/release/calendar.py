@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
-from functools import cached_property
+from functools import cache, partial
 
 from ...schemas.errors import MissingData
 from ...schemas.periods import STAGES, Period, parse_moment
 from ...schemas.plan import Plan
+from ...schemas.regions import DEFAULT, called
 from ...sql.releases import Release, all_releases
 from ...sql.store import now
-from ...sql.vintages import in_use
+from ...sql.vintages import classifications, in_use
 from ...sql.workspace import OpenWorkspace
 from ..select.coverage import Coverage
 from ..select.sources import Sources
@@ -22,12 +23,18 @@ class Delivery:
     due: date
     period: Period
     stage: str
+    # Where the calendar names classifications.
+    classification: str | None = None
     state: str = ""
     waits_for: str = ""
     release: Release | None = None
 
     def __str__(self) -> str:
-        return f"{self.period} {self.stage}"
+        return f"{self.period} {self.what}"
+
+    @property
+    def what(self) -> str:
+        return self.stage + (called(self.classification or DEFAULT) if self.stage == "regional" else "")
 
     def hour(self, plan: Plan) -> datetime | None:
         return parse_moment(f"{self.due}T{plan.calendar.hour}", plan.office.time_zone) if plan.calendar.hour else None
@@ -51,22 +58,21 @@ def scheduled(plan: Plan, year: int) -> list[Delivery]:
     for stage in STAGES:
         if day := getattr(plan.calendar, stage):
             last = year if stage == "provisional" else year - 1
-            found.append(
-                Delivery(
-                    date.fromisoformat(f"{year}-{day}"), Period(last - plan.calendar.period_years + 1, last), stage
-                )
-            )
+            due, period = date.fromisoformat(f"{year}-{day}"), Period(last - plan.calendar.period_years + 1, last)
+            named = plan.calendar.classifications if stage == "regional" else plan.calendar.classifications[:1]
+            found += [Delivery(due, period, stage, classification) for classification in named or [None]]
     return sorted(found, key=lambda delivery: (delivery.due, delivery.period))
 
 
 class Calendar:
     def __init__(self, workspace: OpenWorkspace, today: date) -> None:
         self.workspace, self.plan, self.today = workspace, workspace.plan, today
-        self._releases = all_releases(workspace.store)
+        self._releases, self._vintages = all_releases(workspace.store), in_use(workspace.store)
+        self.sources_of = cache(partial(Sources, workspace.store, self._vintages))
 
-    @cached_property
+    @property
     def sources(self) -> Sources:
-        return Sources(self.workspace.store, in_use(self.workspace.store))
+        return self.sources_of(next(iter(self.plan.calendar.classifications), None))
 
     def months_known(self, period: Period) -> int:
         """Count the last year's months that are in the store and have ended."""
@@ -75,10 +81,10 @@ class Calendar:
 
     def _waits_for(self, delivery: Delivery) -> str:
         try:
-            needs = Coverage(self.sources, self.plan, delivery.period, delivery.stage).gaps
+            needs = Coverage(self.sources_of(delivery.classification), self.plan, delivery.period, delivery.stage).gaps
         except MissingData as error:
             needs = [error.wanting]
-        if delivery.stage == "provisional" and needs != ["regions"]:
+        if delivery.stage == "provisional" and not any("regions" in need for need in needs):
             months = self.plan.provisional.months_needed
             if self.months_known(delivery.period) < months:
                 needs.append(f"monthly-deaths to {delivery.period.last}-{months:02d}")
@@ -86,7 +92,10 @@ class Calendar:
 
     def _assess(self, delivery: Delivery) -> Delivery:
         earlier = [release for release in self._releases if release.period == str(delivery.period)]
-        if own := [release for release in earlier if release.stage == delivery.stage]:
+        named = delivery.classification or next(iter(classifications(self._vintages)), DEFAULT)
+        # The country's own stages are the same in every classification.
+        alike = [each for each in earlier if delivery.stage != "regional" or each.classification == named]
+        if own := [release for release in alike if release.stage == delivery.stage]:
             return replace(delivery, state="published", release=own[-1])
         if earlier and delivery.stage == "provisional":
             return replace(delivery, state="not needed")
@@ -109,10 +118,11 @@ def icalendar(plan: Plan, deliveries: list[Delivery]) -> bytes:
 
     events = Events(prodid="-//tabua//release calendar//EN", version="2.0")
     for delivery in deliveries:
-        title = f"Life tables {delivery.period}, {delivery.stage}" + (
+        title = f"Life tables {delivery.period}, {delivery.what}" + (
             " (synthetic data)" if plan.office.synthetic else ""
         )
-        event = Event(summary=title, uid=f"{delivery.period}-{delivery.stage}@{plan.office.agency.lower()}.tabua")
+        name = delivery.what.replace(", ", "-")
+        event = Event(summary=title, uid=f"{delivery.period}-{name}@{plan.office.agency.lower()}.tabua")
         hour = delivery.hour(plan)
         start, end = (hour, hour + timedelta(minutes=30)) if hour else (delivery.due, delivery.due + timedelta(1))
         for name, value in (("dtstart", start), ("dtend", end), ("dtstamp", now())):

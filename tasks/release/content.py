@@ -5,10 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...schemas.ages import OPEN
 from ...schemas.findings import FEW_DEATHS
 from ...schemas.kinds import RegionRows
+from ...schemas.periods import Period
 from ...schemas.rows import Frame, Rows, stack
-from ...schemas.stages import LIMITS, AbridgedTables, Expectancy, Figures, LifeTables
+from ...schemas.stages import (
+    LIMITS,
+    AbridgedTables,
+    Analyses,
+    Contributions,
+    Expectancy,
+    Figures,
+    LifeTables,
+    StandardisedRates,
+)
 from ...sql.releases import Content
 from ..lineage.results import Results
 
@@ -27,10 +38,20 @@ def _staged(results: Results) -> Iterator[Frame]:
         yield headline[headline["age"].isin(rules.provisional_ages) & headline["sex"].isin(rules.provisional_sexes)]
         return
     yield headline
-    with_tables = layout.loc[layout["level"].map(plan.levels.publishes_tables).astype(bool), "region"]
+    with_tables = layout.loc[layout["level"].map(results.levels.publishes_tables).astype(bool), "region"]
     for series in ("complete", "abridged"):
         for rows in results.batches(SERIES[series]):
             yield rows[rows["region"].isin(with_tables) & (rows["age"] <= plan.tables.last_age)].assign(series=series)
+
+
+def _analyses(results: Results, figures: Frame) -> Frame:
+    """Give the run's standardised rates and decomposition, for the populations whose figures are published."""
+    rates, parts = results.rows(StandardisedRates), results.rows(Contributions)
+    rates = rates.round(1).rename(columns={"rate": "value"}).assign(age=0, age_end=OPEN, against="")
+    against = str(Period.parse(results.period).shift(-results.plan.analysis.years_back))
+    parts = parts.round(4).rename(columns={"years": "value"}).assign(against=against, lower=np.nan, upper=np.nan)
+    rows = stack([rates.assign(series="standardised-rates"), parts.assign(series="decomposition")])
+    return Analyses.of(rows.merge(figures[["region", "sex"]].drop_duplicates()) if len(rows) else rows)
 
 
 def published_content(results: Results) -> Content:
@@ -47,4 +68,4 @@ def published_content(results: Results) -> Content:
         elif action == "flag":
             figures["flag"] = figures["flag"].mask(marked, flag)
     rounded = Figures.of(figures.round(DECIMALS | dict.fromkeys(["ex", *LIMITS], rules.decimals)))
-    return Content(RegionRows.within(results.layout), rounded)
+    return Content(RegionRows.within(results.layout), rounded, _analyses(results, rounded))

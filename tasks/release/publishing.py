@@ -7,7 +7,6 @@ import sqlalchemy as sa
 
 from ...schemas.digests import frame_digest
 from ...schemas.errors import InputError, Refused
-from ...schemas.rows import Frame
 from ...schemas.stages import Blocks, Figures
 from ...sql import desk, releases
 from ...sql.desk import Entry
@@ -31,9 +30,10 @@ class Publication:
     is_new: bool
 
 
-def _country(regions: Frame, figures: Frame) -> str:
+def _country(content: Content) -> str:
+    regions, figures, _ = content
     root = regions.loc[regions["level"] == 0, "region"]
-    return frame_digest(figures[figures["region"].isin(root)].reset_index(drop=True))
+    return frame_digest(figures[figures["region"].isin(root)].drop(columns="region").reset_index(drop=True))
 
 
 def _replaced_by(store: Store, run: Run, results: Results) -> list[str]:
@@ -63,6 +63,7 @@ def _prepared(store: Store, run: Run) -> tuple[Candidate, Content]:
         period=run.period,
         stage=run.stage,
         content_digest=content.digest,
+        classification=run.classification,
         failed_checks=list(dict.fromkeys(failed)),
         replaced_by=_replaced_by(store, run, results),
         maker=run.who,
@@ -100,7 +101,7 @@ def publish(
         for run, (candidate, content) in zip(runs, prepared, strict=True):
             chain, rule = releases.read_releases(connection, cancelled=True), rule_for(run, workspace.plan)
             final = [r.id for r in chain if r.period == run.period and r.stage != "provisional" and not r.cancelled]
-            moves = bool(final) and _country(*releases.read_content(connection, final[-1])) != _country(*content)
+            moves = bool(final) and _country(releases.read_content(connection, final[-1])) != _country(content)
             approved_by = approvers(desk.read_entries(connection), run, rule)
             decision = rules.decide(
                 chain,
@@ -121,6 +122,7 @@ def publish(
                 run_digest=run.digest,
                 period=run.period,
                 stage=run.stage,
+                classification=run.classification,
                 status=decision.status,
                 supersedes=decision.supersedes and decision.supersedes.id,
                 reason=reason,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ...schemas.errors import Refused, some
+from ...schemas.regions import DEFAULT
 from ...sql.releases import Release
 
 
@@ -20,6 +21,7 @@ class Candidate:
     period: str
     stage: str
     content_digest: str
+    classification: str = DEFAULT
     # Whether it gives the country other figures than the period's last definitive or revised release.
     moves_country: bool = False
     failed_checks: Sequence[str] = ()
@@ -51,7 +53,8 @@ class Decision:
 
 def replaces(new: Release, old: Release) -> bool:
     """The view public_releases has the same rule."""
-    follows = new.stage == old.stage or old.stage == "provisional" or new.supersedes == old.id
+    is_alike = (new.stage, new.classification) == (old.stage, old.classification)
+    follows = is_alike or old.stage == "provisional" or new.supersedes == old.id
     return new.period == old.period and new.id > old.id and follows and not new.cancelled
 
 
@@ -70,11 +73,12 @@ def _standing(earlier: list[Release], run: Candidate) -> tuple[str, Release | No
         raise Refused(f"{run.period} has its definitive figures, in {final[0]}, so no provisional ones can follow.")
     if not final:
         return "provisional" if run.stage == "provisional" else "definitive", earlier[-1] if earlier else None
-    if same := [release for release in final if release.stage == run.stage]:
+    own = [release for release in final if release.classification == run.classification]
+    if same := [release for release in own if release.stage == run.stage]:
         return "revised", same[-1]
-    # The regional stage holds the country too. If that has moved since it was released, the release must say so.
+    # Every stage and classification holds the country. If that has moved since it came out, the release must say so.
     if run.moves_country:
-        return "revised", final[-1] if final[-1].stage == "national" else None
+        return "revised", own[-1] if own and own[-1].stage == "national" else None
     return "definitive", None
 
 
@@ -122,7 +126,8 @@ def decide(chain: list[Release], run: Candidate, request: Request, now: datetime
     """Give the release to add, or the one that already serves, or raise Refused. `chain` has the cancelled ones too."""
     of_period = [release for release in chain if release.period == run.period]
     earlier = [release for release in of_period if not release.cancelled]
-    same = [release for release in (earlier if request.by_calendar else current(earlier)) if release.stage == run.stage]
+    alike = [each for each in of_period if (each.stage, each.classification) == (run.stage, run.classification)]
+    same = [release for release in (earlier if request.by_calendar else current(earlier)) if release in alike]
     if same and request.by_calendar:
         return same[-1]
     if same and same[-1].content_digest == run.content_digest:
@@ -132,8 +137,8 @@ def decide(chain: list[Release], run: Candidate, request: Request, now: datetime
                 f"Until then, `tabua reschedule {same[-1]} --at TIME` moves it."
             )
         return same[-1]
-    if request.by_calendar and (cancelled := [each for each in of_period if each.stage == run.stage]):
-        raise NeedsPerson(f"{cancelled[-1]} was cancelled, so a person must publish its successor.")
+    if request.by_calendar and alike:
+        raise NeedsPerson(f"{alike[-1]} was cancelled, so a person must publish its successor.")
     status, old = _standing(earlier, run)
     _vet(run, request, status)
     return Decision(status, old, _hour(earlier, request, now), request.waiver if run.failed_checks else "")

@@ -11,8 +11,9 @@ from ...schemas.findings import Notes
 from ...schemas.periods import Period, decimal_year
 from ...schemas.plan import EVERY_REGION, Plan
 from ...schemas.plan_file import PLAN_FILE
+from ...schemas.regions import Hierarchy
 from ...schemas.stages import Layout
-from ...sql.vintages import Block
+from ...sql.vintages import Block, classifications, read_hierarchy
 from .sources import BOTH, TOTAL, Sexes, Sources
 
 # Population is interpolated between censuses no further apart than this.
@@ -64,7 +65,8 @@ class Coverage:
     """Raises MissingData if even the country lacks what the period needs."""
 
     def __init__(self, sources: Sources, plan: Plan, period: Period, stage: str) -> None:
-        self.sources, self.tree, self.plan, self.period, self.stage = sources, sources.tree, plan, period, stage
+        self.sources, self.tree, self.period, self.stage = sources, sources.tree, period, stage
+        self.plan = plan.for_levels(sources.level_names)
         self.notes = Notes()
         self.years = [str(year) for year in period.years if stage != "provisional" or year < period.last]
         self._dates: dict[tuple[str, Sexes], Dates] = {}
@@ -166,13 +168,30 @@ class Coverage:
                     head, "", "region-missing", f"{head} is missing from level {level}: it lacks {wanting}."
                 )
 
+    def _every_tree(self) -> dict[Hierarchy, list[str]]:
+        """Give each classification's tree, with the names that came with it."""
+        versions = classifications(self.sources.vintages).values()
+        return {read_hierarchy(self.sources.store, version.id): version.level_names for version in versions}
+
+    def _check_level_names(self) -> None:
+        if asked := [*self.plan.levels.methods_by_name, *self.plan.levels.publish_by_name]:
+            known = [name for tree, given in self._every_tree().items() for name in tree.level_names(given) if name]
+            if unknown := [name for name in asked if name.casefold() not in map(str.casefold, known)]:
+                cause = f'[levels] has "{unknown[0]}", which is no level\'s name.{suggestion(unknown[0], known)}'
+                raise InputError(
+                    f"{PLAN_FILE}: {cause} Name the levels with `tabua ingest regions FILE --level-names`."
+                )
+
     def plan_by_population(self) -> Plan:
         """Give the plan with its choices and pins under the names of the populations that they are for."""
         changes = {}
+        self._check_level_names()
         for name, key in (("correction", "choices"), ("graduation", "pins")):
             section, items = getattr(self.plan, name), []
             for item in getattr(section, key):
                 if item.region not in self.tree.head and item.region != EVERY_REGION:
+                    if any(item.region in tree.head for tree in self._every_tree()):
+                        continue
                     cause = f'names "{item.region}", which is not a region.{suggestion(item.region, self.tree.head)}'
                     raise InputError(f"{PLAN_FILE}: {name}.{key} {cause} Correct or remove it.")
                 items.append(item.model_copy(update={"region": self.tree.head.get(item.region, item.region)}))

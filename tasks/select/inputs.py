@@ -25,13 +25,20 @@ class Inputs:
 
     def __init__(self, graph: Graph, coverage: Coverage) -> None:
         self.graph, self.coverage, self.sources = graph, coverage, coverage.sources
-        self.used: set[tuple[str, Block]] = set()
+        # Each block that was read, by its kind, with the population that it first served.
+        self.used: dict[tuple[str, Block], str] = {}
         self.deaths = self.needed(Deaths, coverage.years)
         self.population = self._at(Population, coverage.dates)
         self.exposures = self._at(Exposures, coverage.exposure_years)
         # For the methods that need two censuses.
         self.censuses = self._at(Population, lambda head: coverage.censuses(head).dates)
         self.deaths_between_censuses = self.placed(self._at(Deaths, lambda head: coverage.censuses(head).years))
+
+    def beside(self, coverage: Coverage) -> "Inputs":
+        """Give the rows of another period or classification, for steps that serve this run without being its own."""
+        other = Inputs(self.graph.beside(), coverage)
+        other.used = self.used
+        return other
 
     def needed(self, model: type[Model], years: Iterable[int | str]) -> DataFrame[Model]:
         """Give rows that must be there."""
@@ -144,8 +151,9 @@ class Inputs:
         return None if self._spreads else self._unknown_residence(_DEATHS, wanted, self.coverage.sexes)
 
     def blocks(self) -> DataFrame[Blocks]:
+        rows = {(kind, head, *block.place[1:]): block for (kind, block), head in self.used.items()}
         return Blocks.from_tuples(
-            (kind, self.sources.listed_as(block), *block.place, block.digest) for kind, block in self.used
+            (kind, head, *block.place, block.digest) for (kind, head, _, _), block in rows.items()
         )
 
     def _at(self, model: type[Model], times_of: Callable[[str], list[str]], sexes: Sexes = ()) -> DataFrame[Model]:
@@ -153,7 +161,8 @@ class Inputs:
         return refer(model, lambda heads: self._gather(kind, {head: times_of(head) for head in heads}, sexes))
 
     def _stored(self, kind: Kind, blocks: list[Block], sexes: Sexes) -> list[Part]:
-        self.used.update((kind.name, block) for block in blocks)
+        for block in blocks:
+            self.used.setdefault((kind.name, block), self.sources.listed_as(block))
         return [self.sources.part(kind.name, blocks, sexes)] if blocks else []
 
     def _gather(self, kind: Kind, wanted: Wanted, sexes: Sexes) -> list[Part]:

@@ -3,17 +3,19 @@
 from collections.abc import Iterable
 from functools import cache, partial
 from itertools import groupby
+from typing import Self
 
 from ...schemas.ages import UNKNOWN_SEX
 from ...schemas.digests import digest
-from ...schemas.errors import MissingData
-from ...schemas.kinds import KINDS, REGIONS, MonthlyDeaths
+from ...schemas.errors import MissingData, some, suggestion
+from ...schemas.kinds import KINDS, MonthlyDeaths
 from ...schemas.regions import UNKNOWN_PART, whole_of
 from ...schemas.rows import Frame, stack
 from ...sql import vintages as stored
 from ...sql.store import Store
 from ...sql.vintages import Block, Vintage
 from ..lineage.graph import Given, Part
+from ..lineage.results import Recipe
 from .groupings import add_rows
 
 Sexes = tuple[str, ...]
@@ -26,23 +28,71 @@ def _is_unplaced(block: Block) -> bool:
     return block.sex == UNKNOWN_SEX or block.region.endswith(UNKNOWN_PART)
 
 
-class Sources:
-    """The data as some vintages give them. Populations are named by their heads: see `Hierarchy`."""
+def _by_vintage(blocks: Iterable[Block]) -> dict[int, list[Block]]:
+    found: dict[int, list[Block]] = {}
+    for block in blocks:
+        found.setdefault(block.vintage, []).append(block)
+    return found
 
-    def __init__(self, store: Store, vintages: list[Vintage]) -> None:
-        self.store, self.vintages = store, vintages
-        versions = [vintage.id for vintage in vintages if vintage.kind == REGIONS]
-        if not versions:
-            raise MissingData("There are no regions. Store them with `tabua ingest regions FILE`.", "regions")
-        self.regions_vintage = versions[-1]
-        self.tree = stored.read_hierarchy(store, versions[-1])
-        self.blocks = cache(self._blocks)
+
+def regions_of(vintages: list[Vintage], classification: str | None) -> Vintage:
+    """Give a classification's latest regions. With no name, it is the default one, or else the first."""
+    held = stored.classifications(vintages)
+    if not held:
+        raise MissingData("There are no regions. Store them with `tabua ingest regions FILE`.", "regions")
+    if classification and classification not in held:
+        advice = f"Choose from: {some(held)}. Or store it with `tabua ingest regions FILE --classification NAME`."
+        cause = f'There is no classification "{classification}".{suggestion(classification, held)} {advice}'
+        raise MissingData(cause, f"the regions of {classification}")
+    return held[classification or next(iter(held))]
+
+
+class Sources:
+    """The data as some vintages give them, in one classification.
+
+    Populations are named by their heads: see `Hierarchy`.
+    Rows that were ingested under another classification serve the region that is the same territory.
+    """
+
+    def __init__(self, store: Store, vintages: list[Vintage], classification: str | None = None) -> None:
+        self.store, self.vintages, regions = store, vintages, regions_of(vintages, classification)
+        self.regions_vintage, self.classification = regions.id, regions.classification
+        self.tree, self.given_level_names = stored.read_hierarchy(store, regions.id), regions.level_names
+        self.level_names = self.tree.level_names(regions.level_names)
+        self.blocks, self._recoding = cache(self._blocks), cache(self._codes_here)
         self._own, self.times = cache(self._by_head), cache(self._times)
+        self._read_against = {vintage.id: vintage.regions_vintage for vintage in vintages}
+
+    @classmethod
+    def of_recipe(cls, store: Store, recipe: Recipe) -> Self:
+        return cls(store, recipe.vintages, recipe.classification)
+
+    def _codes_here(self, version: int) -> dict[str, str] | None:
+        """Give our code for each of another classification's, or None for a version of this one."""
+        (regions,) = (vintage for vintage in stored.all_vintages(self.store) if vintage.id == version)
+        if regions.classification == self.classification:
+            return None
+        return stored.read_hierarchy(self.store, version).counterparts(self.tree)
+
+    def _code(self, vintage: int, region: str) -> str:
+        """Give a stored code as this tree has it, or an empty text for a territory that it lacks."""
+        version = self._read_against[vintage]
+        if version in (None, self.regions_vintage) or (codes := self._recoding(version)) is None:
+            return region
+        code = codes.get(whole_of(region), "")
+        return code + UNKNOWN_PART if code and region.endswith(UNKNOWN_PART) else code
+
+    def _place(self, block: Block) -> tuple[str, str, str]:
+        return self._code(block.vintage, block.region), block.time, block.sex
+
+    def _head(self, block: Block) -> str | None:
+        return self.tree.head.get(whole_of(self._code(block.vintage, block.region)))
 
     def _blocks(self, kind: str) -> dict[tuple[str, str, str], Block]:
         """Give the block in force for each region, time and sex."""
         numbers = [vintage.id for vintage in self.vintages if vintage.kind == kind]
-        return {block.place: block for block in stored.read_blocks(self.store, numbers)} if numbers else {}
+        blocks = stored.read_blocks(self.store, numbers) if numbers else []
+        return {place: block for block in blocks if (place := self._place(block))[0]}
 
     def _by_head(self, kind: str) -> dict[str, dict[str, dict[str, Block]]]:
         """Where a region and its only child both have rows, the finer serve, and then the later."""
@@ -50,28 +100,25 @@ class Sources:
         ranked = sorted(self.blocks(kind).values(), key=lambda b: (-b.width, b.triangles, b.vintage, b.row_count))
         outdated = self._outdated(kind) if KINDS[kind].keeps_unplaced else set()
         for block in ranked:
-            if whole_of(block.region) in self.tree.head and block not in outdated:
+            if self._head(block) and block not in outdated:
                 own.setdefault(self.listed_as(block), {}).setdefault(block.time, {})[block.sex] = block
         return own
 
     def listed_as(self, block: Block) -> str:
         """Give the block's population, marked if the block is of unknown residence in it."""
-        head = self.tree.head[whole_of(block.region)]
+        head = self._head(block) or ""
         return head + UNKNOWN_PART if block.region.endswith(UNKNOWN_PART) else head
 
     def _outdated(self, kind: str) -> set[Block]:
         """Give the unplaced blocks whose file has been replaced for all the blocks that they stood beside."""
         in_force = self.blocks(kind)
-        unplaced = [
-            block for block in in_force.values() if _is_unplaced(block) and whole_of(block.region) in self.tree.head
-        ]
+        unplaced = [block for block in in_force.values() if _is_unplaced(block) and self._head(block)]
         standing: dict[tuple[int, str, str], bool] = {}
         for block in stored.read_blocks(self.store, sorted({block.vintage for block in unplaced})) if unplaced else []:
-            if block.sex != UNKNOWN_SEX and block.region in self.tree.head:
-                head = self.tree.head[block.region]
+            if not _is_unplaced(block) and (head := self._head(block)):
                 for name in (head, *(whole + UNKNOWN_PART for whole in (head, *self.tree.ancestors(head)))):
                     key = block.vintage, name, block.time
-                    standing[key] = standing.get(key, False) or in_force[block.place] == block
+                    standing[key] = standing.get(key, False) or in_force[self._place(block)] == block
         return {
             block for block in unplaced if not standing.get((block.vintage, self.listed_as(block), block.time), True)
         }
@@ -154,24 +201,23 @@ class Sources:
         )
 
     def _served(self, kind: str, blocks: list[Block], sexes: Sexes) -> Frame:
-        rows = self.read(kind, blocks).drop(columns=["vintage", "source_row"])
-        heads = {block.region: self.tree.head[whole_of(block.region)] for block in blocks}
-        if any(head != region for region, head in heads.items()):
-            rows["region"] = rows["region"].map(heads)
+        parts = []
+        for own in _by_vintage(blocks).values():
+            rows, heads = self.read(kind, own), {block.region: self._head(block) for block in own}
+            is_renamed = any(head != region for region, head in heads.items())
+            parts.append(rows.assign(region=rows["region"].map(heads)) if is_renamed else rows)
+        rows = stack(parts).drop(columns=["vintage", "source_row"])
         if sexes == TOTAL and any(block.sex != "total" for block in blocks):
             return add_rows(rows.assign(sex="total", part=rows["sex"]), kind)
-        if any(region.endswith(UNKNOWN_PART) for region in heads):
+        if any(block.region.endswith(UNKNOWN_PART) for block in blocks):
             return add_rows(rows if sexes == TOTAL else rows.replace({"sex": {"total": UNKNOWN_SEX}}), kind)
         return rows
 
     def read(self, kind: str, blocks: Iterable[Block]) -> Frame:
         """Give the blocks' rows as they are stored, with their vintage."""
-        by_vintage: dict[int, list[Block]] = {}
-        for block in blocks:
-            by_vintage.setdefault(block.vintage, []).append(block)
         return stack(
             stored.read_checked(self.store, kind, number, held).assign(vintage=number)
-            for number, held in by_vintage.items()
+            for number, held in _by_vintage(blocks).items()
         )
 
     def months_held(self, year: int) -> int:

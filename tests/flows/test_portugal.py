@@ -94,7 +94,7 @@ def test_empirical_bayes_predicts_held_out_real_deaths_best(results):
     assert deviance["eb-topals"] < 0.9 * min(deviance["brass"], deviance["topals"])
 
 
-def test_empirical_bayes_errs_least_and_its_intervals_cover(results):
+def test_pooling_and_then_empirical_bayes_err_least_and_their_intervals_cover(results):
     scores = simulate(world_of(results), 2_500, families=25, draws=100)
-    assert scores["rmse"].idxmin() == "eb-topals" and not scores["failed"].any()
-    assert 0.92 <= scores["coverage"]["eb-topals"] <= 0.98
+    assert scores["rmse"].nsmallest(2).index.tolist() == ["pooled-topals", "eb-topals"] and not scores["failed"].any()
+    assert scores["coverage"][["pooled-topals", "eb-topals"]].between(0.92, 0.98).all()

@@ -1,0 +1,54 @@
+"""Each region's life expectancy against the country's and its parent's."""
+
+import numpy as np
+
+from ...methods.contrasts import error_against_whole, stands_out
+from ...methods.intervals import Z95
+from ...schemas.catalogue import LEVEL_METHODS
+from ...schemas.regions import Hierarchy
+from ...schemas.rows import Frame, stack
+from ...schemas.stages import LifeTables, Rates
+from ..lineage.results import Results
+
+HIGHER, LOWER, ALIKE = "higher", "lower", "not distinguishable"
+COLUMNS = ["region", "sex", "age", "against", "difference", "lower", "upper", "verdict"]
+
+
+def _figures(results: Results, ages: list[int]) -> Frame:
+    tables = stack(rows[rows["age"].isin(ages)] for rows in results.batches(LifeTables))
+    lived = stack(
+        rows.groupby(["region", "sex"])[["person_years"]].sum().reset_index() for rows in results.batches(Rates)
+    )
+    rows = tables.assign(error=(tables["ex_upper"] - tables["ex"]) / Z95).merge(lived)
+    return rows[["region", "sex", "age", "ex", "error", "person_years", "method"]]
+
+
+def differences(results: Results, ages: list[int]) -> Frame:
+    """The limits are each difference's own. A verdict allows for all the populations of the region's level."""
+    tree, figures = Hierarchy(results.layout), _figures(results, ages)
+    shares = dict(zip(results.layout["region"], results.layout["shares"], strict=True))
+    pairs = Frame(
+        [
+            (region, against, role, tree.level[region], shares[region] == shares[against])
+            for region in tree.order[1:]
+            for role, against in (("country", tree.root), ("parent", tree.parent[region]))
+            if against in shares
+        ],
+        columns=["region", "against", "role", "level", "is_same"],
+    )
+    if pairs.empty:
+        return Frame(columns=COLUMNS)
+    wholes = figures.rename(columns={"region": "against"})
+    rows = pairs.merge(figures).merge(wholes, on=["against", "sex", "age"], suffixes=("", "_whole"))
+    shrunk = rows["method"].isin([name for name, method in LEVEL_METHODS.items() if method.shrinks]).to_numpy()
+    share = (rows["person_years"] / rows["person_years_whole"]).clip(upper=1).to_numpy()
+    error = error_against_whole(rows["error"].to_numpy(), rows["error_whole"].to_numpy(), share, shrunk=shrunk)
+    rows = rows.assign(
+        difference=rows["ex"] - rows["ex_whole"], error=np.where(rows["is_same"], 0.0, error), verdict=ALIKE
+    )
+    for _, tested in rows[~rows["is_same"]].groupby(["role", "level", "sex", "age"]):
+        real = tested[stands_out(tested["difference"].to_numpy(), tested["error"].to_numpy())]
+        rows.loc[real.index, "verdict"] = np.where(real["difference"] > 0, HIGHER, LOWER)
+    rows = rows.assign(lower=rows["difference"] - Z95 * rows["error"], upper=rows["difference"] + Z95 * rows["error"])
+    rows = rows.drop_duplicates(COLUMNS[:4]).sort_values([*COLUMNS[:3], "role"], ignore_index=True)
+    return rows[COLUMNS]

@@ -4,11 +4,10 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from tempfile import TemporaryFile
 
-# A process's peak starts from its parent's, so a small one stands between.
-_LAUNCHER = """import resource, subprocess, sys
-subprocess.run([sys.executable, *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+import psutil
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -17,13 +16,31 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
+def _megabytes(process: psutil.Process) -> float:
+    """Count a process with its workers. A page that they share counts once."""
+    with suppress(psutil.Error):
+        return sum(each.memory_full_info().pss for each in [process, *process.children(recursive=True)]) / 1e6
+    return 0.0
+
+
+def command(*words: object) -> tuple[float, float]:
+    """Give a command's seconds, and its peak in MB, which is sampled twice a second."""
+    began, peak = time.perf_counter(), 0.0
+    with TemporaryFile("w+") as said:
+        child = psutil.Popen(list(map(str, words)), stdout=subprocess.DEVNULL, stderr=said)
+        waited = 0
+        while child.poll() is None:
+            time.sleep(0.01)
+            if (waited := waited + 1) % 50 == 0:
+                peak = max(peak, _megabytes(child))
+        if child.returncode:
+            said.seek(0)
+            raise SystemExit(f"{words}: {said.read()}")
+    return time.perf_counter() - began, peak
+
+
 def python(*arguments: object) -> tuple[float, float]:
-    """Give a process's seconds, and its peak in MB."""
-    began = time.perf_counter()
-    said = subprocess.run([sys.executable, "-S", "-c", _LAUNCHER, *map(str, arguments)], capture_output=True, text=True)
-    if said.returncode:
-        raise SystemExit(said.stderr)
-    return time.perf_counter() - began, int(said.stdout) / 1000
+    return command(sys.executable, *arguments)
 
 
 def tabua(*arguments: object) -> tuple[float, float]:

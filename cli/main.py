@@ -1,5 +1,7 @@
 """The entry point. Commands import what they need when they run, so that --help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from pathlib import Path
@@ -41,6 +43,9 @@ def options(
 def main() -> None:
     # Our matrices are small, so BLAS's threads only get in each other's way. It reads this as NumPy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Libraries make many objects that last. Searching them for garbage, as they load and at the end, takes a second.
+    gc.set_threshold(200_000, 20, 20)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")
     try:

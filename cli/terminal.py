@@ -76,21 +76,28 @@ def deliver_export(export: "Export", output: Path | None, format: str | None = N
 
 
 @contextmanager
-def _progress_display() -> Iterator[Callable[[str], None]]:
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.text import Text
+def _progress_bar() -> Iterator[Callable[[str, float | None], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-        with Console(stderr=True).status("") as status:
-            yield lambda text: status.update(Text(text))
-        return
-    last = time.monotonic() - _QUIET_SECONDS
+    columns = BarColumn(20), TimeRemainingColumn(), TextColumn("{task.description}", markup=False)
+    # It is redrawn as work is told of: a thread of its own would keep a run from starting workers.
+    with Progress(*columns, console=Console(stderr=True), auto_refresh=False, transient=True) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda text, done: bar.update(task, description=text, completed=done, refresh=True)
 
-    def now_and_then(text: str) -> None:
+
+@contextmanager
+def _progress_lines() -> Iterator[Callable[[str, float | None], None]]:
+    began = time.monotonic()
+    last = began - _QUIET_SECONDS
+
+    def now_and_then(text: str, done: float | None) -> None:
         nonlocal last
-        if time.monotonic() - last >= _QUIET_SECONDS:
-            last = time.monotonic()
-            tell(f"... {text}")
+        if (now := time.monotonic()) - last >= _QUIET_SECONDS:
+            last, is_known = now, done and now - began >= _QUIET_SECONDS
+            left = f" ({done:.0%}, about {(now - began) * (1 - done) / done:,.0f} s left)" if done and is_known else ""
+            tell(f"... {text}{left}")
 
     yield now_and_then
 
@@ -100,11 +107,11 @@ def progress(first: str = "") -> Iterator[None]:
     """Show what long work is doing."""
     from ..flows.runner import PROGRESS
 
-    with _progress_display() as show:
+    with _progress_bar() if sys.stderr.isatty() else _progress_lines() as show:
         token = PROGRESS.set(show)
         try:
             if first:
-                show(first)
+                show(first, None)
             yield
         finally:
             PROGRESS.reset(token)

@@ -163,7 +163,8 @@ def record_all(computations: list[Computation], runner: Runner, reason: str = ""
     """Compute the periods, side by side where the runner can, and record them in order."""
     done = []
     while computations:
-        batch, computations = computations[: runner.slots], computations[runner.slots :]
+        at_once = max(runner.slots, runner.workers)
+        batch, computations = computations[:at_once], computations[at_once:]
         runner.perform([(each.graph, each.work) for each in batch])
         done += [each.record(runner, reason) for each in batch]
     return done

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
 
+from . import _special as special
 from .arrays import Array, MethodError
 from .goodness_of_fit import pool, sum_cells
 
@@ -32,5 +32,5 @@ def adherence(deaths: Array, expected: Array, least: float = 5) -> Adherence:
     cells = int(cell[-1]) + 1
     seen, foreseen = (sum_cells(values, cell)[:cells] for values in (deaths, expected))
     chi_square, deviation = float(((seen - foreseen) ** 2 / foreseen).sum()), np.abs(deaths - expected)
-    p_value = float(chdtrc(cells, chi_square))
+    p_value = float(special.chdtrc(cells, chi_square))
     return Adherence(deaths.sum(), expected.sum(), chi_square, cells, p_value, deviation.mean(), (deviation**2).mean())

@@ -17,8 +17,10 @@ class MethodError(ValueError):
 
 def divide(top: Array | float, bottom: Array | float, otherwise: float = np.nan) -> Array:
     """Divide where the divisor is positive."""
-    tops, bottoms = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
-    return np.divide(tops, bottoms, out=np.full(tops.shape, otherwise), where=bottoms > 0)
+    tops, bottoms = np.asarray(top, float), np.asarray(bottom, float)
+    if (positive := bottoms > 0).all():
+        return np.asarray(tops / bottoms)
+    return np.divide(tops, bottoms, out=np.full(np.broadcast(tops, bottoms).shape, otherwise), where=positive)
 
 
 def sum_from(values: Array) -> Array:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
+from . import _special as special
 from .arrays import Array, divide, weighted_line
 from .life_table import survivors
 
@@ -17,7 +17,7 @@ class BrassFit:
     def qx(self, standard_qx: Array) -> Array:
         """Apply the fit to the standard's probabilities of dying, at whatever ages it has."""
         y = self.alpha[..., None] + self.beta[..., None] * logit(survivors(standard_qx)[..., 1:])
-        lx = expit(-2 * y)
+        lx = special.expit(-2 * y)
         return 1 - divide(lx, np.concatenate([np.ones((*lx.shape[:-1], 1)), lx[..., :-1]], -1))
 
 

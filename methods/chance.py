@@ -1,8 +1,8 @@
 """Whether counts are further apart than chance would put them."""
 
 import numpy as np
-from scipy import special
 
+from . import _special as special
 from .arrays import Array, divide
 
 # The chance of any false alarm from one check, over all the cells that it looks at.

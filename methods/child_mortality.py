@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
 
+from . import _special as special
 from .arrays import Array, MethodError, divide, weighted_line
 
 MOTHERS = np.arange(15, 50, 5)
@@ -51,5 +51,5 @@ def logistic_trend(dates: Array, q0: Array, at: float, window: int, floor: float
     years, smooth = (np.convolve(values[order], mean, "valid") for values in (dates, q0))
     if not ((smooth > floor) & (smooth < ceiling)).all():
         raise MethodError(f"the estimates of q0 do not all lie between the trend's asymptotes, {floor} and {ceiling}")
-    level, _ = weighted_line(years - at, logit((smooth - floor) / (ceiling - floor)), np.ones(len(years)))
-    return float(floor + (ceiling - floor) * expit(level))
+    level, _ = weighted_line(years - at, special.logit((smooth - floor) / (ceiling - floor)), np.ones(len(years)))
+    return float(floor + (ceiling - floor) * special.expit(level))

@@ -7,8 +7,8 @@ falls and never passes 1. A population that a method cannot close gets NaN there
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
 
+from . import _special as special
 from .arrays import Array, MethodError, divide, weighted_line
 from .heligman_pollard import fit_heligman_pollard
 from .life_table import abridged_ages, life_expectancy, survivors
@@ -100,12 +100,12 @@ def kannisto(qx: Array, omega: int, cut: int, fit_from: int = 80) -> Closure:
     q = np.where(usable, qx[..., fit_from:], 0.0)
     x, mx = np.arange(fit_from, qx.shape[-1]) + 0.5 - 80, central_m(q, 0.5)
     exposure = survivors(q)[..., :-1] * (1 - q / 2) * usable
-    a, b = weighted_line(x, logit(mx.clip(1e-6, 0.9)), exposure * mx)
+    a, b = weighted_line(x, special.logit(mx.clip(1e-6, 0.9)), exposure * mx)
     for _ in range(25):  # Fisher scoring
         line = (a[..., None] + b[..., None] * x).clip(-20, 20)
-        m = expit(line)
+        m = special.expit(line)
         a, b = weighted_line(x, line + (mx - m) / (m * (1 - m)), exposure * m * (1 - m) ** 2)
-    tail = expit(a[..., None] + b[..., None] * (np.arange(cut + 1, omega + 1) + 0.5 - 80))
+    tail = special.expit(a[..., None] + b[..., None] * (np.arange(cut + 1, omega + 1) + 0.5 - 80))
     return _join(qx, central_q(tail, np.array(0.5), 1.0), cut, a=a, b=b)
 
 
@@ -128,13 +128,13 @@ def kannisto_from_counts(
     _require(deaths, fit_from + 2, omega, "Kannisto's closure")
     x, lived = np.arange(fit_from, deaths.shape[-1]) + 0.5 - 80, exposure[..., fit_from:]
     mx = divide(deaths[..., fit_from:], lived, 0.0)
-    a, b = weighted_line(x, logit(mx.clip(1e-6, 0.9)), lived * mx)
+    a, b = weighted_line(x, special.logit(mx.clip(1e-6, 0.9)), lived * mx)
     for _ in range(50):  # Fisher scoring
         line = (a[..., None] + b[..., None] * x).clip(-20, 20)
-        m = expit(line)
+        m = special.expit(line)
         a, b = weighted_line(x, line + (mx - m) / (m * (1 - m)), lived * m * (1 - m) ** 2)
     ages = np.arange(omega + 1)
-    model = np.where(b[..., None] > 0, expit(a[..., None] + b[..., None] * (ages + 0.5 - 80)), np.nan)
+    model = np.where(b[..., None] > 0, special.expit(a[..., None] + b[..., None] * (ages + 0.5 - 80)), np.nan)
     own = np.full(model.shape, np.nan)
     own[..., : qx.shape[-1]] = qx[..., : omega + 1]
     cut = np.minimum(cut, qx.shape[-1] - 1)
@@ -165,15 +165,15 @@ def himes_preston_condran(qx: Array, standard_mx: Array, omega: int, cut: int, f
     ages = np.arange(omega + 1)
     standard = np.full((*standard_mx.shape[:-1], omega + 1), np.nan)
     standard[..., : standard_mx.shape[-1]] = standard_mx[..., : omega + 1]
-    y = logit(np.where((standard > 0) & (standard < 0.95), standard, np.nan))
+    y = special.logit(np.where((standard > 0) & (standard < 0.95), standard, np.nan))
     end = np.where(np.isfinite(y), ages, 0).max(-1, keepdims=True)
     slope = weighted_line(ages, y, np.isfinite(y) * (ages > end - 10.0))[1]
     y = np.where(ages > end, np.take_along_axis(y, end, -1) + slope[..., None] * (ages - end), y)
     own = qx[..., fit_from : cut + 1]
-    observed = logit(central_m(np.where((own > 0) & (own < 0.65), own, np.nan), 0.5))
+    observed = special.logit(central_m(np.where((own > 0) & (own < 0.65), own, np.nan), 0.5))
     fitted_to = y[..., fit_from : cut + 1]
     alpha, beta = weighted_line(fitted_to, observed, 1.0 * np.isfinite(observed + fitted_to))
-    mx = expit(alpha[..., None] + beta[..., None] * np.maximum.accumulate(y[..., cut + 1 :], axis=-1))
+    mx = special.expit(alpha[..., None] + beta[..., None] * np.maximum.accumulate(y[..., cut + 1 :], axis=-1))
     return _join(qx, central_q(mx, np.array(0.5), 1.0), cut, alpha=alpha, beta=beta)
 
 
@@ -196,12 +196,12 @@ def logistic(qx: Array, omega: int, age: int, ex: Array) -> Closure:
     lx = survivors(q)[..., :-1]
     died, lived = ((lx * values).reshape(*q.shape[:-1], 3, 5).sum(-1) for values in (q, 1 - q / 2))
     mx = divide(died, lived)
-    known = logit(np.where((mx > 0) & (mx < 1), mx, np.nan))
+    known = special.logit(np.where((mx > 0) & (mx < 1), mx, np.nan))
     x, ages = np.array([age - 12.5, age - 7.5, age - 2.5, 117.5]), np.arange(age, omega + 1)
 
     def extend(point: Array) -> tuple[Closure, Array]:
         a, b = weighted_line(x, np.concatenate([known, point[..., None]], -1), np.ones(4))
-        tail = central_q(expit(a[..., None] + np.maximum(b, 0)[..., None] * (ages + 0.5)), np.array(0.5), 1.0)
+        tail = central_q(special.expit(a[..., None] + np.maximum(b, 0)[..., None] * (ages + 0.5)), np.array(0.5), 1.0)
         closure = _join(qx[..., age - 1 : age], tail, 0, a=a, b=b)
         return closure, life_expectancy(closure.qx[..., 1:], np.array(0.5), ages)[..., 0]
 

@@ -1,8 +1,8 @@
 """Whether a region's life expectancy differs from that of a whole that it is a part of."""
 
 import numpy as np
-from scipy.special import ndtr
 
+from . import _special as special
 from .arrays import Array, divide
 
 
@@ -18,7 +18,7 @@ def error_against_whole(part: Array, whole: Array, share: Array, *, shrunk: Arra
 
 def stands_out(difference: Array, error: Array, level: float = 0.05) -> Array:
     """Mark the differences that Holm's procedure finds real: the chance of marking any in error is at most `level`."""
-    p = 2 * ndtr(-divide(np.abs(difference), error, 0.0))
+    p = 2 * special.ndtr(-divide(np.abs(difference), error, 0.0))
     order, marked = np.argsort(p), np.zeros(len(p), bool)
     marked[order] = np.logical_and.accumulate(p[order] <= level / np.arange(len(p), 0, -1))
     return marked

@@ -1,6 +1,7 @@
 """The life table's functions, from probabilities of dying."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -38,6 +39,10 @@ def life_expectancy(qx: Array, ax: Array, ages: Array) -> Array:
     """Give ex by recursion from the oldest age, so that it is defined even where lx is 0."""
     survive = np.ascontiguousarray(np.moveaxis(1 - qx, -1, 0))
     ex = np.ascontiguousarray(np.moveaxis(ax * qx + (1 - qx) * widths_of(ages), -1, 0))
+    if ex.size == len(ages):  # for one table, plain numbers are far quicker than arrays
+        onward = zip(ex.ravel().tolist()[-2::-1], survive.ravel().tolist()[-2::-1], strict=True)
+        found = accumulate(onward, lambda after, own: own[0] + own[1] * after, initial=ex.ravel()[-1].item())
+        return np.array([*found][::-1]).reshape(np.moveaxis(ex, 0, -1).shape)
     for group in range(len(ages) - 2, -1, -1):
         ex[group] += survive[group] * ex[group + 1]
     return np.moveaxis(ex, 0, -1)

@@ -8,9 +8,8 @@ from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit, logit
 
+from . import _special as special
 from .arrays import Array, divide
 from .topals import BASIS, KNOTS, prior_covariance
 
@@ -53,14 +52,19 @@ class Posterior(NamedTuple):
     pull: Array
 
 
+def group_slopes(fitted: Array, starts: Array) -> tuple[Array, Array]:
+    """Give the deaths fitted in each group, and the slopes of their logarithm in each offset."""
+    means, basis = np.add.reduceat(fitted, starts, axis=-1), BASIS[: fitted.shape[-1]]
+    return means, divide(np.add.reduceat(fitted[..., None] * basis, starts, axis=1), means[..., None], 0.0)
+
+
 def _curvature(data: list[Series], alpha: Array) -> tuple[Array, Array]:
     """Give the Poisson likelihood's score and Fisher's information, for deaths that are known only by group."""
     score, information = np.zeros(alpha.shape), np.zeros((*alpha.shape, alpha.shape[-1]))
     for series in data:
         own, basis = slice(_SIZE * series.slot, _SIZE * (series.slot + 1)), BASIS[: series.expected.shape[-1]]
         fitted = series.expected * np.exp((alpha[series.areas, None, own] @ basis.T)[:, 0])
-        means = np.add.reduceat(fitted, series.starts, axis=-1)
-        slopes = divide(np.add.reduceat(fitted[..., None] * basis, series.starts, axis=1), means[..., None], 0.0)
+        means, slopes = group_slopes(fitted, series.starts)
         score[series.areas, own] = ((series.deaths - means)[:, None] @ slopes)[:, 0]
         information[series.areas, own, own] = (slopes * means[..., None]).swapaxes(1, 2) @ slopes
     return score, information
@@ -84,7 +88,7 @@ def fit_pooled(data: list[Series], areas: int, covariance: Array) -> Posterior:
 
 
 def _prior_at(free: Array) -> PooledPrior:
-    return PooledPrior(*np.exp(free[:2]), *expit(free[2:]))
+    return PooledPrior(*np.exp(free[:2]), *special.expit(free[2:]))
 
 
 def _loss(free: Array, fit: Posterior, slots: tuple[int, int]) -> tuple[float, Array]:
@@ -110,8 +114,10 @@ def _loss(free: Array, fit: Posterior, slots: tuple[int, int]) -> tuple[float, A
 
 def learn_pooled(data: list[Series], areas: int, *, sexes: int, periods: int) -> PooledPrior:
     """Choose the prior's four constants by the Laplace approximation to all the areas' marginal likelihood."""
+    from scipy.optimize import minimize  # slow to import
+
     start = np.array(astuple(PooledPrior()))
-    free, bounds = np.append(np.log(start[:2]), logit(start[2:])), [(-5.0, 1.0)] * 2 + [(-3.0, 6.0)] * 2
+    free, bounds = np.append(np.log(start[:2]), special.logit(start[2:])), [(-5.0, 1.0)] * 2 + [(-3.0, 6.0)] * 2
     for _ in range(3):  # the approximation is taken again around the fits that the new constants give
         fit = fit_pooled(data, areas, _prior_at(free).covariance(sexes, periods))
         free = minimize(

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv
 
+from . import _special as special
 from .arrays import Array, divide
 from .life_table import abridged_ages
 
@@ -29,5 +29,5 @@ def standardised_rate(deaths: Array, person_years: Array, standard: Array) -> St
     weights = divide(standard / standard.sum(), person_years, 0.0)
     rate, count = (weights * deaths).sum(-1), deaths.sum(-1)
     scale = np.where(count > 0, np.sqrt(divide((weights**2 * deaths).sum(-1), count)), weights.mean(-1))
-    fewest, most = np.nan_to_num(gammaincinv(count, 0.025)), gammaincinv(count + 1, 0.975)
+    fewest, most = np.nan_to_num(special.gammaincinv(count, 0.025)), special.gammaincinv(count + 1, 0.975)
     return StandardisedRate(rate, np.maximum(rate + scale * (fewest - count), 0.0), rate + scale * (most - count))

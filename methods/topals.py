@@ -101,9 +101,19 @@ def learn_spreads(deaths: Array, expected: Array, starts: Array) -> tuple[float,
     pull = _times(pilot.alpha[seen], information + loose)[..., None]
     level, shape = (grid.ravel() for grid in np.meshgrid(_SPREADS, _SPREADS))
     log_weight = np.log(level * shape) - (level**2 + shape**2) / (2 * _HYPER_SCALE**2)
-    for point, covariance in enumerate(prior_covariance(level, shape)):
-        posterior = information + np.linalg.inv(covariance)
-        occam = np.linalg.slogdet(posterior)[1] + np.linalg.slogdet(covariance)[1]
-        log_weight[point] += ((pull * np.linalg.solve(posterior, pull)).sum() - occam.sum()) / 2
+    covariances = prior_covariance(level, shape)
+    log_weight -= len(pull) * np.linalg.slogdet(covariances)[1] / 2
+    # Cholesky's steps, for all siblings and all points of the grid at once. With the pull as a last row and column,
+    # they leave minus its square in the corner.
+    size = len(KNOTS)
+    matrix = np.zeros((size + 1, size + 1, len(pull), len(level)))
+    matrix[:size, :size] = information.T[..., None] + np.linalg.inv(covariances).T[:, :, None]
+    matrix[size, :size] = pull.transpose(1, 0, 2)
+    for at in range(size):
+        pivot = matrix[at, at]
+        log_weight -= np.log(pivot).sum(0) / 2
+        for row in range(at + 1, size + 1):
+            matrix[row, at + 1 : row + 1] -= matrix[row, at] / pivot * matrix[at + 1 : row + 1, at]
+    log_weight -= matrix[size, size].sum(0) / 2
     weight = np.exp(log_weight - log_weight.max())
     return float(np.average(level**2, weights=weight)) ** 0.5, float(np.average(shape**2, weights=weight)) ** 0.5

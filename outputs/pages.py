@@ -5,8 +5,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 TEMPLATES = Path(__file__).with_name("templates")
 
 
@@ -21,7 +19,9 @@ class Table:
 
 
 @cache
-def templates() -> jinja2.Environment:
+def templates() -> Any:
+    import jinja2  # slow to import
+
     loader = jinja2.FileSystemLoader(TEMPLATES)
     return jinja2.Environment(
         loader=loader,

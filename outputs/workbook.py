@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
-import xlsxwriter
-
 from ..schemas.errors import InputError
 from ..schemas.rows import Frame
 from .cube import STATUS_NAMES, Cube
@@ -19,6 +17,8 @@ _HEADING = {"bold": True, "align": "center", "valign": "vcenter", "font_color": 
 
 @contextmanager
 def _workbook(buffer: io.BytesIO) -> Iterator[Any]:
+    import xlsxwriter  # slow to import
+
     options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(buffer, options) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same figures give the same bytes

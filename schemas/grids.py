@@ -45,6 +45,10 @@ class Grid:
         """Give a single population's values in the groups that begin at `ages`."""
         return self[name][0, np.isin(self.ages, ages)]
 
+    def one(self, row: int) -> "Grid":
+        columns = {name: values[row : row + 1] for name, values in self.columns.items()}
+        return Grid(self.sex, [self.regions[row]], self.ages, self.ends, columns)
+
     def take(self, rows: Any) -> "Grid":
         rows = np.arange(len(self.regions))[rows]
         columns = {name: values[rows] for name, values in self.columns.items()}
@@ -103,7 +107,22 @@ def grids(frame: Frame | None) -> Iterator[Grid]:
 
 def populations(frame: Frame | None) -> dict[Who, Grid]:
     """Give each population as a grid of one row."""
-    return {(region, grid.sex): grid.take([row]) for grid in grids(frame) for row, region in enumerate(grid.regions)}
+    return {(region, grid.sex): grid.one(row) for grid in grids(frame) for row, region in enumerate(grid.regions)}
+
+
+def side_by_side(*frames: Frame) -> Iterator[list[Grid]]:
+    """Give the populations that are in all the frames, as a grid from each with the same regions."""
+    divided = [list(grids(frame)) for frame in frames]
+    places = [
+        {(region, grid.sex): (at, row) for at, grid in enumerate(own) for row, region in enumerate(grid.regions)}
+        for own in divided
+    ]
+    alike: dict[tuple[int, ...], list[tuple[int, ...]]] = {}
+    for who in (who for who in places[0] if all(who in own for own in places)):
+        numbers, rows = zip(*(own[who] for own in places), strict=True)
+        alike.setdefault(numbers, []).append(rows)
+    for numbers, rows in alike.items():
+        yield [own[at].take(taken) for own, at, taken in zip(divided, numbers, np.array(rows).T, strict=True)]
 
 
 def parents_of(roster: Frame) -> dict[str, str]:
@@ -122,7 +141,9 @@ def open_at(rates: Grid, age: int) -> Grid:
 def values_by_name(parameters: Frame | None) -> dict[Who, dict[str, float]]:
     named: dict[Who, dict[str, float]] = {}
     if parameters is not None and not parameters.empty:
-        for region, sex, name, value in zip(*(parameters[c] for c in ("region", "sex", "name", "value")), strict=True):
+        for region, sex, name, value in zip(
+            *(parameters[c].tolist() for c in ("region", "sex", "name", "value")), strict=True
+        ):
             named.setdefault((region, sex), {})[name] = value
     return named
 
@@ -140,7 +161,9 @@ def parameter_rows(grid: Grid, values: dict[str, Array], notes: list[str] | None
 
 def methods_of(schedules: Frame) -> dict[Who, str]:
     first = schedules[schedules["age"] == 0]
-    return dict(zip(zip(first["region"], first["sex"], strict=True), first["method"], strict=True))
+    return dict(
+        zip(zip(first["region"].tolist(), first["sex"].tolist(), strict=True), first["method"].tolist(), strict=True)
+    )
 
 
 def rows_of(populations: list[Grid]) -> Frame:

@@ -347,6 +347,9 @@ class Tables(Section):
 class Intervals(Section):
     """95% intervals for life expectancy."""
 
+    method: Literal["bootstrap", "laplace"] = setting(
+        "bootstrap", "For eb-topals. pooled-topals always has the Laplace approximation, and other fits the bootstrap."
+    )
     draws: int = setting(500, "Bootstrap draws for each fitted table.", ge=20, le=10_000)
     seed: int = setting(1, "The bootstrap's seed.", ge=0)
 
@@ -488,7 +491,8 @@ class Scale(Section):
     """How work is divided. No figure depends on it."""
 
     batch_size: int = setting(250, "Regions in one step.", ge=1)
-    scheduler: str = setting("", "A Dask scheduler's address; empty works in this process.")
+    workers: int = setting(0, "Processes for a direct run. 0 is one for each core, up to eight.", ge=0, le=64)
+    scheduler: str = setting("", "A Dask scheduler's address; empty works on this machine.")
 
 
 class Plan(Section):

@@ -40,17 +40,18 @@ def _write_out_the_defaults(raw: Raw, defaults: Raw) -> Raw:
     return filled(raw, defaults)
 
 
-def _keep_the_annual_total(raw: Raw, defaults: Raw) -> Raw:
-    """Version 3 added these settings, and gave the two presets of that time another provisional method."""
+def _keep_the_older_methods(raw: Raw, defaults: Raw) -> Raw:
+    """Version 3 added these settings, and gave the two presets of that time other provisional and interval methods."""
     if raw.get("preset") not in (None, "portugal", "brazil"):
         return raw
     added = {"office": "languages", "rates": "a0_rule", "tables": "open_group", "provisional": "method"}
+    added |= {"intervals": "method", "scale": "workers"}
     old = {section: {key: defaults[section][key]} for section, key in added.items()}
     return filled(raw, old | {"analysis": defaults["analysis"]})
 
 
 # Each takes a plan of its version, with the model's defaults, and gives one of the next.
-_UPGRADES: dict[int, Callable[[Raw, Raw], Raw]] = {1: _write_out_the_defaults, 2: _keep_the_annual_total}
+_UPGRADES: dict[int, Callable[[Raw, Raw], Raw]] = {1: _write_out_the_defaults, 2: _keep_the_older_methods}
 
 
 def upgraded(raw: Raw, defaults: Raw) -> Raw:

@@ -1,11 +1,12 @@
 """What every frame's model shares: exact columns and types, unique keys, and one order of rows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import Any, Self, cast, get_type_hints
 
 import numpy as np
 import pandas as pd
+from pandera.api.dataframe.model_components import CHECK_KEY, DATAFRAME_CHECK_KEY
 from pandera.errors import SchemaError, SchemaErrors
 from pandera.pandas import DataFrameModel, Field
 from pandera.typing import DataFrame
@@ -17,6 +18,13 @@ Frame = pd.DataFrame
 TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 # Far above any real count, and far below where sums lose their units.
 _LARGEST = 1e15
+# Pandera's checks of a column, by their names there.
+_QUICK: dict[str, Callable[[pd.Series, Any], Any]] = {
+    "greater_than_or_equal_to": lambda column, bound: column.to_numpy() >= bound,
+    "greater_than": lambda column, bound: column.to_numpy() > bound,
+    "less_than_or_equal_to": lambda column, bound: column.to_numpy() <= bound,
+    "isin": lambda column, allowed: np.array(set(column.unique()) <= set(allowed)),
+}
 
 
 def sex_column() -> Any:
@@ -132,10 +140,29 @@ class Rows(DataFrameModel):
     def hold_to(cls, frame: Frame) -> None:
         """Check ranges, keys and identities."""
         try:
-            if not frame.empty:
+            if not frame.empty and not cls._is_plainly_sound(frame):
                 cls.to_schema().validate(frame, inplace=True)
         except (SchemaError, SchemaErrors) as error:
             raise SchemaFault(f"Some rows are not sound {cls.__name__}. {str(error)[:300].splitlines()[0]}.") from None
+
+    @classmethod
+    def _is_plainly_sound(cls, frame: Frame) -> bool:
+        """Try what the model declares on whole arrays, since pandera takes a second to start. It judges all else."""
+        if list(zip(frame.columns, frame.dtypes, strict=True)) != list(cls.dtypes().items()):
+            return False
+        for name, (_, field) in _fields(cls).items():
+            column = frame[name]
+            if (absent := column.isna().to_numpy()).any() and not field.nullable:
+                return False
+            for check in field.checks:
+                if (
+                    check.name not in _QUICK
+                    or not (_QUICK[check.name](column, *check.statistics.values()) | absent).all()
+                ):
+                    return False
+        steps: Any = np.diff(np.array([_ranks(frame[key]) for key in cls.key_columns()]))
+        first_change = np.take_along_axis(steps, (steps != 0).argmax(0)[None], axis=0)
+        return bool((first_change > 0).all()) and all(np.all(check(cls, frame)) for check in _identities(cls))
 
     @classmethod
     def _typed(cls, frame: Frame) -> Frame:
@@ -172,6 +199,19 @@ def _dtypes(model: type[Rows]) -> dict[str, Any]:
     }
     hints = get_type_hints(model).items()
     return {name: types[hint] for name, hint in hints if not name.startswith("_") and name != "Config"}
+
+
+@cache
+def _fields(model: type[Rows]) -> dict[str, Any]:
+    return model._collect_fields()
+
+
+@cache
+def _identities(model: type[Rows]) -> list[Callable[[type[Rows], Frame], Any]]:
+    """Give the checks of whole frames. A model with a column's check of its own is left to pandera."""
+    if model._collect_check_infos(CHECK_KEY):
+        return [lambda *_: False]
+    return [cast(Any, info.check_fn) for info in model._collect_check_infos(DATAFRAME_CHECK_KEY)]
 
 
 @cache

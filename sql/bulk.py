@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
-from pyarrow import csv
+from pyarrow import csv, parquet
 
 from ..schemas.rows import Frame
 
@@ -60,3 +60,16 @@ def read_rows(connection: sa.Connection, query: sa.Select[Any]) -> Frame:
         while rows := cursor.fetchmany(_CHUNK):
             batches.append(pa.Table.from_struct_array(pa.array(rows, whole)).cast(schema))
     return pa.concat_tables(batches).combine_chunks().to_pandas()
+
+
+def pack(frame: Frame, *, repeats: bool = False) -> bytes:
+    """Give a frame as Parquet. Floats are coded by a dictionary only if the same ones repeat, as counts do."""
+    buffer = io.BytesIO()
+    table = pa.table({name: pa.array(frame[name], from_pandas=True) for name in frame.columns})
+    coded: Any = [field.name for field in table.schema if repeats or field.type != pa.float64()]
+    parquet.write_table(table, buffer, compression="zstd", use_dictionary=coded, write_statistics=False)
+    return buffer.getvalue()
+
+
+def unpack(packed: bytes) -> pa.Table:
+    return parquet.ParquetFile(pa.BufferReader(packed)).read(use_threads=False)

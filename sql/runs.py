@@ -1,6 +1,5 @@
 """Frames, the steps that made them, and runs."""
 
-import io
 import json
 from dataclasses import asdict, dataclass
 from datetime import datetime
@@ -8,13 +7,13 @@ from typing import Any
 
 import pyarrow as pa
 import sqlalchemy as sa
-from pyarrow import parquet
 
 from ..schemas.digests import digest, frame_digest
 from ..schemas.errors import InputError, Refused
 from ..schemas.regions import DEFAULT, called
 from ..schemas.rows import Frame
 from . import tables
+from .bulk import pack, unpack
 from .store import Store, next_id, now, number_of, record, user
 
 
@@ -103,19 +102,19 @@ def run_digest(run: dict[str, Any], steps: list[RunStep], edges: list[Edge]) -> 
     return digest(content)
 
 
-def _pack(frame: Frame) -> bytes:
-    buffer = io.BytesIO()
-    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
-    floats = [field.name for field in table.schema if field.type == pa.float64()]
-    others: Any = [name for name in table.column_names if name not in floats]
-    parquet.write_table(table, buffer, compression="zstd", use_dictionary=others, write_statistics=False)
-    return buffer.getvalue()
+def _held(connection: sa.Connection, names: list[str]) -> set[str]:
+    return set(connection.scalars(sa.select(tables.frames.c.digest).where(tables.frames.c.digest.in_(names))))
 
 
-def _insert_frames(connection: sa.Connection, frames: dict[str, Frame]) -> None:
-    held = set(connection.scalars(sa.select(tables.frames.c.digest).where(tables.frames.c.digest.in_(frames))))
-    for name in frames.keys() - held:
-        connection.execute(tables.frames.insert(), {"digest": name, "parquet": _pack(frames[name])})
+def _packed(store: Store, frames: dict[str, Frame]) -> dict[str, bytes]:
+    with store.read() as connection:
+        new = frames.keys() - _held(connection, list(frames))
+    return {name: pack(frames[name]) for name in new}
+
+
+def _insert_frames(connection: sa.Connection, packed: dict[str, bytes]) -> None:
+    for name in packed.keys() - _held(connection, list(packed)):
+        connection.execute(tables.frames.insert(), {"digest": name, "parquet": packed[name]})
 
 
 def load_frame(store: Store, name: str) -> Frame:
@@ -123,7 +122,7 @@ def load_frame(store: Store, name: str) -> Frame:
     with store.read() as connection:
         packed = connection.scalar(sa.select(tables.frames.c.parquet).where(tables.frames.c.digest == name))
     try:
-        frame = parquet.ParquetFile(pa.BufferReader(packed or b"")).read(use_threads=False).to_pandas()
+        frame = unpack(packed or b"").to_pandas(use_threads=False)
     except (pa.ArrowException, OSError, ValueError):
         frame = None
     if frame is None or frame_digest(frame) != name:
@@ -148,10 +147,11 @@ def all_steps(store: Store) -> list[StepRecord]:
 
 def save_step(store: Store, step: StepRecord, outputs: dict[str, Frame]) -> StepRecord:
     """Store a step with its outputs, and give it back. If another writer has stored it meanwhile, give theirs."""
+    packed = _packed(store, outputs)  # before the turn to write, for which other threads wait
     with store.write() as connection:
         if first := _find_step(connection, step.key):
             return first
-        _insert_frames(connection, outputs)
+        _insert_frames(connection, packed)
         connection.execute(tables.steps.insert(), asdict(step))
     return step
 
@@ -166,8 +166,9 @@ def save_run(
     reason: str,
 ) -> Run:
     """Record a finished run. `frames` are the results that no step made."""
+    packed = _packed(store, frames)
     with store.write() as connection:
-        _insert_frames(connection, frames)
+        _insert_frames(connection, packed)
         number = next_id(connection, tables.runs)
         run = Run(id=number, who=user(), finished_at=now(), digest=run_digest(values, steps, edges), **values)
         connection.execute(tables.runs.insert(), asdict(run))

@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -69,6 +70,7 @@ def _prepare_postgres(connection: Any, _: Any) -> None:
 class Store:
     def __init__(self, url: sa.URL) -> None:
         self.url = url
+        self._turn = threading.RLock()  # threads that wait here wake at once, where SQLite would have them sleep
         self.is_sqlite = url.get_backend_name() == "sqlite"
         postgres = {"connect_timeout": 10, "client_encoding": "utf8", "prepare_threshold": None}
         arguments = {"timeout": 600} if self.is_sqlite else postgres
@@ -99,7 +101,7 @@ class Store:
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
         """Give one transaction. Writers take turns, so what it reads stays true until it commits."""
-        with self.read() as connection:
+        with self._turn, self.read() as connection:
             lock = "BEGIN IMMEDIATE" if self.is_sqlite else f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
             connection.exec_driver_sql(lock)
             yield connection

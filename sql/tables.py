@@ -70,6 +70,14 @@ blocks = sa.Table(
     *_columns(sa.Integer, "width row_count"),
     *_columns(sa.Boolean, "triangles"),
 )
+# The rows of large vintages. See `pages.py`.
+pages = sa.Table(
+    "pages",
+    metadata,
+    _refers("vintage", "vintages.id", index=True),
+    *_columns(sa.Text, "first_region last_region"),
+    *_columns(sa.LargeBinary, "parquet"),
+)
 regions = sa.Table(
     "regions",
     metadata,

@@ -24,7 +24,7 @@ _BULK = [
     tables.release_analyses,
 ]
 _FEW = [tables.files, tables.vintages, tables.frames, tables.steps, tables.runs, tables.run_steps, tables.edges]
-_FEW += [tables.releases, tables.desk_entries]
+_FEW += [tables.releases, tables.desk_entries, tables.pages]
 
 
 def tables_in(store: Store) -> set[str]:
@@ -51,6 +51,7 @@ def copy_out(
             sa.select(tables.vintages.c.sha256).where(tables.vintages.c.id.in_(vintages))
         ),
         tables.vintages: tables.vintages.c.id.in_(vintages),
+        tables.pages: tables.pages.c.vintage.in_(vintages),
         tables.frames: tables.frames.c.digest.in_(frames),
         tables.steps: tables.steps.c.key.in_([step.key for step in steps]),
         tables.runs: tables.runs.c.id == run.id,

@@ -17,6 +17,7 @@ from ..schemas.regions import DEFAULT, Hierarchy
 from ..schemas.rows import Frame, stack
 from . import tables
 from .bulk import read_rows, write_rows
+from .pages import PAGED_ABOVE, read_pages, write_pages
 from .store import Store, next_id, now, number_of, record, user
 
 # Well below either database's limit on the values in one statement.
@@ -161,8 +162,11 @@ def _insert(connection: sa.Connection, number: int, item: NewVintage, digest: st
     described = {name: getattr(item, name) for name in ("kind", "file_name", "sha256", "options", "regions_vintage")}
     described |= {"rows_digest": digest, "row_count": len(item.rows), "file_kept": item.content is not None}
     # The rows go in first: once the vintage's own row exists, the database accepts no more of them.
-    write_rows(connection, tables.inputs[item.kind], item.rows, vintage=number)
-    if item.kind != REGIONS:
+    if item.kind in KINDS and len(item.rows) > PAGED_ABOVE:
+        write_pages(connection, number, item.rows)
+    else:
+        write_rows(connection, tables.inputs[item.kind], item.rows, vintage=number)
+    if item.kind in KINDS:
         write_rows(connection, tables.blocks, index_blocks(item.kind, item.rows), vintage=number)
     connection.execute(
         tables.vintages.insert().values(id=number, label=label, who=user(), ingested_at=now(), **described)
@@ -200,7 +204,10 @@ def read_vintage(
     if times is not None:
         query = query.where(sa.cast(table.c[KINDS[kind].time], sa.Text).in_(times))
     chunks = [regions[at : at + _REGIONS_AT_ONCE] for at in range(0, len(regions), _REGIONS_AT_ONCE)] if regions else []
+    wanted = ({"region": regions} if regions else {}) | ({} if times is None else {KINDS[kind].time: times})
     with store.read() as connection:
+        if (paged := read_pages(connection, vintage, wanted)) is not None:
+            return paged
         rows = stack(
             read_rows(connection, part) for part in [query.where(table.c.region.in_(c)) for c in chunks] or [query]
         )

@@ -39,7 +39,7 @@ def counts_to_close(crude: dict[Who, Grid], regions: list[str], sex: str) -> Gri
 
 
 def _inherit(qx: Array, parents: list[Grid], cut: int) -> Curve:
-    closed = follow_standard(qx, np.concatenate([parent["qx"] for parent in parents]), cut)
+    closed = follow_standard(qx, np.concatenate([parent.columns["qx"] for parent in parents]), cut)
     if not parents[0].is_open:
         return closed
     open_ex = np.concatenate([parent["ax"][:, -1] for parent in parents])

@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...methods.arrays import Array, MethodError, divide
-from ...methods.life_table import life_table
+from ...methods.life_table import life_expectancy
 from ...methods.model_tables import west
 from ...methods.rates import central_m, coale_demeny_a
 from ...schemas.catalogue import GRADUATIONS, LEVEL_METHODS, RELATIONAL_METHODS
 from ...schemas.grids import Grid
-from ...schemas.plan import Closure
+from ...schemas.plan import Closure, Intervals
 from ...schemas.rows import Frame
 from ..lineage.step import Declaration
 
@@ -31,6 +31,9 @@ class Standard:
     open_ex: Array
     open_mx: Array
 
+    def repeated(self, times: int) -> "Standard":
+        return Standard(*(np.repeat(values, times, axis=0) for values in vars(self).values()))
+
     @property
     def mx(self) -> Array:
         return central_m(self.qx, np.where(np.arange(STANDARD_AGES) == 0, self.a0[:, None], 0.5))
@@ -46,8 +49,6 @@ class Context:
     spreads: Array
     start: dict[str, float] | None = None
     random: np.random.Generator | None = None
-    # In a bootstrap, the standard that the parent's draws are spread around.
-    central: Standard | None = None
     # Pooled TOPALS: each population's row of Offsets, with the knots as its ages.
     offsets: list[Grid | None] = field(default_factory=list)
 
@@ -89,6 +90,9 @@ class FitMethod(Declaration):
     def shrinks(self) -> bool:
         return self.needs_prior or self.pools
 
+    def uses_laplace(self, intervals: Intervals) -> bool:
+        return self.pools or (self.shrinks and intervals.method == "laplace")
+
     def inherits(self, closure: Closure) -> bool:
         return self.pools or self.name in closure.inherited_by
 
@@ -118,17 +122,18 @@ def standard_of(rates: Grid, tables: list[Grid | None], crude: list[Grid | None]
     """A parent with no table by single age to 100 gives NaN."""
     rows, last = len(tables), rates.ages[-1]
     standard = Standard(np.full((rows, STANDARD_AGES), np.nan), *np.full((3, rows), np.nan))
-    for row, (table, seen) in enumerate(zip(tables, crude, strict=True)):
-        if row and table is tables[row - 1]:
-            for values in vars(standard).values():
-                values[row] = values[row - 1]
-        elif table and table.is_single and len(table.ages) > STANDARD_AGES:
-            ex = life_table(table["qx"], table["ax"], table.ages).ex[0]
-            standard.qx[row], standard.a0[row] = table["qx"][0, :STANDARD_AGES], table["ax"][0, 0]
-            standard.open_ex[row], standard.open_mx[row] = ex[STANDARD_AGES], 1 / ex[min(last, STANDARD_AGES)]
+    children: dict[int, list[int]] = {}
+    for row, table in enumerate(tables):
+        children.setdefault(id(table), []).append(row)
+    for own in children.values():
+        table, seen = tables[own[0]], crude[own[0]]
+        if table and table.is_single and len(table.ages) > STANDARD_AGES:
+            ex = life_expectancy(table["qx"], table["ax"], table.ages)[0]
+            standard.qx[own], standard.a0[own] = table["qx"][0, :STANDARD_AGES], table["ax"][0, 0]
+            standard.open_ex[own], standard.open_mx[own] = ex[STANDARD_AGES], 1 / ex[min(last, STANDARD_AGES)]
             if seen and last in seen.ages:
                 old = seen.ages >= last
-                standard.open_mx[row] = divide(seen["deaths"][0, old].sum(), seen["person_years"][0, old].sum())
+                standard.open_mx[own] = divide(seen["deaths"][0, old].sum(), seen["person_years"][0, old].sum())
     return standard
 
 

@@ -17,6 +17,9 @@ from ..lineage.graph import Graph, Part, Reference, Regions, held, of_others, re
 from ..select.coverage import Coverage
 from .curves import FitMethod
 
+# A step costs about as much to start as to do ten regions. Joined families stay small enough to keep every core busy.
+_MANY, _JOINED = 50, 100
+
 
 @dataclass(frozen=True)
 class Member:
@@ -129,7 +132,10 @@ def joined(level: list[Family]) -> Family:
 
 
 def levels(coverage: Coverage) -> Iterator[list[Family]]:
-    """A family is one parent's children. A level that is not fitted is cheap, so it is all one family."""
+    """A family is one parent's children. In a level of many regions, cousins are joined up to a batch's size.
+
+    A level that is not fitted is cheap, so it is all one family.
+    """
     plan, tree = coverage.plan, coverage.tree
     methods = {head: _method(coverage, head) for head in coverage.heads}
     leaning = {head for head, method in methods.items() if plan.declared(method).leans_on_parent}
@@ -149,4 +155,14 @@ def levels(coverage: Coverage) -> Iterator[list[Family]]:
                 leaned_on=not leaning.isdisjoint(tree.parts(head)),
                 is_grouped=coverage.is_grouped(head),
             )
-        yield [Family(members, plan.scale.batch_size, peers[level], by_single_age) for members in siblings.values()]
+        families: list[dict[str, Member]] = []
+        for members in siblings.values():
+            if (
+                families
+                and peers[level] > _MANY
+                and len(families[-1]) + len(members) <= min(_JOINED, plan.scale.batch_size)
+            ):
+                families[-1] |= members
+            else:
+                families.append(members)
+        yield [Family(members, plan.scale.batch_size, peers[level], by_single_age) for members in families]

@@ -1,8 +1,8 @@
 """Methods that smooth a population's own rates."""
 
 import numpy as np
-from scipy.special import ndtr
 
+from ...methods import _special as special
 from ...methods import graduation as gm
 from ...methods.arrays import Array, MethodError
 from ...methods.goodness_of_fit import fit_tests
@@ -44,7 +44,7 @@ def _candidates(rates: Grid, data: gm.Experience, fits: list[gm.GMFit], chosen: 
             ],
             object,
         )
-        columns["largest_parameter_p"] = 2 * ndtr(-np.abs(fit.theta / errors).min(-1))
+        columns["largest_parameter_p"] = 2 * special.ndtr(-np.abs(fit.theta / errors).min(-1))
         columns |= dict.fromkeys([*GM_TERMS, *(f"{term}_se" for term in GM_TERMS)], np.nan)
         columns |= dict(zip(names, fit.theta.T, strict=True))
         parts.append(columns | {f"{name}_se": error for name, error in zip(names, errors.T, strict=True)})

@@ -11,7 +11,7 @@ from ...methods.intervals import bootstrap_error, chiang_error, generator, simul
 from ...methods.life_table import group_rates, life_expectancy, life_table
 from ...schemas.catalogue import LEVEL_METHODS
 from ...schemas.findings import Notes
-from ...schemas.grids import Grid, Who, grids, populations, values_by_name
+from ...schemas.grids import Grid, Who, populations, side_by_side, values_by_name
 from ...schemas.plan import Intervals
 from ...schemas.stages import (
     ClosedSchedule,
@@ -30,8 +30,12 @@ from ..lineage.view import Facts, View
 from ..rates.crude import rates_of
 from .closing import close_grid, counts_to_close
 from .closures import ClosureMethod
-from .curves import STANDARD_AGES, FitMethod, Standard, is_as_observed
+from .curves import STANDARD_AGES, FitMethod, is_as_observed
 from .fitting import Leaning
+from .laplace import Laplace
+
+# Populations in one set of arrays. More would not fit the processor's cache.
+_AT_ONCE = 32
 
 
 def _chiang(schedule: Grid, rates: list[Grid]) -> Array:
@@ -79,7 +83,7 @@ class Refit:
         rates, count = self.crude[who], len(deaths)
         others = rates_of(replace(rates, regions=rates.regions * count), deaths, lived, rates["ax"])
         context = self.leaning.context(rates, self.method.settings)
-        standard = Standard(*(np.repeat(values, count, axis=0) for values in vars(context.standard).values()))
+        standard = context.standard.repeated(count)
         if parent_qx is not None:
             standard.qx[:] = parent_qx
         counts = counts_to_close(self.crude, rates.regions, rates.sex) if self.closure.needs_counts else None
@@ -88,18 +92,15 @@ class Refit:
         parents = [self.leaning.tables.get((self.leaning.parent[who[0]], who[1]))] * count
         inherited = self.method.inherits(self.closure.settings)
         with np.errstate(all="ignore"):
-            context = replace(
-                context, standard=standard, central=context.standard, start=self.starts.get(who), random=random
-            )
+            context = replace(context, standard=standard, start=self.starts.get(who), random=random)
             schedule = self.method.function(others, context).schedule(others)
             return close_grid(schedule, parents, self.closure, inherited=inherited, counts=counts)[0]
 
 
-def _bootstrap(refit: Refit, who: Who, fitted: Grid, parent_draws: dict[Who, bytes], settings: Intervals) -> Grid:
+def _bootstrap(refit: Refit, who: Who, fitted: Grid, parent_draws: dict[Who, Array], settings: Intervals) -> Grid:
     """Draw deaths, refit and close again. A child's nth draw leans on its parent's nth."""
     random, rates = generator(settings.seed, *who), refit.crude[who]
-    drawn = parent_draws.get((refit.leaning.parent[who[0]], who[1]))
-    parent_qx = np.frombuffer(drawn, "<f4").reshape(settings.draws, STANDARD_AGES) if drawn else None
+    parent_qx = parent_draws.get((refit.leaning.parent[who[0]], who[1]))
     deaths = _redraw(rates, fitted, settings.draws, random)
     lived = np.broadcast_to(rates["person_years"], deaths.shape)
     return refit.closed(who, deaths, lived, parent_qx=parent_qx, random=random)
@@ -128,29 +129,42 @@ def estimate_errors(
     closure: ClosureMethod,
     settings: Intervals,
 ) -> Uncertainty:
-    """Use Chiang and Silcocks for crude tables, and a parametric bootstrap for fitted ones.
+    """Use Chiang and Silcocks for crude tables, and a bootstrap or the Laplace approximation for fitted ones.
 
     The draws of a table that others lean on are kept, to carry its uncertainty down to them.
     """
     inherited = [] if parent_draws is None else parent_draws.itertuples(index=False)
-    of_parents = {(region, sex): qx for region, sex, qx in inherited}
-    crude, schedules = populations(rates), populations(fitted)
-    refit = Refit(
-        method, closure, Leaning(roster, parents, parent_rates, prior, offsets), crude, values_by_name(parameters)
+    of_parents = {(r, sex): np.frombuffer(qx, "<f4").reshape(settings.draws, -1) for r, sex, qx in inherited}
+    crude, schedules, starts = populations(rates), populations(fitted), values_by_name(parameters)
+    leaning = Leaning(roster, parents, parent_rates, prior, offsets)
+    refit, laplace = (
+        Refit(method, closure, leaning, crude, starts),
+        Laplace(method, closure, leaning, starts, of_parents),
     )
+    is_approximated = method.uses_laplace(settings) and (method.inherits(closure.settings) or not closure.needs_counts)
     leaned_on = set(roster.loc[roster["leaned_on"], "region"])
     errors, draws, notes = [], [], Notes()
-    for grid in grids(closed):
+    for grid, seen in side_by_side(closed, rates):
         everyone = [(region, grid.sex) for region in grid.regions]
-        error = np.empty(grid["qx"].shape) if method.smooths else _chiang(grid, [crude[who] for who in everyone])
         simulated = np.zeros((len(everyone), 1))
+        if is_approximated:
+            parts = [seen.take(slice(at, at + _AT_ONCE)) for at in range(0, len(everyone), _AT_ONCE)]
+            error = np.concatenate([laplace.errors(part) for part in parts])
+            simulated += (2 * settings.draws) ** -0.5  # the parent's part of it comes from draws
+        else:
+            error = np.full(grid["qx"].shape, np.nan) if method.smooths else _chiang(grid, [crude[w] for w in everyone])
         for row, who in enumerate(everyone):
-            is_standard = grid.regions[row] in leaned_on and grid.is_single and len(grid.ages) > STANDARD_AGES
-            if is_standard or method.smooths:
-                drawn = _bootstrap(refit, who, schedules[who], of_parents, settings)
+            is_standard = who[0] in leaned_on and grid.is_single and len(grid.ages) > STANDARD_AGES
+            is_lacking = method.smooths and not np.isfinite(error[row]).all()
+            if is_standard or is_lacking:
+                drawn = (
+                    laplace.draws(crude[who], settings)
+                    if is_approximated
+                    else _bootstrap(refit, who, schedules[who], of_parents, settings)
+                )
                 if is_standard:
                     draws.append((*who, drawn["qx"][:, :STANDARD_AGES].astype("<f4").tobytes()))
-                if method.smooths:
+                if is_lacking:
                     ex = life_expectancy(drawn["qx"], drawn["ax"], drawn.ages)
                     error[row], simulated[row] = bootstrap_error(ex), simulation_error(ex[:, : STANDARD_AGES + 1 : 5])
             if not np.isfinite(error[row]).all():
@@ -164,8 +178,7 @@ def estimate_errors(
 @estimate_errors.explained_by
 def _explain(view: View) -> Facts:
     name = view.settings["method"]["name"]
-    drawn = (
-        "draws from the posterior" if name in LEVEL_METHODS and LEVEL_METHODS[name].pools else "parametric bootstrap"
-    )
+    is_approximated = name in LEVEL_METHODS and LEVEL_METHODS[name].uses_laplace(Intervals(**view.settings["settings"]))
+    drawn = "Laplace approximation" if is_approximated else "parametric bootstrap"
     method = "Chiang and Silcocks" if is_as_observed(name) else drawn
     return {"summary": f"limits: {method}", "method": method, "after": view.at_age(view.output("errors"), "error")}

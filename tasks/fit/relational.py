@@ -11,19 +11,18 @@ from ...methods.ungrouping import ungroup
 from ...schemas.grids import Grid, open_at
 from .curves import STANDARD_AGES, Context, Curve, Standard, fit_method
 
-_ALPHAS = [f"alpha{knot:02d}" for knot in spline.KNOTS]
+ALPHAS = [f"alpha{knot:02d}" for knot in spline.KNOTS]
 
 
 def _curve(qx: Array, standard: Standard, label: str, parameters: dict[str, Array]) -> Curve:
     open_ex = standard.open_ex * divide(standard.qx[:, -1], qx[:, -1])
-    notes = []
-    for is_fitted, has_standard in zip(np.isfinite(qx[:, 0]), np.isfinite(standard.a0), strict=True):
-        if is_fitted:
-            notes.append("")
-        elif has_standard:
-            notes.append("Its deaths are too few, or at too few ages")
-        else:
-            notes.append("The parent has no table by single age to lean on. Graduate its level, or mend its table")
+    notes = [""] * len(qx)
+    for row in np.flatnonzero(~np.isfinite(qx[:, 0])):
+        notes[row] = (
+            "Its deaths are too few, or at too few ages"
+            if np.isfinite(standard.a0[row])
+            else "The parent has no table by single age to lean on. Graduate its level, or mend its table"
+        )
     return Curve(qx, standard.a0, open_ex, label, parameters, notes)
 
 
@@ -43,7 +42,9 @@ def expected_deaths(rates: Grid, standard: Standard) -> tuple[Array, Array, Arra
     last = rates.ages[-1]
     if len(rates.ages) < 3:
         raise MethodError("TOPALS needs at least 3 age groups")
-    expected = ungroup(rates["person_years"][:, :-1], rates.ages) * standard.mx[:, :last]
+    lived = rates["person_years"][:, :-1]
+    is_shared = (lived == lived[0]).all()  # as it is by a bootstrap's draws
+    expected = ungroup(lived[:1] if is_shared else lived, rates.ages) * standard.mx[:, :last]
     if last == STANDARD_AGES:
         return rates["deaths"][:, :-1], expected, rates.ages[:-1]
     # In the open group, the region's people are taken to be as old as its parent's.
@@ -52,17 +53,21 @@ def expected_deaths(rates: Grid, standard: Standard) -> tuple[Array, Array, Arra
     return rates["deaths"], np.append(expected, old, axis=-1), rates.ages
 
 
-def _offset(standard: Standard, standard_mx: Array, alpha: Array, label: str) -> Curve:
+def curve_of(mx: Array, standard: Standard, label: str, parameters: dict[str, Array]) -> Curve:
     ax = np.where(np.arange(STANDARD_AGES) == 0, standard.a0[:, None], 0.5)
-    mx = spline.TopalsFit(alpha, information=np.empty(0)).mx(standard_mx)
     # A rate of 2 or more would give a q of 1 or more.
-    return _curve(central_q(np.minimum(mx, 1.9), ax, 1.0), standard, label, dict(zip(_ALPHAS, alpha.T, strict=True)))
+    return _curve(central_q(np.minimum(mx, 1.9), ax, 1.0), standard, label, parameters)
+
+
+def _offset(standard: Standard, alpha: Array, label: str) -> Curve:
+    mx = spline.TopalsFit(alpha, information=np.empty(0)).mx(standard.mx)
+    return curve_of(mx, standard, label, dict(zip(ALPHAS, alpha.T, strict=True)))
 
 
 def _topals(rates: Grid, context: Context, label: str, precision: Array, centre: Array | float = 0.0) -> Curve:
-    start = np.array([context.start[name] for name in _ALPHAS]) if context.start else None
+    start = np.array([context.start[name] for name in ALPHAS]) if context.start else None
     fit = spline.fit_topals(*expected_deaths(rates, context.standard), precision, centre, start)
-    return _offset(context.standard, context.standard.mx, fit.alpha, label)
+    return _offset(context.standard, fit.alpha, label)
 
 
 @fit_method("topals", leans_on_parent=True, needs_parent_rates=True)
@@ -87,14 +92,6 @@ def eb_topals(rates: Grid, context: Context) -> Curve:
 
 @fit_method("pooled-topals", leans_on_parent=True, needs_parent_rates=True, pools=True)
 def pooled_topals(rates: Grid, context: Context) -> Curve:
-    """Apply the offsets that `pool_offsets` has found. In place of a bootstrap, draw them from their posterior."""
-    standard, first = context.standard, context.offsets[0]
-    if context.random is None or context.central is None or first is None:
-        alpha = np.array([own["alpha"][0] if own else np.full(len(_ALPHAS), np.nan) for own in context.offsets])
-        return _offset(standard, standard.mx, alpha, "pooled-topals")
-    covariance = np.stack([first[f"c{knot}"][0] for knot in range(len(_ALPHAS))])
-    noise = context.random.standard_normal((len(rates.regions), len(_ALPHAS))) @ np.linalg.cholesky(covariance).T
-    # An area with many deaths of its own hardly follows an error in its parent's rates.
-    central = context.central.mx
-    drawn = central * divide(standard.mx, central, 1.0) ** first["follows"][0, 0]
-    return _offset(standard, drawn, first["alpha"] + noise, "pooled-topals")
+    """Apply the offsets that `pool_offsets` has found."""
+    alpha = np.array([own["alpha"][0] if own else np.full(len(ALPHAS), np.nan) for own in context.offsets])
+    return _offset(context.standard, alpha, "pooled-topals")

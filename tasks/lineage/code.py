@@ -7,9 +7,11 @@ Comments, docstrings, layout and the file that a definition stands in are left o
 import ast
 import linecache
 import re
+import shutil
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
@@ -155,9 +157,37 @@ def _place_of(function: Callable[..., Any]) -> Place:
 
 
 @cache
+def _memo() -> Path:
+    """Give the folder that remembers this very source's digests. Like compiled code, it is kept beside the source."""
+    folders = [folder for folder in _PACKAGE.iterdir() if (folder / "__init__.py").is_file()]
+    files = sorted(path for folder in folders for ending in ("py", "csv") for path in folder.rglob(f"*.{ending}"))
+    source = b"".join(bytes(path.relative_to(_PACKAGE)) + path.read_bytes() for path in files)
+    return _PACKAGE / "__pycache__" / f"code-{digest(source + sys.version.encode())[:32]}"
+
+
+def _remember(file: Path, found: str) -> None:
+    with suppress(OSError):
+        if not file.parent.is_dir():
+            for outdated in file.parent.parent.glob("code-*"):
+                shutil.rmtree(outdated)
+            file.parent.mkdir(parents=True)
+        file.write_text(found)
+
+
+@cache
 def code_digest(*functions: Callable[..., Any]) -> str:
+    """Reading the source takes most of a second, so the digests of tabua's own functions are remembered."""
+    names = [(each.__module__, each.__qualname__) for each in functions]
+    is_ours = all(_path_of(each.__module__) == Path(each.__code__.co_filename).resolve() for each in functions)
+    file = _memo() / digest(names) if is_ours else None
+    with suppress(OSError):
+        if file and len(found := file.read_text()) == len(file.name):  # a shorter one is still being written
+            return found
     with _ONE_AT_A_TIME:
-        return digest_from([_place_of(function) for function in functions])
+        found = digest_from([_place_of(function) for function in functions])
+    if file:
+        _remember(file, found)
+    return found
 
 
 def digest_from(waiting: list[Place]) -> str:

@@ -1,6 +1,7 @@
 """Carry out a graph's nodes by key: reuse those that the store knows, and compute and store the rest."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -70,21 +71,32 @@ class Work:
         frames = [self._given(p.source, model) if isinstance(p.source, Given) else self.load(p) for p in parts]
         return frames[0].copy(deep=False) if len(frames) == 1 else model.of(*frames)
 
-    def perform(self, node: Node, compute: Compute) -> bool:
-        """Tell whether it had to be computed. Its upstream nodes must be done."""
-        step, settings = node.step, plain_settings(node.settings)
+    def _keyed(self, node: Node) -> StepRecord:
+        """Give the node's record, with no outputs yet. Its upstream nodes must be done."""
+        name, code, settings = node.step.name, node.step.code(node.settings), plain_settings(node.settings)
         inputs = {
-            name: digest([self.digest_of(part) for part in parts]) for name, parts in node.inputs.items() if parts
+            slot: digest([self.digest_of(part) for part in parts]) for slot, parts in node.inputs.items() if parts
         }
-        code = step.code(node.settings)
-        key = runs.step_key(step.name, code, settings, inputs)
-        record = self._computed.get(key) or (runs.find_step(self.store, key) if self.store else None)
-        if record is None:
+        return StepRecord(runs.step_key(name, code, settings, inputs), name, code, settings, inputs, {})
+
+    def _known(self, key: str) -> StepRecord | None:
+        return self._computed.get(key) or (runs.find_step(self.store, key) if self.store else None)
+
+    def reuse(self, node: Node) -> bool:
+        """Take the node as done, if those upstream are and its result is known."""
+        if all(other in self.records for other in node.upstream) and (record := self._known(self._keyed(node).key)):
+            self.records[node] = record
+        return node in self.records
+
+    def perform(self, node: Node, compute: Compute) -> bool:
+        """Tell whether it had to be computed."""
+        step, keyed = node.step, self._keyed(node)
+        if (record := self._known(keyed.key)) is None:
             frames = {name: self._input(parts, node.input_models[name]) for name, parts in node.inputs.items()}
             outputs = compute(step, frames | node.settings, node.output_models)
             named = {name: output_digest for name, (_, output_digest) in outputs.items()}
             fresh = {output_digest: frame for frame, output_digest in outputs.values()}
-            record = self._computed[key] = self._keep(StepRecord(key, step.name, code, settings, inputs, named), fresh)
+            record = self._computed[keyed.key] = self._keep(replace(keyed, outputs=named), fresh)
         self.records[node] = record
         return self.was_computed(node)
 

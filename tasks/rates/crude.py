@@ -61,9 +61,10 @@ def _under_five_a(mx: Array, grid: Grid, parents: list[Grid | None]) -> Array:
     share = west().infant_share(dead, grid.sex)
     a0, a1 = formulas.coale_demeny_a(share * dead, grid.sex)
     ax = share * a0 + (1 - share) * (1 + a1)
-    for row, parent in enumerate(parents):
-        if parent and 5 in parent.ages and parent["qx"][0, 0] > 0:
-            ax[row] = abridge(life_table(parent["qx"], parent["ax"], parent.ages), np.array([0, 5])).ax[0, 0]
+    for parent in {parent.regions[0]: parent for parent in parents if parent}.values():
+        if 5 in parent.ages and parent["qx"][0, 0] > 0:
+            own = abridge(life_table(parent["qx"], parent["ax"], parent.ages), np.array([0, 5])).ax[0, 0]
+            ax[[other is parent for other in parents]] = own
     return ax
 
 

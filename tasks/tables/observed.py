@@ -1,5 +1,6 @@
-"""One population's table beside the deaths that it was made from."""
+"""Some populations' tables beside the deaths that they were made from."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -19,31 +20,35 @@ _LAST_GROUP = 85
 class Observed:
     """`rates` are grouped no finer than the table, and `expected` are the deaths that the table gives in each group."""
 
-    who: Who
     rates: Grid
     table: Grid
     expected: Array
 
     @classmethod
-    def of(cls, who: Who, rates: Grid, table: Grid) -> Self:
+    def of(cls, rates: Grid, table: Grid) -> Self:
         rates = open_at(rates, table.ages[-1])
-        mx = group_rates(table.ages, table["dx"][0], table["Lx"][0], rates.ages)
-        return cls(who, rates, table, mx * rates["person_years"][0])
+        mx = group_rates(table.ages, table["dx"], table["Lx"], rates.ages)
+        return cls(rates, table, mx * rates["person_years"])
+
+    def each(self, marked: Array) -> Iterator[tuple[int, "Observed"]]:
+        """Give the marked populations one by one, with their rows. What is said of one takes the first row."""
+        for row in np.flatnonzero(marked).tolist():
+            yield row, Observed(self.rates.one(row), self.table.one(row), self.expected[row : row + 1])
+
+    @property
+    def who(self) -> Who:
+        return self.table.regions[0], self.table.sex
 
     @property
     def deaths(self) -> Array:
-        return self.rates["deaths"][0]
-
-    @property
-    def e0(self) -> float:
-        return float(self.table["ex"][0, 0])
+        return self.rates["deaths"]
 
     @cached_property
     def groups(self) -> Grid:
         """Give the same in groups of five years, with ages 0 and 1-4 apart where they can be."""
         rates = self.rates
         starts = rates.ages[((rates.ages % 5 == 0) | (rates.ages == 1)) & (rates.ages <= _LAST_GROUP)]
-        columns = {"deaths": rates["deaths"], "person_years": rates["person_years"], "expected": self.expected[None]}
+        columns = {"deaths": rates["deaths"], "person_years": rates["person_years"], "expected": self.expected}
         return rates.on(starts).holding(
             **{name: regroup(values, rates.ages, starts) for name, values in columns.items()}
         )
@@ -55,10 +60,10 @@ class Observed:
         qx, ax = 1 - (1 - table["qx"][0]) ** np.maximum(ratio, 1e-9), table["ax"][0].copy()
         if table.is_open:
             ax[-1] = divide(ax[-1], ratio[-1])
-        return self.e0 - float(life_expectancy(qx, ax, table.ages)[0])
+        return float(table["ex"][0, 0] - life_expectancy(qx, ax, table.ages)[0])
 
     def rates_shown(self, title: str, *, first_age: int = 0, grouped: bool = False) -> Evidence:
-        grid = self.groups if grouped else self.rates.holding(expected=self.expected[None])
+        grid = self.groups if grouped else self.rates.holding(expected=self.expected)
         shown = grid.ages >= first_age
         observed, fitted = (divide(grid[name][0], grid["person_years"][0])[shown] for name in ("deaths", "expected"))
         lines = [Line("Observed", observed, "dots"), Line("Table", fitted)]

@@ -76,7 +76,7 @@ def test_dobsons_limits_are_poissons_where_the_weights_are_even_and_they_cover()
 def test_a_difference_from_the_whole_allows_for_the_deaths_that_they_share():
     part, rest = np.random.default_rng(0).normal(0, [[0.3], [0.25]], (2, 100_000))
     whole = 0.4 * part + 0.6 * rest
-    error = error_against_whole(np.array(0.3), whole.std(), np.array(0.4), shrunk=np.array(False))
+    error = error_against_whole(np.array(0.3), whole.std(), np.array(0.4), shrunk=np.zeros((), bool))
     assert error == pytest.approx((part - whole).std(), rel=0.02)
 
 

@@ -1,4 +1,4 @@
-"""A release's standardised rates and decomposition, and the shapes of regions."""
+"""A release's standardised rates and decomposition, the shapes of regions, and large files' pages."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -6,6 +6,7 @@ from alembic import op
 revision = "0007"
 down_revision = "0006"
 
+_INPUTS = ("boundaries", "pages")
 _OF_RELEASES = "'Releases and the log cannot be changed. Publish a revision instead.'"
 _OF_INPUTS = "'Ingested files and their rows cannot be changed. Ingest a corrected file, or withdraw this one.'"
 
@@ -27,9 +28,12 @@ def _for_postgres() -> list[str]:
         f"CREATE TRIGGER release_analyses_frozen {changes} release_analyses {each} tabua_refuse()",
         """CREATE TRIGGER release_analyses_sealed BEFORE INSERT ON release_analyses
         FOR EACH ROW EXECUTE FUNCTION tabua_sealed()""",
-        f"CREATE TRIGGER boundaries_frozen {changes} boundaries {each} tabua_refuse_input()",
-        f"""CREATE TRIGGER boundaries_sealed AFTER INSERT ON boundaries REFERENCING NEW TABLE AS added
-        {each} tabua_sealed_input()""",
+        *(f"CREATE TRIGGER {table}_frozen {changes} {table} {each} tabua_refuse_input()" for table in _INPUTS),
+        *(
+            f"""CREATE TRIGGER {table}_sealed AFTER INSERT ON {table} REFERENCING NEW TABLE AS added
+            {each} tabua_sealed_input()"""
+            for table in _INPUTS
+        ),
     ]
 
 
@@ -47,8 +51,13 @@ def upgrade() -> None:
         *(sa.Column(name, sa.Text, nullable=False) for name in ("region", "shape")),
         sa.Column("source_row", sa.Integer, nullable=False),
     )
-    on_sqlite = _for_sqlite("release_analyses", _OF_RELEASES, "release") + _for_sqlite(
-        "boundaries", _OF_INPUTS, "vintage"
+    op.create_table(
+        "pages",
+        _owner("vintage", "vintages"),
+        *(sa.Column(name, sa.Text, nullable=False) for name in ("first_region", "last_region")),
+        sa.Column("parquet", sa.LargeBinary, nullable=False),
     )
+    on_sqlite = _for_sqlite("release_analyses", _OF_RELEASES, "release")
+    on_sqlite += [statement for table in _INPUTS for statement in _for_sqlite(table, _OF_INPUTS, "vintage")]
     for statement in _for_postgres() if op.get_bind().dialect.name == "postgresql" else on_sqlite:
         op.execute(statement)

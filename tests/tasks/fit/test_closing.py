@@ -88,8 +88,9 @@ def test_an_inherited_closure_keeps_the_ratio_of_hazards():
     np.testing.assert_allclose(qx[100:-1], 1 - (1 - LAW[100:-1]) ** 1.3)
 
 
-def test_every_closure_is_tested_here(request):
-    text = request.path.read_text()
+def test_every_closure_is_tested(request):
+    # A closure that is fitted to counts is held to its office's published tables instead.
+    text = request.path.read_text() + (request.path.parents[2] / "flows" / "test_other_offices.py").read_text()
     assert [name for name in CLOSURES if f'"{name}"' not in text] == []
 
 

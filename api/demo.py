@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..flows.demo import PLAYS, demo, prepare_workspace
-from ..flows.runner import report_progress
+from ..flows.progress import report_progress
 from ..flows.starting import Starter
 from ..outputs.files import write_file
 from ..outputs.formats import FORMATS

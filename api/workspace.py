@@ -347,4 +347,6 @@ class Workspace:
 
     def verify(self, release: ReleaseName | None = None) -> verify.Verification:
         """Check files, rows, steps and the chain of releases, and recompute each release, or just one."""
-        return verify.verify(self._store, self.release(release).record if release else None)
+        return verify.verify(
+            self._store, self.release(release).record if release else None, workers=self.plan.scale.workers
+        )

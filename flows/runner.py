@@ -18,6 +18,7 @@ from ..schemas.rows import Rows
 from ..tasks.lineage.graph import Graph, Node
 from ..tasks.lineage.step import Step
 from ..tasks.lineage.work import Compute, Outputs, Work
+from .progress import report_progress
 from .workers import on_workers, workers_for
 
 _CONNECT_SECONDS = 10
@@ -32,14 +33,8 @@ class Pending(Protocol):
 # Starts a node once those upstream have ended. The job tells whether it computed the step, or found it stored.
 Submit = Callable[[Node, Callable[[], bool], list[Any]], Pending]
 
-# Who is told of long work: what is being done, and the share that is finished, where that is known.
-PROGRESS: ContextVar[Callable[[str, float | None], None]] = ContextVar("progress", default=lambda *_: None)
 # Within a Prefect flow run: what submits tasks, for a number of slots.
 TASKS: ContextVar[Callable[[int], AbstractContextManager[Submit]] | None] = ContextVar("tasks", default=None)
-
-
-def report_progress(text: str, done: float | None = None) -> None:
-    PROGRESS.get()(text, done)
 
 
 class _Tally:

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from ..tasks.lineage.step import Arguments
 from .outcome import Outcome
-from .runner import report_progress
+from .progress import report_progress
 from .server import CLIENT_LOGIN, HOST, SERVER_LOGIN, own_server, served_address
 
 Made = TypeVar("Made", bound=Outcome)

@@ -1,7 +1,9 @@
 """Check a store, and recompute its releases from their inputs with nothing reused."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +23,9 @@ from ..tasks.release.approval import approvals_in_words
 from ..tasks.release.content import SERIES
 from ..tasks.release.rules import current
 from .computation import try_out, versions
-from .runner import Runner, report_progress
+from .progress import report_progress
+from .runner import Runner
+from .workers import in_parallel
 
 IDENTICAL, SAME, DIFFERENT = "identical", "same as published", "different"
 MOVED = "moved by a mended fault"
@@ -93,7 +97,14 @@ def _recompute(store: Store, release: Release, *, is_current: bool) -> Verdict:
     return Verdict(release, SAME, _before_rounding(store, run, fresh) + _changed_since(run))
 
 
-def verify(store: Store, only: Release | None = None, *, chained: bool = True) -> Verification:
+def _judge(store: Store, release: Release, *, is_current: bool) -> tuple[list[str], Verdict]:
+    run = runs.get_run(store, release.run)
+    faults = [*integrity.check_release(store, release), *integrity.check_run(store, run, release)]
+    faults += integrity.check_approvals(store, release)
+    return faults, replace(_recompute(store, release, is_current=is_current), approvals=approvals_in_words(store, run))
+
+
+def verify(store: Store, only: Release | None = None, *, chained: bool = True, workers: int = 0) -> Verification:
     """Check everything, or all that one release rests on. A bundle has one link of the chain, so is not `chained`."""
     chain, vintages = all_releases(store, cancelled=True), all_vintages(store)
     if only:
@@ -102,15 +113,15 @@ def verify(store: Store, only: Release | None = None, *, chained: bool = True) -
     steps = [step.record for step in runs.steps_of(store, only.run)] if only else runs.all_steps(store)
     faults = list(integrity.check_chain(chain)) if chained else []
     faults += integrity.check_desk(all_entries(store), chained=chained)
-    for vintage in vintages:
-        report_progress(f"checking {vintage}")
-        faults += integrity.check_vintage(store, vintage)
-    faults += integrity.check_steps(store, steps)
+    jobs: dict[str, Callable[[], Any]] = {str(v): partial(list, integrity.check_vintage(store, v)) for v in vintages}
+    jobs["the stored steps"] = partial(list, integrity.check_steps(store, steps))
     verdicts, standing = [], current(chain)
     for release in [only] if only else chain:
-        faults += integrity.check_release(store, release)
-        faults += integrity.check_run(store, runs.get_run(store, release.run), release)
-        faults += integrity.check_approvals(store, release)
-        verdict = _recompute(store, release, is_current=release in standing)
-        verdicts.append(replace(verdict, approvals=approvals_in_words(store, runs.get_run(store, release.run))))
+        jobs[str(release)] = partial(_judge, store, release, is_current=release in standing)
+    for at, (name, found) in enumerate(zip(jobs, in_parallel(list(jobs.values()), store, workers), strict=True), 1):
+        report_progress(f"checked {name}", at / len(jobs))
+        if isinstance(found, tuple):
+            found, verdict = found
+            verdicts.append(verdict)
+        faults += found
     return Verification(faults, verdicts, len(vintages), len(steps))

@@ -25,7 +25,7 @@ def _word(text: Any) -> int:
     return _short_word(text) if isinstance(text, str) else int(digest(text)[:16], 16)
 
 
-@lru_cache(20_000)
+@lru_cache(50_000)
 def _short_word(text: str) -> int:
     return int(digest(text)[:16], 16)
 

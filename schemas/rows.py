@@ -76,6 +76,14 @@ def _ranks(column: pd.Series) -> Any:
     return np.argsort(labels.argsort())[codes]
 
 
+def _is_ascending(ranks: list[Any]) -> bool:
+    """Tell whether each row's keys come after those of the row before."""
+    rises = np.zeros(len(ranks[0]) - 1, bool)
+    for key in reversed(ranks):
+        rises = (key[1:] > key[:-1]) | (rises & (key[1:] == key[:-1]))
+    return bool(rises.all())
+
+
 class Rows(DataFrameModel):
     """`keys` are unique, and put the rows in order. `name` is the one that a run keeps such rows under."""
 
@@ -160,9 +168,8 @@ class Rows(DataFrameModel):
                     or not (_QUICK[check.name](column, *check.statistics.values()) | absent).all()
                 ):
                     return False
-        steps: Any = np.diff(np.array([_ranks(frame[key]) for key in cls.key_columns()]))
-        first_change = np.take_along_axis(steps, (steps != 0).argmax(0)[None], axis=0)
-        return bool((first_change > 0).all()) and all(np.all(check(cls, frame)) for check in _identities(cls))
+        is_unique = _is_ascending([_ranks(frame[key]) for key in cls.key_columns()])
+        return is_unique and all(np.all(check(cls, frame)) for check in _identities(cls))
 
     @classmethod
     def _typed(cls, frame: Frame) -> Frame:
@@ -177,14 +184,15 @@ class Rows(DataFrameModel):
 
     @classmethod
     def _in_order(cls, frame: Frame, *, unique: bool) -> DataFrame[Self]:
-        ranks = np.array([_ranks(frame[key]) for key in cls.key_columns()])
+        keys = [_ranks(frame[key]) for key in cls.key_columns()]
+        if _is_ascending(keys):
+            return cast(DataFrame[Self], frame.reset_index(drop=True))
+        ranks = np.array(keys)
         order = np.lexsort(ranks[::-1])
         if unique and (repeated := (np.diff(ranks[:, order]) == 0).all(0)).any():
             key = frame[cls.key_columns()].iloc[order[repeated.argmax()]]
             raise SchemaFault(f"{cls.__name__} has two rows for {some(key)}.")
-        if (np.diff(order) < 0).any():
-            frame = frame.take(order)
-        return cast(DataFrame[Self], frame.reset_index(drop=True))
+        return cast(DataFrame[Self], frame.take(order).reset_index(drop=True))
 
 
 @cache

@@ -1,6 +1,8 @@
 """A large file's rows, as pages of Parquet. They are stored ten times as fast as SQL rows, in a tenth of the room."""
 
 from bisect import bisect_left
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -12,18 +14,20 @@ from ..schemas.rows import Frame
 from . import tables
 from .bulk import pack, unpack
 
-# A vintage with more rows than this is paged. A page has whole regions, and about this many rows.
-PAGED_ABOVE = 50_000
+# A vintage with more rows than this is paged. A page has whole regions.
+PAGED_ABOVE, _PAGE_ROWS = 50_000, 25_000
 
 
 def write_pages(connection: sa.Connection, vintage: int, rows: Frame) -> None:
     """The rows are in order of region."""
     regions = run_starts(rows, ["region"])
-    starts = regions[np.unique(regions // PAGED_ABOVE, return_index=True)[1]].tolist()
-    for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
-        page = rows.iloc[start:stop]
+    starts = regions[np.unique(regions // _PAGE_ROWS, return_index=True)[1]].tolist()
+    pages = [rows.iloc[start:stop] for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True)]
+    with ThreadPoolExecutor(4) as pool:
+        packed = list(pool.map(partial(pack, repeats=True), pages))
+    for page, content in zip(pages, packed, strict=True):
         ends = {"first_region": page["region"].iloc[0], "last_region": page["region"].iloc[-1]}
-        connection.execute(tables.pages.insert(), {"vintage": vintage, **ends, "parquet": pack(page, repeats=True)})
+        connection.execute(tables.pages.insert(), {"vintage": vintage, **ends, "parquet": content})
 
 
 def read_pages(connection: sa.Connection, vintage: int, wanted: dict[str, list[str]]) -> Frame | None:
@@ -41,7 +45,7 @@ def read_pages(connection: sa.Connection, vintage: int, wanted: dict[str, list[s
                 connection.scalar(sa.select(pages.c.parquet).where(own, pages.c.first_region == first)) or b""
             )
             for name, values in wanted.items():
-                page = page.filter(pc.field(name).isin(pa.array(values).cast(page[name].type)))
+                page = page.filter(pc.is_in(page[name], pa.array(values).cast(page[name].type)))
             parts.append(page)
         return pa.concat_tables(parts).combine_chunks().to_pandas(use_threads=False)
     except (pa.ArrowException, OSError, KeyError) as error:

@@ -39,7 +39,8 @@ Model = TypeVar("Model", bound=Rows)
 
 def _cells(rows: Frame, axes: dict[str, list[Any]]) -> tuple[Array, tuple[int, ...]]:
     shape = tuple(len(labels) for labels in axes.values())
-    codes = [pd.Index(labels).get_indexer(pd.Index(rows[name])) for name, labels in axes.items()]
+    found = {name: pd.factorize(rows[name]) for name in axes}
+    codes = [pd.Index(axes[name]).get_indexer(labels)[places] for name, (places, labels) in found.items()]
     return np.ravel_multi_index(codes, shape), shape
 
 

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from ..flows.demo import PLAYS, demo, prepare_workspace
-from ..flows.progress import report_progress
 from ..flows.starting import Starter
 from ..outputs.files import write_file
 from ..outputs.formats import FORMATS
 from ..outputs.summaries import headline_table, run_heading
 from ..schemas.errors import one_of
+from ..tasks.lineage.progress import report_progress
 from .workspace import Workspace
 
 

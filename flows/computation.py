@@ -31,7 +31,7 @@ from .provisional import provisional_tables
 from .runner import Runner
 
 # Sections of the plan that no result of a run depends on.
-_OF_THE_DESK = ("approval.required", "calendar.", "scale.", "aliases.")
+_OF_THE_DESK = ("approval.required", "calendar.", "scale.", "aliases.", "publication.breaks")
 
 
 @cache

@@ -1,5 +1,6 @@
 """The flow that plays a year of an office's calendar on synthetic data."""
 
+import json
 from contextlib import closing
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from ..sql.store import Store, database_url
 from ..sql.vintages import all_vintages
 from ..sql.workspace import OpenWorkspace
 from ..synthetic.files import BRAZIL_YEAR, PORTUGAL_YEAR, Files, brazil_files, portugal_files
+from ..synthetic.shapes import synthetic_boundaries
 from ..tasks.release.publishing import publish
 from .ingest import ingest
 from .outcome import Outcome
@@ -51,6 +53,12 @@ def _store_files(workspace: OpenWorkspace, files: Files) -> None:
         ingest(str(workspace.folder), kind, [str(path)], LABEL)
 
 
+def _store_boundaries(workspace: OpenWorkspace, preset: str) -> None:
+    path = workspace.folder / "data" / f"{LABEL}-boundaries.geojson"
+    path.write_text(json.dumps(synthetic_boundaries(preset)))
+    ingest(str(workspace.folder), "boundaries", [str(path)], LABEL)
+
+
 def _tick(workspace: OpenWorkspace, today: str) -> list[str]:
     ticked = tick(str(workspace.folder), today)
     if ticked.failed:
@@ -61,6 +69,7 @@ def _tick(workspace: OpenWorkspace, today: str) -> list[str]:
 def _portugal(workspace: OpenWorkspace) -> list[str]:
     (autumn, spring), last = portugal_files(), PORTUGAL_YEAR
     _store_files(workspace, autumn)
+    _store_boundaries(workspace, "portugal")
     if not all_releases(workspace.store):
         back = run(str(workspace.folder), f"{last - 12}-{last - 10}..{last - 4}-{last - 2}", "national")
         publish(workspace, list(back.runs), reason="back series")
@@ -71,6 +80,7 @@ def _portugal(workspace: OpenWorkspace) -> list[str]:
 
 def _brazil(workspace: OpenWorkspace) -> list[str]:
     _store_files(workspace, brazil_files())
+    _store_boundaries(workspace, "brazil")
     return _tick(workspace, f"{BRAZIL_YEAR + 1}-11-30")
 
 

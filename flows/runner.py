@@ -16,10 +16,10 @@ from ..schemas.errors import InputError
 from ..schemas.plan import Plan
 from ..schemas.rows import Rows
 from ..tasks.lineage.graph import Graph, Node
+from ..tasks.lineage.progress import report_progress
 from ..tasks.lineage.step import Step
 from ..tasks.lineage.work import Compute, Outputs, Work
-from .progress import report_progress
-from .workers import on_workers, workers_for
+from ..tasks.lineage.workers import on_workers, workers_for
 
 _CONNECT_SECONDS = 10
 # With fewer steps to do than this, one process is as quick.

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from ..tasks.lineage.progress import report_progress
 from ..tasks.lineage.step import Arguments
 from .outcome import Outcome
-from .progress import report_progress
 from .server import CLIENT_LOGIN, HOST, SERVER_LOGIN, own_server, served_address
 
 Made = TypeVar("Made", bound=Outcome)

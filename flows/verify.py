@@ -18,14 +18,14 @@ from ..sql.vintages import all_vintages
 from ..tasks.audit import integrity
 from ..tasks.audit.agreement import disagreement
 from ..tasks.audit.mended import mended_since
+from ..tasks.lineage.progress import report_progress
 from ..tasks.lineage.results import Recipe, Results
+from ..tasks.lineage.workers import in_parallel
 from ..tasks.release.approval import approvals_in_words
 from ..tasks.release.content import SERIES
 from ..tasks.release.rules import current
 from .computation import try_out, versions
-from .progress import report_progress
 from .runner import Runner
-from .workers import in_parallel
 
 IDENTICAL, SAME, DIFFERENT = "identical", "same as published", "different"
 MOVED = "moved by a mended fault"

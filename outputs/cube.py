@@ -8,24 +8,13 @@ import numpy as np
 from ..schemas.ages import SEX_NAMES
 from ..schemas.errors import InputError
 from ..schemas.rows import Frame, stack
+from ..schemas.stages import FUNCTIONS, LIMITS
 from ..tasks.release.content import DECIMALS
 from .exports import PUBLISHED, Product
+from .language import Language
 
-FUNCTION_NAMES = {
-    "mx": "Central death rate",
-    "qx": "Probability of dying",
-    "ax": "Years lived in the age group by those who die in it",
-    "lx": "Survivors",
-    "dx": "Deaths",
-    "Lx": "Person-years lived in the age group",
-    "Tx": "Person-years lived from the age on",
-    "ex": "Life expectancy",
-    "ex_lower": "Life expectancy, lower 95% limit",
-    "ex_upper": "Life expectancy, upper 95% limit",
-}
 # SDMX's codes for an observation's status.
 STATUS_NAMES = {"A": "Normal value", "P": "Provisional value", "U": "Low reliability"}
-_TITLES = {"complete": "Life tables", "abridged": "Abridged life tables", "expectancy": "Life expectancy"}
 
 
 @dataclass(frozen=True)
@@ -43,34 +32,32 @@ class Cube:
     decimals: dict[str, int]
     indicators: dict[str, str]
     cells: Frame
+    # Of a download from the site: its release and status.
+    standing: str
 
 
-def _said_of_closure(rows: Frame, regions: Frame) -> list[str]:
+def _said_of_closure(rows: Frame, regions: Frame, say: Language) -> list[str]:
     """Say which ages are modelled, with the first region's table as the example."""
     if "note" not in rows or (modelled := rows[rows["note"].str.startswith("modelled")]).empty:
         return []
     code, name = regions.loc[regions["region"].isin(modelled["region"]), ["region", "name"]].iloc[0]
     own = modelled[modelled["region"] == code]
-    own = own[own["sex"] == own["sex"].iloc[-1]]
-    examples = (
-        f"at {age}, {note.partition('; ')[2]}"
-        for age, note in own[["age", "note"]].to_numpy()[:: max(len(own) // 3, 1)]
-    )
-    first = own["age"].iloc[0].partition("-")[0].rstrip("+")
-    return [
-        f"Ages from {first} are modelled. For {name}, {SEX_NAMES[own['sex'].iloc[0]].lower()}: "
-        f"{'; '.join(examples)}. The CSV file has this for every table."
-    ]
+    own, examples = own[own["sex"] == own["sex"].iloc[-1]], []
+    for age, note in own[["age", "note"]].to_numpy()[:: max(len(own) // 3, 1)]:
+        share, side, *_ = note.partition("; ")[2].split()
+        examples.append(say(f"closure_{side if share.endswith('%') else 'unknown'}", age=age, share=share))
+    first, sex = own["age"].iloc[0].partition("-")[0].rstrip("+"), say(own["sex"].iloc[0]).lower()
+    return [say("closure_note", age=first, region=name, sex=sex, examples="; ".join(examples))]
 
 
-def cube_of(products: Sequence[Product], what: str, rows: Frame) -> Cube:
+def cube_of(products: Sequence[Product], what: str, rows: Frame, say: Language, status: str) -> Cube:
     plan, series, periods = products[-1].plan, PUBLISHED[what], [product.period for product in products]
     if rows.empty:
         raise InputError(f"There are no {what} to export.")
     rows = rows.rename(columns={"lower": "ex_lower", "upper": "ex_upper"}).astype({"age": str})
     early = [product.period for product in products if product.stage == "provisional"]
     rows["status"] = np.where(rows.get("flag", "") != "", "U", np.where(rows["period"].isin(early), "P", "A"))
-    functions = {name: label for name, label in FUNCTION_NAMES.items() if name in rows}
+    functions = {name: say(f"function_{name}") for name in (*FUNCTIONS, *LIMITS) if name in rows}
     cells = rows.assign(note=rows.get("note", "")).melt(
         ["period", "region", "sex", "age", "status", "note"], list(functions), "function"
     )
@@ -80,24 +67,24 @@ def cube_of(products: Sequence[Product], what: str, rows: Frame) -> Cube:
     named = cells["function"].where((cells["function"] != "ex") | (series != "expectancy"), "e" + cells["age"])
     keys = named.radd(scope + f".{series}.")
     cells["indicator"] = keys.map({key: plan.publication.indicators.get(key, "") for key in keys.unique()})
-    notes = ["SYNTHETIC DATA: these figures describe no real population."] if plan.office.synthetic else []
+    notes = [say("synthetic_note")] if plan.office.synthetic else []
     for release in dict.fromkeys(product.release for product in products):
+        words = ", ".join(say(word).lower() for word in (status or release.status).split(", ")) if release else ""
         notes.append(
-            f"{release}, {release.status}, digest {release.digest}." if release else "From a run: not a release."
+            say("of_release", release=release, status=words, digest=release.digest) if release else say("of_run")
         )
-    notes += _said_of_closure(rows, regions)
+    notes += _said_of_closure(rows, regions, say)
     ages = sorted(set(rows["age"]), key=lambda age: (int(age.rstrip("+").partition("-")[0]), age))
     labels = {
         "region": dict(zip(regions["region"], regions["name"], strict=True)),
-        "sex": {sex: name for sex, name in SEX_NAMES.items() if sex in set(rows["sex"])},
+        "sex": {sex: say(sex) for sex in SEX_NAMES if sex in set(rows["sex"])},
         "age": dict(zip(ages, ages, strict=True)),
         "function": functions,
     }
     decimals = dict.fromkeys(functions, plan.publication.decimals) | DECIMALS
     indicators = {key: plan.publication.indicators[key] for key in keys.unique() if key in plan.publication.indicators}
-    title = f"{_TITLES[series]}, {' to '.join(dict.fromkeys([periods[0], periods[-1]]))}" + (
-        " (synthetic data)" if plan.office.synthetic else ""
-    )
+    title = f"{say(what)}, {' to '.join(dict.fromkeys([periods[0], periods[-1]]))}"
+    title += f" ({say('synthetic_short')})" if plan.office.synthetic else ""
     return Cube(
         series,
         periods,
@@ -110,4 +97,5 @@ def cube_of(products: Sequence[Product], what: str, rows: Frame) -> Cube:
         decimals,
         indicators,
         cells,
+        f"{products[0].release}, {status}" if status else "",
     )

@@ -17,6 +17,7 @@ from ..schemas.rows import Frame
 from . import sdmx, workbook
 from .cube import Cube, cube_of
 from .exports import PUBLISHED, Product
+from .language import Language, english
 
 SYNTHETIC = "synthetic data"
 _HMD_DECIMALS = {"mx": 5, "qx": 5, "ax": 2, "lx": 0, "dx": 0, "Lx": 0, "Tx": 0, "ex": 2}
@@ -30,10 +31,14 @@ class Export:
     rows: Frame
     synthetic: bool
     products: Sequence[Product] = ()
+    # Of a download from the site: its release's status, which every format then carries, and its workbook's language.
+    status: str = ""
+    say: Language | None = None
 
     @property
     def marked(self) -> Frame:
-        return self.rows.assign(source=SYNTHETIC) if self.synthetic else self.rows
+        rows = self.rows.assign(release=str(self.products[0].release), status=self.status) if self.status else self.rows
+        return rows.assign(source=SYNTHETIC) if self.synthetic else rows
 
     @cached_property
     def cube(self) -> Cube:
@@ -41,7 +46,7 @@ class Export:
             raise InputError(
                 f"That format is for {', '.join(PUBLISHED)}. Export {self.what} as csv, xlsx, parquet or json."
             )
-        return cube_of(self.products, self.what, self.rows)
+        return cube_of(self.products, self.what, self.rows, self.say or english(), self.status)
 
 
 def _could_be_formula(column: pd.Series) -> pd.Series:
@@ -117,7 +122,7 @@ def _hmd(export: Export) -> bytes:
 
 def _xlsx(export: Export) -> bytes:
     if len(export.products) == 1 and export.what in PUBLISHED:
-        return workbook.published_workbook(export.cube)
+        return workbook.published_workbook(export.cube, export.say or english(), by_name=bool(export.status))
     return workbook.plain_workbook(export.what, export.marked)
 
 

@@ -1,6 +1,6 @@
 """What the report and the site share: templates that escape all text, and tables of cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ class Table:
     columns: list[str]
     rows: list[list[Any]]
     text: int = 1
+    # A class of the style sheet for some rows, by their place.
+    marks: dict[int, str] = field(default_factory=dict)
 
 
 @cache

@@ -4,10 +4,13 @@ import json
 from collections import Counter
 from typing import Any
 
+from markupsafe import Markup
+
 from ..schemas.ages import HEADLINE_AGES, SEX_NAMES
 from ..schemas.errors import InputError, suggestion
 from ..schemas.periods import Period
 from ..schemas.plan import Plan
+from ..schemas.regions import Hierarchy
 from ..schemas.rows import Frame
 from ..schemas.stages import Expectancy, Forecast, Ledger
 from ..sql.runs import Run, edges_of, steps_of
@@ -15,14 +18,18 @@ from ..sql.store import Store
 from ..sql.vintages import all_vintages
 from ..tasks.audit.acknowledging import with_acknowledgements
 from ..tasks.lineage.edges import Lineage
-from ..tasks.lineage.results import Results
+from ..tasks.lineage.results import Recipe, Results
 from ..tasks.release.approval import approvals_in_words
+from ..tasks.select.sources import regions_of
+from .atlas import Atlas
 from .attention import attention
 from .committee import Committee
 from .diagnostics import Diagnostics
 from .files import safe_name
+from .language import english
+from .maps import MOST_AREAS, Area, draw_map
 from .pages import Table, render
-from .panels import figure
+from .panels import Panel, figure
 
 # A region's charts and tables take about 80 kB, so a larger run shows only this many of them.
 MOST_REGIONS = 150
@@ -55,6 +62,27 @@ def _summary(results: Results, before: Results | None, layout: Frame) -> Table:
     ]
     caption = "Life expectancy, with its 95% margin" + (f" and its change from {before.period}" if before else "")
     return Table(caption, ["Region", *columns], rows)
+
+
+def _maps(store: Store, run: Run, results: Results, shown: set[str]) -> list[tuple[Markup, Table]]:
+    """Give e0 at each level. An area leads to its section, or else to the figures."""
+    atlas, tree, say, maps = Atlas(store), Hierarchy(results.layout), english(), []
+    rows = results.rows(Expectancy).query("age == 0").sort_values("sex").drop_duplicates("region", keep="last")
+    figures = {row["region"]: row for row in rows.to_dict("records")}
+    version = regions_of(Recipe.of(store, run).vintages, run.classification).id
+    for level, name in enumerate(results.level_names):
+        regions, areas, cells = [region for region in tree.order if tree.level[region] == level], [], []
+        for region in regions if atlas.vintages and len(regions) <= MOST_AREAS else []:
+            own, label = figures.get(region), f"{region} {tree.name[region]}"
+            text = f"{own['ex']:.2f} ±{own['ex_upper'] - own['ex']:.2f}" if own else "none"
+            is_wide = bool(own and own["ex_upper"] - own["ex_lower"] > results.plan.publication.widest_interval)
+            link = f"#r-{safe_name(tree.head[region])}" if tree.head[region] in shown else "#figures"
+            areas.append(Area(region, own["ex"] if own else None, f"{label}: {text}", link, is_wide))
+            cells.append([label, text])
+        title = f"Life expectancy at birth: {name or f'level {level}'}"
+        if areas and (drawn := draw_map(title, atlas.sheet(version, tuple(regions)), areas, say)):
+            maps.append((drawn, Table(title, ["Region", "e0"], cells)))
+    return maps
 
 
 def _ledger(results: Results, layout: Frame) -> Table | None:
@@ -127,6 +155,7 @@ def report(store: Store, run: Run, regions: list[str]) -> bytes:
         ledger=_ledger(results, shown),
         anchors={section["code"]: section["id"] for section in sections},
         summary=_summary(results, before, shown),
+        maps=[Panel(*each) for each in _maps(store, run, results, set(heads))],
         forecast=[
             f"{row['scenario']}: {figure(row['deaths'], 0)} deaths. {row['note']}"
             for row in forecast.to_dict("records")

@@ -35,6 +35,7 @@ def observations(cube: Cube) -> Frame:
         id: cells[name].map({label: code(label) for label in cube.labels[name]})
         for id, (name, code) in _DIMENSIONS.items()
     }
+    said = "".join(f"{each}; " for each in (cube.standing, "synthetic data" if cube.synthetic else "") if each)
     return Frame(
         {
             "STRUCTURE": "datastructure",
@@ -44,7 +45,7 @@ def observations(cube: Cube) -> Frame:
         }
         | {"TIME_PERIOD": cells["period"].map(times)}
         | {"OBS_VALUE": cells["value"], "OBS_STATUS": cells["status"], "INDICATOR": cells["indicator"]}
-        | {"COMMENT": ("synthetic data; " + cells["note"]).str.removesuffix("; ") if cube.synthetic else cells["note"]}
+        | {"COMMENT": (said + cells["note"]).str.removesuffix("; ")}
     )
 
 
@@ -87,7 +88,10 @@ def structure(cube: Cube) -> bytes:
         for id, role in roles.items()
     ]
     definition = DataStructureDefinition(
-        id=_identifier(cube), name=cube.title, agency=agency, components=model.Components(components)
+        id=_identifier(cube),
+        name=", ".join(filter(None, [cube.title, cube.standing])),
+        agency=agency,
+        components=model.Components(components),
     )
     scheme = model.ConceptScheme(id="CS_LIFE", name="Life table concepts", agency=agency, items=list(concepts.values()))
     # A fixed header, so that a release always exports to the same bytes.

@@ -53,7 +53,7 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def _unpacked(name: str, data: bytes) -> bytes:
+def unpacked(name: str, data: bytes) -> bytes:
     """Measure before keeping anything, so that a small file cannot fill the memory."""
     try:
         with gzip.open(io.BytesIO(data)) as packed:
@@ -210,7 +210,7 @@ def _refuse_unread(name: str, data: bytes) -> None:
 
 def open_sheet(name: str, data: bytes, options: ReadOptions) -> Sheet:
     if data.startswith(GZIP):
-        data = _unpacked(name, data)
+        data = unpacked(name, data)
     if data.startswith((ZIP, OLE)):
         return _workbook(name, data, options)
     if data.startswith(PARQUET):

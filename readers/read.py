@@ -7,10 +7,11 @@ from pathlib import Path
 
 from ..schemas.digests import digest
 from ..schemas.errors import InputError, MissingData
-from ..schemas.kinds import KINDS, Kind
+from ..schemas.kinds import BOUNDARIES, KINDS, Kind
 from ..schemas.regions import Hierarchy
 from ..schemas.rows import Frame
 from . import records, regions
+from .boundaries import read_boundaries
 from .coding import code
 from .containers import open_sheet, read_bytes
 from .dimensions import narrow
@@ -114,10 +115,15 @@ def _rows(
 
 def read_content(name: str, content: bytes, kind: str, tree: Hierarchy | None, options: ReadOptions) -> Frame:
     """Read a stored file again."""
+    if kind == BOUNDARIES and tree:
+        return read_boundaries(name, content, tree, options)[0]
     return _rows(open_sheet(name, content, options), kind, tree, options)[0]
 
 
 def _read(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -> list[Reading]:
+    if kind == BOUNDARIES and tree:
+        name, shapes = plain_name(path), read_bytes(path)
+        return [Reading(kind, name, digest(shapes), shapes, *read_boundaries(name, shapes, tree, options))]
     rows = stream(path, options) if path.is_file() else None
     header = records.find_header(rows(), options) if rows else None
     content = None
@@ -150,7 +156,7 @@ def _read(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -
 
 def read_file(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -> list[Reading]:
     """Give what a file holds. One row per death gives deaths by age and also by month."""
-    if kind in KINDS and tree is None:
+    if kind in (*KINDS, BOUNDARIES) and tree is None:
         raise MissingData(f"{plain_name(path)}: there are no regions yet. Begin with `tabua ingest regions FILE`.")
     try:
         return asking_all(partial(_read, path, kind, tree), options)

@@ -223,4 +223,5 @@ class RegionRows(Rows, keys=["region"], name="regions"):
 
 
 REGIONS = RegionRows.stored_name()
-KIND_NAMES = (REGIONS, *KINDS)
+BOUNDARIES = "boundaries"
+KIND_NAMES = (REGIONS, *KINDS, BOUNDARIES)

@@ -442,6 +442,9 @@ class Publication(Section):
     too_few: Literal["flag", "withhold", "publish"] = setting(
         "publish", "What happens to one below checks.least_deaths."
     )
+    breaks: list[Annotated[str, Field(pattern=r"^[0-9]{4}(-[0-9]{4})?$")]] = setting(
+        [], "Periods that begin a new series, besides those that the site finds itself.", examples=[["2018-2020"]]
+    )
     indicators: dict[str, str] = setting({}, "Codes for downloads, by series and function.")
 
 

@@ -45,7 +45,7 @@ def _keep_the_older_methods(raw: Raw, defaults: Raw) -> Raw:
     if raw.get("preset") not in (None, "portugal", "brazil"):
         return raw
     added = {"office": "languages", "rates": "a0_rule", "tables": "open_group", "provisional": "method"}
-    added |= {"intervals": "method", "scale": "workers"}
+    added |= {"intervals": "method", "scale": "workers", "publication": "breaks"}
     old = {section: {key: defaults[section][key]} for section, key in added.items()}
     return filled(raw, old | {"analysis": defaults["analysis"]})
 

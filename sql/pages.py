@@ -45,7 +45,9 @@ def read_pages(connection: sa.Connection, vintage: int, wanted: dict[str, list[s
                 connection.scalar(sa.select(pages.c.parquet).where(own, pages.c.first_region == first)) or b""
             )
             for name, values in wanted.items():
-                page = page.filter(pc.is_in(page[name], pa.array(values).cast(page[name].type)))
+                page = page.filter(
+                    pc.call_function("is_in", [page[name]], pc.SetLookupOptions(pa.array(values).cast(page[name].type)))
+                )
             parts.append(page)
         return pa.concat_tables(parts).combine_chunks().to_pandas(use_threads=False)
     except (pa.ArrowException, OSError, KeyError) as error:

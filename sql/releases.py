@@ -113,6 +113,16 @@ def read_content(connection: sa.Connection, release: int) -> Content:
     return Content(RegionRows.as_stored(regions), Figures.as_stored(figures), Analyses.as_stored(analyses))
 
 
+def headline_of(store: Store, release: int) -> tuple[Frame, Frame]:
+    """Give a release's regions and its life expectancies, without its tables."""
+    places, figures = tables.release_regions, tables.release_figures
+    columns = figures.c["region", "sex", "age", "ex", "ex_lower", "ex_upper", "flag", "method"]
+    with store.read() as connection:
+        regions = read_rows(connection, places.select().where(places.c.release == release))
+        query = sa.select(*columns).where(figures.c.release == release, figures.c.series == "expectancy")
+        return RegionRows.as_stored(regions), read_rows(connection, query.order_by(*columns[:3]))
+
+
 def content_of(store: Store, release: int) -> Content:
     with store.read() as connection:
         return read_content(connection, release)

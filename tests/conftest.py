@@ -67,6 +67,17 @@ def postgres():
     server.close()
 
 
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program, args=["--disable-background-networking", "--disable-component-update"]
+        )
+
+
 @pytest.fixture(params=["sqlite", "postgres"])
 def database(request, monkeypatch):
     """Point tabua at an empty store of each kind."""

@@ -1,63 +1,130 @@
-"""The public releases, as the site reads them. Nothing under embargo is ever loaded."""
+"""The public releases, as the site reads them. Nothing is loaded until it is needed, or while under embargo."""
 
-from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ...methods.arrays import Array
 from ...methods.decomposition import decompose
+from ...schemas.ages import HEADLINE_AGES
 from ...schemas.grids import Grid, Who, populations
 from ...schemas.periods import Period
+from ...schemas.plan import Levels, Plan
 from ...schemas.regions import Hierarchy
-from ...sql.releases import Release, all_releases
+from ...schemas.rows import Frame
+from ...schemas.stages import AbridgedTables
+from ...sql.releases import Release, all_releases, headline_of
+from ...sql.runs import Run, get_run
 from ...sql.store import Store
+from ...sql.vintages import Vintage, all_vintages
+from ...tasks.analysis.decomposing import BROAD_AGES
+from ...tasks.analysis.differences import differences
+from ...tasks.lineage.results import Results
 from ...tasks.release.rules import replaces
+from ...tasks.select.sources import regions_of
 from ..exports import Product
 
 SEX_ORDER = ("total", "male", "female")
-# The age groups among which a gain is split.
-_BROAD_AGES = np.array([0, 1, 15, 35, 60, 80])
 
 
-@dataclass(frozen=True)
-class Figure:
+class Figure(NamedTuple):
     ex: float
     lower: float
     upper: float
     flag: str
+    method: str
 
 
 class Edition:
-    def __init__(self, store: Store, release: Release) -> None:
-        self.release, self.product, self.period = (
-            release,
-            Product.of_release(store, release),
-            Period.parse(release.period),
-        )
-        self.plan, self.tree = self.product.plan, Hierarchy(self.product.regions)
-        rows = self.product.series("expectancy")[["region", "sex", "age", "ex", "ex_lower", "ex_upper", "flag"]]
-        self.figures = {row[:3]: Figure(*row[3:]) for row in rows.itertuples(index=False, name=None)}
+    def __init__(self, store: Store, release: Release, vintages: list[Vintage]) -> None:
+        self._store, self._all_vintages = store, vintages
+        self.release, self.period = release, Period.parse(release.period)
+        self.is_provisional = release.stage == "provisional"
         self.supersedes: Edition | None = None
         self.superseded_by: Edition | None = None
         # The release whose figures a revised one changes.
         self.corrects: Edition | None = None
 
     @property
+    def stands_now(self) -> "Edition":
+        return self.superseded_by.stands_now if self.superseded_by else self
+
+    @cached_property
+    def run(self) -> Run:
+        return get_run(self._store, self.release.run)
+
+    @cached_property
+    def vintages(self) -> list[Vintage]:
+        return [vintage for vintage in self._all_vintages if vintage.id in self.run.vintages]
+
+    @cached_property
+    def regions_vintage(self) -> int:
+        return regions_of(self.vintages, self.release.classification).id
+
+    @cached_property
+    def results(self) -> Results:
+        return Results.of(self._store, self.run)
+
+    @property
+    def plan(self) -> Plan:
+        return self.results.plan
+
+    @cached_property
+    def product(self) -> Product:
+        return Product.of_release(self._store, self.release)
+
+    @cached_property
+    def _headline(self) -> tuple[Frame, Frame]:
+        return headline_of(self._store, self.release.id)
+
+    @cached_property
+    def tree(self) -> Hierarchy:
+        return Hierarchy(self._headline[0])
+
+    @cached_property
+    def figures(self) -> dict[tuple[str, str, int], Figure]:
+        rows = zip(*(column.tolist() for _, column in self._headline[1].items()), strict=True)
+        return {row[:3]: Figure(*row[3:]) for row in rows}
+
+    @cached_property
+    def verdicts(self) -> dict[tuple[str, str, int], str]:
+        """Say how each region stands to the country."""
+        rows = differences(self.results, list(HEADLINE_AGES))
+        rows = rows[rows["against"] == self.tree.root]
+        return {
+            row[:3]: row[3]
+            for row in zip(*(rows[c].tolist() for c in ("region", "sex", "age", "verdict")), strict=True)
+        }
+
+    @cached_property
     def day(self) -> date:
-        return self.release.public_at.astimezone(ZoneInfo(self.plan.office.time_zone)).date()
+        return self.release.public_at.astimezone(ZoneInfo(self.run.plan["office"]["time_zone"])).date()
 
     @cached_property
     def tables(self) -> dict[Who, Grid]:
         return populations(self.product.series("complete"))
 
+    @cached_property
+    def modelled_from(self) -> dict[Who, int]:
+        rows = self.product.modelled() if self.product.modelled else Frame()
+        return rows.groupby(["region", "sex"])["age"].min().to_dict() if len(rows) else {}  # pyright: ignore
+
+    def has_tables(self, region: str) -> bool:
+        is_published = not self.is_provisional and self.levels.publishes_tables(self.tree.level[region])
+        return is_published and bool(self.sexes(0, region))
+
+    @cached_property
+    def levels(self) -> Levels:
+        return self.results.levels
+
     def country(self, sex: str, age: int) -> Figure | None:
         return self.figures.get((self.tree.root, sex, age))
 
-    def sexes(self, age: int) -> list[str]:
-        return [sex for sex in SEX_ORDER if self.country(sex, age)]
+    def sexes(self, age: int, region: str = "") -> list[str]:
+        return [sex for sex in SEX_ORDER if (region or self.tree.root, sex, age) in self.figures]
 
     def share_reaching(self, sex: str, age: int) -> float | None:
         """Give the percentage of those born who reach an age, which is also that of the table's deaths from it on."""
@@ -72,20 +139,38 @@ class Edition:
             int(np.where(table.ages[:-1] > 5, table["dx"][0, :-1], 0).argmax()) if table and table.is_single else None
         )
 
+    @cached_property
+    def _unrounded(self) -> dict[Who, Grid]:
+        holding = (
+            rows for rows in self.results.by_population(AbridgedTables) if (rows["region"] == self.tree.root).any()
+        )
+        return {} if self.is_provisional else populations(next(holding, None))
+
     def gain_by_age(self, before: "Edition", sex: str) -> tuple[Array, Array] | None:
         """Give broad age groups, and their shares of the change in e0 since `before`."""
-        old, new = (edition.tables.get((edition.tree.root, sex)) for edition in (before, self))
-        if not (old and new):
+        old, new = (edition._unrounded.get((edition.tree.root, sex)) for edition in (before, self))
+        if not (old and new and before.country(sex, 0) and self.country(sex, 0)):
             return None
         ages = np.intersect1d(old.ages, new.ages)
         shares = decompose(*(grid.at(name, ages) for grid in (old, new) for name in ("lx", "ex")))
-        starts = np.intersect1d(_BROAD_AGES, ages)
+        starts = np.intersect1d(BROAD_AGES, ages)
         return starts, np.add.reduceat(shares, np.searchsorted(ages, starts))
+
+
+class Point(NamedTuple):
+    """A region in one period, with its code in that period's release."""
+
+    edition: Edition
+    region: str
+
+    def figure(self, sex: str, age: int) -> Figure | None:
+        return self.edition.figures.get((self.region, sex, age))
 
 
 class Editions:
     def __init__(self, store: Store) -> None:
-        self.all = [Edition(store, release) for release in all_releases(store) if release.is_public]
+        vintages = all_vintages(store)
+        self.all = [Edition(store, release, vintages) for release in all_releases(store) if release.is_public]
         for edition in self.all:
             edition.superseded_by = next((new for new in self.all if replaces(new.release, edition.release)), None)
             edition.supersedes = next((old for old in self.all if old.release.id == edition.release.supersedes), None)
@@ -94,15 +179,22 @@ class Editions:
                     old for old in self.all if old.period == edition.period and old.release.id < edition.release.id
                 ]
                 edition.corrects = edition.supersedes or next(reversed(earlier), None)
-        self.current = sorted((e for e in self.all if not e.superseded_by), key=lambda e: (e.period, e.release.id))
-
-    def before(self, edition: Edition, years: int) -> Edition | None:
-        """Give an earlier period's definitive release. A superseded edition gets the one of its own day."""
-        found = [e for e in self.all if e.period == edition.period.shift(-years) and e.release.stage != "provisional"]
-        then = [e for e in found if edition.superseded_by and e.release.id < edition.release.id]
-        return (then or found or [None])[-1]
+        self.current = sorted(
+            (e for e in self.all if not e.superseded_by), key=lambda e: (e.period.last, e.period, e.release.id)
+        )
 
     def series(self, edition: Edition) -> list[Edition]:
-        """Give the edition, after one for each earlier period of its length."""
-        years = range(edition.period.last - self.current[0].period.last + 1, 0, -1) if self.current else []
-        return [*filter(None, (self.before(edition, back) for back in years)), edition]
+        """Give the edition, after the definitive one of each earlier period of its length.
+
+        A superseded edition gets those of its own day.
+        """
+        until = edition.superseded_by.release.id if edition.superseded_by else np.inf
+        earlier = {
+            other.period: other
+            for other in self.all
+            if other.period.length == edition.period.length
+            and other.period < edition.period
+            and not other.is_provisional
+            and other.release.id < until
+        }
+        return [*(earlier[period] for period in sorted(earlier)), edition]

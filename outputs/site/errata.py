@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from ..language import Language
 from ..pages import Table
 from .editions import SEX_ORDER, Edition, Figure
-from .language import Language
 
 # Of the regions' figures, those that moved most.
 _MOST_SHOWN = 12

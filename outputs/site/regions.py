@@ -1,75 +1,132 @@
-"""Each region's page: its series, its children ranked, and its latest tables."""
+"""Each region's page, and the list in which a reader finds it."""
 
-from collections.abc import Iterator
+from collections import Counter
 from typing import Any
 
-from markupsafe import Markup
-
 from ...schemas.ages import HEADLINE_AGES
+from ...schemas.regions import DEFAULT
 from ...tasks.release.content import DECIMALS
-from ..files import safe_name
+from ..language import Language
 from ..pages import Table
-from .editions import SEX_ORDER, Edition, Editions
-from .language import Language
-from .story import Section, ranking, time_series
+from .downloads import TITLES, address_of_file
+from .editions import SEX_ORDER, Point
+from .exhibits import History, Section, Voice, compared
+from .method import level_title
+from .places import Place, Places, address_of
 
 _SHOWN = ("qx", "lx", "dx", "Lx", "Tx", "ex")
-# These keep a page well under 500 kB.
-MOST_LISTED = 1000
 
 
-def _life_table(edition: Edition, region: str, sex: str, say: Language) -> Table:
+def _life_table(point: Point, sex: str, say: Language) -> Table:
+    edition, region = point
     grid, places = edition.tables[region, sex], DECIMALS | {"ex": edition.plan.publication.decimals}
     columns = [[say.number(value, places[name]) for value in grid[name][0].tolist()] for name in _SHOWN]
-    ages = [label.replace("-", "–") for label in grid.labels]
+    first = edition.modelled_from.get((region, sex))
+    marks = {at: "modelled" for at, end in enumerate(grid.ends.tolist()) if first is not None and end > first}
+    ages = [label.replace("-", "–") + ("*" if at in marks else "") for at, label in enumerate(grid.labels)]
     caption = f"{edition.tree.name[region]}, {edition.period}: {say(sex).lower()}"
-    return Table(caption, [say("age"), *_SHOWN], [list(row) for row in zip(ages, *columns, strict=True)])
+    caption += f". {say('modelled_from', age=first)}" if marks else ""
+    return Table(caption, [say("age"), *_SHOWN], [list(row) for row in zip(ages, *columns, strict=True)], marks=marks)
 
 
-def histories(editions: Editions) -> dict[str, list[Edition]]:
-    """Give each region's current edition of each period, for as long as its code has meant the same territory."""
-    held: dict[str, dict[Any, Edition]] = {}
-    for edition in editions.current:
-        for region in edition.tree.order:
-            held.setdefault(region, {})[edition.period] = edition
-    same: dict[tuple[Edition, Edition], set[str]] = {}
-    found = {}
-    for region, by_period in held.items():
-        latest = list(by_period.values())[-1]
-        for edition in by_period.values():
-            if (edition, latest) not in same:
-                same[edition, latest] = edition.tree.same_territory(latest.tree)
-        found[region] = [edition for edition in by_period.values() if region in same[edition, latest]]
-    # A region that only superseded releases hold keeps a page, since they link to it.
-    return {region: [edition] for edition in editions.all for region in edition.tree.order} | found
+def _lead(point: Point, voice: Voice) -> str:
+    """Say the main figure, and whether it really differs from the country's."""
+    (edition, region), say, tree = point, voice.say, point.edition.tree
+    age = next((age for age in HEADLINE_AGES if edition.sexes(age, region)), None)
+    if age is None:
+        return say("withheld", period=edition.period)
+    sex = edition.sexes(age, region)[0]
+    own, country = edition.figures[region, sex, age], edition.country(sex, age)
+    value = say("years_for", value=voice.value(own, edition), who=say(f"for_{sex}"))
+    text = say("level", period=edition.period, what=say(f"e{age}").lower(), values=value)
+    if country and tree.head[region] != tree.root:
+        verdict = edition.verdicts[region, sex, age].replace(" ", "_")
+        against = {"country": tree.name[tree.root], "value": voice.value(country, edition)}
+        text += " " + say(f"lead_{verdict}", amount=say.amount(own.ex - country.ex), **against)
+    return f"{text} {say('is_uncertain')}" if own.flag else text
 
 
-def region_pages(found: dict[str, list[Edition]], say: Language) -> Iterator[tuple[str, dict[str, Any]]]:
-    for region, history in found.items():
-        latest, series = history[-1], Section(say("series"))
-        series.exhibits += filter(None, (time_series(history, region, age, say, "../") for age in HEADLINE_AGES))
-        series.paragraphs += [] if series.exhibits else [say("withheld")]
-        sections = [series]
-        if divided := next((edition for edition in reversed(history) if edition.tree.children[region]), None):
-            table = ranking(
-                divided, divided.tree.children[region], str(divided.period), say, root="../", most=MOST_LISTED
-            )
-            sections += [Section(say("regions_ranked"), exhibits=[(Markup(), table)])] if table else []
-        tabled = next((e for e in reversed(history) if any((region, sex) in e.tables for sex in SEX_ORDER)), None)
-        tables = [
-            (say(sex), _life_table(tabled, region, sex, say))
+def sources_of(place: Place, places: Places) -> tuple[Point | None, Point | None]:
+    """Give the latest point that has the region's parts, and the latest that has its tables."""
+    latest_first = place.history[::-1]
+    divided = [point for point in latest_first if point.edition.tree.parts(point.edition.tree.head[point.region])]
+    if place.own.region == place.own.edition.tree.root:
+        divided = [Point(edition, edition.tree.root) for edition in places.latest.values()]
+    else:
+        divided = [point for point in divided if point.edition.release.classification == place.classification]
+    return next(iter(divided), None), next((p for p in latest_first if p.edition.has_tables(p.region)), None)
+
+
+def region_page(place: Place, places: Places, voice: Voice) -> dict[str, Any]:
+    say, history, (divided, tabled) = voice.say, History(place.history, voice), sources_of(place, places)
+    series = list(filter(None, map(history.over_time, HEADLINE_AGES)))
+    sections = [Section(say("series"), history.said_of_breaks(), series)] if series else []
+    if divided:
+        parts = divided.edition.tree.parts(divided.edition.tree.head[divided.region])
+        exhibit = compared(divided.edition, parts, place.name, voice)
+        sections += [Section(say("its_parts"), exhibits=[exhibit])] if exhibit else []
+    edition, region = place.own
+    tree, head = edition.tree, edition.tree.head[region]
+    titles = [level_title(edition.results.level_names, tree.level[code], say) for code in tree.members[head]]
+    about = [f"{title}: {code}" for title, code in zip(titles, tree.members[head], strict=True)]
+    return {
+        "title": place.name,
+        "above": [voice.link(address_of(edition, whole), tree.name[whole]) for whole in [*tree.ancestors(head)][::-1]],
+        "about": about
+        + (
+            []
+            if place.classification == DEFAULT or head == tree.root
+            else [say.named("classification", place.classification)]
+        ),
+        "is_former": place.is_former,
+        "edition": history.now.edition,
+        "lead": _lead(history.now, voice),
+        "cards": history.cards(),
+        "sections": sections,
+        "tabled": tabled and tabled.edition,
+        "tables": [
+            (say(sex), _life_table(tabled, sex, say))
             for sex in SEX_ORDER
-            if tabled and (region, sex) in tabled.tables
-        ]
-        parent = latest.tree.parent[region]
-        values = {
-            "title": latest.tree.name[region],
-            "code": region,
-            "sections": sections,
-            "tables": tables,
-            "edition": tabled or latest,
-        }
-        yield (
-            f"regions/r-{safe_name(region)}.html",
-            values | {"parent": parent and (f"r-{safe_name(parent)}.html", latest.tree.name[parent])},
-        )
+            if tabled and (tabled.region, sex) in tabled.edition.tables
+        ],
+        "files": [
+            (TITLES[format], voice.root + address_of_file(tabled.edition, "life-tables", format, say))
+            for format in ("xlsx", "csv")
+            if tabled
+        ],
+    }
+
+
+def _listed(places: Places) -> list[Place]:
+    """Give each territory once: not an only child, nor a region that an earlier classification has by the same name."""
+    order = {name: at for at, name in enumerate(places.latest)}
+
+    def is_repeat(place: Place) -> bool:
+        edition, region = place.own
+        rank = len(order) if place.is_former else order.get(place.classification, len(order))
+        for earlier in list(places.latest.values())[:rank] if region != edition.tree.root else []:
+            code = places.code_in(earlier, place.own)
+            if code and (place.is_former or earlier.tree.name[earlier.tree.head[code]] == place.name):
+                return True
+        return edition.tree.head[region] != region
+
+    kept = (place for place in places.all if not is_repeat(place))
+    return sorted(kept, key=lambda place: order.get(place.classification, len(order)))
+
+
+def directory(places: Places, say: Language) -> dict[str, list[tuple[str, str, str]]]:
+    """Give the regions under headings, each with its name, its address, and what tells it from a namesake."""
+    listed, groups = _listed(places), {}
+    names, order = Counter(place.name for place in listed), list(places.latest)
+    for place in listed:
+        (edition, region), named = place.own, say.named("classification", place.classification)
+        level, above = edition.tree.level[region], edition.tree.name.get(edition.tree.above(region), "")
+        title = say("former") if place.is_former else level_title(edition.results.level_names, level, say)
+        title += f" ({named})" if level and place.classification != DEFAULT else ""
+        hint = f"{title}, {above}" if names[place.name] > 1 and above else ""
+        rank = (bool(level), order.index(place.classification) if place.classification in order else len(order))
+        groups.setdefault((*rank, place.is_former, title), (level, []))[1].append((place.name, place.address, hint))
+    return {
+        key[-1]: sorted(entries, key=lambda entry: say.order(entry[0]))
+        for key, (_, entries) in sorted(groups.items(), key=lambda item: (item[0][:3], item[1][0]))
+    }

@@ -4,10 +4,11 @@ import numpy as np
 
 from ...methods.contrasts import error_against_whole, stands_out
 from ...methods.intervals import Z95
+from ...schemas.ages import HEADLINE_AGES
 from ...schemas.catalogue import LEVEL_METHODS
 from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame, stack
-from ...schemas.stages import LifeTables, Rates
+from ...schemas.stages import Expectancy, LifeTables, Rates
 from ..lineage.results import Results
 
 HIGHER, LOWER, ALIKE = "higher", "lower", "not distinguishable"
@@ -15,7 +16,8 @@ COLUMNS = ["region", "sex", "age", "against", "difference", "lower", "upper", "v
 
 
 def _figures(results: Results, ages: list[int]) -> Frame:
-    tables = stack(rows[rows["age"].isin(ages)] for rows in results.batches(LifeTables))
+    source = Expectancy if set(ages) <= set(HEADLINE_AGES) else LifeTables
+    tables = stack(rows[rows["age"].isin(ages)] for rows in results.batches(source))
     lived = stack(
         rows.groupby(["region", "sex"])[["person_years"]].sum().reset_index() for rows in results.batches(Rates)
     )

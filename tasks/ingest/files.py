@@ -13,7 +13,7 @@ from ...schemas.causes import ALL_CAUSES
 from ...schemas.digests import digest, run_labels
 from ...schemas.errors import InputError, one_of, some
 from ...schemas.findings import Notes, finding_lines
-from ...schemas.kinds import KIND_NAMES, KINDS, REGIONS, Deaths, Population, RegionRows
+from ...schemas.kinds import BOUNDARIES, KIND_NAMES, KINDS, REGIONS, Deaths, Population, RegionRows
 from ...schemas.plan import Checks, Plan
 from ...schemas.regions import DEFAULT, Hierarchy
 from ...schemas.rows import Frame
@@ -56,7 +56,7 @@ class Receipt:
         if not self.replaced:
             return "nothing"
         sources = f"the rows of {some(dict.fromkeys(self.replaced.values()))}"
-        if self.kind == REGIONS:
+        if self.kind not in KINDS:
             return sources
         _, regions, times, _ = zip(*self.replaced, strict=True)
         return f"{sources} for {some(dict.fromkeys(regions), 4)} in {spans(list(set(times)))}"
@@ -117,6 +117,9 @@ def _in_force(store: Store, current: list[Vintage], kinds: set[str]) -> dict[_Pl
     """Say which vintage each block of these kinds comes from."""
     by_number = {vintage.id: vintage for vintage in current if vintage.kind in kinds}
     sources: dict[_Place, str] = {(v.kind,): str(v) for v in by_number.values() if v.kind == REGIONS}
+    for shapes in (vintage for vintage in by_number.values() if vintage.kind == BOUNDARIES):
+        codes = vintages.read_vintage(store, BOUNDARIES, shapes.id)["region"]
+        sources |= {(BOUNDARIES, code): str(shapes) for code in codes}
     for block in vintages.read_blocks(store, list(by_number)):
         sources[by_number[block.vintage].kind, *block.place] = str(by_number[block.vintage])
     return sources
@@ -125,6 +128,12 @@ def _in_force(store: Store, current: list[Vintage], kinds: set[str]) -> dict[_Pl
 def _receipt(reading: Reading, in_force: dict[_Place, str], limits: Checks, level_names: list[str]) -> Receipt:
     """`in_force` is brought up to date."""
     kind, rows, notes = reading.kind, reading.rows, Notes()
+    if kind == BOUNDARIES:
+        holds = f"the shapes of {len(rows):,} regions ({some(rows['region'], 4)})"
+        replaced: dict[_Place, str] = {
+            place: in_force[place] for code in rows["region"] if (place := (kind, code)) in in_force
+        }
+        return Receipt(kind, reading.name, "; ".join(reading.how), holds, replaced, reading.warnings)
     blocks = run_labels(rows, KINDS[kind].keys[:3])[1] if kind in KINDS else [()]
     (KINDS[kind].model if kind in KINDS else RegionRows).hold_to(rows.drop(columns="source_row"))
     if kind in KINDS:
@@ -233,7 +242,7 @@ def ingest_files(
     _check_level_names(kind, readings, options.level_names)
     if regions and options.cells:
         readings, options = _corrections(Sources(store, current, regions.classification), readings, label), _AS_WRITTEN
-    elif regions:
+    elif regions and kind in KINDS:
         sources = Sources(store, current, regions.classification)
         readings = [_against_the_store(sources, reading, options, workspace.plan.checks) for reading in readings]
     named = options.classification or DEFAULT

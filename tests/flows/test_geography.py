@@ -38,8 +38,23 @@ def test_a_grouping_of_ones_own_stands_beside_the_default(either, tmp_path):
     assert (methods["H1"], methods["X111"]) == ("topals", "eb-topals")
     assert "synthetic-deaths.csv" in either("trace", "2017-2019", "H1", "male", "65").out
     assert either("verify").out.count("identical") == 2
+    site = either.folder / "site/en"
+    listed = (site / "regions/index.html").read_text()
+    assert "Health regions (health)" in listed and listed.count(">Coast<") == listed.count(">Island<") == 1
+    assert "Lowlands" in (site / "regions/health/r-H1.html").read_text() and (site / "regions/r-X11.html").exists()
     either("bundle", "release-2", "-o", tmp_path / "health.zip")
     assert "identical" in tabua("verify", tmp_path / "health.zip").out
+
+
+@pytest.mark.parametrize("named", [(), ("--classification", "health")])
+def test_a_recoded_region_keeps_its_series(small, named):
+    small("publish", small.run("2016-2018")["run"])
+    small.ingest("regions", HEALTH, *named)
+    small("publish", small.set('levels.methods=["crude", "graduate", "brass"]').run("2017-2019", *named)["run"])
+    pages = small.folder.joinpath("site/en/regions", *named[1:])
+    island, lowlands = ((pages / f"r-{code}.html").read_text() for code in ("H3", "H1"))
+    assert "from 2016-2018" in island and "2016-2018" not in lowlands
+    assert (small.folder / "site/en/regions/index.html").read_text().count(">Island<") == 1
 
 
 def test_an_area_that_is_fitted_once_has_one_table_in_every_tree(small):

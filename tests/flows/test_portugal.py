@@ -54,13 +54,15 @@ def test_the_census_revises_the_series_and_the_page_is_near_ines(portugal):
     portugal("publish", *(each["run"] for each in made))
     with Workspace(portugal.folder) as workspace:
         first, *_, last = Editions(workspace.opened.store).all
+    e0 = portugal.export("life-expectancy", "--period", "2008-2010..2018-2020", "--region", "PT", "--age", 0)
+    e0 = e0.set_index(["period", "sex"])["ex"]
     assert [last.share_reaching(*who) for who in (("male", 85), ("female", 85), ("total", 80))] == pytest.approx(
         [38.3, 59.1, 66.2], abs=1
     )
     assert last.country("female", 0).ex - last.country("male", 0).ex == pytest.approx(5.60, abs=0.2)
     for sex in ("male", "female", "total"):
         assert last.gain_by_age(first, sex)[1].sum() == pytest.approx(
-            last.country(sex, 0).ex - first.country(sex, 0).ex, abs=1e-9
+            e0["2018-2020", sex] - e0["2008-2010", sex], abs=1e-9
         )
     before = [
         portugal("export", "life-tables", "--release", "release-11", "--format", name).raw for name in ("csv", "xlsx")

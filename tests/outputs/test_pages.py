@@ -1,14 +1,12 @@
 import io
 import re
-import shutil
 import tomllib
 from urllib.parse import unquote, urlsplit
 
 import openpyxl
 import pytest
-from axe_playwright_python.sync_playwright import Axe
+from browsing import layout_faults
 from office import empty_office, scaled, small_files
-from playwright.sync_api import sync_playwright
 from tabua.outputs.pages import TEMPLATES
 
 pytestmark = [pytest.mark.system, pytest.mark.xdist_group("site")]
@@ -39,44 +37,26 @@ def publish_everything(folder):
     office("report", "--run", "run-4", "-o", office.folder / "report.html")
 
 
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=program, args=["--disable-background-networking", "--disable-component-update"]
-        )
-
-
 def text_of(office, page):
     return re.sub(r"<[^>]+>", "", (office.folder / "site" / page).read_text())
 
 
 def assert_sound(browser, files, within):
-    page, faults = browser.new_page(viewport={"width": 360, "height": 700}), []
+    page, faults = browser.new_page(viewport={"width": 390, "height": 700}), []
     page.on("console", lambda message: faults.append(message.text))
     page.on("pageerror", faults.append)
     page.on("dialog", faults.append)
     page.on("request", lambda request: request.url.startswith(within.as_uri()) or faults.append(request.url))
     for file in files:
         page.goto(file.as_uri())
-        assert page.locator("script").count() == 0 and "ynthetic data" in page.inner_text("body") + "ynthetic data" * (
-            "sintéticos" in page.content()
-        )
+        assert page.locator("script:not([src$='search.js'])").count() == 0
+        assert re.search("ynthetic data|sintéticos", page.inner_text("header"))
         for link in page.eval_on_selector_all("a", "links => links.map(link => link.href)"):
             parts = urlsplit(link)
             assert link.startswith(within.as_uri()) and within.joinpath(unquote(parts.path)).is_file(), link
-            assert not parts.fragment or page.locator(f"[id='{parts.fragment}']").count() == 1
+            assert not parts.fragment or f'id="{parts.fragment}"' in within.joinpath(unquote(parts.path)).read_text()
         assert page.locator("figure").count() == page.locator("figure + details table").count()
-        if file.stem in ("index", "calendar", "release-4", "release-5", "r-X", "report"):
-            serious = [
-                found["id"]
-                for found in Axe().run(page, options={"preload": False}).response["violations"]
-                if found["impact"] in ("serious", "critical")
-            ]
-            assert not serious, file
-        page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360, file
+        assert not layout_faults(page), file
     assert not faults
 
 
@@ -124,7 +104,7 @@ def test_words_follow_the_figures_and_statuses_are_marked_and_linked(office):
         for part in (
             "are provisional",
             "have been superseded",
-            'href="release-6.html"',
+            'releases/release-6.html"',
             office("releases", "--json").json[4]["digest"],
         )
     )

@@ -5,14 +5,35 @@ import gc
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ..schemas.errors import TabuaError
 from . import analysis, audit, data, desk, outputs, production, terminal
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+_JOBS = {
+    "Begin": ("demo", "init", "status", "table"),
+    "Take in data": ("ingest", "withdraw"),
+    "Make and review tables": ("run", "report", "acknowledge", "export"),
+    "Publish": ("approve", "publish", "releases", "reschedule", "cancel", "revise", "site"),
+    "Run on a schedule": ("calendar", "tick", "serve", "grant"),
+    "Audit": ("trace", "compare", "verify", "bundle", "log"),
+    "Analyse": ("sensitivity", "backtest", "project", "adherence"),
+}
+
+
+class _ByJob(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for job, names in _JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl([(name.ljust(11), self.commands[name].get_short_help_str(120)) for name in names])
+
+
+app = typer.Typer(
+    cls=_ByJob, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 for commands in (data, production, desk, outputs, audit, analysis):
     app.add_typer(commands.app)
 

@@ -17,7 +17,8 @@ DOCS = Path(__file__).parent
 SETTINGS_HEADING = "## Every setting\n\n"
 # A plan that uses every step.
 _EVERYTHING = {
-    "levels.methods": ["crude", "eb-topals"],
+    "levels.methods": ["crude", "eb-topals", "pooled-topals"],
+    "analysis.in_release": ["standardised-rates", "decomposition"],
     "correction.methods": ["given"],
     "under_five.correct": True,
     "compatibilisation.enabled": True,
@@ -30,16 +31,17 @@ def _every(**columns: list[object]) -> pd.DataFrame:
 
 
 def _ingest_every_kind(workspace: Workspace) -> None:
-    """The counts do not matter. The country has triangles, and its population is the sum of its two regions'."""
-    regions, years, sex, age = ["C", "A", "B"], list(range(2010, 2020)), ["total"], ["0", "1+"]
-    dates = [f"{year}-01-01" for year in range(2017, 2021)]
+    """The counts do not matter. The country has triangles, and its population is the sum of its regions'."""
+    regions, years, sex, age = ["C", "A", "B", "A1", "A2"], list(range(2009, 2020)), ["total"], ["0", "1+"]
+    dates = [f"{year}-01-01" for year in range(2014, 2021)]
     files = [
-        ("regions", pd.DataFrame({"region": regions, "name": regions, "parent": ["", "C", "C"]})),
+        ("regions", pd.DataFrame({"region": regions, "name": regions, "parent": ["", "C", "C", "A", "A"]})),
         ("deaths", _every(region=["C"], year=years, sex=sex, age=["0"], triangle=["lower", "upper"], deaths=[1])),
         ("deaths", _every(region=regions[1:], year=years, sex=sex, age=age, deaths=[1])),
         ("population", _every(region=regions[1:], date=dates, sex=sex, age=age, population=[900])),
         ("births", _every(region=regions, year=years, sex=sex, births=[9])),
         ("monthly-deaths", _every(region=["C"], year=years, month=[1], sex=sex, deaths=[1])),
+        ("causes", _every(region=["C"], year=years, sex=sex, age=age, cause=["C00"], deaths=[1])),
         ("factors", _every(region=["C"], year=years, sex=sex, factor=[1])),
         ("child-mortality", _every(region=["C"], year=years, sex=sex, age=["0", "1-4"], qx=[0.01])),
         ("children", _every(region=["C"], date=dates, sex=sex, age=["15-19"], women=[9], born=[2], surviving=[2])),

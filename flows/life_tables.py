@@ -80,6 +80,8 @@ def life_tables(graph: Graph, rows: Inputs, plan: Plan, *, home: Inputs | None =
 
 
 def _rates_alone(rows: Inputs, plan: Plan) -> None:
+    """These are only held against their parent's, so they can do without births from still further back."""
+    plan = plan.model_copy(update={"rates": plan.rates.model_copy(update={"early_ages": "population"})})
     for family in (family for level in levels(rows.coverage) for family in level):
         rates_from_deaths(Scope(rows.graph, family.batches, label=str(rows.coverage.period)), family, rows, plan,
                           deaths=rows.deaths, population=rows.population)

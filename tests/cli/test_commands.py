@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -27,6 +28,11 @@ def test_each_command_has_an_example(command):
         f"tabua {command}"
         in " ".join(tabua(command, "--help").out.replace("-w office ", "").split()).partition("Example")[2]
     )
+
+
+def test_help_lists_every_command_once_under_its_job():
+    listed = re.findall(r"(?m)^  ([a-z]+)  ", tabua("--help").out.partition("Begin:")[2])
+    assert sorted(listed) == sorted(typer.main.get_command(app).commands)
 
 
 def test_help_imports_neither_prefect_nor_pandas():

@@ -170,14 +170,17 @@ def test_the_calendar_shows_each_state_and_exports_icalendar(small):
     assert [str(event.decoded("dtstart")) for event in events] == ["2021-05-28", "2021-11-27", "2021-11-27"]
 
 
-def test_the_forecasts_interval_widens_with_the_months_to_come(small):
+@pytest.mark.parametrize(("method", "least"), [("annual-total", 1.5), ("weighted-months", 1.0)])
+def test_the_forecasts_interval_widens_with_the_months_to_come(small, method, least):
+    """Weighted, the late months count for little, and in a small country the other errors are the larger."""
+    small.set(f"provisional.method={method}")
     widths = []
     for months in ("10", "4"):
         small.run("2018-2020", "--stage", "provisional", "--through-month", months)
         row = small.export("life-expectancy").query("sex == 'total' and age == '65'").iloc[0]
         assert row["lower"] < row["ex"] < row["upper"]
         widths.append(row["upper"] - row["lower"])
-    assert widths[1] > 1.5 * widths[0] and "4 months known" in small("trace", "2018-2020", "X", "total", "65").out
+    assert widths[1] > least * widths[0] and "4 months known" in small("trace", "2018-2020", "X", "total", "65").out
 
 
 def test_a_gap_or_a_short_series_gives_no_figure(small):

@@ -65,7 +65,7 @@ def main() -> None:
     # Our matrices are small, so BLAS's threads only get in each other's way. It reads this as NumPy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Libraries make many objects that last. Searching them for garbage, as they load and at the end, takes a second.
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(700_000, 20, 20)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import pandas as pd
 from pydantic_core import to_jsonable_python
 
 from .rows import Frame
+
+_BLOCKS_AT_ONCE = 4000
 
 
 def to_json(value: Any) -> str:
@@ -45,17 +48,18 @@ def frame_digest(frame: Frame) -> str:
     """Digest a frame's column names and cells, in the order in which they stand."""
     hashed = hashlib.sha256(to_json([list(frame.columns), len(frame)]).encode())
     for name in frame.columns:
-        hashed.update(_words(frame[name]).tobytes())
+        hashed.update(np.ascontiguousarray(_words(frame[name])))
     return hashed.hexdigest()
 
 
 def block_digests(frame: Frame, starts: np.ndarray) -> list[str]:
     """Digest each run of rows, from one of `starts` to the next."""
-    cells = np.empty((len(frame), frame.shape[1]), "<u8")
-    for index, name in enumerate(frame.columns):
-        cells[:, index] = _words(frame[name])
-    ends = [*starts[1:], len(frame)]
-    return [hashlib.sha256(cells[start:end].tobytes()).hexdigest() for start, end in zip(starts, ends, strict=False)]
+    bounds, digests = [*starts.tolist(), len(frame)], []
+    for at in range(0, len(starts), _BLOCKS_AT_ONCE):
+        own = bounds[at : at + _BLOCKS_AT_ONCE + 1]
+        cells = np.column_stack([_words(column) for _, column in frame.iloc[own[0] : own[-1]].items()])
+        digests += [hashlib.sha256(cells[start - own[0] : end - own[0]]).hexdigest() for start, end in pairwise(own)]
+    return digests
 
 
 def run_starts(frame: Frame, columns: list[str]) -> np.ndarray:

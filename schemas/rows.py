@@ -73,7 +73,7 @@ def _ranks(column: pd.Series) -> Any:
     if column.dtype.kind == "i":
         return column.to_numpy()
     codes, labels = pd.factorize(column.array)
-    return np.argsort(labels.argsort())[codes]
+    return np.argsort(labels.argsort()).astype(np.int32)[codes]
 
 
 def _is_ascending(ranks: list[Any]) -> bool:

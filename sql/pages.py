@@ -23,7 +23,7 @@ def write_pages(connection: sa.Connection, vintage: int, rows: Frame) -> None:
     regions = run_starts(rows, ["region"])
     starts = regions[np.unique(regions // _PAGE_ROWS, return_index=True)[1]].tolist()
     pages = [rows.iloc[start:stop] for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True)]
-    with ThreadPoolExecutor(4) as pool:
+    with ThreadPoolExecutor(2) as pool:
         packed = list(pool.map(partial(pack, repeats=True), pages))
     for page, content in zip(pages, packed, strict=True):
         ends = {"first_region": page["region"].iloc[0], "last_region": page["region"].iloc[-1]}

@@ -24,7 +24,8 @@ _BULK = [
     tables.release_analyses,
 ]
 _FEW = [tables.files, tables.vintages, tables.frames, tables.steps, tables.runs, tables.run_steps, tables.edges]
-_FEW += [tables.releases, tables.desk_entries, tables.pages]
+_FEW += [tables.releases, tables.desk_entries]
+_FEW.insert(0, tables.pages)  # a vintage's own row seals it
 
 
 def tables_in(store: Store) -> set[str]:

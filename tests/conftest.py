@@ -97,6 +97,7 @@ def made_once(tmp_path_factory):
         with FileLock(folder.with_suffix(".lock")), pytest.MonkeyPatch.context() as patch:
             if not folder.exists():
                 patch.delenv("TABUA_DATABASE_URL", raising=False)
+                patch.delenv("PREFECT_API_URL", raising=False)
                 make(scratch := tmp_path_factory.mktemp(name) / "office")
                 shutil.copytree(scratch, folder)
         return Office(folder)

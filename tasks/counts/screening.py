@@ -130,18 +130,17 @@ def _cohorts(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
 def _shifted_ages(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
     """Hold each population's cohorts against the other sex's, and against those of the other regions in the rows."""
     single = np.flatnonzero(blocks.allowed[:, :81].all(-1))
-    keys, counts = (
-        Frame([blocks.keys[at] for at in single], columns=["region", "date", "sex"]),
-        blocks.counts[single, :80],
-    )
-    for alike, whose in (("region", "the other sex"), ("sex", "the other regions")):
-        others = Frame(counts).groupby([keys[alike], keys["date"]]).transform("sum").to_numpy() - counts
+    keys = Frame([blocks.keys[at] for at in single], columns=["region", "date", "sex"])
+    everyone = blocks.counts[single, :80]
+    large = np.flatnonzero(everyone.sum(-1) > _LARGE)
+    for alike, whose in (("region", "the other sex"), ("sex", "the other regions")) if len(large) else ():
+        groups, counts = Frame(everyone, copy=False).groupby([keys[alike], keys["date"]]), everyone[large]
+        others = groups.sum().to_numpy()[groups.ngroup().to_numpy()[large]] - counts
         misfit = misfit_by_shift(counts, others)
         # By chance alone, the square of a bump is 0.8 over its count.
         has_bumps = (cohort_bumps(others) ** 2 * others[:, 2:-2]).mean(-1) > 0.8 * _BUMPY
-        odd = has_bumps & (counts.sum(-1) > _LARGE) & (misfit[:, 1] > _BETTER_SHIFTED * misfit.min(-1))
-        for row in np.flatnonzero(odd):
-            region, time, sex = keys.iloc[row]
+        for row in np.flatnonzero(has_bumps & (misfit[:, 1] > _BETTER_SHIFTED * misfit.min(-1))):
+            region, time, sex = keys.iloc[large[row]]
             side = "younger" if misfit[row].argmin() == 0 else "older"
             scaled = others[row] * counts[row].sum() / others[row].sum()
             notes.warn(

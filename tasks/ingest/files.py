@@ -4,6 +4,8 @@ import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pyarrow as pa
+
 from ...readers.evidence import overridden
 from ...readers.options import ReadOptions
 from ...readers.questions import Unanswered, flags_of, has_blanks
@@ -245,6 +247,7 @@ def ingest_files(
     elif regions and kind in KINDS:
         sources = Sources(store, current, regions.classification)
         readings = [_against_the_store(sources, reading, options, workspace.plan.checks) for reading in readings]
+    pa.default_memory_pool().release_unused()  # Arrow holds on to as much again as the rows take
     named = options.classification or DEFAULT
     own = [vintage for vintage in current if vintage.kind != REGIONS or vintage.classification == named]
     in_force = _in_force(store, own, {reading.kind for reading in readings})

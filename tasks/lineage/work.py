@@ -16,7 +16,7 @@ from .step import Step, checked, plain_settings
 Outputs = dict[str, tuple[Frame, str]]
 # Computes a step from its arguments and its outputs' models: here, or on another machine.
 Compute = Callable[[Step[..., Any], Mapping[str, Any], Mapping[str, type[Rows]]], Outputs]
-_FRAMES_KEPT, _GIVEN_KEPT = 48, 8
+_FRAMES_KEPT, _GIVEN_KEPT = 24, 4
 
 
 class Work:

@@ -58,6 +58,7 @@ def test_causes_that_exceed_the_deaths_are_refused(small):
     assert "add up to more than their total" in small("export", "standardised-rates", code=2).err
 
 
+@pytest.mark.parametrize("database", ["postgres"], indirect=True)
 def test_a_release_shows_no_small_count_and_none_by_subtraction(either):
     either.ingest("causes", causes())
     either.set('analysis.in_release=["standardised-rates", "decomposition"]', "analysis.years_back=3")

@@ -147,3 +147,12 @@ def test_both_languages_have_the_same_phrases():
         for code in ("en", "pt")
     )
     assert english == portuguese
+
+
+def test_a_site_that_was_kept_up_is_the_one_that_is_built_afresh(office, tmp_path):
+    office("site", "-o", tmp_path / "site")
+    kept, fresh = (
+        {path.relative_to(site): path.read_bytes() for path in site.rglob("*.*") if path.is_file()}
+        for site in (office.folder / "site", tmp_path / "site")
+    )
+    assert [name for name in kept.keys() | fresh.keys() if kept.get(name) != fresh.get(name)] == []

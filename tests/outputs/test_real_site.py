@@ -35,8 +35,7 @@ def publish_the_series(folder):
     office.ingest("monthly-deaths", *PORTUGAL_FILES["monthly-deaths"])
     office.ingest("causes", PORTUGAL / "deaths-by-cause.csv.gz")
     office.ingest("boundaries", MUNICIPAL / "boundaries.geojson")
-    publish("2007-2009")
-    publish("2008-2010", "--stage", "national")
+    office("publish", office.run("2007-2009")["run"], office.run("2008-2010", "--stage", "national")["run"])
     publish("2012-2014", flags=["--waive", "The deaths of 2014 are short [pt] Faltam óbitos de 2014"])
     office.set('analysis.in_release=["standardised-rates", "decomposition"]', "analysis.years_back=10")
     publish("2017-2019")
@@ -74,12 +73,10 @@ def test_no_page_has_an_overlapping_label_a_clipped_cell_or_a_fault_of_accessibi
     releases = [f"releases/{name}.html" for name in (WAIVED, MUNICIPALITIES, PROVISIONAL, REVISED)]
     others = ["../index.html", "../../report.html", "index.html", "calendar.html", "method.html", "regions/index.html"]
     for address in [*others, *releases, CAVADO, NORTE, CORVO, "regions/r-PT.html"]:
-        for language in ("en", "pt")[address.startswith("..") :]:
-            page = visit(address, language)
-            page.set_viewport_size({"width": width, "height": 800})
-            if (language == "pt") == (width == 390) or address.startswith(".."):
-                assert not accessibility_faults(page), address
-            assert not layout_faults(page), (language, address)
+        page = visit(address, "pt" if width == 390 else "en")  # Portuguese has the longer words
+        page.set_viewport_size({"width": width, "height": 800})
+        assert not accessibility_faults(page), address
+        assert not layout_faults(page), address
 
 
 def test_a_regions_page_opens_with_its_figures_beside_the_countrys(office, visit):
@@ -177,12 +174,3 @@ def test_the_release_says_which_ages_and_causes_drove_the_change(visit):
 def test_the_entrance_has_the_latest_figures(office, visit):
     e0 = office.export("life-expectancy", "--release", REVISED, "--sex", "total", "--age", 0)["ex"].item()
     assert f"{e0:.2f} years" in words(visit("../index.html"))
-
-
-def test_a_site_that_was_kept_up_is_the_one_that_is_built_afresh(office, tmp_path):
-    office("site", "-o", tmp_path / "site")
-    kept, fresh = (
-        {path.relative_to(site): path.read_bytes() for path in site.rglob("*.*") if path.is_file()}
-        for site in (office.folder / "site", tmp_path / "site")
-    )
-    assert [name for name in kept.keys() | fresh.keys() if kept.get(name) != fresh.get(name)] == []

@@ -2,13 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from frames import SINGLE, by_age, makeham, schedule
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from pandera.errors import SchemaError, SchemaErrors
 from tabua.schemas.digests import frame_digest
 from tabua.schemas.errors import SchemaFault
 from tabua.schemas.kinds import Births
 from tabua.schemas.plan import Tables
-from tabua.schemas.stages import FUNCTIONS, ClosedSchedule, LifeTables
+from tabua.schemas.stages import FUNCTIONS, ClosedSchedule, LifeTables, Modelled
 from tabua.tasks.tables.tabulate import tabulate
 
 ROWS = pd.DataFrame({"region": ["B", "A", "A"], "year": [2019, 2019, 2018], "sex": "male", "births": [1, 2, 3]})
@@ -53,3 +54,22 @@ def test_a_closed_schedule_has_a_probability_at_every_age_and_an_end(age, qx):
     rows.loc[age, "qx"] = qx
     with pytest.raises(SchemaFault):
         ClosedSchedule.hold_to(rows)
+
+
+_CELLS = {
+    "region": st.sampled_from(["A", "B"]),
+    "sex": st.sampled_from(["male", "total", "boy"]),
+    "age": st.sampled_from([-1, 0, 70, 500]),
+    "ratio": st.sampled_from([-1.0, 0.0, 0.5, np.inf, np.nan]),
+}
+
+
+@given(st.lists(st.fixed_dictionaries(_CELLS), min_size=1, max_size=2))
+@settings(max_examples=200)
+def test_the_quick_check_passes_just_what_pandera_passes(cells):
+    rows = Modelled.as_stored(pd.DataFrame(cells).astype(Modelled.dtypes()))
+    try:
+        is_sound = Modelled.to_schema().validate(rows) is not None
+    except (SchemaError, SchemaErrors):
+        is_sound = False
+    assert Modelled._is_plainly_sound(rows) == is_sound

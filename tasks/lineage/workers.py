@@ -74,7 +74,7 @@ def in_parallel(jobs: Sequence[Callable[[], Made]], store: Store, workers: int) 
     if (count := min(workers_for(workers), len(jobs))) < 2:
         yield from (job() for job in jobs)
         return
-    store.close()  # each process then opens connections of its own
+    store.engine.dispose()  # each process then opens connections of its own
     _jobs[:] = jobs
     try:
         with _pool(count) as pool:

@@ -65,12 +65,12 @@ def filtered(export: Export, asking: Asking, *, period: OneOrMore = None) -> Exp
         if values and name in rows and len(rows):
             values = [values] if isinstance(values, str) else values
             if absent := set(values) - set(rows[name]):
-                raise InputError(f'These {export.what} have no rows for the {name} "{min(absent)}".')
+                raise InputError(f'These figures have no rows for the {name} "{min(absent)}".')
             rows = rows[rows[name].isin(values)]
     if ages := ages_in(asking):
         labels = rows["age"].unique() if "age" in rows else []
         if absent_ages := [age for age in ages if not any(_holds(label, (age,)) for label in labels)]:
-            raise InputError(f"These {export.what} have no rows for age {absent_ages[0]}.")
+            raise InputError(f"These figures have no rows for age {absent_ages[0]}.")
         rows = rows[rows["age"].isin([label for label in labels if _holds(label, ages)])]
     return replace(export, rows=rows.reset_index(drop=True))
 

@@ -103,7 +103,7 @@ def select_export(workspace: "Workspace", what: str, origin: Origin, asked: Aski
         raise InputError("Name a run or a release, not both.")
     found = _releases(workspace, origin) if origin.release or origin.published else _runs(workspace, origin)
     if origin.period and found[0].period not in origin.periods:
-        raise InputError(f'These {what} have no rows for the period "{origin.period}".')
+        raise InputError(f'These figures have no rows for the period "{origin.period}".')
     for run in (each for each in found if isinstance(each, Run) and not each.publishable and what != "checks"):
         warnings.warn(f"{run} is not publishable: see `tabua export checks`.", TabuaWarning, stacklevel=2)
     parts = [each.exported(what, asked) for each in found]

@@ -3,6 +3,7 @@
 Each side makes its own workspace with the preset `portugal`. All the cases take about twenty minutes on two cores.
 """
 
+import compileall
 import os
 import re
 import shutil
@@ -20,7 +21,7 @@ from country import write_country
 from measure import command
 from postgres import Postgres
 from real_data import MUNICIPAL, PORTUGAL, PORTUGAL_FILES
-from released import released_python
+from released import ROOT, released_python
 from yardstick import commands
 
 Figures = dict[str, float]
@@ -134,6 +135,8 @@ CASES: dict[str, Callable[[Side], Figures]] = {
 
 
 def main(names: list[str]) -> None:
+    for package in ROOT.glob("*/__init__.py"):  # as pip does for the released side
+        compileall.compile_dir(package.parent, quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         pythons = {"released": released_python(folder / "released"), "now": sys.executable}

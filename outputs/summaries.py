@@ -11,7 +11,7 @@ from rich.text import Text
 
 from ..schemas.errors import some
 from ..schemas.findings import finding_lines
-from ..schemas.regions import called
+from ..schemas.regions import DEFAULT, called
 from ..schemas.rows import Frame
 from ..schemas.stages import Expectancy
 from ..sql.releases import Release
@@ -145,6 +145,8 @@ def releases_table(rows: list[dict[str, Any]]) -> str:
         return ", ".join(name for name, holds in marks.items() if holds)
 
     table = Frame(rows)[["release", "period", "stage", "status", "supersedes", "run", "public_at"]].fillna("")
+    if any(row["classification"] != DEFAULT for row in rows):
+        table.insert(3, "classification", [row["classification"] for row in rows])
     return aligned(table.assign(notes=[notes(row) for row in rows]))
 
 

@@ -37,7 +37,7 @@ class Contents:
     def __init__(self, workspace: OpenWorkspace) -> None:
         self.plan, self.editions, self.atlas = workspace.plan, Editions(workspace.store), Atlas(workspace.store)
         self.places, self._breaks = (
-            Places(self.editions, self.atlas),
+            Places(self.editions, self.atlas, self.plan.calendar.classifications),
             Breaks(workspace.store, self.plan.publication.breaks),
         )
         self.latest = self.editions.current[-1] if self.editions.current else None

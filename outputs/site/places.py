@@ -40,16 +40,16 @@ class Place:
 
 
 class Places:
-    def __init__(self, editions: Editions, atlas: Atlas) -> None:
+    def __init__(self, editions: Editions, atlas: Atlas, on_calendar: list[str]) -> None:
         self._editions, self._atlas, self._codes = editions, atlas, cache(self._same_ground)
         regional = [edition for edition in editions.current if edition.release.stage == "regional"]
-        # Each classification's latest regional release: the default's first, and then the most recent.
-        latest = {edition.release.classification: edition for edition in regional}
-        self.latest = dict(
-            sorted(
-                latest.items(), key=lambda item: (item[0] != DEFAULT, -item[1].period.last, -item[1].regions_vintage)
-            )
-        )
+        latest, first = {edition.release.classification: edition for edition in regional}, [DEFAULT, *on_calendar]
+
+        def order(name: str) -> tuple[int, ...]:
+            return [*first, name].index(name), -latest[name].period.last, -latest[name].regions_vintage
+
+        # Each classification's latest regional release: the default's, the calendar's, and then the most recent.
+        self.latest = {name: latest[name] for name in sorted(latest, key=order)}
         # A region that only superseded releases hold keeps a page, since they link to it.
         points = {
             _address(edition.release.classification, edition.tree, region): Point(edition, region)

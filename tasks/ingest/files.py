@@ -170,7 +170,7 @@ def _corrections(sources: Sources, readings: list[Reading], reason: str) -> list
         raise InputError("A correction of cells needs a reason. Give one with --reason.")
     name, content = f"corrected-by-{Path(reading.name).stem}.csv", with_cells_corrected(sources, reading)
     rows = read_content(name, content, reading.kind, sources.tree, _AS_WRITTEN)
-    how = [*reading.how, f"{len(reading.rows):,} cells, put into the blocks in use"]
+    how = [*reading.how, f"cells put into the blocks in use: {len(reading.rows):,}"]
     return [replace(reading, name=name, sha256=digest(content), content=content, rows=rows, how=how)]
 
 

@@ -48,7 +48,7 @@ def frame_digest(frame: Frame) -> str:
     """Digest a frame's column names and cells, in the order in which they stand."""
     hashed = hashlib.sha256(to_json([list(frame.columns), len(frame)]).encode())
     for name in frame.columns:
-        hashed.update(np.ascontiguousarray(_words(frame[name])))
+        hashed.update(np.ascontiguousarray(_words(frame[name])).data)
     return hashed.hexdigest()
 
 
@@ -58,7 +58,9 @@ def block_digests(frame: Frame, starts: np.ndarray) -> list[str]:
     for at in range(0, len(starts), _BLOCKS_AT_ONCE):
         own = bounds[at : at + _BLOCKS_AT_ONCE + 1]
         cells = np.column_stack([_words(column) for _, column in frame.iloc[own[0] : own[-1]].items()])
-        digests += [hashlib.sha256(cells[start - own[0] : end - own[0]]).hexdigest() for start, end in pairwise(own)]
+        digests += [
+            hashlib.sha256(cells[start - own[0] : end - own[0]].data).hexdigest() for start, end in pairwise(own)
+        ]
     return digests
 
 

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from threading import Lock
 from typing import Any
+
+from cachetools import LRUCache, cached
 
 from ...schemas.digests import digest, frame_digest
 from ...schemas.rows import Frame, Rows
@@ -16,7 +19,8 @@ from .step import Step, checked, plain_settings
 Outputs = dict[str, tuple[Frame, str]]
 # Computes a step from its arguments and its outputs' models: here, or on another machine.
 Compute = Callable[[Step[..., Any], Mapping[str, Any], Mapping[str, type[Rows]]], Outputs]
-_FRAMES_KEPT, _GIVEN_KEPT = 24, 4
+# Cells of the frames that were used last, which is about 50 MB, and parts of the inputs.
+_CELLS_KEPT, _GIVEN_KEPT = 6_000_000, 4
 
 
 class Work:
@@ -28,7 +32,7 @@ class Work:
         self._computed: dict[str, StepRecord] = {}
         self._unstored: dict[str, Frame] = {}
         self._cut_digests: dict[Part, str] = {}
-        self.frame = lru_cache(_FRAMES_KEPT)(self._read)
+        self.frame = cached(LRUCache(_CELLS_KEPT, lambda frame: frame.size), lock=Lock())(self._read)
         self._given = lru_cache(_GIVEN_KEPT)(lambda given, model: checked(given.load(), model)[0])
 
     def _read(self, name: str) -> Frame:

@@ -137,9 +137,13 @@ def check_parents_within(expectancy: Frame, parent_of: pd.Series, by_form: dict[
     """`by_form` is from `owed_to_form`. A parent that only its form takes outside is a warning."""
     figures = expectancy.set_index(["region", "sex", "age"]).to_dict("index")
     sizes, children = parent_of.value_counts(), expectancy.assign(parent=expectancy["region"].map(parent_of))
-    for (region, sex, age), parts in children.groupby(["parent", "sex", "age"]):
+    by_family = children.groupby(["parent", "sex", "age"])
+    for region, sex, age, least, most, count in by_family["ex"].agg(["min", "max", "size"]).reset_index().to_numpy():
         whole = figures.get((region, sex, age))
-        if whole and len(parts) == sizes[str(region)] and (years := _outside(whole, parts, _BETWEEN_METHODS)):
+        if not whole or count != sizes[region] or least <= whole["ex"] <= most:
+            continue
+        parts = by_family.get_group((region, sex, age))
+        if years := _outside(whole, parts, _BETWEEN_METHODS):
             form = by_form.get((region, sex, age), 0.0)
             like_theirs = {name: whole[name] - form for name in ("ex", "ex_upper")}
             severity, cause = "error", "The levels' data or methods do not agree."

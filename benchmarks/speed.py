@@ -1,6 +1,6 @@
 """Whole commands, start-up included, against the released commit's: python benchmarks/speed.py [CASE ...].
 
-Each side makes its own workspace with the preset `portugal`. All the cases take about twenty minutes on two cores.
+Each side makes its own workspace with the preset `portugal`. All the cases take about 25 minutes on two cores.
 """
 
 import compileall
@@ -24,7 +24,10 @@ from real_data import MUNICIPAL, PORTUGAL, PORTUGAL_FILES
 from released import ROOT, released_python
 from yardstick import commands
 
-Figures = dict[str, float]
+# A short command is left to be timed later, by turns with the other side's, since the machine's speed drifts.
+Timing = Callable[[], float]
+Figures = dict[str, float | Timing]
+TURNS = 5
 
 
 @dataclass(frozen=True)
@@ -47,15 +50,16 @@ class Side:
             plan.write_text(re.sub(r"(?m)^methods = .*", f"methods = {methods}", plan.read_text(), count=1))
         self.untimed(*(["ingest", kind, *paths] for kind, paths in files.items()))
 
-    def afresh(self, *words: object) -> float:
-        """Give the median of three, each on a copy of the workspace as it is now. The last one's work is kept."""
-        kept, times = shutil.copytree(self.folder, self.folder.with_suffix(".kept"), dirs_exist_ok=True), []
-        for _ in range(3):
+    def afresh(self, *words: object) -> Timing:
+        """Give a way to time a command on a copy of the workspace as it is now."""
+        kept = shutil.copytree(self.folder, tempfile.mkdtemp(dir=self.data), dirs_exist_ok=True)
+
+        def timing() -> float:
             shutil.rmtree(self.folder)
             shutil.copytree(kept, self.folder)
-            times.append(self.timed(*words)[0])
-        shutil.rmtree(kept)
-        return median(times)
+            return self.timed(*words)[0]
+
+        return timing
 
     def country(self, municipalities: int) -> dict[str, Path]:
         if not (folder := self.data / str(municipalities)).exists():
@@ -66,7 +70,9 @@ class Side:
 def portugal(side: Side) -> Figures:
     side.create(PORTUGAL_FILES)
     words = ("run", "2017-2019", "--direct")
-    return {"Portugal, 2017-2019, s": side.afresh(*words), "The same again, s": side.afresh(*words)}
+    first = side.afresh(*words)
+    side.untimed([*words])
+    return {"Portugal, 2017-2019, s": first, "The same again, s": side.afresh(*words)}
 
 
 def municipalities(side: Side) -> Figures:
@@ -97,9 +103,8 @@ def ingest(side: Side) -> Figures:
             os.environ["TABUA_DATABASE_URL"] = url
             shutil.rmtree(side.folder, ignore_errors=True)
             side.create({"regions": [files["regions"]]})
-            found[f"Ingest of 5 million rows on {store}, s"] = side.timed("ingest", "population", files["population"])[
-                0
-            ]
+            taken, _ = side.timed("ingest", "population", files["population"])
+            found[f"Ingest of 5 million rows on {store}, s"] = taken
     return found
 
 
@@ -109,8 +114,7 @@ def releases(side: Side) -> Figures:
     regional = [f"{year}-{year + 2}" for year in (2004, 2005, 2006, 2007, 2008, 2016)]
     side.untimed(["run", "2017-2019", "--direct"], *(["run", period, "--direct"] for period in regional))
     side.untimed(["publish", "run-2", "run-3", "run-4"])
-    before = shutil.copytree(side.folder, side.folder.with_suffix(".three"))
-    found = {"publish with 3 releases out, s": Side(side.python, before, side.data).afresh("publish", "run-1")}
+    found: Figures = {"publish with 3 releases out, s": side.afresh("publish", "run-1")}
     side.untimed(
         ["publish", "run-5", "run-6", "run-7"], ["run", "2009-2011..2015-2017", "--stage", "national", "--direct"]
     )
@@ -144,8 +148,13 @@ def main(names: list[str]) -> None:
             then, now = (
                 CASES[name](Side(python, folder / f"{name}-{side}", folder)) for side, python in pythons.items()
             )
-            for what, value in now.items():
-                print(f"{what}: {then[what]:.1f} released, {value:.1f} now, ratio {then[what] / value:.2f}", flush=True)
+            turns = [
+                {what: [each() if callable(each) else each for each in (then[what], now[what])] for what in now}
+                for _ in range(TURNS)
+            ]
+            for what in now:
+                old, new = (median(turn[what][side] for turn in turns) for side in (0, 1))
+                print(f"{what}: {old:.1f} released, {new:.1f} now, ratio {old / new:.2f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,13 @@
-"""Check a store, and recompute its releases from their inputs with nothing reused."""
+"""Check a store, and recompute its releases from their inputs, taking no step from the store."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..schemas.errors import InputError, Refused, SchemaFault
+from ..schemas.errors import InputError, Refused, SchemaFault, some
 from ..schemas.stages import BY_AGE, LifeTables
 from ..sql import runs
 from ..sql.desk import all_entries
@@ -20,11 +20,12 @@ from ..tasks.audit.agreement import disagreement
 from ..tasks.audit.mended import mended_since
 from ..tasks.lineage.progress import report_progress
 from ..tasks.lineage.results import Recipe, Results
+from ..tasks.lineage.work import Work
 from ..tasks.lineage.workers import in_parallel
 from ..tasks.release.approval import approvals_in_words
 from ..tasks.release.content import SERIES
 from ..tasks.release.rules import current
-from .computation import try_out, versions
+from .computation import planned, versions
 from .runner import Runner
 
 IDENTICAL, SAME, DIFFERENT = "identical", "same as published", "different"
@@ -76,10 +77,23 @@ def _before_rounding(store: Store, run: Run, fresh: Results) -> str:
     return f"Before rounding, ex differs by at most {ex:.1e} years.{simulated} "
 
 
-def _recompute(store: Store, release: Release, *, is_current: bool) -> Verdict:
+class _Replayer:
+    """Recomputes runs in turn. A revision shares most of its steps with the run before, and those are computed once."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._last = store, Work(store=None)
+
+    def results_of(self, run: Run) -> Results:
+        (computation,) = planned(self._store, [Recipe.of(self._store, run)], reuse=False)
+        computation.work.take_over(self._last)
+        self._last = computation.work
+        return computation.finish(Runner())
+
+
+def _recompute(store: Store, release: Release, replayer: _Replayer, *, is_current: bool) -> Verdict:
     run = runs.get_run(store, release.run)
     try:
-        fresh = try_out(store, Recipe.of(store, run), Runner(), reuse=False)
+        fresh = replayer.results_of(run)
     except (InputError, Refused, SchemaFault, LookupError, ValueError) as error:  # altered records may hold anything
         return Verdict(release, DIFFERENT, f"It cannot be recomputed: {str(error).splitlines()[0]}", passed=False)
     moved = disagreement(content_of(store, release.id), fresh)
@@ -97,11 +111,25 @@ def _recompute(store: Store, release: Release, *, is_current: bool) -> Verdict:
     return Verdict(release, SAME, _before_rounding(store, run, fresh) + _changed_since(run))
 
 
-def _judge(store: Store, release: Release, *, is_current: bool) -> tuple[list[str], Verdict]:
-    run = runs.get_run(store, release.run)
-    faults = [*integrity.check_release(store, release), *integrity.check_run(store, run, release)]
-    faults += integrity.check_approvals(store, release)
-    return faults, replace(_recompute(store, release, is_current=is_current), approvals=approvals_in_words(store, run))
+class _Found(NamedTuple):
+    faults: list[str]
+    verdicts: list[Verdict]
+
+
+def _collect(faults: Iterable[str]) -> _Found:
+    return _Found(list(faults), [])
+
+
+def _judge(store: Store, versions_of_a_period: list[Release], standing: Container[Release]) -> _Found:
+    found, replayer = _Found([], []), _Replayer(store)
+    for release in versions_of_a_period:
+        run = runs.get_run(store, release.run)
+        found.faults.extend(integrity.check_release(store, release))
+        found.faults.extend(integrity.check_run(store, run, release))
+        found.faults.extend(integrity.check_approvals(store, release))
+        verdict = _recompute(store, release, replayer, is_current=release in standing)
+        found.verdicts.append(replace(verdict, approvals=approvals_in_words(store, run)))
+    return found
 
 
 def verify(store: Store, only: Release | None = None, *, chained: bool = True, workers: int = 0) -> Verification:
@@ -113,15 +141,16 @@ def verify(store: Store, only: Release | None = None, *, chained: bool = True, w
     steps = [step.record for step in runs.steps_of(store, only.run)] if only else runs.all_steps(store)
     faults = list(integrity.check_chain(chain)) if chained else []
     faults += integrity.check_desk(all_entries(store), chained=chained)
-    jobs: dict[str, Callable[[], Any]] = {str(v): partial(list, integrity.check_vintage(store, v)) for v in vintages}
-    jobs["the stored steps"] = partial(list, integrity.check_steps(store, steps))
-    verdicts, standing = [], current(chain)
+    jobs = {str(vintage): partial(_collect, integrity.check_vintage(store, vintage)) for vintage in vintages}
+    jobs["the stored steps"] = partial(_collect, integrity.check_steps(store, steps))
+    by_period: dict[tuple[str, str], list[Release]] = {}
     for release in [only] if only else chain:
-        jobs[str(release)] = partial(_judge, store, release, is_current=release in standing)
+        by_period.setdefault((release.period, release.classification), []).append(release)
+    jobs |= {some(releases): partial(_judge, store, releases, current(chain)) for releases in by_period.values()}
+    verdicts = []
     for at, (name, found) in enumerate(zip(jobs, in_parallel(list(jobs.values()), store, workers), strict=True), 1):
         report_progress(f"checked {name}", at / len(jobs))
-        if isinstance(found, tuple):
-            found, verdict = found
-            verdicts.append(verdict)
-        faults += found
+        faults += found.faults
+        verdicts += found.verdicts
+    verdicts.sort(key=lambda verdict: verdict.release.id)
     return Verification(faults, verdicts, len(vintages), len(steps))

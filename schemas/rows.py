@@ -145,16 +145,16 @@ class Rows(DataFrameModel):
         return cls._in_order(frame.assign(**absent)[cls.columns()], unique=False)
 
     @classmethod
-    def hold_to(cls, frame: Frame) -> None:
-        """Check ranges, keys and identities."""
+    def hold_to(cls, frame: Frame, *, ordered: bool = False) -> None:
+        """Check ranges, keys and identities. A frame from `of` is `ordered`, so its keys are known to be unique."""
         try:
-            if not frame.empty and not cls._is_plainly_sound(frame):
+            if not frame.empty and not cls._is_plainly_sound(frame, ordered=ordered):
                 cls.to_schema().validate(frame, inplace=True)
         except (SchemaError, SchemaErrors) as error:
             raise SchemaFault(f"Some rows are not sound {cls.__name__}. {str(error)[:300].splitlines()[0]}.") from None
 
     @classmethod
-    def _is_plainly_sound(cls, frame: Frame) -> bool:
+    def _is_plainly_sound(cls, frame: Frame, *, ordered: bool = False) -> bool:
         """Try what the model declares on whole arrays, since pandera takes a second to start. It judges all else."""
         if list(zip(frame.columns, frame.dtypes, strict=True)) != list(cls.dtypes().items()):
             return False
@@ -168,7 +168,7 @@ class Rows(DataFrameModel):
                     or not (_QUICK[check.name](column, *check.statistics.values()) | absent).all()
                 ):
                     return False
-        is_unique = _is_ascending([_ranks(frame[key]) for key in cls.key_columns()])
+        is_unique = ordered or _is_ascending([_ranks(frame[key]) for key in cls.key_columns()])
         return is_unique and all(np.all(check(cls, frame)) for check in _identities(cls))
 
     @classmethod

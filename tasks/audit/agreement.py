@@ -36,11 +36,13 @@ def _slack(rows: Frame, results: Results) -> pd.Series:
 def _expected(published: Frame, results: Results) -> Frame:
     """Give the recomputed figures. A population whose interval is about as wide as allowed is treated as it was."""
     rules = results.plan.publication
-    unjudged = results.plan.model_copy(update={"publication": rules.model_copy(update={"too_wide": "publish"})})
-    figures, everything = (published_content(each).figures for each in (results, replace(results, plan=unjudged)))
-    headline = results.rows(Expectancy)
+    figures, headline = published_content(results).figures, results.rows(Expectancy)
     margin = (headline["ex_upper"] - headline["ex_lower"] - rules.widest_interval).abs()
     borderline = pd.MultiIndex.from_frame(headline.loc[margin < 2 * _slack(headline, results), _WHO])
+    if borderline.empty:
+        return figures
+    unjudged = results.plan.model_copy(update={"publication": rules.model_copy(update={"too_wide": "publish"})})
+    everything = published_content(replace(results, plan=unjudged)).figures
 
     def is_borderline(rows: Frame) -> Any:
         return pd.MultiIndex.from_frame(rows[_WHO]).isin(borderline)

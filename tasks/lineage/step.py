@@ -66,7 +66,7 @@ def checked(frame: Frame, model: type[Rows]) -> tuple[Frame, str]:
     frame = model.of(frame)
     name = frame_digest(frame)
     if (model, name) not in _validated:
-        model.hold_to(frame)
+        model.hold_to(frame, ordered=True)
         _validated.add((model, name))
     return frame, name
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from threading import Lock
 from typing import Any
 
@@ -23,6 +23,13 @@ Compute = Callable[[Step[..., Any], Mapping[str, Any], Mapping[str, type[Rows]]]
 _CELLS_KEPT, _GIVEN_KEPT = 6_000_000, 4
 
 
+def _read(store: Store | None, unstored: dict[str, Frame], name: str) -> Frame:
+    frame = unstored.get(name)
+    if frame is None and store:
+        return runs.load_frame(store, name)
+    return unstored[name] if frame is None else frame
+
+
 class Work:
     """The nodes of one graph, as they are done. With no store, nothing is reused and all is held in memory."""
 
@@ -32,14 +39,15 @@ class Work:
         self._computed: dict[str, StepRecord] = {}
         self._unstored: dict[str, Frame] = {}
         self._cut_digests: dict[Part, str] = {}
-        self.frame = cached(LRUCache(_CELLS_KEPT, lambda frame: frame.size), lock=Lock())(self._read)
+        recent = cached(LRUCache(_CELLS_KEPT, lambda frame: frame.size), lock=Lock())
+        self.frame = recent(partial(_read, store, self._unstored))  # with no cycle, its frames are freed when it is
         self._given = lru_cache(_GIVEN_KEPT)(lambda given, model: checked(given.load(), model)[0])
 
-    def _read(self, name: str) -> Frame:
-        frame = self._unstored.get(name)
-        if frame is None and self.store:
-            return runs.load_frame(self.store, name)
-        return self._unstored[name] if frame is None else frame
+    def take_over(self, other: "Work") -> None:
+        """Know the steps of another graph that was done with no store, so that none is computed twice."""
+        for record in other.records.values():
+            self._computed[record.key] = record
+            self._unstored |= {name: other.frame(name) for name in record.frames}
 
     def was_computed(self, node: Node) -> bool:
         return self.records[node].key in self._computed

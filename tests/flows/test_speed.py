@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from office import small_files, unguard
 from tabua import Workspace
+from tabua.flows import verify
+from tabua.flows.runner import Runner
 from tabua.sql import pages, vintages
 from tabua.tasks.lineage.progress import PROGRESS
 
@@ -62,3 +64,23 @@ def test_long_work_says_how_far_it_is(small):
         workspace.run("2016-2018", stage="national")
     PROGRESS.reset(token)
     assert told[0] == 0 and told[:-1] == sorted(told[:-1]) and 0.8 < max(told) < 1
+
+
+def test_verify_computes_what_a_revision_shares_with_its_release_once(small, monkeypatch):
+    def computed_by_verify():
+        names.clear()
+        assert small("verify").out.count("identical") == len(small.sql("SELECT id FROM releases"))
+        return list(names)
+
+    def counted(step, *arguments):
+        names.append(step.name)
+        return step.compute(*arguments)
+
+    names = []
+    monkeypatch.setattr(verify, "Runner", lambda: Runner(compute=counted))
+    small.set("scale.workers=1")("publish", "run-1")
+    alone = computed_by_verify()
+    small.set("closure.omega=118")("revise", "--reason", "another closure", "--publish")
+    both = computed_by_verify()
+    assert both.count("assemble") == alone.count("assemble") > 0
+    assert both.count("close") == 2 * alone.count("close") > 0

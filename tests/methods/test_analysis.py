@@ -55,13 +55,14 @@ def test_the_decomposition_agrees_with_a_numerical_line_integral(seed):
 
 
 def test_a_standardised_rate_meets_the_worked_example_of_fay_and_feuer():
-    """Down syndrome in Michigan, fifth and later births: Statistics in Medicine 16 (1997), 791-801."""
+    """Down syndrome in Michigan, fifth and later births, as the vignette of Michael Nelson's dsrTest gives it."""
     found = standardised_rate(
         np.array([0, 8, 63, 112, 262, 295.0]),
         np.array([327, 30666, 123419, 149919, 104088, 34392.0]),
         np.array([319933, 931318, 786511, 488235, 237863, 61313.0]),
     )
-    assert [round(1e5 * float(value), 1) for value in (found.rate, found.lower, found.upper)] == [75.5, 67.6, 83.9]
+    published = [75.52901, 67.63284, 83.86703]
+    assert [round(1e5 * float(value), 5) for value in (found.rate, found.lower, found.upper)] == published
 
 
 def test_dobsons_limits_are_poissons_where_the_weights_are_even_and_they_cover():

@@ -78,7 +78,7 @@ def _before_rounding(store: Store, run: Run, fresh: Results) -> str:
 
 
 class _Replayer:
-    """Recomputes runs in turn. A revision shares most of its steps with the run before, and those are computed once."""
+    """Recomputes runs in turn. A period's runs share most of their steps, and those are computed once."""
 
     def __init__(self, store: Store) -> None:
         self._store, self._last = store, Work(store=None)
@@ -143,9 +143,9 @@ def verify(store: Store, only: Release | None = None, *, chained: bool = True, w
     faults += integrity.check_desk(all_entries(store), chained=chained)
     jobs = {str(vintage): partial(_collect, integrity.check_vintage(store, vintage)) for vintage in vintages}
     jobs["the stored steps"] = partial(_collect, integrity.check_steps(store, steps))
-    by_period: dict[tuple[str, str], list[Release]] = {}
-    for release in [only] if only else chain:
-        by_period.setdefault((release.period, release.classification), []).append(release)
+    by_period: dict[str, list[Release]] = {}
+    for release in [only] if only else sorted(chain, key=lambda each: each.classification):
+        by_period.setdefault(release.period, []).append(release)
     jobs |= {some(releases): partial(_judge, store, releases, current(chain)) for releases in by_period.values()}
     verdicts = []
     for at, (name, found) in enumerate(zip(jobs, in_parallel(list(jobs.values()), store, workers), strict=True), 1):

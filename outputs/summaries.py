@@ -79,7 +79,7 @@ def findings_text(results: Results, findings: Frame) -> list[str]:
 
 def run_heading(run: Run) -> str:
     synthetic = " SYNTHETIC DATA." if run.plan["office"]["synthetic"] else ""
-    steps = f"{run.steps_computed} steps computed, {run.steps_reused} reused"
+    steps = f"{run.steps_computed} step{'' if run.steps_computed == 1 else 's'} computed, {run.steps_reused} reused"
     verdict = "Publishable" if run.publishable else "NOT publishable"
     return f"{run}: {run.period}, {run.stage}{called(run.classification)}. {steps}. {verdict}.{synthetic}"
 

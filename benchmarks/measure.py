@@ -23,17 +23,20 @@ def _megabytes(process: psutil.Process) -> float:
     return 0.0
 
 
-def command(*words: object) -> tuple[float, float]:
-    """Give a command's seconds, and its peak in MB, which is sampled twice a second."""
+def command(*words: object, weighed: bool = True) -> tuple[float, float]:
+    """Give a command's seconds, and its peak in MB, which is sampled twice a second.
+
+    Sampling takes time from a command that uses every core, so a short one that is only timed is not `weighed`.
+    """
     began, peak = time.perf_counter(), 0.0
     with TemporaryFile("w+") as said:
         child = psutil.Popen(list(map(str, words)), stdout=subprocess.DEVNULL, stderr=said)
         waited = 0
-        while child.poll() is None:
+        while weighed and child.poll() is None:
             time.sleep(0.01)
             if (waited := waited + 1) % 50 == 0:
                 peak = max(peak, _megabytes(child))
-        if child.returncode:
+        if child.wait():
             said.seek(0)
             raise SystemExit(f"{words}: {said.read()}")
     return time.perf_counter() - began, peak

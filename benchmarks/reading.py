@@ -82,7 +82,8 @@ def main() -> None:
                     f"{1920 + n % 97}-{1 + n % 11:02d}-{1 + n % 28:02d},2019-{1 + n % 12:02d}-15,female,M{n % 13}\n"
                     for n in range(count)
                 )
-            taken, peak = tabua("-w", data / "memory", "ingest", "deaths", data / "records.csv", "--dry-run")
+            flags = ("--dry-run", "--override", "synthetic deaths, which outnumber the people")
+            taken, peak = tabua("-w", data / "memory", "ingest", "deaths", data / "records.csv", *flags)
             print(f"{count:,} rows of one death each: {taken:.1f} s, {peak:.0f} MB")
         small, large = (tables(data, server) for data in folders)
         for name, taken in large.items():

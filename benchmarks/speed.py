@@ -37,8 +37,9 @@ class Side:
     # The synthetic files, which both sides read.
     data: Path
 
-    def timed(self, *words: object) -> tuple[float, float]:
-        return command(self.python, "-P", "-c", "from tabua.cli.main import main; main()", "-w", self.folder, *words)
+    def timed(self, *words: object, weighed: bool = False) -> tuple[float, float]:
+        start = (self.python, "-P", "-c", "from tabua.cli.main import main; main()")
+        return command(*start, "-w", self.folder, *words, weighed=weighed)
 
     def untimed(self, *listed: list[object]) -> None:
         commands(self.python, [["-w", self.folder, *words] for words in listed])
@@ -86,8 +87,9 @@ def municipalities(side: Side) -> Figures:
 
 def large(side: Side) -> Figures:
     side.create({}, '["crude", "crude", "graduate", "eb-topals"]')
-    parts = {kind: side.timed("ingest", kind, path) for kind, path in side.country(5570).items()}
-    parts |= {"run": side.timed("run", "2017-2019", "--direct"), "publish": side.timed("publish", "run-1")}
+    listed = {kind: ("ingest", kind, path) for kind, path in side.country(5570).items()}
+    listed |= {"run": ("run", "2017-2019", "--direct"), "publish": ("publish", "run-1")}
+    parts = {name: side.timed(*words, weighed=True) for name, words in listed.items()}
     print("  ", {name: (round(taken), round(peak)) for name, (taken, peak) in parts.items()}, flush=True)
     return {
         "5,570 municipalities, from ingest to site, s": sum(taken for taken, _ in parts.values()),

@@ -30,7 +30,7 @@ def test_what_a_step_takes_and_gives_is_validated_and_put_in_order():
 
 def test_a_frame_is_validated_once_for_each_digest(monkeypatch):
     seen, rows = [], ROWS.assign(year=1901)
-    monkeypatch.setattr(Births, "hold_to", seen.append)
+    monkeypatch.setattr(Births, "hold_to", lambda frame, ordered: seen.append(frame))
     for _ in range(2):
         multiply(rows=multiply(rows=rows, by=3), by=1)
     assert [frame["births"].tolist() for frame in seen] == [[2, 1], [6, 3]]

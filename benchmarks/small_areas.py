@@ -51,7 +51,7 @@ def real_results(country: str, period: str) -> Results:
     settings = ["intervals.draws=20", *(['levels.methods=["heligman-pollard"]'] if country == "brazil" else [])]
     with tempfile.TemporaryDirectory() as scratch, real_workspace(Path(scratch), country, *settings) as workspace:
         opened = workspace.opened
-        return try_out(opened.store, recipes_for(opened, period, "regional")[0], Runner(), reuse=False)
+        return try_out(opened.store, recipes_for(opened, period, "regional")[0], Runner())
 
 
 def world_of(results: Results, before: Results | None = None) -> World:

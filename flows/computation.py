@@ -154,9 +154,9 @@ def planned(store: Store, recipes: list[Recipe], *, reuse: bool = True) -> list[
     return computations
 
 
-def try_out(store: Store, recipe: Recipe, runner: Runner, *, reuse: bool = True) -> Results:
+def try_out(store: Store, recipe: Recipe, runner: Runner) -> Results:
     """Compute a recipe's results without recording a run."""
-    return planned(store, [recipe], reuse=reuse)[0].finish(runner)
+    return planned(store, [recipe])[0].finish(runner)
 
 
 def record_all(computations: list[Computation], runner: Runner, reason: str = "") -> list[Run]:

@@ -90,8 +90,7 @@ class _Replayer:
         return computation.finish(Runner())
 
 
-def _recompute(store: Store, release: Release, replayer: _Replayer, *, is_current: bool) -> Verdict:
-    run = runs.get_run(store, release.run)
+def _recompute(store: Store, release: Release, run: Run, replayer: _Replayer, *, is_current: bool) -> Verdict:
     try:
         fresh = replayer.results_of(run)
     except (InputError, Refused, SchemaFault, LookupError, ValueError) as error:  # altered records may hold anything
@@ -127,7 +126,7 @@ def _judge(store: Store, versions_of_a_period: list[Release], standing: Containe
         found.faults.extend(integrity.check_release(store, release))
         found.faults.extend(integrity.check_run(store, run, release))
         found.faults.extend(integrity.check_approvals(store, release))
-        verdict = _recompute(store, release, replayer, is_current=release in standing)
+        verdict = _recompute(store, release, run, replayer, is_current=release in standing)
         found.verdicts.append(replace(verdict, approvals=approvals_in_words(store, run)))
     return found
 
@@ -146,7 +145,8 @@ def verify(store: Store, only: Release | None = None, *, chained: bool = True, w
     by_period: dict[str, list[Release]] = {}
     for release in [only] if only else sorted(chain, key=lambda each: each.classification):
         by_period.setdefault(release.period, []).append(release)
-    jobs |= {some(releases): partial(_judge, store, releases, current(chain)) for releases in by_period.values()}
+    standing = current(chain)
+    jobs |= {some(releases): partial(_judge, store, releases, standing) for releases in by_period.values()}
     verdicts = []
     for at, (name, found) in enumerate(zip(jobs, in_parallel(list(jobs.values()), store, workers), strict=True), 1):
         report_progress(f"checked {name}", at / len(jobs))

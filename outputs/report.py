@@ -66,13 +66,15 @@ def _summary(results: Results, before: Results | None, layout: Frame) -> Table:
 
 def _maps(store: Store, run: Run, results: Results, shown: set[str]) -> list[tuple[Markup, Table]]:
     """Give e0 at each level. An area leads to its section, or else to the figures."""
-    atlas, tree, say, maps = Atlas(store), Hierarchy(results.layout), english(), []
+    if not (atlas := Atlas(store)).vintages:
+        return []
+    tree, say, maps = Hierarchy(results.layout), english(), []
     rows = results.rows(Expectancy).query("age == 0").sort_values("sex").drop_duplicates("region", keep="last")
     figures = {row["region"]: row for row in rows.to_dict("records")}
     version = regions_of(Recipe.of(store, run).vintages, run.classification).id
     for level, name in enumerate(results.level_names):
         regions, areas, cells = [region for region in tree.order if tree.level[region] == level], [], []
-        for region in regions if atlas.vintages and len(regions) <= MOST_AREAS else []:
+        for region in regions if len(regions) <= MOST_AREAS else []:
             own, label = figures.get(region), f"{region} {tree.name[region]}"
             text = f"{own['ex']:.2f} ±{own['ex_upper'] - own['ex']:.2f}" if own else "none"
             is_wide = bool(own and own["ex_upper"] - own["ex_lower"] > results.plan.publication.widest_interval)

@@ -91,11 +91,11 @@ class Edition:
 
     @cached_property
     def verdicts(self) -> dict[tuple[str, str, int], str]:
-        """Say how each region stands to the country."""
+        """Say how each region stands to the country, in the form that keys of words and classes of style have."""
         rows = differences(self.results, list(HEADLINE_AGES))
         rows = rows[rows["against"] == self.tree.root]
         return {
-            row[:3]: row[3]
+            row[:3]: row[3].replace(" ", "_")
             for row in zip(*(rows[c].tolist() for c in ("region", "sex", "age", "verdict")), strict=True)
         }
 

@@ -107,7 +107,7 @@ class History:
             lower, upper = (voice.years(limit, edition) for limit in (figure.lower, figure.upper))
             lines = [say("forecast_limits" if edition.is_provisional else "limits", lower=lower, upper=upper)]
             if edition.tree.head[region] != edition.tree.root and (country := edition.country(sex, age)):
-                kind = edition.verdicts[region, sex, age].replace(" ", "_")
+                kind = edition.verdicts[region, sex, age]
                 lines.append(f"{edition.tree.name[edition.tree.root]}: {voice.value(country, edition)}")
                 verdict = kind, say(f"verdict_{kind}")
             label = f"{say(sex)}, {say(f'at_{age}').lower()}"
@@ -182,7 +182,7 @@ def _ranked(edition: Edition, regions: list[str], sex: str, voice: Voice) -> tup
         if not own:
             rows.append([Markup('<span class="rank"></span> ') + link, say("not_published"), "", "–"])
             continue
-        rank, verdict = ranks.get(own.ex), edition.verdicts.get((region, sex, 0), "").replace(" ", "_")
+        rank, verdict = ranks.get(own.ex), edition.verdicts.get((region, sex, 0), "")
         if region == tree.root:
             marks[len(rows)], rank = "country", ""
         drawn = (

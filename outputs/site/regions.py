@@ -40,7 +40,7 @@ def _lead(point: Point, voice: Voice) -> str:
     value = say("years_for", value=voice.value(own, edition), who=say(f"for_{sex}"))
     text = say("level", period=edition.period, what=say(f"e{age}").lower(), values=value)
     if country and tree.head[region] != tree.root:
-        verdict = edition.verdicts[region, sex, age].replace(" ", "_")
+        verdict = edition.verdicts[region, sex, age]
         against = {"country": tree.name[tree.root], "value": voice.value(country, edition)}
         text += " " + say(f"lead_{verdict}", amount=say.amount(own.ex - country.ex), **against)
     return f"{text} {say('is_uncertain')}" if own.flag else text

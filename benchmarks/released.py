@@ -5,7 +5,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
-COMMIT = "789f515a18a5464f186c939a29951523d5594895"
+COMMIT = "2fbdcdf6286925abe3424f701a637014bf715d95"
 ROOT = Path(__file__).resolve().parents[1]
 
 

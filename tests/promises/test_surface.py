@@ -1,9 +1,10 @@
-"""A program written against a release keeps working. The file lists what the released commit offered."""
+"""A program written against a release keeps working. Each JSON file lists what one released commit offered."""
 
 import inspect
 import json
 from importlib import import_module
 from pathlib import Path
+from typing import Unpack, get_args, get_origin
 
 import pandas as pd
 import pytest
@@ -12,49 +13,80 @@ from tabua.cli.main import app
 from tabua.schemas.frames import INPUTS
 from tabua.schemas.plan import Plan
 
-RELEASED = json.loads(Path(__file__).with_name("0001-surface.json").read_text())
+SURFACES = {path.name[:4]: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*-surface.json")}
 
 
-def test_every_command_takes_what_it_took_and_needs_no_more():
+@pytest.fixture(params=sorted(SURFACES))
+def released(request):
+    return SURFACES[request.param]
+
+
+def test_every_command_takes_what_it_took_and_needs_no_more(released):
     root = typer.main.get_command(app)
-    for name, old in RELEASED["commands"].items():
+    for name, old in released["commands"].items():
         parameters = (root.commands[name] if name else root).params
         arguments = [each.required for each in parameters if each.param_type_name == "argument"]
-        options = {flag: each.required for each in parameters if each.param_type_name == "option" for flag in each.opts}
         assert arguments == [required for _, required in old["arguments"]], name
+        options = {}
+        for parameter in parameters:
+            if parameter.param_type_name == "option":
+                options |= dict.fromkeys([*parameter.opts, *parameter.secondary_opts], parameter.required)
         assert old["options"].keys() <= options.keys(), name
         assert all(old["options"].get(flag) for flag, required in options.items() if required), name
 
 
-def test_every_python_name_is_called_as_it_was():
-    for path, old in RELEASED["python"].items():
-        module, name = path.split(":")
-        found = getattr(import_module(module), name)
-        if old is not None:
-            signature, names = inspect.signature(getattr(found, "fn", found)), [name for name, _ in old]
-            if not any(each.kind == each.VAR_POSITIONAL for each in signature.parameters.values()):
-                assert list(signature.bind(*names).arguments) == names, path
-                signature.bind(**{name: None for name, required in old if required})
+def find(path):
+    module, dotted_name = path.split(":")
+    found = import_module(module)
+    for name in dotted_name.split("."):
+        found = getattr(found, name)
+    return getattr(found, "fn", found)  # a Prefect flow holds its function
 
 
-def test_the_inputs_and_the_exports_keep_their_columns(small):
-    for kind, columns in RELEASED["inputs"].items():
+def keywords_of(signature):
+    """Return the keywords that a function names, including those that its **keywords declare through Unpack."""
+    names = set(signature.parameters)
+    for parameter in signature.parameters.values():
+        if get_origin(parameter.annotation) is Unpack:
+            (declared,) = get_args(parameter.annotation)
+            names |= declared.__annotations__.keys()
+    return names
+
+
+def test_every_python_name_is_called_as_it_was(released):
+    for path, old in released["python"].items():
+        found = find(path)
+        if old is None:  # it is not a function
+            continue
+        signature = inspect.signature(found)
+        # The first release's file does not record the kind of each parameter.
+        kinds = {name: kind[0] if kind else signature.parameters[name].kind.name.lower() for name, _, *kind in old}
+        positional = [name for name, kind in kinds.items() if "positional" in kind]
+        assert list(signature.bind_partial(*positional).arguments) == positional, path
+        keywords = {name for name, kind in kinds.items() if kind in ("positional_or_keyword", "keyword_only")}
+        assert keywords <= keywords_of(signature), path
+        signature.bind(**{name: None for name, is_required, *_ in old if is_required and name in keywords})
+
+
+def test_the_inputs_and_the_exports_keep_their_columns(released, small):
+    for kind, columns in released["inputs"].items():
         assert [name for name in INPUTS[kind].columns if name in columns] == columns
     months = {"region": ["X", "X"], "year": 2019, "sex": "total", "month": [1, 2], "deaths": 5.0}
     assert len(INPUTS["monthly-deaths"].validate(pd.DataFrame(months))) == 2
-    for what, columns in RELEASED["exports"].items():
-        assert [name for name in small.export(what).columns if name in columns] == columns, what
+    for what, columns in released["exports"].items():
+        flags = ["--against", "male"] if what == "decomposition" else []
+        assert [name for name in small.export(what, *flags).columns if name in columns] == columns, what
 
 
-@pytest.mark.parametrize("name", RELEASED["plans"])
-def test_every_plan_means_what_it_meant(name):
-    old = RELEASED["plans"][name]
-    plan = Plan() if name == "defaults" else Plan.model_validate(old)
-    settings = {f"{section}.{key}": value for section, values in old.items() for key, value in values.items()}
-    now = plan.settings()
-    # A choice may have gained keys, which the old plan leaves unset.
-    now["correction.choices"] = [
-        {key: value for key, value in choice.items() if key in was or value is not None}
-        for choice, was in zip(now["correction.choices"], settings["correction.choices"], strict=True)
-    ]
-    assert {key: now[key] for key in settings} == settings
+def test_every_plan_means_what_it_meant(released):
+    for name, old in released["plans"].items():
+        plan = Plan() if name == "defaults" else Plan.model_validate(old)
+        sections = {section: values for section, values in old.items() if isinstance(values, dict)}
+        before = {f"{section}.{key}": value for section, values in sections.items() for key, value in values.items()}
+        now = plan.settings()
+        # A choice may have gained keys, which the old plan leaves unset.
+        now["correction.choices"] = [
+            {key: value for key, value in choice.items() if key in old_choice or value is not None}
+            for choice, old_choice in zip(now["correction.choices"], before["correction.choices"], strict=True)
+        ]
+        assert {key: now[key] for key in before} == before, name

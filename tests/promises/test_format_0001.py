@@ -1,25 +1,14 @@
-"""What users stored with a release opens, whole. Each archive was made in its own format: never remake one."""
-
-import subprocess
-import tarfile
-from pathlib import Path
+"""What users stored with commit 789f515, in format 0001, opens whole."""
 
 import pandas as pd
 import pytest
 from office import Office, empty_office, tabua
-from postgres import binaries
-
-
-def unpacked(name, folder):
-    with tarfile.open(Path(__file__).with_name(f"{name}.tar.xz")) as packed:
-        packed.extractall(folder, filter="data")
-    return folder
 
 
 @pytest.fixture
-def released(tmp_path):
-    """Two synthetic workspaces, a bundle, two exports and a dump of Postgres, by the released commit."""
-    return unpacked("0001-released", tmp_path)
+def released(unpack):
+    """Two synthetic workspaces, a bundle, two exports and a dump of Postgres, all made by that commit."""
+    return unpack("0001-released")
 
 
 def test_a_workspace_and_its_bundle_open_verify_and_trace(released):
@@ -59,18 +48,17 @@ def test_a_release_that_a_mended_fault_moves_is_named_and_can_be_revised(release
     assert q0.tolist() == pytest.approx([0.03] * 3, rel=0.2) and "It has been superseded" in office("verify").out
 
 
-def test_a_postgres_store_migrates_and_verifies(released, postgres, monkeypatch):
-    monkeypatch.setenv("TABUA_DATABASE_URL", url := postgres.new_database())
-    restore = [binaries() / "psql", "--set=ON_ERROR_STOP=1", "--file", released / "postgres.sql", url]
-    subprocess.run(restore, check=True, capture_output=True)
+@pytest.mark.system
+def test_a_postgres_store_migrates_and_verifies(released, restore_on_postgres):
+    restore_on_postgres(released / "postgres.sql")
     office = empty_office(released / "postgres")
     verified = office("verify", "--json").json
     assert verified["passed"] and len(verified["releases"]) == 2
     assert office.sql("SELECT DISTINCT period FROM current_life_expectancy") == [("2016-2018",)]
 
 
-def test_a_store_with_a_withdrawal_opens_whole(tmp_path):
-    office = Office(unpacked("0001-synthetic", tmp_path))
+def test_a_store_with_a_withdrawal_opens_whole(unpack, tmp_path):
+    office = Office(unpack("0001-synthetic"))
     assert office("export", "life-tables", "--release", "release-1").raw == (tmp_path / "release-1.csv").read_bytes()
     assert (
         office("verify", "--json").json["passed"]

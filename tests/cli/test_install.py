@@ -4,18 +4,48 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import zipfile
 from pathlib import Path
 
 import pytest
+from docker.utils.build import exclude_paths
 from office import ROOT, Office, tabua
 
 pytestmark = pytest.mark.system
+
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 
 
 def call(*command, **options):
     said = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert said.returncode == 0 and "Traceback" not in said.stderr, said.stderr
     return said.stdout
+
+
+def package_files(root):
+    """List the files of the package, relative to its root."""
+    paths = [root / "__init__.py", root / "py.typed"]
+    for marker in root.glob("*/__init__.py"):
+        paths += [path for path in marker.parent.rglob("*.*") if "__pycache__" not in path.parts]
+    return [path.relative_to(root) for path in paths]
+
+
+def test_the_files_that_docker_gets_build_a_complete_wheel(tmp_path):
+    """Docker's own Python library applies .dockerignore, so the test needs no Docker engine."""
+    lines = (ROOT / ".dockerignore").read_text().splitlines()
+    names = exclude_paths(str(ROOT), [line for line in lines if line and not line.startswith("#")])
+    assert "constraints.txt" in names
+    assert not any(name.startswith((".env", ".git", ".venv", "tests")) for name in names)
+    context = tmp_path / "context"
+    for name in names:
+        if (ROOT / name).is_file():
+            (context / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, context / name)
+
+    call(sys.executable, "-m", "pip", "--quiet", "wheel", *OFFLINE, "--wheel-dir", tmp_path, context)
+    with zipfile.ZipFile(next(tmp_path.glob("tabua-*.whl"))) as wheel:
+        packed = {name for name in wheel.namelist() if name.startswith("tabua/")}
+    assert packed == {f"tabua/{path.as_posix()}" for path in package_files(ROOT)}
 
 
 def test_a_copy_installed_from_git_has_every_file_and_runs_the_demo(tmp_path):
@@ -28,10 +58,8 @@ def test_a_copy_installed_from_git_has_every_file_and_runs_the_demo(tmp_path):
         ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "-m", "Copy"],
     ):
         call("git", *command, cwd=source)
-    alone = ["--no-deps", "--no-build-isolation", "--no-index"]
-    call(sys.executable, "-m", "pip", "--quiet", "install", *alone, "--target", target, f"git+{source.as_uri()}")
-    files = [path.relative_to(source) for init in source.glob("*/__init__.py") for path in init.parent.rglob("*.*")]
-    assert [path for path in [*files, "py.typed"] if not (target / "tabua" / path).is_file()] == []
+    call(sys.executable, "-m", "pip", "--quiet", "install", *OFFLINE, "--target", target, f"git+{source.as_uri()}")
+    assert [path for path in package_files(source) if not (target / "tabua" / path).is_file()] == []
     shutil.rmtree(source)
     call(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
     # A folder that a .pth file names has its own .pth files ignored, so the editable checkout stays out of sight.

@@ -1,22 +1,31 @@
 """Official life tables: made on a schedule, traceable to their inputs, reproducible years later."""
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from . import imported_source
+
 if TYPE_CHECKING:
-    from .api.figures import Release, Run
+    from .api.results import Release, Run
     from .api.table import life_table
     from .api.workspace import Workspace
 
 __all__ = ["Release", "Run", "Workspace", "life_table"]
-# They are imported when first used, so that `tabua --help` does not wait for pandas.
-_HOMES = {"Release": "figures", "Run": "figures", "Workspace": "workspace", "life_table": "table"}
+
+# The packages that compute figures or load rows. Their source is part of every step's cache key.
+_COMPUTING_PACKAGES = ("engine", "flows", "methods", "readers", "schemas", "sql", "tasks")
+for _package in _COMPUTING_PACKAGES:
+    imported_source.track(f"{__name__}.{_package}", Path(__file__).with_name(_package))
+
+# Each public name is imported when it is first used, so that `tabua --help` does not wait for pandas.
+_API_MODULES = {"Release": "results", "Run": "results", "Workspace": "workspace", "life_table": "table"}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _API_MODULES:
         raise AttributeError(f"module 'tabua' has no attribute '{name}'")
-    return getattr(import_module(f"{__name__}.api.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.api.{_API_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -7,7 +7,7 @@ from ..outputs.note import Pair, revision_note
 from ..schemas.errors import InputError
 from ..sql.runs import latest_runs
 from ..tasks.audit.bundle import open_bundle
-from .figures import Run
+from .results import Run
 from .workspace import Workspace
 
 
@@ -24,7 +24,7 @@ def run_to_trace(
     ]
     others.sort(key=lambda each: each.classification != found.classification)
     return next(
-        (each for each in [found, *others] if region in set(each.results.layout["region"])), [found, *others][-1]
+        (each for each in [found, *others] if region in set(each.results.regions["region"])), [found, *others][-1]
     )
 
 
@@ -42,7 +42,7 @@ def pairs_of(workspace: Workspace, first: str, second: str) -> list[Pair]:
     for old, new in zip(olds, news, strict=True):
         run = workspace.run_behind(new)
         reason = workspace.release(new).record.reason if new.startswith("release-") else ""
-        pairs.append(Pair(old, new, run.period, reason, run.results.layout, workspace.compare(old, new)))
+        pairs.append(Pair(old, new, run.period, reason, run.results.regions, workspace.compare(old, new)))
     return sorted(pairs, key=lambda pair: pair.period)
 
 

@@ -2,19 +2,19 @@
 
 from pathlib import Path
 
+from ..engine.progress import report_progress
 from ..flows.demo import PLAYS, demo, prepare_workspace
 from ..flows.starting import Starter
 from ..outputs.files import write_file
 from ..outputs.formats import FORMATS
 from ..outputs.summaries import headline_table, run_heading
-from ..schemas.errors import one_of
-from ..tasks.lineage.progress import report_progress
+from ..schemas.messages import require_choice
 from .workspace import Workspace
 
 
 def play_demo(folder: Path, preset: str, *, prefect: bool) -> str:
     """Play it, write the last run's report and tables, and say what happened."""
-    prepare_workspace(folder, one_of(preset, PLAYS, "a preset with a demo"))
+    prepare_workspace(folder, require_choice(preset, PLAYS, "a preset with a demo"))
     with Workspace(folder) as workspace:
         played = Starter(workspace.path, prefect)(demo, workspace=str(workspace.path), preset=preset)
         last = workspace.get_run(played.runs[0].id)

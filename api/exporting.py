@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING
 
 from ..outputs.exports import EXPORTS, current_inputs
 from ..outputs.formats import Export
-from ..schemas.errors import InputError, TabuaWarning, one_of
+from ..schemas.errors import InputError, TabuaWarning
+from ..schemas.messages import require_choice
 from ..schemas.periods import Period
-from ..schemas.regions import DEFAULT
-from ..schemas.rows import stack
+from ..schemas.regions import DEFAULT_CLASSIFICATION
+from ..schemas.rows import concat_rows
 from ..sql.releases import all_releases
 from ..sql.runs import latest_runs
 from ..sql.vintages import in_use
 from ..tasks.audit.history import revision_history
 from ..tasks.release.rules import current
-from ..tasks.select.sources import Sources, regions_of
-from .asking import Asking, filtered
-from .figures import Release, Run
+from ..tasks.select.block_index import BlockIndex, latest_regions_vintage
+from .export_options import Asking, filtered
+from .results import Release, Run
 
 if TYPE_CHECKING:
     from .workspace import Workspace
@@ -40,7 +41,7 @@ class Origin:
 
 
 def _main(workspace: "Workspace", origin: Origin) -> str:
-    return origin.classification or regions_of(in_use(workspace.opened.store), None).classification
+    return origin.classification or latest_regions_vintage(in_use(workspace.opened.store), None).classification
 
 
 def _releases(workspace: "Workspace", origin: Origin) -> list[Release]:
@@ -65,7 +66,9 @@ def _runs(workspace: "Workspace", origin: Origin) -> list[Run]:
         return [workspace.get_run(origin.run, period=origin.period, classification=origin.classification)]
     stored = [each for each in latest_runs(workspace.opened.store) if each.period in origin.periods]
     names = {each.classification for each in stored if each.stage == "regional"}
-    named = origin.classification or (names.pop() if len(names) == 1 else DEFAULT if DEFAULT in names else None)
+    named = origin.classification or (
+        names.pop() if len(names) == 1 else DEFAULT_CLASSIFICATION if DEFAULT_CLASSIFICATION in names else None
+    )
     if names and not named:
         raise InputError(f"The runs of {origin.period} are of several classifications. Name one with --classification.")
     latest = {each.period: each for each in stored if each.stage != "regional"}
@@ -84,7 +87,7 @@ def _of_the_store(workspace: "Workspace", what: str, origin: Origin) -> Export:
         return Export(what, rows, synthetic)
     if not origin.kind or origin.run or origin.release or origin.published:
         raise InputError("`export inputs` takes --kind, such as --kind deaths, and gives the rows now in use.")
-    rows = current_inputs(Sources(store, in_use(store), origin.classification), origin.kind)
+    rows = current_inputs(BlockIndex(store, in_use(store), origin.classification), origin.kind)
     if origin.period and (time := next((name for name in ("year", "date") if name in rows), None)):
         first, last = (Period.parse(origin.periods[at]) for at in (0, -1))
         rows = rows[
@@ -97,7 +100,7 @@ def _of_the_store(workspace: "Workspace", what: str, origin: Origin) -> Export:
 
 def select_export(workspace: "Workspace", what: str, origin: Origin, asked: Asking) -> Export:
     """Give the rows of some runs, of some releases, or of the whole store."""
-    if one_of(what, [*EXPORTS, "inputs", "revisions"], "something to export") in ("inputs", "revisions"):
+    if require_choice(what, [*EXPORTS, "inputs", "revisions"], "something to export") in ("inputs", "revisions"):
         return filtered(_of_the_store(workspace, what, origin), asked)
     if origin.run and (origin.release or origin.published):
         raise InputError("Name a run or a release, not both.")
@@ -109,5 +112,5 @@ def select_export(workspace: "Workspace", what: str, origin: Origin, asked: Aski
     parts = [each.exported(what, asked) for each in found]
     products = [product for part in parts for product in part.products]
     return filtered(
-        Export(what, stack(part.rows for part in parts), any(part.synthetic for part in parts), products), asked
+        Export(what, concat_rows(part.rows for part in parts), any(part.synthetic for part in parts), products), asked
     )

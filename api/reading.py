@@ -14,8 +14,9 @@ from ..outputs.files import safe_name
 from ..readers.headers import dimension_of
 from ..readers.options import ReadOptions
 from ..readers.words import HEADERS, TOTAL, bare, marker
-from ..schemas.errors import InputError, one_of
-from ..schemas.regions import CLASSIFICATION_NAME, DEFAULT
+from ..schemas.errors import InputError
+from ..schemas.messages import require_choice
+from ..schemas.regions import CLASSIFICATION_NAME, DEFAULT_CLASSIFICATION
 from ..schemas.stages import FUNCTIONS
 
 # A file, or its rows.
@@ -62,7 +63,7 @@ def _plain_flags(reading: Reading) -> dict[str, Any]:
         flags["skip"] = [flags["skip"]]
     if isinstance(names := flags.get("level_names"), str):
         flags["level_names"] = [name.strip() for name in names.split(",")]
-    if not re.match(CLASSIFICATION_NAME, name := flags.get("classification", DEFAULT)):
+    if not re.match(CLASSIFICATION_NAME, name := flags.get("classification", DEFAULT_CLASSIFICATION)):
         raise InputError(
             f'"{name}" cannot name a classification. Use up to 40 letters, digits, - and _, as in nuts2024.'
         )
@@ -76,17 +77,19 @@ def read_options(reading: Reading, sources: Sequence[Source] = ()) -> ReadOption
     aliases: dict[str, dict[str, str]] = {"columns": {}, "region": {}, "sex": {}, "age": {}}
     names = sorted({*HEADERS.values(), *FUNCTIONS, "cause", "exposure", "year", "date"} - {"time"})
     for header, name in (flags.pop("columns", None) or {}).items():
-        aliases["columns"][header] = name if bare(name) in HEADERS else one_of(name, names, "a column")
+        aliases["columns"][header] = name if bare(name) in HEADERS else require_choice(name, names, "a column")
     for label, meaning in (flags.pop("aliases", None) or {}).items():
         # A total is of all ages, so a number given for it is a region's code.
         for dimension in ("region",) if marker(label) == TOTAL and meaning.isdigit() else _dimensions(meaning):
             aliases[dimension][label] = meaning
     if mark := flags.get("decimal"):
-        flags["decimal"] = one_of({".": "point", ",": "comma"}.get(mark) or mark, ("point", "comma"), "a decimal mark")
+        flags["decimal"] = require_choice(
+            {".": "point", ",": "comma"}.get(mark) or mark, ("point", "comma"), "a decimal mark"
+        )
     elif sources and all(isinstance(source, pd.DataFrame) for source in sources):
         flags["decimal"] = "point"
     if flags.get("date_order"):
-        one_of(flags["date_order"], ("dmy", "mdy"), "an order of day and month")
+        require_choice(flags["date_order"], ("dmy", "mdy"), "an order of day and month")
     return ReadOptions.checked(flags | {"aliases": aliases}, "The option")
 
 

@@ -10,9 +10,11 @@ from ..flows.table import tables_of_file
 from ..outputs.exports import TABLE_COLUMNS, labelled
 from ..outputs.formats import Export
 from ..schemas import plan_file
-from ..schemas.catalogue import CLOSURES, LEVEL_METHODS
-from ..schemas.errors import TabuaWarning, one_of
-from ..schemas.plan import GRADUATE, Plan
+from ..schemas.errors import TabuaWarning
+from ..schemas.messages import require_choice
+from ..schemas.plan import Plan
+from ..schemas.registry import CLOSURES, LEVEL_METHODS
+from ..schemas.settings.tables import GRADUATE
 from ..tasks.fit.families import closes_age_groups
 from .reading import Reading, Source, as_files, read_options
 
@@ -22,7 +24,7 @@ def table_export(
 ) -> Export:
     base = plan_file.preset(preset) if preset else Plan()
     methods = [name for name in (*LEVEL_METHODS, GRADUATE) if not base.declared(name).leans_on_parent]
-    method = one_of(method or base.levels.method(0), sorted(methods), "a method")
+    method = require_choice(method or base.levels.method(0), sorted(methods), "a method")
     named = [key.removeprefix("closure.") for key in settings if key.startswith("closure.")]
     # A crude table keeps the file's open group, unless a closure is asked for.
     is_closed = bool(preset or named or base.declared(method).smooths)

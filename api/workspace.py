@@ -19,9 +19,9 @@ from ..outputs.site.build import refresh_site
 from ..readers.published import read_published
 from ..schemas import plan_file
 from ..schemas.errors import InputError, TabuaWarning
-from ..schemas.periods import Period, Stage, doubts_about, parse_day, parse_moment
+from ..schemas.periods import Period, Stage, parse_day, parse_moment, release_time_warnings
 from ..schemas.plan import Plan
-from ..schemas.regions import DEFAULT
+from ..schemas.regions import DEFAULT_CLASSIFICATION
 from ..sql import releases, runs, vintages
 from ..sql.store import now
 from ..sql.vintages import Vintage
@@ -31,10 +31,10 @@ from ..tasks.audit.parallel import Parallel, hold_against
 from ..tasks.ingest.files import Receipt
 from ..tasks.release import approval, publishing
 from ..tasks.release.publishing import Publication
-from .asking import Asking
+from .export_options import Asking
 from .exporting import Origin, select_export
-from .figures import Release, Run
 from .reading import Reading, Source, as_files, read_options
+from .results import Release, Run
 
 RunName = Run | str | int
 ReleaseName = Release | str | int
@@ -185,7 +185,7 @@ class Workspace:
             record = runs.get_run(self._store, str(name))
         else:
             latest = partial(runs.latest_run, self._store, period)
-            preferred = latest(classification=DEFAULT) if period and not classification else None
+            preferred = latest(classification=DEFAULT_CLASSIFICATION) if period and not classification else None
             record = preferred or latest(classification=classification)
         if record is None:
             which = f" --classification {classification}" if classification else ""
@@ -236,7 +236,7 @@ class Workspace:
         return publishing.publish(self.opened, records, reason=reason, waiver=waive, at=moment)
 
     def doubts(self, at: str | datetime) -> list[str]:
-        return doubts_about(str(at), self.plan.office.time_zone, now())
+        return release_time_warnings(str(at), self.plan.office.time_zone, now())
 
     def _hour(self, at: str | datetime) -> datetime:
         for doubt in self.doubts(at):

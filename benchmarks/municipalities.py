@@ -13,12 +13,12 @@ from real_data import MUNICIPAL, results_of
 from scipy.special import kl_div
 from tabua import Workspace
 from tabua.methods.life_table import group_rates, life_table
-from tabua.schemas.grids import populations
+from tabua.schemas.grids import grid_by_population
 from tabua.schemas.periods import Period
 from tabua.schemas.plan_file import with_settings
 from tabua.schemas.plan_text import plan_text
 from tabua.schemas.stages import ClosedSchedule, Rates
-from tabua.tasks.lineage.results import Results
+from tabua.tasks.runs.results import RunResults
 
 SHARE = 0.25
 # Each fit's method for the levels between, and for the municipalities.
@@ -29,9 +29,13 @@ FITS = {
 }
 
 
-def _expected(results: Results, who: pd.Index) -> np.ndarray:
+def _expected(results: RunResults, who: pd.Index) -> np.ndarray:
     """Give the deaths below 85 that each population's table expects among those held out."""
-    tables, rates, expected = populations(results.rows(ClosedSchedule)), populations(results.rows(Rates)), []
+    tables, rates, expected = (
+        grid_by_population(results.rows(ClosedSchedule)),
+        grid_by_population(results.rows(Rates)),
+        [],
+    )
     for own, seen in ((tables[each], rates[each]) for each in who):
         table = life_table(own["qx"], own["ax"], own.ages)
         expected.append((group_rates(own.ages, table.dx, table.Lx, seen.ages) * seen["person_years"])[0, :-1])

@@ -18,8 +18,8 @@ import pandas as pd
 from real_data import PORTUGAL, real_workspace, results_of
 from tabua import Workspace
 from tabua.schemas.errors import InputError, MissingData
-from tabua.schemas.findings import finding_lines
-from tabua.schemas.stages import Expectancy
+from tabua.schemas.findings_text import finding_lines
+from tabua.schemas.stages import LifeExpectancy
 
 PERIOD = "2017-2019"
 # A fault matters if it moves some e0 or e65 by more than this many years.
@@ -125,7 +125,7 @@ def try_fault(clean: Path, folder: Path, fault: Fault) -> Verdict:
             after = results_of(workspace, PERIOD)
         except InputError:
             return Verdict("refused", np.nan, [])
-        was, now = (each.rows(Expectancy).set_index(["region", "sex", "age"])["ex"] for each in (before, after))
+        was, now = (each.rows(LifeExpectancy).set_index(["region", "sex", "age"])["ex"] for each in (before, after))
         moved, findings = (now - was).abs().max(), after.findings
         # Only a kind of finding that the clean data do not have, for that population, can be owed to the fault.
         keys = ["check", "region", "sex"]

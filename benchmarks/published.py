@@ -10,12 +10,12 @@ from tabua import Workspace, life_table
 from tabua.flows.backtest import backtest
 from tabua.flows.runner import Runner
 from tabua.schemas.plan_file import with_settings
-from tabua.schemas.stages import Expectancy
+from tabua.schemas.stages import LifeExpectancy
 
 
 def expectancy(workspace: Workspace, period: str, stage: str, months: int | None = None) -> pd.DataFrame:
     results = results_of(workspace, period, stage, months)
-    return results.rows(Expectancy).merge(results.layout[["region", "level"]]).assign(period=period)
+    return results.rows(LifeExpectancy).merge(results.regions[["region", "level"]]).assign(period=period)
 
 
 def portugal_differences(workspace: Workspace) -> pd.DataFrame:

@@ -38,7 +38,7 @@ def best(work: Callable[[], object]) -> float:
 
 def validated_rows(path: Path, tree: Hierarchy) -> pd.DataFrame:
     (reading,) = read_file(path, "population", tree, ReadOptions())
-    Population.hold_to(reading.rows.drop(columns="source_row"))
+    Population.require_valid(reading.rows.drop(columns="source_row"))
     return reading.rows
 
 

@@ -8,7 +8,7 @@ from tabua.flows.computation import try_out
 from tabua.flows.run import recipes_for
 from tabua.flows.runner import Runner
 from tabua.schemas.plan_file import parse_settings
-from tabua.tasks.lineage.results import Results
+from tabua.tasks.runs.results import RunResults
 
 SHARED = Path(os.environ.get("TABUA_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 PORTUGAL = SHARED / "data" / "portugal"
@@ -50,7 +50,7 @@ def municipal_workspace(folder: Path, *settings: str) -> Workspace:
     return workspace
 
 
-def results_of(workspace: Workspace, period: str, stage: str = "regional", months: int | None = None) -> Results:
+def results_of(workspace: Workspace, period: str, stage: str = "regional", months: int | None = None) -> RunResults:
     """Compute a period without recording a run."""
     opened = workspace.opened
     return try_out(opened.store, recipes_for(opened, period, stage, through_month=months)[0], Runner())

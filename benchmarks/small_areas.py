@@ -19,18 +19,18 @@ from tabua.flows.run import recipes_for
 from tabua.flows.runner import Runner
 from tabua.methods.arrays import regroup
 from tabua.methods.life_table import abridged_ages, group_rates, life_table
-from tabua.schemas.catalogue import CLOSURES
-from tabua.schemas.grids import populations
+from tabua.schemas.grids import grid_by_population
 from tabua.schemas.periods import Period
 from tabua.schemas.plan import Plan
 from tabua.schemas.plan_file import with_settings
+from tabua.schemas.registry import CLOSURES
 from tabua.schemas.stages import ClosedSchedule, Rates
 from tabua.tasks.fit.closing import close
 from tabua.tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
 from tabua.tasks.fit.intervals import estimate_errors
 from tabua.tasks.fit.pooling import learn_pooled_prior, pool_offsets
-from tabua.tasks.lineage.results import Results
 from tabua.tasks.rates.crude import rates_of
+from tabua.tasks.runs.results import RunResults
 from tabua.tasks.tables.tabulate import tabulate
 
 METHODS = ("crude", "brass", "topals", "eb-topals", "pooled-topals")
@@ -47,17 +47,17 @@ class World:
     before: "World | None" = None
 
 
-def real_results(country: str, period: str) -> Results:
+def real_results(country: str, period: str) -> RunResults:
     settings = ["intervals.draws=20", *(['levels.methods=["heligman-pollard"]'] if country == "brazil" else [])]
     with tempfile.TemporaryDirectory() as scratch, real_workspace(Path(scratch), country, *settings) as workspace:
         opened = workspace.opened
         return try_out(opened.store, recipes_for(opened, period, "regional")[0], Runner())
 
 
-def world_of(results: Results, before: Results | None = None) -> World:
-    regions = results.layout.query("level == 2")["region"].tolist()
+def world_of(results: RunResults, before: RunResults | None = None) -> World:
+    regions = results.regions.query("level == 2")["region"].tolist()
     tables, rates = results.rows(ClosedSchedule), results.rows(Rates)
-    root = results.layout.query("level == 0")["region"].item()
+    root = results.regions.query("level == 0")["region"].item()
     return World(results.plan, tables, rates, root, regions, before and world_of(before))
 
 
@@ -71,8 +71,8 @@ def estimate(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the closed schedules, and e0 and e65 with their limits."""
     fit, closure = (
-        plan.declared(method).set_to(plan.settings_of(method)),
-        CLOSURES[plan.closure.method].set_to(plan.closure),
+        plan.declared(method).with_settings(plan.settings_of(method)),
+        CLOSURES[plan.closure.method].with_settings(plan.closure),
     )
     leaning = {"roster": roster, "parents": parents[0], "parent_rates": parents[1]}
     prior = learn_prior(rates=rates, **leaning) if fit.needs_prior else None
@@ -103,7 +103,7 @@ def _drawn(
     world: World, people: int, families: int, random: np.random.Generator, shocks: dict[str, float]
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict, list[pd.DataFrame]]:
     """Give the areas' rates, in their own age groups and abridged, their true e0, and their parents' results."""
-    tables, real = populations(world.tables), populations(world.rates)
+    tables, real = grid_by_population(world.tables), grid_by_population(world.rates)
     own, abridged, truth = [], [], {}
     for region, sex in ((region, sex) for region in world.regions for sex in ("female", "male")):
         grid, seen = tables[region, sex], real[region, sex].take([0] * families)
@@ -112,13 +112,13 @@ def _drawn(
         table = life_table(1 - (1 - grid["qx"]) ** factors, np.repeat(grid["ax"], families, 0), grid.ages)
         lived = 3 * people * seen["person_years"] / seen["person_years"][0].sum()
         deaths = random.poisson(lived * group_rates(grid.ages, table.dx, table.Lx, seen.ages)).astype(float)
-        own.append(rates_of(seen, deaths, lived, seen["ax"]).frame())
+        own.append(rates_of(seen, deaths, lived, seen["ax"]).to_frame())
         starts = abridged_ages(min(85, seen.ages[-1]))
         counts = [regroup(values, seen.ages, starts) for values in (deaths, lived)]
         ax = np.minimum(
             np.append([0.1, 1.5], np.full(len(starts) - 2, 2.5)), 0.99 * counts[1] / np.maximum(counts[0], 1e-9)
         )
-        abridged.append(rates_of(seen.on(starts), *counts, ax).frame())
+        abridged.append(rates_of(seen.with_ages(starts), *counts, ax).frame())
         truth |= {(name, sex): ex for name, ex in zip(seen.regions, table.ex[:, 0], strict=True)}
     parents = [
         pd.concat(rows[rows["region"] == world.root].assign(region=str(family)) for family in range(families))
@@ -150,7 +150,7 @@ def simulate(
         earlier = {"earlier": then, "earlier_parents": parents_then[1]}
     names = sorted({name for name, _ in truth})
     roster = pd.DataFrame(
-        {"region": names, "parent": [name.split()[0] for name in names], "triangles_from": "", "leaned_on": False}
+        {"region": names, "parent": [name.split()[0] for name in names], "triangles_from": "", "has_dependants": False}
     )
     truth = {who: ex for who, ex in truth.items() if not shocks or who[0] in shocks}
     scores = {}
@@ -173,24 +173,26 @@ def simulate(
     return pd.DataFrame.from_dict(scores, "index", columns=["tables", "failed", "bias", "rmse", "coverage", "width"])
 
 
-def held_out(results: Results, share: float, seed: int) -> dict[str, float]:
+def held_out(results: RunResults, share: float, seed: int) -> dict[str, float]:
     """Fit a random share of each NUTS III region's real deaths, and give each method's deviance on the rest."""
     plan = with_settings(results.plan, ['closure.inherited_by=["brass", "topals", "eb-topals"]'])
-    roster = results.layout.query("level == 3 and region == shares")[["region", "parent"]]
-    roster = roster.assign(triangles_from="", leaned_on=False)
+    roster = results.regions.query("level == 3 and region == shares")[["region", "parent"]]
+    roster = roster.assign(triangles_from="", has_dependants=False)
     world, random = world_of(results), np.random.default_rng(seed)
     real = {
         who: grid
-        for who, grid in populations(world.rates).items()
+        for who, grid in grid_by_population(world.rates).items()
         if who[0] in set(roster["region"]) and who[1] != "total"
     }
     kept = {who: random.binomial(grid["deaths"].round().astype(int), share).astype(float) for who, grid in real.items()}
     thinned = pd.concat(
-        rates_of(grid, kept[who], share * grid["person_years"], grid["ax"]).frame() for who, grid in real.items()
+        rates_of(grid, kept[who], share * grid["person_years"], grid["ax"]).to_frame() for who, grid in real.items()
     )
     scores = dict.fromkeys(METHODS[1:4], 0.0)
     for method in scores:
-        for who, grid in populations(estimate(method, thinned, roster, [world.tables, world.rates], plan)[0]).items():
+        for who, grid in grid_by_population(
+            estimate(method, thinned, roster, [world.tables, world.rates], plan)[0]
+        ).items():
             table, seen = life_table(grid["qx"], grid["ax"], grid.ages), real[who]
             # The open group is left out: a table's rate there is not that of a population of another age structure.
             expected = ((1 - share) * seen["person_years"] * group_rates(grid.ages, table.dx, table.Lx, seen.ages))[

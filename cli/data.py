@@ -48,12 +48,12 @@ class _ListsKinds(TyperCommand):
     """The kinds are looked up only when this command's help is shown, since that imports pandas."""
 
     def format_help_text(self, ctx: Any, formatter: Any) -> None:
-        from ..schemas.kinds import KIND_NAMES
+        from ..schemas.kinds import kind_names
 
         super().format_help_text(ctx, formatter)
         formatter.write_paragraph()
         with formatter.indentation():
-            formatter.write_text(f"KIND is one of: {', '.join(KIND_NAMES)}.")
+            formatter.write_text(f"KIND is one of: {', '.join(kind_names())}.")
 
 
 @app.command(

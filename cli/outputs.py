@@ -45,7 +45,7 @@ def export(
     output: terminal.Output = None,
 ) -> None:
     """Write a run's results at full precision, or a release's as published."""
-    from ..api.asking import Asking
+    from ..api.export_options import Asking
     from ..api.exporting import Origin, select_export
 
     origin = Origin(

@@ -105,7 +105,7 @@ def _progress_lines() -> Iterator[Callable[[str, float | None], None]]:
 @contextmanager
 def progress(first: str = "") -> Iterator[None]:
     """Show what long work is doing."""
-    from ..tasks.lineage.progress import PROGRESS
+    from ..engine.progress import PROGRESS
 
     with _progress_bar() if sys.stderr.isatty() else _progress_lines() as show:
         token = PROGRESS.set(show)

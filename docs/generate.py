@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 from tabua import Workspace
+from tabua.engine.graph import Node
 from tabua.flows.computation import planned
 from tabua.flows.life_tables import checks
 from tabua.flows.run import recipes_for
 from tabua.schemas.kinds import KINDS
 from tabua.schemas.plan_text import settings_page
-from tabua.tasks.lineage.graph import Node
 
 DOCS = Path(__file__).parent
 SETTINGS_HEADING = "## Every setting\n\n"

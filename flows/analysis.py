@@ -4,19 +4,22 @@ from typing import NamedTuple
 
 from pandera.typing import DataFrame
 
+from ..engine.cache import Work
+from ..engine.graph import Graph, Model, Scope, all_of, held, of_others
 from ..schemas.ages import SEXES
 from ..schemas.errors import InputError, MissingData
 from ..schemas.kinds import REGIONS, Causes
-from ..schemas.plan import Analysis, Plan
-from ..schemas.rows import Frame, stack
+from ..schemas.plan import Plan
+from ..schemas.rows import Frame, concat_rows
+from ..schemas.settings.production import AnalysisSettings
 from ..schemas.stages import (
     AbridgedTables,
     AnyCounts,
     CauseCounts,
+    ComparisonPairs,
     Contributions,
     Findings,
-    Layout,
-    Pairs,
+    RunRegions,
     ScaledCounts,
     StandardisedRates,
 )
@@ -26,22 +29,21 @@ from ..sql.vintages import in_use
 from ..tasks.analysis.causes import group_causes, protect_causes
 from ..tasks.analysis.decomposing import decompose_difference, protect_contributions
 from ..tasks.analysis.standardising import standardise
-from ..tasks.lineage.graph import Graph, Model, Scope, all_of, held, of_others
-from ..tasks.lineage.results import Recipe, Results
-from ..tasks.lineage.work import Work
+from ..tasks.runs.request import RunRequest
+from ..tasks.runs.results import RunResults
+from ..tasks.select.block_index import SEXES_TOGETHER, BlockIndex
 from ..tasks.select.coverage import Coverage
 from ..tasks.select.inputs import Inputs
-from ..tasks.select.sources import TOTAL, Sources
 from .life_tables import life_tables
 from .runner import Runner
 
 # fmt: off
 
 
-def _causes(run: Scope, rows: Inputs, settings: Analysis, *, counts: AnyCounts) -> DataFrame[CauseCounts]:
-    period, is_by_sex = rows.coverage.period, rows.coverage.sexes != TOTAL
+def _causes(run: Scope, rows: Inputs, settings: AnalysisSettings, *, counts: AnyCounts) -> DataFrame[CauseCounts]:
+    period, is_by_sex = rows.coverage.period, rows.coverage.sexes != SEXES_TOGETHER
     return run(group_causes, by_sex=rows.any_of(Causes, period.years) if is_by_sex else None,
-               together=rows.any_of(Causes, period.years, sexes=TOTAL), counts=counts,
+               together=rows.any_of(Causes, period.years, sexes=SEXES_TOGETHER), counts=counts,
                period=period, groups=settings.causes).counts
 
 
@@ -52,7 +54,7 @@ def for_release(graph: Graph, rows: Inputs, plan: Plan) -> None:
     causes = _causes(everyone, rows, settings, counts=counts)
     if "standardised-rates" in settings.in_release:
         safe = everyone.together(protect_causes, counts=causes, least=settings.least_deaths,
-                                 layout=all_of(Layout, [held(coverage.layout(), (), REGIONS)]))
+                                 layout=all_of(RunRegions, [held(coverage.layout(), (), REGIONS)]))
         everyone.keep(everyone(standardise, counts=counts, causes=safe, standard=settings.standard))
     if "decomposition" not in settings.in_release:
         return
@@ -69,7 +71,8 @@ def for_release(graph: Graph, rows: Inputs, plan: Plan) -> None:
                    counts=before.graph.so_far(ScaledCounts))
     then = of_others(then, lambda _: [root], f"the country's causes in {period}")
     tables_then = of_others(before.graph.so_far(AbridgedTables), lambda _: [root], f"the country in {period}")
-    pairs = all_of(Pairs, [held(Pairs.from_tuples((root, sex, root, sex) for sex in SEXES), (root,))])
+    pairs = all_of(ComparisonPairs,
+                   [held(ComparisonPairs.from_tuples((root, sex, root, sex) for sex in SEXES), (root,))])
     parts = country(decompose_difference, tables=graph.so_far(AbridgedTables), other_tables=tables_then,
                     causes=causes, other_causes=then, pairs=pairs, age=0)
     country.keep(country(protect_contributions, contributions=parts, causes=causes, other_causes=then,
@@ -83,16 +86,16 @@ class _Stored(NamedTuple):
     causes: DataFrame[CauseCounts]
 
 
-def _stored(graph: Graph, store: Store, run: Run, settings: Analysis) -> _Stored:
+def _stored(graph: Graph, store: Store, run: Run, settings: AnalysisSettings) -> _Stored:
     """Refer to a run's results, and to the causes that are in use today, which may have come after it."""
-    recipe, results = Recipe.of(store, run), Results.of(store, run)
+    recipe, results = RunRequest.from_run(store, run), RunResults.from_run(store, run)
     vintages = [each for each in recipe.vintages if each.kind != Causes.stored_name()]
     vintages += [each for each in in_use(store) if each.kind == Causes.stored_name()]
-    coverage = Coverage(Sources(store, vintages, run.classification), recipe.plan, recipe.period, run.stage)
+    coverage = Coverage(BlockIndex(store, vintages, run.classification), recipe.plan, recipe.period, run.stage)
     scope = Scope(graph, (tuple(coverage.heads),), label=run.period)
 
     def kept(model: type[Model]) -> DataFrame[Model]:
-        return all_of(model, [held(model.of(stack(results.by_population(model))), scope.regions)])
+        return all_of(model, [held(model.coerce(concat_rows(results.computed_batches(model))), scope.regions)])
 
     counts = kept(ScaledCounts)
     causes = _causes(scope, Inputs(graph, coverage), settings, counts=counts)
@@ -103,25 +106,25 @@ def _computed(store: Store, scope: Scope, rows: Frame, layout: Frame) -> Frame:
     """Compute the graph, whose steps are kept like a run's. Give the rows for every region that shares them."""
     work = Work(store)
     Runner().perform([(scope.graph, work)])
-    findings = Findings.of(*map(work.load, scope.graph.findings))
+    findings = Findings.coerce(*map(work.load, scope.graph.findings))
     for error in findings[findings["severity"] == "error"].head(1).to_dict("records"):
         raise InputError(f"{error['region']}, {error['sex']}: {error['message']} Ingest corrected causes.")
-    found = stack(map(work.load, scope.parts(rows))).rename(columns={"region": "shares"})
+    found = concat_rows(map(work.load, scope.parts(rows))).rename(columns={"region": "shares"})
     return layout[["region", "shares"]].merge(found).drop(columns="shares")
 
 
-def standardised_rates(store: Store, run: Run, settings: Analysis) -> DataFrame[StandardisedRates]:
+def standardised_rates(store: Store, run: Run, settings: AnalysisSettings) -> DataFrame[StandardisedRates]:
     own = _stored(Graph(), store, run, settings)
     rates = own.run(standardise, counts=own.counts, causes=own.causes, standard=settings.standard)
-    return StandardisedRates.of(_computed(store, own.run, rates, Results.of(store, run).layout))
+    return StandardisedRates.coerce(_computed(store, own.run, rates, RunResults.from_run(store, run).regions))
 
 
-def decomposition(store: Store, run: Run, other: Run, settings: Analysis, *,
+def decomposition(store: Store, run: Run, other: Run, settings: AnalysisSettings, *,
                   pairs: Frame, age: int) -> DataFrame[Contributions]:
     """`pairs` say which of the other run's populations each of this one's is held against."""
     graph = Graph()
     own, theirs = _stored(graph, store, run, settings), _stored(graph, store, other, settings)
     parts = own.run(decompose_difference, tables=own.tables, other_tables=theirs.tables, causes=own.causes,
                     other_causes=all_of(CauseCounts, theirs.run.parts(theirs.causes)),
-                    pairs=all_of(Pairs, [held(Pairs.of(pairs), own.run.regions)]), age=age)
-    return Contributions.of(_computed(store, own.run, parts, Results.of(store, run).layout))
+                    pairs=all_of(ComparisonPairs, [held(ComparisonPairs.coerce(pairs), own.run.regions)]), age=age)
+    return Contributions.coerce(_computed(store, own.run, parts, RunResults.from_run(store, run).regions))

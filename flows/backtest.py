@@ -7,11 +7,11 @@ import numpy as np
 from ..schemas.errors import MissingData, Refused
 from ..schemas.kinds import MonthlyDeaths
 from ..schemas.periods import Period
-from ..schemas.rows import Frame, stack
-from ..schemas.stages import Expectancy
+from ..schemas.rows import Frame, concat_rows
+from ..schemas.stages import LifeExpectancy
 from ..sql.vintages import in_use
 from ..sql.workspace import OpenWorkspace
-from ..tasks.select.sources import TOTAL, Sources
+from ..tasks.select.block_index import SEXES_TOGETHER, BlockIndex
 from .computation import try_out
 from .run import recipes_for
 from .runner import Runner
@@ -29,14 +29,14 @@ class Backtest(NamedTuple):
 
 
 def _periods_with_months(workspace: OpenWorkspace) -> list[Period]:
-    sources, length = Sources(workspace.store, in_use(workspace.store)), workspace.plan.calendar.period_years
-    years = sorted(map(int, sources.times(MonthlyDeaths.stored_name(), sources.tree.root, TOTAL)))
+    sources, length = BlockIndex(workspace.store, in_use(workspace.store)), workspace.plan.calendar.period_years
+    years = sorted(map(int, sources.available_times(MonthlyDeaths.stored_name(), sources.tree.root, SEXES_TOGETHER)))
     return [Period(year - length + 1, year) for year in years[1:]]
 
 
 def _expectancy(workspace: OpenWorkspace, period: Period, stage: str, month: int | None, runner: Runner) -> Frame:
     (recipe,) = recipes_for(workspace, str(period), stage, through_month=month)
-    rows, published = try_out(workspace.store, recipe, runner).rows(Expectancy), workspace.plan.publication
+    rows, published = try_out(workspace.store, recipe, runner).rows(LifeExpectancy), workspace.plan.publication
     rows = rows[rows["age"].isin(published.provisional_ages) & rows["sex"].isin(published.provisional_sexes)]
     if rows.empty:
         raise Refused(f"Its {stage} run has no table. `tabua run {period} --stage {stage}` says why.")
@@ -65,7 +65,7 @@ def backtest(workspace: OpenWorkspace, span: str | None, months: list[int], runn
     if not parts:
         why = next(iter(skipped.values()), "The store has under two years of the country's monthly-deaths.")
         raise MissingData(f"No period has both a definitive and a provisional figure. {why}")
-    figures = stack(parts).sort_values([*_FIGURE, "period"], ignore_index=True)
+    figures = concat_rows(parts).sort_values([*_FIGURE, "period"], ignore_index=True)
     sized = figures.assign(size=figures["error"].abs(), width=figures["upper"] - figures["lower"])
     summary = sized.groupby(_FIGURE, as_index=False).agg(
         periods=("error", "size"),

@@ -10,7 +10,8 @@ from ..sql.store import Store
 from ..sql.vintages import Vintage
 from ..tasks.audit.comparison import Comparison, Stop, compare_results
 from ..tasks.audit.divergence import where_they_part
-from ..tasks.lineage.results import Recipe, Results
+from ..tasks.runs.request import RunRequest
+from ..tasks.runs.results import RunResults
 from .computation import lineage_of, try_out
 from .runner import Runner
 
@@ -19,14 +20,14 @@ _INPUT_CAUSES = ("population", "deaths", "other inputs", REGIONS)
 
 
 def _cause_of(vintage: Vintage) -> str:
-    return KINDS[vintage.kind].cause if vintage.kind in KINDS else REGIONS
+    return KINDS[vintage.kind].change_category if vintage.kind in KINDS else REGIONS
 
 
-def _way(first: Recipe, last: Recipe) -> Iterator[tuple[str, Recipe]]:
+def _way(first: RunRequest, last: RunRequest) -> Iterator[tuple[str, RunRequest]]:
     """Give the recipes that lead from one to the other, each with what it changes."""
     recipe = first
     yield "code", recipe
-    for cause in dict.fromkeys([*_INPUT_CAUSES, *(kind.cause for kind in KINDS.values())]):
+    for cause in dict.fromkeys([*_INPUT_CAUSES, *(kind.change_category for kind in KINDS.values())]):
         vintages = [vintage for vintage in recipe.vintages if _cause_of(vintage) != cause]
         vintages += [vintage for vintage in last.vintages if _cause_of(vintage) == cause]
         recipe = replace(recipe, vintages=sorted(vintages, key=lambda vintage: vintage.id))
@@ -43,7 +44,7 @@ def compare(store: Store, first: Run, second: Run, runner: Runner) -> Comparison
     stops: list[Stop] = []
     pending: list[str] = []
     previous = None
-    for cause, recipe in _way(Recipe.of(store, first), Recipe.of(store, second)):
+    for cause, recipe in _way(RunRequest.from_run(store, first), RunRequest.from_run(store, second)):
         if recipe != previous:
             pending.append(cause)
             try:
@@ -52,6 +53,6 @@ def compare(store: Store, first: Run, second: Run, runner: Runner) -> Comparison
             except (InputError, Refused):  # this change cannot be made alone, so it goes with the next
                 pass
         previous = recipe
-    stops.append(Stop(" and ".join(pending) or "code", Results.of(store, second)))
+    stops.append(Stop(" and ".join(pending) or "code", RunResults.from_run(store, second)))
     (old, _), (new, _) = (lineage_of(store, run, runner) for run in (first, second))
     return compare_results(store, first, second, stops=stops, steps=where_they_part(old, new))

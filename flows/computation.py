@@ -5,33 +5,32 @@ from functools import cache
 from importlib.metadata import version
 from platform import python_version
 
-from ..schemas.catalogue import CLOSURES, ESTIMATORS, GRADUATIONS, LEVEL_METHODS
+from ..engine.cache import Work
+from ..engine.code_version import code_digest, library_versions
+from ..engine.graph import Graph, all_of, held
+from ..engine.lineage import Lineage
 from ..schemas.digests import digest, frame_digest
 from ..schemas.kinds import REGIONS
 from ..schemas.plan import Plan
-from ..schemas.rows import Frame, stack
-from ..schemas.stages import Blocks, Expectancy, Layout, LevelNames
+from ..schemas.registry import CLOSURES, ESTIMATORS, GRADUATIONS, LEVEL_METHODS
+from ..schemas.rows import Frame, concat_rows
+from ..schemas.settings.fields import Affects
+from ..schemas.stages import InputBlocks, LevelNames, LifeExpectancy, RunRegions
 from ..sql import runs
 from ..sql.desk import all_entries, approvals_of
 from ..sql.runs import Run
 from ..sql.store import Store
-from ..tasks.audit.mended import MENDED
+from ..tasks.audit.known_bug_fixes import KNOWN_BUG_FIXES
 from ..tasks.fit.borrowing import home_of
-from ..tasks.lineage.code import code_digest, library_versions
-from ..tasks.lineage.edges import Lineage
-from ..tasks.lineage.graph import Graph, all_of, held
-from ..tasks.lineage.results import Recipe, Results
-from ..tasks.lineage.work import Work
+from ..tasks.runs.request import RunRequest
+from ..tasks.runs.results import RunResults
+from ..tasks.select.block_index import BlockIndex
 from ..tasks.select.coverage import Coverage
 from ..tasks.select.inputs import Inputs
-from ..tasks.select.sources import Sources
 from . import life_tables as dag
 from .analysis import for_release
 from .provisional import provisional_tables
 from .runner import Runner
-
-# Sections of the plan that no result of a run depends on.
-_OF_THE_DESK = ("approval.required", "calendar.", "scale.", "aliases.", "publication.breaks")
 
 
 @cache
@@ -39,21 +38,21 @@ def versions() -> dict[str, str]:
     """Say what a run is computed with. `code` covers the DAG, every step and every method."""
     methods = [each.function for known in (LEVEL_METHODS, GRADUATIONS, CLOSURES, ESTIMATORS) for each in known.values()]
     code = code_digest(Computation.__init__, *methods)
-    ours = {"tabua": version("tabua"), "code": code, "faults_mended": str(len(MENDED))}
+    ours = {"tabua": version("tabua"), "code": code, "faults_mended": str(len(KNOWN_BUG_FIXES))}
     return ours | {"python": python_version(), **library_versions()}
 
 
 class Computation:
     """Raises MissingData, before any step is computed, if the store lacks what the recipe needs."""
 
-    def __init__(self, sources: Sources, recipe: Recipe, *, reuse: bool = True) -> None:
+    def __init__(self, sources: BlockIndex, recipe: RunRequest, *, reuse: bool = True) -> None:
         self.store, self.graph = sources.store, Graph()
         self.work = Work(sources.store if reuse else None)
         self.coverage = Coverage(sources, recipe.plan, recipe.period, recipe.stage)
         rows, plan = Inputs(self.graph, self.coverage), self.coverage.plan_by_population()
         recipe, home = replace(recipe, classification=sources.classification), None
         if recipe.stage == "provisional":
-            months = sources.months_held(recipe.period.last) if recipe.through_month is None else recipe.through_month
+            months = sources.count_months(recipe.period.last) if recipe.through_month is None else recipe.through_month
             recipe = replace(recipe, through_month=months)
             provisional_tables(self.graph, rows, plan, through_month=months)
         else:
@@ -80,17 +79,17 @@ class Computation:
     def lineage(self) -> Lineage:
         return Lineage.of(self.graph, self.work)
 
-    def finish(self, runner: Runner, before: Results | None = None) -> Results:
+    def finish(self, runner: Runner, before: RunResults | None = None) -> RunResults:
         """Compute what is not yet computed, and check the run, against the period `before` if there is one."""
         previous = None
         if before:
-            previous = all_of(Expectancy, [held(stack(before.by_population(Expectancy)), ())])
+            previous = all_of(LifeExpectancy, [held(concat_rows(before.computed_batches(LifeExpectancy)), ())])
         dag.checks(self.graph, self.rows, previous=previous)
         runner.perform([(self.graph, self.work)])
         digests = {name: [self.work.digest_of(part) for part in parts] for name, parts in self.graph.kept.items()}
         digests |= {
-            Layout.stored_name(): [frame_digest(self._layout)],
-            Blocks.stored_name(): [frame_digest(self._blocks)],
+            RunRegions.stored_name(): [frame_digest(self._layout)],
+            InputBlocks.stored_name(): [frame_digest(self._blocks)],
         }
         if len(self._level_names):
             digests[LevelNames.stored_name()] = [frame_digest(self._level_names)]
@@ -99,7 +98,7 @@ class Computation:
         def load(name: str) -> Frame:
             return own[name] if name in own else self.work.frame(name)
 
-        return Results(str(recipe.period), recipe.stage, recipe.plan, digests, load)
+        return RunResults(str(recipe.period), recipe.stage, recipe.plan, digests, load)
 
     def _own_frames(self) -> dict[str, Frame]:
         """Give the results that no step made."""
@@ -113,14 +112,17 @@ class Computation:
             for run in runs.runs_of(self.store, str(recipe.period), recipe.stage)
             if (run.inputs, run.used, run.through_month, run.versions, run.classification)
             == (inputs, self.used, recipe.through_month, versions(), recipe.classification)
-            and all(key.startswith(_OF_THE_DESK) for key in Plan.model_validate(run.plan).differences(recipe.plan))
+            and not Plan.from_stored(run.plan).changes_affecting(Affects.REPORTS, recipe.plan)
         ]
         return sorted(found, key=lambda run: len(approvals_of(entries, run.digest)))
 
     def record(self, runner: Runner, reason: str = "") -> Run:
         recipe = self.recipe
         results = self.finish(
-            runner, Results.before(self.store, recipe.period, recipe.stage, self.coverage.sources.classification)
+            runner,
+            RunResults.for_previous_period(
+                self.store, recipe.period, recipe.stage, self.coverage.sources.classification
+            ),
         )
         computed, lineage = sum(map(self.work.was_computed, self.graph.nodes)), self.lineage
         values = {
@@ -143,18 +145,18 @@ class Computation:
         )
 
 
-def planned(store: Store, recipes: list[Recipe], *, reuse: bool = True) -> list[Computation]:
-    sources: dict[tuple[object, ...], Sources] = {}
+def planned(store: Store, recipes: list[RunRequest], *, reuse: bool = True) -> list[Computation]:
+    sources: dict[tuple[object, ...], BlockIndex] = {}
     computations = []
     for recipe in recipes:
         numbers = (recipe.classification, *(vintage.id for vintage in recipe.vintages))
         if numbers not in sources:
-            sources[numbers] = Sources.of_recipe(store, recipe)
+            sources[numbers] = BlockIndex.for_request(store, recipe)
         computations.append(Computation(sources[numbers], recipe, reuse=reuse))
     return computations
 
 
-def try_out(store: Store, recipe: Recipe, runner: Runner) -> Results:
+def try_out(store: Store, recipe: RunRequest, runner: Runner) -> RunResults:
     """Compute a recipe's results without recording a run."""
     return planned(store, [recipe])[0].finish(runner)
 
@@ -170,10 +172,10 @@ def record_all(computations: list[Computation], runner: Runner, reason: str = ""
     return done
 
 
-def lineage_of(store: Store, run: Run, runner: Runner) -> tuple[Lineage, Results]:
+def lineage_of(store: Store, run: Run, runner: Runner) -> tuple[Lineage, RunResults]:
     """Give a run's stored graph and results. Format 0001 kept no edges, so such a run's are those of a replay."""
     if edges := runs.edges_of(store, run.id):
-        return Lineage(runs.steps_of(store, run.id), edges), Results.of(store, run)
-    (replay,) = planned(store, [Recipe.of(store, run)], reuse=False)
+        return Lineage(runs.steps_of(store, run.id), edges), RunResults.from_run(store, run)
+    (replay,) = planned(store, [RunRequest.from_run(store, run)], reuse=False)
     results = replay.finish(runner)
     return replace(replay.lineage, is_replay=True), results

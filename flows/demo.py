@@ -5,8 +5,8 @@ from contextlib import closing
 from pathlib import Path
 
 from ..schemas.errors import InputError, Refused
-from ..schemas.plan import EVERY_REGION, FactorChoice
 from ..schemas.plan_file import PLAN_FILE, load_plan, preset, with_settings
+from ..schemas.settings.correction import EVERY_REGION, FactorChoice
 from ..sql.releases import all_releases
 from ..sql.runs import get_run
 from ..sql.store import Store, database_url

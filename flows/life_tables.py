@@ -5,29 +5,30 @@ Families go from the top down, since a region is scaled to its parent's deaths a
 
 from pandera.typing import DataFrame
 
-from ..schemas.catalogue import CLOSURES, ESTIMATORS
+from ..engine.graph import Graph, Model, Scope, all_of, held, of_others, refer
 from ..schemas.kinds import REGIONS, Births, ChildMortality, Children, Deaths, GivenFactors, Population
 from ..schemas.plan import Plan
+from ..schemas.registry import CLOSURES, ESTIMATORS
 from ..schemas.stages import (
+    BootstrapDraws,
+    CandidateFits,
     ClosedSchedule,
     ClosureParameters,
-    Draws,
-    Errors,
-    Expectancy,
-    Experience,
     Findings,
     FitParameters,
-    Fits,
     FittedSchedule,
     GroupCounts,
-    Headcounts,
-    Layout,
+    LifeExpectancy,
+    MortalityExperience,
     Offsets,
-    Parts,
+    ParentLinks,
+    PopulationTotals,
     Rates,
     RegisteredCounts,
+    RunRegions,
     ScaledCounts,
-    Totals,
+    StandardErrors,
+    YearlyDeaths,
 )
 from ..tasks.counts.assemble import assemble
 from ..tasks.counts.compatibilisation import compatibilise
@@ -44,11 +45,10 @@ from ..tasks.fit.families import Family, joined, levels
 from ..tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
 from ..tasks.fit.intervals import estimate_errors
 from ..tasks.fit.pooling import learn_pooled_prior, pool_offsets
-from ..tasks.lineage.graph import Graph, Model, Scope, all_of, held, of_others, refer
 from ..tasks.rates.births import birth_years, early_ages_from_births
 from ..tasks.rates.crude import crude_rates
+from ..tasks.select.block_index import SEXES_TOGETHER
 from ..tasks.select.inputs import Inputs
-from ..tasks.select.sources import TOTAL
 from ..tasks.tables.checks import check_run
 from ..tasks.tables.examine import examine
 from ..tasks.tables.tabulate import Tabulated, tabulate
@@ -114,10 +114,11 @@ def _tables_from_home(run: Scope, family: Family, plan: Plan, *,
     def there(model: type[Model]) -> DataFrame[Model]:
         return of_others(home.graph.so_far(model), lambda head: [codes[head]], f"its table in {name}")
 
-    pairs = refer(Parts, lambda heads: [held(Parts.from_tuples((h, codes[h]) for h in heads), heads, REGIONS)])
+    pairs = refer(ParentLinks,
+                  lambda heads: [held(ParentLinks.from_tuples((h, codes[h]) for h in heads), heads, REGIONS)])
     own = run(adopt_fit, rates=rates, codes=pairs, fitted=there(FittedSchedule), parameters=there(FitParameters),
-              candidates=there(Fits), closed=there(ClosedSchedule), closure=there(ClosureParameters),
-              errors=there(Errors), draws=there(Draws), classification=name)
+              candidates=there(CandidateFits), closed=there(ClosedSchedule), closure=there(ClosureParameters),
+              errors=there(StandardErrors), draws=there(BootstrapDraws), classification=name)
     tables = run(tabulate, closed=own.closed, errors=own.errors, settings=plan.tables)
     examined = run(examine, tables=tables.complete, rates=rates, fitted=own.fitted, parameters=own.parameters,
                    closure=own.closure, limits=plan.checks, peers=family.peers)
@@ -140,7 +141,7 @@ def rates_from_deaths(run: Scope, family: Family, rows: Inputs, plan: Plan, *,
         factors = run.keep(completeness.factors, completeness.points, completeness.ranges)
     if plan.under_five.correct:
         children = run(estimate_under_five, given=rows.given(ChildMortality), roster=roster,
-                       children=rows.any_of(Children, sexes=TOTAL),
+                       children=rows.any_of(Children, sexes=SEXES_TOGETHER),
                        period=period, sexes=rows.coverage.sexes, settings=plan.under_five)
         under_five = run.keep(children.estimates)
     if plan.correction.active or plan.under_five.correct:
@@ -153,7 +154,7 @@ def rates_from_deaths(run: Scope, family: Family, rows: Inputs, plan: Plan, *,
                    settings=plan.assembly, limits=plan.checks)
     crude = run(crude_rates, counts=counts, roster=roster, ancestors=family.with_triangles(above(RegisteredCounts)),
                 parents=family.parents(above(ClosedSchedule), "the parent's table", only_if_grouped=True),
-                births=rows.any_of(Births, rows.coverage.years[:2], sexes=TOTAL),
+                births=rows.any_of(Births, rows.coverage.years[:2], sexes=SEXES_TOGETHER),
                 settings=plan.rates, doubtful=plan.checks.old_age_qx)
     if plan.rates.early_ages == "births":
         crude = run(early_ages_from_births, rates=crude.rates, counts=counts, under_five=under_five,
@@ -164,8 +165,8 @@ def rates_from_deaths(run: Scope, family: Family, rows: Inputs, plan: Plan, *,
 
 
 def methods_of(family: Family, plan: Plan) -> tuple[FitMethod, ClosureMethod]:
-    method = plan.declared(family.method).set_to(plan.settings_of(family.method))
-    return method, CLOSURES[plan.closure.method].set_to(plan.closure)
+    method = plan.declared(family.method).with_settings(plan.settings_of(family.method))
+    return method, CLOSURES[plan.closure.method].with_settings(plan.closure)
 
 
 def tables_from_rates(run: Scope, family: Family, plan: Plan, *, rates: DataFrame[Rates],
@@ -198,15 +199,15 @@ def tables_from_rates(run: Scope, family: Family, plan: Plan, *, rates: DataFram
     return tables
 
 
-def checks(graph: Graph, rows: Inputs, *, previous: DataFrame[Expectancy] | None) -> None:
+def checks(graph: Graph, rows: Inputs, *, previous: DataFrame[LifeExpectancy] | None) -> None:
     """Look across the whole run. `previous` has e0 and e65 of the period before."""
     coverage = rows.coverage
     run = Scope(graph, ((coverage.tree.root,),))
-    checked = run(check_run, findings=all_of(Findings, [held(coverage.notes.frame(), ()), *graph.findings]),
-                  totals=graph.take_kept(Totals), headcounts=graph.take_kept(Headcounts),
+    checked = run(check_run, findings=all_of(Findings, [held(coverage.notes.to_frame(), ()), *graph.findings]),
+                  totals=graph.take_kept(YearlyDeaths), headcounts=graph.take_kept(PopulationTotals),
                   unplaced=rows.left_in_totals(),
-                  counts=graph.take_kept(GroupCounts), experience=graph.take_kept(Experience),
-                  other_vintage=coverage.of_other_vintage(), expectancy=graph.take_kept(Expectancy),
-                  previous=previous, layout=all_of(Layout, [held(coverage.layout(), (), REGIONS)]),
+                  counts=graph.take_kept(GroupCounts), experience=graph.take_kept(MortalityExperience),
+                  other_vintage=coverage.of_other_vintage(), expectancy=graph.take_kept(LifeExpectancy),
+                  previous=previous, layout=all_of(RunRegions, [held(coverage.layout(), (), REGIONS)]),
                   limits=coverage.plan.checks)
     run.keep(checked.findings, checked.expectancy)

@@ -21,16 +21,16 @@ from prefect.logging.handlers import APILogWorker
 from prefect.states import Completed
 from prefect.task_runners import ThreadPoolTaskRunner
 
+from ..engine.graph import Node
+from ..engine.step import Arguments
 from ..outputs.exports import Product, export_frame
 from ..outputs.formats import records
 from ..outputs.summaries import run_heading
 from ..schemas.errors import InputError, Refused, StoreUnavailable, TabuaError
-from ..schemas.stages import Expectancy
+from ..schemas.stages import LifeExpectancy
 from ..sql.runs import Run
 from ..sql.workspace import OpenWorkspace
-from ..tasks.lineage.graph import Node
-from ..tasks.lineage.results import Results
-from ..tasks.lineage.step import Arguments
+from ..tasks.runs.results import RunResults
 from .orphans import alive
 from .outcome import Outcome
 from .runner import TASKS, Pending, Submit
@@ -74,9 +74,9 @@ def _attach_summary(text: str) -> None:
 def _attach_tables(folder: str, runs: Iterable[Run]) -> None:
     with OpenWorkspace.open(folder) as workspace:
         for run in runs:
-            results = Results.of(workspace.store, run)
-            regions = results.layout.sort_values(["level", "region"])[["region", "name"]]
-            headline = regions.merge(results.rows(Expectancy)).round(results.plan.publication.decimals)
+            results = RunResults.from_run(workspace.store, run)
+            regions = results.regions.sort_values(["level", "region"])[["region", "name"]]
+            headline = regions.merge(results.rows(LifeExpectancy)).round(results.plan.publication.decimals)
             for name, rows in (
                 ("life-expectancy", headline),
                 ("findings", export_frame(Product.of_run(workspace.store, run), "checks")),

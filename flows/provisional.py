@@ -1,14 +1,14 @@
 """The provisional stage: the country's table, with the last year's deaths estimated from its months."""
 
+from ..engine.graph import Graph, Scope
 from ..schemas.kinds import Deaths, Exposures, MonthlyDeaths, Population
 from ..schemas.plan import Plan
 from ..schemas.stages import ClosedSchedule, FitParameters
 from ..tasks.counts.forecast import forecast_year, monthly_years, spread_forecast
 from ..tasks.counts.last_year import estimate_last_year
 from ..tasks.fit.families import Family, levels
-from ..tasks.lineage.graph import Graph, Scope
+from ..tasks.select.block_index import SEXES_TOGETHER
 from ..tasks.select.inputs import Inputs
-from ..tasks.select.sources import TOTAL
 from ..tasks.tables.scenarios import carry_deviations, carry_forecast
 from ..tasks.tables.tabulate import Tabulated, tabulate
 from .life_tables import methods_of, rates_from_deaths, tables_from_rates
@@ -30,7 +30,7 @@ def _by_weighted_months(run: Scope, country: Family, rows: Inputs, plan: Plan, *
     has_exposures = bool(rows.coverage.exposure_years(country.batches[0][0]))
     estimated = run(
         estimate_last_year,
-        monthly=rows.any_of(MonthlyDeaths, monthly_years(period, plan.provisional), sexes=TOTAL),
+        monthly=rows.any_of(MonthlyDeaths, monthly_years(period, plan.provisional), sexes=SEXES_TOGETHER),
         deaths=rows.any_of(Deaths, years[:-1]),
         population=None if has_exposures else rows.of_years(Population, years),
         exposures=rows.of_years(Exposures, years) if has_exposures else None,
@@ -63,7 +63,7 @@ def _by_annual_total(run: Scope, country: Family, rows: Inputs, plan: Plan, *, t
     """Make the country's table three times: from the forecast of the last year's deaths, and from its limits."""
     period = rows.coverage.period
     before = rows.any_of(Deaths, period.shift(-1).years)
-    monthly = rows.any_of(MonthlyDeaths, monthly_years(period, plan.provisional), sexes=TOTAL)
+    monthly = rows.any_of(MonthlyDeaths, monthly_years(period, plan.provisional), sexes=SEXES_TOGETHER)
     forecast = run(
         forecast_year,
         monthly=monthly,

@@ -6,8 +6,9 @@ from ..outputs.site.build import refresh_site
 from ..outputs.summaries import aligned, release_line
 from ..schemas.errors import InputError
 from ..schemas.periods import Period, parse_moment
-from ..schemas.regions import called
+from ..schemas.regions import classification_suffix
 from ..schemas.rows import Frame
+from ..schemas.settings.fields import Affects
 from ..sql.desk import all_entries, approvals_of
 from ..sql.releases import Release, all_releases, content_of
 from ..sql.runs import Run, get_run
@@ -15,18 +16,16 @@ from ..sql.vintages import in_use
 from ..sql.workspace import OpenWorkspace
 from ..tasks.audit.agreement import disagreement
 from ..tasks.audit.comparison import side_by_side
-from ..tasks.audit.mended import mended_since
-from ..tasks.lineage.results import Recipe, Results
+from ..tasks.audit.known_bug_fixes import fixes_since
 from ..tasks.release import publishing
 from ..tasks.release.content import published_content
 from ..tasks.release.rules import current
-from ..tasks.select.sources import regions_of
+from ..tasks.runs.request import RunRequest
+from ..tasks.runs.results import RunResults
+from ..tasks.select.block_index import latest_regions_vintage
 from .computation import planned, try_out
 from .outcome import Outcome
 from .runner import Runner, runner_for
-
-# Sections of the plan that cannot move a figure.
-_NO_FIGURES = ("office", "checks", "calendar", "approval", "aliases", "scale")
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,8 @@ class Revision:
     def __str__(self) -> str:
         old = self.release
         lines = [
-            f"{old.period} {old.stage}{called(old.classification)} ({old}): {', '.join(self.causes)} changed. "
+            f"{old.period} {old.stage}{classification_suffix(old.classification)} ({old}): "
+            f"{', '.join(self.causes)} changed. "
             f"Rerun as {self.run}."
         ]
         lines.append("  No published figure moves." if self.figures is None else aligned(self.figures, indent=2))
@@ -59,25 +59,21 @@ def _rerun(workspace: OpenWorkspace, release: Release, reason: str, runner: Runn
     """Give None where nothing that the release rests on has changed."""
     store = workspace.store
     old = get_run(store, release.run)
-    before = Recipe.of(store, old)
+    before = RunRequest.from_run(store, old)
     (computation,) = planned(store, [replace(before, plan=workspace.plan, vintages=in_use(store))])
     inputs = computation.input_digests
     causes = [kind for kind in sorted(inputs | old.inputs) if inputs.get(kind) != old.inputs.get(kind)]
-    causes += [
-        key
-        for key in before.plan.differences(workspace.plan)
-        if not key.startswith(_NO_FIGURES) or key.startswith("checks.least_")
-    ]
-    if not causes and mended_since(old):
+    causes += before.plan.changes_affecting(Affects.FIGURES, workspace.plan)
+    if not causes and fixes_since(old):
         fresh = try_out(store, before, runner)
         if disagreement(content_of(store, release.id), fresh):
-            causes = [f"the code ({fault.name})" for fault in mended_since(old) if fault.shows_in(fresh)]
+            causes = [f"the code ({fault.name})" for fault in fixes_since(old) if fault.shows_in(fresh)]
     if not causes:
         return None
     entries = all_entries(store)
     approved = [run for run in computation.recorded() if approvals_of(entries, run.digest)]
     run = approved[-1] if approved else computation.record(runner, reason)
-    content = published_content(Results.of(store, run))
+    content = published_content(RunResults.from_run(store, run))
     moved = content.digest != release.content_digest
     return Revision(release, run, causes, side_by_side(content_of(store, release.id), content) if moved else None)
 
@@ -105,7 +101,7 @@ def revise(
         hour = parse_moment(at, opened.plan.office.time_zone) if at else None
         standing = sorted(current(all_releases(opened.store)), key=lambda each: (each.period, each.id))
         if classification:
-            named = regions_of(in_use(opened.store), classification).classification
+            named = latest_regions_vintage(in_use(opened.store), classification).classification
             standing = [release for release in standing if release.classification == named]
         if period:
             wanted = set(map(str, Period.span(period)))
@@ -123,7 +119,8 @@ def revise(
             refresh_site(opened)
     untouched = [release for release in standing if not reruns[release]]
     lines = [
-        f"{each.period} {each.stage}{called(each.classification)} ({each}): its inputs and plan are unchanged."
+        f"{each.period} {each.stage}{classification_suffix(each.classification)} ({each}): "
+        f"its inputs and plan are unchanged."
         for each in untouched
     ]
     lines += map(str, revisions)

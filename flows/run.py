@@ -1,12 +1,13 @@
 """The flow that makes and checks a period's tables."""
 
 from ..outputs.summaries import run_summary
-from ..schemas.errors import InputError, one_of, some
+from ..schemas.errors import InputError
+from ..schemas.messages import format_list, require_choice
 from ..schemas.periods import STAGES, Period, Stage, parse_moment
-from ..schemas.regions import DEFAULT
+from ..schemas.regions import DEFAULT_CLASSIFICATION
 from ..sql.vintages import classifications, in_use
 from ..sql.workspace import OpenWorkspace
-from ..tasks.lineage.results import Recipe
+from ..tasks.runs.request import RunRequest
 from .computation import planned, record_all
 from .outcome import Outcome
 from .runner import runner_for
@@ -20,21 +21,26 @@ def recipes_for(
     as_of: str | None = None,
     through_month: int | None = None,
     classification: str | None = None,
-) -> list[Recipe]:
+) -> list[RunRequest]:
     """Give a recipe for a period, or for each of a span."""
-    one_of(stage, STAGES, "a stage")
+    require_choice(stage, STAGES, "a stage")
     if through_month is not None and stage != "provisional":
         raise InputError("--through-month is for --stage provisional.")
     if through_month is not None and not 0 <= through_month <= 12:
         raise InputError(f"{through_month} is not a month. Give the last that is known, from 0 to 12.")
     vintages = in_use(workspace.store, parse_moment(as_of, workspace.plan.office.time_zone) if as_of else None)
     held = classifications(vintages)
-    if stage == "regional" and not classification and len(held) > 1 and DEFAULT not in held:
+    if stage == "regional" and not classification and len(held) > 1 and DEFAULT_CLASSIFICATION not in held:
         raise InputError(
-            f"There are several classifications, and no default. Add --classification, with one of: {some(held)}."
+            f"There are several classifications, and no default. Add --classification, with one of: "
+            f"{format_list(held)}."
         )
-    named = classification or (None if DEFAULT in held else next(iter(workspace.plan.calendar.classifications), None))
-    return [Recipe(period, stage, workspace.plan, vintages, through_month, named) for period in Period.span(periods)]
+    named = classification or (
+        None if DEFAULT_CLASSIFICATION in held else next(iter(workspace.plan.calendar.classifications), None)
+    )
+    return [
+        RunRequest(period, stage, workspace.plan, vintages, through_month, named) for period in Period.span(periods)
+    ]
 
 
 def run(

@@ -12,14 +12,14 @@ from graphlib import TopologicalSorter
 from typing import Any, Protocol
 from uuid import uuid4
 
+from ..engine.cache import Compute, Outputs, Work
+from ..engine.graph import Graph, Node
+from ..engine.pool import on_workers, workers_for
+from ..engine.progress import report_progress
+from ..engine.step import Step
 from ..schemas.errors import InputError
 from ..schemas.plan import Plan
-from ..schemas.rows import Rows
-from ..tasks.lineage.graph import Graph, Node
-from ..tasks.lineage.progress import report_progress
-from ..tasks.lineage.step import Step
-from ..tasks.lineage.work import Compute, Outputs, Work
-from ..tasks.lineage.workers import on_workers, workers_for
+from ..schemas.rows import FrameModel
 
 _CONNECT_SECONDS = 10
 # With fewer steps to do than this, one process is as quick.
@@ -44,7 +44,7 @@ class _Tally:
         self._whole, self._done = sum(len(node.regions) + 10 for node in nodes), 0
 
     def job(self, node: Node, work: Work, compute: Compute) -> bool:
-        def told(step: Step[..., Any], arguments: Mapping[str, Any], models: Mapping[str, type[Rows]]) -> Outputs:
+        def told(step: Step[..., Any], arguments: Mapping[str, Any], models: Mapping[str, type[FrameModel]]) -> Outputs:
             report_progress(node.title, self._done / self._whole)
             return compute(step, arguments, models)
 
@@ -112,7 +112,7 @@ class Runner:
 
 
 def _compute_on_worker(
-    step: Step[..., Any], code: str, arguments: Mapping[str, Any], models: Mapping[str, type[Rows]]
+    step: Step[..., Any], code: str, arguments: Mapping[str, Any], models: Mapping[str, type[FrameModel]]
 ) -> Outputs:
     """The result is stored under `code`, so the worker must have just that."""
     if step.code(arguments) != code:
@@ -132,7 +132,7 @@ def _dask(address: str) -> Iterator[tuple[Compute, int]]:
     except (OSError, ValueError):
         raise InputError(f"The Dask scheduler at {address} cannot be reached. Start it, or run without it.") from None
 
-    def compute(step: Step[..., Any], arguments: Mapping[str, Any], models: Mapping[str, type[Rows]]) -> Outputs:
+    def compute(step: Step[..., Any], arguments: Mapping[str, Any], models: Mapping[str, type[FrameModel]]) -> Outputs:
         job = partial(_compute_on_worker, step, step.code(arguments), arguments, models)
         try:
             return client.submit(job, key=f"{step.name}-{uuid4().hex}").result()

@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 
 from ..schemas.errors import InputError, Refused
-from ..schemas.findings import NO_TABLE
+from ..schemas.findings import NO_TABLE_CHECKS
 from ..schemas.periods import Period
 from ..schemas.plan_file import with_settings
-from ..schemas.rows import Frame, stack
-from ..schemas.stages import Expectancy
+from ..schemas.rows import Frame, concat_rows
+from ..schemas.stages import LifeExpectancy
 from ..sql.workspace import OpenWorkspace
 from .computation import try_out
 from .run import recipes_for
@@ -30,9 +30,9 @@ def figures_under(
             replace(workspace, plan=plan), str(Period.parse(period)), stage, classification=classification
         )
         results = try_out(workspace.store, recipe, runner)
-        figures, findings = results.rows(Expectancy), results.findings
-        if len(errors := findings[findings["check"].isin(NO_TABLE)]):
+        figures, findings = results.rows(LifeExpectancy), results.findings
+        if len(errors := findings[findings["check"].isin(NO_TABLE_CHECKS)]):
             raise Refused(f"With {key}={value}, {errors['region'].iloc[0]} has no table. {errors['message'].iloc[0]}")
         parts.append(figures.assign(value=f"{key}={value}"))
-    table = stack(parts).pivot(index=["region", "sex", "age"], columns="value", values="ex")
+    table = concat_rows(parts).pivot(index=["region", "sex", "age"], columns="value", values="ex")
     return table[[f"{key}={value}" for value in plans]].rename_axis(columns=None).reset_index()

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from ..tasks.lineage.progress import report_progress
-from ..tasks.lineage.step import Arguments
+from ..engine.progress import report_progress
+from ..engine.step import Arguments
 from .outcome import Outcome
 from .server import CLIENT_LOGIN, HOST, SERVER_LOGIN, own_server, served_address
 

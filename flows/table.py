@@ -4,18 +4,19 @@ from pathlib import Path
 
 from pandera.typing import DataFrame
 
+from ..engine.cache import Work
+from ..engine.graph import Graph, Scope, all_of, held
 from ..outputs.modelled import with_notes
 from ..readers.options import ReadOptions
 from ..readers.read import read_file
-from ..schemas.errors import InputError, some
-from ..schemas.findings import finding_lines
+from ..schemas.errors import InputError
+from ..schemas.findings_text import finding_lines
+from ..schemas.messages import format_list
 from ..schemas.plan import Plan
-from ..schemas.rows import Frame, stack
-from ..schemas.stages import Findings, GivenCounts, LifeTables, Modelled
+from ..schemas.rows import Frame, concat_rows
+from ..schemas.stages import FileCounts, Findings, LifeTables, ModelledAges
 from ..tasks.counts.given import take_counts
 from ..tasks.fit.families import Family, Member
-from ..tasks.lineage.graph import Graph, Scope, all_of, held
-from ..tasks.lineage.work import Work
 from ..tasks.rates.crude import crude_rates
 from .life_tables import tables_from_rates
 from .runner import Runner
@@ -24,7 +25,7 @@ from .runner import Runner
 _JOINT = "\x1f"
 
 
-def _tables_from_counts(graph: Graph, family: Family, plan: Plan, *, rows: DataFrame[GivenCounts]) -> None:
+def _tables_from_counts(graph: Graph, family: Family, plan: Plan, *, rows: DataFrame[FileCounts]) -> None:
     """Join the DAG at its crude rates."""
     run = Scope(graph, family.batches)
     given = run(take_counts, rows=rows, settings=plan.assembly, limits=plan.checks)
@@ -41,22 +42,24 @@ def tables_of_file(
     (reading,) = read_file(path, "table", None, options)
     rows = reading.rows.assign(population_name=reading.rows["region"] + _JOINT + reading.rows["year"])
     names = rows.drop_duplicates("population_name").set_index("population_name")
-    counts = GivenCounts.within(rows.assign(region=rows["population_name"]))
+    counts = FileCounts.coerce_subset(rows.assign(region=rows["population_name"]))
     family = Family(
         dict.fromkeys(names.index, Member(method)), batch_size=len(names), peers=len(names), by_single_age=by_single_age
     )
 
     graph, work = Graph(), Work(store=None)
-    _tables_from_counts(graph, family, plan, rows=all_of(GivenCounts, [held(counts, tuple(names.index))]))
+    _tables_from_counts(graph, family, plan, rows=all_of(FileCounts, [held(counts, tuple(names.index))]))
     Runner().perform([(graph, work)])
 
-    findings = Findings.of(*map(work.load, graph.findings))
+    findings = Findings.coerce(*map(work.load, graph.findings))
     findings["region"] = findings["region"].map((names["region"] + " " + names["year"]).str.strip())
     if len(errors := findings[findings["severity"] == "error"]):
-        who = some(dict.fromkeys((errors["region"] + " " + errors["sex"]).str.strip()))
+        who = format_list(dict.fromkeys((errors["region"] + " " + errors["sex"]).str.strip()))
         causes = " ".join(errors.drop_duplicates("check")["message"])
         raise InputError(f"{path.name}: there is no table for {who}. {causes}")
-    tables, modelled = (stack(map(work.load, graph.kept[model.stored_name()])) for model in (LifeTables, Modelled))
+    tables, modelled = (
+        concat_rows(map(work.load, graph.kept[model.stored_name()])) for model in (LifeTables, ModelledAges)
+    )
     tables = with_notes(tables, modelled)
     tables = tables.assign(region=tables["region"].map(names["region"]), period=tables["region"].map(names["year"]))
     return tables, reading.warnings + finding_lines(findings, "warning")

@@ -14,10 +14,10 @@ from ..schemas.periods import parse_day
 from ..sql.runs import Run
 from ..sql.workspace import OpenWorkspace
 from ..tasks.ingest.inbox import take_in, waiting_files
-from ..tasks.lineage.results import Recipe
 from ..tasks.release.calendar import Calendar, Delivery
 from ..tasks.release.publishing import publish
 from ..tasks.release.rules import NeedsPerson
+from ..tasks.runs.request import RunRequest
 from .computation import Computation
 from .outcome import Outcome
 from .runner import Runner, runner_for
@@ -89,7 +89,7 @@ class _Tick:
         months = calendar.months_known(delivery.period) if delivery.stage == "provisional" else None
         sources = calendar.sources_of(delivery.classification)
         computation = Computation(
-            sources, Recipe(delivery.period, delivery.stage, calendar.plan, sources.vintages, months)
+            sources, RunRequest(delivery.period, delivery.stage, calendar.plan, sources.vintages, months)
         )
         if recorded := computation.recorded():
             return recorded[-1]

@@ -7,7 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..schemas.errors import InputError, Refused, SchemaFault, some
+from ..engine.cache import Work
+from ..engine.pool import in_parallel
+from ..engine.progress import report_progress
+from ..schemas.errors import InputError, Refused, SchemaFault
+from ..schemas.messages import format_list
 from ..schemas.stages import BY_AGE, LifeTables
 from ..sql import runs
 from ..sql.desk import all_entries
@@ -17,14 +21,12 @@ from ..sql.store import Store
 from ..sql.vintages import all_vintages
 from ..tasks.audit import integrity
 from ..tasks.audit.agreement import disagreement
-from ..tasks.audit.mended import mended_since
-from ..tasks.lineage.progress import report_progress
-from ..tasks.lineage.results import Recipe, Results
-from ..tasks.lineage.work import Work
-from ..tasks.lineage.workers import in_parallel
+from ..tasks.audit.known_bug_fixes import fixes_since
 from ..tasks.release.approval import approvals_in_words
 from ..tasks.release.content import SERIES
 from ..tasks.release.rules import current
+from ..tasks.runs.request import RunRequest
+from ..tasks.runs.results import RunResults
 from .computation import planned, versions
 from .runner import Runner
 
@@ -63,9 +65,9 @@ def _changed_since(run: Run) -> str:
     return f"Changed since: {', '.join(changed)}." if changed else "The code and the libraries are the same."
 
 
-def _before_rounding(store: Store, run: Run, fresh: Results) -> str:
+def _before_rounding(store: Store, run: Run, fresh: RunResults) -> str:
     try:
-        both = Results.of(store, run).rows(LifeTables).merge(fresh.rows(LifeTables), on=list(BY_AGE))
+        both = RunResults.from_run(store, run).rows(LifeTables).merge(fresh.rows(LifeTables), on=list(BY_AGE))
     except Refused:  # an altered frame, which is reported as a fault
         return ""
     ex, upper = (np.abs(both[f"{name}_x"] - both[f"{name}_y"]).max() for name in ("ex", "ex_upper"))
@@ -83,8 +85,8 @@ class _Replayer:
     def __init__(self, store: Store) -> None:
         self._store, self._last = store, Work(store=None)
 
-    def results_of(self, run: Run) -> Results:
-        (computation,) = planned(self._store, [Recipe.of(self._store, run)], reuse=False)
+    def results_of(self, run: Run) -> RunResults:
+        (computation,) = planned(self._store, [RunRequest.from_run(self._store, run)], reuse=False)
         computation.work.take_over(self._last)
         self._last = computation.work
         return computation.finish(Runner())
@@ -96,7 +98,7 @@ def _recompute(store: Store, release: Release, run: Run, replayer: _Replayer, *,
     except (InputError, Refused, SchemaFault, LookupError, ValueError) as error:  # altered records may hold anything
         return Verdict(release, DIFFERENT, f"It cannot be recomputed: {str(error).splitlines()[0]}", passed=False)
     moved = disagreement(content_of(store, release.id), fresh)
-    if moved and (faults := [fault for fault in mended_since(run) if fault.shows_in(fresh)]):
+    if moved and (faults := [fault for fault in fixes_since(run) if fault.shows_in(fresh)]):
         named = "; ".join(f"{fault.name}, by which {fault.effect}" for fault in faults)
         advice = "`tabua revise` corrects it." if is_current else "It has been superseded."
         detail = f"It was made with the fault {named}. Against the recomputed figures, {moved}. {advice}"
@@ -146,7 +148,7 @@ def verify(store: Store, only: Release | None = None, *, chained: bool = True, w
     for release in [only] if only else sorted(chain, key=lambda each: each.classification):
         by_period.setdefault(release.period, []).append(release)
     standing = current(chain)
-    jobs |= {some(releases): partial(_judge, store, releases, standing) for releases in by_period.values()}
+    jobs |= {format_list(releases): partial(_judge, store, releases, standing) for releases in by_period.values()}
     verdicts = []
     for at, (name, found) in enumerate(zip(jobs, in_parallel(list(jobs.values()), store, workers), strict=True), 1):
         report_progress(f"checked {name}", at / len(jobs))

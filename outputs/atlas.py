@@ -121,9 +121,13 @@ class Atlas:
         import shapely
 
         tree, given = self.tree(version), self._given(version)
-        if own := next((given[code] for code in tree.members[tree.head[region]] if code in given), None):
+        if own := next(
+            (given[code] for code in tree.represented_by[tree.representative[region]] if code in given), None
+        ):
             return _shape(own)
-        whole = shapely.union_all([self._shape(version, part) for part in tree.parts(tree.head[region])])
+        whole = shapely.union_all(
+            [self._shape(version, part) for part in tree.sub_representatives(tree.representative[region])]
+        )
         # Neighbours that were simplified apart leave slivers between them.
         parts = [
             shapely.Polygon(part.exterior, [h for h in part.interiors if shapely.Polygon(h).area > 1e-3 * part.area])
@@ -156,9 +160,13 @@ class Atlas:
 
 def _by_archipelago(tree: Hierarchy, main: list[str], far: list[str]) -> dict[str, list[str]]:
     """Group far regions under the name of the largest region that holds them and nothing of the mainland."""
-    ashore = {whole for region in main for whole in tree.ancestors(tree.head[region])}
+    ashore = {whole for region in main for whole in tree.ancestors(tree.representative[region])}
     groups: dict[str, list[str]] = {}
     for region in far:
-        wholes = [whole for whole in (tree.head[region], *tree.ancestors(tree.head[region])) if whole not in ashore]
+        wholes = [
+            whole
+            for whole in (tree.representative[region], *tree.ancestors(tree.representative[region]))
+            if whole not in ashore
+        ]
         groups.setdefault(tree.name[wholes[-1]], []).append(region)
     return groups

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..schemas.findings import Evidence, worst_first
+from ..schemas.findings import Evidence
+from ..schemas.findings_text import worst_first
 from ..schemas.rows import Frame
 from .charts import Series, chart
 from .pages import Table

@@ -8,15 +8,15 @@ import numpy as np
 
 from ..methods.arrays import Array, divide
 from ..schemas.ages import SEXES
-from ..schemas.catalogue import ESTIMATORS
-from ..schemas.grids import Who
-from ..schemas.plan import NO_FACTOR
+from ..schemas.grids import RegionSex
 from ..schemas.regions import Hierarchy
+from ..schemas.registry import ESTIMATORS
 from ..schemas.rows import Frame
+from ..schemas.settings.correction import NO_FACTOR
 from ..schemas.stages import FactorPoints, FactorRanges, Factors, ScaledCounts
 from ..tasks.counts.completeness import IN_PLAN
 from ..tasks.counts.scrutiny import e0_with_factor
-from ..tasks.lineage.results import Results
+from ..tasks.runs.results import RunResults
 from .charts import Series, chart
 from .pages import Table
 from .panels import Panel, SomeResults, by_age_table, figure
@@ -52,20 +52,23 @@ def _scatter(method: str, points: Frame, factor: float, intercept: float) -> flo
 
 
 class Committee:
-    def __init__(self, results: Results, heads: list[str]) -> None:
+    def __init__(self, results: RunResults, heads: list[str]) -> None:
         self.plan, self.period = results.plan, results.period
-        tree = Hierarchy(results.layout)
-        self.names, above = tree.name, {head: tree.above(head) for head in results.layout["shares"].unique()}
+        tree = Hierarchy(results.regions)
+        self.names, above = (
+            tree.name,
+            {head: tree.parent_representative(head) for head in results.regions["shares"].unique()},
+        )
         self.siblings = {head: [other for other in above if above[other] == above[head]] for head in heads}
         self.rows = SomeResults(results, {sibling for siblings in self.siblings.values() for sibling in siblings})
 
-    def _points(self, who: Who) -> dict[Any, Frame]:
+    def _points(self, who: RegionSex) -> dict[Any, Frame]:
         points = self.rows.frames(FactorPoints).get(who)
         return {} if points is None else dict(list(points.groupby("method")))
 
-    def _methods(self, who: Who) -> Table:
+    def _methods(self, who: RegionSex) -> Table:
         points, counts = self._points(who), self.rows.grids(ScaledCounts)[who]
-        varied = self.rows.frames(FactorRanges).get(who, FactorRanges.of())
+        varied = self.rows.frames(FactorRanges).get(who, FactorRanges.coerce())
         ranges = {row["method"]: f"{row['lowest']:.2f} to {row['highest']:.2f}" for row in varied.to_dict("records")}
         settings = self.plan.correction
         reduction = settings.choice(*who, self.period, "reduction").value or settings.reduction
@@ -80,7 +83,7 @@ class Committee:
         columns = ["Method", "Ages", "Note", "Factor", "With other ages", "Scatter, %", "e0"]
         return Table("Every method's factor. Its e0 is a rough one, before regions are scaled", columns, rows, 3)
 
-    def _of_siblings(self, who: Who) -> Table | None:
+    def _of_siblings(self, who: RegionSex) -> Table | None:
         factors = self.rows.frames(Factors)
         own = factors[who]
         methods = [name for name in own.loc[own["factor"].notna(), "method"] if name != NO_FACTOR]
@@ -94,7 +97,7 @@ class Committee:
             Table("Its siblings' factors", ["Region", "Chosen", "Its factor", *methods], rows, 2) if rows[1:] else None
         )
 
-    def _to_paste(self, who: Who) -> str:
+    def _to_paste(self, who: RegionSex) -> str:
         own = self.rows.frames(Factors)[who]
         start = f'{{region = {json.dumps(who[0], ensure_ascii=False)}, sex = "{who[1]}", period = "{self.period}"'
         usable = [name for name in own.loc[own["factor"].notna(), "method"] if name != IN_PLAN]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..schemas.ages import SEX_NAMES
 from ..schemas.errors import InputError
-from ..schemas.rows import Frame, stack
+from ..schemas.rows import Frame, concat_rows
 from ..schemas.stages import FUNCTIONS, LIMITS
 from ..tasks.release.content import DECIMALS
 from .exports import PUBLISHED, Product
@@ -61,7 +61,7 @@ def cube_of(products: Sequence[Product], what: str, rows: Frame, say: Language, 
     cells = rows.assign(note=rows.get("note", "")).melt(
         ["period", "region", "sex", "age", "status", "note"], list(functions), "function"
     )
-    regions = stack(product.regions for product in products).drop_duplicates("region", keep="last")
+    regions = concat_rows(product.regions for product in products).drop_duplicates("region", keep="last")
     regions = regions[regions["region"].isin(rows["region"])].sort_values(["level", "region"])
     scope = np.where(cells["region"].isin(regions.loc[regions["level"] == 0, "region"]), "national", "regional")
     named = cells["function"].where((cells["function"] != "ex") | (series != "expectancy"), "e" + cells["age"])

@@ -8,23 +8,23 @@ import numpy as np
 from ..methods.arrays import Array, divide
 from ..methods.brass import logit
 from ..methods.life_table import group_rates, life_table, survivors, widths_of
-from ..schemas.grids import Grid, Who, open_at
+from ..schemas.grids import Grid, RegionSex, with_open_group_from
 from ..schemas.regions import Hierarchy
 from ..schemas.rows import Frame
 from ..schemas.stages import (
     AbridgedTables,
+    CandidateFits,
     ClosureParameters,
-    Expectancy,
     FitParameters,
-    Fits,
     FittedSchedule,
     FitVerdicts,
+    LifeExpectancy,
     LifeTables,
     Rates,
     ScaledCounts,
 )
 from ..tasks.fit.curves import is_as_observed
-from ..tasks.lineage.results import Results
+from ..tasks.runs.results import RunResults
 from .charts import Series, chart
 from .pages import Table
 from .panels import Panel, SomeResults, by_age_table, figure
@@ -40,7 +40,7 @@ def _yearly(grid: Grid) -> tuple[Array, Array]:
 
 
 def _fit(rates: Grid, table: Grid) -> Panel:
-    rates = open_at(rates, table.ages[-1])
+    rates = with_open_group_from(rates, table.ages[-1])
     fitted = 1 - np.multiply.reduceat(1 - table["qx"][0], np.searchsorted(table.ages, rates.ages))
     series = [Series("Crude", *_yearly(rates), "dots", "grey"), Series("Table", *_yearly(table))]
     drawn = chart("Probability of dying in a year", series, ("Age", "q, log scale"), log=True)
@@ -51,7 +51,7 @@ def _fit(rates: Grid, table: Grid) -> Panel:
 
 def _residuals(rates: Grid, schedule: Grid, cut: float) -> Panel:
     """Show the ages that the table keeps of the fit. The closure has a chart of its own."""
-    rates = open_at(rates, int(min(cut + 1, schedule.ages[-1])))
+    rates = with_open_group_from(rates, int(min(cut + 1, schedule.ages[-1])))
     table = life_table(schedule["qx"][0], schedule["ax"][0], schedule.ages)
     expected = (group_rates(table.ages, table.dx, table.Lx, rates.ages) * rates["person_years"][0])[:-1]
     deaths = rates["deaths"][0, :-1]
@@ -104,8 +104,8 @@ def _closure(rates: Grid, schedule: Grid, table: Grid, cut: float, method: str) 
 
 
 def _change(table: Grid, before: Grid, period: str) -> Panel:
-    shared = table.on(np.intersect1d(table.ages, before.ages))
-    now, was = (grid.at("ex", shared.ages) for grid in (table, before))
+    shared = table.with_ages(np.intersect1d(table.ages, before.ages))
+    now, was = (grid.values_at("ex", shared.ages) for grid in (table, before))
     drawn = chart(
         f"Change in ex from {period}",
         [Series("", np.arange(len(now)), now - was, "bars")],
@@ -189,16 +189,16 @@ def _crude_only(rates: Grid) -> Panel:
 
 
 class Diagnostics:
-    def __init__(self, results: Results, before: Results | None, heads: list[str]) -> None:
+    def __init__(self, results: RunResults, before: RunResults | None, heads: list[str]) -> None:
         self.plan, self.before = results.plan, before
-        tree = Hierarchy(results.layout)
-        self.parent = {head: tree.above(head) for head in heads}
+        tree = Hierarchy(results.regions)
+        self.parent = {head: tree.parent_representative(head) for head in heads}
         self.own = SomeResults(results, {*heads, *self.parent.values()})
         self.earlier = (
-            SomeResults(before, set(heads) & tree.same_territory(Hierarchy(before.layout))) if before else None
+            SomeResults(before, set(heads) & tree.same_territory(Hierarchy(before.regions))) if before else None
         )
 
-    def _of_table(self, who: Who, rates: Grid, table: Grid) -> Iterator[Panel]:
+    def _of_table(self, who: RegionSex, rates: Grid, table: Grid) -> Iterator[Panel]:
         own, schedule = self.own, self.own.grids(FittedSchedule).get(who)
         yield _fit(rates, table)
         if schedule and not is_as_observed(own.frames(FittedSchedule)[who]["method"].iloc[0]):
@@ -211,7 +211,7 @@ class Diagnostics:
         if self.before and self.earlier and (earlier := self.earlier.grids(AbridgedTables).get(who)):
             yield _change(own.grids(AbridgedTables)[who], earlier, self.before.period)
 
-    def _panels(self, who: Who) -> Iterator[Panel]:
+    def _panels(self, who: RegionSex) -> Iterator[Panel]:
         own, plan = self.own, self.plan
         if rates := own.grids(Rates).get(who):
             table = own.grids(LifeTables).get(who)
@@ -219,8 +219,8 @@ class Diagnostics:
         if plan.correction.active or plan.under_five.correct or plan.compatibilisation.enabled:
             yield _deaths(own.grids(ScaledCounts)[who])
 
-    def _line(self, who: Who) -> str:
-        headline, fitted = self.own.frames(Expectancy).get(who), self.own.frames(FitParameters).get(who)
+    def _line(self, who: RegionSex) -> str:
+        headline, fitted = self.own.frames(LifeExpectancy).get(who), self.own.frames(FitParameters).get(who)
         line = "No table could be made."
         if headline is not None:
             rows = headline.to_dict("records")
@@ -240,7 +240,7 @@ class Diagnostics:
         parts = []
         for who in ((head, "total"), (head, "male"), (head, "female")):
             if who in self.own.grids(ScaledCounts):
-                fits = self.own.frames(Fits).get(who)
+                fits = self.own.frames(CandidateFits).get(who)
                 parts.append(
                     {
                         "sex": who[1],

@@ -10,22 +10,23 @@ import numpy as np
 from ..methods import table_functions
 from ..methods.arrays import regroup
 from ..schemas.ages import HEADLINE_AGES, age_label
-from ..schemas.errors import InputError, one_of
-from ..schemas.findings import worst_first
-from ..schemas.grids import grids
+from ..schemas.errors import InputError
+from ..schemas.findings_text import worst_first
+from ..schemas.grids import split_into_grids
 from ..schemas.kinds import KINDS, REGIONS
+from ..schemas.messages import require_choice
 from ..schemas.plan import Plan
-from ..schemas.rows import Frame, Rows, stack
+from ..schemas.rows import Frame, FrameModel, concat_rows
 from ..schemas.stages import (
     FUNCTIONS,
     LIMITS,
+    CandidateFits,
     ClosureParameters,
     FactorPoints,
     Factors,
     FitParameters,
-    Fits,
     Ledger,
-    Modelled,
+    ModelledAges,
     Prior,
     Rates,
     ScaledCounts,
@@ -36,9 +37,9 @@ from ..sql.runs import Run, get_run
 from ..sql.store import Store
 from ..tasks.analysis.differences import differences
 from ..tasks.audit.acknowledging import with_acknowledgements
-from ..tasks.lineage.results import Results
 from ..tasks.release.content import SERIES
-from ..tasks.select.sources import Sources
+from ..tasks.runs.results import RunResults
+from ..tasks.select.block_index import BlockIndex
 from .modelled import with_notes
 
 TABLE_COLUMNS = ["period", "region", "sex", "age", *FUNCTIONS, "method", *LIMITS]
@@ -47,8 +48,8 @@ PUBLISHED = {"life-tables": "complete", "abridged": "abridged", "life-expectancy
 _WHO = ["region", "sex"]
 
 
-def _modelled_in(results: Results) -> Callable[[], Frame] | None:
-    return cache(lambda: results.rows(Modelled)) if Modelled.stored_name() in results.digests else None
+def _modelled_in(results: RunResults) -> Callable[[], Frame] | None:
+    return cache(lambda: results.rows(ModelledAges)) if ModelledAges.stored_name() in results.digests else None
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Product:
     regions: Frame
     series: Callable[[str], Frame]
     # Of a release, those of its run. Only what the release publishes may be taken from them.
-    results: Results
+    results: RunResults
     release: Release | None = None
     # Gives the ages that are the closure's. Runs of the first version did not record them.
     modelled: Callable[[], Frame] | None = None
@@ -71,20 +72,20 @@ class Product:
 
     @classmethod
     def of_run(cls, store: Store, run: Run) -> Self:
-        results = Results.of(store, run)
+        results = RunResults.from_run(store, run)
 
         def series(name: str) -> Frame:
             rows = results.rows(SERIES[name])
             return rows[rows["age"] <= results.plan.tables.last_age]
 
         return cls(
-            store, run.period, run.stage, results.plan, results.layout, series, results, modelled=_modelled_in(results)
+            store, run.period, run.stage, results.plan, results.regions, series, results, modelled=_modelled_in(results)
         )
 
     @classmethod
     def of_release(cls, store: Store, release: Release) -> Self:
         regions, figures, analyses = content_of(store, release.id)
-        results = Results.of(store, get_run(store, release.run))
+        results = RunResults.from_run(store, get_run(store, release.run))
 
         def series(name: str) -> Frame:
             rows = figures if name in SERIES else analyses
@@ -94,14 +95,14 @@ class Product:
             store, release.period, release.stage, results.plan, regions, series, results, release, _modelled_in(results)
         )
 
-    def results_of_run(self) -> Results:
+    def results_of_run(self) -> RunResults:
         if self.release:
             raise InputError(
                 f"A release holds only its published figures. Export this with --run run-{self.release.run}."
             )
         return self.results
 
-    def result(self, model: type[Rows]) -> Frame:
+    def result(self, model: type[FrameModel]) -> Frame:
         return self.results_of_run().rows(model)
 
     @property
@@ -137,7 +138,7 @@ def _tables(name: str) -> Callable[[Product], Frame]:
 def _expectancy(product: Product) -> Frame:
     """Ages other than 0 and 65 come from the tables, where there are any."""
     series = ["expectancy", *(["complete"] if set(product.ages) - set(HEADLINE_AGES) else [])]
-    rows = stack(rows[rows["age"].isin(product.ages)] for rows in map(product.series, series))
+    rows = concat_rows(rows[rows["age"].isin(product.ages)] for rows in map(product.series, series))
     rows = rows.drop_duplicates([*_WHO, "age"]).sort_values([*_WHO, "age"])
     rows = rows.rename(columns={"ex_lower": "lower", "ex_upper": "upper"})
     return rows[[*_WHO, "age", "ex", "lower", "upper", *product.flag_column]]
@@ -169,8 +170,8 @@ def _checks(product: Product) -> Frame:
     """Give the worst first, with each region's name."""
     results = product.results_of_run()
     findings = with_acknowledgements(product.store, results.findings)
-    ordered = stack([findings.head(0), *worst_first(findings)])
-    names = ordered["region"].map(dict(results.layout[["region", "name"]].to_numpy())).fillna("")
+    ordered = concat_rows([findings.head(0), *worst_first(findings)])
+    names = ordered["region"].map(dict(results.regions[["region", "name"]].to_numpy())).fillna("")
     return ordered.assign(name=names)[[*_WHO, "check", "severity", "message", "name", "effect", "acknowledged"]]
 
 
@@ -181,22 +182,22 @@ def _factors(product: Product) -> Frame:
 
 def _parameters(product: Product) -> Frame:
     steps = {FitParameters: "fit", Prior: "prior", ClosureParameters: "closure", UnderFiveEstimates: "under-five"}
-    return stack(product.result(model).assign(step=step) for model, step in steps.items())
+    return concat_rows(product.result(model).assign(step=step) for model, step in steps.items())
 
 
 def _survival_ratios(product: Product) -> Frame:
     parts = []
-    for grid in grids(product.published("abridged")):
+    for grid in split_into_grids(product.published("abridged")):
         starts = np.arange(0, grid.ages[-1] + 1, 5)
         if not np.isin(starts, grid.ages).all():
             raise InputError("Survival ratios need five-year age groups.")
         lived, remaining = regroup(grid["Lx"], grid.ages, starts), grid["Tx"][:, np.isin(grid.ages, starts)]
         ratios = table_functions.survival_ratios(lived, remaining, grid["lx"][:, 0], 5)
         ages = ["births", *(age_label(age, age + 5) for age in starts[:-2]), f"{starts[-2]}+"]
-        parts.append(grid.on(starts).frame(Px=ratios, age=np.array(ages)).drop(columns="age_end"))
+        parts.append(grid.with_ages(starts).to_frame(Px=ratios, age=np.array(ages)).drop(columns="age_end"))
     if not parts:
         raise InputError("There are no tables to take survival ratios from. See `tabua export checks`.")
-    return stack(parts).dropna().sort_values(_WHO, kind="stable")
+    return concat_rows(parts).dropna().sort_values(_WHO, kind="stable")
 
 
 def _male_excess(product: Product) -> Frame:
@@ -214,11 +215,11 @@ def _male_excess(product: Product) -> Frame:
 
 
 def _force(product: Product) -> Frame:
-    tables = [grid for grid in grids(product.published("complete")) if grid.is_single]
+    tables = [grid for grid in split_into_grids(product.published("complete")) if grid.has_single_ages]
     if not tables:
         raise InputError("The force of mortality needs tables by single age.")
-    parts = [grid.on(grid.ages).frame(mu=table_functions.force_of_mortality(grid["lx"])) for grid in tables]
-    return stack(parts).dropna().drop(columns="age_end").sort_values(_WHO, kind="stable")
+    parts = [grid.with_ages(grid.ages).to_frame(mu=table_functions.force_of_mortality(grid["lx"])) for grid in tables]
+    return concat_rows(parts).dropna().drop(columns="age_end").sort_values(_WHO, kind="stable")
 
 
 EXPORTS: dict[str, Callable[[Product], Frame]] = {
@@ -233,7 +234,7 @@ EXPORTS: dict[str, Callable[[Product], Frame]] = {
     "rates": lambda p: labelled(p.result(Rates)),
     "factors": _factors,
     "factor-points": lambda p: p.result(FactorPoints),
-    "fits": lambda p: p.result(Fits),
+    "fits": lambda p: p.result(CandidateFits),
     "parameters": _parameters,
     "checks": lambda p: _checks(p),
     "survival-ratios": _survival_ratios,
@@ -248,11 +249,13 @@ def export_frame(product: Product, what: str) -> Frame:
     return rows
 
 
-def current_inputs(sources: Sources, kind: str) -> Frame:
+def current_inputs(sources: BlockIndex, kind: str) -> Frame:
     """Give the rows in force, in the input format."""
-    if one_of(kind, [REGIONS, *KINDS], "a kind of table") == REGIONS:
+    if require_choice(kind, [REGIONS, *KINDS], "a kind of table") == REGIONS:
         return sources.tree.frame.sort_values(["level", "region"])
-    rows = labelled(KINDS[kind].model.within(sources.read(kind, sources.blocks(kind).values())))
+    rows = labelled(KINDS[kind].model.coerce_subset(sources.read_rows(kind, sources.current_blocks(kind).values())))
     order = ["region", KINDS[kind].time, "month", "sex", "age", "cause", "triangle", "method", *KINDS[kind].values]
-    unused = [name for name, text in KINDS[kind].optional.items() if name != "method" and (rows[name] == text).all()]
+    unused = [
+        name for name, text in KINDS[kind].optional_labels.items() if name != "method" and (rows[name] == text).all()
+    ]
     return rows[[name for name in order if name in rows and name not in unused]]

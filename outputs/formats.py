@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..schemas.errors import InputError, one_of
+from ..schemas.errors import InputError
+from ..schemas.messages import require_choice
 from ..schemas.periods import Period
 from ..schemas.rows import Frame
 from . import sdmx, workbook
@@ -148,4 +149,4 @@ def format_for(name: str | None, file: str = "") -> str:
     """Give the format that is named, or else the one that the file's ending suggests."""
     endings = sorted(FORMATS, key=lambda format: -len(FORMATS[format].ending))
     name = name or next((format for format in endings if file.lower().endswith(FORMATS[format].ending)), "csv")
-    return one_of(_ALSO.get(name, name), FORMATS, "a format")
+    return require_choice(_ALSO.get(name, name), FORMATS, "a format")

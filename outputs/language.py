@@ -8,8 +8,9 @@ from functools import cache, cached_property
 from pathlib import Path
 from string import Formatter
 
-from ..schemas.errors import InputError, some
-from ..schemas.plan import Office
+from ..schemas.errors import InputError
+from ..schemas.messages import format_list
+from ..schemas.settings.production import OfficeSettings
 from .pages import TEMPLATES
 
 # The workspace's folder of languages, which holds a file such as es.toml for each.
@@ -33,7 +34,9 @@ def _words(code: str, workspace: Path) -> dict[str, str]:
     own = _read(path)
     words = _read(TEMPLATES / path.name) | own
     if lacking := [key for key in english if key not in words]:
-        what = f"it lacks {some(lacking)}" if own else f'there is no such file, and office.languages has "{code}"'
+        what = (
+            f"it lacks {format_list(lacking)}" if own else f'there is no such file, and office.languages has "{code}"'
+        )
         raise InputError(f"{path}: {what}. Translate them from {TEMPLATES / 'en.toml'}.")
     for key in own.keys() & english.keys():
         try:
@@ -41,12 +44,12 @@ def _words(code: str, workspace: Path) -> dict[str, str]:
         except (ValueError, TypeError):
             is_sound = False
         if not is_sound:
-            blanks = some(f"{{{name}}}" for name in sorted(_blanks(english[key]))) or "none"
+            blanks = format_list(f"{{{name}}}" for name in sorted(_blanks(english[key]))) or "none"
             raise InputError(f"{path}: {key} should be a text. Its blanks may be: {blanks}.")
     return words
 
 
-def languages_of(office: Office, workspace: Path) -> list["Language"]:
+def languages_of(office: OfficeSettings, workspace: Path) -> list["Language"]:
     from babel import localedata  # slow to import, here and below
 
     usual = {"pt": office.portuguese, "en": "en_GB"}

@@ -7,8 +7,8 @@ from typing import Any
 from markupsafe import Markup
 
 from ..schemas.ages import SEX_NAMES
-from ..schemas.plan import Office
-from ..schemas.rows import Frame, stack
+from ..schemas.rows import Frame, concat_rows
+from ..schemas.settings.production import OfficeSettings
 from ..tasks.audit.comparison import Comparison, regions_that_moved
 from .charts import Series, chart
 from .pages import Table, render
@@ -77,7 +77,7 @@ def _old_and_new(caption: str, first_column: str, labelled: list[tuple[str, dict
 
 
 def _over_time(pairs: list[Pair]) -> Iterator[Markup]:
-    rows = stack(pair.figures(pair.root).assign(at=at) for at, pair in enumerate(pairs))
+    rows = concat_rows(pair.figures(pair.root).assign(at=at) for at, pair in enumerate(pairs))
     labels: dict[Any, str] = {at: pair.period for at, pair in enumerate(pairs)}
     for age, words in _AGES.items():
         own = rows[rows["age"] == age]
@@ -110,7 +110,7 @@ def _lead(pair: Pair) -> str:
     return f"The main figures for {pair.period} are unchanged"
 
 
-def revision_note(pairs: list[Pair], office: Office, *, is_public: bool) -> bytes:
+def revision_note(pairs: list[Pair], office: OfficeSettings, *, is_public: bool) -> bytes:
     """The regions and the ages are those of the last pair."""
     last = pairs[-1]
     country = [

@@ -8,9 +8,9 @@ import numpy as np
 from markupsafe import Markup
 
 from ..methods.arrays import Array
-from ..schemas.grids import populations, values_by_name
-from ..schemas.rows import Frame, Rows, stack
-from ..tasks.lineage.results import Results
+from ..schemas.grids import grid_by_population, parameters_by_population
+from ..schemas.rows import Frame, FrameModel, concat_rows
+from ..tasks.runs.results import RunResults
 from .pages import Table
 
 
@@ -37,13 +37,13 @@ def by_age_table(caption: str, ages: list[str], **columns: tuple[Array, int]) ->
 class SomeResults:
     """A run's results for some populations."""
 
-    def __init__(self, results: Results, regions: set[str]) -> None:
-        def rows(model: type[Rows]) -> Frame:
-            return stack(frame[frame["region"].isin(regions)] for frame in results.by_population(model))
+    def __init__(self, results: RunResults, regions: set[str]) -> None:
+        def rows(model: type[FrameModel]) -> Frame:
+            return concat_rows(frame[frame["region"].isin(regions)] for frame in results.computed_batches(model))
 
-        def each(model: type[Rows]) -> dict[Any, Frame]:
+        def each(model: type[FrameModel]) -> dict[Any, Frame]:
             return dict(list(found.groupby(["region", "sex"]))) if len(found := rows(model)) else {}
 
-        self.grids = cache(lambda model: populations(rows(model)))
-        self.values = cache(lambda model: values_by_name(rows(model)))
+        self.grids = cache(lambda model: grid_by_population(rows(model)))
+        self.values = cache(lambda model: parameters_by_population(rows(model)))
         self.frames = cache(each)

@@ -6,21 +6,23 @@ from typing import Any
 
 from markupsafe import Markup
 
+from ..engine.lineage import Lineage
 from ..schemas.ages import HEADLINE_AGES, SEX_NAMES
-from ..schemas.errors import InputError, suggestion
+from ..schemas.errors import InputError
+from ..schemas.messages import did_you_mean
 from ..schemas.periods import Period
 from ..schemas.plan import Plan
 from ..schemas.regions import Hierarchy
 from ..schemas.rows import Frame
-from ..schemas.stages import Expectancy, Forecast, Ledger
+from ..schemas.stages import DeathsForecast, Ledger, LifeExpectancy
 from ..sql.runs import Run, edges_of, steps_of
 from ..sql.store import Store
 from ..sql.vintages import all_vintages
 from ..tasks.audit.acknowledging import with_acknowledgements
-from ..tasks.lineage.edges import Lineage
-from ..tasks.lineage.results import Recipe, Results
 from ..tasks.release.approval import approvals_in_words
-from ..tasks.select.sources import regions_of
+from ..tasks.runs.request import RunRequest
+from ..tasks.runs.results import RunResults
+from ..tasks.select.block_index import latest_regions_vintage
 from .atlas import Atlas
 from .attention import attention
 from .committee import Committee
@@ -40,7 +42,7 @@ def _chosen(layout: Frame, findings: Frame, regions: list[str]) -> list[str]:
     shares = dict(zip(layout["region"], layout["shares"], strict=True))
     for region in regions:
         if region not in shares:
-            raise InputError(f'The run has no region "{region}".{suggestion(region, shares)}')
+            raise InputError(f'The run has no region "{region}".{did_you_mean(region, shares)}')
     heads = list(dict.fromkeys(layout["shares"]))
     blocked = findings.loc[findings["severity"] == "error", "region"]
     first = [shares[region] for region in regions] or [heads[0], *(head for head in blocked if head in shares), *heads]
@@ -48,9 +50,9 @@ def _chosen(layout: Frame, findings: Frame, regions: list[str]) -> list[str]:
     return [head for head in heads if head in kept]
 
 
-def _summary(results: Results, before: Results | None, layout: Frame) -> Table:
-    now = results.rows(Expectancy)
-    was = before.rows(Expectancy).set_index(["region", "sex", "age"])["ex"].to_dict() if before else {}
+def _summary(results: RunResults, before: RunResults | None, layout: Frame) -> Table:
+    now = results.rows(LifeExpectancy)
+    was = before.rows(LifeExpectancy).set_index(["region", "sex", "age"])["ex"].to_dict() if before else {}
     cells = {}
     for region, sex, age, ex, upper in now[["region", "sex", "age", "ex", "ex_upper"]].itertuples(index=False):
         change = f" ({ex - was[region, sex, age]:+.2f})" if (region, sex, age) in was else ""
@@ -64,21 +66,23 @@ def _summary(results: Results, before: Results | None, layout: Frame) -> Table:
     return Table(caption, ["Region", *columns], rows)
 
 
-def _maps(store: Store, run: Run, results: Results, shown: set[str]) -> list[tuple[Markup, Table]]:
+def _maps(store: Store, run: Run, results: RunResults, shown: set[str]) -> list[tuple[Markup, Table]]:
     """Give e0 at each level. An area leads to its section, or else to the figures."""
     if not (atlas := Atlas(store)).vintages:
         return []
-    tree, say, maps = Hierarchy(results.layout), english(), []
-    rows = results.rows(Expectancy).query("age == 0").sort_values("sex").drop_duplicates("region", keep="last")
+    tree, say, maps = Hierarchy(results.regions), english(), []
+    rows = results.rows(LifeExpectancy).query("age == 0").sort_values("sex").drop_duplicates("region", keep="last")
     figures = {row["region"]: row for row in rows.to_dict("records")}
-    version = regions_of(Recipe.of(store, run).vintages, run.classification).id
+    version = latest_regions_vintage(RunRequest.from_run(store, run).vintages, run.classification).id
     for level, name in enumerate(results.level_names):
         regions, areas, cells = [region for region in tree.order if tree.level[region] == level], [], []
         for region in regions if len(regions) <= MOST_AREAS else []:
             own, label = figures.get(region), f"{region} {tree.name[region]}"
             text = f"{own['ex']:.2f} ±{own['ex_upper'] - own['ex']:.2f}" if own else "none"
             is_wide = bool(own and own["ex_upper"] - own["ex_lower"] > results.plan.publication.widest_interval)
-            link = f"#r-{safe_name(tree.head[region])}" if tree.head[region] in shown else "#figures"
+            link = (
+                f"#r-{safe_name(tree.representative[region])}" if tree.representative[region] in shown else "#figures"
+            )
             areas.append(Area(region, own["ex"] if own else None, f"{label}: {text}", link, is_wide))
             cells.append([label, text])
         title = f"Life expectancy at birth: {name or f'level {level}'}"
@@ -87,7 +91,7 @@ def _maps(store: Store, run: Run, results: Results, shown: set[str]) -> list[tup
     return maps
 
 
-def _ledger(results: Results, layout: Frame) -> Table | None:
+def _ledger(results: RunResults, layout: Frame) -> Table | None:
     """Runs of format 0001 have none."""
     titles = {
         "in_files": "In the files",
@@ -115,7 +119,7 @@ def _lineage(store: Store, run: Run) -> dict[str, Any]:
         for v in all_vintages(store)
         if v.id in run.used
     ]
-    plan = Plan.model_validate(run.plan)
+    plan = Plan.from_stored(run.plan)
     settings = [[key, json.dumps(value, ensure_ascii=False)[:300]] for key, value in plan.settings().items()]
     return {
         "dag": [(name.replace("_", " "), counts[name]) for name in lineage.names_in_order()],
@@ -128,10 +132,10 @@ def _lineage(store: Store, run: Run) -> dict[str, Any]:
 
 def report(store: Store, run: Run, regions: list[str]) -> bytes:
     results, before = (
-        Results.of(store, run),
-        Results.before(store, Period.parse(run.period), run.stage, run.classification),
+        RunResults.from_run(store, run),
+        RunResults.for_previous_period(store, Period.parse(run.period), run.stage, run.classification),
     )
-    layout, findings = results.layout.sort_values(["level", "region"]), results.findings
+    layout, findings = results.regions.sort_values(["level", "region"]), results.findings
     heads = _chosen(layout, findings, regions)
     shown, diagnostics = layout[layout["shares"].isin(heads)], Diagnostics(results, before, heads)
     committee = Committee(results, heads) if results.plan.correction.active else None
@@ -146,7 +150,7 @@ def report(store: Store, run: Run, regions: list[str]) -> bytes:
         }
         for head, rows in ((head, shown[shown["shares"] == head]) for head in heads)
     ]
-    forecast = results.rows(Forecast)
+    forecast = results.rows(DeathsForecast)
     return render(
         "report.html",
         run=run,

@@ -5,7 +5,7 @@ from datetime import date
 from ..schemas.errors import MissingData
 from ..schemas.kinds import KINDS
 from ..schemas.periods import Period
-from ..schemas.regions import called
+from ..schemas.regions import classification_suffix
 from ..schemas.rows import Frame
 from ..sql.releases import all_releases
 from ..sql.runs import latest_run, latest_runs
@@ -14,8 +14,8 @@ from ..sql.workspace import OpenWorkspace
 from ..tasks.ingest.files import spans
 from ..tasks.release.approval import waiting_for
 from ..tasks.release.calendar import Calendar, Delivery
+from ..tasks.select.block_index import BlockIndex
 from ..tasks.select.coverage import Coverage
-from ..tasks.select.sources import Sources
 from .summaries import aligned, release_line, run_heading
 
 _VINTAGES_SHOWN = 30
@@ -26,11 +26,11 @@ def delivery_table(deliveries: list[Delivery]) -> Frame:
     return Frame(rows, columns=["due", "period", "stage", "state", "detail"])
 
 
-def _held(sources: Sources) -> Frame:
+def _held(sources: BlockIndex) -> Frame:
     rows = []
     for kind in KINDS:
         by_level: dict[int, list[tuple[str, str]]] = {}
-        for region, time, _ in sources.blocks(kind):
+        for region, time, _ in sources.current_blocks(kind):
             if region in sources.tree.level:
                 by_level.setdefault(sources.tree.level[region], []).append((region, time))
         for level, found in sorted(by_level.items()):
@@ -38,9 +38,9 @@ def _held(sources: Sources) -> Frame:
     return Frame(rows, columns=["kind", "level", "regions", "years or dates"])
 
 
-def _runnable(workspace: OpenWorkspace, sources: Sources) -> list[str]:
+def _runnable(workspace: OpenWorkspace, sources: BlockIndex) -> list[str]:
     length, found = workspace.plan.calendar.period_years, {"regional": [], "national": []}
-    for year in sorted({int(time) for _, time, _ in sources.blocks("deaths")}):
+    for year in sorted({int(time) for _, time, _ in sources.current_blocks("deaths")}):
         period = Period(year, year + length - 1)
         try:
             gaps = Coverage(sources, workspace.plan, period, "regional").gaps
@@ -69,7 +69,9 @@ def _at_the_desk(workspace: OpenWorkspace) -> list[str]:
         if run.id > released.get((run.period, run.stage, run.classification), 0):
             lacking = waiting_for(store, run, workspace.plan)
             state = f"waits for approval: {lacking}" if lacking else "is approved, and waits to be published"
-            lines.append(f"  {run} ({run.period}, {run.stage}{called(run.classification)}, by {run.who}) {state}.")
+            lines.append(
+                f"  {run} ({run.period}, {run.stage}{classification_suffix(run.classification)}, by {run.who}) {state}."
+            )
     return lines
 
 

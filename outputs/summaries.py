@@ -9,11 +9,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..schemas.errors import some
-from ..schemas.findings import finding_lines
-from ..schemas.regions import DEFAULT, called
+from ..schemas.findings_text import finding_lines
+from ..schemas.messages import format_list
+from ..schemas.regions import DEFAULT_CLASSIFICATION, classification_suffix
 from ..schemas.rows import Frame
-from ..schemas.stages import Expectancy
+from ..schemas.stages import LifeExpectancy
 from ..sql.releases import Release
 from ..sql.runs import Run
 from ..sql.store import Store
@@ -21,8 +21,8 @@ from ..tasks.audit.acknowledging import with_acknowledgements
 from ..tasks.audit.comparison import Comparison
 from ..tasks.audit.divergence import FOLLOWS
 from ..tasks.audit.parallel import Parallel
-from ..tasks.lineage.results import Results
 from ..tasks.release.rules import current
+from ..tasks.runs.results import RunResults
 
 _REGIONS_SHOWN = 12
 
@@ -47,9 +47,9 @@ def aligned(frame: Frame, *, indent: int = 0, decimals: int = 2) -> str:
     return "\n".join(" " * indent + line.rstrip() for line in captured.get().splitlines())
 
 
-def headline_table(results: Results) -> str:
+def headline_table(results: RunResults) -> str:
     """Give e0 and e65 for as many whole levels as fit a screen."""
-    figures, layout = results.rows(Expectancy), results.layout.sort_values(["level", "region"])
+    figures, layout = results.rows(LifeExpectancy), results.regions.sort_values(["level", "region"])
     if figures.empty:
         return "There are no tables."
     if results.stage == "provisional":
@@ -65,9 +65,9 @@ def headline_table(results: Results) -> str:
     return aligned(shown[["region", "name"]].join(wide, on="region")) + more
 
 
-def findings_text(results: Results, findings: Frame) -> list[str]:
+def findings_text(results: RunResults, findings: Frame) -> list[str]:
     """`findings` say which have been acknowledged. Those are only counted."""
-    names, quiet = dict(results.layout[["region", "name"]].to_numpy()), findings["acknowledged"] != ""
+    names, quiet = dict(results.regions[["region", "name"]].to_numpy()), findings["acknowledged"] != ""
     findings, counted = (
         findings[~quiet],
         [f"note: {quiet.sum():,} acknowledged warnings are not shown."] if quiet.any() else [],
@@ -81,11 +81,13 @@ def run_heading(run: Run) -> str:
     synthetic = " SYNTHETIC DATA." if run.plan["office"]["synthetic"] else ""
     steps = f"{run.steps_computed} step{'' if run.steps_computed == 1 else 's'} computed, {run.steps_reused} reused"
     verdict = "Publishable" if run.publishable else "NOT publishable"
-    return f"{run}: {run.period}, {run.stage}{called(run.classification)}. {steps}. {verdict}.{synthetic}"
+    return (
+        f"{run}: {run.period}, {run.stage}{classification_suffix(run.classification)}. {steps}. {verdict}.{synthetic}"
+    )
 
 
 def run_summary(store: Store, run: Run) -> str:
-    results = Results.of(store, run)
+    results = RunResults.from_run(store, run)
     return "\n".join(
         [
             run_heading(run),
@@ -96,7 +98,7 @@ def run_summary(store: Store, run: Run) -> str:
 
 
 def release_line(release: Release) -> str:
-    notes = [release.period, release.stage + called(release.classification), release.status]
+    notes = [release.period, release.stage + classification_suffix(release.classification), release.status]
     if release.synthetic:
         notes.append("synthetic data")
     if release.supersedes:
@@ -145,7 +147,7 @@ def releases_table(rows: list[dict[str, Any]]) -> str:
         return ", ".join(name for name, holds in marks.items() if holds)
 
     table = Frame(rows)[["release", "period", "stage", "status", "supersedes", "run", "public_at"]].fillna("")
-    if any(row["classification"] != DEFAULT for row in rows):
+    if any(row["classification"] != DEFAULT_CLASSIFICATION for row in rows):
         table.insert(3, "classification", [row["classification"] for row in rows])
     return aligned(table.assign(notes=[notes(row) for row in rows]))
 
@@ -160,7 +162,7 @@ def comparison_text(found: Comparison, regions: Iterable[str]) -> str:
     if found.cells:
         lines += ["", "The cells that changed", *(f"  {cell}" for cell in found.cells)]
     if found.unmatched:
-        lines.append(f"Not the same territory in both, so not compared: {some(found.unmatched, 12)}")
+        lines.append(f"Not the same territory in both, so not compared: {format_list(found.unmatched, 12)}")
     if len(first := found.steps[found.steps["because"] != FOLLOWS]):
         following = found.steps["steps"].sum() - first["steps"].sum()
         lines += ["", f"Where the two part. {following} more steps follow from these", aligned(first, indent=2)]

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..schemas.errors import InputError, some, suggestion
+from ..schemas.errors import InputError
+from ..schemas.messages import did_you_mean, format_list
 from ..schemas.regions import Hierarchy
 from ..schemas.rows import Frame
 from .containers import GZIP, ZIP, unpacked
@@ -70,9 +71,13 @@ def _codes(name: str, features: list[dict[str, Any]], tree: Hierarchy, options: 
     counts = {key: len(set(own) & tree.name.keys()) for key, own in codes.items()}
     best = [key for key in keys if counts[key] == max(counts.values())]
     if not counts[best[0]]:
-        raise InputError(f"{name}: none of {some(map(shown, keys), 8)} holds the codes of the regions. Add them.")
+        raise InputError(
+            f"{name}: none of {format_list(map(shown, keys), 8)} holds the codes of the regions. Add them."
+        )
     if any(codes[key] != codes[best[0]] for key in best):
-        raise InputError(f"{name}: {some(map(shown, best))} all hold codes. Name one with --column region=PROPERTY.")
+        raise InputError(
+            f"{name}: {format_list(map(shown, best))} all hold codes. Name one with --column region=PROPERTY."
+        )
     return best[0], codes[best[0]]
 
 
@@ -92,15 +97,17 @@ def read_boundaries(
                 raise InputError(f"{name}, feature {number} ({code}): {error}. {_CONVERT}") from None
             numbers.setdefault(code, number)
         elif not options.skip_unknown_regions:
-            advice = f"{suggestion(code, tree.name)} Mend it, or add --skip-unknown-regions."
+            advice = f"{did_you_mean(code, tree.name)} Mend it, or add --skip-unknown-regions."
             raise InputError(f"{name}, feature {number}: {shown(code)} is no region's code.{advice}")
     drawn = {code for code in tree.order if code in shapes}
     for code in tree.order:  # a region's parts are within its shape, and need none for it to be drawn
-        drawn |= set(tree.children[code]) if code in drawn else set()
+        drawn |= set(tree.sub_regions[code]) if code in drawn else set()
     warnings = []
-    if lacking := [code for code in tree.order if not tree.children[code] and code not in drawn]:
-        warnings.append(f"{name}: it has no shape for {some(lacking)}. Unless another file has, maps show a gap there.")
+    if lacking := [code for code in tree.order if not tree.sub_regions[code] and code not in drawn]:
+        warnings.append(
+            f"{name}: it has no shape for {format_list(lacking)}. Unless another file has, maps show a gap there."
+        )
     if unknown := [code for code in codes if code not in tree.name]:
-        warnings.append(f"{name}: left out {some(map(shown, unknown))}, which are not among the regions.")
+        warnings.append(f"{name}: left out {format_list(map(shown, unknown))}, which are not among the regions.")
     rows = [(code, json.dumps(shapes[code], separators=(",", ":")), numbers[code]) for code in sorted(shapes)]
     return Frame(rows, columns=["region", "shape", "source_row"]), ["GeoJSON", f"codes from {shown(key)}"], warnings

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..methods.arrays import Array
-from ..schemas.ages import OPEN, age_label
-from ..schemas.errors import InputError, some
-from ..schemas.regions import UNKNOWN_PART, Hierarchy
+from ..schemas.ages import OPEN_END, age_label
+from ..schemas.errors import InputError
+from ..schemas.messages import format_list
+from ..schemas.regions import UNKNOWN_RESIDENCE, Hierarchy
 from ..schemas.rows import Frame
 from . import labels
 from .formats.format import Format
@@ -88,7 +89,7 @@ def sex_reader(texts: list[str], options: ReadOptions, m: str | None = None) -> 
 def region_reader(places: Places, options: ReadOptions, skipped: set[str]) -> Callable[[str], str]:
     def read(text: str) -> str:
         if options.keeps_unplaced and (whole := places.unknown_part_of(text)):
-            return whole + UNKNOWN_PART
+            return whole + UNKNOWN_RESIDENCE
         try:
             return places.read(text)
         except NotARegion:
@@ -148,7 +149,7 @@ def _split_months(long: Long) -> None:
 def _triangles_from_cohorts(coded: Coded) -> None:
     age, born = coded.column("age", 0), coded.column("cohort")
     gap = coded.column("time") - age - born
-    known = (born > 0) & (age >= 0) & (coded.column("age", 1) != OPEN)
+    known = (born > 0) & (age >= 0) & (coded.column("age", 1) != OPEN_END)
     if (odd := known & (gap != 0) & (gap != 1)).any():
         at = int(odd.argmax())
         cause = f"nobody born in {born[at]} can die aged {coded.said('age', at)} in {coded.said('time', at)}."
@@ -270,6 +271,6 @@ def code(
         _triangles_from_cohorts(coded)
     if skipped:
         coded.warnings.append(
-            f"Rows for regions that are not ingested are left out: {some(map(shown, sorted(skipped)))}."
+            f"Rows for regions that are not ingested are left out: {format_list(map(shown, sorted(skipped)))}."
         )
     return coded

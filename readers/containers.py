@@ -16,7 +16,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from ..schemas.errors import InputError, some
+from ..schemas.errors import InputError
+from ..schemas.messages import format_list
 from . import options as limits
 from .dbase import dbase_rows, is_dbase
 from .formats.cubes import is_pc_axis, json_stat_datasets, json_stat_sheet, pc_axis_sheet
@@ -105,7 +106,9 @@ def _workbook(name: str, data: bytes, options: ReadOptions) -> Sheet:
             _check_workbook(name, data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if options.sheet and options.sheet not in book.sheet_names:
-            raise InputError(f'{name}: it has no sheet "{options.sheet}". Its sheets are {some(book.sheet_names, 20)}.')
+            raise InputError(
+                f'{name}: it has no sheet "{options.sheet}". Its sheets are {format_list(book.sheet_names, 20)}.'
+            )
         sheets = {
             title: sheet_of(name, book.get_sheet_by_name(title).to_python(skip_empty_area=False), f'sheet "{title}"')
             for title in ([options.sheet] if options.sheet else book.sheet_names)
@@ -117,7 +120,7 @@ def _workbook(name: str, data: bytes, options: ReadOptions) -> Sheet:
     if len(tables) > 1:
         # What else one sheet lacks is worth asking only if the others are like it.
         are_alike = len({_table_header(filled[title], options) for title in tables}) == 1
-        cause = f"{name}: the sheets {some(tables)} each hold a table. Name one at a time with --sheet NAME."
+        cause = f"{name}: the sheets {format_list(tables)} each hold a table. Name one at a time with --sheet NAME."
         raise Question(cause, Remedy(["--sheet", "NAME"], {"sheet": tables[0]} if are_alike else {}))
     if not sheets:
         return sheet_of(name, [], "")

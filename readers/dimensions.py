@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..methods.arrays import Array
-from ..schemas.errors import InputError, some
-from ..schemas.kinds import Kind
+from ..schemas.errors import InputError
+from ..schemas.kinds import InputKind
+from ..schemas.messages import format_list
 from .formats.format import Format
 from .labels import is_all_causes
 from .long import Long
@@ -35,13 +36,13 @@ _PART_VALUES = (
 )
 
 
-def _role(header: str, kind: Kind, options: ReadOptions, *, is_cube: bool) -> str | None:
+def _role(header: str, kind: InputKind, options: ReadOptions, *, is_cube: bool) -> str | None:
     name, word = header_of(header, {}), bare(header)
-    if name == "cause" or (name in ("age", "month") and kind.time == "year" and kind.counts):
+    if name == "cause" or (name in ("age", "month") and kind.time == "year" and kind.is_additive):
         return _PART
     if name not in (None, "ignore"):
         return _REMARK if name not in ("region", "time", "sex") else None
-    if PARTS.search(word) and kind.counts:
+    if PARTS.search(word) and kind.is_additive:
         return _PART
     if _MEASURES.search(word):
         return _MEASURE
@@ -86,17 +87,17 @@ def _take_whole(long: Long, header: str, whole: str) -> None:
     long.how.append(f"of {shown(header)}, only {shown(whole)}")
 
 
-def _weigh_measure(long: Long, header: str, value: str, kind: Kind, form: Format) -> None:
+def _weigh_measure(long: Long, header: str, value: str, kind: InputKind, form: Format) -> None:
     is_unit = header_of(header, {}) == "ignore"
     is_odd = re.fullmatch(_NOT_A_COUNT, bare(value)) or SCALED.search(plain(value))
-    if kind.counts and (is_odd or (form.bulk and is_unit and not re.fullmatch(_A_COUNT, bare(value)))):
+    if kind.is_additive and (is_odd or (form.bulk and is_unit and not re.fullmatch(_A_COUNT, bare(value)))):
         long.doubts.append(f"{header} is {shown(value, 110)}, not a count. Download the numbers.")
     else:
         long.said.titles.append(value)
 
 
 def _doubt_part(long: Long, header: str, texts: list[str]) -> None:
-    held = f"the column {shown(header)} holds only {some(map(shown, texts), 4)}"
+    held = f"the column {shown(header)} holds only {format_list(map(shown, texts), 4)}"
     if bare(header) == "agedef":
         long.doubts.append(f"its ages are those reached in the year, not completed years: {held}. Get COMPLET.")
     else:
@@ -104,10 +105,10 @@ def _doubt_part(long: Long, header: str, texts: list[str]) -> None:
         long.doubts.append(f"it holds only a part of the whole: {held}. Get the total{advice}.")
 
 
-def _weigh_single(long: Long, header: str, value: str, role: str | None, *, kind: Kind, form: Format) -> None:
+def _weigh_single(long: Long, header: str, value: str, role: str | None, *, kind: InputKind, form: Format) -> None:
     if role == _MEASURE or (role is None and is_a_subject(value)):
         _weigh_measure(long, header, value, kind, form)
-    elif _whole([value], role) or (role is None and header_of(header, {})) or not kind.counts:
+    elif _whole([value], role) or (role is None and header_of(header, {})) or not kind.is_additive:
         return
     elif role == _PART or long.is_cube or re.fullmatch(_PART_VALUES, bare(value)):
         _doubt_part(long, header, [value])
@@ -119,7 +120,7 @@ def _weigh_single(long: Long, header: str, value: str, role: str | None, *, kind
 
 
 def _refuse_several(long: Long, header: str, texts: list[str], role: str | None) -> InputError:
-    held = f"the column {shown(header)} divides its rows into {some(map(shown, texts))}"
+    held = f"the column {shown(header)} divides its rows into {format_list(map(shown, texts))}"
     if role == _PART:
         advice = "Ingest it as causes" if header_of(header, {}) == "cause" else "Get the file with its total"
         cause = f"{held}, and none is known as their total. {advice}, or name the total with --keep COLUMN=VALUE."
@@ -128,7 +129,7 @@ def _refuse_several(long: Long, header: str, texts: list[str], role: str | None)
     return ask(long.name, long.header_row, f"{held}. Take one of them with --keep COLUMN=VALUE.", remedy)
 
 
-def _settle(long: Long, header: str, role: str | None, *, kind: Kind, form: Format) -> None:
+def _settle(long: Long, header: str, role: str | None, *, kind: InputKind, form: Format) -> None:
     texts = [text for text in long.further[header].distinct() if text]
     whole = _whole(texts, role)
     if len(texts) == 1:
@@ -155,11 +156,11 @@ def _keep(long: Long, column: str, value: str) -> None:
     cells = long.labels.get(label or "") if header is None else columns[header]
     if cells is None:
         raise InputError(
-            f"{long.name}: --keep names {shown(column)}, and its columns are {some(map(shown, columns), 12)}."
+            f"{long.name}: --keep names {shown(column)}, and its columns are {format_list(map(shown, columns), 12)}."
         )
     is_kept = cells.where(lambda text: is_among(value, [text, text.partition(":")[0]]))
     if not is_kept.any():
-        held = some(map(shown, cells.distinct()), 12)
+        held = format_list(map(shown, cells.distinct()), 12)
         raise InputError(f"{long.name}: --keep asks for {shown(value)}, and the column {shown(column)} holds {held}.")
     long.keep_rows(is_kept)
     long.how.append(f"of {shown(header or column)}, only {shown(value)}")
@@ -173,10 +174,10 @@ def _skip(long: Long, options: ReadOptions) -> None:
     if is_skipped.all():
         raise InputError(f"{long.name}: --skip leaves none of its rows.")
     long.keep_rows(~is_skipped)
-    long.how.append(f"skipped wherever found: {some(map(shown, options.skip))}")
+    long.how.append(f"skipped wherever found: {format_list(map(shown, options.skip))}")
 
 
-def narrow(long: Long, kind: Kind, options: ReadOptions, form: Format) -> None:
+def narrow(long: Long, kind: InputKind, options: ReadOptions, form: Format) -> None:
     """Leave one row for each of the kind's cells. What is in doubt is added to the file's doubts."""
     if "cause" in long.labels and "cause" not in kind.labels:
         long.further[long.headers.get("cause", "cause")] = long.labels.pop("cause")

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
-from ..schemas.kinds import Kind
+from ..schemas.kinds import InputKind
 from ..schemas.regions import Hierarchy
 from .formats.format import Format
 from .labels import Unreadable, read_sex, read_year
@@ -27,9 +27,9 @@ def _says(said: Stated) -> str:
     return f"it says {shown(said.line, 110)}"
 
 
-def _of_content(long: Long, kind: Kind) -> Iterator[str]:
+def _of_content(long: Long, kind: InputKind) -> Iterator[str]:
     said, wanted = long.said, {*kind.values, *(_ALSO.get(value) for value in kind.values)}
-    if not kind.counts or kind.mothers_ages:
+    if not kind.is_additive or kind.has_mothers_ages:
         return
     subjects = said.subjects()
     if subjects and not long.names_its_values and not wanted & {subject.what for subject in subjects}:
@@ -53,10 +53,10 @@ def _sex_of(text: str, m: str | None = None) -> str | None:
     return None
 
 
-def _of_sex(long: Long, kind: Kind, options: ReadOptions) -> Iterator[str]:
+def _of_sex(long: Long, kind: InputKind, options: ReadOptions) -> Iterator[str]:
     said = long.said.sex()
     # The women in a title of births or children are their mothers.
-    if not said or ("sex" not in long.said.keyed and (kind.serves_either_sex or kind.mothers_ages)):
+    if not said or ("sex" not in long.said.keyed and (kind.serves_either_sex or kind.has_mothers_ages)):
         return
     sex = _sex_of(said.what)
     if "sex" in long.labels:
@@ -69,7 +69,7 @@ def _of_sex(long: Long, kind: Kind, options: ReadOptions) -> Iterator[str]:
         yield f"--sex is {options.sex}, but the file is {'of both sexes' if sex == 'total' else sex}: {_says(said)}."
 
 
-def _of_time(long: Long, kind: Kind, options: ReadOptions) -> Iterator[str]:
+def _of_time(long: Long, kind: InputKind, options: ReadOptions) -> Iterator[str]:
     if "time" in long.labels:
         return
     years, keyed = long.said.years(), long.said.keyed.get("time") or long.said.keyed.get("date")
@@ -128,14 +128,14 @@ def _of_region(long: Long, tree: Hierarchy, options: ReadOptions, form: Format) 
     keyed = keyed or (Stated(form.region, form.region) if form.region else None)
     phrases = [Stated(text.strip(), keyed.line) for text in [keyed.what, *keyed.what.split(",")]] if keyed else []
     phrases = phrases or [said for said in long.said.phrases() if not said.what.isdigit()]
-    named = {tree.head[code]: said for said in phrases if (code := places.find(said.what))}
+    named = {tree.representative[code]: said for said in phrases if (code := places.find(said.what))}
     if not options.region and keyed:
         long.supply("region", keyed.what)
     elif not options.region and named:
         long.hints["region"] = max(named, key=tree.level.__getitem__)
     elif options.region and (code := places.find(options.region)):
         # A title may name the country, or other places beside the table's own. A line such as "Region: A" may not.
-        head = tree.head[code]
+        head = tree.representative[code]
         allowed = {head} if keyed else {*named} if head in named else {*tree.ancestors(head)}
         if other := [said for each, said in named.items() if each not in allowed]:
             yield f"--region is {options.region}, but {_says(other[0])}."
@@ -143,7 +143,7 @@ def _of_region(long: Long, tree: Hierarchy, options: ReadOptions, form: Format) 
             long.warnings.append(f"It is stored for {code}, as --region says, although {_says(keyed)}.")
 
 
-def weigh(long: Long, kind: Kind, tree: Hierarchy | None, options: ReadOptions, form: Format) -> Format:
+def weigh(long: Long, kind: InputKind, tree: Hierarchy | None, options: ReadOptions, form: Format) -> Format:
     """Take from the titles what the columns lack, and refuse a file that they contradict. Give the format, added to."""
     if kind.time == "date" and (day := long.said.day()) and not form.reference_day:
         form = replace(form, reference_day=day.what)
@@ -152,7 +152,7 @@ def weigh(long: Long, kind: Kind, tree: Hierarchy | None, options: ReadOptions, 
         long.supply("cause", cause.what)
     # A cube of births or of months, with no dimension of sex, is of both. A life table's counts may be of either.
     has_sex = "sex" in long.labels or long.said.sex() or options.sex
-    if long.is_cube and not has_sex and ("age" not in kind.labels or "age" in kind.optional):
+    if long.is_cube and not has_sex and ("age" not in kind.labels or "age" in kind.optional_labels):
         long.labels["sex"] = Cells.constant("total", len(long.rows))
     long.doubts += [*_of_content(long, kind), *_of_sex(long, kind, options)]
     if tree:

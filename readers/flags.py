@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..schemas.errors import some
+from ..schemas.messages import format_list
 from .formats.format import Format
 from .long import Long
 from .words import bare, plain
@@ -31,6 +31,6 @@ def said_of_flags(long: Long, form: Format) -> list[str]:
     for meaning, pattern in _MEANINGS.items() if columns else ():
         marks = [cells.where(lambda text, pattern=pattern: re.search(pattern, plain(text))) for cells in columns]
         if (flagged := np.any(marks, axis=0) & has_value).any():
-            when = f", in {some(long.labels['time'].take(flagged).distinct())}" if "time" in long.labels else ""
+            when = f", in {format_list(long.labels['time'].take(flagged).distinct())}" if "time" in long.labels else ""
             said.append(f"Values that the file flags as {meaning}: {flagged.sum():,}{when}.")
     return said

@@ -12,7 +12,7 @@ from .words import MONTHS, SEXES, TOTAL, TRIANGLES, UNKNOWN, bare, marker, plain
 
 Group = tuple[int, int]
 # Eurostat's open group, which begins after the last single age.
-AFTER_LAST: Group = (ages.OPEN, ages.OPEN)
+AFTER_LAST: Group = (ages.OPEN_END, ages.OPEN_END)
 _N = r"([0-9]{1,3})"
 _FILLER = re.compile(
     r"\b(years?|yrs?|anos?|ar|jahre?|ans?|anni|old|of age|aged?|de idade|de edad|idade|from|de|completos)\b"
@@ -44,7 +44,7 @@ def _group(text: str) -> Group | None:
         return int(match[1]), int(match[2])
     more = r"(?:\+|plus|(?:e|ou|y|o|and|or|&) ?(?:mais|mas|over|more|older|above|up|\+))"
     if match := re.fullmatch(rf"{_N} ?{more}|(?:>=|ge) ?{_N}", text):
-        return int(match[1] or match[2]), ages.OPEN
+        return int(match[1] or match[2]), ages.OPEN_END
     if match := re.fullmatch(rf"(?:<|lt|less than|under|menos|menor(?:es)?(?: que)?) ?(?:{_N}|one|um|un)", text):
         return 0, int(match[1] or 1)
     return None
@@ -55,10 +55,10 @@ def read_age(text: str) -> Group | str:
     if word in ("y_open", "open-ended age class"):
         return AFTER_LAST
     if found := marker(text):
-        return TOTAL if found == TOTAL else (ages.UNKNOWN, ages.UNKNOWN)
+        return TOTAL if found == TOTAL else (ages.UNKNOWN_AGE, ages.UNKNOWN_AGE)
     group = _group(word)
     if group and group[0] < group[1] and group[0] <= ages.MAX_AGE:
-        return group[0], ages.OPEN if group[1] > ages.MAX_AGE else group[1]
+        return group[0], ages.OPEN_END if group[1] > ages.MAX_AGE else group[1]
     if re.search(r"[0-9]/[0-9]|^[0-9]{4}-[0-9]|^[34][0-9]{4}$", word) or set(bare(text).split()) & MONTHS.keys():
         raise Unreadable(
             "looks like an age group, such as 1-4 or 5-9, that a spreadsheet has turned into a date. "

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..methods.arrays import Array
-from ..schemas.errors import some
+from ..schemas.messages import format_list
 from .headers import Header, HeaderFinder, Shape, dimension_of
 from .headings import NUMBER, by_sex, footnotes, lines_of
 from .long import Long
@@ -123,7 +123,9 @@ def _melt(
     size, names = len(body.rows), {name for columns in groups.values() for name in columns}
     within(body.name, size * len(groups), MAX_ROWS, "numbers")
     if any(columns.keys() != names for columns in groups.values()):
-        raise fault(body.name, row, f"each label across the top needs a column for each of {some(sorted(names))}.")
+        raise fault(
+            body.name, row, f"each label across the top needs a column for each of {format_list(sorted(names))}."
+        )
     melted = {name: Cells(np.tile(cells.codes, len(groups)), cells.texts) for name, cells in labels.items()}
     for name in {name for over in groups for name, _ in over}:
         texts = [dict(over).get(name, "total") for over in groups]
@@ -143,8 +145,10 @@ def _check_values(sheet: Sheet, header: Header, shape: Shape) -> None:
     if lacking := [name for name in shape.values if name not in {name for name, _ in header.values.values()}]:
         # A row that is not surely a header could be a person's, so it is not quoted.
         sure = len(header.labels) > 1
-        found = some((shown(text) for text in header.texts if text), 12) if sure else "its headers"
-        cause = f"there is no column of {some(lacking)} among {found}. Name it with --column {lacking[0]}=HEADER."
+        found = format_list((shown(text) for text in header.texts if text), 12) if sure else "its headers"
+        cause = (
+            f"there is no column of {format_list(lacking)} among {found}. Name it with --column {lacking[0]}=HEADER."
+        )
         unknown = [header.texts[at] for at in header.unknown if header.texts[at]] if sure else []
         flags = ["--column", f"{lacking[0]}={unknown[0] if len(unknown) == 1 else 'HEADER'}"]
         trial = {"aliases": {"columns": {unknown[-1]: lacking[0]}}} if unknown else {}
@@ -188,7 +192,9 @@ def lay_out(sheet: Sheet, shape: Shape, options: ReadOptions) -> Long:
     if not (keep & ~heading).any():
         raise fault(sheet.name, row, "there are no rows under the header.")
     left_out = ~keep & np.any([~column.blank for column in body.columns], axis=0)
-    how.append(f"header in row {row}" + (f"; notes in row {some(body.rows[left_out], 4)}" if left_out.any() else ""))
+    how.append(
+        f"header in row {row}" + (f"; notes in row {format_list(body.rows[left_out], 4)}" if left_out.any() else "")
+    )
     notes = body.take(np.flatnonzero(left_out))
     body, heading = (body, heading) if keep.all() else (body.take(keep), heading[keep])
     labels = _carry_down(body, header, how) | ({"sex": sexes.take(keep)} if sexes else {})
@@ -197,7 +203,7 @@ def lay_out(sheet: Sheet, shape: Shape, options: ReadOptions) -> Long:
     _check_unread(body, header, row)
     unused = {header.texts[at]: body.columns[at] for at in sorted(header.unknown + header.ignored) if header.texts[at]}
     if unused:
-        how.append(f"columns not used: {some(map(shown, unused))}")
+        how.append(f"columns not used: {format_list(map(shown, unused))}")
     rows, melted, values = _melt(body, header, labels, row)
     if across := sorted(melted.keys() - labels.keys()):
         how.append(f"{' and '.join(across).replace('time', 'year')} across the top")

@@ -7,7 +7,8 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError
 
 from ..schemas.errors import InputError
-from ..schemas.plan import Aliases, Classification, Section
+from ..schemas.settings.fields import Classification, PlanSection
+from ..schemas.settings.production import AliasSettings
 
 # Brazil's municipalities by sex and single age are 1.1 million rows and 30 MB a year.
 MAX_BYTES = 500_000_000
@@ -20,7 +21,7 @@ MAX_DOCUMENT_CELLS = 20_000_000
 _LONGEST_NAME = 200
 
 
-class ReadOptions(Section):
+class ReadOptions(PlanSection):
     """Stored with each vintage, so that its file can be read again in the same way."""
 
     region: str | None = None
@@ -35,7 +36,7 @@ class ReadOptions(Section):
     # The rows correct single cells; or they replace whole blocks, even where they lack ages that those had.
     cells: bool = False
     whole_blocks: bool = False
-    aliases: Aliases = Aliases()
+    aliases: AliasSettings = AliasSettings()
     # One value of each further dimension, by its header; and the labels of rows or columns that are left out.
     keep: dict[str, str] = Field(default_factory=dict)
     skip: list[str] = Field(default_factory=list)
@@ -69,10 +70,10 @@ class ReadOptions(Section):
     def heeds_file(self) -> bool:
         return self.rules > 1
 
-    def with_aliases(self, permanent: Aliases) -> Self:
+    def with_aliases(self, permanent: AliasSettings) -> Self:
         """Add the plan's aliases. Those given for this file prevail."""
         merged = {name: getattr(permanent, name) | own for name, own in self.aliases}
-        return self.model_copy(update={"aliases": Aliases(**merged)})
+        return self.model_copy(update={"aliases": AliasSettings(**merged)})
 
 
 def fault(name: str, row: object, cause: str) -> InputError:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..schemas.ages import OPEN
+from ..schemas.ages import OPEN_END
 from .coding import Coded
 from .labels import AFTER_LAST, Group
 from .questions import Remedy, ask
@@ -16,7 +16,7 @@ _LAST_OPEN = 100
 
 def _cover(groups: list[Group]) -> list[Group]:
     """Give the most groups that run from age 0 to the open one with no gap, or none."""
-    best: dict[int, list[Group]] = {OPEN: []}
+    best: dict[int, list[Group]] = {OPEN_END: []}
     for age, end in sorted(groups, reverse=True):
         if end in best and len(best[end]) >= len(best.get(age, [])):
             best[age] = [(age, end), *best[end]]
@@ -48,13 +48,13 @@ def keep_finest(coded: Coded, value: str, *, prune: bool, may_lack_ages: bool) -
         known = [at for at in rows if ages[at] != TOTAL and ages[at][0] >= 0]
         held = [at for at in known if np.isfinite(numbers[at])]
         last = max((ages[at][1] for at in held if ages[at][1] == ages[at][0] + 1), default=0)
-        last = last or max((ages[at][1] for at in held if ages[at][1] != OPEN), default=0)
+        last = last or max((ages[at][1] for at in held if ages[at][1] != OPEN_END), default=0)
         is_sure = not may_lack_ages or any(ages[at][0] == last for at in known)
         for at in (at for at in known if ages[at] == AFTER_LAST):
-            ages[at] = (last if is_sure else _open_age(coded, at, last), OPEN)
+            ages[at] = (last if is_sure else _open_age(coded, at, last), OPEN_END)
         if prune and (cover := _cover([ages[at] for at in held])):
             finest = {ages[at]: at for at in held}
-            starts = np.array([*(age for age, _ in cover), OPEN])
+            starts = np.array([*(age for age, _ in cover), OPEN_END])
             sums = dict(zip(starts.tolist(), np.cumsum([0, *(numbers[finest[group]] for group in cover)]), strict=True))
             for at in held:
                 age, end = ages[at]

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from difflib import SequenceMatcher
 
-from ..schemas.errors import some, suggestion
-from ..schemas.regions import UNKNOWN_PART, Hierarchy, whole_of
+from ..schemas.messages import did_you_mean, format_list
+from ..schemas.regions import UNKNOWN_RESIDENCE, Hierarchy, plain_region_code
 from .labels import Unreadable
 from .words import UNKNOWN, bare, marker, plain, unmarked
 
@@ -92,7 +92,11 @@ class Places:
                 raise NotARegion(
                     f"has the code of {code}, but not its name. If it is that region, use --alias LABEL=CODE."
                 )
-        return [other for other in named if self.tree.head[other] == self.tree.head[code]] or [code] if code else []
+        return (
+            [other for other in named if self.tree.representative[other] == self.tree.representative[code]] or [code]
+            if code
+            else []
+        )
 
     def learn(self, texts: Iterable[str]) -> None:
         """Note the level that a file is about. A name that a region shares with its only child is taken at it."""
@@ -109,8 +113,8 @@ class Places:
 
     def unknown_part_of(self, text: str) -> str | None:
         """Read a label for a region's deaths that are of none of its parts: `PT11:unknown`, or Brazil's `120000`."""
-        if text.endswith(UNKNOWN_PART):
-            return self._by_code(whole_of(text))
+        if text.endswith(UNKNOWN_RESIDENCE):
+            return self._by_code(plain_region_code(text))
         match = re.match(r"([1-9][0-9])0{4,5}\b", text)
         if match and (match[0] == text or marker(text) == UNKNOWN) and not self._by_code(match[0]):
             return self._by_code(match[1])
@@ -119,22 +123,22 @@ class Places:
     def _suggestion(self, text: str) -> str:
         """Only a file's first unknown region is shown, and the search is slow."""
         self._unknown += 1
-        return suggestion(text[:80], [*self.tree.name, *self.tree.name.values()]) if self._unknown == 1 else ""
+        return did_you_mean(text[:80], [*self.tree.name, *self.tree.name.values()]) if self._unknown == 1 else ""
 
     def find(self, text: str) -> str | None:
         """Give the region that a text surely names."""
         with suppress(Unreadable):
             found = self._candidates(text) or self._candidates(bare(text))
-            return found[0] if len({self.tree.head[code] for code in found}) == 1 else None
+            return found[0] if len({self.tree.representative[code] for code in found}) == 1 else None
         return None
 
     def read(self, text: str) -> str:
         found = self._candidates(text) or ([] if self._first_rules else self._candidates(unmarked(text)))
         if text.isdigit():  # 111 may be PT111 or 0111, and the file's other codes show which
             found = [code for code in found if self.tree.level[code] == self._level] or found
-        if len({self.tree.head[code] for code in found}) > 1:
+        if len({self.tree.representative[code] for code in found}) > 1:
             raise Unreadable(
-                f"{'may be the code' if text.isdigit() else 'is the name'} of {some(found)}. Use the code, or "
+                f"{'may be the code' if text.isdigit() else 'is the name'} of {format_list(found)}. Use the code, or "
                 "say which with --alias LABEL=CODE."
             )
         if found:

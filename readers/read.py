@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..schemas.digests import digest
 from ..schemas.errors import InputError, MissingData
-from ..schemas.kinds import BOUNDARIES, KINDS, Kind
+from ..schemas.kinds import BOUNDARIES, KINDS, InputKind
 from ..schemas.regions import Hierarchy
 from ..schemas.rows import Frame
 from . import records, regions
@@ -34,11 +34,11 @@ from .validation import drop_missing, drop_unplaced, drop_unreported, read_as_st
 
 # Files that are used once and not stored. Their regions and years are any text, and may be left out.
 _ONE_OFF = {
-    "table": Kind("table", "year", ("age",), ("deaths", "population"), all_ages=True),
-    "experience": Kind("experience", "year", ("age",), ("deaths", "population")),
-    "standard": Kind("standard", "year", ("age",), ("population",), all_ages=True),
-    "qx": Kind("qx", "year", ("age",), ("qx",), counts=False),
-    "scale": Kind("scale", "year", ("age",), ("improvement",), counts=False),
+    "table": InputKind("table", "year", ("age",), ("deaths", "population"), needs_all_ages=True),
+    "experience": InputKind("experience", "year", ("age",), ("deaths", "population")),
+    "standard": InputKind("standard", "year", ("age",), ("population",), needs_all_ages=True),
+    "qx": InputKind("qx", "year", ("age",), ("qx",), is_additive=False),
+    "scale": InputKind("scale", "year", ("age",), ("improvement",), is_additive=False),
 }
 
 
@@ -55,7 +55,7 @@ class Reading:
     warnings: list[str]
 
 
-def _long(sheet: Sheet, kind: Kind, tree: Hierarchy | None, options: ReadOptions) -> tuple[Long, Format]:
+def _long(sheet: Sheet, kind: InputKind, tree: Hierarchy | None, options: ReadOptions) -> tuple[Long, Format]:
     """Give one row for each of the kind's cells, once nothing that the file says of itself is against it."""
     sheet, form = recognise(sheet, options)
     if not len(sheet.rows):
@@ -65,7 +65,7 @@ def _long(sheet: Sheet, kind: Kind, tree: Hierarchy | None, options: ReadOptions
         labels = [label for label in labels if label != "age" or "month" not in labels]
     elif "deaths" in kind.values and "cause" not in labels:
         labels.append("cause")  # so that causes across the top are known for what they are
-    long = lay_out(sheet, Shape(kind.name, tuple(labels), kind.values, ("cohort", *kind.optional)), options)
+    long = lay_out(sheet, Shape(kind.name, tuple(labels), kind.values, ("cohort", *kind.optional_labels)), options)
     long.how[:0] = [f"the format of {form.name}"] if form.name else []
     if options.heeds_file:
         narrow(long, kind, options, form)
@@ -82,25 +82,28 @@ def _rows(
     if kind_name == "regions":
         long = lay_out(sheet, regions.SHAPE, options)
         return regions.read_regions(long), long.how, long.warnings
-    kind = (KINDS | _ONE_OFF)[kind_name]
+    kind = _ONE_OFF.get(kind_name) or KINDS[kind_name]
     values = list(kind.values)
     options = options.model_copy(update={"keeps_unplaced": options.keeps_unplaced and kind.keeps_unplaced})
     long, form = _long(sheet, kind, tree, options)
     wanted = {"region": None, "time": None, "sex": None} if tree else {"region": "", "time": "", "sex": "total"}
-    wanted |= {label: kind.optional.get(label) for label in kind.labels}
+    wanted |= {label: kind.optional_labels.get(label) for label in kind.labels}
     coded = code(long, wanted, tree, options, form, dated=kind.time == "date")
-    coded.frame = coded.frame.assign(**read_numbers(long, form, options.decimal, counts=kind.counts))
+    coded.frame = coded.frame.assign(**read_numbers(long, form, options.decimal, counts=kind.is_additive))
     if "month" in wanted and options.heeds_file:
         drop_unreported(coded)
     if "age" in long.labels:
-        keep_finest(coded, values[0], prune=form.overlaps, may_lack_ages=options.heeds_file and not kind.all_ages)
+        keep_finest(coded, values[0], prune=form.overlaps, may_lack_ages=options.heeds_file and not kind.needs_all_ages)
         if options.age_starts:
             read_as_starts(coded)
     drop_missing(coded, values, whole_years=form.bulk)
     # Women are the same women whichever sex their children are, so they do not add up.
-    summed = [value for value in values if value != "women"] if kind.counts else []
+    summed = [value for value in values if value != "women"] if kind.is_additive else []
     drop_totals(
-        coded, summed, tree, rounded=kind.all_ages or "population" in values or form.rounded or bool(options.override)
+        coded,
+        summed,
+        tree,
+        rounded=kind.needs_all_ages or "population" in values or form.rounded or bool(options.override),
     )
     if options.keeps_unplaced and tree:
         keep_unplaced(coded, tree)

@@ -8,11 +8,12 @@ from functools import lru_cache, partial
 from itertools import islice, product
 from typing import Any, NamedTuple
 
-from ..schemas.ages import MAX_AGE, OPEN, UNKNOWN, UNKNOWN_SEX
+from ..schemas.ages import MAX_AGE, OPEN_END, UNKNOWN_AGE, UNKNOWN_SEX
 from ..schemas.causes import ALL_CAUSES
-from ..schemas.errors import InputError, some
+from ..schemas.errors import InputError
 from ..schemas.kinds import KINDS
-from ..schemas.regions import UNKNOWN_PART, Hierarchy, whole_of
+from ..schemas.messages import format_list
+from ..schemas.regions import UNKNOWN_RESIDENCE, Hierarchy, plain_region_code
 from ..schemas.rows import Frame
 from . import words
 from .coding import SKIPPED, aliased, region_reader, sex_reader
@@ -147,7 +148,7 @@ def _frames(
             months.update({(region, year, sex, month): 0 for month in range(min(seen), max(seen) + 1)})
     counted = {
         "deaths": {key: n for key, n in deaths.items() if key[1] not in unfinished},
-        "monthly-deaths": {(*key, 0, OPEN): n for key, n in months.items()},
+        "monthly-deaths": {(*key, 0, OPEN_END): n for key, n in months.items()},
         "causes": {key: n for key, n in causes.items() if key[1] not in unfinished},
     }
     return {
@@ -179,7 +180,7 @@ def _with_states(read: Callable[[str], str], places: Places) -> Callable[[str], 
 
     def read_municipality(text: str) -> str:
         state = places.find(text[:2]) if len(text) in (6, 7) and text.isdigit() else None
-        return state if state and not places.tree.children[state] else read(text)
+        return state if state and not places.tree.sub_regions[state] else read(text)
 
     return read_municipality
 
@@ -223,29 +224,31 @@ def _age_and_triangle(name: str, number: int, death: dict[str, Any], noted: Coun
         born, age = None, stated
     if age is not None and not 0 <= age <= MAX_AGE:
         raise fault(name, number, f"its death is before its birth, or over {MAX_AGE} years after. Correct it.")
-    return UNKNOWN if age is None else age, "" if not born else "lower" if had_birthday else "upper"
+    return UNKNOWN_AGE if age is None else age, "" if not born else "lower" if had_birthday else "upper"
 
 
 def _check_flags(name: str, deaths: Counter[tuple], tree: Hierarchy, options: ReadOptions) -> None:
     region = Places(tree).find(options.region) if options.region else None
-    heads = {tree.head[whole_of(key[0])] for key in deaths}
+    heads = {tree.representative[plain_region_code(key[0])] for key in deaths}
     against = {
-        "--region": region and any(tree.head[region] not in (head, *tree.ancestors(head)) for head in heads),
+        "--region": region and any(tree.representative[region] not in (head, *tree.ancestors(head)) for head in heads),
         "--year": options.year and {str(key[1]) for key in deaths} != {options.year},
         "--sex": options.sex in ("male", "female") and {"male", "female"} <= {key[2] for key in deaths},
     }
     if flags := [flag for flag, is_against in against.items() if is_against]:
-        raise InputError(f"{name}: some of its rows contradict {some(flags)}. That is for a file with no such column.")
+        raise InputError(
+            f"{name}: some of its rows contradict {format_list(flags)}. That is for a file with no such column."
+        )
 
 
 def _place_the_unknown(deaths: Counter[tuple], tree: Hierarchy) -> None:
-    nowhere = smallest_total(tree, {key[0] for key in deaths} - {""}) + UNKNOWN_PART
+    nowhere = smallest_total(tree, {key[0] for key in deaths} - {""}) + UNKNOWN_RESIDENCE
     for key in [key for key in deaths if not key[0]]:
         deaths[nowhere, *key[1:]] += deaths.pop(key)
 
 
 def _said_of_unknowns(rows: Frame) -> list[str]:
-    ageless = rows.loc[rows["age"] == UNKNOWN, "deaths"].sum()
+    ageless = rows.loc[rows["age"] == UNKNOWN_AGE, "deaths"].sum()
     return ([f"Deaths of unknown age, stored as such: {ageless:,.0f}."] if ageless else []) + said_of_unplaced(rows)
 
 
@@ -265,9 +268,9 @@ def tabulate(
             noted["Deaths in regions that were not ingested, left out"] += 1
             continue
         age, triangle = _age_and_triangle(name, number, death, noted)
-        group = (age, age + 1 if age != UNKNOWN else UNKNOWN)
+        group = (age, age + 1 if age != UNKNOWN_AGE else UNKNOWN_AGE)
         deaths[region or "", died.year, sex or UNKNOWN_SEX, *group, triangle] += 1
-        if sex and region and not region.endswith(UNKNOWN_PART):
+        if sex and region and not region.endswith(UNKNOWN_RESIDENCE):
             months[region, died.year, sex, died.month] += 1
             for cause in filter(None, [ALL_CAUSES, death["cause"]]) if by_cause else ():
                 causes[region, died.year, sex, cause, *group] += 1

@@ -2,7 +2,7 @@
 
 import re
 
-from ..schemas.errors import suggestion
+from ..schemas.messages import did_you_mean
 from ..schemas.rows import Frame
 from .headers import Shape
 from .long import Long
@@ -58,7 +58,7 @@ def read_regions(long: Long) -> Frame:
     parents = {}
     for at, (code, parent) in enumerate(zip(codes, above, strict=True)):
         if plain(parent) not in places and plain(parent) not in ("", "-", "na", "n/a", "null"):
-            raise long.fault(at, f"the parent {shown(parent)} is not in the file.{suggestion(parent, codes)} Add it.")
+            raise long.fault(at, f"the parent {shown(parent)} is not in the file.{did_you_mean(parent, codes)} Add it.")
         parents[code] = codes[places[plain(parent)]] if plain(parent) in places else ""
     levels = _levels(long, parents)
     names = [" ".join("".join(c if c.isprintable() else " " for c in name).split()) for name in names]

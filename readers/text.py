@@ -13,7 +13,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from ..schemas.errors import InputError, some
+from ..schemas.errors import InputError
+from ..schemas.messages import format_list
 from .options import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, fault, within
 from .sheets import ENCODED, HEAD_ROWS, Sheet, columns_of, stacked
 from .words import header_of
@@ -61,7 +62,9 @@ def as_utf8(name: str, data: bytes, *, mend: bool) -> tuple[bytes, str, list[str
     """Give the bytes, the encoding that they were in, and warnings. With `mend`, a stray byte spoils only its cell."""
     encoding = encoding_of(data)
     if mend and encoding in ("Windows-1252", "utf-8-sig") and b"\0" not in data and (rows := _stray_bytes(data)):
-        warning = f"The file is UTF-8, but for a stray byte in row {some(rows)}. No label or number is read from it."
+        warning = (
+            f"The file is UTF-8, but for a stray byte in row {format_list(rows)}. No label or number is read from it."
+        )
         return data.decode("utf-8-sig", "replace").encode(), "UTF-8", [warning]
     try:
         data = data if encoding == "UTF-8" else data.decode(encoding).encode()

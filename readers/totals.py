@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..methods.arrays import Array
-from ..schemas.regions import UNKNOWN_PART, Hierarchy, whole_of
+from ..schemas.regions import UNKNOWN_RESIDENCE, Hierarchy, plain_region_code
 from .coding import IS_SKIPPED, IS_TOTAL, Coded
 
 _MANY = 8
@@ -25,7 +25,7 @@ def _outermost(coded: Coded, tree: Hierarchy) -> Array:
     regions = set(coded.meanings["region"])
 
     def inside(code: str) -> bool:
-        parent = whole_of(code) if code.endswith(UNKNOWN_PART) else tree.parent[code]
+        parent = plain_region_code(code) if code.endswith(UNKNOWN_RESIDENCE) else tree.parent[code]
         return bool(parent) and (parent in regions or inside(parent))
 
     return np.array([*(not inside(code) for code in coded.meanings["region"]), True, True, True])[coded.frame["region"]]

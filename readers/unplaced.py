@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import pandas as pd
 
 from ..schemas.ages import UNKNOWN_SEX
-from ..schemas.errors import some
-from ..schemas.regions import UNKNOWN_PART, Hierarchy, whole_of
+from ..schemas.messages import format_list
+from ..schemas.regions import UNKNOWN_RESIDENCE, Hierarchy, plain_region_code
 from ..schemas.rows import Frame
 from .coding import IS_SKIPPED, IS_TOTAL, IS_UNKNOWN, SKIPPED, Coded
 from .words import TOTAL
@@ -14,7 +14,9 @@ from .words import TOTAL
 
 def smallest_total(tree: Hierarchy, regions: Iterable[str]) -> str:
     """Give the smallest region that holds all of a file's, and more than one of them where it can."""
-    lines = [[head, *tree.ancestors(head)] for head in {tree.head[whole_of(region)] for region in regions}]
+    lines = [
+        [head, *tree.ancestors(head)] for head in {tree.representative[plain_region_code(region)] for region in regions}
+    ]
     shared = [head for head in lines[0] if all(head in line for line in lines)] if lines else [tree.root]
     return shared[1] if len(lines) == 1 and len(shared) > 1 else shared[0]
 
@@ -22,18 +24,18 @@ def smallest_total(tree: Hierarchy, regions: Iterable[str]) -> str:
 def said_of_unplaced(rows: Frame) -> list[str]:
     """Tell the user how many such deaths a file has, and where they count."""
     said = []
-    for region, count in rows[rows["region"].str.endswith(UNKNOWN_PART)].groupby("region")["deaths"].sum().items():
-        said.append(f"{count:,.10g} deaths of unknown residence count for {whole_of(str(region))}")
+    for region, count in rows[rows["region"].str.endswith(UNKNOWN_RESIDENCE)].groupby("region")["deaths"].sum().items():
+        said.append(f"{count:,.10g} deaths of unknown residence count for {plain_region_code(str(region))}")
     if count := rows.loc[rows["sex"] == UNKNOWN_SEX, "deaths"].sum():
         said.append(f"{count:,.10g} deaths of unknown sex count for both sexes together")
-    return [f"{some(said, 4)}. assembly.unplaced says whether they are spread."] if said else []
+    return [f"{format_list(said, 4)}. assembly.unplaced says whether they are spread."] if said else []
 
 
 def keep_unplaced(coded: Coded, tree: Hierarchy) -> None:
     """Give such rows labels of their own, so that they are stored with the rest."""
     frame, wholes = (
         coded.frame,
-        [at for at, region in enumerate(coded.meanings["region"]) if region.endswith(UNKNOWN_PART)],
+        [at for at, region in enumerate(coded.meanings["region"]) if region.endswith(UNKNOWN_RESIDENCE)],
     )
     is_unplaced = (frame["region"].isin([IS_UNKNOWN, *wholes]) | (frame["sex"] == IS_UNKNOWN)) & (
         frame["region"] != IS_SKIPPED
@@ -44,7 +46,7 @@ def keep_unplaced(coded: Coded, tree: Hierarchy) -> None:
     others = {name: "first" for name in frame.columns if name not in coded.meanings} | {"deaths": "sum"}
     unplaced = frame[is_unplaced & (frame["deaths"] > 0)]
     coded.frame = pd.concat([frame[~is_unplaced], unplaced], ignore_index=True)
-    names = {"region": smallest_total(tree, coded.meanings["region"]) + UNKNOWN_PART, "sex": UNKNOWN_SEX}
+    names = {"region": smallest_total(tree, coded.meanings["region"]) + UNKNOWN_RESIDENCE, "sex": UNKNOWN_SEX}
     for label, name in names.items():
         codes = coded.frame[label].to_numpy()
         special = {IS_SKIPPED: SKIPPED, IS_UNKNOWN: name, IS_TOTAL: TOTAL}

@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..methods.arrays import Array
-from ..schemas.ages import OPEN, UNKNOWN, age_label
-from ..schemas.errors import InputError, some
-from ..schemas.kinds import Kind
+from ..schemas.ages import OPEN_END, UNKNOWN_AGE, age_label
+from ..schemas.errors import InputError
+from ..schemas.kinds import InputKind
+from ..schemas.messages import format_list
 from ..schemas.rows import Frame
 from .coding import IS_SKIPPED, IS_TOTAL, IS_UNKNOWN, Coded
 from .questions import Remedy, ask
@@ -31,7 +32,7 @@ def drop_unreported(coded: Coded) -> None:
     )
     later = missing & (month > last["month"].to_numpy()) & (last["month"].to_numpy() > 0)
     if later.any():
-        years = some(dict.fromkeys(coded.column("time")[later].tolist()))
+        years = format_list(dict.fromkeys(coded.column("time")[later].tolist()))
         coded.warnings.append(f"The last months of {years} are missing, and are taken as not yet reported.")
     coded.frame = frame[~later & ~(missing & (frame["month"] == IS_UNKNOWN).to_numpy())]
 
@@ -53,7 +54,7 @@ def drop_missing(coded: Coded, values: list[str], *, whole_years: bool) -> None:
         raise coded.fault(at, f"{name} is missing for {where}. A missing value is not read as zero: write the count.")
     if absent.any():
         first = np.unique(blocks[absent], return_index=True)[1]
-        places = some(f"({coded.place(at)})" for at in np.flatnonzero(absent)[first])
+        places = format_list(f"({coded.place(at)})" for at in np.flatnonzero(absent)[first])
         coded.warnings.append(f"Every value is missing for {places}, so nothing is stored for them.")
     coded.frame = frame[~missing & ~absent]
 
@@ -72,7 +73,7 @@ def drop_unplaced(coded: Coded, value: str) -> None:
 def read_as_starts(coded: Coded) -> None:
     """Take each age as the start of a group that runs to the next age in the file. The last is open."""
     starts = sorted({age for age, _ in coded.meanings["age"] if age >= 0})
-    ends = dict(zip(starts, [*starts[1:], OPEN], strict=True))
+    ends = dict(zip(starts, [*starts[1:], OPEN_END], strict=True))
     groups = [(age, ends[age] if end == age + 1 else end) for age, end in coded.meanings["age"]]
     coded.recode("age", coded.frame["age"].to_numpy(), [*groups, TOTAL])
 
@@ -107,7 +108,7 @@ def _check_once(coded: Coded, same: Array) -> None:
         split = (
             coded.column("triangle") != "" if any(coded.meanings.get("triangle", [])) else np.zeros(len(frame), bool)
         )
-        if (wide := split & (end != age + 1) & (end != OPEN) & (age != UNKNOWN)).any():
+        if (wide := split & (end != age + 1) & (end != OPEN_END) & (age != UNKNOWN_AGE)).any():
             raise coded.fault(wide.argmax(), "a Lexis triangle needs a single age. Leave it empty for an age group.")
         if (overlap := same & (age < np.roll(end, 1)) & ~(equal["age"] & split & np.roll(split, 1))).any():
             at = int(overlap.argmax())
@@ -117,7 +118,7 @@ def _check_once(coded: Coded, same: Array) -> None:
 
 
 def _check_not_starts(coded: Coded) -> None:
-    groups = [group for group in coded.meanings["age"] if group[0] > 1 and group[1] != OPEN]
+    groups = [group for group in coded.meanings["age"] if group[0] > 1 and group[1] != OPEN_END]
     if len(groups) >= 6 and all(age % 5 == 0 and end == age + 1 for age, end in groups):
         cause = "the ages run 5, 10, 15, ... If each begins a group, say so with --age-starts, or write them as 5-9."
         row = coded.frame["row"].iloc[int((coded.column("age", 0) == groups[0][0]).argmax())]
@@ -126,46 +127,46 @@ def _check_not_starts(coded: Coded) -> None:
 
 def _check_all_ages(coded: Coded, same: Array) -> None:
     last_age, last_end = coded.meanings["age"][-1]
-    if last_age >= _OLDEST and all(end != OPEN for _, end in coded.meanings["age"]):
-        coded.meanings["age"][-1] = (last_age, OPEN)
+    if last_age >= _OLDEST and all(end != OPEN_END for _, end in coded.meanings["age"]):
+        coded.meanings["age"][-1] = (last_age, OPEN_END)
         coded.warnings.append(
             f"No age group is open, so the last, {age_label(last_age, last_end)}, is read as {last_age}+."
         )
     age, end = coded.column("age", 0), coded.column("age", 1)
     expected = np.where(same, np.roll(end, 1), 0).clip(0)
-    if (gap := (age != expected) & (age != UNKNOWN)).any():
+    if (gap := (age != expected) & (age != UNKNOWN_AGE)).any():
         at = int(gap.argmax())
         cause = f"age {age_label(expected[at], age[at])} is absent from the population of {coded.place(at)}."
         raise coded.fault(at, f"{cause} Add it, with 0 if nobody is that age.")
-    if (short := ~np.roll(same, -1) & (end != OPEN)).any():
+    if (short := ~np.roll(same, -1) & (end != OPEN_END)).any():
         at = int(short.argmax())
         cause = f"the population of {coded.place(at)} ends at age {coded.said('age', at)}, with no open group."
         raise coded.fault(
             at, f"{cause} Add the older ages, or write the last as {max(age[at], 0)}+, or use --age-starts."
         )
-    if (whole := (age == 0) & (end == OPEN)).any():
+    if (whole := (age == 0) & (end == OPEN_END)).any():
         raise coded.fault(whole.argmax(), "0+ is all ages together, and a life table needs age groups.")
 
 
-def _check_rules(coded: Coded, kind: Kind, rows: Frame) -> None:
+def _check_rules(coded: Coded, kind: InputKind, rows: Frame) -> None:
     """Hold the rows to the checks that their kind declares."""
     for check in kind.model.to_schema().checks or []:
         if not (passed := np.asarray(check(rows).check_output)).all():
             raise coded.fault(int(passed.argmin()), str(check.error))
 
 
-def validate(coded: Coded, kind: Kind) -> Frame:
+def validate(coded: Coded, kind: InputKind) -> Frame:
     """Give the rows in order, with the row of the file that each came from."""
     same = _sort(coded)
-    if "age" in kind.labels and not kind.mothers_ages:
+    if "age" in kind.labels and not kind.has_mothers_ages:
         _check_not_starts(coded)
     _check_once(coded, same)
-    if "month" in kind.labels and (0, OPEN) in coded.meanings["age"]:
-        whole = (coded.column("age", 0) == 0) & (coded.column("age", 1) == OPEN)
+    if "month" in kind.labels and (0, OPEN_END) in coded.meanings["age"]:
+        whole = (coded.column("age", 0) == 0) & (coded.column("age", 1) == OPEN_END)
         if not whole.all():
             cause = "this month has no age groups, and others have. Give them for all, or in two files."
             raise coded.fault(whole.argmax(), cause)
-    if kind.all_ages:
+    if kind.needs_all_ages:
         _check_all_ages(coded, same)
 
     def column(name: str) -> Any:

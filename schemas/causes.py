@@ -2,7 +2,8 @@
 
 import re
 
-ALL_CAUSES, OTHER_CAUSES = "all", "other"
+ALL_CAUSES = "all"
+OTHER_CAUSES = "other"
 
 # The World Health Organization's chapters that an underlying cause can be in.
 CHAPTERS = {
@@ -29,19 +30,36 @@ CHAPTERS = {
 }
 
 
-def codes_of(cause: str) -> tuple[str, str] | None:
-    """Give the first and the last code of `I21`, `I219`, `I00-I99`, or Eurostat's `C`, `A_B` and `C33_C34`.
+# A letter, then perhaps the two digits of a category, then perhaps a subcategory. X means that there is none.
+_CODE = r"([A-Z])(?:([0-9]{2})([0-9X])?)?"
+_CODE_OR_RANGE = re.compile(rf"{_CODE}(?:[-_]{_CODE})?")
 
-    They are padded to four characters, so that they compare as texts. A name has none.
+
+def _padded(letter: str, category: str | None, subcategory: str | None, digit: str) -> str:
+    """Write a code with four characters, using `digit` for each part that it lacks."""
+    if subcategory in (None, "X"):
+        subcategory = digit
+    return f"{letter}{category or digit * 2}{subcategory}"
+
+
+def code_range(cause: str) -> tuple[str, str] | None:
+    """Return the first and the last ICD-10 code of a cause, or None if the cause is a name.
+
+    A cause may be written as `I21`, `I219` or `I00-I99`, or in Eurostat's way, as `C`, `A_B` or `C33_C34`.
+    The codes are padded to four characters, so that they can be compared as text.
     """
-    code = r"([A-Z])(?:([0-9]{2})([0-9X])?)?"
-    if not (match := re.fullmatch(rf"{code}(?:[-_]{code})?", cause)):
+    match = _CODE_OR_RANGE.fullmatch(cause)
+    if not match:
         return None
-    first, last = match.groups()[:3], match.groups()[3:] if match[4] else match.groups()[:3]
-    digit_first, digit_last = (None if part[2] == "X" else part[2] for part in (first, last))
-    return f"{first[0]}{first[1] or '00'}{digit_first or '0'}", f"{last[0]}{last[1] or '99'}{digit_last or '9'}"
+    first = match.group(1, 2, 3)
+    last = match.group(4, 5, 6) if match[4] else first
+    return _padded(*first, digit="0"), _padded(*last, digit="9")
 
 
-def is_within(cause: str, whole: str) -> bool:
-    inner, outer = codes_of(cause), codes_of(whole)
-    return outer[0] <= inner[0] and inner[1] <= outer[1] if inner and outer else cause.casefold() == whole.casefold()
+def is_within(cause: str, group: str) -> bool:
+    """Tell whether a cause lies inside a group's range of codes. Names must match, in any letter case."""
+    inner = code_range(cause)
+    outer = code_range(group)
+    if inner and outer:
+        return outer[0] <= inner[0] and inner[1] <= outer[1]
+    return cause.casefold() == group.casefold()

@@ -1,7 +1,7 @@
-"""What checks find. An error blocks publication; a warning asks a person to look."""
+"""What checks find. An error blocks publication, and a warning asks a person to look."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any, Literal, NamedTuple, Self
@@ -10,52 +10,57 @@ import numpy as np
 from pandera.typing import DataFrame
 
 from ..methods.arrays import Array
-from .errors import some
-from .grids import Grid, Who
-from .rows import Frame
+from .grids import Grid, RegionSex
+from .messages import format_list
 from .stages import Findings
 
-# The errors that leave a population without a table.
-NO_TABLE = ("no-fit", "no-closure", "not-finite", "q-range", "no-interval")
-FEW_DEATHS, FOR_BOTH_SEXES = "few-deaths", "given-for-both-sexes"
-# How many findings of one check a terminal is shown.
-_SHOWN = {"error": 8, "warning": 2}
+# The checks whose errors leave a population without a table.
+NO_TABLE_CHECKS = ("no-fit", "no-closure", "not-finite", "q-range", "no-interval")
+FEW_DEATHS = "few-deaths"
+FOR_BOTH_SEXES = "given-for-both-sexes"
 
 
-class Line(NamedTuple):
+class EvidenceSeries(NamedTuple):
+    """One series of numbers in the chart of a finding."""
+
     label: str
     values: Any
     mark: Literal["line", "dots", "bars"] = "line"
 
 
+def _to_five_digits(value: float) -> float | None:
+    return float(f"{value:.5g}") if np.isfinite(value) else None
+
+
 @dataclass(frozen=True)
 class Evidence:
-    """The numbers behind a finding, as the report draws them. Each line has a value for each of `labels`."""
+    """The numbers behind a finding, which the report draws as a chart. Each series has a value for each label."""
 
     title: str
     axes: tuple[str, str]
     labels: Sequence[Any]
-    lines: Sequence[Line]
+    lines: Sequence[EvidenceSeries]
     log: bool = False
 
     def to_text(self) -> str:
-        """Five digits are kept, so that the same data give the same text on any machine."""
-        lines = [
-            [line.label, [float(f"{value:.5g}") if np.isfinite(value) else None for value in line.values], line.mark]
-            for line in self.lines
-        ]
-        return json.dumps([self.title, self.axes, [str(label) for label in self.labels], lines, self.log])
+        """Write the evidence as JSON. Only five digits are kept, so that every machine writes the same text."""
+        lines = [[line.label, list(map(_to_five_digits, line.values)), line.mark] for line in self.lines]
+        labels = [str(label) for label in self.labels]
+        return json.dumps([self.title, self.axes, labels, lines, self.log])
 
     @classmethod
     def from_text(cls, text: str) -> Self:
         title, axes, labels, lines, log = json.loads(text)
-        return cls(
-            title, tuple(axes), labels, [Line(name, np.array(values, float), mark) for name, values, mark in lines], log
-        )
+        series = [EvidenceSeries(label, np.array(values, float), mark) for label, values, mark in lines]
+        return cls(title, tuple(axes), labels, series, log)
 
 
-class Notes:
-    """`effect` is how far the fault may have moved e0, in years, where that can be known."""
+class FindingsCollector:
+    """Collect the findings of one step, and return them as a frame.
+
+    A finding names its check, and the region and sex that it is about. Either may be empty, for all. Its `effect` is
+    how far the problem may have moved life expectancy at birth, in years, where that can be known.
+    """
 
     def __init__(self) -> None:
         self.rows: list[tuple[Any, ...]] = []
@@ -63,59 +68,46 @@ class Notes:
     def add(
         self,
         severity: str,
-        who: Who,
+        population: RegionSex,
         check: str,
         message: str,
         *,
         effect: float | Array = np.nan,
         evidence: Evidence | None = None,
     ) -> None:
-        years = round(float(effect), 2) + 0.0 if np.isfinite(effect) else np.nan
-        self.rows.append((*who, check, severity, message, years, evidence.to_text() if evidence else ""))
+        years = round(float(effect), 2) + 0.0 if np.isfinite(effect) else np.nan  # adding zero removes the sign of -0.0
+        self.rows.append((*population, check, severity, message, years, evidence.to_text() if evidence else ""))
 
-    def error(self, region: str, sex: str, check: str, message: str, **support: Any) -> None:
-        self.add("error", (region, sex), check, message, **support)
+    def error(
+        self,
+        region: str,
+        sex: str,
+        check: str,
+        message: str,
+        *,
+        effect: float | Array = np.nan,
+        evidence: Evidence | None = None,
+    ) -> None:
+        self.add("error", (region, sex), check, message, effect=effect, evidence=evidence)
 
-    def warn(self, region: str, sex: str, check: str, message: str, **support: Any) -> None:
-        self.add("warning", (region, sex), check, message, **support)
+    def warn(
+        self,
+        region: str,
+        sex: str,
+        check: str,
+        message: str,
+        *,
+        effect: float | Array = np.nan,
+        evidence: Evidence | None = None,
+    ) -> None:
+        self.add("warning", (region, sex), check, message, effect=effect, evidence=evidence)
 
-    def frame(self) -> DataFrame[Findings]:
-        return Findings.from_tuples({row[:5]: row for row in self.rows}.values())
-
-
-def ages_where(grid: Grid, marked: Array) -> str:
-    return some(compress(grid.labels, marked))
-
-
-def sentence(text: object) -> str:
-    return f"{str(text)[:1].upper()}{str(text)[1:]}."
-
-
-def worst_first(findings: Frame) -> list[Frame]:
-    """Give the findings of each check: errors first, and then by their largest effect on e0."""
-    sized = findings.assign(size=findings["effect"].abs().fillna(0.0)).sort_values(
-        "size", ascending=False, kind="stable"
-    )
-    groups = [rows for _, rows in sized.groupby(["severity", "check"])]
-    return sorted(groups, key=lambda rows: (rows["severity"].iloc[0], -rows["size"].iloc[0]))
-
-
-def described(finding: Mapping[Any, Any], names: Mapping[str, str]) -> str:
-    region, name = finding["region"], names.get(finding["region"])
-    who = ", ".join(filter(None, [f"{name} ({region})" if name and name != region else region, finding["sex"]]))
-    effect = f" Effect on e0: {finding['effect']:+.2f}." if abs(finding["effect"]) >= 0.01 else ""
-    return f"{who}: {finding['message']}{effect}" if who else f"{finding['message']}{effect}"
+    def to_frame(self) -> DataFrame[Findings]:
+        """Return the findings. One that was added twice with the same message is kept once."""
+        distinct = {row[:5]: row for row in self.rows}
+        return Findings.from_tuples(distinct.values())
 
 
-def finding_lines(findings: Frame, severity: str, names: Mapping[str, str] | None = None) -> list[str]:
-    """Give the worst few findings of each check, and count the rest."""
-    lines, most = [], _SHOWN[severity]
-    for rows in worst_first(findings[findings["severity"] == severity]):
-        check = rows["check"].iloc[0]
-        shown = [described(finding, names or {}) for finding in rows.head(most).to_dict("records")]
-        if len(rows) > most:
-            shown.append(f"And {len(rows) - most:,} more.")
-        lines.append(
-            f"[{check}] {shown[0]}" if len(rows) == 1 else "\n  ".join([f"[{check}] {len(rows):,} findings", *shown])
-        )
-    return lines
+def format_marked_ages(grid: Grid, marked: Array) -> str:
+    """List the age groups of a grid for which `marked` is true."""
+    return format_list(compress(grid.labels, marked))

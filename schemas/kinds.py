@@ -1,9 +1,10 @@
-"""The kinds of input file. Each is declared here alone: its table, its reader and its sums follow from its model.
+"""The kinds of input file. Each is declared once, and its table, its reader and its sums follow from its model.
 
-A check's `error` is what the user is told of the first row that fails it.
+A check's `error` is what the user is told about the first row that fails the check.
 """
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
@@ -12,11 +13,21 @@ from pandera.pandas import Field, dataframe_check
 
 from .ages import SEXES, UNKNOWN_SEX
 from .causes import ALL_CAUSES
-from .rows import Frame, Rows, age_column, amount, sex_column
+from .errors import InputError
+from .registry import Plugin, Registry, plugin_of
+from .rows import Frame, FrameModel, age_column, non_negative, sex_column
+
+# These two are ingested like the other kinds, but their rows have no time and no sex.
+REGIONS = "regions"
+BOUNDARIES = "boundaries"
 
 
-class InputRows(Rows):
-    """Rows are labelled by region, year or date, sex, and any further labels. Their float columns are the values."""
+class InputRows(FrameModel):
+    """The base of the model of an input kind.
+
+    The first three columns are `region`, then `year` or `date`, then `sex`. Any further labels follow, such as `age`
+    with `age_end`. The columns annotated as `float` are the values, and all the others together identify a row.
+    """
 
     def __init_subclass__(cls, **options: Any) -> None:
         labels = [name for name, annotation in cls.__annotations__.items() if annotation is not float]
@@ -24,110 +35,204 @@ class InputRows(Rows):
 
 
 @dataclass(frozen=True)
-class Kind:
-    """A vintage replaces whole (region, time, sex) blocks."""
+class InputKind:
+    """A kind of input file. `input_kind` describes the fields that a declaration can set."""
 
     name: str
     time: Literal["year", "date"]
+    # The columns that identify a row within one region, time and sex. `age` stands for `age_end` too.
     labels: tuple[str, ...]
     values: tuple[str, ...]
     model: type[InputRows] = InputRows
-    # Counts add up, so their totals can be checked and their regions summed. Rates and factors do not.
-    counts: bool = True
-    # The labels that a file may lack, each with the text that then stands for it.
-    optional: dict[str, str] = field(default_factory=dict, compare=False)
-    # Every age must have a row, from 0 to an open group.
-    all_ages: bool = False
-    # Its ages are those of mothers, so they do not begin at 0.
-    mothers_ages: bool = False
-    # Each region's rows may be for both sexes together, even in a run by sex.
+    is_additive: bool = True
+    optional_labels: Mapping[str, str] = field(default_factory=dict, compare=False)
+    needs_all_ages: bool = False
+    has_mothers_ages: bool = False
     serves_either_sex: bool = False
-    # Its rows of unknown sex or residence are stored, and count for the smallest total that is known.
     keeps_unplaced: bool = False
-    # The checks of `screening` that its rows are put through.
-    screens: tuple[str, ...] = ()
-    # What `compare` puts a change in it down to.
-    cause: str = "other inputs"
+    screening_checks: tuple[str, ...] = ()
+    change_category: str = "other inputs"
+
+    @property
+    def plugin(self) -> Plugin | None:
+        return plugin_of(self.model)
 
     @property
     def table(self) -> str:
-        return self.name.replace("-", "_")
+        """Return the name of its SQL table. A plug-in's has a prefix, so that it cannot clash with one of tabua's."""
+        is_built_in = self.model.__module__ == __name__
+        return ("" if is_built_in else "plugin_") + self.name.replace("-", "_")
 
     @property
     def keys(self) -> list[str]:
-        labels = [column for label in self.labels for column in (("age", "age_end") if label == "age" else (label,))]
-        return ["region", self.time, "sex", *labels]
+        """Return the columns that identify a row. The first three identify its block."""
+        keys = ["region", self.time, "sex"]
+        for label in self.labels:
+            keys += ["age", "age_end"] if label == "age" else [label]
+        return keys
 
 
-KINDS: dict[str, Kind] = {}
+KINDS: Registry[InputKind] = Registry("input kind")
 Model = TypeVar("Model", bound=InputRows)
 
 
-def input_kind(**traits: Any) -> Callable[[type[Model]], type[Model]]:
-    """Declare a kind of file. `traits` are those of Kind."""
+def kind_names() -> list[str]:
+    """List everything that `ingest` takes, in an order in which it can be ingested."""
+    return [REGIONS, *KINDS, BOUNDARIES]
+
+
+def _check_model(model: type[InputRows]) -> None:
+    """Refuse a model that could not be read from a file, or stored in a table."""
+    name = model.stored_name()
+    if not re.fullmatch(r"[a-z][a-z0-9]*(-[a-z0-9]+)*", name) or len(name) > 40 or name in (REGIONS, BOUNDARIES):
+        raise InputError(f'"{name}" cannot name an input kind. Give {model.__name__} one such as name="migrants".')
+    keys = model.key_columns()
+    if keys[:3] not in (["region", "year", "sex"], ["region", "date", "sex"]):
+        raise InputError(f'The columns of the input kind "{name}" must begin with region, year or date, and sex.')
+    if ("age" in keys) != ("age_end" in keys):
+        raise InputError(f'The input kind "{name}" needs both of the columns age and age_end, or neither.')
+    if keys == model.columns():
+        raise InputError(f'The input kind "{name}" has no values. Annotate at least one column as float.')
+    for column in model.columns():
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", column) or column in ("vintage", "source_row"):
+            raise InputError(f'"{column}" cannot name a column of the input kind "{name}". Choose another name.')
+
+
+def input_kind(
+    *,
+    is_additive: bool = True,
+    optional_labels: Mapping[str, str] | None = None,
+    needs_all_ages: bool = False,
+    has_mothers_ages: bool = False,
+    serves_either_sex: bool = False,
+    keeps_unplaced: bool = False,
+    screening_checks: Sequence[str] = (),
+    change_category: str = "other inputs",
+) -> Callable[[type[Model]], type[Model]]:
+    """Declare a kind of input file, by decorating its model.
+
+    `tabua ingest NAME` then accepts it, and recognises the model's column names as headers.
+
+    Parameters
+    ----------
+    is_additive : bool, default True
+        Whether the values are counts, which can be summed over regions and sexes. Rates and factors cannot.
+    optional_labels : mapping of str to str, optional
+        The label columns that a file may lack, each with the text that then stands for it.
+    needs_all_ages : bool, default False
+        Whether every age must have a row, from 0 to an open group.
+    has_mothers_ages : bool, default False
+        Whether the ages are those of mothers, and so do not begin at 0.
+    serves_either_sex : bool, default False
+        Whether rows for both sexes together are enough for a run by sex.
+    keeps_unplaced : bool, default False
+        Whether rows of unknown sex or residence are stored, and counted in the smallest total that is known.
+    screening_checks : sequence of str, optional
+        The checks of data quality that the rows go through, such as "heaping".
+    change_category : str, default "other inputs"
+        The heading under which `tabua compare` reports the effect of a change in this kind.
+
+    Examples
+    --------
+    >>> @input_kind(is_additive=False)  # doctest: +SKIP
+    ... class Smoking(InputRows, name="smoking"):
+    ...     region: str
+    ...     year: int
+    ...     sex: str = sex_column()
+    ...     smokers_share: float = proportion()
+    """
 
     def declare(model: type[Model]) -> type[Model]:
-        name, keys = model.stored_name(), model.key_columns()
-        labels = tuple(key for key in keys[3:] if key != "age_end")
-        values = tuple(column for column in model.columns() if column not in keys)
-        KINDS[name] = Kind(name, "date" if "date" in keys else "year", labels, values, model, **traits)
+        _check_model(model)
+        keys = model.key_columns()
+        kind = InputKind(
+            name=model.stored_name(),
+            time="date" if keys[1] == "date" else "year",
+            labels=tuple(key for key in keys[3:] if key != "age_end"),
+            values=tuple(column for column in model.columns() if column not in keys),
+            model=model,
+            is_additive=is_additive,
+            optional_labels=optional_labels or {},
+            needs_all_ages=needs_all_ages,
+            has_mothers_ages=has_mothers_ages,
+            serves_either_sex=serves_either_sex,
+            keeps_unplaced=keeps_unplaced,
+            screening_checks=tuple(screening_checks),
+            change_category=change_category,
+        )
+        KINDS.add(kind.name, kind, declared=model)
         return model
 
     return declare
 
 
 @input_kind(
-    cause="deaths", keeps_unplaced=True, optional={"triangle": ""}, screens=("heaping", "female-excess", "collapse")
+    change_category="deaths",
+    keeps_unplaced=True,
+    optional_labels={"triangle": ""},
+    screening_checks=("heaping", "female-excess", "collapse"),
 )
 class Deaths(InputRows, name="deaths"):
+    """A year's deaths by age, and perhaps by Lexis triangle."""
+
     region: str
     year: int
     sex: str = Field(isin=[*SEXES, UNKNOWN_SEX])
     age: int = age_column(or_unknown=True)
     age_end: int
     triangle: str = Field(isin=["lower", "upper", ""])
-    deaths: float = amount()
+    deaths: float = non_negative()
 
 
-@input_kind(cause="population", all_ages=True, screens=("heaping", "sex-ratio", "cohort-jump", "ages-shifted"))
+@input_kind(
+    change_category="population",
+    needs_all_ages=True,
+    screening_checks=("heaping", "sex-ratio", "cohort-jump", "ages-shifted"),
+)
 class Population(InputRows, name="population"):
+    """The number of people of each age on a date."""
+
     region: str
     date: str
     sex: str = sex_column()
     age: int = age_column(or_unknown=True)
     age_end: int
-    population: float = amount()
+    population: float = non_negative()
 
 
-@input_kind(cause="population", all_ages=True)
+@input_kind(change_category="population", needs_all_ages=True)
 class Exposures(InputRows, name="exposures"):
-    """Person-years, which take the place of population."""
+    """Person-years lived in a year. Where they cover a period, they are used in place of population."""
 
     region: str
     year: int
     sex: str = sex_column()
     age: int = age_column(or_unknown=True)
     age_end: int
-    exposure: float = amount()
+    exposure: float = non_negative()
 
 
-@input_kind(serves_either_sex=True, screens=("sex-ratio",))
+@input_kind(serves_either_sex=True, screening_checks=("sex-ratio",))
 class Births(InputRows, name="births"):
+    """A year's live births."""
+
     region: str
     year: int
     sex: str = sex_column()
-    births: float = amount()
+    births: float = non_negative()
 
 
-@input_kind(cause="deaths", optional={"age": "0+"})
+@input_kind(change_category="deaths", optional_labels={"age": "0+"})
 class MonthlyDeaths(InputRows, name="monthly-deaths"):
+    """Deaths by month, from which the provisional stage forecasts the rest of a year."""
+
     region: str
     year: int
     sex: str = sex_column()
     month: int = Field(ge=1, le=12)
     age: int = age_column(or_unknown=True)
     age_end: int
-    deaths: float = amount()
+    deaths: float = non_negative()
 
 
 @input_kind()
@@ -140,7 +245,7 @@ class Causes(InputRows, name="causes"):
     cause: str
     age: int = age_column(or_unknown=True)
     age_end: int
-    deaths: float = amount()
+    deaths: float = non_negative()
 
     @dataframe_check(error="this cause has more deaths than all causes together. Correct one of them.")
     @classmethod
@@ -150,13 +255,15 @@ class Causes(InputRows, name="causes"):
         return ~(rows["deaths"] > total)
 
 
-@input_kind(counts=False, optional={"method": ""})
+@input_kind(is_additive=False, optional_labels={"method": ""})
 class GivenFactors(InputRows, name="factors"):
+    """Factors for under-registration that were estimated elsewhere. They multiply deaths."""
+
     region: str
     year: int
     sex: str = sex_column()
     method: str
-    factor: float = amount()
+    factor: float = non_negative()
 
     @dataframe_check(error="the factor is not positive. It multiplies deaths: write 1 for no correction.")
     @classmethod
@@ -164,14 +271,16 @@ class GivenFactors(InputRows, name="factors"):
         return rows["factor"] > 0
 
 
-@input_kind(counts=False)
+@input_kind(is_additive=False)
 class ChildMortality(InputRows, name="child-mortality"):
+    """Probabilities of dying at ages 0 and 1-4 that were estimated elsewhere."""
+
     region: str
     year: int
     sex: str = sex_column()
     age: int = age_column(or_unknown=True)
     age_end: int
-    qx: float = amount()
+    qx: float = non_negative()
 
     @dataframe_check(error="child mortality is for ages 0 and 1-4 only. Remove the row.")
     @classmethod
@@ -189,18 +298,18 @@ class ChildMortality(InputRows, name="child-mortality"):
         return rows["qx"].between(0, 1, "neither")
 
 
-@input_kind(mothers_ages=True)
+@input_kind(has_mothers_ages=True)
 class Children(InputRows, name="children"):
-    """By the mother's age, and the children's sex."""
+    """Children ever born and surviving, from a census. The age is the mother's, and the sex is the children's."""
 
     region: str
     date: str
     sex: str = sex_column()
     age: int = age_column(or_unknown=True)
     age_end: int
-    women: float = amount()
-    born: float = amount()
-    surviving: float = amount()
+    women: float = non_negative()
+    born: float = non_negative()
+    surviving: float = non_negative()
 
     @dataframe_check(error="more children are surviving than were born. Are the columns swapped?")
     @classmethod
@@ -213,15 +322,10 @@ class Children(InputRows, name="children"):
         return (rows["women"] > 0) | (rows["born"] == 0)
 
 
-class RegionRows(Rows, keys=["region"], name="regions"):
-    """The tree that every other kind names."""
+class RegionRows(FrameModel, keys=["region"], name=REGIONS):
+    """The tree of regions, whose codes every other kind uses."""
 
     region: str
     name: str
     parent: str
     level: int = Field(ge=0)
-
-
-REGIONS = RegionRows.stored_name()
-BOUNDARIES = "boundaries"
-KIND_NAMES = (REGIONS, *KINDS, BOUNDARIES)

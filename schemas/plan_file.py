@@ -1,6 +1,5 @@
-"""Read and change tabua.toml."""
+"""Read tabua.toml, explain its mistakes, and apply changes to a plan."""
 
-import csv
 import json
 import re
 import tomllib
@@ -11,91 +10,71 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from .errors import InputError, TabuaWarning, one_of, suggestion
-from .plan import Closure, Plan, Section
+from .errors import InputError, TabuaWarning
+from .messages import did_you_mean, require_choice
+from .plan import Plan
+from .plan_tables import load_named_files, read_small_file
 from .plan_versions import PRESETS, VERSION, version_of
+from .settings.fields import PlanSection
+from .settings.tables import ClosureSettings
 
 PLAN_FILE = "tabua.toml"
-# The settings that name a file, with the columns that it must have.
-_FILES = {
-    ("correction", "family"): ("level", "sex", "age", "qx", "ex"),
-    ("closure", "standard"): ("age", "mx"),
-    ("analysis", "standard"): ("age", "population"),
-}
-_LARGEST_FILE = 1_000_000
 CALIBRATED = "Portugal's closure, whose last age of 112 is calibrated on that country's figures"
 
 
 def preset(name: str) -> Plan:
-    return Plan.model_validate({"version": VERSION, "preset": one_of(name, PRESETS, "a preset")})
+    """Return the plan of a preset, such as "brazil"."""
+    return Plan.model_validate({"version": VERSION, "preset": require_choice(name, PRESETS, "a preset")})
 
 
-def _read_text(path: Path) -> str:
-    try:
-        if path.stat().st_size > _LARGEST_FILE:
-            raise InputError(f"{path}: it is over the limit of {_LARGEST_FILE:,} bytes.")
-        return path.read_text(encoding="utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: it is not UTF-8 text. Save it as UTF-8.") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
-
-
-def _read_table(name: str, folder: Path, required: tuple[str, ...]) -> dict[str, Any]:
-    lines = _read_text(folder / name).lower().splitlines()
-    first = next((at for at, line in enumerate(lines) if set(required) <= set(re.findall(r"\w+", line))), None)
-    reader = csv.DictReader(lines[first:], delimiter=max(",;\t", key=lines[first or 0].count) if lines else ",")
-    found = reader.fieldnames = [field.strip() for field in reader.fieldnames or []]
-    if first is None or not set(required) <= set(found):
-        raise InputError(f"{name}, row 1: it needs a header with the columns {', '.join(required)}.")
-    columns: dict[str, list[Any]] = {column: [] for column in (*required, "sex") if column in found}
-    for row in (row for row in reader if any(str(cell or "").strip() for cell in row.values())):
-        for column, values in columns.items():
-            text = (row[column] or "").strip().replace(",", ".")  # none of its numbers is in the thousands
-            pattern, needed = (
-                ("male|female|total", "a sex") if column == "sex" else (r"\d*\.?\d+(e[-+]?\d\d?)?", "a number")
-            )
-            if any(row.get(None) or []) or not re.fullmatch(pattern, text):
-                cause = f'{column} "{text}" is not {needed}, or the row has too many cells'
-                raise InputError(f"{name}, row {first + reader.line_num}: {cause}.")
-            values.append(text if column == "sex" else float(text))
-    if not columns["age"]:
-        raise InputError(f"{name}: it has no rows.")
-    return {"file": name, "columns": columns}
-
-
-def _line_of(text: str, location: list[str]) -> str:
+def _find_row(text: str, location: list[str]) -> int | None:
+    """Return the number of the line of TOML that holds a setting or a section, if it can be found."""
     section = None
     for number, line in enumerate(text.splitlines(), 1):
-        if header := re.match(r"\s*\[+\s*([\w.-]+)", line):
+        header = re.match(r"\s*\[+\s*([\w.-]+)", line)
+        if header:
             section = header[1].split(".")[0]
-        key = header[1].split(".")[-1] if header else line.partition("=")[0].strip()
+            key = header[1].split(".")[-1]
+        else:
+            key = line.partition("=")[0].strip()
         if (section or key) == location[0] and key in (location[1:] or location):
-            return f", row {number}"
-    return ""
+            return number
+    return None
+
+
+def _unknown_key(location: list[str]) -> str:
+    section = getattr(Plan(), location[0], None) if len(location) > 1 else Plan()
+    known = type(section).model_fields if isinstance(section, PlanSection) else []
+    return "is not a setting." + (did_you_mean(location[-1], known) or " Remove it.")
 
 
 def _explain(error: ValidationError, source: str, text: str) -> InputError:
-    fault = error.errors()[0]
-    location = [str(part) for part in fault["loc"] if re.fullmatch(r"[\w -]+", str(part)) and part != "constrained-int"]
-    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    message = f"{message[0].lower()}{message[1:]}" + ("" if message.endswith("?") else ".")
+    """Turn pydantic's first complaint into a message that names the setting and its row."""
+    problem = error.errors()[0]
+    # Pydantic also names the branch of a union that failed, which means nothing to the user.
+    location = [
+        str(part) for part in problem["loc"] if re.fullmatch(r"[\w -]+", str(part)) and part != "constrained-int"
+    ]
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    message = message[0].lower() + message[1:]
+    if not message.endswith("?"):
+        message += "."
     if not location:
         return InputError(f"{source}: {message}")
-    if fault["type"] == "extra_forbidden":
-        section = getattr(Plan(), location[0], None) if len(location) > 1 else Plan()
-        known = type(section).model_fields if isinstance(section, Section) else []
-        cause = f"is not a setting.{suggestion(location[-1], known) or ' Remove it.'}"
+
+    if problem["type"] == "extra_forbidden":
+        cause = _unknown_key(location)
+    elif isinstance(problem["input"], dict):
+        cause = f"is not valid: {message}"
     else:
-        given = "" if isinstance(fault["input"], dict) else f"is {json.dumps(fault['input'], default=str)}, but "
-        cause = f"{given or 'is not valid: '}{message}"
-    return InputError(f"{source}{_line_of(text, location)}: {'.'.join(location)} {cause}")
+        cause = f"is {json.dumps(problem['input'], default=str)}, but {message}"
+    row = _find_row(text, location)
+    place = f"{source}, row {row}" if row else source
+    return InputError(f"{place}: {'.'.join(location)} {cause}")
 
 
 def _validate(raw: dict[str, Any], folder: Path, source: str, text: str = "") -> Plan:
-    for (section, key), required in _FILES.items():
-        if isinstance(raw.get(section), dict) and isinstance(raw[section].get(key), str):
-            raw[section][key] = _read_table(raw[section][key], folder, required)
+    load_named_files(raw, folder)
     try:
         return Plan.model_validate(raw)
     except ValidationError as error:
@@ -103,10 +82,11 @@ def _validate(raw: dict[str, Any], folder: Path, source: str, text: str = "") ->
 
 
 def load_plan(folder: Path) -> Plan:
+    """Read and validate a workspace's plan."""
     path = folder / PLAN_FILE
     if not path.is_file():
         raise InputError(f"{folder} has no {PLAN_FILE}. Make a workspace with `tabua init DIR`, and name it with -w.")
-    text = _read_text(path)
+    text = read_small_file(path)
     if not text.strip():
         raise InputError(f"{path}: it is empty. Restore it, or copy one from a folder that `tabua init` has made.")
     try:
@@ -121,13 +101,16 @@ def load_plan(folder: Path) -> Plan:
 
 
 def takes_calibrated_closure(plan: Plan, named: Collection[str]) -> bool:
-    """Tell whether a plan has Portugal's closure only because it is the default. `named` are the keys given."""
-    default = Closure()
+    """Tell whether a plan has Portugal's closure only by default.
+
+    `named` holds the closure's keys that the user set.
+    """
+    default = ClosureSettings()
     return "omega" not in named and (plan.closure.method, plan.closure.omega) == (default.method, default.omega)
 
 
 def parse_settings(assignments: list[str]) -> dict[str, Any]:
-    """Read KEY=VALUE changes. A value is TOML, or else plain text."""
+    """Read changes that are written as KEY=VALUE. A value that is not valid TOML is taken as plain text."""
     settings = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
@@ -140,16 +123,21 @@ def parse_settings(assignments: list[str]) -> dict[str, Any]:
     return settings
 
 
+def _assign(raw: dict[str, Any], dotted_key: str, value: Any) -> None:
+    *path, last = dotted_key.split(".")
+    container: Any = raw
+    try:
+        for part in path:
+            container = container[int(part)] if isinstance(container, list) else container.setdefault(part, {})
+        container[int(last) if isinstance(container, list) else last] = value
+    except (ValueError, IndexError, TypeError, AttributeError):
+        raise InputError(f"{dotted_key} is not a setting. The manual's page on the plan lists them all.") from None
+
+
 def with_settings(plan: Plan, settings: list[str] | Mapping[str, Any], folder: Path = Path()) -> Plan:
-    """Apply changes, such as closure.omega=115 or {"levels.methods.3": "topals"}."""
+    """Return a plan with changes, given as ["closure.omega=115"] or as {"levels.methods.3": "topals"}."""
+    changes = parse_settings(settings) if isinstance(settings, list) else settings
     raw = plan.model_dump(mode="json")
-    for key, value in (parse_settings(settings) if isinstance(settings, list) else settings).items():
-        *path, last = key.split(".")
-        place: Any = raw
-        try:
-            for part in path:
-                place = place[int(part)] if isinstance(place, list) else place.setdefault(part, {})
-            place[int(last) if isinstance(place, list) else last] = value
-        except (ValueError, IndexError, TypeError, AttributeError):
-            raise InputError(f"{key} is not a setting. The manual's page on the plan lists them all.") from None
+    for dotted_key, value in changes.items():
+        _assign(raw, dotted_key, value)
     return _validate(raw, folder, "The setting")

@@ -8,15 +8,18 @@ import tomlkit
 from pydantic.fields import FieldInfo
 from tomlkit.items import Table
 
-from .catalogue import LEVEL_METHODS, NameIn
-from .plan import GRADUATE, Plan, Section, TableFile
+from .plan import Plan
 from .plan_file import preset
 from .plan_versions import PRESETS
+from .registry import LEVEL_METHODS, NameIn
+from .settings.fields import PlanSection, TableFile, affected_by
+from .settings.tables import GRADUATE
 
-_WIDTH = 118
+_COMMENT_WIDTH = 118
 
 
 def _choices(annotation: Any) -> Iterator[str]:
+    """Yield the words that a type annotation allows."""
     if isinstance(annotation, str):
         yield annotation
     elif isinstance(annotation, NameIn):
@@ -26,15 +29,18 @@ def _choices(annotation: Any) -> Iterator[str]:
             yield from _choices(argument)
 
 
-def _described(field: FieldInfo) -> str:
-    choices = [choice for part in (field.annotation, *field.metadata) for choice in _choices(part)]
+def _describe(field: FieldInfo) -> str:
+    """Return a setting's description, followed by its choices if it has a few."""
+    choices = []
+    for annotation in (field.annotation, *field.metadata):
+        choices += _choices(annotation)
     if len(choices) < 2 or isinstance(field.default, dict):
         return field.description or ""
     return f"{field.description} One of: {', '.join(choices)}."
 
 
 def _inline(value: Any) -> Any:
-    """Give a value as TOML that fits on its key's line."""
+    """Return a value as TOML that stays on its key's line."""
     if isinstance(value, dict):
         table = tomlkit.inline_table()
         table.update({key: _inline(item) for key, item in value.items() if item is not None})
@@ -46,11 +52,12 @@ def _inline(value: Any) -> Any:
     return tomlkit.item(value)
 
 
-def _section(section: Section) -> Table:
+def _section_table(section: PlanSection) -> Table:
+    """Write each setting under its description. An empty one is written as a commented example."""
     table = tomlkit.table()
     for key, value in section.model_dump(mode="json").items():
         field = type(section).model_fields[key]
-        for line in textwrap.wrap(_described(field), _WIDTH, break_on_hyphens=False):
+        for line in textwrap.wrap(_describe(field), _COMMENT_WIDTH, break_on_hyphens=False):
             table.add(tomlkit.comment(line))
         if field.examples and not value:
             table.add(tomlkit.comment(f"{key} = {_inline(field.examples[0]).as_string()}"))
@@ -65,8 +72,9 @@ def _section(section: Section) -> Table:
 
 
 def _unused_sections(plan: Plan) -> set[str]:
-    of_methods = {plan.declared(name).section for name in (GRADUATE, *LEVEL_METHODS)}
-    unused = of_methods - {plan.declared(name).section for name in plan.levels.every_method}
+    """Name the sections that have no effect under the plan's methods."""
+    method_sections = {plan.declared(name).section for name in (GRADUATE, *LEVEL_METHODS)}
+    unused = method_sections - {plan.declared(name).section for name in plan.levels.every_method}
     switches = {
         "correction": plan.correction.active,
         "under_five": plan.under_five.correct,
@@ -85,26 +93,30 @@ def plan_text(plan: Plan) -> str:
     document.add("version", tomlkit.item(plan.version))
     base = preset(plan.preset) if plan.preset else None
     if plan.preset:
-        document.add(tomlkit.comment("Gives each setting that is left out here. The manual lists them all."))
+        document.add(
+            tomlkit.comment("The preset supplies any setting that is left out here. The manual lists them all.")
+        )
         document.add("preset", tomlkit.item(plan.preset))
-    unused, parts = _unused_sections(plan), [document.as_string()]
+    unused = _unused_sections(plan)
+    parts = [document.as_string()]
     for name in Plan.section_fields():
         section = getattr(plan, name)
         if name not in unused or section != getattr(base, name, None):
-            table = _section(section)
-            _write_emptied(table, section, getattr(base, name, section))
+            table = _section_table(section)
+            _add_emptied_settings(table, section, getattr(base, name, section))
             parts.append(f"# {section.__doc__}\n{tomlkit.dumps({name: table})}")
     return "\n".join(parts)
 
 
-def _write_emptied(table: Table, section: Section, base: Section) -> None:
-    """An empty list is shown only as an example, which would let the preset's own list back in."""
+def _add_emptied_settings(table: Table, section: PlanSection, base: PlanSection) -> None:
+    """Write out each list that the plan has emptied. If it were left out, the preset's list would apply again."""
     for key, value in section:
         if value in ([], {}) and getattr(base, key) and key not in table:
             table.add(key, _inline(value))
 
 
 def _cell(value: Any) -> str:
+    """Write a preset's value for the manual's table."""
     if value in (None, [], {}):
         return ""
     text = _inline(value).as_string()
@@ -117,10 +129,12 @@ def settings_page() -> str:
     lines = []
     for name, section in Plan.section_fields().items():
         lines += [f"### `{name}`", "", section.default.__doc__, ""]
-        lines += [f"| Key | Meaning | {' | '.join(PRESETS)} |", "|---" * (2 + len(PRESETS)) + "|"]
+        lines.append(f"| Key | Meaning | Affects | {' | '.join(PRESETS)} |")
+        lines.append("|---" * (3 + len(PRESETS)) + "|")
         for key, field in type(section.default).model_fields.items():
             example = f" For example `{_inline(field.examples[0]).as_string()}`." if field.examples else ""
             cells = [_cell(settings[f"{name}.{key}"]) for settings in values]
-            lines.append(f"| `{key}` | {_described(field)}{example} | {' | '.join(cells)} |")
+            affects = affected_by(field).name.lower()
+            lines.append(f"| `{key}` | {_describe(field)}{example} | {affects} | {' | '.join(cells)} |")
         lines.append("")
     return "\n".join(lines)

@@ -1,7 +1,7 @@
 """Presets, and the upgrades that bring an older plan forward with its figures unchanged.
 
-A plan takes what it leaves out from its preset. So whoever changes a preset, or adds a setting to one, raises VERSION
-and adds an upgrade that writes the old value into plans that lack the key. A better default reaches only new plans.
+A plan takes what it leaves out from its preset. So if you change a preset, or add a setting to one, raise VERSION and
+add an upgrade that writes the old value into older plans that lack the key. A better value then reaches only new plans.
 """
 
 import tomllib
@@ -13,6 +13,7 @@ VERSION = 3
 _FOLDER = Path(__file__).with_name("presets")
 PRESETS = sorted(path.stem for path in _FOLDER.glob("*.toml"))
 
+# A plan as TOML or JSON holds it, before it is validated.
 Raw = dict[str, Any]
 
 
@@ -21,12 +22,12 @@ def preset_settings(name: str) -> Raw:
 
 
 def version_of(raw: Raw) -> Any:
-    """Version 1 had neither a version nor a preset."""
+    """Return a plan's version. Plans of version 1 named neither a version nor a preset."""
     return raw.get("version", 2 if "preset" in raw else 1)
 
 
 def filled(raw: Raw, others: Raw) -> Raw:
-    """Add to a plan each of the other settings that it leaves out."""
+    """Return the plan, with each setting that it leaves out taken from `others`."""
     plan = dict(raw)
     for name, section in others.items():
         given = plan.get(name, {})
@@ -36,25 +37,36 @@ def filled(raw: Raw, others: Raw) -> Raw:
 
 
 def _write_out_the_defaults(raw: Raw, defaults: Raw) -> Raw:
-    """Version 1 took what it left out from the model's defaults, which are therefore never changed."""
+    """Upgrade from version 1, which took what it left out from the settings' defaults."""
     return filled(raw, defaults)
 
 
 def _keep_the_older_methods(raw: Raw, defaults: Raw) -> Raw:
-    """Version 3 added these settings, and gave the two presets of that time other provisional and interval methods."""
+    """Upgrade from version 2.
+
+    Version 3 added some settings, and gave new provisional and interval methods to the two presets that existed then.
+    """
     if raw.get("preset") not in (None, "portugal", "brazil"):
         return raw
-    added = {"office": "languages", "rates": "a0_rule", "tables": "open_group", "provisional": "method"}
-    added |= {"intervals": "method", "scale": "workers", "publication": "breaks"}
-    old = {section: {key: defaults[section][key]} for section, key in added.items()}
-    return filled(raw, old | {"analysis": defaults["analysis"]})
+    added = {
+        "office": "languages",
+        "rates": "a0_rule",
+        "tables": "open_group",
+        "provisional": "method",
+        "intervals": "method",
+        "scale": "workers",
+        "publication": "breaks",
+    }
+    old_values = {section: {key: defaults[section][key]} for section, key in added.items()}
+    return filled(raw, old_values | {"analysis": defaults["analysis"]})
 
 
-# Each takes a plan of its version, with the model's defaults, and gives one of the next.
+# Each upgrade takes a plan of its version and the settings' defaults, and returns a plan of the next version.
 _UPGRADES: dict[int, Callable[[Raw, Raw], Raw]] = {1: _write_out_the_defaults, 2: _keep_the_older_methods}
 
 
 def upgraded(raw: Raw, defaults: Raw) -> Raw:
+    """Bring a plan of any version to the current one."""
     version = version_of(raw)
     if type(version) is not int or version < 1:
         raise ValueError(f"its version should be a whole number, such as {VERSION}")

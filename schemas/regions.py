@@ -1,21 +1,22 @@
-"""The tree of regions."""
+"""The tree of regions in one classification."""
 
 import re
 from collections.abc import Iterator, Sequence
 
 from .rows import Frame
 
-# After a region's code, it marks deaths that are known to be the region's, but not of which of its parts.
-UNKNOWN_PART = ":unknown"
-# The classification of the regions that were ingested with no name.
-DEFAULT = "default"
+# After a region's code, this marks deaths that are known to be in the region, but not in which of its sub-regions.
+UNKNOWN_RESIDENCE = ":unknown"
+# The classification of regions that were ingested without a name for it.
+DEFAULT_CLASSIFICATION = "default"
 CLASSIFICATION_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$"
-_NUTS = "AT BE BG CH CY CZ DE DK EE EL ES FI FR HR HU IE IS IT LT LU LV MT NL NO PL PT RO RS SE SI SK TR UK"
-# Levels that their codes give away: the countries, the codes' pattern, and the name.
-_USUAL_LEVELS = (
-    (_NUTS, r"[A-Z]{2}[1-9A-Z]", "NUTS I"),
-    (_NUTS, r"[A-Z]{2}[1-9A-Z][0-9A-Z]", "NUTS II"),
-    (_NUTS, r"[A-Z]{2}[1-9A-Z][0-9A-Z]{2}", "NUTS III"),
+
+_NUTS_COUNTRIES = "AT BE BG CH CY CZ DE DK EE EL ES FI FR HR HU IE IS IT LT LU LV MT NL NO PL PT RO RS SE SI SK TR UK"
+# Levels that can be recognised by their codes. Each has its countries, the pattern of its codes, and its name.
+_KNOWN_LEVELS = (
+    (_NUTS_COUNTRIES, r"[A-Z]{2}[1-9A-Z]", "NUTS I"),
+    (_NUTS_COUNTRIES, r"[A-Z]{2}[1-9A-Z][0-9A-Z]", "NUTS II"),
+    (_NUTS_COUNTRIES, r"[A-Z]{2}[1-9A-Z][0-9A-Z]{2}", "NUTS III"),
     ("PT", r"[0-9]{4}", "Municipalities"),
     ("BR", r"(BR)?[1-5]", "Major regions"),
     ("BR", r"(BR)?[1-5][0-9]", "States"),
@@ -23,17 +24,30 @@ _USUAL_LEVELS = (
 )
 
 
-def called(classification: str) -> str:
-    """Give the words that follow a stage, to say which classification it is of."""
-    return "" if classification == DEFAULT else f", {classification}"
+def classification_suffix(classification: str) -> str:
+    """Return the words that follow a stage to name its classification, as in "regional, nuts2024"."""
+    return "" if classification == DEFAULT_CLASSIFICATION else f", {classification}"
 
 
-def whole_of(region: str) -> str:
-    return region.removesuffix(UNKNOWN_PART)
+def plain_region_code(code: str) -> str:
+    """Remove the mark of unknown residence from a code, if it has one."""
+    return code.removesuffix(UNKNOWN_RESIDENCE)
+
+
+def _recognise_level(country: str, codes: list[str]) -> str:
+    """Return the usual name of the level that has these codes, or an empty text."""
+    for countries, pattern, name in _KNOWN_LEVELS:
+        if country in countries.split() and all(re.fullmatch(pattern, code) for code in codes):
+            return name
+    return ""
 
 
 class Hierarchy:
-    """One version of the regions, which must already be known to form one tree."""
+    """One version of a classification's regions. The rows must already be known to form one tree.
+
+    A region with a single sub-region covers the same people as that sub-region, so the two share one life table.
+    The highest region in such a chain is its representative. Every other region is its own representative.
+    """
 
     def __init__(self, regions: Frame) -> None:
         codes: list[str] = regions["region"].tolist()
@@ -41,86 +55,110 @@ class Hierarchy:
         self.name: dict[str, str] = dict(zip(codes, regions["name"].tolist(), strict=True))
         self.parent: dict[str, str] = dict(zip(codes, regions["parent"].tolist(), strict=True))
         self.level: dict[str, int] = dict(zip(codes, regions["level"].tolist(), strict=True))
-        self.children: dict[str, list[str]] = {code: [] for code in codes}
-        for code in sorted(codes):
-            if self.parent[code] in self.children:
-                self.children[self.parent[code]].append(code)
-        self.root = min(codes, key=self.level.__getitem__)
+        self.root = min(codes, key=lambda code: self.level[code])
+        # The codes from the country down.
         self.order = sorted(codes, key=lambda code: (self.level[code], code))
-        # A region and its only child are one population, known by the highest of them: its head.
-        self.head: dict[str, str] = {}
-        self.members: dict[str, list[str]] = {}
+
+        self.sub_regions: dict[str, list[str]] = {code: [] for code in codes}
+        for code in sorted(codes):
+            if self.parent[code] in self.sub_regions:
+                self.sub_regions[self.parent[code]].append(code)
+
+        self.representative: dict[str, str] = {}
+        # Each representative, with the regions that it represents from itself down.
+        self.represented_by: dict[str, list[str]] = {}
         for code in self.order:
-            only_child = len(self.children.get(self.parent[code], [])) == 1
-            self.head[code] = self.head[self.parent[code]] if only_child else code
-            self.members.setdefault(self.head[code], []).append(code)
+            parent = self.parent[code]
+            is_only_sub_region = len(self.sub_regions.get(parent, [])) == 1
+            self.representative[code] = self.representative[parent] if is_only_sub_region else code
+            self.represented_by.setdefault(self.representative[code], []).append(code)
 
-    def parts(self, head: str) -> list[str]:
-        """Give the populations that this one divides into."""
-        return self.children[self.members[head][-1]]
+    def sub_representatives(self, representative: str) -> list[str]:
+        """Return the regions that a representative really divides into, passing over any single sub-regions."""
+        lowest = self.represented_by[representative][-1]
+        return self.sub_regions[lowest]
 
-    def above(self, head: str) -> str:
-        """Give the population that this one is a part of, or an empty text."""
-        return self.head.get(self.parent[head], "")
+    def parent_representative(self, representative: str) -> str:
+        """Return the representative of a region's parent. For the country, return an empty text."""
+        return self.representative.get(self.parent[representative], "")
 
-    def ancestors(self, head: str) -> Iterator[str]:
-        while head := self.above(head):
-            yield head
+    def ancestors(self, representative: str) -> Iterator[str]:
+        """Yield the representatives above a region, from the nearest up to the country."""
+        ancestor = self.parent_representative(representative)
+        while ancestor:
+            yield ancestor
+            ancestor = self.parent_representative(ancestor)
 
-    def _grounds(self, atoms: set[str]) -> dict[str, frozenset[str]]:
-        made_of: dict[str, frozenset[str]] = {}
+    def _territories(self, building_blocks: set[str]) -> dict[str, frozenset[str]]:
+        """Describe each region as the set of building blocks, or else of undivided regions, that it is made of."""
+        territories: dict[str, frozenset[str]] = {}
         for code in reversed(self.order):
-            parts = [] if code in atoms else [made_of[child] for child in self.children[code]]
-            made_of[code] = frozenset().union(*parts) if parts else frozenset([code])
-        return made_of
+            if code in building_blocks or not self.sub_regions[code]:
+                territories[code] = frozenset([code])
+            else:
+                territories[code] = frozenset().union(*(territories[sub] for sub in self.sub_regions[code]))
+        return territories
 
     def same_territory(self, other: "Hierarchy") -> set[str]:
-        """Give the codes that cover the same ground in both versions.
+        """Return the codes that cover the same territory in two versions of one classification.
 
-        A code with no children in either version is taken to keep its ground. Any other must be made of the same such
-        codes, or be the country, or be what is left of an unchanged parent whose other children are unchanged.
+        A code that is undivided in either version is assumed to keep its territory. Any other code must be made of the
+        same undivided codes, or be the country, or be the one changed sub-region of a parent that has not changed.
         """
         shared = self.name.keys() & other.name.keys()
-        atoms = {code for code in shared if not self.children[code] or not other.children[code]}
-        mine, theirs = self._grounds(atoms), other._grounds(atoms)
-        same = {code for code in shared if mine[code] == theirs[code] or code == self.root == other.root}
+        undivided = {code for code in shared if not self.sub_regions[code] or not other.sub_regions[code]}
+        here = self._territories(undivided)
+        there = other._territories(undivided)
+        same = {code for code in shared if here[code] == there[code] or code == self.root == other.root}
         for code in self.order:
             if code in same:
-                changed = set(self.children[code]) - same
-                if len(changed) == 1 and self.children[code] == other.children[code]:
+                changed = set(self.sub_regions[code]) - same
+                if len(changed) == 1 and self.sub_regions[code] == other.sub_regions[code]:
                     same |= changed
         return same
 
-    def counterparts(self, other: "Hierarchy") -> dict[str, str]:
-        """Give each region that another tree has too, under whatever code, with its code there.
+    def _is_building_block(self, code: str, other: "Hierarchy") -> bool:
+        """Tell whether a code that two classifications share can be assumed to mean the same territory in both."""
+        is_undivided_here = not self.sub_regions[code]
+        is_undivided_there = not other.sub_regions[code]
+        if is_undivided_here and is_undivided_there:
+            return True
+        return (is_undivided_here or is_undivided_there) and self.name[code] == other.name[code]
 
-        Regions with the same leaves are the same territory. A leaf of one tree, which the other divides, is known by
-        its code and its name together. So is the country.
+    def counterparts(self, other: "Hierarchy") -> dict[str, str]:
+        """Map each region that another classification also has, under whatever code, to its code there.
+
+        Regions that are made of the same undivided regions are the same territory. A region that only one of the two
+        divides must have the same code and the same name in both. The country is known by its code.
         """
         shared = self.name.keys() & other.name.keys()
-        leaves = {code: (not self.children[code]) + (not other.children[code]) for code in shared}
-        atoms = {code for code, n in leaves.items() if n == 2 or (n and self.name[code] == other.name[code])}
-        mine, theirs = self._grounds(atoms), other._grounds(atoms)
-        by_ground: dict[frozenset[str], list[str]] = {}
-        for code in (code for code in other.order if theirs[code] <= atoms):
-            by_ground.setdefault(theirs[code], []).append(code)
-        found = {self.root: other.root} if self.root == other.root else {}
+        building_blocks = {code for code in shared if self._is_building_block(code, other)}
+        here = self._territories(building_blocks)
+        there = other._territories(building_blocks)
+        codes_there: dict[frozenset[str], list[str]] = {}
+        for code in other.order:
+            if there[code] <= building_blocks:
+                codes_there.setdefault(there[code], []).append(code)
+
+        counterparts = {self.root: other.root} if self.root == other.root else {}
         for code in self.order:
-            # A region and its only child have the same ground.
-            if options := by_ground.get(mine[code]):
-                found[code] = min(options, key=lambda each: (each != code, abs(other.level[each] - self.level[code])))
-        return found
+            # A region and its single sub-region have one territory. Prefer the same code, and then the nearest level.
+            candidates = codes_there.get(here[code], [])
+            if code in candidates:
+                counterparts[code] = code
+            elif candidates:
+                counterparts[code] = min(candidates, key=lambda each: abs(other.level[each] - self.level[code]))
+        return counterparts
 
     def level_names(self, given: Sequence[str] = ()) -> list[str]:
-        """Name each level as the user has, or else as its codes show. A level with neither has an empty name."""
-        codes: dict[int, list[str]] = {}
+        """Name each level as the user did, or else as its codes suggest. A level with neither has an empty name."""
+        codes_by_level: dict[int, list[str]] = {}
         for code in self.order:
-            codes.setdefault(self.level[code], []).append(code)
-        usual = [(pattern, name) for countries, pattern, name in _USUAL_LEVELS if self.root in countries.split()]
+            codes_by_level.setdefault(self.level[code], []).append(code)
         names = []
-        for level, own in codes.items():
-            fitting = [name for pattern, name in usual if all(re.fullmatch(pattern, code) for code in own)]
-            names.append(
-                given[level] if level < len(given) and given[level] else fitting[0] if level and fitting else ""
-            )
+        for level, codes in codes_by_level.items():
+            name = given[level] if level < len(given) else ""
+            if not name and level > 0:
+                name = _recognise_level(self.root, codes)
+            names.append(name)
         return names

@@ -1,4 +1,8 @@
-"""The model of each stage's rows. A step takes just the models that it names, even where their columns are alike."""
+"""The pandera models of the frames that steps pass to each other, in the order of the DAG.
+
+A step accepts only the models that it names, even where another has the same columns. Runs store these frames, so a
+model's `name` and its columns must not change.
+"""
 
 from itertools import pairwise
 from typing import Any
@@ -10,47 +14,59 @@ from pandera.typing import DataFrame
 
 from ..methods.life_table import RADIX
 from .kinds import RegionRows
-from .rows import Frame, Rows, age_column, amount, any_number, sex_column, share, stack
+from .rows import Frame, FrameModel, age_column, concat_rows, non_negative, optional_number, proportion, sex_column
 
 FUNCTIONS = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
 LIMITS = ["ex_lower", "ex_upper"]
 BY_AGE = ("region", "sex", "age")
-# The deaths at each stage of the counts.
+# The columns of deaths that the counts gain, one stage after another.
 DEATHS_BY_STAGE = ("registered", "corrected", "compatibilised")
 
 
-class Layout(RegionRows, name="layout"):
-    """A run's regions."""
+class RunRegions(RegionRows, name="layout"):
+    """The regions that a run covers."""
 
-    # The region under which the table is computed: itself, or the top of its only children.
+    # The region's representative, whose table it shares. See `Hierarchy`.
     shares: str
 
 
-class LevelNames(Rows, keys=["level"], name="level_names"):
-    """The names that came with a run's regions."""
+class LevelNames(FrameModel, keys=["level"], name="level_names"):
+    """The names that the user gave to the levels of a run's regions."""
 
     level: int
     name: str
 
 
-class Roster(Rows, keys=["region"]):
-    """The populations that one step handles, with what each leans on."""
+class BatchRegions(FrameModel, keys=["region"]):
+    """The regions that one step handles, each with the other regions whose results it uses."""
 
     region: str
     parent: str
+    # The ancestor whose Lexis triangles stand in for this region's, if it has none.
     triangles_from: str
-    leaned_on: bool
+    # Whether its sub-regions borrow strength from its table, and so need its bootstrap draws.
+    has_dependants: bool
 
 
-class Parts(Rows, keys=["region"]):
+class ParentLinks(FrameModel, keys=["region"]):
+    """The sub-regions that are summed to give a parent's rows."""
+
     region: str
     parent: str
 
 
-class Blocks(Rows, keys=["kind", "head", "time", "sex"], name="blocks"):
-    """The blocks of input rows that a run read. `head` is the population that they served."""
+class RegionCodes(FrameModel, keys=["region"]):
+    """Each region, with its code in another classification."""
+
+    region: str
+    other_code: str
+
+
+class InputBlocks(FrameModel, keys=["kind", "head", "time", "sex"], name="blocks"):
+    """The blocks of input rows that a run read."""
 
     kind: str
+    # The representative region that the block served. `region` is its code in the file.
     head: str
     region: str
     time: str
@@ -58,21 +74,28 @@ class Blocks(Rows, keys=["kind", "head", "time", "sex"], name="blocks"):
     digest: str
 
 
-class OfPopulation(Rows):
+class ByPopulation(FrameModel):
+    """The base of the models that have rows for each region and sex."""
+
     region: str
     sex: str = sex_column()
 
 
 def _is_last(rows: Frame) -> Any:
-    return np.append(rows["age"].to_numpy()[1:] == 0, values=True)
+    """Mark each population's last age group. The row after it is the next population's age 0."""
+    is_last = np.ones(len(rows), bool)
+    is_last[:-1] = rows["age"].to_numpy()[1:] == 0
+    return is_last
 
 
 def _next(rows: Frame, column: str) -> Any:
-    """Give the next age group's value, and 0 after the last."""
+    """Return each row's value in the next age group, or 0 for a population's last group."""
     return np.where(_is_last(rows), 0.0, np.roll(rows[column].to_numpy(), -1))
 
 
-class ByAgeGroup(OfPopulation, keys=BY_AGE):
+class ByAgeGroup(ByPopulation, keys=BY_AGE):
+    """The base of the models in which each population's age groups cover all ages from birth."""
+
     age: int = age_column()
     age_end: int
 
@@ -80,37 +103,43 @@ class ByAgeGroup(OfPopulation, keys=BY_AGE):
     @classmethod
     def groups_run_from_birth_with_no_gap(cls, rows: Frame) -> bool:
         follows = _is_last(rows) | (rows["age_end"].to_numpy() == _next(rows, "age"))
-        return bool(rows["age"].iloc[0] == 0 and follows.all())
+        starts_at_birth = (rows["age"].iloc[:1] == 0).all()
+        return bool(starts_at_birth and follows.all())
 
 
-class GivenCounts(OfPopulation, keys=BY_AGE):
-    """Deaths and person-years from one file, with no workspace."""
+class FileCounts(ByPopulation, keys=BY_AGE):
+    """Deaths and person-years that were read from one file, with no workspace."""
 
     age: int = age_column(or_unknown=True)
     age_end: int
-    deaths: float = amount()
-    population: float = amount()
+    deaths: float = non_negative()
+    population: float = non_negative()
 
 
 class RegisteredCounts(ByAgeGroup, name="counts"):
-    """A period's deaths and person-years."""
+    """A period's registered deaths and its person-years."""
 
-    registered: float = amount()
-    person_years: float = amount()
-    # For the cohort form only: deaths by triangle, those without one, and two 1 January populations.
-    lower: float = amount(nullable=True)
-    upper: float = amount(nullable=True)
-    unsplit_lower: float = amount(nullable=True)
-    unsplit_upper: float = amount(nullable=True)
-    entrants: float = amount(nullable=True)
+    registered: float = non_negative()
+    person_years: float = non_negative()
+    # The cohort form alone has these: the deaths in each Lexis triangle, the deaths whose triangle is not known, and
+    # the sum of the two 1 January populations that the cohorts start from.
+    lower: float = non_negative(nullable=True)
+    upper: float = non_negative(nullable=True)
+    unsplit_lower: float = non_negative(nullable=True)
+    unsplit_upper: float = non_negative(nullable=True)
+    entrants: float = non_negative(nullable=True)
 
 
 class CorrectedCounts(RegisteredCounts, name="counts"):
-    corrected: float = amount()
+    """The counts, with deaths corrected for under-registration."""
+
+    corrected: float = non_negative()
 
 
 class ScaledCounts(CorrectedCounts, name="counts"):
-    compatibilised: float = amount()
+    """The counts, with corrected deaths scaled so that sub-regions add up to their parent."""
+
+    compatibilised: float = non_negative()
 
 
 # A plan may leave out correction, scaling or both.
@@ -118,78 +147,90 @@ AnyCounts = DataFrame[RegisteredCounts] | DataFrame[CorrectedCounts] | DataFrame
 
 
 def with_every_stage(counts: Frame) -> Frame:
-    """A stage that the plan leaves out keeps the deaths of the one before."""
+    """Add the columns of deaths for any stage that the plan left out, by copying those of the stage before."""
     for before, stage in pairwise(DEATHS_BY_STAGE):
         if before in counts and stage not in counts:
             counts = counts.assign(**{stage: counts[before]})
     return counts
 
 
-class Totals(OfPopulation, keys=["region", "sex", "year"], name="totals"):
+class YearlyDeaths(ByPopulation, keys=["region", "sex", "year"], name="totals"):
+    """Each year's deaths at all ages, for checking that sub-regions add up to their parent."""
+
     year: int
-    deaths: float = amount()
+    deaths: float = non_negative()
     in_cohort_form: bool
 
 
-class Headcounts(OfPopulation, keys=["region", "sex", "date"], name="headcounts"):
+class PopulationTotals(ByPopulation, keys=["region", "sex", "date"], name="headcounts"):
+    """Each date's population at all ages, for checking that sub-regions add up to their parent."""
+
     date: str
-    population: float = amount()
+    population: float = non_negative()
 
 
 class GroupCounts(ByAgeGroup, name="group_counts"):
     """Registered deaths and person-years in groups of five years or more, for comparing regions."""
 
-    deaths: float = amount()
-    person_years: float = amount()
+    deaths: float = non_negative()
+    person_years: float = non_negative()
 
 
-class Ancestry(Rows, keys=["region", "ancestor"]):
+class Ancestry(FrameModel, keys=["region", "ancestor"]):
+    """Each region, with every region above it."""
+
     region: str
     ancestor: str
 
 
-class ResidenceShares(Rows, keys=["region", "sex", "year"]):
-    """A region's deaths of unknown residence, as a share of its children's deaths."""
+class ResidenceShares(FrameModel, keys=["region", "sex", "year"]):
+    """A region's deaths of unknown residence, as a share of the deaths in its sub-regions."""
 
     region: str
     sex: str
     year: int
-    share: float = amount()
+    share: float = non_negative()
 
 
-class Ledger(OfPopulation, keys=["region", "sex"], name="ledger"):
-    """in_files + spread - left_out + by_correction + by_scaling = in_table, or else there is a finding."""
+class Ledger(ByPopulation, keys=["region", "sex"], name="ledger"):
+    """An account of every death, from the files to the table.
 
-    in_files: float = amount()
-    # Of those in the files.
-    unknown_age: float = amount()
-    unknown_sex: float = amount()
-    # Its part of the deaths of unknown sex or residence.
+    A check requires that in_files + spread - left_out + by_correction + by_scaling = in_table.
+    """
+
+    in_files: float = non_negative()
+    # These two are parts of `in_files`.
+    unknown_age: float = non_negative()
+    unknown_sex: float = non_negative()
+    # The population's share of the deaths of unknown sex or residence.
     spread: float
-    left_out: float = amount()
+    left_out: float = non_negative()
     by_correction: float
     by_scaling: float
-    in_table: float = amount()
+    in_table: float = non_negative()
 
 
-class Factors(OfPopulation, keys=["region", "sex", "method"], name="factors"):
-    """A method with no estimate has no factor, and a note that says why."""
+class Factors(ByPopulation, keys=["region", "sex", "method"], name="factors"):
+    """Each method's factor for under-registration. A method that has no estimate has a note that says why."""
 
     method: str
     factor: float = Field(gt=0, nullable=True)
     chosen: bool
     ages: str
-    intercept: float = any_number()
+    intercept: float = optional_number()
     note: str
 
     @dataframe_check
     @classmethod
-    def one_is_chosen(cls, rows: Frame) -> bool:
+    def one_factor_is_chosen(cls, rows: Frame) -> bool:
         usable = rows["chosen"] & rows["factor"].notna()
-        return bool((usable.groupby([rows["region"], rows["sex"]]).sum() == 1).all())
+        usable_per_population = usable.groupby([rows["region"], rows["sex"]]).sum()
+        return bool((usable_per_population == 1).all())
 
 
-class FactorPoints(OfPopulation, keys=["region", "sex", "method", "age"], name="factor_points"):
+class FactorPoints(ByPopulation, keys=["region", "sex", "method", "age"], name="factor_points"):
+    """The points of each completeness method's diagnostic plot, and whether each was used in the fit."""
+
     method: str
     age: int = age_column()
     x: float
@@ -197,34 +238,38 @@ class FactorPoints(OfPopulation, keys=["region", "sex", "method", "age"], name="
     fitted: bool
 
 
-class FactorRanges(OfPopulation, keys=["region", "sex", "method"], name="factor_ranges"):
-    """The least and the most that a method gives as the ages fitted are varied."""
+class FactorRanges(ByPopulation, keys=["region", "sex", "method"], name="factor_ranges"):
+    """The lowest and highest factor that a method returns as the fitted ages are varied."""
 
     method: str
     lowest: float = Field(gt=0)
     highest: float = Field(gt=0)
 
 
-class Parameters(OfPopulation, keys=["region", "sex", "name"]):
+class Parameters(ByPopulation, keys=["region", "sex", "name"]):
+    """The base of the models that hold named numbers for each population."""
+
     name: str
     value: float
     note: str
 
 
 class UnderFiveEstimates(Parameters, name="under_five"):
-    value: float = share()
+    """The probabilities of dying under five that replace the registered ones."""
+
+    value: float = proportion()
 
 
 class FitParameters(Parameters, name="parameters"):
-    pass
+    """The parameters of each population's fitted curve."""
 
 
 class ClosureParameters(Parameters, name="closure"):
-    pass
+    """The parameters of each population's closure."""
 
 
 class Prior(Parameters, name="prior"):
-    """How far a parent's children spread around it, under the parent's name."""
+    """How far a parent's sub-regions vary around it. The rows are under the parent's code."""
 
     value: float = Field(gt=0)
 
@@ -233,8 +278,11 @@ class Prior(Parameters, name="prior"):
         return False
 
 
-class Offsets(OfPopulation, keys=["region", "sex", "knot"], name="offsets"):
-    """A population's log rates less its parent's, at TOPALS's knots: a posterior mean, and a row of its covariance."""
+class Offsets(ByPopulation, keys=["region", "sex", "knot"], name="offsets"):
+    """The posterior difference between a population's log rates and its parent's, at each knot of TOPALS.
+
+    `alpha` is its mean, and `c0` to `c6` are that knot's row of its covariance matrix.
+    """
 
     knot: int
     alpha: float
@@ -246,24 +294,25 @@ class Offsets(OfPopulation, keys=["region", "sex", "knot"], name="offsets"):
     c5: float
     c6: float
     # How much of a change in the parent's rates the population's would follow.
-    follows: float = share()
+    follows: float = proportion()
 
 
 class Rates(ByAgeGroup, name="rates"):
-    """`deaths` are the registered ones, and `person_years` are divided by any correction.
+    """Crude death rates and probabilities of dying.
 
-    An age with nobody has no rate. More deaths than people give a q above 1, which a finding reports.
+    `deaths` are the registered ones, and `person_years` are divided by any correction factor. An age at which nobody
+    lives has no rate. More deaths than people give a qx above 1, which a finding reports.
     """
 
-    deaths: float = amount()
-    person_years: float = amount()
+    deaths: float = non_negative()
+    person_years: float = non_negative()
     mx: float = Field(ge=0, nullable=True)
     qx: float = Field(ge=0, nullable=True)
     ax: float = Field(ge=0, nullable=True)
 
 
 class FittedSchedule(ByAgeGroup, name="schedule"):
-    """Ages that stay crude are as in Rates. The closure may yet replace them."""
+    """Probabilities of dying after graduation or fitting. Ages that were not fitted keep their crude values."""
 
     qx: float = Field(ge=0, nullable=True)
     ax: float = Field(ge=0, nullable=True)
@@ -271,83 +320,86 @@ class FittedSchedule(ByAgeGroup, name="schedule"):
 
 
 class ClosedSchedule(ByAgeGroup, name="closed"):
-    qx: float = share()
-    ax: float = amount()
+    """Probabilities of dying at every age, after the closure has replaced the oldest ones."""
+
+    qx: float = proportion()
+    ax: float = non_negative()
     method: str
 
     @dataframe_check
     @classmethod
-    def nobody_outlives_it(cls, rows: Frame) -> bool:
+    def everyone_dies_in_the_last_group(cls, rows: Frame) -> bool:
         return bool((rows["qx"].to_numpy()[_is_last(rows)] == 1).all())
 
 
 FIT_TESTS = ["deviance", "chi_square", "chi_square_p", "signs_p", "runs_p", "kolmogorov_smirnov_p"]
 FIT_TESTS += ["portmanteau_p", "ljung_box_p"]
-# Polynomial terms, then exponential ones.
+# The coefficients of GM(r,s): first the polynomial's, and then those in the exponent.
 GM_TERMS = [f"a{i}" for i in range(4)] + [f"b{i}" for i in range(7)]
 
 
-class Fits(OfPopulation, keys=["region", "sex", "r", "s"], name="fits"):
-    """Each candidate GM(r,s), with its tests, its parameters and their standard errors."""
+class CandidateFits(ByPopulation, keys=["region", "sex", "r", "s"], name="fits"):
+    """Each candidate Gompertz-Makeham model GM(r,s), with its tests, its parameters and their standard errors."""
 
     r: int = Field(ge=0, le=4)
     s: int = Field(ge=2, le=7)
     chosen: bool
     converged: bool
     plausible: bool
-    # What makes it implausible.
+    # Why the model is implausible, if it is.
     objection: str
-    loss: float = any_number()
-    bic: float = any_number()
-    deviance: float = any_number()
-    chi_square: float = any_number()
-    chi_square_p: float = any_number()
-    signs_p: float = any_number()
-    runs_p: float = any_number()
-    kolmogorov_smirnov_p: float = any_number()
-    portmanteau_p: float = any_number()
-    ljung_box_p: float = any_number()
-    largest_parameter_p: float = any_number()
-    a0: float = any_number()
-    a1: float = any_number()
-    a2: float = any_number()
-    a3: float = any_number()
-    b0: float = any_number()
-    b1: float = any_number()
-    b2: float = any_number()
-    b3: float = any_number()
-    b4: float = any_number()
-    b5: float = any_number()
-    b6: float = any_number()
-    a0_se: float = any_number()
-    a1_se: float = any_number()
-    a2_se: float = any_number()
-    a3_se: float = any_number()
-    b0_se: float = any_number()
-    b1_se: float = any_number()
-    b2_se: float = any_number()
-    b3_se: float = any_number()
-    b4_se: float = any_number()
-    b5_se: float = any_number()
-    b6_se: float = any_number()
+    loss: float = optional_number()
+    bic: float = optional_number()
+    deviance: float = optional_number()
+    chi_square: float = optional_number()
+    chi_square_p: float = optional_number()
+    signs_p: float = optional_number()
+    runs_p: float = optional_number()
+    kolmogorov_smirnov_p: float = optional_number()
+    portmanteau_p: float = optional_number()
+    ljung_box_p: float = optional_number()
+    largest_parameter_p: float = optional_number()
+    a0: float = optional_number()
+    a1: float = optional_number()
+    a2: float = optional_number()
+    a3: float = optional_number()
+    b0: float = optional_number()
+    b1: float = optional_number()
+    b2: float = optional_number()
+    b3: float = optional_number()
+    b4: float = optional_number()
+    b5: float = optional_number()
+    b6: float = optional_number()
+    a0_se: float = optional_number()
+    a1_se: float = optional_number()
+    a2_se: float = optional_number()
+    a3_se: float = optional_number()
+    b0_se: float = optional_number()
+    b1_se: float = optional_number()
+    b2_se: float = optional_number()
+    b3_se: float = optional_number()
+    b4_se: float = optional_number()
+    b5_se: float = optional_number()
+    b6_se: float = optional_number()
 
 
-class Errors(ByAgeGroup, name="errors"):
-    """The standard error of ex."""
+class StandardErrors(ByAgeGroup, name="errors"):
+    """The standard error of life expectancy at each age."""
 
-    error: float = amount()
+    error: float = non_negative()
     # The Monte Carlo error of `error`, as a share of it. It is 0 where that comes from a formula.
-    simulation_error: float = amount()
+    simulation_error: float = non_negative()
 
 
-class Draws(OfPopulation, keys=["region", "sex"], name="draws"):
-    """A parent's bootstrap draws of q at ages 0 to 99, as little-endian 32-bit floats."""
+class BootstrapDraws(ByPopulation, keys=["region", "sex"], name="draws"):
+    """A parent's bootstrap draws of qx at ages 0 to 99, as the bytes of little-endian 32-bit floats."""
 
     qx: object
 
 
 def _agree(left: Any, right: Any) -> bool:
-    return bool(np.allclose(left, right, rtol=1e-9, atol=1e-7))
+    """Tell whether two sides of an identity are equal, but for rounding in floating point."""
+    return bool(np.allclose(np.asarray(left), np.asarray(right), rtol=1e-9, atol=1e-7))
 
 
 def _is_within_limits(rows: Frame) -> pd.Series:
@@ -355,98 +407,106 @@ def _is_within_limits(rows: Frame) -> pd.Series:
 
 
 class LifeTables(ByAgeGroup, name="life_tables"):
-    mx: float = amount()
-    qx: float = share()
-    ax: float = amount()
+    """Complete life tables, with 95% limits for life expectancy."""
+
+    mx: float = non_negative()
+    qx: float = proportion()
+    ax: float = non_negative()
     lx: float = Field(ge=0, le=RADIX)
-    dx: float = amount()
-    Lx: float = amount()
-    Tx: float = amount()
-    ex: float = amount()
-    ex_lower: float = amount()
-    ex_upper: float = amount()
+    dx: float = non_negative()
+    Lx: float = non_negative()
+    Tx: float = non_negative()
+    ex: float = non_negative()
+    ex_lower: float = non_negative()
+    ex_upper: float = non_negative()
     method: str
 
     @dataframe_check
     @classmethod
     def survivors_fall_from_the_radix_by_their_deaths(cls, rows: Frame) -> bool:
-        lx, dx, qx, age = (rows[name].to_numpy() for name in ("lx", "dx", "qx", "age"))
-        return _agree(lx[age == 0], RADIX) and _agree(dx, lx * qx) and _agree(lx - dx, _next(rows, "lx"))
+        lx = rows["lx"].to_numpy()
+        dx = rows["dx"].to_numpy()
+        starts_at_radix = _agree(lx[rows["age"] == 0], RADIX)
+        return starts_at_radix and _agree(dx, lx * rows["qx"].to_numpy()) and _agree(lx - dx, _next(rows, "lx"))
 
     @dataframe_check
     @classmethod
     def years_lived_add_up(cls, rows: Frame) -> bool:
-        lx, dx, ax, lived, left, age, end = (
-            rows[name].to_numpy() for name in ("lx", "dx", "ax", "Lx", "Tx", "age", "age_end")
-        )
-        return _agree(lived, (end - age) * (lx - dx) + ax * dx) and _agree(left, lived + _next(rows, "Tx"))
+        lived_by_survivors = (rows["age_end"] - rows["age"]) * (rows["lx"] - rows["dx"])
+        lived_by_the_dying = rows["ax"] * rows["dx"]
+        is_sum_of_both = _agree(rows["Lx"], lived_by_survivors + lived_by_the_dying)
+        return is_sum_of_both and _agree(rows["Tx"], rows["Lx"] + _next(rows, "Tx"))
 
     @dataframe_check
     @classmethod
     def rates_and_expectancies_follow(cls, rows: Frame) -> bool:
-        mx, ex, lx, dx, lived, left = (rows[name].to_numpy() for name in ("mx", "ex", "lx", "dx", "Lx", "Tx"))
-        return _agree(mx * lived, dx) and _agree(ex * lx, left)
+        return _agree(rows["mx"] * rows["Lx"], rows["dx"]) and _agree(rows["ex"] * rows["lx"], rows["Tx"])
 
     @dataframe_check
     @classmethod
-    def limits_hold_the_figure(cls, rows: Frame) -> pd.Series:
+    def limits_contain_the_figure(cls, rows: Frame) -> pd.Series:
         return _is_within_limits(rows)
 
 
 class AbridgedTables(LifeTables, name="abridged"):
-    pass
+    """Life tables by age group."""
 
 
-class Expectancy(OfPopulation, keys=BY_AGE, name="expectancy"):
+class LifeExpectancy(ByPopulation, keys=BY_AGE, name="expectancy"):
+    """Life expectancy at birth and at 65, with its 95% limits."""
+
     age: int = age_column()
-    ex: float = amount()
-    ex_lower: float = amount()
-    ex_upper: float = amount()
+    ex: float = non_negative()
+    ex_lower: float = non_negative()
+    ex_upper: float = non_negative()
     method: str
 
     @dataframe_check
     @classmethod
-    def limits_hold_the_figure(cls, rows: Frame) -> pd.Series:
+    def limits_contain_the_figure(cls, rows: Frame) -> pd.Series:
         return _is_within_limits(rows)
 
 
-class Experience(GroupCounts, name="experience"):
-    """Deaths and person-years as in Rates, with the deaths that the table gives."""
+class MortalityExperience(GroupCounts, name="experience"):
+    """Deaths and person-years as in Rates, with the deaths that the finished table would lead one to expect."""
 
-    expected: float = amount()
+    expected: float = non_negative()
 
 
-class Modelled(OfPopulation, keys=BY_AGE, name="modelled"):
-    """The ages that are the closure's, with the table's rate over the observed one where there are deaths enough."""
+class ModelledAges(ByPopulation, keys=BY_AGE, name="modelled"):
+    """The ages whose rates come from the closure.
+
+    `ratio` is the table's rate over the observed one, if deaths are enough.
+    """
 
     age: int = age_column()
     ratio: float = Field(gt=0, nullable=True)
 
 
-class FitVerdicts(OfPopulation, keys=["region", "sex"], name="fit_verdicts"):
-    """The chosen fit, tested on the ages that the table keeps of it."""
+class FitVerdicts(ByPopulation, keys=["region", "sex"], name="fit_verdicts"):
+    """A chi-square test of the chosen fit, on the ages that the closure did not replace."""
 
     last_age: int
-    chi_square: float = amount()
+    chi_square: float = non_negative()
     freedom: int
-    p: float = share(nullable=True)
+    p: float = proportion(nullable=True)
     largest_residual: float
     at_age: str
 
 
-class Forecast(Rows, keys=["scenario"], name="forecast"):
-    """The last year's deaths in each scenario, and their ratio to those of the period before."""
+class DeathsForecast(FrameModel, keys=["scenario"], name="forecast"):
+    """The deaths of the period's last year in each scenario, and their ratio to those of the period before."""
 
     scenario: str
-    deaths: float = amount()
-    ratio: float = amount()
+    deaths: float = non_negative()
+    ratio: float = non_negative()
     note: str
 
 
-class Deviations(OfPopulation, keys=["region", "sex", "source", "basis", "number", "age"]):
-    """Ways in which the last year's deaths may be off, as shares of them.
+class Deviations(ByPopulation, keys=["region", "sex", "source", "basis", "number", "age"]):
+    """The ways in which the estimated deaths of the last year may be wrong, as shares of those deaths.
 
-    A source's variance is the sum of its rows' squared effects, on whichever of its bases gives the most.
+    The variance from a source is the sum of its rows' squared effects, on whichever basis makes that sum largest.
     """
 
     source: str = Field(isin=["months", "scale", "shares", "population"])
@@ -456,33 +516,33 @@ class Deviations(OfPopulation, keys=["region", "sex", "source", "basis", "number
     change: float
 
 
-class CauseCounts(OfPopulation, keys=["region", "sex", "cause", "age"], name="cause_counts"):
-    """A period's registered deaths by the plan's groups of causes, which sum to them."""
+class CauseCounts(ByPopulation, keys=["region", "sex", "cause", "age"], name="cause_counts"):
+    """A period's registered deaths, divided among the plan's groups of causes."""
 
     cause: str
     age: int = age_column()
     age_end: int
-    deaths: float = amount()
+    deaths: float = non_negative()
 
 
-class StandardisedRates(OfPopulation, keys=["region", "sex", "cause"], name="standardised_rates"):
-    """Per 100,000."""
+class StandardisedRates(ByPopulation, keys=["region", "sex", "cause"], name="standardised_rates"):
+    """Age-standardised death rates per 100,000, with their 95% limits."""
 
     cause: str
-    rate: float = amount()
-    lower: float = amount()
-    upper: float = amount()
+    rate: float = non_negative()
+    lower: float = non_negative()
+    upper: float = non_negative()
 
 
-class Pairs(OfPopulation, keys=["region", "sex"]):
-    """Each population, and the one that it is held against."""
+class ComparisonPairs(ByPopulation, keys=["region", "sex"]):
+    """Each population, and the one that it is compared with."""
 
     other_region: str
     other_sex: str = sex_column()
 
 
-class Contributions(OfPopulation, keys=[*BY_AGE, "cause"], name="contributions"):
-    """Parts of a difference in life expectancy, which sum to it."""
+class Contributions(ByPopulation, keys=[*BY_AGE, "cause"], name="contributions"):
+    """The years that each age group and cause contributes to a difference in life expectancy."""
 
     age: int = age_column()
     age_end: int
@@ -490,8 +550,8 @@ class Contributions(OfPopulation, keys=[*BY_AGE, "cause"], name="contributions")
     years: float
 
 
-class Analyses(OfPopulation, keys=["series", *BY_AGE, "cause"]):
-    """A release's standardised rates and its decomposition, rounded. `against` is the latter's other period."""
+class ReleasedAnalyses(ByPopulation, keys=["series", *BY_AGE, "cause"]):
+    """A release's rounded standardised rates and decomposition. `against` is the decomposition's other period."""
 
     series: str = Field(isin=["standardised-rates", "decomposition"])
     age: int = age_column()
@@ -499,45 +559,49 @@ class Analyses(OfPopulation, keys=["series", *BY_AGE, "cause"]):
     cause: str
     against: str
     value: float
-    lower: float = amount(nullable=True)
-    upper: float = amount(nullable=True)
+    lower: float = non_negative(nullable=True)
+    upper: float = non_negative(nullable=True)
 
 
-class Findings(Rows, keys=["severity", "check", "region", "sex", "message"], name="findings"):
+class Findings(FrameModel, keys=["severity", "check", "region", "sex", "message"], name="findings"):
+    """The errors and warnings that checks have raised."""
+
     region: str
     sex: str
     check: str
     severity: str = Field(isin=["error", "warning"])
     message: str
-    # How far e0 may be off because of it, in years, where that can be known.
-    effect: float = any_number()
-    # See `findings.Evidence`. It is empty where there is nothing to draw.
+    # How far life expectancy at birth may be wrong because of it, in years, where that can be known.
+    effect: float = optional_number()
+    # An `Evidence` as JSON. It is empty where there is nothing to draw.
     evidence: str
 
     @classmethod
-    def of(cls, *frames: Frame) -> Any:
-        """Two steps may find the same."""
-        return super().of(*frames) if len(frames) <= 1 else super().of(stack(frames).drop_duplicates(cls.key_columns()))
+    def coerce(cls, *frames: Frame) -> Any:
+        """Coerce findings. Where several steps raised the same finding, keep it once."""
+        if len(frames) <= 1:
+            return super().coerce(*frames)
+        return super().coerce(concat_rows(frames).drop_duplicates(cls.key_columns()))
 
 
-class Figures(Rows, keys=["series", *BY_AGE]):
-    """A release's rows, rounded. Those of the series `expectancy` have only ex and its limits."""
+class ReleasedFigures(FrameModel, keys=["series", *BY_AGE]):
+    """A release's rounded figures. The rows of the series `expectancy` have only ex and its limits."""
 
     series: str = Field(isin=["complete", "abridged", "expectancy"])
     region: str
     sex: str = sex_column()
     age: int = age_column()
     age_end: int
-    mx: float = amount(nullable=True)
-    qx: float = share(nullable=True)
-    ax: float = amount(nullable=True)
-    lx: float = amount(nullable=True)
-    dx: float = amount(nullable=True)
-    Lx: float = amount(nullable=True)
-    Tx: float = amount(nullable=True)
-    ex: float = amount()
-    ex_lower: float = amount()
-    ex_upper: float = amount()
+    mx: float = non_negative(nullable=True)
+    qx: float = proportion(nullable=True)
+    ax: float = non_negative(nullable=True)
+    lx: float = non_negative(nullable=True)
+    dx: float = non_negative(nullable=True)
+    Lx: float = non_negative(nullable=True)
+    Tx: float = non_negative(nullable=True)
+    ex: float = non_negative()
+    ex_lower: float = non_negative()
+    ex_upper: float = non_negative()
     method: str
     flag: str
 

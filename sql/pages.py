@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
-from ..schemas.digests import run_starts
+from ..schemas.digests import group_starts
 from ..schemas.rows import Frame
 from . import tables
 from .bulk import pack, unpack
@@ -20,7 +20,7 @@ PAGED_ABOVE, _PAGE_ROWS = 50_000, 25_000
 
 def write_pages(connection: sa.Connection, vintage: int, rows: Frame) -> None:
     """The rows are in order of region."""
-    regions = run_starts(rows, ["region"])
+    regions = group_starts(rows, ["region"])
     starts = regions[np.unique(regions // _PAGE_ROWS, return_index=True)[1]].tolist()
     pages = [rows.iloc[start:stop] for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True)]
     with ThreadPoolExecutor(2) as pool:

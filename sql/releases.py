@@ -9,9 +9,9 @@ import sqlalchemy as sa
 from ..schemas.digests import digest, frame_digest
 from ..schemas.errors import InputError
 from ..schemas.kinds import RegionRows
-from ..schemas.regions import DEFAULT, called
+from ..schemas.regions import DEFAULT_CLASSIFICATION, classification_suffix
 from ..schemas.rows import Frame
-from ..schemas.stages import Analyses, Figures
+from ..schemas.stages import ReleasedAnalyses, ReleasedFigures
 from . import desk, tables
 from .bulk import read_rows, write_rows
 from .store import Store, now, number_of, record, user
@@ -37,7 +37,7 @@ class Release:
     # The hour that it was published with, which its digest covers, and the hour as it now stands.
     first_hour: datetime
     public_at: datetime
-    classification: str = DEFAULT
+    classification: str = DEFAULT_CLASSIFICATION
     # From the desk's entries.
     cancelled: bool = False
     waived_checks: str = ""
@@ -56,7 +56,7 @@ class Release:
     def own_digest(self) -> str:
         """Digest all that the release says of itself, which includes the digest of the release before."""
         # The first releases had no classification, so the default one is not named.
-        unsaid = ("digest", "classification") if self.classification == DEFAULT else ("digest",)
+        unsaid = ("digest", "classification") if self.classification == DEFAULT_CLASSIFICATION else ("digest",)
         return digest({name: value for name, value in self.as_row().items() if name not in unsaid})
 
 
@@ -110,7 +110,9 @@ def read_content(connection: sa.Connection, release: int) -> Content:
         for table in (tables.release_regions, tables.release_figures, tables.release_analyses)
     )
     figures = figures.rename(columns={stored: name for name, stored in tables.SQL_NAMES.items()})
-    return Content(RegionRows.as_stored(regions), Figures.as_stored(figures), Analyses.as_stored(analyses))
+    return Content(
+        RegionRows.from_stored(regions), ReleasedFigures.from_stored(figures), ReleasedAnalyses.from_stored(analyses)
+    )
 
 
 def headline_of(store: Store, release: int) -> tuple[Frame, Frame]:
@@ -120,7 +122,7 @@ def headline_of(store: Store, release: int) -> tuple[Frame, Frame]:
     with store.read() as connection:
         regions = read_rows(connection, places.select().where(places.c.release == release))
         query = sa.select(*columns).where(figures.c.release == release, figures.c.series == "expectancy")
-        return RegionRows.as_stored(regions), read_rows(connection, query.order_by(*columns[:3]))
+        return RegionRows.from_stored(regions), read_rows(connection, query.order_by(*columns[:3]))
 
 
 def content_of(store: Store, release: int) -> Content:
@@ -152,7 +154,8 @@ def add_release(connection: sa.Connection, content: Content, hour: datetime, **f
     record(
         connection,
         "publish",
-        f"{release}: {release.period}, {release.stage}{called(release.classification)}, {release.status}",
+        f"{release}: {release.period}, {release.stage}{classification_suffix(release.classification)}, "
+        f"{release.status}",
         reason,
     )
     return release

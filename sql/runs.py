@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from ..schemas.digests import digest, frame_digest
 from ..schemas.errors import InputError, Refused
-from ..schemas.regions import DEFAULT, called
+from ..schemas.regions import DEFAULT_CLASSIFICATION, classification_suffix
 from ..schemas.rows import Frame
 from . import tables
 from .bulk import pack, unpack
@@ -80,7 +80,7 @@ class Run:
     used: list[int]
     inputs: dict[str, str]
     results: dict[str, list[str]]
-    classification: str = DEFAULT
+    classification: str = DEFAULT_CLASSIFICATION
 
     def __str__(self) -> str:
         return f"run-{self.id}"
@@ -97,7 +97,7 @@ def run_digest(run: dict[str, Any], steps: list[RunStep], edges: list[Edge]) -> 
     content = [fields, plan, [(step.record.key, step.record.outputs) for step in steps]]
     if edges:  # format 0001 had none
         content.append([[step.regions for step in steps], [vars(edge) for edge in edges]])
-    if run["classification"] != DEFAULT:
+    if run["classification"] != DEFAULT_CLASSIFICATION:
         content.append(run["classification"])
     return digest(content)
 
@@ -175,7 +175,9 @@ def save_run(
         links = [{"step": step.record.key, "batch": json.dumps(step.regions)} for step in steps]
         for table, rows in ((tables.run_steps, links), (tables.edges, map(vars, edges))):
             connection.execute(table.insert(), [{"run": number, "position": at, **row} for at, row in enumerate(rows)])
-        record(connection, "run", f"{run}: {run.period}, {run.stage}{called(run.classification)}", reason)
+        record(
+            connection, "run", f"{run}: {run.period}, {run.stage}{classification_suffix(run.classification)}", reason
+        )
     return run
 
 

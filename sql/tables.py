@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ..schemas.kinds import KINDS, Kind
+from ..schemas.kinds import KINDS, InputKind
 
 
 class Moment(sa.TypeDecorator[datetime]):
@@ -95,7 +95,7 @@ boundaries = sa.Table(
 )
 
 
-def _input_table(kind: Kind) -> sa.Table:
+def _input_table(kind: InputKind) -> sa.Table:
     types: dict[str, Any] = {name: sa.Integer for name, dtype in kind.model.dtypes().items() if dtype == "int64"}
     types["date"] = sa.Date
     return sa.Table(

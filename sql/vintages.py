@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from ..schemas.ages import OPEN
-from ..schemas.digests import block_digests, frame_digest, run_labels, run_starts
+from ..schemas.ages import OPEN_END
+from ..schemas.digests import block_digests, frame_digest, group_labels, group_starts
 from ..schemas.errors import InputError, Refused
 from ..schemas.kinds import KINDS, REGIONS, RegionRows
-from ..schemas.regions import DEFAULT, Hierarchy
-from ..schemas.rows import Frame, stack
+from ..schemas.regions import DEFAULT_CLASSIFICATION, Hierarchy
+from ..schemas.rows import Frame, concat_rows
 from . import tables
 from .bulk import read_rows, write_rows
 from .pages import PAGED_ABOVE, read_pages, write_pages
@@ -46,7 +46,7 @@ class Vintage:
     @property
     def classification(self) -> str:
         """Give the one that a vintage of regions is a version of."""
-        return self.options.get("classification", DEFAULT)
+        return self.options.get("classification", DEFAULT_CLASSIFICATION)
 
     @property
     def level_names(self) -> list[str]:
@@ -85,7 +85,7 @@ class NewVintage:
 
 def _digested(rows: Frame) -> Frame:
     """Give the columns that digests cover. Months of all ages have the digests that they had with no column of age."""
-    is_ageless = "month" in rows and ((rows["age"] == 0) & (rows["age_end"] == OPEN)).all()
+    is_ageless = "month" in rows and ((rows["age"] == 0) & (rows["age_end"] == OPEN_END)).all()
     return rows.drop(columns=["source_row", *(["age", "age_end"] if is_ageless else [])])
 
 
@@ -96,10 +96,10 @@ def rows_digest(rows: Frame) -> str:
 def index_blocks(kind: str, rows: Frame) -> Frame:
     """Describe the blocks of rows that are in order."""
     names = KINDS[kind].keys[:3]
-    starts = run_starts(rows, names)
+    starts = group_starts(rows, names)
     index = rows[names].iloc[starts].set_axis(["region", "time", "sex"], axis=1).astype({"time": str})
     widths = (
-        np.where(rows["age_end"] == OPEN, 0, rows["age_end"] - rows["age"]) if "age" in rows else np.ones(len(rows))
+        np.where(rows["age_end"] == OPEN_END, 0, rows["age_end"] - rows["age"]) if "age" in rows else np.ones(len(rows))
     )
     triangles = (rows["triangle"] != "").to_numpy() if "triangle" in rows else np.zeros(len(rows), bool)
     return index.assign(
@@ -131,11 +131,15 @@ def in_use(store: Store, as_of: datetime | None = None) -> list[Vintage]:
 def classifications(vintages: list[Vintage]) -> dict[str, Vintage]:
     """Give each classification's latest regions: the default first, and the others as they were first ingested."""
     latest = {vintage.classification: vintage for vintage in vintages if vintage.kind == REGIONS}
-    return dict(sorted(latest.items(), key=lambda item: item[0] != DEFAULT))
+    return dict(sorted(latest.items(), key=lambda item: item[0] != DEFAULT_CLASSIFICATION))
 
 
 def _identity(kind: str, sha256: str, digest: str, options: dict[str, Any]) -> tuple[Any, ...]:
-    named = (options.get("classification", DEFAULT), *options.get("level_names", [])) if kind == REGIONS else ()
+    named = (
+        (options.get("classification", DEFAULT_CLASSIFICATION), *options.get("level_names", []))
+        if kind == REGIONS
+        else ()
+    )
     return kind, sha256, digest, *named
 
 
@@ -208,7 +212,7 @@ def read_vintage(
     with store.read() as connection:
         if (paged := read_pages(connection, vintage, wanted)) is not None:
             return paged
-        rows = stack(
+        rows = concat_rows(
             read_rows(connection, part) for part in [query.where(table.c.region.in_(c)) for c in chunks] or [query]
         )
     return rows.sort_values(KINDS[kind].keys if kind in KINDS else "region", ignore_index=True)
@@ -221,7 +225,7 @@ def read_hierarchy(store: Store, vintage: int) -> Hierarchy:
         expected = connection.scalar(sa.select(tables.vintages.c.rows_digest).where(tables.vintages.c.id == vintage))
     if rows_digest(rows) != expected:
         raise _altered(vintage, "")
-    return Hierarchy(RegionRows.within(rows))
+    return Hierarchy(RegionRows.coerce_subset(rows))
 
 
 def _altered(vintage: int, where: str) -> Refused:
@@ -237,7 +241,7 @@ def read_checked(store: Store, kind: str, vintage: int, blocks: list[Block]) -> 
     except (ValueError, TypeError):  # SQLite lets text stand in a column of numbers
         raise _altered(vintage, "") from None
     names = KINDS[kind].keys[:3]
-    starts, labels = run_labels(rows, names)
+    starts, labels = group_labels(rows, names)
     found = dict(zip(labels, block_digests(_digested(rows).drop(columns=names), starts), strict=True))
     for block in blocks:
         if found.get(block.place) != block.digest:

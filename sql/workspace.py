@@ -6,7 +6,7 @@ from types import TracebackType
 from typing import Self
 
 from ..schemas.errors import InputError
-from ..schemas.kinds import KIND_NAMES
+from ..schemas.kinds import kind_names
 from ..schemas.plan import Plan
 from ..schemas.plan_file import PLAN_FILE, load_plan
 from ..schemas.plan_text import plan_text
@@ -36,7 +36,7 @@ class OpenWorkspace:
         store = store_of(folder)
         folder.mkdir(parents=True, exist_ok=True)
         store.migrate()
-        for kind in KIND_NAMES:
+        for kind in kind_names():
             (folder / "inbox" / kind).mkdir(parents=True, exist_ok=True)
         (folder / PLAN_FILE).write_text(plan_text(plan), encoding="utf-8")
         return cls(folder, plan, store)

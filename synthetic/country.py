@@ -8,7 +8,7 @@ import pandas as pd
 from ..methods.arrays import Array, regroup
 from ..methods.heligman_pollard import HeligmanPollardFit
 from ..methods.life_table import survivors
-from ..schemas.ages import OPEN, age_label
+from ..schemas.ages import OPEN_END, age_label
 from ..schemas.rows import Frame
 
 SEXES = ["female", "male"]
@@ -64,7 +64,7 @@ class Country:
             "sex": SEXES,
         }
         if starts is not None:
-            axes["age"] = [age_label(age, end) for age, end in zip(starts, [*starts[1:], OPEN], strict=True)]
+            axes["age"] = [age_label(age, end) for age, end in zip(starts, [*starts[1:], OPEN_END], strict=True)]
         return Frame(
             {name: sums.ravel()}, pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
         ).reset_index()

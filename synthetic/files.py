@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..schemas.rows import Frame, stack
+from ..schemas.rows import Frame, concat_rows
 from .country import ABRIDGED, AGES, FIVES, HIGH, SEXES, SINGLE, simulate
 from .regions import real_regions
 
@@ -34,7 +34,7 @@ def portugal_files() -> tuple[Files, Files]:
             for half in ("lower", "upper")
         ]
         found = {
-            ("deaths", f"national-{suffix}"): stack(halves),
+            ("deaths", f"national-{suffix}"): concat_rows(halves),
             ("births", suffix): country.rows("births", country.births, 0, years, None),
         }
         found["population", f"national-{suffix}"] = country.rows("population", country.people, 0, dates, SINGLE)

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from tabua.schemas.ages import OPEN
-from tabua.schemas.catalogue import CLOSURES
-from tabua.schemas.plan import Closure, Plan
+from tabua.schemas.ages import OPEN_END
+from tabua.schemas.plan import Plan
+from tabua.schemas.registry import CLOSURES
+from tabua.schemas.settings.tables import ClosureSettings
 
 SINGLE, FIVES = np.arange(101), np.array([0, 1, *range(5, 90, 5)])
 PLAN = Plan()
@@ -17,7 +18,7 @@ def makeham(ages):
 def by_age(ages, *, region="A", sex="female", **columns):
     """Give one population's rows, in groups that begin at `ages`. The last is open."""
     ages = np.asarray(ages)
-    return pd.DataFrame({"region": region, "sex": sex, "age": ages, "age_end": [*ages[1:], OPEN], **columns})
+    return pd.DataFrame({"region": region, "sex": sex, "age": ages, "age_end": [*ages[1:], OPEN_END], **columns})
 
 
 def counts(ages, registered, person_years, **columns):
@@ -37,14 +38,14 @@ def schedule(mx, method="crude", **who):
 
 
 def roster(*regions, parent="", **columns):
-    defaults = {"parent": parent, "triangles_from": "", "leaned_on": False}
+    defaults = {"parent": parent, "triangles_from": "", "has_dependants": False}
     return pd.DataFrame({"region": regions or ["A"], **defaults | columns})
 
 
 def level_method(name, **settings):
     plan = Plan(**settings)
-    return plan.declared(name).set_to(plan.settings_of(name))
+    return plan.declared(name).with_settings(plan.settings_of(name))
 
 
 def closure(method="denuit-goderniaux", **settings):
-    return CLOSURES[method].set_to(Closure(method=method, **settings))
+    return CLOSURES[method].with_settings(ClosureSettings(method=method, **settings))

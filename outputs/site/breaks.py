@@ -9,25 +9,25 @@ import numpy as np
 
 from ...schemas.errors import MissingData
 from ...schemas.kinds import KINDS, Deaths, Exposures, Population
-from ...schemas.stages import Blocks
+from ...schemas.settings.fields import Affects
+from ...schemas.stages import InputBlocks
 from ...sql.store import Store
 from ...sql.vintages import Block, Vintage
-from ...tasks.select.sources import Sources
+from ...tasks.select.block_index import BlockIndex
 from .editions import SEX_ORDER, Edition, Point
 
 # The share of a population's deaths, or of its people, that a revision must move. It is worth about a week of e0.
 _MATERIAL = 0.002
 _COUNTS = tuple(model.stored_name() for model in (Deaths, Population, Exposures))
-_METHODS = ("assembly.", "rates.", "closure.", "compatibilisation.", "correction.methods", "tables.both_sexes")
 
 
-def _moved(sources: Sources, kind: str, old: list[Block], new: list[Block]) -> dict[str, float]:
+def _moved(sources: BlockIndex, kind: str, old: list[Block], new: list[Block]) -> dict[str, float]:
     """Give each population the sum, over its replaced blocks, of the share by which each has moved."""
     keys, (value,) = ["head", KINDS[kind].time, "sex"], KINDS[kind].values
     sums = []
     for blocks in (old, new):
-        rows = sources.read(kind, blocks)
-        heads = rows["region"].map({block.region: sources.listed_as(block) for block in blocks})
+        rows = sources.read_rows(kind, blocks)
+        heads = rows["region"].map({block.region: sources.index_code(block) for block in blocks})
         sums.append(
             rows.assign(head=heads, band=np.digitize(rows["age"], [15, 65, 85])).groupby([*keys, "band"])[value].sum()
         )
@@ -40,7 +40,7 @@ class Breaks:
 
     def __init__(self, store: Store, declared: Sequence[str]) -> None:
         self._declared = declared
-        self._sources = cache(lambda numbers, name: Sources(store, [self._vintages[at] for at in numbers], name))
+        self._sources = cache(lambda numbers, name: BlockIndex(store, [self._vintages[at] for at in numbers], name))
         self._vintages: dict[int, Vintage] = {}
         self._revised, self._is_replanned = cache(self._revised_since), cache(self._plans_differ)
 
@@ -53,7 +53,7 @@ class Breaks:
             then, now = (self._sources(tuple(e.run.vintages), older.release.classification) for e in (older, newer))
         except MissingData:
             return {}
-        read, found = older.results.rows(Blocks), {}
+        read, found = older.results.rows(InputBlocks), {}
         for kind in _COUNTS:
             places = read.loc[read["kind"] == kind, ["head", "time", "sex"]].to_numpy().tolist()
             # The populations at a period's two ends count for little, or in the cohort form for nothing.
@@ -65,21 +65,24 @@ class Breaks:
                 for head, share in _moved(now, kind, [old for old, _ in pairs], [new for _, new in pairs]).items():
                     found[head] = max(found.get(head, 0.0), share / max(blocks[head], 1))
         with_rows = set(read["head"])
-        for head in reversed(then.tree.members) if found else ():
-            if head not in with_rows and (parts := then.tree.parts(head)):
+        for head in reversed(then.tree.represented_by) if found else ():
+            if head not in with_rows and (parts := then.tree.sub_representatives(head)):
                 found[head] = sum(found.get(part, 0.0) for part in parts) / len(parts)
         return found
 
     def _plans_differ(self, first: Edition, second: Edition) -> bool:
-        return first.run.plan != second.run.plan and any(
-            key.startswith(_METHODS) for key in first.plan.differences(second.plan)
-        )
+        if first.run.plan == second.run.plan:
+            return False
+        return bool(first.plan.changes_affecting(Affects.COMPARABILITY, second.plan))
 
     def _cause(self, before: Point, after: Point) -> str:
         if any(str(before.edition.period) < period <= str(after.edition.period) for period in self._declared):
             return "declared"
         older, newer = sorted((before, after), key=lambda point: max(point.edition.run.vintages))
-        if self._revised(older.edition, newer.edition).get(older.edition.tree.head[older.region], 0.0) > _MATERIAL:
+        if (
+            self._revised(older.edition, newer.edition).get(older.edition.tree.representative[older.region], 0.0)
+            > _MATERIAL
+        ):
             return "data"
         figures = [pair for sex in SEX_ORDER if all(pair := (before.figure(sex, 65), after.figure(sex, 65)))]
         # Another of the GM(r,s) models is no other method.

@@ -10,6 +10,9 @@ from typing import Any
 
 from filelock import FileLock
 
+from ...engine.code_version import code_digest
+from ...engine.pool import in_parallel
+from ...engine.progress import report_progress
 from ...schemas.digests import digest
 from ...schemas.errors import InputError, Refused
 from ...schemas.kinds import BOUNDARIES
@@ -17,9 +20,6 @@ from ...sql.releases import all_releases
 from ...sql.store import now
 from ...sql.vintages import in_use
 from ...sql.workspace import OpenWorkspace
-from ...tasks.lineage.code import code_digest
-from ...tasks.lineage.progress import report_progress
-from ...tasks.lineage.workers import in_parallel
 from ..files import clear_leftovers, replacing
 from ..language import FOLDER, Language, languages_of
 from ..pages import TEMPLATES, render

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from ...schemas.regions import DEFAULT
+from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...sql.store import now
 from ...sql.workspace import OpenWorkspace
 from ...tasks.release.calendar import scheduled
@@ -52,7 +52,7 @@ class Contents:
         return [Story(edition, self.editions, voice) for edition in shown]
 
     def _stage(self, stage: str, classification: str, say: Language) -> str:
-        is_named = stage == "regional" and classification != DEFAULT
+        is_named = stage == "regional" and classification != DEFAULT_CLASSIFICATION
         return say(f"stage_{stage}") + (f" ({say.named('classification', classification)})" if is_named else "")
 
     def _releases(self, voice: Voice) -> Table:
@@ -80,7 +80,7 @@ class Contents:
 
     def _release(self, edition: Edition, voice: Voice) -> dict[str, Any]:
         say, story, tree = voice.say, Story(edition, self.editions, voice), edition.tree
-        tabled = [head for head in tree.members if edition.has_tables(head)] if not edition.superseded_by else []
+        tabled = [head for head in tree.represented_by if edition.has_tables(head)] if not edition.superseded_by else []
         return {
             "title": revised_headline(edition, say) or story.headline(),
             "errata": errata(edition, say),
@@ -103,7 +103,7 @@ class Contents:
                 if (edition.period, edition.release.stage) == (due.period, due.stage)
                 and (due.stage != "regional" or due.classification in (None, edition.release.classification))
             ]
-            stage = self._stage(due.stage, due.classification or DEFAULT, say)
+            stage = self._stage(due.stage, due.classification or DEFAULT_CLASSIFICATION, say)
             rows.append([due.period, stage, say.day(due.due), out[0] if out else say("not_published")])
         table = Table(say("calendar_caption"), [say("period"), say("contents"), say("date"), say("status")], rows, 4)
         return {"title": say("calendar"), "edition": self.latest, "notes": [], "exhibit": table}

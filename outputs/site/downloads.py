@@ -53,7 +53,7 @@ def offered(edition: Edition) -> dict[str, list[str]]:
     }
     analyses = [what for what in ("standardised-rates", "decomposition") if not edition.product.series(what).empty]
     return tables | {
-        what: ["csv"] for what in (["differences", *analyses] if len(edition.tree.members) > 1 else analyses)
+        what: ["csv"] for what in (["differences", *analyses] if len(edition.tree.represented_by) > 1 else analyses)
     }
 
 

@@ -10,11 +10,12 @@ import numpy as np
 from ...methods.arrays import Array
 from ...methods.decomposition import decompose
 from ...schemas.ages import HEADLINE_AGES
-from ...schemas.grids import Grid, Who, populations
+from ...schemas.grids import Grid, RegionSex, grid_by_population
 from ...schemas.periods import Period
-from ...schemas.plan import Levels, Plan
+from ...schemas.plan import Plan
 from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame
+from ...schemas.settings.tables import LevelSettings
 from ...schemas.stages import AbridgedTables
 from ...sql.releases import Release, all_releases, headline_of
 from ...sql.runs import Run, get_run
@@ -22,9 +23,9 @@ from ...sql.store import Store
 from ...sql.vintages import Vintage, all_vintages
 from ...tasks.analysis.decomposing import BROAD_AGES
 from ...tasks.analysis.differences import differences
-from ...tasks.lineage.results import Results
 from ...tasks.release.rules import replaces
-from ...tasks.select.sources import regions_of
+from ...tasks.runs.results import RunResults
+from ...tasks.select.block_index import latest_regions_vintage
 from ..exports import Product
 
 SEX_ORDER = ("total", "male", "female")
@@ -62,11 +63,11 @@ class Edition:
 
     @cached_property
     def regions_vintage(self) -> int:
-        return regions_of(self.vintages, self.release.classification).id
+        return latest_regions_vintage(self.vintages, self.release.classification).id
 
     @cached_property
-    def results(self) -> Results:
-        return Results.of(self._store, self.run)
+    def results(self) -> RunResults:
+        return RunResults.from_run(self._store, self.run)
 
     @property
     def plan(self) -> Plan:
@@ -104,11 +105,11 @@ class Edition:
         return self.release.public_at.astimezone(ZoneInfo(self.run.plan["office"]["time_zone"])).date()
 
     @cached_property
-    def tables(self) -> dict[Who, Grid]:
-        return populations(self.product.series("complete"))
+    def tables(self) -> dict[RegionSex, Grid]:
+        return grid_by_population(self.product.series("complete"))
 
     @cached_property
-    def modelled_from(self) -> dict[Who, int]:
+    def modelled_from(self) -> dict[RegionSex, int]:
         rows = self.product.modelled() if self.product.modelled else Frame()
         return rows.groupby(["region", "sex"])["age"].min().to_dict() if len(rows) else {}  # pyright: ignore
 
@@ -117,7 +118,7 @@ class Edition:
         return is_published and bool(self.sexes(0, region))
 
     @cached_property
-    def levels(self) -> Levels:
+    def levels(self) -> LevelSettings:
         return self.results.levels
 
     def country(self, sex: str, age: int) -> Figure | None:
@@ -136,15 +137,17 @@ class Edition:
     def modal_age(self, sex: str) -> int | None:
         table = self.tables.get((self.tree.root, sex))
         return (
-            int(np.where(table.ages[:-1] > 5, table["dx"][0, :-1], 0).argmax()) if table and table.is_single else None
+            int(np.where(table.ages[:-1] > 5, table["dx"][0, :-1], 0).argmax())
+            if table and table.has_single_ages
+            else None
         )
 
     @cached_property
-    def _unrounded(self) -> dict[Who, Grid]:
+    def _unrounded(self) -> dict[RegionSex, Grid]:
         holding = (
-            rows for rows in self.results.by_population(AbridgedTables) if (rows["region"] == self.tree.root).any()
+            rows for rows in self.results.computed_batches(AbridgedTables) if (rows["region"] == self.tree.root).any()
         )
-        return {} if self.is_provisional else populations(next(holding, None))
+        return {} if self.is_provisional else grid_by_population(next(holding, None))
 
     def gain_by_age(self, before: "Edition", sex: str) -> tuple[Array, Array] | None:
         """Give broad age groups, and their shares of the change in e0 since `before`."""
@@ -152,7 +155,7 @@ class Edition:
         if not (old and new and before.country(sex, 0) and self.country(sex, 0)):
             return None
         ages = np.intersect1d(old.ages, new.ages)
-        shares = decompose(*(grid.at(name, ages) for grid in (old, new) for name in ("lx", "ex")))
+        shares = decompose(*(grid.values_at(name, ages) for grid in (old, new) for name in ("lx", "ex")))
         starts = np.intersect1d(BROAD_AGES, ages)
         return starts, np.add.reduceat(shares, np.searchsorted(ages, starts))
 

@@ -106,7 +106,7 @@ class History:
             figure, verdict = edition.figures[region, sex, age], None
             lower, upper = (voice.years(limit, edition) for limit in (figure.lower, figure.upper))
             lines = [say("forecast_limits" if edition.is_provisional else "limits", lower=lower, upper=upper)]
-            if edition.tree.head[region] != edition.tree.root and (country := edition.country(sex, age)):
+            if edition.tree.representative[region] != edition.tree.root and (country := edition.country(sex, age)):
                 kind = edition.verdicts[region, sex, age]
                 lines.append(f"{edition.tree.name[edition.tree.root]}: {voice.value(country, edition)}")
                 verdict = kind, say(f"verdict_{kind}")

@@ -4,7 +4,7 @@ import numpy as np
 from markupsafe import Markup
 
 from ...methods.arrays import Array
-from ...schemas.ages import OPEN, age_label
+from ...schemas.ages import OPEN_END, age_label
 from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
 from ...schemas.rows import Frame
 from ..charts import Series, chart
@@ -17,7 +17,7 @@ _CAUSE_COLOURS = ("a", "b", "c")
 
 
 def _labels(starts: Array) -> list[str]:
-    return [age_label(age, end).replace("-", "–") for age, end in zip(starts, [*starts[1:], OPEN], strict=True)]
+    return [age_label(age, end).replace("-", "–") for age, end in zip(starts, [*starts[1:], OPEN_END], strict=True)]
 
 
 def _largest(key: str, parts: Array, names: list[str], sex: str, say: Language) -> list[str]:

@@ -1,7 +1,7 @@
 """The note on method, which is made from the plan."""
 
-from ...schemas.catalogue import CLOSURES
 from ...schemas.plan import Plan
+from ...schemas.registry import CLOSURES
 from ...tasks.fit.families import closes_age_groups
 from ..language import Language
 

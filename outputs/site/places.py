@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 
-from ...schemas.regions import DEFAULT, Hierarchy
+from ...schemas.regions import DEFAULT_CLASSIFICATION, Hierarchy
 from ..atlas import Atlas
 from ..files import safe_name
 from .editions import Edition, Editions, Point
@@ -11,13 +11,13 @@ from .editions import Edition, Editions, Point
 
 def _address(classification: str, tree: Hierarchy, region: str) -> str:
     """The country has one page. A named classification has a folder."""
-    folder = "" if classification == DEFAULT or region == tree.root else f"{safe_name(classification)}/"
+    folder = "" if classification == DEFAULT_CLASSIFICATION or region == tree.root else f"{safe_name(classification)}/"
     return f"regions/{folder}r-{safe_name(region)}.html"
 
 
 def address_of(edition: Edition, region: str) -> str:
     """Give the page of a region's population, from a language's folder."""
-    return _address(edition.release.classification, edition.tree, edition.tree.head[region])
+    return _address(edition.release.classification, edition.tree, edition.tree.representative[region])
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,10 @@ class Places:
     def __init__(self, editions: Editions, atlas: Atlas, on_calendar: list[str]) -> None:
         self._editions, self._atlas, self._codes = editions, atlas, cache(self._same_ground)
         regional = [edition for edition in editions.current if edition.release.stage == "regional"]
-        latest, first = {edition.release.classification: edition for edition in regional}, [DEFAULT, *on_calendar]
+        latest, first = (
+            {edition.release.classification: edition for edition in regional},
+            [DEFAULT_CLASSIFICATION, *on_calendar],
+        )
 
         def order(name: str) -> tuple[int, ...]:
             return [*first, name].index(name), -latest[name].period.last, -latest[name].regions_vintage

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from ...schemas.ages import HEADLINE_AGES
-from ...schemas.regions import DEFAULT
+from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...tasks.release.content import DECIMALS
 from ..language import Language
 from ..pages import Table
@@ -39,7 +39,7 @@ def _lead(point: Point, voice: Voice) -> str:
     own, country = edition.figures[region, sex, age], edition.country(sex, age)
     value = say("years_for", value=voice.value(own, edition), who=say(f"for_{sex}"))
     text = say("level", period=edition.period, what=say(f"e{age}").lower(), values=value)
-    if country and tree.head[region] != tree.root:
+    if country and tree.representative[region] != tree.root:
         verdict = edition.verdicts[region, sex, age]
         against = {"country": tree.name[tree.root], "value": voice.value(country, edition)}
         text += " " + say(f"lead_{verdict}", amount=say.amount(own.ex - country.ex), **against)
@@ -49,7 +49,11 @@ def _lead(point: Point, voice: Voice) -> str:
 def sources_of(place: Place, places: Places) -> tuple[Point | None, Point | None]:
     """Give the latest point that has the region's parts, and the latest that has its tables."""
     latest_first = place.history[::-1]
-    divided = [point for point in latest_first if point.edition.tree.parts(point.edition.tree.head[point.region])]
+    divided = [
+        point
+        for point in latest_first
+        if point.edition.tree.sub_representatives(point.edition.tree.representative[point.region])
+    ]
     if place.own.region == place.own.edition.tree.root:
         divided = [Point(edition, edition.tree.root) for edition in places.latest.values()]
     else:
@@ -62,20 +66,20 @@ def region_page(place: Place, places: Places, voice: Voice) -> dict[str, Any]:
     series = list(filter(None, map(history.over_time, HEADLINE_AGES)))
     sections = [Section(say("series"), history.said_of_breaks(), series)] if series else []
     if divided:
-        parts = divided.edition.tree.parts(divided.edition.tree.head[divided.region])
+        parts = divided.edition.tree.sub_representatives(divided.edition.tree.representative[divided.region])
         exhibit = compared(divided.edition, parts, place.name, voice)
         sections += [Section(say("its_parts"), exhibits=[exhibit])] if exhibit else []
     edition, region = place.own
-    tree, head = edition.tree, edition.tree.head[region]
-    titles = [level_title(edition.results.level_names, tree.level[code], say) for code in tree.members[head]]
-    about = [f"{title}: {code}" for title, code in zip(titles, tree.members[head], strict=True)]
+    tree, head = edition.tree, edition.tree.representative[region]
+    titles = [level_title(edition.results.level_names, tree.level[code], say) for code in tree.represented_by[head]]
+    about = [f"{title}: {code}" for title, code in zip(titles, tree.represented_by[head], strict=True)]
     return {
         "title": place.name,
         "above": [voice.link(address_of(edition, whole), tree.name[whole]) for whole in [*tree.ancestors(head)][::-1]],
         "about": about
         + (
             []
-            if place.classification == DEFAULT or head == tree.root
+            if place.classification == DEFAULT_CLASSIFICATION or head == tree.root
             else [say.named("classification", place.classification)]
         ),
         "is_former": place.is_former,
@@ -106,9 +110,9 @@ def _listed(places: Places) -> list[Place]:
         rank = len(order) if place.is_former else order.get(place.classification, len(order))
         for earlier in list(places.latest.values())[:rank] if region != edition.tree.root else []:
             code = places.code_in(earlier, place.own)
-            if code and (place.is_former or earlier.tree.name[earlier.tree.head[code]] == place.name):
+            if code and (place.is_former or earlier.tree.name[earlier.tree.representative[code]] == place.name):
                 return True
-        return edition.tree.head[region] != region
+        return edition.tree.representative[region] != region
 
     kept = (place for place in places.all if not is_repeat(place))
     return sorted(kept, key=lambda place: order.get(place.classification, len(order)))
@@ -120,9 +124,9 @@ def directory(places: Places, say: Language) -> dict[str, list[tuple[str, str, s
     names, order = Counter(place.name for place in listed), list(places.latest)
     for place in listed:
         (edition, region), named = place.own, say.named("classification", place.classification)
-        level, above = edition.tree.level[region], edition.tree.name.get(edition.tree.above(region), "")
+        level, above = edition.tree.level[region], edition.tree.name.get(edition.tree.parent_representative(region), "")
         title = say("former") if place.is_former else level_title(edition.results.level_names, level, say)
-        title += f" ({named})" if level and place.classification != DEFAULT else ""
+        title += f" ({named})" if level and place.classification != DEFAULT_CLASSIFICATION else ""
         hint = f"{title}, {above}" if names[place.name] > 1 and above else ""
         rank = (bool(level), order.index(place.classification) if place.classification in order else len(order))
         groups.setdefault((*rank, place.is_former, title), (level, []))[1].append((place.name, place.address, hint))

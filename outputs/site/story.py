@@ -19,7 +19,7 @@ def levels_compared(edition: Edition, voice: Voice) -> list[tuple[str, list[str]
     return [
         (level_title(names, level, voice.say), regions)
         for level, regions in enumerate(levels)
-        if level and any(tree.head[region] == region for region in regions)
+        if level and any(tree.representative[region] == region for region in regions)
     ]
 
 

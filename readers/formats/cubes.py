@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ...schemas.errors import InputError, some
+from ...schemas.errors import InputError
+from ...schemas.messages import format_list
 from ..labels import Unreadable, is_all_causes, read_age, read_year
 from ..options import MAX_DOCUMENT_CELLS, within
 from ..sheets import Cells, Sheet, as_text
@@ -167,7 +168,7 @@ def pc_axis_sheet(name: str, text: str) -> Sheet:
         raise InputError(f"{name}: it is PC-Axis with KEYS, which is not read. Save it as CSV or JSON-stat.")
     names = said.get(("STUB",), []) + said.get(("HEADING",), [])
     if lacking := [variable for variable in names if not said.get(("VALUES", variable))]:
-        raise InputError(f"{name}: it has no VALUES for {some(lacking)}. Download it again.")
+        raise InputError(f"{name}: it has no VALUES for {format_list(lacking)}. Download it again.")
     columns = []
     for variable in names:
         labels, codes = said["VALUES", variable], said.get(("CODES", variable), [])

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
-from ...schemas.causes import ALL_CAUSES, CHAPTERS, OTHER_CAUSES, codes_of, is_within
-from ...schemas.findings import Notes, ages_where
-from ...schemas.grids import Grid, Who, populations
+from ...schemas.causes import ALL_CAUSES, CHAPTERS, OTHER_CAUSES, code_range, is_within
+from ...schemas.findings import FindingsCollector, format_marked_ages
+from ...schemas.grids import Grid, RegionSex, grid_by_population
 from ...schemas.kinds import Causes
 from ...schemas.periods import Period
 from ...schemas.regions import Hierarchy
-from ...schemas.rows import Frame, stack
-from ...schemas.stages import AnyCounts, CauseCounts, Findings, Layout
-from ..lineage.step import step
-from ..select.groupings import AGES, boundaries, by_age, spread_unknown
+from ...schemas.rows import Frame, concat_rows
+from ...schemas.stages import AnyCounts, CauseCounts, Findings, RunRegions
+from ..select.summing import AGES, boundaries, by_age, spread_unknown
 
 # A share of a death, which spreading can leave, tells nothing of anyone.
 _NEARLY_NONE = 1e-6
@@ -30,7 +30,7 @@ def _group_of(cause: str, holders: list[str], groups: dict[str, list[str]]) -> s
         fitting = (name for name, members in groups.items() if any(is_within(cause, member) for member in members))
         return next(fitting, OTHER_CAUSES)
     outermost = holders[-1] if holders else cause
-    if (codes := codes_of(outermost)) and codes[0][:3] == codes[1][:3]:
+    if (codes := code_range(outermost)) and codes[0][:3] == codes[1][:3]:
         return next((chapter for chapter in CHAPTERS.values() if is_within(outermost, chapter)), OTHER_CAUSES)
     return OTHER_CAUSES if outermost.casefold() == OTHER_CAUSES else outermost
 
@@ -38,7 +38,7 @@ def _group_of(cause: str, holders: list[str], groups: dict[str, list[str]]) -> s
 @cache
 def _holders(causes: tuple[str, ...]) -> dict[str, list[str]]:
     """Give the causes that each lies within, the narrowest first. A file may list both cancer and lung cancer."""
-    spans = {cause: codes for cause in causes if (codes := codes_of(cause))}
+    spans = {cause: codes for cause in causes if (codes := code_range(cause))}
     wide = [cause for cause, (first, last) in spans.items() if first != last]
     wide.sort(key=lambda cause: int(spans[cause][1], 36) - int(spans[cause][0], 36))
     return {
@@ -83,13 +83,13 @@ def group_causes(
 
     A population needs rows for every year of the period.
     """
-    registered, parts, notes = populations(counts), [], Notes()
-    given = stack(rows for rows in (by_sex, together) if rows is not None)
+    registered, parts, notes = grid_by_population(counts), [], FindingsCollector()
+    given = concat_rows(rows for rows in (by_sex, together) if rows is not None)
     for who, rows in given.groupby(["region", "sex"]) if len(given) else ():
         region, sex = map(str, who)
         if not (own := registered.get((region, sex))) or rows["year"].nunique() < period.length:
             continue
-        grid = own.on(own.ages[boundaries(rows, np.zeros(len(rows), int), 1)[0, own.ages]])
+        grid = own.with_ages(own.ages[boundaries(rows, np.zeros(len(rows), int), 1)[0, own.ages]])
         deaths = regroup(own["registered"][0], own.ages, grid.ages)
         grouped, whole = _by_group(rows, grid.ages, groups)
         whole = deaths if whole is None else whole
@@ -97,24 +97,28 @@ def group_causes(
         # Spreading the unknown ages cause by cause may move each cell by as much as them.
         slack = 1e-6 + rows.loc[rows["age"] < 0, "deaths"].sum()
         if (wrong := (listed.sum(0) > whole + slack) | (listed.min(0) < -slack)).any():
-            message = f"Its causes add up to more than their total at age {ages_where(grid, wrong)}. Do some overlap?"
+            message = (
+                f"Its causes add up to more than their total at age {format_marked_ages(grid, wrong)}. Do some overlap?"
+            )
             notes.error(region, sex, "causes-exceed", message)
             continue
         scale = divide(deaths, np.maximum(whole, listed.clip(0).sum(0)), 0.0)
         named = {name: values.clip(0) * scale for name, values in grouped.items() if name != OTHER_CAUSES}
         named[OTHER_CAUSES] = np.maximum(deaths - sum(named.values()), 0.0)
         many = replace(grid, regions=[region] * len(named))
-        parts.append(many.frame(cause=np.array(list(named))[:, None], deaths=np.array(list(named.values()))))
-    return Grouped(CauseCounts.of(*parts), notes.frame())
+        parts.append(many.to_frame(cause=np.array(list(named))[:, None], deaths=np.array(list(named.values()))))
+    return Grouped(CauseCounts.coerce(*parts), notes.to_frame())
 
 
-def causes_by_population(counts: Frame | None) -> dict[Who, Grid]:
+def causes_by_population(counts: Frame | None) -> dict[RegionSex, Grid]:
     """Give each population's deaths as a grid whose rows are causes, which stand where regions usually do."""
     found = {}
     for (region, sex), rows in () if counts is None else counts.groupby(["region", "sex"]):
         causes, ages = list(rows["cause"].unique()), np.unique(rows["age"])
         deaths = rows["deaths"].to_numpy().reshape(len(causes), -1)
-        found[str(region), str(sex)] = Grid(str(sex), causes, ages, ages, {}).on(ages).holding(deaths=deaths)
+        found[str(region), str(sex)] = (
+            Grid(str(sex), causes, ages, ages, {}).with_ages(ages).with_columns(deaths=deaths)
+        )
     return found
 
 
@@ -137,16 +141,18 @@ def safe_to_show(cells: Frame, least: float) -> list[str]:
 
 
 @step
-def protect_causes(*, counts: DataFrame[CauseCounts], layout: DataFrame[Layout], least: int) -> DataFrame[CauseCounts]:
+def protect_causes(
+    *, counts: DataFrame[CauseCounts], layout: DataFrame[RunRegions], least: int
+) -> DataFrame[CauseCounts]:
     """Put a cause with "other" in a whole family of regions, for each sex, if any of them has few deaths of it.
 
     Then no small count is the parent's less its other children's, or both sexes' less one's.
     """
     tree, totals = Hierarchy(layout), counts.pivot_table("deaths", ["region", "sex"], "cause", "sum")
     shown: dict[str, frozenset[str]] = {}
-    for family in [[tree.root], *(tree.parts(head) for head in tree.members)]:
+    for family in [[tree.root], *(tree.sub_representatives(head) for head in tree.represented_by)]:
         cells = totals[totals.index.get_level_values("region").isin(family)]
-        above = shown.get(tree.above(family[0])) if family else None
+        above = shown.get(tree.parent_representative(family[0])) if family else None
         allowed = [cause for cause in cells.columns if above is None or cause in above]
         hidden = cells.drop(columns=allowed).sum(axis=1) + (cells[OTHER_CAUSES] if OTHER_CAUSES in allowed else 0)
         safe = safe_to_show(cells[allowed].assign(**{OTHER_CAUSES: hidden}), least) if len(cells) else above
@@ -154,4 +160,6 @@ def protect_causes(*, counts: DataFrame[CauseCounts], layout: DataFrame[Layout],
     is_shown = [cause in shown[region] for region, cause in zip(counts["region"], counts["cause"], strict=True)]
     merged = counts.assign(cause=counts["cause"].where(np.array(is_shown), OTHER_CAUSES))
     merged = merged[merged["region"].map(lambda region: bool(shown[str(region)]))]
-    return CauseCounts.of(merged.groupby(["region", "sex", "cause", "age", "age_end"])[["deaths"]].sum().reset_index())
+    return CauseCounts.coerce(
+        merged.groupby(["region", "sex", "cause", "age", "age_end"])[["deaths"]].sum().reset_index()
+    )

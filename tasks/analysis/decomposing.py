@@ -6,15 +6,15 @@ from functools import reduce
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...methods.decomposition import decompose_by_cause
 from ...methods.life_table import LifeTable, abridge, life_table
-from ...schemas.ages import OPEN
+from ...schemas.ages import OPEN_END
 from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
-from ...schemas.grids import Grid, populations
-from ...schemas.rows import Frame, stack
-from ...schemas.stages import AbridgedTables, CauseCounts, Contributions, Pairs
-from ..lineage.step import step
+from ...schemas.grids import Grid, grid_by_population
+from ...schemas.rows import Frame, concat_rows
+from ...schemas.stages import AbridgedTables, CauseCounts, ComparisonPairs, Contributions
 from .causes import causes_by_population, safe_to_show
 
 # The age groups among which a release splits a change.
@@ -47,8 +47,8 @@ def _contributions(tables: tuple[Grid, Grid], causes: tuple[Grid | None, Grid | 
         names.append(OTHER_CAUSES)
     ages, groups = ages[ages >= age], np.append(age, groups[groups > age])
     years = regroup(decompose_by_cause(_on(tables[0], ages), _on(tables[1], ages), *shares), ages, groups)
-    grid = replace(tables[1].on(groups), regions=tables[1].regions * len(names))
-    return grid.frame(cause=np.array(names)[:, None], years=years)
+    grid = replace(tables[1].with_ages(groups), regions=tables[1].regions * len(names))
+    return grid.to_frame(cause=np.array(names)[:, None], years=years)
 
 
 @step
@@ -58,22 +58,22 @@ def decompose_difference(
     other_tables: DataFrame[AbridgedTables],
     causes: DataFrame[CauseCounts] | None,
     other_causes: DataFrame[CauseCounts] | None,
-    pairs: DataFrame[Pairs],
+    pairs: DataFrame[ComparisonPairs],
     age: int,
 ) -> DataFrame[Contributions]:
     """Split each population's life expectancy at `age`, less the other's. Causes need both sides to have them."""
-    own, others = populations(tables), populations(other_tables)
+    own, others = grid_by_population(tables), grid_by_population(other_tables)
     own_causes, their_causes, parts = causes_by_population(causes), causes_by_population(other_causes), []
     for region, sex, *theirs in pairs[["region", "sex", "other_region", "other_sex"]].itertuples(index=False):
         who, other = (region, sex), (theirs[0], theirs[1])
         if who in own and other in others:
             parts.append(_contributions((others[other], own[who]), (their_causes.get(other), own_causes.get(who)), age))
-    return Contributions.of(stack(parts))
+    return Contributions.coerce(concat_rows(parts))
 
 
 def _in_bands(rows: Frame, starts: Array) -> Frame:
     band = np.searchsorted(starts, rows["age"], side="right") - 1
-    return rows.assign(age=starts[band], age_end=np.append(starts[1:], OPEN)[band])
+    return rows.assign(age=starts[band], age_end=np.append(starts[1:], OPEN_END)[band])
 
 
 @step
@@ -92,9 +92,11 @@ def protect_contributions(
     rows = _in_bands(contributions, starts)
     sides = [side.assign(side=at) for at, side in enumerate((causes, other_causes)) if side is not None and len(side)]
     if len(sides) == 2:
-        cells = _in_bands(stack(sides), starts).pivot_table("deaths", ["age", "side", "sex"], "cause", "sum")
+        cells = _in_bands(concat_rows(sides), starts).pivot_table("deaths", ["age", "side", "sex"], "cause", "sum")
         for age in starts:
             shown = safe_to_show(cells[cells.index.get_level_values("age") == age], least)
             is_hidden = (rows["age"] == age) & ~rows["cause"].isin([*shown, ALL_CAUSES])
             rows.loc[is_hidden, "cause"] = OTHER_CAUSES
-    return Contributions.of(rows.groupby(["region", "sex", "age", "age_end", "cause"])[["years"]].sum().reset_index())
+    return Contributions.coerce(
+        rows.groupby(["region", "sex", "age", "age_end", "cause"])[["years"]].sum().reset_index()
+    )

@@ -5,30 +5,30 @@ import numpy as np
 from ...methods.contrasts import error_against_whole, stands_out
 from ...methods.intervals import Z95
 from ...schemas.ages import HEADLINE_AGES
-from ...schemas.catalogue import LEVEL_METHODS
 from ...schemas.regions import Hierarchy
-from ...schemas.rows import Frame, stack
-from ...schemas.stages import Expectancy, LifeTables, Rates
-from ..lineage.results import Results
+from ...schemas.registry import LEVEL_METHODS
+from ...schemas.rows import Frame, concat_rows
+from ...schemas.stages import LifeExpectancy, LifeTables, Rates
+from ..runs.results import RunResults
 
 HIGHER, LOWER, ALIKE = "higher", "lower", "not distinguishable"
 COLUMNS = ["region", "sex", "age", "against", "difference", "lower", "upper", "verdict"]
 
 
-def _figures(results: Results, ages: list[int]) -> Frame:
-    source = Expectancy if set(ages) <= set(HEADLINE_AGES) else LifeTables
-    tables = stack(rows[rows["age"].isin(ages)] for rows in results.batches(source))
-    lived = stack(
+def _figures(results: RunResults, ages: list[int]) -> Frame:
+    source = LifeExpectancy if set(ages) <= set(HEADLINE_AGES) else LifeTables
+    tables = concat_rows(rows[rows["age"].isin(ages)] for rows in results.batches(source))
+    lived = concat_rows(
         rows.groupby(["region", "sex"])[["person_years"]].sum().reset_index() for rows in results.batches(Rates)
     )
     rows = tables.assign(error=(tables["ex_upper"] - tables["ex"]) / Z95).merge(lived)
     return rows[["region", "sex", "age", "ex", "error", "person_years", "method"]]
 
 
-def differences(results: Results, ages: list[int]) -> Frame:
+def differences(results: RunResults, ages: list[int]) -> Frame:
     """The limits are each difference's own. A verdict allows for all the populations of the region's level."""
-    tree, figures = Hierarchy(results.layout), _figures(results, ages)
-    shares = dict(zip(results.layout["region"], results.layout["shares"], strict=True))
+    tree, figures = Hierarchy(results.regions), _figures(results, ages)
+    shares = dict(zip(results.regions["region"], results.regions["shares"], strict=True))
     pairs = Frame(
         [
             (region, against, role, tree.level[region], shares[region] == shares[against])

@@ -12,16 +12,17 @@ from ...methods.life_table import life_table
 from ...methods.projection import improvement_scale, project
 from ...readers.options import ReadOptions
 from ...readers.read import read_file
-from ...schemas.ages import SEXES, UNKNOWN
-from ...schemas.errors import InputError, some
-from ...schemas.grids import Grid, populations
+from ...schemas.ages import SEXES, UNKNOWN_AGE
+from ...schemas.errors import InputError
+from ...schemas.grids import Grid, grid_by_population
+from ...schemas.messages import format_list
 from ...schemas.periods import Period
-from ...schemas.rows import Frame, stack
+from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import FUNCTIONS, LifeTables
 from ...sql.releases import Release, all_releases, content_of
 from ...sql.runs import get_run
 from ...sql.store import Store
-from ..lineage.results import Results
+from ..runs.results import RunResults
 
 
 def released_tables(store: Store, release: Release, region: str | None) -> dict[str, Grid]:
@@ -31,29 +32,34 @@ def released_tables(store: Store, release: Release, region: str | None) -> dict[
     published = figures[(figures["series"] == "complete") & (figures["region"] == region)]
     if published.empty:
         tabled = figures.loc[figures["series"] == "complete", "region"].unique()
-        raise InputError(f'{release} has no life table for "{region}". It has tables for {some(tabled) or "none"}.')
-    whole = Results.of(store, get_run(store, release.run)).rows(LifeTables)
+        raise InputError(
+            f'{release} has no life table for "{region}". It has tables for {format_list(tabled) or "none"}.'
+        )
+    whole = RunResults.from_run(store, get_run(store, release.run)).rows(LifeTables)
     tail = whole[
         (whole["region"] == region) & whole["sex"].isin(published["sex"]) & (whole["age"] > published["age"].max())
     ]
-    return {sex: grid for (_, sex), grid in populations(stack([published, tail]).sort_values(["sex", "age"])).items()}
+    return {
+        sex: grid
+        for (_, sex), grid in grid_by_population(concat_rows([published, tail]).sort_values(["sex", "age"])).items()
+    }
 
 
 def tables_in_file(path: Path) -> dict[str, Grid]:
     """Read a table of q by single age. One that names no sex serves every sex."""
     rows = read_file(path, "qx", None, ReadOptions())[0].rows.sort_values(["sex", "age"], ignore_index=True)
     follows = rows.groupby("sex")["age"].diff().fillna(1) == 1
-    if (odd := ~follows | (rows["qx"] > 1) | (rows["age"] == UNKNOWN)).any():
+    if (odd := ~follows | (rows["qx"] > 1) | (rows["age"] == UNKNOWN_AGE)).any():
         cause = "a table needs each single age once for each sex, with qx from 0 to 1."
         raise InputError(f"{path.name}, row {rows['source_row'][odd].iloc[0]}: {cause}")
-    tables = {sex: grid for (_, sex), grid in populations(rows.assign(region="", ax=0.5)).items()}
+    tables = {sex: grid for (_, sex), grid in grid_by_population(rows.assign(region="", ax=0.5)).items()}
     return dict.fromkeys(SEXES, tables["total"]) if list(tables) == ["total"] else tables
 
 
 def _given_scale(path: Path, sex: str, ages: Array) -> Array:
     rows = read_file(path, "scale", None, ReadOptions())[0].rows
     rows = rows[rows["sex"] == (sex if sex in set(rows["sex"]) else "total")]
-    if rows.empty or rows["age"].duplicated().any() or (rows["age"] == UNKNOWN).any():
+    if rows.empty or rows["age"].duplicated().any() or (rows["age"] == UNKNOWN_AGE).any():
         raise InputError(f"{path.name}: it needs one improvement for each age, for {sex} or for both sexes.")
     at = np.searchsorted(rows["age"], ages, side="right") - 1
     if (lacking := (at < 0) | ((ages >= rows["age_end"].to_numpy()[at]) & (at < len(rows) - 1))).any():
@@ -94,7 +100,7 @@ def projected_tables(
         raise InputError("Give --year for a projected table, or --born for a generational one.")
     base, parts = Period.parse(release.period).middle - 0.5, []
     for sex, grid in released_tables(store, release, region).items():
-        if not grid.is_single:
+        if not grid.has_single_ages:
             raise InputError(f"{release} has age groups, and a projection needs single ages. Publish complete tables.")
         if scale is None:
             try:
@@ -120,14 +126,16 @@ def projected_tables(
             else {"period": str(year), "method": "projected"}
         )
         columns = {name: getattr(table, name) for name in FUNCTIONS}
-        parts.append(grid.on(table.ages, is_open=grid.is_open).frame(**columns, improvement=rates[first:], **label))
-    return stack(parts)[["period", "region", "sex", "age", "age_end", *FUNCTIONS, "method", "improvement"]]
+        parts.append(
+            grid.with_ages(table.ages, is_open=grid.ends_open).to_frame(**columns, improvement=rates[first:], **label)
+        )
+    return concat_rows(parts)[["period", "region", "sex", "age", "age_end", *FUNCTIONS, "method", "improvement"]]
 
 
 def adherence_of(tables: dict[str, Grid], path: Path, options: ReadOptions, *, initial: bool) -> Frame:
     """Test each sex's deaths against its table. Exposure is person-years, or `initial`: lives at each age's start."""
     rows, results = read_file(path, "experience", None, options)[0].rows, []
-    for sex, own in rows[rows["age"] != UNKNOWN].groupby("sex"):
+    for sex, own in rows[rows["age"] != UNKNOWN_AGE].groupby("sex"):
         if not (grid := tables.get(str(sex))):
             raise InputError(f"{path.name}: the table has no figures for {sex}.")
         own = own.groupby(["age", "age_end"])[["deaths", "population"]].sum().reset_index()

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import divide, regroup
 from ...methods.standardisation import EUROPEAN_2013, EUROPEAN_AGES, standardised_rate
 from ...schemas.causes import ALL_CAUSES
-from ...schemas.grids import populations
-from ...schemas.plan import TableFile
+from ...schemas.grids import grid_by_population
+from ...schemas.settings.fields import TableFile
 from ...schemas.stages import AnyCounts, CauseCounts, StandardisedRates, with_every_stage
-from ..lineage.step import step
 from ..rates.crude import correction_factor
 from .causes import causes_by_population
 
@@ -29,9 +29,11 @@ def standardise(
         else (EUROPEAN_AGES, EUROPEAN_2013)
     )
     by_cause, rows = causes_by_population(causes), []
-    for who, own in populations(with_every_stage(counts)).items():
+    for who, own in grid_by_population(with_every_stage(counts)).items():
         counted = own["compatibilised"] / correction_factor(own)
-        for deaths in filter(None, [replace(own, regions=[ALL_CAUSES]).holding(deaths=counted), by_cause.get(who)]):
+        for deaths in filter(
+            None, [replace(own, regions=[ALL_CAUSES]).with_columns(deaths=counted), by_cause.get(who)]
+        ):
             ages = np.intersect1d(deaths.ages, starts)
             seen, final, lived = (
                 regroup(v, own.ages, ages) for v in (counted, own["compatibilised"], own["person_years"])

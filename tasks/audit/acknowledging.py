@@ -4,12 +4,13 @@ import pandas as pd
 
 from ...schemas.ages import SEXES
 from ...schemas.digests import digest
-from ...schemas.errors import InputError, one_of, some
+from ...schemas.errors import InputError
+from ...schemas.messages import format_list, require_choice
 from ...schemas.rows import Frame
 from ...sql import acknowledgements
 from ...sql.runs import Run
 from ...sql.store import Store
-from ..lineage.results import Results
+from ..runs.results import RunResults
 
 
 def _digests(findings: Frame) -> list[str]:
@@ -26,15 +27,17 @@ def with_acknowledgements(store: Store, findings: Frame) -> Frame:
 def acknowledge(store: Store, run: Run, check: str, *, reason: str, region: str | None, sex: str | None) -> int:
     if not reason.strip():
         raise InputError("An acknowledgement needs a reason. Give one with --reason.")
-    results = Results.of(store, run)
-    findings, shares = results.findings, dict(results.layout[["region", "shares"]].to_numpy())
+    results = RunResults.from_run(store, run)
+    findings, shares = results.findings, dict(results.regions[["region", "shares"]].to_numpy())
     if findings.empty:
         raise InputError(f"{run} has no findings.")
-    findings = findings[findings["check"] == one_of(check, findings["check"].unique(), f"among the findings of {run}")]
+    findings = findings[
+        findings["check"] == require_choice(check, findings["check"].unique(), f"among the findings of {run}")
+    ]
     if region:
         findings = findings[findings["region"] == shares.get(region, region)]
     if sex:
-        findings = findings[findings["sex"] == one_of(sex, SEXES, "a sex")]
+        findings = findings[findings["sex"] == require_choice(sex, SEXES, "a sex")]
     warned = findings[findings["severity"] == "warning"]
     if warned.empty and len(findings):
         raise InputError(f"{check} is an error. Mend the data or the plan, or publish with --waive REASON.")
@@ -42,6 +45,6 @@ def acknowledge(store: Store, run: Run, check: str, *, reason: str, region: str 
         raise InputError(
             f"{run} has no {check} warning for {' '.join(filter(None, [region, sex]))}. See `tabua export checks`."
         )
-    subject = f"{check} in {some(warned['region'].unique())}, of {run}"
+    subject = f"{check} in {format_list(warned['region'].unique())}, of {run}"
     acknowledgements.add(store, _digests(warned), subject=subject, reason=reason)
     return len(warned)

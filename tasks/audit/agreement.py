@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.kinds import RegionRows
-from ...schemas.rows import Frame, stack
-from ...schemas.stages import BY_AGE, LIMITS, Errors, Expectancy
+from ...schemas.rows import Frame, concat_rows
+from ...schemas.stages import BY_AGE, LIMITS, LifeExpectancy, StandardErrors
 from ...sql.releases import Content
-from ..lineage.results import Results
 from ..release.content import published_content
+from ..runs.results import RunResults
 from .integrity import differences
 
 # Standard deviations of the difference between two bootstraps. A release has thousands of limits.
@@ -24,19 +24,19 @@ _KEYS = ["series", *BY_AGE]
 _WHO = ["region", "sex"]
 
 
-def _slack(rows: Frame, results: Results) -> pd.Series:
+def _slack(rows: Frame, results: RunResults) -> pd.Series:
     """Give how far another random stream may move each row's limits. It is 0 where they are not simulated."""
-    relative = results.rows(Errors).groupby("region")["simulation_error"].max()
+    relative = results.rows(StandardErrors).groupby("region")["simulation_error"].max()
     spread = _ALLOWED * np.sqrt(2) * rows["region"].map(relative).fillna(0.0)
     last_digit = 10.0**-results.plan.publication.decimals
     half_width = rows["ex_upper"] - rows["ex"] + last_digit
     return (half_width * np.expm1(spread) + last_digit).where(spread > 0, 0.0)
 
 
-def _expected(published: Frame, results: Results) -> Frame:
+def _expected(published: Frame, results: RunResults) -> Frame:
     """Give the recomputed figures. A population whose interval is about as wide as allowed is treated as it was."""
     rules = results.plan.publication
-    figures, headline = published_content(results).figures, results.rows(Expectancy)
+    figures, headline = published_content(results).figures, results.rows(LifeExpectancy)
     margin = (headline["ex_upper"] - headline["ex_lower"] - rules.widest_interval).abs()
     borderline = pd.MultiIndex.from_frame(headline.loc[margin < 2 * _slack(headline, results), _WHO])
     if borderline.empty:
@@ -52,10 +52,10 @@ def _expected(published: Frame, results: Results) -> Frame:
         .drop(columns="flag")
         .merge(published[[*_WHO, "flag"]].drop_duplicates(_WHO))
     )
-    return stack([figures[~is_borderline(figures)], as_it_was])
+    return concat_rows([figures[~is_borderline(figures)], as_it_was])
 
 
-def disagreement(published: Content, results: Results) -> str:
+def disagreement(published: Content, results: RunResults) -> str:
     """Name the first figures that differ. An empty text is agreement."""
     expected = _expected(published.figures, results)
     theirs, slack = (
@@ -64,7 +64,7 @@ def disagreement(published: Content, results: Results) -> str:
     )
     for limit in LIMITS:
         expected[limit] = expected[limit].mask((expected[limit] - theirs[limit]).abs() <= slack, theirs[limit])
-    regions = RegionRows.within(results.layout)
+    regions = RegionRows.coerce_subset(results.regions)
     analyses = published_content(results).analyses if results.plan.analysis.in_release else published.analyses
     return (
         differences(published.figures, expected, _KEYS)

@@ -7,16 +7,16 @@ import numpy as np
 
 from ...methods.decomposition import decompose
 from ...schemas.ages import HEADLINE_AGES
-from ...schemas.grids import populations
+from ...schemas.grids import grid_by_population
 from ...schemas.plan import Plan
 from ...schemas.regions import Hierarchy
-from ...schemas.rows import Frame, stack
-from ...schemas.stages import AbridgedTables, Expectancy
+from ...schemas.rows import Frame, concat_rows
+from ...schemas.stages import AbridgedTables, LifeExpectancy
 from ...sql.releases import Content
 from ...sql.runs import Run
 from ...sql.store import Store
 from ...sql.vintages import all_vintages
-from ..lineage.results import Results
+from ..runs.results import RunResults
 from .cells import changed_cells
 
 KEYS = ["region", "sex", "age"]
@@ -48,7 +48,7 @@ class Stop(NamedTuple):
     """Results on the way from one run to another, with the cause of the change since the stop before."""
 
     cause: str
-    results: Results
+    results: RunResults
 
 
 def headline_of(content: Content) -> Frame:
@@ -62,7 +62,7 @@ def side_by_side(old: Content, new: Content, most: int = 24) -> Frame:
     both = both[both["region"].isin(same)].assign(change=lambda rows: rows["new"] - rows["old"])
     country = both["region"] == Hierarchy(new.regions).root
     moved = both[~country & (both["change"] != 0)].sort_values("change", key=abs, ascending=False, kind="stable")
-    return stack([both[country], moved]).head(most)
+    return concat_rows([both[country], moved]).head(most)
 
 
 def _inputs(store: Store, a: Run, b: Run) -> dict[str, str]:
@@ -75,14 +75,14 @@ def _inputs(store: Store, a: Run, b: Run) -> dict[str, str]:
     return found
 
 
-def _by_age(before: Results, after: Results, regions: set[str]) -> Frame:
-    old, new = (populations(results.rows(AbridgedTables)) for results in (before, after))
+def _by_age(before: RunResults, after: RunResults, regions: set[str]) -> Frame:
+    old, new = (grid_by_population(results.rows(AbridgedTables)) for results in (before, after))
     rows = []
     for who in sorted(who for who in old.keys() & new.keys() if who[0] in regions):
         shared = np.intersect1d(old[who].ages, new[who].ages)
         for age in np.intersect1d(shared, HEADLINE_AGES):
-            groups = old[who].on(shared[shared >= age])
-            columns = [grid.at(name, groups.ages) for grid in (old[who], new[who]) for name in ("lx", "ex")]
+            groups = old[who].with_ages(shared[shared >= age])
+            columns = [grid.values_at(name, groups.ages) for grid in (old[who], new[who]) for name in ("lx", "ex")]
             shares = np.nan_to_num(decompose(*columns))
             rows += [(*who, age, label, share) for label, share in zip(groups.labels, shares, strict=True)]
     return Frame(rows, columns=[*KEYS, "age_group", "change"])
@@ -90,9 +90,9 @@ def _by_age(before: Results, after: Results, regions: set[str]) -> Frame:
 
 def compare_results(store: Store, a: Run, b: Run, *, stops: list[Stop], steps: Frame) -> Comparison:
     """`stops` lead from the first run's results to the second's."""
-    before, after = Results.of(store, a), stops[-1].results
-    same = Hierarchy(before.layout).same_territory(Hierarchy(after.layout))
-    ex = [results.rows(Expectancy).set_index(KEYS)["ex"] for results in (before, *(stop.results for stop in stops))]
+    before, after = RunResults.from_run(store, a), stops[-1].results
+    same = Hierarchy(before.regions).same_territory(Hierarchy(after.regions))
+    ex = [results.rows(LifeExpectancy).set_index(KEYS)["ex"] for results in (before, *(stop.results for stop in stops))]
     table = Frame({"before": ex[0], "after": ex[-1]}).dropna()
     table = table[table.index.get_level_values("region").isin(same)]
     table = table.assign(change=table["after"] - table["before"], **dict.fromkeys(CAUSES, 0.0))
@@ -105,13 +105,13 @@ def compare_results(store: Store, a: Run, b: Run, *, stops: list[Stop], steps: F
         reached = reached + moved
     return Comparison(
         inputs=_inputs(store, a, b),
-        settings=Plan.model_validate(a.plan).differences(after.plan),
+        settings=Plan.from_stored(a.plan).differences(after.plan),
         versions={
             name: (a.versions.get(name), version)
             for name, version in b.versions.items()
             if a.versions.get(name) != version
         },
-        unmatched=sorted({*before.layout["region"], *after.layout["region"]} - same),
+        unmatched=sorted({*before.regions["region"], *after.regions["region"]} - same),
         by_cause=table.reset_index(),
         by_age=_by_age(before, after, same),
         steps=steps,

@@ -3,10 +3,10 @@
 from collections import Counter
 from typing import Any
 
-from ...schemas.errors import some
+from ...engine.lineage import Lineage
+from ...schemas.messages import format_list
 from ...schemas.rows import Frame
 from ...sql.runs import Edge, StepRecord
-from ..lineage.edges import Lineage
 
 FOLLOWS = "a step before it"
 
@@ -45,11 +45,11 @@ def where_they_part(old: Lineage, new: Lineage) -> Frame:
         elif (match := old.steps[earlier[identity]].record).key == step.record.key:
             continue
         else:
-            edges = [*old.into(earlier[identity]), *new.into(position)]
+            edges = [*old.edges_into(earlier[identity]), *new.edges_into(position)]
             because = " and ".join(_own_causes(match, step.record, edges)) or FOLLOWS
         regions.setdefault((step.record.name, because), []).append(step.regions)
     rows = [
-        (name, because, len(batches), some(dict.fromkeys(region for batch in batches for region in batch), 4))
+        (name, because, len(batches), format_list(dict.fromkeys(region for batch in batches for region in batch), 4))
         for (name, because), batches in regions.items()
     ]
     return Frame(rows, columns=["step", "because", "steps", "regions"])

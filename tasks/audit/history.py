@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ...schemas.regions import Hierarchy
-from ...schemas.rows import Frame, stack
+from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import BY_AGE
 from ...sql.releases import all_releases, content_of
 from ...sql.store import Store
@@ -48,7 +48,7 @@ def _versions(store: Store, classification: str) -> Iterator[Frame]:
 
 def revision_history(store: Store, classification: str) -> Frame:
     """Give every public version of each e0 and e65, with the mean and the mean absolute revision over all periods."""
-    history = stack(_versions(store, classification))
+    history = concat_rows(_versions(store, classification))
     if history.empty:
         return Frame(columns=_COLUMNS)
     history = history.sort_values(["period", *_KEYS], kind="stable")

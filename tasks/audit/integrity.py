@@ -6,10 +6,11 @@ from dataclasses import asdict
 from ...readers.options import ReadOptions
 from ...readers.read import read_content
 from ...schemas.digests import digest, frame_digest
-from ...schemas.errors import InputError, Refused, some
+from ...schemas.errors import InputError, Refused
 from ...schemas.kinds import KINDS
-from ...schemas.plan import Approval
+from ...schemas.messages import format_list
 from ...schemas.rows import Frame
+from ...schemas.settings.production import ApprovalSettings
 from ...sql import releases, runs, vintages
 from ...sql.desk import Entry, all_entries
 from ...sql.releases import Release
@@ -31,7 +32,7 @@ def differences(stored: Frame, expected: Frame, keys: list[str]) -> str:
     sides = {"left_only": "has been added", "right_only": "is missing"}
     found += [(row, sides[row["side"]]) for _, row in both[both["side"] != "both"].head(50).iterrows()]
     shown = [key for key in keys if key != "age_end"]
-    return some(
+    return format_list(
         (f"({', '.join(f'{key} {row[key]}' for key in shown if row[key] != '')}) {what}" for row, what in found), 3
     )
 
@@ -115,7 +116,7 @@ def check_approvals(store: Store, release: Release) -> Iterator[str]:
     """Hold a release to the rule and the keys in its run's own plan, which the run's digest covers."""
     run = runs.get_run(store, release.run)
     try:
-        rule = Approval.model_validate(run.plan.get("approval", {}))
+        rule = ApprovalSettings.model_validate(run.plan.get("approval", {}))
     except ValueError:  # an altered plan, which is a fault of the run
         return
     if (count := len(approvers(all_entries(store), run, rule))) < rule.required:

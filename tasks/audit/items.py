@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..lineage.view import Facts
+from ..runs.explanations import Facts
 
 
 @dataclass(eq=False)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 from ...readers.places import Places
 from ...readers.published import Published
 from ...schemas.ages import age_label
-from ...schemas.errors import InputError, some
+from ...schemas.errors import InputError
+from ...schemas.messages import format_list
 from ...schemas.regions import Hierarchy
-from ...schemas.rows import Frame, stack
+from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import FUNCTIONS, AbridgedTables, LifeTables
-from ..lineage.results import Results
+from ..runs.results import RunResults
 
 _WHO = ["period", "region", "sex"]
 # These are of an exact age, so they can be compared whatever the width of its group.
@@ -28,15 +29,15 @@ class Parallel(NamedTuple):
     unmatched: dict[str, int]
 
 
-def _ours(results: Results) -> Frame:
-    tables = stack([results.rows(LifeTables), results.rows(AbridgedTables)]).assign(period=results.period)
+def _ours(results: RunResults) -> Frame:
+    tables = concat_rows([results.rows(LifeTables), results.rows(AbridgedTables)]).assign(period=results.period)
     rows = tables.melt([*_WHO, "age", "age_end"], FUNCTIONS, var_name="function", value_name="tabua")
     return rows.assign(width=rows["age_end"].where(~rows["function"].isin(_AT_AN_AGE), 0)).drop(columns="age_end")
 
 
-def _labelled(published: Published, runs: list[Results]) -> Frame:
+def _labelled(published: Published, runs: list[RunResults]) -> Frame:
     """Give the file's rows with our codes and periods."""
-    rows, tree = published.rows, Hierarchy(runs[-1].layout)
+    rows, tree = published.rows, Hierarchy(runs[-1].regions)
     if (rows["period"] == "").any() and len(runs) > 1:
         raise InputError(f"{published.name}: it has no column of period, so it can be held against one run only.")
     places = Places(tree)
@@ -51,22 +52,24 @@ def _unmatched(rows: Frame, ours: Frame) -> dict[str, int]:
     for column, said in (("period", "of other periods"), ("region", "of other regions"), ("sex", "of another sex")):
         is_other = ~rows[column].isin(ours[column].unique())
         if is_other.any():
-            found[f"{said} ({some(rows.loc[is_other, column].unique(), 4)})"] = int(is_other.sum())
+            found[f"{said} ({format_list(rows.loc[is_other, column].unique(), 4)})"] = int(is_other.sum())
         rows = rows[~is_other]
     return found | (
-        {f"with no like row in the run (ages {some(rows['age'].unique(), 4)})": len(rows)} if len(rows) else {}
+        {f"with no like row in the run (ages {format_list(rows['age'].unique(), 4)})": len(rows)} if len(rows) else {}
     )
 
 
-def hold_against(runs: list[Results], published: Published) -> Parallel:
+def hold_against(runs: list[RunResults], published: Published) -> Parallel:
     if len({results.period for results in runs}) < len(runs):
         raise InputError("Two of the runs are of one period. Name one for each.")
     keys = [*_WHO, "age", "width", "function"]
-    ours = stack(map(_ours, runs)).drop_duplicates(keys)
+    ours = concat_rows(map(_ours, runs)).drop_duplicates(keys)
     both = _labelled(published, runs).merge(ours, how="left", on=keys, validate="m:1").rename(columns={"value": "file"})
     unmatched, both = _unmatched(both[both["tabua"].isna()], ours), both[both["tabua"].notna()]
     if both.empty:
-        raise InputError(f"{published.name}: none of its figures is one of the run's. They are {some(unmatched)}.")
+        raise InputError(
+            f"{published.name}: none of its figures is one of the run's. They are {format_list(unmatched)}."
+        )
     both["difference"] = both["tabua"] - both["file"]
     both["agrees"] = both["difference"].abs() <= 0.5 * 10.0 ** -both["function"].map(published.decimals) + _NOISE
     both = both.assign(order=both["function"].map(FUNCTIONS.index)).sort_values([*_WHO, "order", "age"])

@@ -9,23 +9,24 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...engine.graph import Regions
+from ...engine.lineage import Lineage
 from ...schemas.ages import SEX_NAMES, SEXES, UNKNOWN_SEX
-from ...schemas.errors import InputError, one_of, some, suggestion
-from ...schemas.regions import called, whole_of
-from ...schemas.rows import Frame, stack
+from ...schemas.errors import InputError
+from ...schemas.messages import did_you_mean, format_list, require_choice
+from ...schemas.regions import classification_suffix, plain_region_code
+from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import LIMITS, Ledger, LifeTables
 from ...sql.releases import Release, all_releases
 from ...sql.runs import Edge, Run
 from ...sql.store import Store
 from ...sql.vintages import Block, Vintage
 from ..counts.ledger import ledger_line
-from ..lineage.edges import Lineage
-from ..lineage.graph import Regions
-from ..lineage.results import Recipe, Results
-from ..lineage.step import STEPS
-from ..lineage.view import Facts, View, group_at
 from ..release.approval import approvals_in_words
-from ..select.sources import Sources
+from ..runs.explanations import Facts, StepView, explain, values_at_age
+from ..runs.request import RunRequest
+from ..runs.results import RunResults
+from ..select.block_index import BlockIndex
 from .items import Item, Trace
 
 
@@ -41,32 +42,32 @@ class Figure:
     values: Facts
 
     @classmethod
-    def asked(cls, results: Results, source: str, *, region: str, sex: str, age: str) -> Self:
+    def asked(cls, results: RunResults, source: str, *, region: str, sex: str, age: str) -> Self:
         if not (match := re.fullmatch(r"([0-9]{1,3})([-+][0-9]*)?", age)):
             raise InputError(f'"{age}" is not an age. Write it as 65.')
-        one_of(sex, SEXES, "a sex")
-        regions = results.layout.set_index("region")
+        require_choice(sex, SEXES, "a sex")
+        regions = results.regions.set_index("region")
         if region not in regions.index:
             raise InputError(
-                f'{source} has no region "{region}".{suggestion(region, regions.index)} Give a region\'s code.'
+                f'{source} has no region "{region}".{did_you_mean(region, regions.index)} Give a region\'s code.'
             )
         figure = cls(region, regions["name"][region], regions["shares"][region], sex, int(match[1]), {})
         if not (values := figure.values_in(results)):
             raise InputError(f"{source} has no table for {region}, {sex}, at age {age}. See `tabua export checks`.")
         return replace(figure, values=values)
 
-    def values_in(self, results: Results) -> Facts:
-        for tables in results.by_population(LifeTables):
+    def values_in(self, results: RunResults) -> Facts:
+        for tables in results.computed_batches(LifeTables):
             own = tables[(tables["region"] == self.head) & (tables["sex"] == self.sex)]
             if len(own):
-                return group_at(own, self.age, "qx", "lx", "ex", *LIMITS, "method")
+                return values_at_age(own, self.age, "qx", "lx", "ex", *LIMITS, "method")
         return {}
 
 
 def _ranges(numbers: Iterable[int]) -> str:
     ordered = np.unique(list(numbers))
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    return some((str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs), 40)
+    return format_list((str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs), 40)
 
 
 def _file(vintage: Vintage, **facts: Any) -> Item:
@@ -91,7 +92,7 @@ def _flat(settings: dict[str, Any]) -> Facts:
 
 
 class _Walk:
-    def __init__(self, lineage: Lineage, results: Results, sources: Sources, figure: Figure) -> None:
+    def __init__(self, lineage: Lineage, results: RunResults, sources: BlockIndex, figure: Figure) -> None:
         self.lineage, self.period, self.sources, self.figure = lineage, results.period, sources, figure
         self.load = lru_cache(32)(results.load)
         self.step, self._other, self._files = cache(self._step), cache(self._other_figure), cache(self._read_files)
@@ -99,13 +100,13 @@ class _Walk:
     def _step(self, position: int, regions: Regions) -> Item:
         """Give a step as it bears on some of its regions."""
         record = self.lineage.steps[position].record
-        facts = {} if regions == (self.figure.head,) else {"regions": some(regions)}
-        if len(regions) == 1 and record.name in STEPS:
-            facts |= STEPS[record.name].explain(self._view(position, regions[0]))
+        facts = {} if regions == (self.figure.head,) else {"regions": format_list(regions)}
+        if len(regions) == 1:
+            facts |= explain(record.name, self._view(position, regions[0]))
         summary = facts.pop("summary", "")
         facts = {name: value for name, value in facts.items() if value}
         facts |= {"settings": _flat(record.settings), "key": record.key, "code": record.code}
-        edges = self.lineage.into(position)
+        edges = self.lineage.edges_into(position)
         siblings = _siblings(edges, regions)
         sources = [item for edge in edges for item in self._along(edge, regions)]
         sources += [item for edge in edges if edge.serves is None for item in self._along(edge, siblings)]
@@ -124,39 +125,43 @@ class _Walk:
         return [self._other(edge.role, edge.source, theirs) if edge.role else self.step(edge.source, theirs)]
 
     def _other_figure(self, role: str, position: int, regions: Regions) -> Item:
-        name = f"{role}: {self.period} {some(regions)} {self.figure.sex} age {self.figure.age}"
-        return Item("figure", name, {}, [self.step(position, regions)], summary=f"{role} ({some(regions)})")
+        name = f"{role}: {self.period} {format_list(regions)} {self.figure.sex} age {self.figure.age}"
+        return Item("figure", name, {}, [self.step(position, regions)], summary=f"{role} ({format_list(regions)})")
 
-    def _view(self, position: int, region: str) -> View:
+    def _view(self, position: int, region: str) -> StepView:
         def rows_of(source: int, output: str) -> Frame:
             rows = self.load(self.lineage.steps[source].record.named_outputs[output])
             return rows[rows["region"] == region] if "region" in rows else rows
 
         def taken(name: str) -> Frame:
-            edges = [edge for edge in self.lineage.into(position) if edge.input == name and region in edge.regions]
-            return stack(rows_of(edge.source, edge.output) for edge in edges if edge.source is not None)
+            edges = [
+                edge for edge in self.lineage.edges_into(position) if edge.input == name and region in edge.regions
+            ]
+            return concat_rows(rows_of(edge.source, edge.output) for edge in edges if edge.source is not None)
 
         def given(name: str) -> Frame:
             return self.load(record.named_outputs[name])
 
         record = self.lineage.steps[position].record
-        return View(region, self.figure.sex, self.figure.age, record.settings, taken, partial(rows_of, position), given)
+        return StepView(
+            region, self.figure.sex, self.figure.age, record.settings, taken, partial(rows_of, position), given
+        )
 
     def _blocks(self, edge: Edge, heads: set[str]) -> tuple[Block, ...]:
         sex, cells = self.figure.sex, []
         for regions, times, sexes in edge.blocks:
             bearing = [each for each in sexes if each in (sex, UNKNOWN_SEX)] if sex in sexes else sexes
-            cells += product([region for region in regions if whole_of(region) in heads], times, bearing)
+            cells += product([region for region in regions if plain_region_code(region) in heads], times, bearing)
         return tuple(block for cell in cells if (block := self.sources.block(edge.kind, *cell)))
 
     def _read_files(self, kind: str, blocks: tuple[Block, ...]) -> list[Item]:
         items, age = [], self.figure.age
         for vintage in self.sources.vintages:
             if own := [block for block in blocks if block.vintage == vintage.id]:
-                facts = {"regions": some(dict.fromkeys(block.region for block in own))}
+                facts = {"regions": format_list(dict.fromkeys(block.region for block in own))}
                 facts["rows"] = "tabulated from one row per death"
                 if vintage.file_kept:
-                    rows = self.sources.read(kind, own)
+                    rows = self.sources.read_rows(kind, own)
                     facts["rows"] = _ranges(rows["source_row"])
                     if "age" in rows and len(here := rows[(rows["age"] <= age) & (age < rows["age_end"])]):
                         facts["rows_at_this_age"] = _ranges(here["source_row"])
@@ -183,7 +188,7 @@ def _summary(figure: Figure, root: Item, run: Run, release: Release | None, find
     found = findings[(findings["region"] == figure.head) & findings["sex"].isin([figure.sex, ""])]
     lines = [
         f"Life expectancy at {values['age']} for {who}: {values['ex']:.2f} years, with {limits}.",
-        f"From:     {run} ({run.stage}{called(run.classification)}), by {run.who} on "
+        f"From:     {run} ({run.stage}{classification_suffix(run.classification)}), by {run.who} on "
         f"{run.finished_at:%Y-%m-%d}; {status}.",
         f"Made of:  {'; '.join(dict(zip((step.partition(':')[0] for step in steps), steps, strict=True)).values())}.",
     ]
@@ -193,19 +198,22 @@ def _summary(figure: Figure, root: Item, run: Run, release: Release | None, find
         lines.append(f"Approved: {root.facts['approved_by']}.")
     if "deaths" in root.facts:
         lines.append(f"Deaths:   {root.facts['deaths']}.")
-    lines.append(f"Files:    {some(files, 8)}.")
-    lines.append(f"Findings: {some(found['check'].unique()) or 'none for this population'}.")
+    lines.append(f"Files:    {format_list(files, 8)}.")
+    lines.append(f"Findings: {format_list(found['check'].unique()) or 'none for this population'}.")
     return lines
 
 
-def _replay_note(figure: Figure, run: Run, replayed: Results) -> str:
+def _replay_note(figure: Figure, run: Run, replayed: RunResults) -> str:
     ex = figure.values_in(replayed).get("ex", np.nan)
     outcome = "gives the same figure" if abs(ex - figure.values["ex"]) < 1e-6 else f"gives {ex:.4f}: see `tabua verify`"
     return f"{run} was stored without its edges, so these steps are a replay by today's code, which {outcome}."
 
 
-def trace_figure(store: Store, run: Run, figure: Figure, *, lineage: Lineage, results: Results) -> Trace:
-    sources, tables = Sources.of_recipe(store, Recipe.of(store, run)), set(results.digests[LifeTables.stored_name()])
+def trace_figure(store: Store, run: Run, figure: Figure, *, lineage: Lineage, results: RunResults) -> Trace:
+    sources, tables = (
+        BlockIndex.for_request(store, RunRequest.from_run(store, run)),
+        set(results.digests[LifeTables.stored_name()]),
+    )
     makers = [
         at for at, step in enumerate(lineage.steps) if figure.head in step.regions and tables & set(step.record.frames)
     ]
@@ -229,6 +237,6 @@ def trace_figure(store: Store, run: Run, figure: Figure, *, lineage: Lineage, re
     root = Item(
         "figure", f"{run.period} {figure.region} {figure.sex} age {figure.age}", facts, [*behind, _file(regions)]
     )
-    summary = _summary(figure, root, run, release, Results.of(store, run).findings)
+    summary = _summary(figure, root, run, release, RunResults.from_run(store, run).findings)
     summary += [f"Note:     {facts[name]}" for name in ("note", "replay") if name in facts]
     return Trace(summary, root)

@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...methods.data_quality import neighbouring_rate
 from ...methods.rates import date_weights
 from ...schemas.ages import SEXES, UNKNOWN_SEX
-from ...schemas.findings import Evidence, Line, Notes, ages_where
+from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector, format_marked_ages
 from ...schemas.grids import Grid
 from ...schemas.kinds import Deaths, Exposures, Population
 from ...schemas.periods import Period, decimal_year
-from ...schemas.plan import Assembly, Checks
-from ...schemas.rows import Frame, Rows, stack
-from ...schemas.stages import Findings, GroupCounts, Headcounts, RegisteredCounts, Totals, with_every_stage
-from ..lineage.step import step
-from ..lineage.view import Facts, View
-from ..select.groupings import AGES, boundaries, by_age, spread_unknown
+from ...schemas.rows import Frame, FrameModel, concat_rows
+from ...schemas.settings.checks import CheckSettings
+from ...schemas.settings.tables import AssemblySettings
+from ...schemas.stages import Findings, GroupCounts, PopulationTotals, RegisteredCounts, YearlyDeaths, with_every_stage
+from ..runs.explanations import Facts, StepView, explains
+from ..select.summing import AGES, boundaries, by_age, spread_unknown
 from .jumps import check_dates, check_years
 from .screening import screen
 
@@ -34,7 +35,7 @@ _FAR_FROM_MIDDLE = 0.75
 # A date within this part of a year of its middle is a mid-year estimate.
 _NEAR_MIDDLE = 0.1
 _LAST_COMPARED = 85
-Model = TypeVar("Model", bound=Rows)
+Model = TypeVar("Model", bound=FrameModel)
 
 
 def _cells(rows: Frame, axes: dict[str, list[Any]]) -> tuple[Array, tuple[int, ...]]:
@@ -87,7 +88,7 @@ def _spread_ages(deaths: Array) -> Array:
     return pattern * divide(yearly, pattern.sum((3, 4), keepdims=True), 1.0)
 
 
-def _alike(deaths: Frame, population: Frame, period: Period, settings: Assembly) -> Iterator[_Alike]:
+def _alike(deaths: Frame, population: Frame, period: Period, settings: AssemblySettings) -> Iterator[_Alike]:
     regions, sexes, dates = (sorted(population[name].unique()) for name in ("region", "sex", "date"))
     sexes += [UNKNOWN_SEX] if (deaths["sex"] == UNKNOWN_SEX).any() else []
     by_year = {"region": regions, "sex": sexes, "year": list(period.years), "triangle": _TRIANGLES}
@@ -107,7 +108,7 @@ def _alike(deaths: Frame, population: Frame, period: Period, settings: Assembly)
         for at, sex in enumerate(sexes):
             counted = regroup(people[members, at], AGES, ages)
             yield _Alike(
-                grid=Grid(sex, [regions[index] for index in members], ages, ages, {}).on(ages),
+                grid=Grid(sex, [regions[index] for index in members], ages, ages, {}).with_ages(ages),
                 deaths=regroup(died[members, at], AGES, ages),
                 rows=regroup(rows[members, at], AGES, ages),
                 yearly_deaths=all_deaths[members, at].sum((2, 3)),
@@ -116,7 +117,7 @@ def _alike(deaths: Frame, population: Frame, period: Period, settings: Assembly)
 
 
 def _each_alike(
-    deaths: Frame, population: Frame | None, exposures: Frame | None, period: Period, settings: Assembly
+    deaths: Frame, population: Frame | None, exposures: Frame | None, period: Period, settings: AssemblySettings
 ) -> Iterator[tuple[_Alike, str]]:
     """Give each with its rule for person-years. A year's exposure is as a population at the middle of that year."""
     people = {}
@@ -139,13 +140,13 @@ def _weights(moments: Array, period: Period, rule: str) -> Array:
     return date_weights(moments, period.first, period.last + 1, rule == "mid-period")
 
 
-def _cohort_columns(alike: _Alike, period: Period, settings: Assembly) -> dict[str, Array] | None:
+def _cohort_columns(alike: _Alike, period: Period, settings: AssemblySettings) -> dict[str, Array] | None:
     """The cohort form needs three years, single ages, and the population on the last two years' 1 January."""
     januaries = [f"{year}-01-01" for year in period.years[1:]]
     if (
         settings.form != "cohort"
         or period.length != 3
-        or not alike.grid.is_single
+        or not alike.grid.has_single_ages
         or set(januaries) - set(alike.people)
     ):
         return None
@@ -160,7 +161,7 @@ def _cohort_columns(alike: _Alike, period: Period, settings: Assembly) -> dict[s
     }
 
 
-def _check_absent(alike: _Alike, person_years: Array, period: Period, limit: float, notes: Notes) -> None:
+def _check_absent(alike: _Alike, person_years: Array, period: Period, limit: float, notes: FindingsCollector) -> None:
     grid, died, rows = alike.grid, alike.deaths.sum(2), alike.rows
     yearly = person_years[:, None] / period.length
     # A handful of people can give a rate in the hundreds, but no more can die than there are.
@@ -172,7 +173,8 @@ def _check_absent(alike: _Alike, person_years: Array, period: Period, limit: flo
     absent |= no_unsplit & (no_lower != no_upper) & (died * np.where(grid.ages == 0, 0.1, 1.0) >= limit)
     for row, year in zip(*np.nonzero(absent.any(-1)), strict=True):
         message = (
-            f"{period.years[year]} has no row of deaths at age {ages_where(grid, absent[row, year])}, where the ages "
+            f"{period.years[year]} has no row of deaths at age {format_marked_ages(grid, absent[row, year])}, "
+            f"where the ages "
             "around it suggest many. Add the row, with 0 if that is the count."
         )
         notes.error(grid.regions[row], grid.sex, "absent-deaths", message)
@@ -189,7 +191,7 @@ def with_total(counts: Frame) -> Frame:
     ]
     values = [name for name in counts.columns if counts[name].dtype.kind == "f"]
     sums = np.sum([part[values].to_numpy() for part in parts], axis=0)
-    return stack([parts[1], parts[0], parts[0].assign(sex="total", **dict(zip(values, sums.T, strict=True)))])
+    return concat_rows([parts[1], parts[0], parts[0].assign(sex="total", **dict(zip(values, sums.T, strict=True)))])
 
 
 def with_total_as_in(by_sex: Frame, before: Frame) -> Frame:
@@ -199,7 +201,7 @@ def with_total_as_in(by_sex: Frame, before: Frame) -> Frame:
         values = [name for name in RegisteredCounts.columns() if total[name].dtype.kind == "f"]
         unknown = total.assign(sex=UNKNOWN_SEX)
         unknown[values] = (total[values] - male[values] - female[values]).clip(lower=0)
-        by_sex = stack([by_sex, with_every_stage(unknown[RegisteredCounts.columns()])[by_sex.columns]])
+        by_sex = concat_rows([by_sex, with_every_stage(unknown[RegisteredCounts.columns()])[by_sex.columns]])
     return with_total(by_sex)
 
 
@@ -208,24 +210,24 @@ def given_sexes(counts: Frame) -> Frame:
     return counts[counts["sex"] != "total"] if (counts["sex"] == "male").any() else counts
 
 
-def _check_dates(alike: _Alike, middle: float, period: Period, notes: Notes) -> None:
+def _check_dates(alike: _Alike, middle: float, period: Period, notes: FindingsCollector) -> None:
     """`middle` is the mean of the population's dates, as they are weighted."""
     for row, region in enumerate(alike.grid.regions if abs(middle - period.middle) > _FAR_FROM_MIDDLE else []):
-        lines = [Line("Population", [counts[row].sum() for counts in alike.people.values()], "bars")]
+        lines = [EvidenceSeries("Population", [counts[row].sum() for counts in alike.people.values()], "bars")]
         message = f"The population on {', '.join(alike.people)} stands for {period}, but is far from its middle."
         evidence = Evidence("The dates that are known", ("Date", "People"), list(alike.people), lines)
         notes.warn(region, alike.grid.sex, "population-dates", message, evidence=evidence)
 
 
 def _summed(model: type[Model], parts: list[Frame]) -> DataFrame[Model]:
-    return model.within(with_total(stack(parts)))
+    return model.coerce_subset(with_total(concat_rows(parts)))
 
 
 class Assembled(NamedTuple):
     counts: DataFrame[RegisteredCounts]
     # For the checks between regions.
-    totals: DataFrame[Totals]
-    headcounts: DataFrame[Headcounts]
+    totals: DataFrame[YearlyDeaths]
+    headcounts: DataFrame[PopulationTotals]
     groups: DataFrame[GroupCounts]
     findings: DataFrame[Findings]
 
@@ -237,15 +239,15 @@ def assemble(
     population: DataFrame[Population] | None,
     exposures: DataFrame[Exposures] | None = None,
     period: Period,
-    settings: Assembly,
-    limits: Checks,
+    settings: AssemblySettings,
+    limits: CheckSettings,
     peers: int = 1,
 ) -> Assembled:
     """Put each population's deaths and person-years on one set of age groups.
 
     `peers` is the number of regions of the level, which the checks allow for.
     """
-    counts, totals, headcounts, groups, notes = [], [], [], [], Notes()
+    counts, totals, headcounts, groups, notes = [], [], [], [], FindingsCollector()
     for alike, rule in _each_alike(deaths, population, exposures, period, settings):
         grid, moments = alike.grid, np.array([decimal_year(day) for day in alike.people])
         people = np.stack(list(alike.people.values()), axis=1)
@@ -267,18 +269,22 @@ def assemble(
             )
             check_dates(grid, alike.people, limits=limits, cells=2 * peers, notes=notes)
         counts.append(
-            grid.frame(
+            grid.to_frame(
                 registered=registered, person_years=person_years, **cohort or dict.fromkeys(COHORT_COLUMNS, np.nan)
             )
         )
-        yearly = grid.on(np.arange(period.length)).frame(year=np.array(period.years), deaths=alike.yearly_deaths)
+        yearly = grid.with_ages(np.arange(period.length)).to_frame(
+            year=np.array(period.years), deaths=alike.yearly_deaths
+        )
         totals.append(yearly.assign(in_cohort_form=bool(cohort)))
         headcounts.append(
-            grid.on(np.arange(len(moments))).frame(date=np.array(list(alike.people)), population=people.sum(-1))
+            grid.with_ages(np.arange(len(moments))).to_frame(
+                date=np.array(list(alike.people)), population=people.sum(-1)
+            )
         )
         fives = grid.ages[(grid.ages % 5 == 0) & (grid.ages <= _LAST_COMPARED)]
         groups.append(
-            grid.on(fives).frame(
+            grid.with_ages(fives).to_frame(
                 deaths=regroup(registered, grid.ages, fives), person_years=regroup(person_years, grid.ages, fives)
             )
         )
@@ -287,17 +293,17 @@ def assemble(
         screen(Population, population, limits, notes, peers=peers)
     return Assembled(
         _summed(RegisteredCounts, counts),
-        _summed(Totals, totals),
-        _summed(Headcounts, headcounts),
+        _summed(YearlyDeaths, totals),
+        _summed(PopulationTotals, headcounts),
         _summed(GroupCounts, groups),
-        notes.frame(),
+        notes.to_frame(),
     )
 
 
-@assemble.explained_by
-def _explain(view: View) -> Facts:
+@explains(assemble)
+def _explain(view: StepView) -> Facts:
     counts = view.output("counts")
-    own = view.of_sex(counts)
+    own = view.rows_for_sex(counts)
     return {
         "summary": f"{own['registered'].sum():,.0f} deaths in {own['person_years'].sum():,.0f} person-years",
         "after": view.at_age(counts, "person_years", "entrants", deaths="registered"),

@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...methods.compatibilisation import scale_to_parent
-from ...schemas.findings import Notes, ages_where
-from ...schemas.grids import Grid, Who, parents_of, populations
-from ...schemas.stages import CorrectedCounts, Findings, RegisteredCounts, Roster, ScaledCounts, with_every_stage
-from ..lineage.step import step
-from ..lineage.view import Facts, View
+from ...schemas.findings import FindingsCollector, format_marked_ages
+from ...schemas.grids import Grid, RegionSex, grid_by_population, parent_by_region
+from ...schemas.stages import BatchRegions, CorrectedCounts, Findings, RegisteredCounts, ScaledCounts, with_every_stage
+from ..runs.explanations import Facts, StepView, explains
 from .assemble import given_sexes, with_total_as_in
 
 
-def _scaled(children: list[Grid], parent: Grid, notes: Notes) -> list[Array]:
+def _scaled(children: list[Grid], parent: Grid, notes: FindingsCollector) -> list[Array]:
     """Scale on the groups that all share. Infants may not end below their registered deaths."""
     ages = parent.ages
     for child in children:
@@ -26,7 +26,7 @@ def _scaled(children: list[Grid], parent: Grid, notes: Notes) -> list[Array]:
         floor[:, 0] = [child["registered"][0, 0] for child in children]
     scaled = scale_to_parent(deaths, regroup(parent["compatibilised"][0], parent.ages, ages), floor)
     if (unmet := np.asarray(np.isnan(scaled).any(0))).any():
-        groups = ages_where(parent.on(ages), unmet)
+        groups = format_marked_ages(parent.with_ages(ages), unmet)
         message = (
             f"No scaling of its children's deaths meets its total at age {groups}: they have none there, "
             "or their registered infant deaths alone pass it."
@@ -50,25 +50,25 @@ class Scaled(NamedTuple):
 def compatibilise(
     *,
     counts: DataFrame[RegisteredCounts] | DataFrame[CorrectedCounts],
-    roster: DataFrame[Roster],
+    roster: DataFrame[BatchRegions],
     parents: DataFrame[ScaledCounts] | None = None,
 ) -> Scaled:
     """Scale the corrected deaths of each parent's children to its own, by sex and age. The country's stand."""
     rows = with_every_stage(given_sexes(counts)).reset_index(drop=True)
-    parent_of, wholes, notes = parents_of(roster), populations(parents), Notes()
-    families: dict[Who, list[Grid]] = {}
-    for (region, sex), child in sorted(populations(rows).items()):
+    parent_of, wholes, notes = parent_by_region(roster), grid_by_population(parents), FindingsCollector()
+    families: dict[RegionSex, list[Grid]] = {}
+    for (region, sex), child in sorted(grid_by_population(rows).items()):
         families.setdefault((parent_of[region], sex), []).append(child)
     deaths = {}
     for parent, children in families.items():
         scaled = _scaled(children, wholes[parent], notes) if parent in wholes else [c["corrected"][0] for c in children]
         deaths |= {(child.regions[0], child.sex): own for child, own in zip(children, scaled, strict=True)}
     rows["compatibilised"] = np.concatenate([deaths[who] for who in sorted(deaths)])
-    return Scaled(ScaledCounts.of(with_total_as_in(rows, counts)), notes.frame())
+    return Scaled(ScaledCounts.coerce(with_total_as_in(rows, counts)), notes.to_frame())
 
 
-@compatibilise.explained_by
-def _explain(view: View) -> Facts:
+@explains(compatibilise)
+def _explain(view: StepView) -> Facts:
     counts = view.output("counts")
     facts = {"before": view.at_age(counts, deaths="corrected"), "after": view.at_age(counts, deaths="compatibilised")}
     is_scaled = not counts["corrected"].equals(counts["compatibilised"])

@@ -6,21 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array, MethodError, regroup
 from ...methods.life_table import LifeTable
 from ...methods.model_tables import family_from_rows, west
 from ...schemas.ages import UNKNOWN_SEX
-from ...schemas.errors import InputError, some
-from ...schemas.findings import Notes
-from ...schemas.grids import Who, populations
+from ...schemas.errors import InputError
+from ...schemas.findings import FindingsCollector
+from ...schemas.grids import RegionSex, grid_by_population
 from ...schemas.kinds import Deaths, GivenFactors, Population
+from ...schemas.messages import format_list
 from ...schemas.periods import Period, decimal_year
-from ...schemas.plan import GIVEN, NO_FACTOR, Assembly, Correction
 from ...schemas.rows import Frame
+from ...schemas.settings.correction import GIVEN, NO_FACTOR, CorrectionSettings
+from ...schemas.settings.tables import AssemblySettings
 from ...schemas.stages import FactorPoints, FactorRanges, Factors, Findings, RegisteredCounts
-from ..lineage.step import step
-from ..lineage.view import Facts, View
-from ..select.groupings import AGES, boundaries, by_age, spread_unknown
+from ..runs.explanations import Facts, StepView, explains
+from ..select.summing import AGES, boundaries, by_age, spread_unknown
 from .assemble import given_sexes
 from .estimators import CensusData, Estimator
 from .scrutiny import Proposal, note_borrowed
@@ -67,19 +69,21 @@ class _Count(NamedTuple):
     allowed: Array
 
 
-def _by_time(rows: Frame, time: str, value: str, assembly: Assembly) -> dict[Who, list[_Count]]:
+def _by_time(rows: Frame, time: str, value: str, assembly: AssemblySettings) -> dict[RegionSex, list[_Count]]:
     groups = rows.groupby(["region", "sex", time])
     index = groups.ngroup().to_numpy()
     counts, allowed = by_age(rows, value, index, len(groups)), boundaries(rows, index, len(groups))
     # The factor is applied to the period's counts, so unknown ages must be treated as they are there.
     counts = spread_unknown(counts) if assembly.unknown_age == "spread" else counts[:, :-1]
-    series: dict[Who, list[_Count]] = {}
+    series: dict[RegionSex, list[_Count]] = {}
     for at, (region, sex, when) in enumerate(groups.size().index):
         series.setdefault((region, sex), []).append(_Count(when, counts[at], allowed[at]))
     return series
 
 
-def _between_censuses(deaths: Frame | None, censuses: Frame | None, assembly: Assembly) -> dict[Who, _Series]:
+def _between_censuses(
+    deaths: Frame | None, censuses: Frame | None, assembly: AssemblySettings
+) -> dict[RegionSex, _Series]:
     if deaths is None or censuses is None:
         return {}
     counted, series = _by_time(censuses, "date", "population", assembly), {}
@@ -94,16 +98,16 @@ def _between_censuses(deaths: Frame | None, censuses: Frame | None, assembly: As
     return series
 
 
-def _in_period(counts: Frame, years: int) -> dict[Who, _Series]:
+def _in_period(counts: Frame, years: int) -> dict[RegionSex, _Series]:
     series = {}
-    for who, grid in populations(given_sexes(counts)).items():
+    for who, grid in grid_by_population(given_sexes(counts)).items():
         deaths, people = np.zeros((2, len(AGES)))
         deaths[grid.ages], people[grid.ages] = grid["registered"][0] / years, grid["person_years"][0] / years
         series[who] = _Series(deaths, [people], 0.0, np.isin(AGES, grid.ages))
     return series
 
 
-def _models(settings: Correction, sex: str) -> LifeTable:
+def _models(settings: CorrectionSettings, sex: str) -> LifeTable:
     if not settings.family:
         return west().table(sex)
     try:
@@ -139,14 +143,14 @@ def _factors_only(estimator: Estimator, evidence: CensusData) -> Array:
 
 
 def _estimate(
-    series: dict[Who, _Series], estimators: list[Estimator], period: Period, settings: Correction
-) -> dict[Who, dict[str, _Estimate]]:
+    series: dict[RegionSex, _Series], estimators: list[Estimator], period: Period, settings: CorrectionSettings
+) -> dict[RegionSex, dict[str, _Estimate]]:
     """Populations that are alike are one batch."""
-    alike: dict[tuple[str, int, tuple[int, int]], list[Who]] = {}
+    alike: dict[tuple[str, int, tuple[int, int]], list[RegionSex]] = {}
     for (region, sex), own in series.items():
         ages = settings.choice(region, sex, str(period), "ages").value or settings.ages
         alike.setdefault((sex, own.five_year_groups, ages), []).append((region, sex))
-    estimates: dict[Who, dict[str, _Estimate]] = {who: {} for who in series}
+    estimates: dict[RegionSex, dict[str, _Estimate]] = {who: {} for who in series}
     for (sex, groups, ages), members in alike.items():
         starts, batch = 5 * np.arange(groups), [series[who] for who in members]
         evidence = CensusData(
@@ -169,7 +173,7 @@ def _estimate(
     return estimates
 
 
-def _ingested(given: Frame | None, who: Who, period: Period, notes: Notes) -> _Estimate:
+def _ingested(given: Frame | None, who: RegionSex, period: Period, notes: FindingsCollector) -> _Estimate:
     """Give the mean of the period's factors for a sex, or else of those for both sexes together."""
     region, sex = who
     own = Frame(columns=["sex"]) if given is None else given[given["region"] == region]
@@ -177,7 +181,9 @@ def _ingested(given: Frame | None, who: Who, period: Period, notes: Notes) -> _E
     if rows.empty:
         if len(own):
             notes.warn(
-                *who, "given-unused", f"Its ingested factors are for {some(own['sex'].unique())}, and cannot serve it."
+                *who,
+                "given-unused",
+                f"Its ingested factors are for {format_list(own['sex'].unique())}, and cannot serve it.",
             )
         return _Estimate(note="no factor has been ingested")
     note_borrowed("factor", rows, who, period, notes)
@@ -185,7 +191,11 @@ def _ingested(given: Frame | None, who: Who, period: Period, notes: Notes) -> _E
 
 
 def _choose(
-    who: Who, estimates: dict[str, _Estimate], period: Period, settings: Correction, notes: Notes
+    who: RegionSex,
+    estimates: dict[str, _Estimate],
+    period: Period,
+    settings: CorrectionSettings,
+    notes: FindingsCollector,
 ) -> tuple[str, str]:
     """Give the method to use, and why. A factor from the plan is added to the estimates."""
     factor, reason = settings.choice(*who, str(period), "factor")
@@ -205,7 +215,7 @@ def _choose(
     return NO_FACTOR, "No method in the plan gives a factor"
 
 
-def _say_why_none(who: Who, estimated: dict[str, _Estimate], wanted: list[str], notes: Notes) -> None:
+def _say_why_none(who: RegionSex, estimated: dict[str, _Estimate], wanted: list[str], notes: FindingsCollector) -> None:
     """That a method needs a second census is no news unless the plan asks for it."""
     by_cause: dict[str, list[str]] = {}
     for name, estimate in estimated.items():
@@ -231,8 +241,8 @@ def estimate_completeness(
     given: DataFrame[GivenFactors] | None = None,
     estimators: tuple[Estimator, ...],
     period: Period,
-    assembly: Assembly,
-    settings: Correction,
+    assembly: AssemblySettings,
+    settings: CorrectionSettings,
 ) -> Estimated:
     """Give every method's factor, and choose one. `deaths` are those of the years between the two `censuses`."""
     one_census, two_censuses = (
@@ -243,8 +253,8 @@ def estimate_completeness(
         )
     )
     lacking = {each.name: _Estimate(note=_ONE_CENSUS) for each in estimators}
-    fits_ages, counted = {each.name for each in estimators if not each.by_model}, populations(counts)
-    factors, points, ranges, notes = [], [], [], Notes()
+    fits_ages, counted = {each.name for each in estimators if not each.by_model}, grid_by_population(counts)
+    factors, points, ranges, notes = [], [], [], FindingsCollector()
     for who in one_census:
         estimated = lacking | one_census[who] | two_censuses.get(who, {})
         estimates = estimated | {NO_FACTOR: _Estimate(1.0), GIVEN: _ingested(given, who, period, notes)}
@@ -277,13 +287,16 @@ def estimate_completeness(
             if estimate.others:
                 ranges.append((*who, name, min(estimate.others), max(estimate.others)))
     return Estimated(
-        Factors.from_tuples(factors), FactorPoints.from_tuples(points), FactorRanges.from_tuples(ranges), notes.frame()
+        Factors.from_tuples(factors),
+        FactorPoints.from_tuples(points),
+        FactorRanges.from_tuples(ranges),
+        notes.to_frame(),
     )
 
 
-@estimate_completeness.explained_by
-def _explain(view: View) -> Facts:
-    rows = view.of_each_sex(view.output("factors"))
+@explains(estimate_completeness)
+def _explain(view: StepView) -> Facts:
+    rows = view.records_for_each_sex(view.output("factors"))
     chosen = [row for row in rows if row["chosen"]]
     return {
         "summary": "factor " + " and ".join(f"{row['factor']:.2f} ({row['method']})" for row in chosen),

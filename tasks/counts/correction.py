@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array, divide
 from ...methods.completeness import reduce_factor
 from ...methods.data_quality import rough_expectancy
 from ...methods.rates import central_m, coale_demeny_a, infant_rate
-from ...schemas.findings import Evidence, Line, Notes
-from ...schemas.grids import Grid, grids, values_by_name
+from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector
+from ...schemas.grids import Grid, parameters_by_population, split_into_grids
 from ...schemas.periods import Period
-from ...schemas.plan import Correction
-from ...schemas.rows import stack
+from ...schemas.rows import concat_rows
+from ...schemas.settings.correction import CorrectionSettings
 from ...schemas.stages import CorrectedCounts, Factors, Findings, RegisteredCounts, UnderFiveEstimates
-from ..lineage.step import step
-from ..lineage.view import Facts, View
+from ..runs.explanations import Facts, StepView, explains
 from .assemble import given_sexes, with_total_as_in
 
 # With a larger factor for adults, children's deaths cannot be taken as complete.
@@ -37,7 +37,7 @@ def _under_five(grid: Grid, row: int, q0: float, q1: float) -> Array:
     return np.append(m0 * lived[0], m1 * lived[1:].sum() * divide(pattern, pattern.sum(), 0.0))
 
 
-def _refuse_without_children(counts: Grid, corrected: Array, factor: float, notes: Notes) -> None:
+def _refuse_without_children(counts: Grid, corrected: Array, factor: float, notes: FindingsCollector) -> None:
     """Children's deaths are everywhere less complete than adults', so the same factor is the least that they need."""
     registered, lived = counts["registered"][0], counts["person_years"][0]
     with_children = np.where(counts.ages < 5, registered * factor, corrected)
@@ -45,7 +45,10 @@ def _refuse_without_children(counts: Grid, corrected: Array, factor: float, note
         f"Deaths from age 5 are multiplied by {factor:.2f}, and those under five not at all. Ingest child-mortality or "
         "children, or add a choice with children_as_registered = true and a reason."
     )
-    lines = [Line("Registered", divide(registered, lived), "dots"), Line("Corrected", divide(corrected, lived))]
+    lines = [
+        EvidenceSeries("Registered", divide(registered, lived), "dots"),
+        EvidenceSeries("Corrected", divide(corrected, lived)),
+    ]
     notes.error(
         counts.regions[0],
         counts.sex,
@@ -69,12 +72,12 @@ def correct(
     factors: DataFrame[Factors] | None = None,
     under_five: DataFrame[UnderFiveEstimates] | None = None,
     period: Period,
-    settings: Correction,
+    settings: CorrectionSettings,
 ) -> Corrected:
     """Multiply deaths at 5 and over by the chosen factor, reduced from 35, and replace those under five."""
     chosen = {} if factors is None else factors[factors["chosen"]].set_index(["region", "sex"])["factor"].to_dict()
-    estimates, parts, notes = values_by_name(under_five), [], Notes()
-    for grid in grids(given_sexes(counts)):
+    estimates, parts, notes = parameters_by_population(under_five), [], FindingsCollector()
+    for grid in split_into_grids(given_sexes(counts)):
         everyone = [(region, grid.sex) for region in grid.regions]
         reductions = [settings.choice(*who, str(period), "reduction").value or settings.reduction for who in everyone]
         factor = np.array([chosen.get(who, 1.0) for who in everyone])
@@ -89,11 +92,11 @@ def correct(
                 factor[row] > _NEEDS_CHILDREN and not settings.choice(*who, str(period), "children_as_registered").value
             ):
                 _refuse_without_children(grid.take([row]), deaths[row], factor[row], notes)
-        parts.append(grid.frame(corrected=deaths))
-    return Corrected(CorrectedCounts.of(with_total_as_in(stack(parts), counts)), notes.frame())
+        parts.append(grid.to_frame(corrected=deaths))
+    return Corrected(CorrectedCounts.coerce(with_total_as_in(concat_rows(parts), counts)), notes.to_frame())
 
 
-@correct.explained_by
-def _explain(view: View) -> Facts:
+@explains(correct)
+def _explain(view: StepView) -> Facts:
     counts = view.output("counts")
     return {"before": view.at_age(counts, deaths="registered"), "after": view.at_age(counts, deaths="corrected")}

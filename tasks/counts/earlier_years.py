@@ -8,9 +8,9 @@ from ...methods.arrays import Array, divide, regroup
 from ...methods.last_year import RECENT
 from ...schemas.ages import UNKNOWN_SEX
 from ...schemas.periods import Period, decimal_year
-from ...schemas.plan import Assembly
-from ...schemas.rows import Frame, stack
-from ..select.groupings import AGES, boundaries, by_age, spread_unknown
+from ...schemas.rows import Frame, concat_rows
+from ...schemas.settings.tables import AssemblySettings
+from ..select.summing import AGES, boundaries, by_age, spread_unknown
 from .assemble import group_starts
 from .forecast import lacking
 
@@ -68,13 +68,15 @@ def _has_triangles(rows: Frame) -> bool:
     return aged.loc[aged["triangle"] == "", "deaths"].sum() <= _UNSPLIT * aged["deaths"].sum()
 
 
-def earlier_years(deaths: Frame, people: dict[int, Frame], period: Period, assembly: Assembly) -> Years:
+def earlier_years(deaths: Frame, people: dict[int, Frame], period: Period, assembly: AssemblySettings) -> Years:
     by_year = {int(str(year)): rows for year, rows in deaths.groupby("year") if year in people}
     own = [year for year in by_year if year >= min(period.first, period.last - 1)]
     if period.last - 1 not in own or period.last not in people:
         raise lacking(period, has_months=True)
     region = [deaths["region"].iloc[0]]
-    starts = group_starts(stack(by_year[y] for y in own), stack(people[y] for y in [*own, period.last]), region)[0]
+    starts = group_starts(
+        concat_rows(by_year[y] for y in own), concat_rows(people[y] for y in [*own, period.last]), region
+    )[0]
     is_cohort = assembly.form == "cohort" and period.length == 3 and starts[: starts.sum()].all()
     has_triangles = bool(is_cohort) and all(_has_triangles(by_year[year]) for year in own)
     usable = {

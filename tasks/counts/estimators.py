@@ -8,8 +8,7 @@ from ...methods import completeness as formulas
 from ...methods.arrays import Array
 from ...methods.completeness import Completeness
 from ...methods.life_table import LifeTable
-from ...schemas.catalogue import ESTIMATORS
-from ..lineage.step import Declaration
+from ...schemas.registry import ESTIMATORS, Declaration
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def estimator(name: str, **traits: Any) -> Callable[[Estimate], Estimate]:
     """Declare a method. `traits` are those of Estimator."""
 
     def declare(function: Estimate) -> Estimate:
-        ESTIMATORS.declared[name] = Estimator(name, function, **traits)
+        ESTIMATORS.add(name, Estimator(name, function, **traits), declared=function)
         return function
 
     return declare

@@ -5,24 +5,25 @@ from typing import NamedTuple, Self
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array, MethodError
 from ...methods.forecast import CANDIDATES, forecast_deaths
 from ...methods.forecast import Forecast as ArimaForecast
-from ...schemas.errors import MissingData, Refused, some
+from ...schemas.errors import MissingData, Refused
 from ...schemas.kinds import Deaths, MonthlyDeaths
+from ...schemas.messages import format_list
 from ...schemas.periods import Period
-from ...schemas.plan import Provisional
 from ...schemas.rows import Frame
-from ...schemas.stages import Forecast
-from ..lineage.step import step
-from ..lineage.view import Facts, View
-from ..select.groupings import add_rows
+from ...schemas.settings.tables import ProvisionalSettings
+from ...schemas.stages import DeathsForecast
+from ..runs.explanations import Facts, StepView, explains
+from ..select.summing import add_rows
 
 SCENARIOS = ("central", "more", "fewer")
 _DEFAULT_TRAINING_YEARS = 10
 
 
-def monthly_years(period: Period, settings: Provisional) -> range:
+def monthly_years(period: Period, settings: ProvisionalSettings) -> range:
     """Give the years whose months the forecast may use."""
     return range(min(settings.training_years or [period.last - _DEFAULT_TRAINING_YEARS]), period.last + 1)
 
@@ -36,7 +37,7 @@ class Months(NamedTuple):
     trained: Array
 
     @classmethod
-    def of(cls, monthly: Frame, period: Period, through_month: int, settings: Provisional) -> Self:
+    def of(cls, monthly: Frame, period: Period, through_month: int, settings: ProvisionalSettings) -> Self:
         first = int(monthly["year"].min())
         known = np.full(12 * (period.last - first + 1), np.nan)
         by_month = monthly.groupby(12 * (monthly["year"] - first) + monthly["month"] - 1)["deaths"].sum()
@@ -44,12 +45,12 @@ class Months(NamedTuple):
         known = known[: len(known) - 12 + through_month]
         years, begun = first + np.arange(len(known)) // 12, np.logical_or.accumulate(np.isfinite(known))
         if len(gaps := np.flatnonzero(begun & np.isnan(known))):
-            months = some(f"{years[at]}-{at % 12 + 1:02d}" for at in gaps)
+            months = format_list(f"{years[at]}-{at % 12 + 1:02d}" for at in gaps)
             raise MissingData(f"The monthly deaths have a gap: {months}. Ingest the whole of each such year again.")
         trained = np.isin(years, settings.training_years) if settings.training_years else years < period.last
         return cls(known, years, trained & ~np.isin(years, settings.excluded_years))
 
-    def by_arima(self, settings: Provisional, weights: Array) -> ArimaForecast:
+    def by_arima(self, settings: ProvisionalSettings, weights: Array) -> ArimaForecast:
         orders = [settings.order] if settings.order else CANDIDATES
         return forecast_deaths(
             np.where(self.trained, self.known, np.nan), self.known, len(weights), orders, weights=weights
@@ -72,8 +73,8 @@ def forecast_year(
     deaths: DataFrame[Deaths] | None,
     period: Period,
     through_month: int,
-    settings: Provisional,
-) -> DataFrame[Forecast]:
+    settings: ProvisionalSettings,
+) -> DataFrame[DeathsForecast]:
     """Add the forecast months to the known ones, on the scale of the annual deaths of the period before."""
     if monthly is None or deaths is None:
         raise lacking(period, has_months=monthly is not None)
@@ -94,11 +95,13 @@ def forecast_year(
         f"{through_month} months known, the rest by ARIMA{rest.order[:3]}{rest.order[3:]} with AIC {rest.aic:.1f}; "
         f"monthly counts scaled by {scale:.4f}"
     )
-    return Forecast.of(Frame({"scenario": SCENARIOS, "deaths": totals, "ratio": totals / annual.sum(), "note": note}))
+    return DeathsForecast.coerce(
+        Frame({"scenario": SCENARIOS, "deaths": totals, "ratio": totals / annual.sum(), "note": note})
+    )
 
 
-@forecast_year.explained_by
-def _explain(view: View) -> Facts:
+@explains(forecast_year)
+def _explain(view: StepView) -> Facts:
     forecast = view.output("rows").set_index("scenario")
     summary = f"the last year forecast from {view.settings['through_month']} months"
     return {"summary": summary, "method": forecast["note"].iloc[0], "after": forecast["deaths"].to_dict()}
@@ -106,9 +109,9 @@ def _explain(view: View) -> Facts:
 
 @step
 def spread_forecast(
-    *, deaths: DataFrame[Deaths], forecast: DataFrame[Forecast], period: Period, scenario: str
+    *, deaths: DataFrame[Deaths], forecast: DataFrame[DeathsForecast], period: Period, scenario: str
 ) -> DataFrame[Deaths]:
     """Give the period's deaths, with the last year's total shared by sex, age and triangle as in the period before."""
     ratio = forecast.set_index("scenario")["ratio"][scenario]
     last = add_rows(deaths.assign(year=period.last, deaths=deaths["deaths"] * ratio), "deaths")
-    return Deaths.of(deaths[deaths["year"] >= period.first], last)
+    return Deaths.coerce(deaths[deaths["year"] >= period.first], last)

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
-from ...schemas.ages import UNKNOWN
-from ...schemas.findings import Notes
+from ...engine.step import step
+from ...schemas.ages import UNKNOWN_AGE
+from ...schemas.findings import FindingsCollector
 from ...schemas.kinds import Deaths, Population
-from ...schemas.plan import Assembly, Checks
-from ...schemas.stages import Findings, GivenCounts, RegisteredCounts
-from ..lineage.step import step
+from ...schemas.settings.checks import CheckSettings
+from ...schemas.settings.tables import AssemblySettings
+from ...schemas.stages import FileCounts, Findings, RegisteredCounts
 from .assemble import COHORT_COLUMNS
 from .screening import screen
 
@@ -21,9 +22,9 @@ class Counted(NamedTuple):
 
 
 @step
-def take_counts(*, rows: DataFrame[GivenCounts], settings: Assembly, limits: Checks) -> Counted:
+def take_counts(*, rows: DataFrame[FileCounts], settings: AssemblySettings, limits: CheckSettings) -> Counted:
     """Take each population's counts as they are, but for those of unknown age."""
-    notes, known = Notes(), rows["age"] != UNKNOWN
+    notes, known = FindingsCollector(), rows["age"] != UNKNOWN_AGE
     values, populations = rows[["deaths", "population"]], [rows["region"], rows["sex"]]
     if settings.unknown_age == "spread":
         of_known_age = values.where(known, 0.0, axis=0).groupby(populations).transform("sum")
@@ -33,4 +34,4 @@ def take_counts(*, rows: DataFrame[GivenCounts], settings: Assembly, limits: Che
         screen(model, rows, limits, notes)
     no_cohorts = dict.fromkeys(COHORT_COLUMNS, np.nan)
     counts = rows.assign(registered=values["deaths"], person_years=values["population"], **no_cohorts)
-    return Counted(RegisteredCounts.within(counts[known]), notes.frame())
+    return Counted(RegisteredCounts.coerce_subset(counts[known]), notes.to_frame())

@@ -7,10 +7,10 @@ import numpy as np
 from ...methods.arrays import Array, divide, regroup
 from ...methods.chance import beyond_chance, ratio_tail
 from ...methods.data_quality import rough_expectancy
-from ...schemas.findings import Evidence, Line, Notes, ages_where
+from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector, format_marked_ages
 from ...schemas.grids import Grid
 from ...schemas.periods import Period, decimal_year
-from ...schemas.plan import Checks
+from ...schemas.settings.checks import CheckSettings
 
 # Beyond this ratio, in a population with this many deaths a year, only a fault in the data will do as a cause.
 _IMPOSSIBLE, _LARGE = 1.75, 200
@@ -25,7 +25,14 @@ def _factor_apart(first: Array, second: Array) -> Array:
 
 
 def check_years(
-    grid: Grid, *, deaths: Array, person_years: Array, period: Period, limits: Checks, cells: int, notes: Notes
+    grid: Grid,
+    *,
+    deaths: Array,
+    person_years: Array,
+    period: Period,
+    limits: CheckSettings,
+    cells: int,
+    notes: FindingsCollector,
 ) -> None:
     """`deaths` are by region, year and age group."""
     if period.length < 2:
@@ -43,7 +50,7 @@ def check_years(
     for row in np.flatnonzero(odd):
         rates = divide(deaths[row].sum(0), person_years[row])
         as_usual = rates * divide(usual[row] * period.length, yearly[row].sum())
-        lines = [Line("Deaths", yearly[row], "bars")]
+        lines = [EvidenceSeries("Deaths", yearly[row], "bars")]
         notes.add(
             "error" if apart[row] > _IMPOSSIBLE and max(own[row], usual[row]) > _LARGE else "warning",
             (grid.regions[row], grid.sex),
@@ -55,9 +62,11 @@ def check_years(
         )
 
 
-def check_dates(grid: Grid, people: dict[str, Array], *, limits: Checks, cells: int, notes: Notes) -> None:
+def check_dates(
+    grid: Grid, people: dict[str, Array], *, limits: CheckSettings, cells: int, notes: FindingsCollector
+) -> None:
     """`people` are by date, and then by region and age group."""
-    fives = grid.on(grid.ages[grid.ages % 5 == 0])
+    fives = grid.with_ages(grid.ages[grid.ages % 5 == 0])
     counted = {date: regroup(counts, grid.ages, fives.ages) for date, counts in people.items()}
     for (first, before), (second, after) in pairwise(counted.items()):
         if decimal_year(second) - decimal_year(first) > _NEAR:
@@ -70,9 +79,9 @@ def check_dates(grid: Grid, people: dict[str, Array], *, limits: Checks, cells: 
         groups &= fives.ages < 90
         for row in np.flatnonzero(whole | groups.any(-1)):
             part = slice(None) if whole[row] else groups[row]
-            which = "" if whole[row] else f" at age {ages_where(fives, groups[row])}"
+            which = "" if whole[row] else f" at age {format_marked_ages(fives, groups[row])}"
             counts = f"{before[row, part].sum():,.0f} on {first} to {after[row, part].sum():,.0f} on {second}"
-            lines = [Line(first, before[row]), Line(second, after[row])]
+            lines = [EvidenceSeries(first, before[row]), EvidenceSeries(second, after[row])]
             notes.add(
                 "error" if whole[row] and _factor_apart(were, are)[row] > _IMPOSSIBLE else "warning",
                 (grid.regions[row], grid.sex),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods import last_year
 from ...methods.arrays import Array, MethodError, divide
 from ...methods.forecast import FEWEST_MONTHS, forecast_by_mean
@@ -16,11 +17,10 @@ from ...schemas.errors import MissingData
 from ...schemas.grids import Grid
 from ...schemas.kinds import Deaths, Exposures, MonthlyDeaths, Population
 from ...schemas.periods import Period
-from ...schemas.plan import Assembly, Provisional
-from ...schemas.rows import Frame, stack
-from ...schemas.stages import Deviations, Forecast
-from ..lineage.step import step
-from ..lineage.view import Facts, View
+from ...schemas.rows import Frame, concat_rows
+from ...schemas.settings.tables import AssemblySettings, ProvisionalSettings
+from ...schemas.stages import DeathsForecast, Deviations
+from ..runs.explanations import Facts, StepView, explains
 from .earlier_years import Years, by_month_and_group, earlier_years, people_by_year
 from .forecast import SCENARIOS, Months, lacking, no_forecast
 
@@ -30,7 +30,7 @@ _WEIGHTS = {"upper": UPPER, "lower": 1 - UPPER, "": np.ones(12)}
 MORE = 0.01
 
 
-def _missing_months(months: Months, weights: Array, settings: Provisional) -> tuple[Array, float, str]:
+def _missing_months(months: Months, weights: Array, settings: ProvisionalSettings) -> tuple[Array, float, str]:
     """Give the months' forecasts, the variance of their weighted sum, and how they were made."""
     if not len(weights):
         return np.zeros(0), 0.0, "no forecast"
@@ -55,7 +55,7 @@ def _as_rows(changes: dict[tuple[str, str], Array], estimate: Array, grid: Grid,
         for sex, change in shares.items():
             many = replace(grid, sex=sex, regions=grid.regions * len(rows))
             if len(rows):
-                frame = many.frame(change=change, number=np.arange(len(rows))[:, None], source=source, basis=basis)
+                frame = many.to_frame(change=change, number=np.arange(len(rows))[:, None], source=source, basis=basis)
                 yield frame[frame["change"] != 0].drop(columns="age_end")
 
 
@@ -96,7 +96,7 @@ def _end_of_period(years: Years, last: int) -> tuple[Array, Array]:
 
 def _cell_rows(grid: Grid, sexes: list[str], value: str, cells: Array, **labels: object) -> Frame:
     by_sex = zip(sexes, cells.reshape(len(sexes), -1), strict=True)
-    return stack(replace(grid, sex=sex).frame(**labels, **{value: counts}) for sex, counts in by_sex)
+    return concat_rows(replace(grid, sex=sex).to_frame(**labels, **{value: counts}) for sex, counts in by_sex)
 
 
 class Estimated(NamedTuple):
@@ -106,7 +106,7 @@ class Estimated(NamedTuple):
     more: DataFrame[Deaths]
     # The period's, with a projection to its end where the rates need one.
     population: DataFrame[Population]
-    forecast: DataFrame[Forecast]
+    forecast: DataFrame[DeathsForecast]
     deviations: DataFrame[Deviations]
 
 
@@ -120,14 +120,14 @@ def estimate_last_year(
     of_period: DataFrame[Population] | None,
     period: Period,
     through_month: int,
-    settings: Provisional,
-    assembly: Assembly,
+    settings: ProvisionalSettings,
+    assembly: AssemblySettings,
 ) -> Estimated:
     """Weight each month by its part in the table, scale the sum as earlier years show, and share it by their rates."""
     if monthly is None or deaths is None:
         raise lacking(period, has_months=monthly is not None)
     last = period.last
-    monthly = MonthlyDeaths.of(monthly[(monthly["year"] < last) | (monthly["month"] <= through_month)])
+    monthly = MonthlyDeaths.coerce(monthly[(monthly["year"] < last) | (monthly["month"] <= through_month)])
     if not (monthly["year"] == last - 1).any():
         raise MissingData(f"The provisional {period} needs monthly-deaths for {last - 1} too. Ingest them.")
     known = Months.of(monthly, period, through_month, settings)
@@ -157,7 +157,7 @@ def estimate_last_year(
     from_months = divide(np.sqrt(variance), unknown.sum(), 0.0) * divide(unknown, weights @ months, 0.0) @ groups
     changes = {("months", "model"): (from_months * estimate)[None]}
     changes |= _changes(pasts[0], estimate, groups, months=months, weights=weights)
-    grid, projected = Grid("", [deaths["region"].iloc[0]], years.ages, years.ages, {}).on(years.ages), Frame()
+    grid, projected = Grid("", [deaths["region"].iloc[0]], years.ages, years.ages, {}).with_ages(years.ages), Frame()
     is_from_january = of_period is not None and of_period["date"].max() == f"{last}-01-01"
     if is_from_january and not years.is_cohort and assembly.person_years != "mid-period":
         at_end, errors = _end_of_period(years, last)
@@ -165,7 +165,7 @@ def estimate_last_year(
         # That date has half a year's weight, and more people act as fewer deaths do.
         changes["population", "earlier years"] = -errors / 2 * estimate
 
-    rows = stack(
+    rows = concat_rows(
         _cell_rows(grid, years.sexes, "deaths", cells, year=last, triangle=triangle)
         for triangle, cells in zip(triangles, estimates, strict=True)
     )
@@ -177,18 +177,18 @@ def estimate_last_year(
     )
     earlier, before = deaths[deaths["year"] >= period.first], deaths.loc[deaths["year"] >= period.first - 1, "deaths"]
     return Estimated(
-        deaths=Deaths.of(earlier, rows),
-        more=Deaths.of(earlier, rows.assign(deaths=rows["deaths"] * (1 + MORE))),
-        population=Population.of(Frame() if of_period is None else of_period, projected),
-        forecast=Forecast.of(
+        deaths=Deaths.coerce(earlier, rows),
+        more=Deaths.coerce(earlier, rows.assign(deaths=rows["deaths"] * (1 + MORE))),
+        population=Population.coerce(Frame() if of_period is None else of_period, projected),
+        forecast=DeathsForecast.coerce(
             Frame({"scenario": SCENARIOS, "deaths": totals, "ratio": totals / before.sum(), "note": note})
         ),
-        deviations=Deviations.of(*_as_rows(changes, estimate, grid, years.sexes)),
+        deviations=Deviations.coerce(*_as_rows(changes, estimate, grid, years.sexes)),
     )
 
 
-@estimate_last_year.explained_by
-def _explain(view: View) -> Facts:
+@explains(estimate_last_year)
+def _explain(view: StepView) -> Facts:
     forecast = view.output("forecast").set_index("scenario")
     summary = f"the last year forecast from {view.settings['through_month']} months"
     return {"summary": summary, "method": forecast["note"].iloc[0], "after": forecast["deaths"].to_dict()}

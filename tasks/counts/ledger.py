@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 from pandera.typing import DataFrame
 
-from ...schemas.ages import UNKNOWN, UNKNOWN_SEX
-from ...schemas.findings import Evidence, Line, Notes
+from ...engine.step import step
+from ...schemas.ages import UNKNOWN_AGE, UNKNOWN_SEX
+from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector
 from ...schemas.kinds import Deaths
-from ...schemas.plan import Assembly, Checks
-from ...schemas.rows import Frame, stack
+from ...schemas.rows import Frame, concat_rows
+from ...schemas.settings.checks import CheckSettings
+from ...schemas.settings.tables import AssemblySettings
 from ...schemas.stages import DEATHS_BY_STAGE, AnyCounts, Findings, Ledger, with_every_stage
-from ..lineage.step import step
 
 # A year with more than this share of unknown age has no age pattern of its own to speak of.
 _MOSTLY = 0.5
@@ -22,15 +23,15 @@ _ENOUGH = 25
 def _with_both_sexes(rows: Frame, sexes: set[str]) -> Frame:
     """Give deaths by population and year, with those of unknown age and of unknown sex among them."""
     rows = rows.assign(
-        unknown_age=rows["deaths"].where(rows["age"] == UNKNOWN, 0.0),
+        unknown_age=rows["deaths"].where(rows["age"] == UNKNOWN_AGE, 0.0),
         unknown_sex=rows["deaths"].where(rows["sex"] == UNKNOWN_SEX, 0.0),
     )
     sums = rows.groupby(["region", "sex", "year"], as_index=False)[["deaths", "unknown_age", "unknown_sex"]].sum()
-    both = stack([sums[sums["sex"] != "total"], sums.assign(sex="total")])
+    both = concat_rows([sums[sums["sex"] != "total"], sums.assign(sex="total")])
     return both[both["sex"].isin(sexes)].groupby(["region", "sex", "year"]).sum()
 
 
-def _check_unknown_ages(by_year: Frame, settings: Assembly, limit: float, notes: Notes) -> None:
+def _check_unknown_ages(by_year: Frame, settings: AssemblySettings, limit: float, notes: FindingsCollector) -> None:
     fate = "spread over the known ages" if settings.unknown_age == "spread" else "left out"
     sexes = set(by_year.index.get_level_values("sex"))
     doubtful = (by_year["unknown_age"] > limit * by_year["deaths"]) & (by_year["unknown_age"] >= _ENOUGH)
@@ -38,7 +39,10 @@ def _check_unknown_ages(by_year: Frame, settings: Assembly, limit: float, notes:
         if sex != "total" or sexes == {"total"}:
             own = by_year.xs((region, sex))
             count, share = own["unknown_age"][year], own["unknown_age"][year] / own["deaths"][year]
-            lines = [Line("All deaths", own["deaths"], "bars"), Line("Of unknown age", own["unknown_age"], "bars")]
+            lines = [
+                EvidenceSeries("All deaths", own["deaths"], "bars"),
+                EvidenceSeries("Of unknown age", own["unknown_age"], "bars"),
+            ]
             notes.add(
                 "error" if share > _MOSTLY else "warning",
                 (region, sex),
@@ -55,10 +59,15 @@ class Accounts(NamedTuple):
 
 @step
 def keep_ledger(
-    *, in_files: DataFrame[Deaths], placed: DataFrame[Deaths], counts: AnyCounts, settings: Assembly, limits: Checks
+    *,
+    in_files: DataFrame[Deaths],
+    placed: DataFrame[Deaths],
+    counts: AnyCounts,
+    settings: AssemblySettings,
+    limits: CheckSettings,
 ) -> Accounts:
     """Hold the final counts against the rows that they came from. What does not balance is an error."""
-    who, notes = ["region", "sex"], Notes()
+    who, notes = ["region", "sex"], FindingsCollector()
     stages = with_every_stage(counts).groupby(who)[list(DEATHS_BY_STAGE)].sum()
     sexes = set(counts["sex"])
     by_year = _with_both_sexes(placed, sexes)
@@ -84,7 +93,7 @@ def keep_ledger(
         cause = " None has a known age to spread them by." if not stages["registered"][region, sex] else ""
         notes.error(region, sex, "unbalanced", f"{count:,.1f} deaths in its files do not reach its table.{cause}")
     _check_unknown_ages(by_year, settings, limits.unknown_age, notes)
-    return Accounts(Ledger.of(ledger.reset_index()), notes.frame())
+    return Accounts(Ledger.coerce(ledger.reset_index()), notes.to_frame())
 
 
 def ledger_line(row: Mapping[Any, Any]) -> str:

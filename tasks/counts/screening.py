@@ -10,14 +10,14 @@ import numpy as np
 from ...methods.arrays import Array, divide, regroup
 from ...methods.chance import beyond_chance, ratio_tail
 from ...methods.data_quality import cohort_bumps, misfit_by_shift, whipple
-from ...schemas.ages import OPEN, age_label
-from ...schemas.digests import run_labels
-from ...schemas.errors import some
-from ...schemas.findings import Evidence, Line, Notes
-from ...schemas.kinds import KINDS, InputRows, Kind
-from ...schemas.plan import Checks
+from ...schemas.ages import OPEN_END, age_label
+from ...schemas.digests import group_labels
+from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector
+from ...schemas.kinds import KINDS, InputKind, InputRows
+from ...schemas.messages import format_list
 from ...schemas.rows import Frame
-from ..select.groupings import AGES, boundaries, by_age
+from ...schemas.settings.checks import CheckSettings
+from ..select.summing import AGES, boundaries, by_age
 
 _BROAD = np.array([0, 15, 40, 70])
 _FIVES = np.arange(0, 90, 5)
@@ -34,7 +34,7 @@ _LARGE, _BUMPY, _BETTER_SHIFTED = 100_000, 1.4, 1.3
 class _Blocks:
     """A kind's counts for each region, time and sex, by the age at which each group begins."""
 
-    kind: Kind
+    kind: InputKind
     keys: list[tuple[str, ...]]
     counts: Array
     # The ages at which a group may begin.
@@ -53,11 +53,11 @@ class _Blocks:
         return beyond_chance(tail, self.looked_at * cells_each)
 
     def shown(self, time: str, ages: Any, counts: dict[str, Array], mark: Literal["bars", "line"] = "bars") -> Evidence:
-        lines = [Line(label, values, mark) for label, values in counts.items()]
+        lines = [EvidenceSeries(label, values, mark) for label, values in counts.items()]
         return Evidence(self.named(time), ("Age", self.kind.name.capitalize()), list(ages), lines)
 
 
-def _heaping(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
+def _heaping(blocks: _Blocks, limits: CheckSettings, notes: FindingsCollector) -> None:
     index, size = whipple(blocks.counts), blocks.counts[:, 23:63].sum(-1)
     on_round_ages = np.nan_to_num(index) / 500 * size
     odd = (index > limits.whipple) & blocks.is_beyond_chance(ratio_tail(on_round_ages, size - on_round_ages, 1 / 4), 1)
@@ -73,7 +73,9 @@ def _heaping(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
         )
 
 
-def _sex_ratios(blocks: _Blocks, limits: Checks, notes: Notes, *, men_may_exceed: tuple[int, ...] = (15, 40)) -> None:
+def _sex_ratios(
+    blocks: _Blocks, limits: CheckSettings, notes: FindingsCollector, *, men_may_exceed: tuple[int, ...] = (15, 40)
+) -> None:
     """Men may be many more at working ages, where they migrate for work. Women may be many more only from 40."""
     place, allowed = blocks.place, blocks.allowed
     pairs = [
@@ -87,7 +89,7 @@ def _sex_ratios(blocks: _Blocks, limits: Checks, notes: Notes, *, men_may_exceed
         (male > limits.sex_ratio * female) & ~np.isin(_BROAD, men_may_exceed)
     )
     off &= usable & blocks.is_beyond_chance(ratio_tail(male, female, 1), len(_BROAD))
-    labels = [age_label(age, end) for age, end in zip(_BROAD, [*_BROAD[1:], OPEN], strict=True)]
+    labels = [age_label(age, end) for age, end in zip(_BROAD, [*_BROAD[1:], OPEN_END], strict=True)]
     for pair in np.flatnonzero(off.any(-1)):
         (region, time, _), group = blocks.keys[men[pair]], int(off[pair].argmax())
         ages = f" at ages {labels[group]}" if "age" in blocks.kind.labels else ""
@@ -102,12 +104,12 @@ def _sex_ratios(blocks: _Blocks, limits: Checks, notes: Notes, *, men_may_exceed
         )
 
 
-def _female_excess(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
+def _female_excess(blocks: _Blocks, limits: CheckSettings, notes: FindingsCollector) -> None:
     """Many more men than women may die at any age."""
     _sex_ratios(blocks, limits, notes, men_may_exceed=tuple(_BROAD))
 
 
-def _cohorts(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
+def _cohorts(blocks: _Blocks, limits: CheckSettings, notes: FindingsCollector) -> None:
     keys, counts, allowed = blocks.keys, blocks.counts, blocks.allowed
     later = {date: f"{int(date[:4]) + 1}{date[4:]}" for date in {key[1] for key in keys} if date}
     second = np.array([blocks.place.get((region, later.get(date, "none"), sex), -1) for region, date, sex in keys])
@@ -119,7 +121,7 @@ def _cohorts(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
     jumps[jumps] = blocks.is_beyond_chance(ratio_tail(after[jumps], before[jumps], 1), 79)
     for pair in np.flatnonzero(jumps.any(-1)):
         region, time, sex = keys[first[pair]]
-        ages = some(np.flatnonzero(jumps[pair]))
+        ages = format_list(np.flatnonzero(jumps[pair]))
         message = f"The cohorts aged {ages} on {time} change by over {limits.cohort_jump:.0%} in the next year."
         evidence = blocks.shown(
             time, np.arange(79), {"Then": before[pair], "A year later, and older": after[pair]}, "line"
@@ -127,7 +129,7 @@ def _cohorts(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
         notes.warn(region, sex, "cohort-jump", message, evidence=evidence)
 
 
-def _shifted_ages(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
+def _shifted_ages(blocks: _Blocks, limits: CheckSettings, notes: FindingsCollector) -> None:
     """Hold each population's cohorts against the other sex's, and against those of the other regions in the rows."""
     single = np.flatnonzero(blocks.allowed[:, :81].all(-1))
     keys = Frame([blocks.keys[at] for at in single], columns=["region", "date", "sex"])
@@ -154,7 +156,7 @@ def _shifted_ages(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
             )
 
 
-def _collapses(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
+def _collapses(blocks: _Blocks, limits: CheckSettings, notes: FindingsCollector) -> None:
     """Compare each year with those next to it, since age patterns drift over longer spans."""
     patterns = zip(blocks.keys, blocks.allowed[:, _FIVES], strict=True)
     place = {(r, int(t or 0), s, pattern.tobytes()): at for at, ((r, t, s), pattern) in enumerate(patterns)}
@@ -181,7 +183,7 @@ def _collapses(blocks: _Blocks, limits: Checks, notes: Notes) -> None:
             )
 
 
-_SCREENS: dict[str, Callable[[_Blocks, Checks, Notes], None]] = {
+_SCREENS: dict[str, Callable[[_Blocks, CheckSettings, FindingsCollector], None]] = {
     "heaping": _heaping,
     "sex-ratio": _sex_ratios,
     "female-excess": _female_excess,
@@ -191,19 +193,21 @@ _SCREENS: dict[str, Callable[[_Blocks, Checks, Notes], None]] = {
 }
 
 
-def screen(model: type[InputRows], rows: Frame, limits: Checks, notes: Notes, *, peers: int = 0) -> None:
+def screen(
+    model: type[InputRows], rows: Frame, limits: CheckSettings, notes: FindingsCollector, *, peers: int = 0
+) -> None:
     """Put rows that are in order through the screens that their kind declares. They may be of no one time.
 
     `peers` is the number of regions to allow for, where these rows are only some of them.
     """
     kind = KINDS[model.stored_name()]
-    if not kind.screens or rows.empty:
+    if not kind.screening_checks or rows.empty:
         return
     rows = rows if "age" in rows else rows.assign(age=0, age_end=1)
     rows = rows if kind.time in rows else rows.assign(**{kind.time: ""})
-    starts, keys = run_labels(rows, kind.keys[:3])
+    starts, keys = group_labels(rows, kind.keys[:3])
     index = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
     counts = by_age(rows, kind.values[0], index, len(keys))[:, :-1]
     blocks = _Blocks(kind, keys, counts, boundaries(rows, index, len(keys)), _BLOCKS_A_REGION * peers or len(keys))
-    for name in kind.screens:
+    for name in kind.screening_checks:
         _SCREENS[name](blocks, limits, notes)

@@ -7,12 +7,12 @@ import numpy as np
 from ...methods.arrays import divide
 from ...methods.completeness import reduce_factor
 from ...methods.data_quality import rough_expectancy
-from ...schemas.errors import some
-from ...schemas.findings import FOR_BOTH_SEXES, Evidence, Line, Notes
-from ...schemas.grids import Grid, Who
+from ...schemas.findings import FOR_BOTH_SEXES, Evidence, EvidenceSeries, FindingsCollector
+from ...schemas.grids import Grid, RegionSex
+from ...schemas.messages import format_list
 from ...schemas.periods import Period
-from ...schemas.plan import Correction
 from ...schemas.rows import Frame
+from ...schemas.settings.correction import CorrectionSettings
 
 # The completeness that an estimate can have. Above 100% it is within the methods' own error, up to a point.
 _POSSIBLE = (0.2, 1.15)
@@ -22,16 +22,19 @@ _POSSIBLE = (0.2, 1.15)
 class Proposal:
     """One population's estimates. One that nobody has `confirmed` is a proposal, and must bear scrutiny."""
 
-    who: Who
+    who: RegionSex
     counts: Grid
     factors: dict[str, float]
     chosen: str
     factor: float
     confirmed: bool
 
-    def judge(self, settings: Correction, notes: Notes) -> None:
+    def judge(self, settings: CorrectionSettings, notes: FindingsCollector) -> None:
         names, completeness = list(self.factors), 1 / self.factor
-        lines = [Line("Factor", self.factors.values(), "bars"), Line("Chosen", [self.factor] * len(names))]
+        lines = [
+            EvidenceSeries("Factor", self.factors.values(), "bars"),
+            EvidenceSeries("Chosen", [self.factor] * len(names)),
+        ]
         evidence = Evidence("Each method's factor", ("", "Factor"), names, lines)
         severity = "warning" if self.confirmed else "error"
         advice = "" if self.confirmed else " Record a choice, with its reason: the report has the lines to paste."
@@ -65,12 +68,14 @@ def e0_with_factor(counts: Grid, factor: float, reduction: list[float]) -> float
     return float(rough_expectancy(counts.ages, divide(deaths, counts["person_years"][0])))
 
 
-def note_borrowed(what: str, rows: Frame, who: Who, period: Period, notes: Notes) -> None:
+def note_borrowed(what: str, rows: Frame, who: RegionSex, period: Period, notes: FindingsCollector) -> None:
     """Say so where ingested rows serve another sex than their own, or years that they are not for."""
     years = sorted(set(rows["year"]))
     if rows["sex"].iloc[0] != who[1]:
         notes.warn(*who, FOR_BOTH_SEXES, f"It has no {what} of its own, so that of both sexes together serves it.")
     if len(years) < period.length:
         notes.warn(
-            *who, "given-years", f"The {what} of {some(years)} serves all of {period}, since the other years have none."
+            *who,
+            "given-years",
+            f"The {what} of {format_list(years)} serves all of {period}, since the other years have none.",
         )

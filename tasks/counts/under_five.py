@@ -5,23 +5,25 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import MethodError
 from ...methods.child_mortality import CHILD_AGES, MOTHERS, logistic_trend, trussell
 from ...methods.model_tables import west
-from ...schemas.errors import some
-from ...schemas.findings import Notes
-from ...schemas.grids import Who
+from ...schemas.findings import FindingsCollector
+from ...schemas.grids import RegionSex
 from ...schemas.kinds import ChildMortality, Children
+from ...schemas.messages import format_list
 from ...schemas.periods import Period, decimal_year
-from ...schemas.plan import UnderFive
 from ...schemas.rows import Frame
-from ...schemas.stages import Findings, Roster, UnderFiveEstimates
-from ..lineage.step import step
-from ..lineage.view import Facts, View
+from ...schemas.settings.correction import UnderFiveSettings
+from ...schemas.stages import BatchRegions, Findings, UnderFiveEstimates
+from ..runs.explanations import Facts, StepView, explains
 from .scrutiny import note_borrowed
 
 
-def _west_level(region: str, surveys: Frame, period: Period, settings: UnderFive, notes: Notes) -> float:
+def _west_level(
+    region: str, surveys: Frame, period: Period, settings: UnderFiveSettings, notes: FindingsCollector
+) -> float:
     """Turn each group of mothers' report into a dated q0, and read the trend at the period."""
     dates, infants = [], []
     for date, rows in surveys.groupby("date"):
@@ -34,7 +36,7 @@ def _west_level(region: str, surveys: Frame, period: Period, settings: UnderFive
             [west().level_of(dead, age, "total") for dead, age in zip(found.dead, CHILD_AGES, strict=True)]
         )
         if (outside := used & np.isnan(levels)).any():
-            ages = some(f"{age}-{age + 4}" for age in MOTHERS[outside])
+            ages = format_list(f"{age}-{age + 4}" for age in MOTHERS[outside])
             notes.warn(
                 region, "", "under-five", f"On {date}, mothers aged {ages} give a level outside the model tables."
             )
@@ -47,7 +49,7 @@ def _west_level(region: str, surveys: Frame, period: Period, settings: UnderFive
     return level
 
 
-def _given(rows: Frame, who: Who, period: Period, notes: Notes) -> tuple[float, float, str] | None:
+def _given(rows: Frame, who: RegionSex, period: Period, notes: FindingsCollector) -> tuple[float, float, str] | None:
     """Give a sex's ingested q0 and 4q1. Those of both sexes together are split as the West tables split them."""
     sex = who[1]
     own = rows[rows["sex"] == (sex if sex in set(rows["sex"]) else "total")]
@@ -70,16 +72,16 @@ class Estimated(NamedTuple):
 @step
 def estimate_under_five(
     *,
-    roster: DataFrame[Roster],
+    roster: DataFrame[BatchRegions],
     given: DataFrame[ChildMortality] | None = None,
     children: DataFrame[Children] | None = None,
     period: Period,
     sexes: tuple[str, ...],
-    settings: UnderFive,
+    settings: UnderFiveSettings,
 ) -> Estimated:
     """Give q0 and 4q1. A population with neither kind of data has no rows, and keeps its registered deaths."""
     surveys = {} if children is None else dict(list(children.groupby("region")))
-    rows, notes = [], Notes()
+    rows, notes = [], FindingsCollector()
     for region in roster["region"]:
         own = Frame(columns=["sex"]) if given is None else given[given["region"] == region]
         found = {sex: q for sex in sexes if (q := _given(own, (region, sex), period, notes))}
@@ -96,11 +98,11 @@ def estimate_under_five(
             notes.warn(region, "" if len(lacking) == len(sexes) else lacking[0], "under-five", message)
         for sex, (q0, q1, note) in found.items():
             rows += [(region, sex, "q0", float(q0), note), (region, sex, "4q1", float(q1), "")]
-    return Estimated(UnderFiveEstimates.from_tuples(rows), notes.frame())
+    return Estimated(UnderFiveEstimates.from_tuples(rows), notes.to_frame())
 
 
-@estimate_under_five.explained_by
-def _explain(view: View) -> Facts:
-    rows = view.of_each_sex(view.output("estimates"))
+@explains(estimate_under_five)
+def _explain(view: StepView) -> Facts:
+    rows = view.records_for_each_sex(view.output("estimates"))
     after = {f"{row['sex']} {row['name']}": f"{row['value']:.5f} {row['note']}".strip() for row in rows}
     return {"after": after, "summary": "mortality under five from separate estimates" if rows else ""}

@@ -4,32 +4,32 @@ from typing import NamedTuple
 
 from pandera.typing import DataFrame
 
-from ...schemas.findings import Notes
+from ...engine.step import step
+from ...schemas.findings import FindingsCollector
 from ...schemas.rows import Frame
 from ...schemas.stages import (
+    BootstrapDraws,
+    CandidateFits,
     ClosedSchedule,
     ClosureParameters,
-    Draws,
-    Errors,
     Findings,
     FitParameters,
-    Fits,
     FittedSchedule,
-    Parts,
+    ParentLinks,
     Rates,
+    StandardErrors,
 )
-from ..lineage.step import step
-from ..lineage.view import Facts, View
+from ..runs.explanations import Facts, StepView, explains
 
 
 class Adopted(NamedTuple):
     fitted: DataFrame[FittedSchedule]
     parameters: DataFrame[FitParameters]
-    candidates: DataFrame[Fits]
+    candidates: DataFrame[CandidateFits]
     closed: DataFrame[ClosedSchedule]
     closure: DataFrame[ClosureParameters]
-    errors: DataFrame[Errors]
-    draws: DataFrame[Draws]
+    errors: DataFrame[StandardErrors]
+    draws: DataFrame[BootstrapDraws]
     findings: DataFrame[Findings]
 
 
@@ -37,18 +37,18 @@ class Adopted(NamedTuple):
 def adopt_fit(
     *,
     rates: DataFrame[Rates],
-    codes: DataFrame[Parts],
+    codes: DataFrame[ParentLinks],
     fitted: DataFrame[FittedSchedule],
     parameters: DataFrame[FitParameters],
-    candidates: DataFrame[Fits],
+    candidates: DataFrame[CandidateFits],
     closed: DataFrame[ClosedSchedule],
     closure: DataFrame[ClosureParameters],
-    errors: DataFrame[Errors],
-    draws: DataFrame[Draws],
+    errors: DataFrame[StandardErrors],
+    draws: DataFrame[BootstrapDraws],
     classification: str,
 ) -> Adopted:
     """`codes` has each region, with its code in the other classification as `parent`."""
-    ours, notes = dict(zip(codes["parent"], codes["region"], strict=True)), Notes()
+    ours, notes = dict(zip(codes["parent"], codes["region"], strict=True)), FindingsCollector()
 
     def recoded(rows: Frame) -> Frame:
         return rows.assign(region=rows["region"].map(ours))
@@ -59,17 +59,17 @@ def adopt_fit(
             region, sex, "no-fit", f"It has no table in {classification}, where it is fitted. Run that to see why."
         )
     return Adopted(
-        fitted=FittedSchedule.of(recoded(fitted)),
-        parameters=FitParameters.of(recoded(parameters)),
-        candidates=Fits.of(recoded(candidates)),
-        closed=ClosedSchedule.of(recoded(closed)),
-        closure=ClosureParameters.of(recoded(closure)),
-        errors=Errors.of(recoded(errors)),
-        draws=Draws.of(recoded(draws)),
-        findings=notes.frame(),
+        fitted=FittedSchedule.coerce(recoded(fitted)),
+        parameters=FitParameters.coerce(recoded(parameters)),
+        candidates=CandidateFits.coerce(recoded(candidates)),
+        closed=ClosedSchedule.coerce(recoded(closed)),
+        closure=ClosureParameters.coerce(recoded(closure)),
+        errors=StandardErrors.coerce(recoded(errors)),
+        draws=BootstrapDraws.coerce(recoded(draws)),
+        findings=notes.to_frame(),
     )
 
 
-@adopt_fit.explained_by
-def _explain(view: View) -> Facts:
+@explains(adopt_fit)
+def _explain(view: StepView) -> Facts:
     return {"summary": f"fitted in {view.settings['classification']}"}

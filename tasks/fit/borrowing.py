@@ -4,10 +4,10 @@ from contextlib import suppress
 
 from ...schemas.errors import MissingData
 from ...schemas.periods import Period
-from ..lineage.results import Recipe
+from ..runs.request import RunRequest
+from ..select.block_index import BlockIndex
 from ..select.coverage import Coverage
 from ..select.inputs import Inputs
-from ..select.sources import Sources
 from .families import Family, joined, levels
 
 # Pooled TOPALS looks this many years back.
@@ -39,12 +39,12 @@ def earlier_years(rows: Inputs) -> Inputs | None:
     return rows.beside(best) if best and pooled.intersection(best.heads) else None
 
 
-def home_of(rows: Inputs, recipe: Recipe) -> Inputs | None:
+def home_of(rows: Inputs, recipe: RunRequest) -> Inputs | None:
     """Give the classification in which the plan has territories fitted, unless it is the run's own."""
     name, own = recipe.plan.levels.fitted_in, rows.sources
     if name in (None, own.classification) or recipe.stage != "regional":
         return None
-    return rows.beside(Coverage(Sources(own.store, own.vintages, name), recipe.plan, recipe.period, recipe.stage))
+    return rows.beside(Coverage(BlockIndex(own.store, own.vintages, name), recipe.plan, recipe.period, recipe.stage))
 
 
 def fitted_at_home(own: Coverage, home: Inputs | None) -> dict[str, str]:
@@ -52,6 +52,6 @@ def fitted_at_home(own: Coverage, home: Inputs | None) -> dict[str, str]:
     if not home:
         return {}
     there, methods = home.coverage, _methods(home.coverage)
-    codes = {code: there.tree.head[other] for code, other in own.tree.counterparts(there.tree).items()}
+    codes = {code: there.tree.representative[other] for code, other in own.tree.counterparts(there.tree).items()}
     fitted = {head for head, method in methods.items() if there.plan.declared(method).smooths}
     return {head: codes[head] for head in own.heads if codes.get(head) in fitted}

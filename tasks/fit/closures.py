@@ -11,17 +11,16 @@ from ...methods.arrays import Array, MethodError
 from ...methods.closure import Closure
 from ...methods.life_table import life_expectancy
 from ...methods.rates import central_m
-from ...schemas.catalogue import CLOSURES
 from ...schemas.grids import Grid
-from ...schemas.plan import Closure as ClosureSettings
+from ...schemas.registry import CLOSURES, Declaration
 from ...schemas.rows import Frame
-from ..lineage.step import Declaration
+from ...schemas.settings.tables import ClosureSettings as ClosureSettings
 
 _NEARLY_SINGLE = 110
 
 
 @dataclass(frozen=True)
-class Case:
+class ClosureInput:
     """Schedules to close. `qx` leaves out the open group."""
 
     schedule: Grid
@@ -42,7 +41,7 @@ class Case:
             mx[:, rows["age"].to_numpy(int)] = rows["mx"].to_numpy()
         else:
             for row, parent in enumerate(self.parents):
-                if parent and parent.is_single:
+                if parent and parent.has_single_ages:
                     known = central_m(parent["qx"][0, :-1], 0.5)[: self.omega + 1]
                     mx[row, : len(known)] = known
         if not np.isfinite(mx).any():
@@ -67,40 +66,40 @@ class ClosureMethod(Declaration):
     keeps_open_group: bool = False
 
 
-Close = TypeVar("Close", bound=Callable[[Case], Closure | None])
+Close = TypeVar("Close", bound=Callable[[ClosureInput], Closure | None])
 
 
 def closure(name: str, **traits: Any) -> Callable[[Close], Close]:
     """Declare a closure. `traits` are those of ClosureMethod."""
 
     def declare(function: Close) -> Close:
-        CLOSURES.declared[name] = ClosureMethod(name, function, **traits)
+        CLOSURES.add(name, ClosureMethod(name, function, **traits), declared=function)
         return function
 
     return declare
 
 
 @closure("none", keeps_open_group=True)
-def open_group(case: Case) -> None:
+def open_group(case: ClosureInput) -> None:
     """L = l / m."""
 
 
 @closure("denuit-goderniaux", finds_cut=True)
-def denuit_goderniaux(case: Case) -> Closure:
+def denuit_goderniaux(case: ClosureInput) -> Closure:
     cut = None if case.settings.cut_age == "best-fit" else case.cut
     return curves.denuit_goderniaux(case.qx, case.omega, cut, case.settings.fit_from)
 
 
 @closure("kannisto")
-def kannisto(case: Case) -> Closure:
+def kannisto(case: ClosureInput) -> Closure:
     return curves.kannisto(case.qx, case.omega, case.cut, case.settings.fit_from)
 
 
 @closure("hmd", title="Kannisto", needs_counts=True)
-def human_mortality_database(case: Case) -> Closure:
+def human_mortality_database(case: ClosureInput) -> Closure:
     """Its own rule gives the cut age, up to the plan's."""
     counts = case.counts
-    if counts is None or not counts.is_single:
+    if counts is None or not counts.has_single_ages:
         raise MethodError('the closure "hmd" needs deaths by single age. For age groups, use "kannisto"')
     # An open group is fitted as its first age only where hardly anyone outlives that.
     ages = slice(None if counts.ages[-1] >= _NEARLY_SINGLE else -1)
@@ -112,40 +111,40 @@ def human_mortality_database(case: Case) -> Closure:
 
 
 @closure("coale-kisker")
-def coale_kisker(case: Case) -> Closure:
+def coale_kisker(case: ClosureInput) -> Closure:
     return curves.coale_kisker(case.qx, case.omega, curves.M110[case.schedule.sex])
 
 
 @closure("himes-preston-condran", needs_standard=True)
-def himes_preston_condran(case: Case) -> Closure:
+def himes_preston_condran(case: ClosureInput) -> Closure:
     return curves.himes_preston_condran(case.qx, case.standard_mx(), case.omega, case.cut, case.settings.fit_from)
 
 
 @closure("heligman-pollard")
-def heligman_pollard(case: Case) -> Closure:
+def heligman_pollard(case: ClosureInput) -> Closure:
     return curves.heligman_pollard(case.qx, case.omega, case.cut)
 
 
 @closure("logistic")
-def logistic(case: Case) -> Closure:
+def logistic(case: ClosureInput) -> Closure:
     grid = case.schedule
     ex = life_expectancy(grid["qx"], grid["ax"], grid.ages)[:, case.cut + 1]
     return curves.logistic(case.qx, case.omega, case.cut + 1, ex)
 
 
 @closure("geometric")
-def geometric(case: Case) -> Closure:
+def geometric(case: ClosureInput) -> Closure:
     return curves.geometric(case.qx, case.omega, case.cut)
 
 
 @closure("blend-heligman-pollard")
-def blend_heligman_pollard(case: Case) -> Closure:
+def blend_heligman_pollard(case: ClosureInput) -> Closure:
     """IBGE's first mixed model: the table's own q to 79, then Heligman and Pollard's curve."""
     last_own, _ = curves.BLEND_AGES
     return curves.heligman_pollard(case.qx, case.omega, last_own)
 
 
-def _blend(case: Case, model: Callable[[Case], Closure]) -> Closure:
+def _blend(case: ClosureInput, model: Callable[[ClosureInput], Closure]) -> Closure:
     """IBGE's other mixed models apply theirs to the first one's curve."""
     law, (_, joined) = blend_heligman_pollard(case), curves.BLEND_AGES
     blended = model(replace(case, qx=law.qx[:, :-1], cut=joined))
@@ -153,10 +152,10 @@ def _blend(case: Case, model: Callable[[Case], Closure]) -> Closure:
 
 
 @closure("blend-coale-kisker")
-def blend_coale_kisker(case: Case) -> Closure:
+def blend_coale_kisker(case: ClosureInput) -> Closure:
     return _blend(case, coale_kisker)
 
 
 @closure("blend-himes-preston-condran", needs_standard=True)
-def blend_himes_preston_condran(case: Case) -> Closure:
+def blend_himes_preston_condran(case: ClosureInput) -> Closure:
     return _blend(case, himes_preston_condran)

@@ -10,11 +10,10 @@ from ...methods.arrays import Array, MethodError, divide
 from ...methods.life_table import life_expectancy
 from ...methods.model_tables import west
 from ...methods.rates import central_m, coale_demeny_a
-from ...schemas.catalogue import GRADUATIONS, LEVEL_METHODS, RELATIONAL_METHODS
 from ...schemas.grids import Grid
-from ...schemas.plan import Closure, Intervals
+from ...schemas.registry import GRADUATIONS, LEVEL_METHODS, RELATIONAL_METHODS, Declaration
 from ...schemas.rows import Frame
-from ..lineage.step import Declaration
+from ...schemas.settings.tables import ClosureSettings, IntervalSettings
 
 # A standard, and a parent's bootstrap draws, hold q at the ages below this.
 STANDARD_AGES = 100
@@ -23,7 +22,7 @@ INTERPOLATED = "interpolated"
 
 
 @dataclass(frozen=True)
-class Standard:
+class ParentSchedule:
     """Each population's parent: q at ages 0 to 99, its a0 and e100, and its crude rate in the child's open group."""
 
     qx: Array
@@ -31,8 +30,8 @@ class Standard:
     open_ex: Array
     open_mx: Array
 
-    def repeated(self, times: int) -> "Standard":
-        return Standard(*(np.repeat(values, times, axis=0) for values in vars(self).values()))
+    def repeated(self, times: int) -> "ParentSchedule":
+        return ParentSchedule(*(np.repeat(values, times, axis=0) for values in vars(self).values()))
 
     @property
     def mx(self) -> Array:
@@ -40,11 +39,11 @@ class Standard:
 
 
 @dataclass(frozen=True)
-class Context:
+class FitContext:
     """All that a method may use besides the rates. In a bootstrap, `start` has the parameters of the first fit."""
 
     settings: Any
-    standard: Standard
+    standard: ParentSchedule
     # Empirical Bayes: how far each population's siblings spread, in level and in shape.
     spreads: Array
     start: dict[str, float] | None = None
@@ -54,7 +53,7 @@ class Context:
 
 
 @dataclass(frozen=True)
-class Curve:
+class FittedCurve:
     """q by single age from 0, and life expectancy at the age after the last. A failed fit has NaN."""
 
     qx: Array
@@ -69,7 +68,7 @@ class Curve:
         qx = np.append(self.qx, np.ones((len(self.qx), 1)), axis=-1)
         ax = np.full(qx.shape, 0.5)
         ax[:, 0], ax[:, -1] = self.a0, self.open_ex
-        return grid.on(np.arange(qx.shape[-1])).holding(qx=qx, ax=ax)
+        return grid.with_ages(np.arange(qx.shape[-1])).with_columns(qx=qx, ax=ax)
 
 
 @dataclass(frozen=True)
@@ -90,14 +89,14 @@ class FitMethod(Declaration):
     def shrinks(self) -> bool:
         return self.needs_prior or self.pools
 
-    def uses_laplace(self, intervals: Intervals) -> bool:
+    def uses_laplace(self, intervals: IntervalSettings) -> bool:
         return self.pools or (self.shrinks and intervals.method == "laplace")
 
-    def inherits(self, closure: Closure) -> bool:
+    def inherits(self, closure: ClosureSettings) -> bool:
         return self.pools or self.name in closure.inherited_by
 
 
-Fit = TypeVar("Fit", bound=Callable[[Grid, Context], Curve])
+Fit = TypeVar("Fit", bound=Callable[[Grid, FitContext], FittedCurve])
 
 
 def fit_method(name: str, *, graduates: bool = False, **traits: Any) -> Callable[[Fit], Fit]:
@@ -105,9 +104,9 @@ def fit_method(name: str, *, graduates: bool = False, **traits: Any) -> Callable
 
     def declare(function: Fit) -> Fit:
         method = FitMethod(name, function, **traits)
-        (GRADUATIONS if graduates else LEVEL_METHODS).declared[name] = method
+        (GRADUATIONS if graduates else LEVEL_METHODS).add(name, method, declared=function)
         if method.leans_on_parent:
-            RELATIONAL_METHODS.declared[name] = method
+            RELATIONAL_METHODS.add(name, method, declared=function)
         return function
 
     return declare
@@ -118,16 +117,16 @@ def is_as_observed(label: str) -> bool:
     return label == INTERPOLATED or (label in LEVEL_METHODS and not LEVEL_METHODS[label].smooths)
 
 
-def standard_of(rates: Grid, tables: list[Grid | None], crude: list[Grid | None]) -> Standard:
+def standard_of(rates: Grid, tables: list[Grid | None], crude: list[Grid | None]) -> ParentSchedule:
     """A parent with no table by single age to 100 gives NaN."""
     rows, last = len(tables), rates.ages[-1]
-    standard = Standard(np.full((rows, STANDARD_AGES), np.nan), *np.full((3, rows), np.nan))
+    standard = ParentSchedule(np.full((rows, STANDARD_AGES), np.nan), *np.full((3, rows), np.nan))
     children: dict[int, list[int]] = {}
     for row, table in enumerate(tables):
         children.setdefault(id(table), []).append(row)
     for own in children.values():
         table, seen = tables[own[0]], crude[own[0]]
-        if table and table.is_single and len(table.ages) > STANDARD_AGES:
+        if table and table.has_single_ages and len(table.ages) > STANDARD_AGES:
             ex = life_expectancy(table["qx"], table["ax"], table.ages)[0]
             standard.qx[own], standard.a0[own] = table["qx"][0, :STANDARD_AGES], table["ax"][0, 0]
             standard.open_ex[own], standard.open_mx[own] = ex[STANDARD_AGES], 1 / ex[min(last, STANDARD_AGES)]
@@ -137,7 +136,7 @@ def standard_of(rates: Grid, tables: list[Grid | None], crude: list[Grid | None]
     return standard
 
 
-def split_infants(rates: Grid, standard: Standard) -> Grid:
+def split_infants(rates: Grid, standard: ParentSchedule) -> Grid:
     """Divide a first group of 0-4 into 0 and 1-4, as the parent's table does, or else the West table."""
     if rates.ends[0] == 1:
         return rates
@@ -154,4 +153,4 @@ def split_infants(rates: Grid, standard: Standard) -> Grid:
         "ax": np.stack(coale_demeny_a(q0, rates.sex), -1),
     }
     columns = {name: np.concatenate([half, rates[name][:, 1:]], axis=-1) for name, half in halves.items()}
-    return rates.on(np.insert(rates.ages, 1, 1)).holding(**columns)
+    return rates.with_ages(np.insert(rates.ages, 1, 1)).with_columns(**columns)

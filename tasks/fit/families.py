@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from pandera.typing import DataFrame
 
-from ...schemas.catalogue import CLOSURES
+from ...engine.graph import Graph, Part, Reference, Regions, held, of_others, refer
 from ...schemas.errors import InputError
 from ...schemas.kinds import REGIONS
-from ...schemas.plan import GRADUATE, Closure, Plan
-from ...schemas.stages import ClosedSchedule, Draws, Rates, Roster
-from ..lineage.graph import Graph, Part, Reference, Regions, held, of_others, refer
+from ...schemas.plan import Plan
+from ...schemas.registry import CLOSURES
+from ...schemas.settings.tables import GRADUATE, ClosureSettings
+from ...schemas.stages import BatchRegions, BootstrapDraws, ClosedSchedule, Rates
 from ..select.coverage import Coverage
 from .curves import FitMethod
 
@@ -40,7 +41,7 @@ class ParentResults(NamedTuple):
     to_close: DataFrame[ClosedSchedule] | None
     to_draw: DataFrame[ClosedSchedule] | None
     rates: DataFrame[Rates] | None
-    draws: DataFrame[Draws] | None
+    draws: DataFrame[BootstrapDraws] | None
 
 
 @dataclass(frozen=True)
@@ -75,19 +76,19 @@ class Family:
         )
 
     @property
-    def roster(self) -> DataFrame[Roster]:
+    def roster(self) -> DataFrame[BatchRegions]:
         def parts_for(heads: Regions) -> list[Part]:
             members = ((head, self.members[head]) for head in heads)
-            rows = Roster.from_tuples((head, m.parent, m.triangles_from, m.leaned_on) for head, m in members)
+            rows = BatchRegions.from_tuples((head, m.parent, m.triangles_from, m.leaned_on) for head, m in members)
             return [held(rows, heads, REGIONS)]
 
-        return refer(Roster, parts_for)
+        return refer(BatchRegions, parts_for)
 
     def parents(self, rows: Reference, role: str, *, only_if_grouped: bool = False) -> Reference:
         """Give each member its parent's rows. Those by age group take the pattern of ages 0 to 4 from there."""
         return self._others(rows, role, lambda m: m.parent if m.is_grouped or not only_if_grouped else "")
 
-    def parent_results(self, graph: Graph, method: FitMethod, closure: Closure) -> ParentResults:
+    def parent_results(self, graph: Graph, method: FitMethod, closure: ClosureSettings) -> ParentResults:
         """Give a step only what it needs of the parents, so that a change in the rest recomputes nothing."""
         tables, role = graph.so_far(ClosedSchedule), "the parent's table"
         to_fit = (
@@ -101,7 +102,9 @@ class Family:
             to_close=to_close,
             to_draw=to_fit if to_close is None else to_close,
             rates=self.parents(graph.so_far(Rates), "the parent's rates") if method.needs_parent_rates else None,
-            draws=self.parents(graph.so_far(Draws), "the parent's uncertainty") if method.leans_on_parent else None,
+            draws=self.parents(graph.so_far(BootstrapDraws), "the parent's uncertainty")
+            if method.leans_on_parent
+            else None,
         )
 
     def with_triangles(self, rows: Reference) -> Reference:
@@ -114,7 +117,7 @@ class Family:
 def _method(coverage: Coverage, head: str) -> str:
     """A region and its only child are graduated if either's level is."""
     plan, tree = coverage.plan, coverage.tree
-    methods = [plan.levels.method(tree.level[member]) for member in tree.members[head]]
+    methods = [plan.levels.method(tree.level[member]) for member in tree.represented_by[head]]
     method = GRADUATE if GRADUATE in methods else methods[0]
     if plan.declared(method).leans_on_parent and head == tree.root:
         raise InputError(f'levels.methods begins with "{method}", but the country has no parent to lean on.')
@@ -142,7 +145,7 @@ def levels(coverage: Coverage) -> Iterator[list[Family]]:
     by_single_age = closes_age_groups(plan) or (
         not CLOSURES[plan.closure.method].keeps_open_group and not all(map(coverage.is_grouped, coverage.heads))
     )
-    peers = Counter(tree.level[head] for head in tree.members)
+    peers = Counter(tree.level[head] for head in tree.represented_by)
     for level, heads in groupby(coverage.heads, tree.level.__getitem__):
         is_fitted = plan.declared(plan.levels.method(level)).smooths
         siblings: dict[str, dict[str, Member]] = {}
@@ -152,7 +155,7 @@ def levels(coverage: Coverage) -> Iterator[list[Family]]:
                 method=methods[head],
                 parent=parent,
                 triangles_from=coverage.triangles_from(head),
-                leaned_on=not leaning.isdisjoint(tree.parts(head)),
+                leaned_on=not leaning.isdisjoint(tree.sub_representatives(head)),
                 is_grouped=coverage.is_grouped(head),
             )
         families: list[dict[str, Member]] = []

@@ -5,32 +5,42 @@ from typing import Any, NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array, MethodError, sum_from
 from ...methods.topals import learn_spreads
-from ...schemas.findings import Evidence, Line, Notes, sentence
-from ...schemas.grids import Grid, Who, grids, open_at, parameter_rows, parents_of, populations, values_by_name
+from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector
+from ...schemas.grids import (
+    Grid,
+    RegionSex,
+    grid_by_population,
+    parameter_rows,
+    parameters_by_population,
+    parent_by_region,
+    split_into_grids,
+    with_open_group_from,
+)
+from ...schemas.messages import as_sentence
 from ...schemas.rows import Frame
 from ...schemas.stages import (
+    BatchRegions,
+    CandidateFits,
     ClosedSchedule,
     Findings,
     FitParameters,
-    Fits,
     FittedSchedule,
     Offsets,
     Prior,
     Rates,
-    Roster,
 )
-from ..lineage.step import step
-from ..lineage.view import Facts, View
 from ..rates.crude import OLD_FROM
-from .curves import INTERPOLATED, STANDARD_AGES, Context, Curve, FitMethod, standard_of
+from ..runs.explanations import Facts, StepView, explains
+from .curves import INTERPOLATED, STANDARD_AGES, FitContext, FitMethod, FittedCurve, standard_of
 from .relational import expected_deaths
 
 _SPREADS = ("level_spread", "shape_spread")
 
 
-class Leaning:
+class ParentInputs:
     """What a batch's populations lean on: their parents' tables and rates, and their siblings' spread."""
 
     def __init__(
@@ -41,15 +51,21 @@ class Leaning:
         prior: Frame | None,
         offsets: Frame | None = None,
     ) -> None:
-        self.parent = parents_of(roster)
-        self.tables, self.rates, self._prior = populations(parents), populations(parent_rates), values_by_name(prior)
-        self._offsets = {} if offsets is None else populations(offsets.rename(columns={"knot": "age"}))
+        self.parent = parent_by_region(roster)
+        self.tables, self.rates, self._prior = (
+            grid_by_population(parents),
+            grid_by_population(parent_rates),
+            parameters_by_population(prior),
+        )
+        self._offsets = {} if offsets is None else grid_by_population(offsets.rename(columns={"knot": "age"}))
 
-    def context(self, rates: Grid, settings: Any) -> Context:
+    def context(self, rates: Grid, settings: Any) -> FitContext:
         parents = [(self.parent[region], rates.sex) for region in rates.regions]
         standard = standard_of(rates, [self.tables.get(p) for p in parents], [self.rates.get(p) for p in parents])
         spreads = np.array([[self._prior.get(parent, {}).get(name, 1.0) for name in _SPREADS] for parent in parents])
-        return Context(settings, standard, spreads, offsets=[self._offsets.get((r, rates.sex)) for r in rates.regions])
+        return FitContext(
+            settings, standard, spreads, offsets=[self._offsets.get((r, rates.sex)) for r in rates.regions]
+        )
 
 
 class Kept(NamedTuple):
@@ -68,22 +84,22 @@ def _open_ages(rates: Grid, *, will_be_closed: bool) -> Array:
     return np.where(can_open.any(-1), np.where(can_open, rates.ages, 0).max(-1), rates.ages[-1])
 
 
-def _divided(rates: Grid, method: FitMethod, leaning: Leaning, notes: Notes) -> Frame:
+def _divided(rates: Grid, method: FitMethod, leaning: ParentInputs, notes: FindingsCollector) -> Frame:
     try:
-        curve: Curve = method.function(rates, leaning.context(rates, method.settings))
+        curve: FittedCurve = method.function(rates, leaning.context(rates, method.settings))
     except MethodError as error:
         for region in rates.regions:
             notes.error(region, rates.sex, "no-closure", f"It cannot be closed as the other levels are: {error}.")
         return Frame()
-    return curve.schedule(rates).frame(method=curve.labels)
+    return curve.schedule(rates).to_frame(method=curve.labels)
 
 
-def _say_widened(rates: Grid, age: int, notes: Notes) -> None:
+def _say_widened(rates: Grid, age: int, notes: FindingsCollector) -> None:
     old = rates.ages >= min(age, OLD_FROM)
     for row, region in enumerate(rates.regions):
         lines = [
-            Line("Deaths", rates["deaths"][row, old], "bars"),
-            Line("Person-years", rates["person_years"][row, old], "bars"),
+            EvidenceSeries("Deaths", rates["deaths"][row, old], "bars"),
+            EvidenceSeries("Person-years", rates["person_years"][row, old], "bars"),
         ]
         evidence = Evidence("The oldest ages", ("Age", "Count"), np.array(rates.labels)[old].tolist(), lines)
         message = f"The table ends in {age}+, since older groups have no deaths or too few people."
@@ -94,7 +110,7 @@ def _say_widened(rates: Grid, age: int, notes: Notes) -> None:
 def keep_crude(
     *,
     rates: DataFrame[Rates],
-    roster: DataFrame[Roster],
+    roster: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None = None,
     method: FitMethod,
     closed: bool,
@@ -104,22 +120,22 @@ def keep_crude(
 
     `by_single_age` divides age groups, so that the table can be closed as those of the run's other levels are.
     """
-    leaning, parts, notes = Leaning(roster, parents, None, None), [], Notes()
-    for grid in grids(rates):
-        open_ages = _open_ages(grid, will_be_closed=closed and grid.is_single)
+    leaning, parts, notes = ParentInputs(roster, parents, None, None), [], FindingsCollector()
+    for grid in split_into_grids(rates):
+        open_ages = _open_ages(grid, will_be_closed=closed and grid.has_single_ages)
         for age in np.unique(open_ages):
-            ending = open_at(grid.take(open_ages == age), age)
-            if by_single_age and not grid.is_single:
+            ending = with_open_group_from(grid.take(open_ages == age), age)
+            if by_single_age and not grid.has_single_ages:
                 parts.append(_divided(ending, method, leaning, notes))
                 continue
-            parts.append(ending.only("qx", "ax").frame(method=method.name))
-            if age < grid.ages[-1] and not (closed and grid.is_single):
+            parts.append(ending.select_columns("qx", "ax").to_frame(method=method.name))
+            if age < grid.ages[-1] and not (closed and grid.has_single_ages):
                 _say_widened(grid.take(open_ages == age), age, notes)
-    return Kept(FittedSchedule.of(*parts), notes.frame())
+    return Kept(FittedSchedule.coerce(*parts), notes.to_frame())
 
 
-@keep_crude.explained_by
-def _explain_crude(view: View) -> Facts:
+@explains(keep_crude)
+def _explain_crude(view: StepView) -> Facts:
     is_divided = INTERPOLATED in set(view.output("schedule")["method"])
     return {"summary": "age groups divided into single ages" if is_divided else "not smoothed"}
 
@@ -128,14 +144,14 @@ def _explain_crude(view: View) -> Facts:
 def learn_prior(
     *,
     rates: DataFrame[Rates],
-    roster: DataFrame[Roster],
+    roster: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None,
     parent_rates: DataFrame[Rates] | None,
 ) -> DataFrame[Prior]:
     """Learn from all of a parent's children how far they spread around it."""
-    leaning = Leaning(roster, parents, parent_rates, prior=None)
-    families: dict[Who, dict[str, list[Array]]] = {}
-    for grid in (grid for grid in grids(rates) if len(grid.ages) >= 3):
+    leaning = ParentInputs(roster, parents, parent_rates, prior=None)
+    families: dict[RegionSex, dict[str, list[Array]]] = {}
+    for grid in (grid for grid in split_into_grids(rates) if len(grid.ages) >= 3):
         deaths, expected, starts = expected_deaths(grid, leaning.context(grid, settings=None).standard)
         # Siblings may be grouped differently, so each group's deaths are shared out as the standard expects.
         widths = np.diff(starts, append=STANDARD_AGES)
@@ -150,15 +166,15 @@ def learn_prior(
     return Prior.from_tuples(rows)
 
 
-@learn_prior.explained_by
-def _explain_prior(view: View) -> Facts:
+@explains(learn_prior)
+def _explain_prior(view: StepView) -> Facts:
     return {"method": "the spread of all the parent's children", **view.parameters(view.whole_output("rows"))}
 
 
 class Fitted(NamedTuple):
     schedule: DataFrame[FittedSchedule]
     parameters: DataFrame[FitParameters]
-    candidates: DataFrame[Fits]
+    candidates: DataFrame[CandidateFits]
     findings: DataFrame[Findings]
 
 
@@ -166,7 +182,7 @@ class Fitted(NamedTuple):
 def fit_schedule(
     *,
     rates: DataFrame[Rates],
-    roster: DataFrame[Roster],
+    roster: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None = None,
     parent_rates: DataFrame[Rates] | None = None,
     prior: DataFrame[Prior] | None = None,
@@ -174,30 +190,35 @@ def fit_schedule(
     method: FitMethod,
 ) -> Fitted:
     """Graduate each population, or relate it to its parent. One that cannot be fitted gets an error and no rows."""
-    leaning, notes = Leaning(roster, parents, parent_rates, prior, offsets), Notes()
+    leaning, notes = ParentInputs(roster, parents, parent_rates, prior, offsets), FindingsCollector()
     schedules, parameters, candidates = [], [], []
-    for grid in grids(rates):
+    for grid in split_into_grids(rates):
         try:
-            curve: Curve = method.function(grid, leaning.context(grid, method.settings))
+            curve: FittedCurve = method.function(grid, leaning.context(grid, method.settings))
         except MethodError as error:
             for region in grid.regions:
-                notes.error(region, grid.sex, "no-fit", sentence(error))
+                notes.error(region, grid.sex, "no-fit", as_sentence(error))
             continue
         fitted = np.isfinite(curve.qx[:, 1:]).all(-1)
         for row in np.flatnonzero(~fitted):
             cause = (curve.notes and curve.notes[row]) or "Its deaths are too few, or at too few ages"
             notes.error(grid.regions[row], grid.sex, "no-fit", f"There is no usable fit by {method.name}. {cause}.")
         labels = curve.labels if isinstance(curve.labels, str) else np.array(curve.labels)[fitted, None]
-        schedules.append(curve.schedule(grid).take(fitted).frame(method=labels))
+        schedules.append(curve.schedule(grid).take(fitted).to_frame(method=labels))
         parameters.append(parameter_rows(grid, curve.parameters, curve.notes))
         if curve.candidates is not None:
             candidates.append(curve.candidates)
-    return Fitted(FittedSchedule.of(*schedules), FitParameters.of(*parameters), Fits.of(*candidates), notes.frame())
+    return Fitted(
+        FittedSchedule.coerce(*schedules),
+        FitParameters.coerce(*parameters),
+        CandidateFits.coerce(*candidates),
+        notes.to_frame(),
+    )
 
 
-@fit_schedule.explained_by
-def _explain_fit(view: View) -> Facts:
-    schedule, fits = view.of_sex(view.output("schedule")), view.of_sex(view.output("candidates"))
+@explains(fit_schedule)
+def _explain_fit(view: StepView) -> Facts:
+    schedule, fits = view.rows_for_sex(view.output("schedule")), view.rows_for_sex(view.output("candidates"))
     method = schedule["method"].iloc[0] if len(schedule) else "no usable fit"
     facts = {
         "summary": f"fitted by {method}",

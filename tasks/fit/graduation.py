@@ -10,11 +10,11 @@ from ...methods.heligman_pollard import PARAMETERS, fit_heligman_pollard, keep_g
 from ...methods.king_karup import king_karup
 from ...methods.laws import fit_law
 from ...methods.ungrouping import single_age_q, ungroup
-from ...schemas.grids import Grid, open_at
-from ...schemas.plan import Graduation
+from ...schemas.grids import Grid, with_open_group_from
 from ...schemas.rows import Frame
+from ...schemas.settings.tables import GraduationSettings
 from ...schemas.stages import FIT_TESTS, GM_TERMS
-from .curves import INTERPOLATED, Context, Curve, fit_method, split_infants
+from .curves import INTERPOLATED, FitContext, FittedCurve, fit_method, split_infants
 
 
 def _terms(r: int, s: int) -> list[str]:
@@ -52,7 +52,7 @@ def _candidates(rates: Grid, data: gm.Experience, fits: list[gm.GMFit], chosen: 
     return Frame({"region": rates.regions * len(fits), "sex": rates.sex, **stacked})
 
 
-def _choose(rates: Grid, fits: list[gm.GMFit], settings: Graduation) -> tuple[Array, list[str]]:
+def _choose(rates: Grid, fits: list[gm.GMFit], settings: GraduationSettings) -> tuple[Array, list[str]]:
     chosen, usable = gm.choose(fits), np.stack([fit.converged & fit.plausible for fit in fits])
     notes = [
         f"The lowest BIC of the {count} models that converged and are plausible"
@@ -70,16 +70,16 @@ def _choose(rates: Grid, fits: list[gm.GMFit], settings: Graduation) -> tuple[Ar
 
 
 @fit_method("gm", graduates=True, section="graduation")
-def gompertz_makeham(rates: Grid, context: Context) -> Curve:
+def gompertz_makeham(rates: Grid, context: FitContext) -> FittedCurve:
     """Keep the crude q0, and fit the rest by the best of the GM(r,s) models."""
-    rates = split_infants(open_at(rates, context.settings.last_age + 1), context.standard)
+    rates = split_infants(with_open_group_from(rates, context.settings.last_age + 1), context.standard)
     deaths = rates["deaths"][:, 1:-1]
     data = gm.experience(deaths, rates["person_years"][:, 1:-1] + deaths / 2, rates.ages[1:])
     a0, open_ex = rates["ax"][:, 0], rates["ax"][:, -1]
     if context.start:
         r, s = int(context.start["r"]), int(context.start["s"])
         fit = gm.fit_gm(data, r, s, np.tile([context.start[name] for name in _terms(r, s)], (len(deaths), 1)))
-        return Curve(np.append(rates["qx"][:, :1], fit.qx, axis=-1), a0, open_ex, "")
+        return FittedCurve(np.append(rates["qx"][:, :1], fit.qx, axis=-1), a0, open_ex, "")
     fits = gm.graduate(data)
     chosen, notes = _choose(rates, fits, context.settings)
     qx, labels = np.full((len(deaths), len(data.ages)), np.nan), []
@@ -91,28 +91,28 @@ def gompertz_makeham(rates: Grid, context: Context) -> Curve:
             for name, value in zip(["r", "s", *_terms(fit.r, fit.s)], [fit.r, fit.s, *fit.theta[row]], strict=True):
                 parameters[name][row] = value
     candidates = _candidates(rates, data, fits, chosen, context.settings.least_expected)
-    return Curve(np.append(rates["qx"][:, :1], qx, axis=-1), a0, open_ex, labels, parameters, notes, candidates)
+    return FittedCurve(np.append(rates["qx"][:, :1], qx, axis=-1), a0, open_ex, labels, parameters, notes, candidates)
 
 
 def _single(rates: Grid, name: str) -> None:
-    if not rates.is_single:
+    if not rates.has_single_ages:
         raise MethodError(f"{name} needs single ages")
 
 
 @fit_method("king-karup", graduates=True, section="graduation")
-def king_and_karup(rates: Grid, _: Context) -> Curve:
+def king_and_karup(rates: Grid, _: FitContext) -> FittedCurve:
     """Graduate the ages that the interpolation reaches. Younger ages stay crude, and older ones are the closure's."""
     _single(rates, "King and Karup's method")
     qx = king_karup(rates["deaths"][:, :-1], rates["person_years"][:, :-1])[:, :-13]
-    rates = open_at(rates, qx.shape[-1])
+    rates = with_open_group_from(rates, qx.shape[-1])
     qx = np.where(np.isfinite(qx) & (qx >= 0), qx, rates["qx"][:, :-1])
-    return Curve(qx, rates["ax"][:, 0], rates["ax"][:, -1], "king-karup")
+    return FittedCurve(qx, rates["ax"][:, 0], rates["ax"][:, -1], "king-karup")
 
 
-def _law(rates: Grid, context: Context, *, constant: bool) -> Curve:
+def _law(rates: Grid, context: FitContext, *, constant: bool) -> FittedCurve:
     """Fit Gompertz's or Makeham's law to adult ages. Younger ages stay crude, level within each group."""
-    settings: Graduation = context.settings
-    rates = split_infants(open_at(rates, settings.last_age + 1), context.standard)
+    settings: GraduationSettings = context.settings
+    rates = split_infants(with_open_group_from(rates, settings.last_age + 1), context.standard)
     first = int(np.searchsorted(rates.ages, settings.law_from))
     bounds, widths = rates.ages[first:], np.diff(rates.ages)[:first]
     if len(bounds) < 5:
@@ -122,39 +122,39 @@ def _law(rates: Grid, context: Context, *, constant: bool) -> Curve:
     young = np.repeat(1 - (1 - rates["qx"][:, :first]) ** (1 / widths), widths, axis=-1)
     qx = np.append(young, fit.qx(np.arange(bounds[0], bounds[-1])), axis=-1)
     notes = ["" if np.isfinite(c) else "The rates give no curve that rises with age" for c in fit.c]
-    return Curve(qx, rates["ax"][:, 0], rates["ax"][:, -1], settings.method, vars(fit), notes)
+    return FittedCurve(qx, rates["ax"][:, 0], rates["ax"][:, -1], settings.method, vars(fit), notes)
 
 
 @fit_method("gompertz", graduates=True, section="graduation")
-def gompertz(rates: Grid, context: Context) -> Curve:
+def gompertz(rates: Grid, context: FitContext) -> FittedCurve:
     return _law(rates, context, constant=False)
 
 
 @fit_method("makeham", graduates=True, section="graduation")
-def makeham(rates: Grid, context: Context) -> Curve:
+def makeham(rates: Grid, context: FitContext) -> FittedCurve:
     return _law(rates, context, constant=True)
 
 
 @fit_method("heligman-pollard", section="heligman_pollard")
-def heligman_pollard(rates: Grid, context: Context) -> Curve:
+def heligman_pollard(rates: Grid, context: FitContext) -> FittedCurve:
     """Turn an abridged table into a complete one."""
-    rates = split_infants(open_at(rates, 100), context.standard)
+    rates = split_infants(with_open_group_from(rates, 100), context.standard)
     nqx = rates["qx"][:, :-1]
     start = np.tile([context.start[name] for name in PARAMETERS], (len(nqx), 1)) if context.start else None
     fit = fit_heligman_pollard(nqx, rates.ages, start)
     qx = fit.qx(np.arange(rates.ages[-1]))
     qx = keep_groups(qx, nqx, rates.ages) if context.settings.keep_groups else qx
     parameters = dict(zip(PARAMETERS, fit.parameters.T, strict=True)) | {"misfit": fit.misfit}
-    return Curve(qx, rates["ax"][:, 0], rates["ax"][:, -1], "heligman-pollard", parameters)
+    return FittedCurve(qx, rates["ax"][:, 0], rates["ax"][:, -1], "heligman-pollard", parameters)
 
 
 @fit_method("crude", smooths=False)
-def crude(rates: Grid, context: Context) -> Curve:
+def crude(rates: Grid, context: FitContext) -> FittedCurve:
     """Leave the rates as they are. Age groups are divided into single ages, and each keeps its own nqx."""
-    if rates.is_single:
-        return Curve(rates["qx"][:, :-1], rates["ax"][:, 0], rates["ax"][:, -1], "crude")
+    if rates.has_single_ages:
+        return FittedCurve(rates["qx"][:, :-1], rates["ax"][:, 0], rates["ax"][:, -1], "crude")
     rates = split_infants(rates, context.standard)
     if len(rates.ages) < 4:
         raise MethodError("single ages cannot be drawn from so few age groups")
     qx = np.append(rates["qx"][:, :1], single_age_q(rates["qx"][:, 1:-1], rates.ages[1:]), axis=-1)
-    return Curve(qx, rates["ax"][:, 0], rates["ax"][:, -1], INTERPOLATED)
+    return FittedCurve(qx, rates["ax"][:, 0], rates["ax"][:, -1], INTERPOLATED)

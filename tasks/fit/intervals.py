@@ -6,32 +6,32 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...methods.intervals import bootstrap_error, chiang_error, generator, simulation_error
 from ...methods.life_table import group_rates, life_expectancy, life_table
-from ...schemas.catalogue import LEVEL_METHODS
-from ...schemas.findings import Notes
-from ...schemas.grids import Grid, Who, populations, side_by_side, values_by_name
-from ...schemas.plan import Intervals
+from ...schemas.findings import FindingsCollector
+from ...schemas.grids import Grid, RegionSex, aligned_grids, grid_by_population, parameters_by_population
+from ...schemas.registry import LEVEL_METHODS
+from ...schemas.settings.tables import IntervalSettings
 from ...schemas.stages import (
+    BatchRegions,
+    BootstrapDraws,
     ClosedSchedule,
-    Draws,
-    Errors,
     Findings,
     FitParameters,
     FittedSchedule,
     Offsets,
     Prior,
     Rates,
-    Roster,
+    StandardErrors,
 )
-from ..lineage.step import step
-from ..lineage.view import Facts, View
 from ..rates.crude import rates_of
+from ..runs.explanations import Facts, StepView, explains
 from .closing import close_grid, counts_to_close
 from .closures import ClosureMethod
 from .curves import STANDARD_AGES, FitMethod, is_as_observed
-from .fitting import Leaning
+from .fitting import ParentInputs
 from .laplace import Laplace
 
 # Populations in one set of arrays. More would not fit the processor's cache.
@@ -47,7 +47,7 @@ def _chiang(schedule: Grid, rates: list[Grid]) -> Array:
         group = np.searchsorted(starts, schedule.ages, side="right") - 1
         share = divide(table.dx[row], regroup(table.dx[row], schedule.ages, starts)[group], 0.0)
         deaths[row] = regroup(crude["deaths"][0], crude.ages, starts)[group] * share
-    return chiang_error(table, deaths, schedule.is_open)
+    return chiang_error(table, deaths, schedule.ends_open)
 
 
 def _redraw(rates: Grid, schedule: Grid, draws: int, random: np.random.Generator) -> Array:
@@ -66,13 +66,13 @@ class Refit:
 
     method: FitMethod
     closure: ClosureMethod
-    leaning: Leaning
-    crude: dict[Who, Grid]
-    starts: dict[Who, dict[str, float]]
+    leaning: ParentInputs
+    crude: dict[RegionSex, Grid]
+    starts: dict[RegionSex, dict[str, float]]
 
     def closed(
         self,
-        who: Who,
+        who: RegionSex,
         deaths: Array,
         lived: Array,
         *,
@@ -88,7 +88,7 @@ class Refit:
             standard.qx[:] = parent_qx
         counts = counts_to_close(self.crude, rates.regions, rates.sex) if self.closure.needs_counts else None
         if counts:  # the cut age stays as it was
-            counts = counts.take([0] * count).holding(deaths=deaths, person_years=lived)
+            counts = counts.take([0] * count).with_columns(deaths=deaths, person_years=lived)
         parents = [self.leaning.tables.get((self.leaning.parent[who[0]], who[1]))] * count
         inherited = self.method.inherits(self.closure.settings)
         with np.errstate(all="ignore"):
@@ -97,7 +97,9 @@ class Refit:
             return close_grid(schedule, parents, self.closure, inherited=inherited, counts=counts)[0]
 
 
-def _bootstrap(refit: Refit, who: Who, fitted: Grid, parent_draws: dict[Who, Array], settings: Intervals) -> Grid:
+def _bootstrap(
+    refit: Refit, who: RegionSex, fitted: Grid, parent_draws: dict[RegionSex, Array], settings: IntervalSettings
+) -> Grid:
     """Draw deaths, refit and close again. A child's nth draw leans on its parent's nth."""
     random, rates = generator(settings.seed, *who), refit.crude[who]
     parent_qx = parent_draws.get((refit.leaning.parent[who[0]], who[1]))
@@ -107,8 +109,8 @@ def _bootstrap(refit: Refit, who: Who, fitted: Grid, parent_draws: dict[Who, Arr
 
 
 class Uncertainty(NamedTuple):
-    errors: DataFrame[Errors]
-    draws: DataFrame[Draws]
+    errors: DataFrame[StandardErrors]
+    draws: DataFrame[BootstrapDraws]
     findings: DataFrame[Findings]
 
 
@@ -118,16 +120,16 @@ def estimate_errors(
     closed: DataFrame[ClosedSchedule],
     fitted: DataFrame[FittedSchedule],
     rates: DataFrame[Rates],
-    roster: DataFrame[Roster],
+    roster: DataFrame[BatchRegions],
     parameters: DataFrame[FitParameters] | None = None,
     parents: DataFrame[ClosedSchedule] | None = None,
     parent_rates: DataFrame[Rates] | None = None,
-    parent_draws: DataFrame[Draws] | None = None,
+    parent_draws: DataFrame[BootstrapDraws] | None = None,
     prior: DataFrame[Prior] | None = None,
     offsets: DataFrame[Offsets] | None = None,
     method: FitMethod,
     closure: ClosureMethod,
-    settings: Intervals,
+    settings: IntervalSettings,
 ) -> Uncertainty:
     """Use Chiang and Silcocks for crude tables, and a bootstrap or the Laplace approximation for fitted ones.
 
@@ -135,16 +137,20 @@ def estimate_errors(
     """
     inherited = [] if parent_draws is None else parent_draws.itertuples(index=False)
     of_parents = {(r, sex): np.frombuffer(qx, "<f4").reshape(settings.draws, -1) for r, sex, qx in inherited}
-    crude, schedules, starts = populations(rates), populations(fitted), values_by_name(parameters)
-    leaning = Leaning(roster, parents, parent_rates, prior, offsets)
+    crude, schedules, starts = (
+        grid_by_population(rates),
+        grid_by_population(fitted),
+        parameters_by_population(parameters),
+    )
+    leaning = ParentInputs(roster, parents, parent_rates, prior, offsets)
     refit, laplace = (
         Refit(method, closure, leaning, crude, starts),
         Laplace(method, closure, leaning, starts, of_parents),
     )
     is_approximated = method.uses_laplace(settings) and (method.inherits(closure.settings) or not closure.needs_counts)
-    leaned_on = set(roster.loc[roster["leaned_on"], "region"])
-    errors, draws, notes = [], [], Notes()
-    for grid, seen in side_by_side(closed, rates):
+    leaned_on = set(roster.loc[roster["has_dependants"], "region"])
+    errors, draws, notes = [], [], FindingsCollector()
+    for grid, seen in aligned_grids(closed, rates):
         everyone = [(region, grid.sex) for region in grid.regions]
         simulated = np.zeros((len(everyone), 1))
         if is_approximated:
@@ -154,7 +160,7 @@ def estimate_errors(
         else:
             error = np.full(grid["qx"].shape, np.nan) if method.smooths else _chiang(grid, [crude[w] for w in everyone])
         for row, who in enumerate(everyone):
-            is_standard = who[0] in leaned_on and grid.is_single and len(grid.ages) > STANDARD_AGES
+            is_standard = who[0] in leaned_on and grid.has_single_ages and len(grid.ages) > STANDARD_AGES
             is_lacking = method.smooths and not np.isfinite(error[row]).all()
             if is_standard or is_lacking:
                 drawn = (
@@ -170,15 +176,20 @@ def estimate_errors(
             if not np.isfinite(error[row]).all():
                 notes.error(*who, "no-interval", "Most bootstrap draws could not be fitted: the deaths are too few.")
         errors.append(
-            grid.only().holding(error=error, simulation_error=simulated).take(np.isfinite(error).all(-1)).frame()
+            grid.select_columns()
+            .with_columns(error=error, simulation_error=simulated)
+            .take(np.isfinite(error).all(-1))
+            .to_frame()
         )
-    return Uncertainty(Errors.of(*errors), Draws.from_tuples(draws), notes.frame())
+    return Uncertainty(StandardErrors.coerce(*errors), BootstrapDraws.from_tuples(draws), notes.to_frame())
 
 
-@estimate_errors.explained_by
-def _explain(view: View) -> Facts:
+@explains(estimate_errors)
+def _explain(view: StepView) -> Facts:
     name = view.settings["method"]["name"]
-    is_approximated = name in LEVEL_METHODS and LEVEL_METHODS[name].uses_laplace(Intervals(**view.settings["settings"]))
+    is_approximated = name in LEVEL_METHODS and LEVEL_METHODS[name].uses_laplace(
+        IntervalSettings(**view.settings["settings"])
+    )
     drawn = "Laplace approximation" if is_approximated else "parametric bootstrap"
     method = "Chiang and Silcocks" if is_as_observed(name) else drawn
     return {"summary": f"limits: {method}", "method": method, "after": view.at_age(view.output("errors"), "error")}

@@ -15,12 +15,12 @@ from ...methods.life_table import life_expectancy
 from ...methods.pooled import group_slopes
 from ...methods.rates import central_m
 from ...methods.topals import BASIS, TopalsFit, prior_covariance
-from ...schemas.grids import Grid, Who
-from ...schemas.plan import Intervals
+from ...schemas.grids import Grid, RegionSex
+from ...schemas.settings.tables import IntervalSettings
 from .closing import close_grid
 from .closures import ClosureMethod
-from .curves import STANDARD_AGES, Context, FitMethod
-from .fitting import Leaning
+from .curves import STANDARD_AGES, FitContext, FitMethod
+from .fitting import ParentInputs
 from .relational import ALPHAS, curve_of, expected_deaths
 
 # The directions of a parent's error that are followed.
@@ -53,7 +53,7 @@ class _Posterior:
         return self.follows[:, None, None] * errors - errors @ self.answers @ BASIS.T
 
 
-def _posterior(rates: Grid, context: Context, alpha: Array) -> _Posterior:
+def _posterior(rates: Grid, context: FitContext, alpha: Array) -> _Posterior:
     size, fit = len(ALPHAS), TopalsFit(alpha, information=np.empty(0))
     answers, follows = np.zeros((len(alpha), STANDARD_AGES, size)), np.ones(len(alpha))
     if pooled := [own for own in context.offsets if own]:
@@ -77,22 +77,22 @@ class Laplace:
         self,
         method: FitMethod,
         closure: ClosureMethod,
-        leaning: Leaning,
-        parameters: dict[Who, dict[str, float]],
-        parent_draws: dict[Who, Array],
+        leaning: ParentInputs,
+        parameters: dict[RegionSex, dict[str, float]],
+        parent_draws: dict[RegionSex, Array],
     ) -> None:
         self._method, self._closure, self._leaning, self._parameters = method, closure, leaning, parameters
         self._of_parent = cache(lambda region, sex: _parents_errors(parent_draws.get((region, sex))))
 
-    def _fit(self, rates: Grid) -> tuple[Context, _Posterior]:
+    def _fit(self, rates: Grid) -> tuple[FitContext, _Posterior]:
         context = self._leaning.context(rates, self._method.settings)
         alpha = [[self._parameters[region, rates.sex][name] for name in ALPHAS] for region in rates.regions]
         return context, _posterior(rates, context, np.array(alpha))
 
-    def _closed(self, rates: Grid, context: Context, mx: Array) -> Grid:
+    def _closed(self, rates: Grid, context: FitContext, mx: Array) -> Grid:
         """`mx` has several rows for each population."""
         times, leaning = mx.shape[1], self._leaning
-        many = rates.only().take(np.repeat(np.arange(len(mx)), times))
+        many = rates.select_columns().take(np.repeat(np.arange(len(mx)), times))
         tables = [leaning.tables.get((leaning.parent[region], rates.sex)) for region in rates.regions]
         parents, inherited = (
             [each for each in tables for _ in range(times)],
@@ -112,7 +112,7 @@ class Laplace:
         ex = life_expectancy(moved["qx"], moved["ax"], moved.ages).reshape(len(parents), 2, directions.shape[1], -1)
         return np.sqrt(((ex[:, 0] - ex[:, 1]) ** 2).sum(1)) / 2
 
-    def draws(self, rates: Grid, settings: Intervals) -> Grid:
+    def draws(self, rates: Grid, settings: IntervalSettings) -> Grid:
         """Give one population's closed schedules, drawn from its posterior, for those that lean on it."""
         (region,), (context, posterior) = rates.regions, self._fit(rates)
         noise = generator(settings.seed, region, rates.sex).standard_normal((settings.draws, len(ALPHAS)))

@@ -6,17 +6,17 @@ from dataclasses import asdict
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array, MethodError, divide
 from ...methods.pooled import PooledPrior, Series, fit_pooled, learn_pooled
 from ...methods.topals import BASIS, KNOTS, fit_topals
-from ...schemas.grids import Grid, Who, grids, populations
-from ...schemas.rows import Frame, stack
-from ...schemas.stages import ClosedSchedule, Offsets, Prior, Rates, Roster
+from ...schemas.grids import Grid, RegionSex, grid_by_population, split_into_grids
+from ...schemas.rows import Frame, concat_rows
+from ...schemas.stages import BatchRegions, ClosedSchedule, Offsets, Prior, Rates
 from ..counts.assemble import given_sexes
-from ..lineage.step import step
-from ..lineage.view import Facts, View
+from ..runs.explanations import Facts, StepView, explains
 from .curves import standard_of
-from .fitting import Leaning
+from .fitting import ParentInputs
 from .relational import expected_deaths
 
 _SIZE = len(KNOTS)
@@ -38,21 +38,23 @@ def _drift(table: Grid | None, now: Grid | None, before: Grid | None) -> Array:
 class _Areas:
     """Some areas' deaths in each slot, beside those that their parents' rates would give."""
 
-    def __init__(self, rates: Frame, earlier: Frame | None, leaning: Leaning, earlier_parents: Frame | None) -> None:
+    def __init__(
+        self, rates: Frame, earlier: Frame | None, leaning: ParentInputs, earlier_parents: Frame | None
+    ) -> None:
         self.regions, self.sexes = list(rates["region"].unique()), sorted(given_sexes(rates)["sex"].unique())
         self._leaning, self._place = leaning, {region: at for at, region in enumerate(self.regions)}
         self.periods = 1 if earlier is None else 2
-        before = populations(earlier_parents)
+        before = grid_by_population(earlier_parents)
         self._drifts = {
             who: _drift(table, leaning.rates.get(who), before.get(who)) for who, table in leaning.tables.items()
         }
         self.series = [*self._series(rates, 0), *self._series(earlier, 1)]
 
     def _series(self, rates: Frame | None, period: int) -> Iterator[Series]:
-        for grid in (grid for grid in grids(rates) if grid.sex in self.sexes and len(grid.ages) >= 3):
+        for grid in (grid for grid in split_into_grids(rates) if grid.sex in self.sexes and len(grid.ages) >= 3):
             deaths, expected, starts = expected_deaths(grid, self._leaning.context(grid, settings=None).standard)
             if period:
-                parents: list[Who] = [(self._leaning.parent[region], grid.sex) for region in grid.regions]
+                parents: list[RegionSex] = [(self._leaning.parent[region], grid.sex) for region in grid.regions]
                 expected = expected * [self._drifts.get(who, np.full(len(BASIS), np.nan)) for who in parents]
             usable, areas = np.isfinite(expected).all(-1), np.array([self._place[region] for region in grid.regions])
             slot = period * len(self.sexes) + self.sexes.index(grid.sex)
@@ -71,14 +73,14 @@ def learn_pooled_prior(
     *,
     rates: DataFrame[Rates],
     earlier: DataFrame[Rates] | None,
-    roster: DataFrame[Roster],
+    roster: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None,
     parent_rates: DataFrame[Rates] | None,
     earlier_parents: DataFrame[Rates] | None,
     level: str,
 ) -> DataFrame[Prior]:
     """Learn from all the areas of a level how far they spread, and how alike their sexes and their periods are."""
-    areas = _Areas(rates, earlier, Leaning(roster, parents, parent_rates, prior=None), earlier_parents)
+    areas = _Areas(rates, earlier, ParentInputs(roster, parents, parent_rates, prior=None), earlier_parents)
     prior = learn_pooled(areas.series, len(areas.regions), sexes=len(areas.sexes), periods=areas.periods)
     unused = {"between_sexes": len(areas.sexes) == 1, "between_periods": areas.periods == 1}
     return Prior.from_tuples(
@@ -86,8 +88,8 @@ def learn_pooled_prior(
     )
 
 
-@learn_pooled_prior.explained_by
-def _explain_prior(view: View) -> Facts:
+@explains(learn_pooled_prior)
+def _explain_prior(view: StepView) -> Facts:
     rows = view.whole_output("rows")
     return {"method": "learnt from all the areas of the level", **dict(zip(rows["name"], rows["value"], strict=True))}
 
@@ -97,14 +99,14 @@ def pool_offsets(
     *,
     rates: DataFrame[Rates],
     earlier: DataFrame[Rates] | None,
-    roster: DataFrame[Roster],
+    roster: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None,
     parent_rates: DataFrame[Rates] | None,
     earlier_parents: DataFrame[Rates] | None,
     prior: DataFrame[Prior],
 ) -> DataFrame[Offsets]:
     """Give each sex's offsets in this period. Those of both together are their mean, weighted by expected deaths."""
-    areas = _Areas(rates, earlier, Leaning(roster, parents, parent_rates, prior=None), earlier_parents)
+    areas = _Areas(rates, earlier, ParentInputs(roster, parents, parent_rates, prior=None), earlier_parents)
     count, constants = len(areas.sexes), PooledPrior(**dict(zip(prior["name"], prior["value"], strict=True)))
     covariance, own = constants.covariance(count, areas.periods), slice(count * _SIZE)
     fit, expected = fit_pooled(areas.series, len(areas.regions), covariance), areas.expected_at_knots()
@@ -124,10 +126,10 @@ def pool_offsets(
         grid = Grid(
             sex, areas.regions, KNOTS, KNOTS, {"alpha": alpha, "follows": divide(left, whole, 1.0)[:, 0].clip(0, 1)}
         )
-        parts.append(grid.holding(**columns).take(deaths.sum((1, 2)) > 0).frame().drop(columns="age_end"))
-    return Offsets.of(stack(parts).rename(columns={"age": "knot"}))
+        parts.append(grid.with_columns(**columns).take(deaths.sum((1, 2)) > 0).to_frame().drop(columns="age_end"))
+    return Offsets.coerce(concat_rows(parts).rename(columns={"age": "knot"}))
 
 
-@pool_offsets.explained_by
-def _explain(view: View) -> Facts:
+@explains(pool_offsets)
+def _explain(view: StepView) -> Facts:
     return {"method": "the posterior of both sexes and of the years before, where there are any"}

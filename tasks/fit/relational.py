@@ -8,13 +8,13 @@ from ...methods.brass import fit_brass, greenwood_weights
 from ...methods.life_table import survivors
 from ...methods.rates import central_q
 from ...methods.ungrouping import ungroup
-from ...schemas.grids import Grid, open_at
-from .curves import STANDARD_AGES, Context, Curve, Standard, fit_method
+from ...schemas.grids import Grid, with_open_group_from
+from .curves import STANDARD_AGES, FitContext, FittedCurve, ParentSchedule, fit_method
 
 ALPHAS = [f"alpha{knot:02d}" for knot in spline.KNOTS]
 
 
-def _curve(qx: Array, standard: Standard, label: str, parameters: dict[str, Array]) -> Curve:
+def _curve(qx: Array, standard: ParentSchedule, label: str, parameters: dict[str, Array]) -> FittedCurve:
     open_ex = standard.open_ex * divide(standard.qx[:, -1], qx[:, -1])
     notes = [""] * len(qx)
     for row in np.flatnonzero(~np.isfinite(qx[:, 0])):
@@ -23,11 +23,11 @@ def _curve(qx: Array, standard: Standard, label: str, parameters: dict[str, Arra
             if np.isfinite(standard.a0[row])
             else "The parent has no table by single age to lean on. Graduate its level, or mend its table"
         )
-    return Curve(qx, standard.a0, open_ex, label, parameters, notes)
+    return FittedCurve(qx, standard.a0, open_ex, label, parameters, notes)
 
 
 @fit_method("brass", section="brass", leans_on_parent=True)
-def brass(rates: Grid, context: Context) -> Curve:
+def brass(rates: Grid, context: FitContext) -> FittedCurve:
     """Fit at the ages that the region has, and apply the fit to the parent's complete table."""
     ends = rates.ends[rates.ends <= context.settings.last_age]
     qx, deaths = np.nan_to_num(rates["qx"][:, : len(ends)]).clip(0, 1), rates["deaths"][:, : len(ends)]
@@ -36,9 +36,9 @@ def brass(rates: Grid, context: Context) -> Curve:
     return _curve(fit.qx(context.standard.qx), context.standard, "brass", vars(fit))
 
 
-def expected_deaths(rates: Grid, standard: Standard) -> tuple[Array, Array, Array]:
+def expected_deaths(rates: Grid, standard: ParentSchedule) -> tuple[Array, Array, Array]:
     """Give deaths by group, those that the standard expects by single age to 99, and where the groups begin."""
-    rates = open_at(rates, STANDARD_AGES)
+    rates = with_open_group_from(rates, STANDARD_AGES)
     last = rates.ages[-1]
     if len(rates.ages) < 3:
         raise MethodError("TOPALS needs at least 3 age groups")
@@ -53,30 +53,30 @@ def expected_deaths(rates: Grid, standard: Standard) -> tuple[Array, Array, Arra
     return rates["deaths"], np.append(expected, old, axis=-1), rates.ages
 
 
-def curve_of(mx: Array, standard: Standard, label: str, parameters: dict[str, Array]) -> Curve:
+def curve_of(mx: Array, standard: ParentSchedule, label: str, parameters: dict[str, Array]) -> FittedCurve:
     ax = np.where(np.arange(STANDARD_AGES) == 0, standard.a0[:, None], 0.5)
     # A rate of 2 or more would give a q of 1 or more.
     return _curve(central_q(np.minimum(mx, 1.9), ax, 1.0), standard, label, parameters)
 
 
-def _offset(standard: Standard, alpha: Array, label: str) -> Curve:
+def _offset(standard: ParentSchedule, alpha: Array, label: str) -> FittedCurve:
     mx = spline.TopalsFit(alpha, information=np.empty(0)).mx(standard.mx)
     return curve_of(mx, standard, label, dict(zip(ALPHAS, alpha.T, strict=True)))
 
 
-def _topals(rates: Grid, context: Context, label: str, precision: Array, centre: Array | float = 0.0) -> Curve:
+def _topals(rates: Grid, context: FitContext, label: str, precision: Array, centre: Array | float = 0.0) -> FittedCurve:
     start = np.array([context.start[name] for name in ALPHAS]) if context.start else None
     fit = spline.fit_topals(*expected_deaths(rates, context.standard), precision, centre, start)
     return _offset(context.standard, fit.alpha, label)
 
 
 @fit_method("topals", leans_on_parent=True, needs_parent_rates=True)
-def topals(rates: Grid, context: Context) -> Curve:
+def topals(rates: Grid, context: FitContext) -> FittedCurve:
     return _topals(rates, context, "topals", spline.ROUGHNESS)
 
 
 @fit_method("eb-topals", leans_on_parent=True, needs_parent_rates=True, needs_prior=True)
-def eb_topals(rates: Grid, context: Context) -> Curve:
+def eb_topals(rates: Grid, context: FitContext) -> FittedCurve:
     """Shrink towards the parent as far as the siblings show to be right.
 
     A bootstrap also draws the point that it shrinks towards from the prior. Its spread then includes the error that
@@ -91,7 +91,7 @@ def eb_topals(rates: Grid, context: Context) -> Curve:
 
 
 @fit_method("pooled-topals", leans_on_parent=True, needs_parent_rates=True, pools=True)
-def pooled_topals(rates: Grid, context: Context) -> Curve:
+def pooled_topals(rates: Grid, context: FitContext) -> FittedCurve:
     """Apply the offsets that `pool_offsets` has found."""
     alpha = np.array([own["alpha"][0] if own else np.full(len(ALPHAS), np.nan) for own in context.offsets])
     return _offset(context.standard, alpha, "pooled-topals")

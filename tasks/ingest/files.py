@@ -10,21 +10,24 @@ from ...readers.evidence import overridden
 from ...readers.options import ReadOptions
 from ...readers.questions import Unanswered, flags_of, has_blanks
 from ...readers.read import Reading, read_content, read_file
-from ...schemas.ages import OPEN, UNKNOWN, age_label
+from ...schemas.ages import OPEN_END, UNKNOWN_AGE, age_label
 from ...schemas.causes import ALL_CAUSES
-from ...schemas.digests import digest, run_labels
-from ...schemas.errors import InputError, one_of, some
-from ...schemas.findings import Notes, finding_lines
-from ...schemas.kinds import BOUNDARIES, KIND_NAMES, KINDS, REGIONS, Deaths, Population, RegionRows
-from ...schemas.plan import Checks, Plan
-from ...schemas.regions import DEFAULT, Hierarchy
+from ...schemas.digests import digest, group_labels
+from ...schemas.errors import InputError
+from ...schemas.findings import FindingsCollector
+from ...schemas.findings_text import finding_lines
+from ...schemas.kinds import BOUNDARIES, KINDS, REGIONS, Deaths, Population, RegionRows, kind_names
+from ...schemas.messages import format_list, require_choice
+from ...schemas.plan import Plan
+from ...schemas.regions import DEFAULT_CLASSIFICATION, Hierarchy
 from ...schemas.rows import Frame
+from ...schemas.settings.checks import CheckSettings
 from ...sql import vintages
 from ...sql.store import Store
 from ...sql.vintages import NewVintage, Vintage
 from ...sql.workspace import OpenWorkspace
 from ..counts.screening import screen
-from ..select.sources import Sources, regions_of
+from ..select.block_index import BlockIndex, latest_regions_vintage
 from .cells import refuse_part_blocks, with_cells_corrected
 from .sizes import question_sizes
 
@@ -57,11 +60,11 @@ class Receipt:
     def replaces(self) -> str:
         if not self.replaced:
             return "nothing"
-        sources = f"the rows of {some(dict.fromkeys(self.replaced.values()))}"
+        sources = f"the rows of {format_list(dict.fromkeys(self.replaced.values()))}"
         if self.kind not in KINDS:
             return sources
         _, regions, times, _ = zip(*self.replaced, strict=True)
-        return f"{sources} for {some(dict.fromkeys(regions), 4)} in {spans(list(set(times)))}"
+        return f"{sources} for {format_list(dict.fromkeys(regions), 4)} in {spans(list(set(times)))}"
 
     def __str__(self) -> str:
         return f"{self.verdict}\n  Read as:  {self.how}\n  Holds:    {self.holds}\n  Replaces: {self.replaces}"
@@ -75,7 +78,7 @@ def spans(times: list[str]) -> str:
             runs[-1].append(time)
         else:
             runs.append([time])
-    return some(
+    return format_list(
         run[0] if len(run) == 1 else ("-" if len(run[0]) == 4 else " to ").join([run[0], run[-1]]) for run in runs
     )
 
@@ -92,19 +95,19 @@ def _holds(kind: str, rows: Frame, blocks: list[tuple[str, ...]]) -> str:
     regions, times, sexes = (sorted({block[part] for block in blocks}) for part in range(3))
     parts = [
         f"{len(rows):,} rows",
-        f"{len(regions):,} {'regions' if len(regions) > 1 else 'region'} ({some(regions, 4)})",
+        f"{len(regions):,} {'regions' if len(regions) > 1 else 'region'} ({format_list(regions, 4)})",
     ]
     parts += [spans(times), ", ".join(sexes)]
     if "cause" in rows:
-        parts.append(f"causes {some(rows['cause'].unique(), 4)}")
+        parts.append(f"causes {format_list(rows['cause'].unique(), 4)}")
         rows = rows[rows["cause"] == ALL_CAUSES] if (rows["cause"] == ALL_CAUSES).any() else rows
-    if "age" in rows and rows["age"].max() != UNKNOWN and not ("month" in rows and rows["age"].max() == 0):
+    if "age" in rows and rows["age"].max() != UNKNOWN_AGE and not ("month" in rows and rows["age"].max() == 0):
         age, end = rows["age"].to_numpy(), rows["age_end"].to_numpy()
         ends = (age_label(age[at], end[at]) for at in (age.astype("uint8").argmin(), age.argmax()))  # unknown is 255
-        grouped = ((end > age + 1) & (end != OPEN)).any()
+        grouped = ((end > age + 1) & (end != OPEN_END)).any()
         parts.append(f"{'age groups' if grouped else 'single ages'} {' to '.join(ends)}")
-    for value in KINDS[kind].values if KINDS[kind].counts else []:
-        unknown = rows.loc[rows["age"] == UNKNOWN, value].sum() if "age" in rows else 0
+    for value in KINDS[kind].values if KINDS[kind].is_additive else []:
+        unknown = rows.loc[rows["age"] == UNKNOWN_AGE, value].sum() if "age" in rows else 0
         parts.append(
             f"{value} {rows[value].sum():,.0f} in all" + (f", {unknown:,.0f} of unknown age" if unknown else "")
         )
@@ -127,23 +130,23 @@ def _in_force(store: Store, current: list[Vintage], kinds: set[str]) -> dict[_Pl
     return sources
 
 
-def _receipt(reading: Reading, in_force: dict[_Place, str], limits: Checks, level_names: list[str]) -> Receipt:
+def _receipt(reading: Reading, in_force: dict[_Place, str], limits: CheckSettings, level_names: list[str]) -> Receipt:
     """`in_force` is brought up to date."""
-    kind, rows, notes = reading.kind, reading.rows, Notes()
+    kind, rows, notes = reading.kind, reading.rows, FindingsCollector()
     if kind == BOUNDARIES:
-        holds = f"the shapes of {len(rows):,} regions ({some(rows['region'], 4)})"
+        holds = f"the shapes of {len(rows):,} regions ({format_list(rows['region'], 4)})"
         replaced: dict[_Place, str] = {
             place: in_force[place] for code in rows["region"] if (place := (kind, code)) in in_force
         }
         return Receipt(kind, reading.name, "; ".join(reading.how), holds, replaced, reading.warnings)
-    blocks = run_labels(rows, KINDS[kind].keys[:3])[1] if kind in KINDS else [()]
-    (KINDS[kind].model if kind in KINDS else RegionRows).hold_to(rows.drop(columns="source_row"))
+    blocks = group_labels(rows, KINDS[kind].keys[:3])[1] if kind in KINDS else [()]
+    (KINDS[kind].model if kind in KINDS else RegionRows).require_valid(rows.drop(columns="source_row"))
     if kind in KINDS:
         screen(KINDS[kind].model, rows, limits, notes)
     places = [(kind, *block) for block in blocks]
     replaced = {place: in_force[place] for place in places if place in in_force}
     in_force |= dict.fromkeys(places, reading.name)
-    warnings = reading.warnings + finding_lines(notes.frame(), "warning")
+    warnings = reading.warnings + finding_lines(notes.to_frame(), "warning")
     totals = (place[:-1] for place in places if place[-1] == "total")
     if any((*place, "male") in in_force and (*place, "female") in in_force for place in totals):
         warnings.append(
@@ -162,7 +165,7 @@ def _once_stored(receipt: Receipt, number: int, *, is_new: bool) -> Receipt:
     return replace(receipt, vintage=number, is_new=False, replaced={}, warnings=warnings)
 
 
-def _corrections(sources: Sources, readings: list[Reading], reason: str) -> list[Reading]:
+def _corrections(sources: BlockIndex, readings: list[Reading], reason: str) -> list[Reading]:
     reading = readings[0]
     if len(readings) > 1 or reading.kind not in (Deaths.stored_name(), Population.stored_name()):
         raise InputError("--cells takes one file of deaths or of population, by age.")
@@ -181,7 +184,7 @@ def _read_in_some_tree(
     current = vintages.in_use(store)
     trees = [] if kind == REGIONS else list(vintages.classifications(current).values())
     if trees and options.classification:
-        trees = [regions_of(current, options.classification)]
+        trees = [latest_regions_vintage(current, options.classification)]
     errors = []
     for version in trees or [None]:
         tree = vintages.read_hierarchy(store, version.id) if version else None
@@ -220,7 +223,7 @@ def _as_used(given: ReadOptions, kind: str, plan: Plan) -> ReadOptions:
     return given.with_aliases(plan.aliases).model_copy(update=changes)
 
 
-def _against_the_store(sources: Sources, reading: Reading, options: ReadOptions, limits: Checks) -> Reading:
+def _against_the_store(sources: BlockIndex, reading: Reading, options: ReadOptions, limits: CheckSettings) -> Reading:
     if reading.kind == Deaths.stored_name() and not options.whole_blocks:
         refuse_part_blocks(sources, reading, limits.absent_deaths)
     questions = question_sizes(sources, reading)
@@ -237,18 +240,21 @@ def ingest_files(
     label: str = "",
     dry_run: bool = False,
 ) -> list[Receipt]:
-    kind, store = one_of(kind, KIND_NAMES, "a kind of file"), workspace.store
+    kind, store = require_choice(kind, kind_names(), "a kind of file"), workspace.store
     current = vintages.in_use(store)
     readings, regions = _read_all(workspace, kind, paths, given=options, label=label)
     options, override = _as_used(options, kind, workspace.plan), options.override.strip()
     _check_level_names(kind, readings, options.level_names)
     if regions and options.cells:
-        readings, options = _corrections(Sources(store, current, regions.classification), readings, label), _AS_WRITTEN
+        readings, options = (
+            _corrections(BlockIndex(store, current, regions.classification), readings, label),
+            _AS_WRITTEN,
+        )
     elif regions and kind in KINDS:
-        sources = Sources(store, current, regions.classification)
+        sources = BlockIndex(store, current, regions.classification)
         readings = [_against_the_store(sources, reading, options, workspace.plan.checks) for reading in readings]
     pa.default_memory_pool().release_unused()  # Arrow holds on to as much again as the rows take
-    named = options.classification or DEFAULT
+    named = options.classification or DEFAULT_CLASSIFICATION
     own = [vintage for vintage in current if vintage.kind != REGIONS or vintage.classification == named]
     in_force = _in_force(store, own, {reading.kind for reading in readings})
     receipts = [_receipt(reading, in_force, workspace.plan.checks, options.level_names) for reading in readings]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...readers.options import ReadOptions, plain_name
 from ...schemas.errors import InputError, StoreFault, StoreUnavailable
-from ...schemas.kinds import KIND_NAMES
+from ...schemas.kinds import kind_names
 from ...sql.workspace import OpenWorkspace
 from .files import Receipt, ingest_files
 
@@ -26,7 +26,7 @@ def _age(path: Path) -> tuple[int, str]:
 def waiting_files(folder: Path) -> list[tuple[str, Path]]:
     """Give each file with its kind: regions first, and then the oldest first, so that the newest prevails."""
     found = []
-    for kind in KIND_NAMES:
+    for kind in kind_names():
         paths = [
             path for path in (folder / "inbox" / kind).glob("*") if os.path.isfile(path) and path.name != OPTIONS_FILE
         ]

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ...readers.read import Reading
-from ...schemas.digests import run_labels
+from ...schemas.digests import group_labels
 from ...schemas.kinds import KINDS, Births, Causes, Deaths, Exposures, MonthlyDeaths, Population
 from ...sql.vintages import Block
-from ..select.sources import Sources
+from ..select.block_index import BlockIndex
 
 # A region, a year and a sex.
 _Place = tuple[str, int, str]
@@ -33,16 +33,16 @@ class Questions(NamedTuple):
 def _totals(kind: str, rows: Any) -> dict[_Place, float]:
     if rows.empty:
         return {}
-    starts, places = run_labels(rows, KINDS[kind].keys[:3])
+    starts, places = group_labels(rows, KINDS[kind].keys[:3])
     sums = np.add.reduceat(rows[KINDS[kind].values[0]].to_numpy(), starts)
     return {(region, int(time[:4]), sex): total for (region, time, sex), total in zip(places, sums, strict=True)}
 
 
-def _stored_near(sources: Sources, kind: str, own: dict[_Place, float]) -> dict[_Place, float]:
+def _stored_near(sources: BlockIndex, kind: str, own: dict[_Place, float]) -> dict[_Place, float]:
     """Give the stored totals of the same regions, within a year. Both sexes are summed where no total is stored."""
     wanted = {(region, year + step) for region, year, _ in own for step in (-1, 0, 1)}
-    blocks = cast(dict[Any, Block], sources.blocks(kind)).values()
-    totals = _totals(kind, sources.read(kind, [b for b in blocks if (b.region, int(b.time[:4])) in wanted]))
+    blocks = cast(dict[Any, Block], sources.current_blocks(kind)).values()
+    totals = _totals(kind, sources.read_rows(kind, [b for b in blocks if (b.region, int(b.time[:4])) in wanted]))
     for region, year in wanted:
         if (region, year, "male") in totals and (region, year, "female") in totals:
             totals[region, year, "total"] = totals[region, year, "male"] + totals[region, year, "female"]
@@ -61,7 +61,7 @@ def _named(place: _Place) -> str:
     return f"{place[0]}, {place[2]}, {place[1]}"
 
 
-def _more_than_all_deaths(sources: Sources, rows: Any) -> list[str]:
+def _more_than_all_deaths(sources: BlockIndex, rows: Any) -> list[str]:
     largest = rows.groupby(["region", "year", "sex", "cause"])["deaths"].sum().groupby(level=[0, 1, 2]).max()
     own = dict(largest.nlargest(_REGIONS).items())
     stored = _stored_near(sources, _DEATHS, own)
@@ -72,7 +72,7 @@ def _more_than_all_deaths(sources: Sources, rows: Any) -> list[str]:
     ]
 
 
-def question_sizes(sources: Sources, reading: Reading) -> Questions:
+def question_sizes(sources: BlockIndex, reading: Reading) -> Questions:
     kind, questions = reading.kind, Questions([], [])
     if kind == Causes.stored_name():
         return Questions(_more_than_all_deaths(sources, reading.rows)[:1], [])

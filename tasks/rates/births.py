@@ -3,17 +3,17 @@
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array
 from ...methods.rates import rates_from_births
 from ...schemas.errors import MissingData
-from ...schemas.findings import Notes
-from ...schemas.grids import populations, values_by_name
+from ...schemas.findings import FindingsCollector
+from ...schemas.grids import grid_by_population, parameters_by_population
 from ...schemas.kinds import Births, Deaths
 from ...schemas.periods import Period
 from ...schemas.rows import Frame
 from ...schemas.stages import AnyCounts, Rates, UnderFiveEstimates, with_every_stage
-from ..lineage.step import step
-from ..lineage.view import Facts, View
+from ..runs.explanations import Facts, StepView, explains
 from .crude import Crude, correction_factor, rates_of
 
 EARLY_AGES = 5
@@ -57,14 +57,14 @@ def early_ages_from_births(
     Any scaling of those deaths is carried over. An estimate of q0 and 4q1 does not rest on the census, so it stands.
     """
     years, young = birth_years(period), deaths[deaths["age"].between(0, EARLY_AGES - 1)]
-    estimated = set(values_by_name(under_five))
+    estimated = set(parameters_by_population(under_five))
     estimated |= {(region, "total") for region, _ in estimated}
-    counted, parts, notes = populations(with_every_stage(counts)), [], Notes()
-    for (region, sex), grid in populations(rates).items():
+    counted, parts, notes = grid_by_population(with_every_stage(counts)), [], FindingsCollector()
+    for (region, sex), grid in grid_by_population(rates).items():
         if (region, sex) in estimated:
             message = "Its births are not used, since mortality under five has an estimate of its own."
             notes.warn(region, "", "under-five", message)
-            parts.append(grid.frame())
+            parts.append(grid.to_frame())
             continue
         own = young[young["region"] == region]
         if (
@@ -78,15 +78,17 @@ def early_ages_from_births(
         died, lived, ax = (grid[name].copy() for name in ("deaths", "person_years", "ax"))
         died[0, :EARLY_AGES], ax[0, :EARLY_AGES] = early.deaths, early.ax
         lived[0, :EARLY_AGES] = np.maximum(exposure - (1 - early.ax) * early.deaths, 0.0)
-        parts.append(rates_of(grid, died, lived, ax).frame())
-    return Crude(Rates.of(*parts), notes.frame())
+        parts.append(rates_of(grid, died, lived, ax).to_frame())
+    return Crude(Rates.coerce(*parts), notes.to_frame())
 
 
-@early_ages_from_births.explained_by
-def _explain(view: View) -> Facts:
+@explains(early_ages_from_births)
+def _explain(view: StepView) -> Facts:
     before, after = view.input("rates"), view.output("rates")
     is_used = (
-        not view.of_sex(before)["qx"].reset_index(drop=True).equals(view.of_sex(after)["qx"].reset_index(drop=True))
+        not view.rows_for_sex(before)["qx"]
+        .reset_index(drop=True)
+        .equals(view.rows_for_sex(after)["qx"].reset_index(drop=True))
     )
     return {
         "summary": "ages 0 to 4 from births" if is_used else "",

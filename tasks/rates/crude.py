@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods import rates as formulas
 from ...methods.arrays import Array, divide
 from ...methods.life_table import abridge, life_table, widths_of
 from ...methods.model_tables import west
-from ...schemas.findings import Evidence, Line, Notes, ages_where
-from ...schemas.grids import Grid, Who, grids, parents_of, populations
+from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector, format_marked_ages
+from ...schemas.grids import Grid, RegionSex, grid_by_population, parent_by_region, split_into_grids
 from ...schemas.kinds import Births
-from ...schemas.plan import Rates as RateSettings
 from ...schemas.rows import Frame
-from ...schemas.stages import AnyCounts, ClosedSchedule, Findings, Rates, Roster, with_every_stage
-from ..lineage.step import step
-from ..lineage.view import Facts, View
+from ...schemas.settings.tables import RateSettings as RateSettings
+from ...schemas.stages import AnyCounts, BatchRegions, ClosedSchedule, Findings, Rates, with_every_stage
+from ..runs.explanations import Facts, StepView, explains
 
 OLD_FROM = 80
 # With fewer deaths than this, a high crude q is only chance.
@@ -33,7 +33,9 @@ def _share_from_births(counts: Frame, births: Frame | None) -> dict[str, float]:
     return share[share.between(0.5, 1.0)].to_dict()  # beyond these, migration or error has swamped the deaths
 
 
-def _lower_shares(grid: Grid, source: dict[str, str], ancestors: dict[Who, Grid], born: dict[str, float]) -> Array:
+def _lower_shares(
+    grid: Grid, source: dict[str, str], ancestors: dict[RegionSex, Grid], born: dict[str, float]
+) -> Array:
     """Give the share of infant deaths in the lower triangle, for deaths that have no triangle."""
     m0 = divide(grid["compatibilised"][:, 0], grid["person_years"][:, 0], 0.0)
     shares = formulas.infant_lower_share(m0, grid.sex)
@@ -90,7 +92,7 @@ def rates_of(grid: Grid, deaths: Array, lived: Array, ax: Array) -> Grid:
     mx = divide(deaths, lived)
     qx, ax = np.ones(mx.shape), np.broadcast_to(ax, mx.shape).copy()
     qx[:, :-1], ax[:, -1] = formulas.central_q(mx[:, :-1], ax[:, :-1], np.diff(grid.ages)), divide(1.0, mx[:, -1])
-    return grid.on(grid.ages).holding(deaths=deaths, person_years=lived, mx=mx, qx=qx, ax=ax)
+    return grid.with_ages(grid.ages).with_columns(deaths=deaths, person_years=lived, mx=mx, qx=qx, ax=ax)
 
 
 class Crude(NamedTuple):
@@ -104,15 +106,15 @@ def correction_factor(counts: Grid) -> Array:
     return np.where(scaled, divide(counts["compatibilised"], counts["registered"]), 1.0)
 
 
-def _check_old_ages(rates: Grid, doubtful: float, notes: Notes) -> None:
+def _check_old_ages(rates: Grid, doubtful: float, notes: FindingsCollector) -> None:
     high = (widths_of(rates.ages) == 1) & (rates["qx"] > doubtful) & (rates.ages < rates.ages[-1])
     odd = (rates.ages >= OLD_FROM) & (rates["deaths"] >= _FEW_DEATHS) & (high | (rates["person_years"] == 0))
     for row in np.flatnonzero(odd.any(-1)):
-        message = f"Deaths at age {ages_where(rates, odd[row])} give a crude q above {doubtful:g}."
+        message = f"Deaths at age {format_marked_ages(rates, odd[row])} give a crude q above {doubtful:g}."
         old = rates.ages >= OLD_FROM
         lines = [
-            Line("Deaths", rates["deaths"][row, old], "dots"),
-            Line("Person-years", rates["person_years"][row, old]),
+            EvidenceSeries("Deaths", rates["deaths"][row, old], "dots"),
+            EvidenceSeries("Person-years", rates["person_years"][row, old]),
         ]
         evidence = Evidence(
             "Deaths and person-years at old ages",
@@ -134,7 +136,7 @@ def _check_old_ages(rates: Grid, doubtful: float, notes: Notes) -> None:
 def crude_rates(
     *,
     counts: AnyCounts,
-    roster: DataFrame[Roster],
+    roster: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None = None,
     ancestors: AnyCounts | None = None,
     births: DataFrame[Births] | None = None,
@@ -142,10 +144,14 @@ def crude_rates(
     doubtful: float,
 ) -> Crude:
     """Give m and q. A correction divides the exposure, so that likelihoods rest on the registered deaths."""
-    parent_of, source = parents_of(roster), dict(zip(roster["region"], roster["triangles_from"], strict=True))
-    tables, triangles, born = populations(parents), populations(ancestors), _share_from_births(counts, births)
-    parts, notes = [], Notes()
-    for alike in grids(with_every_stage(counts)):
+    parent_of, source = parent_by_region(roster), dict(zip(roster["region"], roster["triangles_from"], strict=True))
+    tables, triangles, born = (
+        grid_by_population(parents),
+        grid_by_population(ancestors),
+        _share_from_births(counts, births),
+    )
+    parts, notes = [], FindingsCollector()
+    for alike in split_into_grids(with_every_stage(counts)):
         is_cohort = np.isfinite(alike["entrants"][:, 0])
         for grid in (alike.take(rows) for rows in (is_cohort, ~is_cohort) if rows.any()):
             factor, final = correction_factor(grid), grid["compatibilised"]
@@ -159,12 +165,12 @@ def crude_rates(
                 ax = _central_a(grid, divide(deaths, lived), leaned_on, settings)
             rates = rates_of(grid, deaths, lived, ax)
             _check_old_ages(rates, doubtful, notes)
-            parts.append(rates.frame())
-    return Crude(Rates.of(*parts), notes.frame())
+            parts.append(rates.to_frame())
+    return Crude(Rates.coerce(*parts), notes.to_frame())
 
 
-@crude_rates.explained_by
-def _explain(view: View) -> Facts:
+@explains(crude_rates)
+def _explain(view: StepView) -> Facts:
     form = "cohort form" if "entrants" in view.at_age(view.input("counts"), "entrants") else "central form"
     after = view.at_age(view.output("rates"), "deaths", "person_years", "mx", "qx")
     return {"summary": f"rates in {form}", "method": form, "after": after}

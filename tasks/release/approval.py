@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from ...schemas.errors import InputError, Refused
-from ...schemas.plan import Approval, Plan
+from ...schemas.plan import Plan
+from ...schemas.settings.production import ApprovalSettings
 from ...sql import desk
 from ...sql.desk import Entry
 from ...sql.runs import Run
@@ -11,19 +12,19 @@ from ...sql.store import Store, now, user
 from .signatures import fingerprint, is_signed, sign
 
 
-def rule_for(run: Run, plan: Plan) -> Approval:
+def rule_for(run: Run, plan: Plan) -> ApprovalSettings:
     """Give the stricter of today's rule and the run's own, so that editing the plan after a run frees it of nothing.
 
     Where both list keys, only those in both count.
     """
-    then, today = Plan.model_validate(run.plan).approval, plan.approval
+    then, today = Plan.from_stored(run.plan).approval, plan.approval
     keys = today.keys or then.keys
     if then.keys and today.keys:
         keys = {name: key if then.keys.get(name) == key else "" for name, key in today.keys.items()}
-    return Approval.model_construct(required=max(then.required, today.required), keys=keys)
+    return ApprovalSettings.model_construct(required=max(then.required, today.required), keys=keys)
 
 
-def approvers(entries: list[Entry], run: Run, rule: Approval) -> list[str]:
+def approvers(entries: list[Entry], run: Run, rule: ApprovalSettings) -> list[str]:
     """Name those whose approval counts. Where there are keys, that takes a good signature by the one listed."""
     names = [
         entry.who

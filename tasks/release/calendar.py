@@ -7,13 +7,13 @@ from functools import cache, partial
 from ...schemas.errors import MissingData
 from ...schemas.periods import STAGES, Period, parse_moment
 from ...schemas.plan import Plan
-from ...schemas.regions import DEFAULT, called
+from ...schemas.regions import DEFAULT_CLASSIFICATION, classification_suffix
 from ...sql.releases import Release, all_releases
 from ...sql.store import now
 from ...sql.vintages import classifications, in_use
 from ...sql.workspace import OpenWorkspace
+from ..select.block_index import BlockIndex
 from ..select.coverage import Coverage
-from ..select.sources import Sources
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,9 @@ class Delivery:
 
     @property
     def what(self) -> str:
-        return self.stage + (called(self.classification or DEFAULT) if self.stage == "regional" else "")
+        return self.stage + (
+            classification_suffix(self.classification or DEFAULT_CLASSIFICATION) if self.stage == "regional" else ""
+        )
 
     def hour(self, plan: Plan) -> datetime | None:
         return parse_moment(f"{self.due}T{plan.calendar.hour}", plan.office.time_zone) if plan.calendar.hour else None
@@ -68,15 +70,15 @@ class Calendar:
     def __init__(self, workspace: OpenWorkspace, today: date) -> None:
         self.workspace, self.plan, self.today = workspace, workspace.plan, today
         self._releases, self._vintages = all_releases(workspace.store), in_use(workspace.store)
-        self.sources_of = cache(partial(Sources, workspace.store, self._vintages))
+        self.sources_of = cache(partial(BlockIndex, workspace.store, self._vintages))
 
     @property
-    def sources(self) -> Sources:
+    def sources(self) -> BlockIndex:
         return self.sources_of(next(iter(self.plan.calendar.classifications), None))
 
     def months_known(self, period: Period) -> int:
         """Count the last year's months that are in the store and have ended."""
-        stored = self.sources.months_held(period.last)
+        stored = self.sources.count_months(period.last)
         return max(min(stored, 12 * (self.today.year - period.last) + self.today.month - 1), 0)
 
     def _waits_for(self, delivery: Delivery) -> str:
@@ -92,7 +94,7 @@ class Calendar:
 
     def _assess(self, delivery: Delivery) -> Delivery:
         earlier = [release for release in self._releases if release.period == str(delivery.period)]
-        named = delivery.classification or next(iter(classifications(self._vintages)), DEFAULT)
+        named = delivery.classification or next(iter(classifications(self._vintages)), DEFAULT_CLASSIFICATION)
         # The country's own stages are the same in every classification.
         alike = [each for each in earlier if delivery.stage != "regional" or each.classification == named]
         if own := [release for release in alike if release.stage == delivery.stage]:

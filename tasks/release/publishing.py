@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from ...schemas.digests import frame_digest
 from ...schemas.errors import InputError, Refused
-from ...schemas.stages import Blocks, Figures
+from ...schemas.stages import InputBlocks, ReleasedFigures
 from ...sql import desk, releases
 from ...sql.desk import Entry
 from ...sql.releases import Content, Release
@@ -15,7 +15,7 @@ from ...sql.runs import Run, get_run
 from ...sql.store import Store, now, user
 from ...sql.vintages import all_vintages, in_use, read_blocks
 from ...sql.workspace import OpenWorkspace
-from ..lineage.results import Results
+from ..runs.results import RunResults
 from . import rules
 from .approval import approvers, rule_for
 from .content import published_content
@@ -36,13 +36,13 @@ def _country(content: Content) -> str:
     return frame_digest(figures[figures["region"].isin(root)].drop(columns="region").reset_index(drop=True))
 
 
-def _replaced_by(store: Store, run: Run, results: Results) -> list[str]:
+def _replaced_by(store: Store, run: Run, results: RunResults) -> list[str]:
     """Name the vintages, newer than the run, that give other rows for a block that it read."""
     newer = {vintage.id: vintage for vintage in in_use(store) if vintage.id not in run.vintages}
     latest = {(newer[block.vintage].kind, *block.place): block for block in read_blocks(store, list(newer))}
     found = [
         newer[latest[place].vintage]
-        for row in results.rows(Blocks).to_dict("records")
+        for row in results.rows(InputBlocks).to_dict("records")
         if (place := (row["kind"], row["region"], row["time"], row["sex"])) in latest
         and latest[place].digest != row["digest"]
     ]
@@ -50,14 +50,14 @@ def _replaced_by(store: Store, run: Run, results: Results) -> list[str]:
 
 
 def _prepared(store: Store, run: Run) -> tuple[Candidate, Content]:
-    results = Results.of(store, run)
+    results = RunResults.from_run(store, run)
     errors = results.findings[results.findings["severity"] == "error"]
     failed = [f"{row.check} in {row.region}" for row in errors.itertuples()]
     failed += [f"{v} is withdrawn" for v in all_vintages(store) if v.withdrawn_at and v.id in run.used]
     content = published_content(results)
     if content.figures.empty:
         raise Refused(f"{run} has no sound figures that its stage publishes. See `tabua export checks --run {run}`.")
-    Figures.hold_to(content.figures)
+    ReleasedFigures.require_valid(content.figures)
     candidate = Candidate(
         name=str(run),
         period=run.period,

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from ...schemas.errors import Refused, some
-from ...schemas.regions import DEFAULT
+from ...schemas.errors import Refused
+from ...schemas.messages import format_list
+from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...sql.releases import Release
 
 
@@ -21,7 +22,7 @@ class Candidate:
     period: str
     stage: str
     content_digest: str
-    classification: str = DEFAULT
+    classification: str = DEFAULT_CLASSIFICATION
     # Whether it gives the country other figures than the period's last definitive or revised release.
     moves_country: bool = False
     failed_checks: Sequence[str] = ()
@@ -103,7 +104,7 @@ def still_needed(run: Candidate, required: int) -> int:
 def _vet(run: Candidate, request: Request, status: str) -> None:
     if run.failed_checks and not request.waiver:
         raise Refused(
-            f"{run.name} ({run.period}) is not publishable: {some(run.failed_checks)}. See `tabua export checks "
+            f"{run.name} ({run.period}) is not publishable: {format_list(run.failed_checks)}. See `tabua export checks "
             f"--run {run.name}`. Mend the data and run again, or record why it may go out with --waive REASON."
         )
     if status == "revised" and request.by_calendar:
@@ -112,7 +113,8 @@ def _vet(run: Candidate, request: Request, status: str) -> None:
         raise NeedsPerson(f"{run.name} revises figures of {run.period}. Give the public the reason, with --reason.")
     if run.replaced_by and not request.reason.strip():
         raise NeedsPerson(
-            f"Some inputs of {run.name} have since been replaced, by {some(run.replaced_by, 3)}. Run {run.period} "
+            f"Some inputs of {run.name} have since been replaced, by {format_list(run.replaced_by, 3)}. "
+            f"Run {run.period} "
             "again, or say why the older data should go out, with --reason."
         )
     if needed := still_needed(run, request.approvals_required):

@@ -5,16 +5,17 @@ from typing import TypeVar
 
 from pandera.typing import DataFrame
 
+from ...engine.graph import Graph, Part, Regions, Scope, all_of, held, of_others, refer
 from ...schemas.ages import SEXES
-from ...schemas.errors import MissingData, some
-from ...schemas.kinds import KINDS, REGIONS, Deaths, Exposures, InputRows, Kind, Population
-from ...schemas.stages import Ancestry, Blocks, Parts, ResidenceShares
+from ...schemas.errors import MissingData
+from ...schemas.kinds import KINDS, REGIONS, Deaths, Exposures, InputKind, InputRows, Population
+from ...schemas.messages import format_list
+from ...schemas.stages import Ancestry, InputBlocks, ParentLinks, ResidenceShares
 from ...sql.vintages import Block
-from ..lineage.graph import Graph, Part, Regions, Scope, all_of, held, of_others, refer
+from .block_index import SEXES_TOGETHER, Sexes, Wanted
 from .coverage import Coverage
-from .groupings import add_up
-from .placing import place_deaths, share_unplaced
-from .sources import TOTAL, Sexes, Wanted
+from .summing import add_up
+from .unplaced_deaths import place_deaths, share_unplaced
 
 Model = TypeVar("Model", bound=InputRows)
 _DEATHS = KINDS[Deaths.stored_name()]
@@ -43,16 +44,22 @@ class Inputs:
     def needed(self, model: type[Model], years: Iterable[int | str]) -> DataFrame[Model]:
         """Give rows that must be there."""
         kind, times = KINDS[model.stored_name()], [str(year) for year in years]
-        options = [self.coverage.sexes, TOTAL] if kind.serves_either_sex else [self.coverage.sexes]
+        options = [self.coverage.sexes, SEXES_TOGETHER] if kind.serves_either_sex else [self.coverage.sexes]
 
         def parts_for(heads: Regions) -> list[Part]:
             gaps = {}
             for sexes in options:
-                gaps = {head: gap for head in heads if (gap := set(times) - self.sources.times(kind.name, head, sexes))}
+                gaps = {
+                    head: gap
+                    for head in heads
+                    if (gap := set(times) - self.sources.available_times(kind.name, head, sexes))
+                }
                 if not gaps:
                     return self._gather(kind, dict.fromkeys(heads, times), sexes)
             head = next(iter(gaps))
-            raise MissingData(f"The plan needs {kind.name} for {some(sorted(gaps[head]))} in {head}. Ingest them.")
+            raise MissingData(
+                f"The plan needs {kind.name} for {format_list(sorted(gaps[head]))} in {head}. Ingest them."
+            )
 
         return refer(model, parts_for)
 
@@ -63,7 +70,7 @@ class Inputs:
         kind, wanted = model.stored_name(), None if years is None else {str(year) for year in years}
 
         def times_of(head: str) -> list[str]:
-            there = self.sources.times(kind, head, sexes or self.coverage.sexes)
+            there = self.sources.available_times(kind, head, sexes or self.coverage.sexes)
             return sorted(there if wanted is None else there & wanted)
 
         return self._at(model, times_of, sexes)
@@ -72,7 +79,8 @@ class Inputs:
         """Give the rows that there are with a date in these years."""
         kind, sexes = model.stored_name(), self.coverage.sexes
         return self._at(
-            model, lambda head: sorted(t for t in self.sources.times(kind, head, sexes) if int(t[:4]) in years)
+            model,
+            lambda head: sorted(t for t in self.sources.available_times(kind, head, sexes) if int(t[:4]) in years),
         )
 
     def given(self, model: type[Model]) -> DataFrame[Model]:
@@ -124,24 +132,26 @@ class Inputs:
 
     def _shares(self, whole: str) -> list[Part]:
         """Weigh a region's deaths of unknown residence against its children's, in the years that have both."""
-        sexes, parts = self.coverage.sexes, self.sources.tree.parts(whole)
-        years = set.intersection(*(self.sources.times(_DEATHS.name, part, sexes) for part in parts))
-        years = sorted({block.time for block in self.sources.of_unknown_residence(_DEATHS.name, whole, years, sexes)})
+        sexes, parts = self.coverage.sexes, self.sources.tree.sub_representatives(whole)
+        years = set.intersection(*(self.sources.available_times(_DEATHS.name, part, sexes) for part in parts))
+        years = sorted(
+            {block.time for block in self.sources.unknown_residence_blocks(_DEATHS.name, whole, years, sexes)}
+        )
         if not years:
             return []
         run, known = (
             Scope(self.graph, ((whole,),)),
-            of_others(self._at(Deaths, lambda _: years), self.sources.tree.parts),
+            of_others(self._at(Deaths, lambda _: years), self.sources.tree.sub_representatives),
         )
         return run.parts(
             run(share_unplaced, known=known, unplaced=self._unknown_residence(_DEATHS, {whole: years}, sexes))
         )
 
-    def _unknown_residence(self, kind: Kind, wanted: Wanted, sexes: Sexes) -> DataFrame[Deaths]:
+    def _unknown_residence(self, kind: InputKind, wanted: Wanted, sexes: Sexes) -> DataFrame[Deaths]:
         blocks = [
             b
             for head, times in wanted.items()
-            for b in self.sources.of_unknown_residence(kind.name, head, times, sexes)
+            for b in self.sources.unknown_residence_blocks(kind.name, head, times, sexes)
         ]
         return all_of(Deaths, self._stored(kind, blocks, sexes))
 
@@ -150,9 +160,9 @@ class Inputs:
         wanted = dict.fromkeys(self.coverage.heads, self.coverage.years)
         return None if self._spreads else self._unknown_residence(_DEATHS, wanted, self.coverage.sexes)
 
-    def blocks(self) -> DataFrame[Blocks]:
+    def blocks(self) -> DataFrame[InputBlocks]:
         rows = {(kind, head, *block.place[1:]): block for (kind, block), head in self.used.items()}
-        return Blocks.from_tuples(
+        return InputBlocks.from_tuples(
             (kind, head, *block.place, block.digest) for (kind, head, _, _), block in rows.items()
         )
 
@@ -160,28 +170,28 @@ class Inputs:
         kind, sexes = KINDS[model.stored_name()], sexes or self.coverage.sexes
         return refer(model, lambda heads: self._gather(kind, {head: times_of(head) for head in heads}, sexes))
 
-    def _stored(self, kind: Kind, blocks: list[Block], sexes: Sexes) -> list[Part]:
+    def _stored(self, kind: InputKind, blocks: list[Block], sexes: Sexes) -> list[Part]:
         for block in blocks:
-            self.used.setdefault((kind.name, block), self.sources.listed_as(block))
+            self.used.setdefault((kind.name, block), self.sources.index_code(block))
         return [self.sources.part(kind.name, blocks, sexes)] if blocks else []
 
-    def _gather(self, kind: Kind, wanted: Wanted, sexes: Sexes) -> list[Part]:
+    def _gather(self, kind: InputKind, wanted: Wanted, sexes: Sexes) -> list[Part]:
         blocks, lacking = self.sources.split(kind.name, wanted, sexes)
         parts = self._stored(kind, blocks, sexes)
         for heads in self._chunks(list(lacking)):
             parts += self._add_up(kind, {head: lacking[head] for head in heads}, sexes)
         return parts
 
-    def _add_up(self, kind: Kind, wanted: Wanted, sexes: Sexes) -> list[Part]:
+    def _add_up(self, kind: InputKind, wanted: Wanted, sexes: Sexes) -> list[Part]:
         tree, heads = self.sources.tree, tuple(wanted)
-        whole = {part: head for head in heads for part in tree.parts(head)}
+        whole = {part: head for head in heads for part in tree.sub_representatives(head)}
         rows = refer(kind.model, lambda parts: self._gather(kind, {p: wanted[whole[p]] for p in parts}, sexes))
-        parts = refer(Parts, lambda _: [held(Parts.from_tuples(whole.items()), heads, REGIONS)])
+        parts = refer(ParentLinks, lambda _: [held(ParentLinks.from_tuples(whole.items()), heads, REGIONS)])
         run = Scope(self.graph, (heads,), label=kind.name)
         return run.parts(
             run(
                 add_up,
-                rows=of_others(rows, tree.parts),
+                rows=of_others(rows, tree.sub_representatives),
                 unplaced=self._unknown_residence(kind, wanted, sexes),
                 parts=parts,
                 kind=kind.name,
@@ -193,10 +203,14 @@ class Inputs:
         tree, most = self.sources.tree, self.coverage.plan.scale.batch_size
         chunks: list[list[str]] = []
         size = 0
-        for head in sorted(heads, key=lambda head: (tree.above(head), head)):
-            size += len(tree.parts(head))
-            if not chunks or size > most or tree.above(head) != tree.above(chunks[-1][0]):
+        for head in sorted(heads, key=lambda head: (tree.parent_representative(head), head)):
+            size += len(tree.sub_representatives(head))
+            if (
+                not chunks
+                or size > most
+                or tree.parent_representative(head) != tree.parent_representative(chunks[-1][0])
+            ):
                 chunks.append([])
-                size = len(tree.parts(head))
+                size = len(tree.sub_representatives(head))
             chunks[-1].append(head)
         return chunks

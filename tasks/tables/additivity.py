@@ -8,9 +8,9 @@ import pandas as pd
 from ...methods.arrays import divide
 from ...methods.chance import beyond_chance, poisson_tail
 from ...methods.data_quality import rough_expectancy
-from ...schemas.errors import some
-from ...schemas.findings import Evidence, Line, Notes, ages_where
-from ...schemas.rows import Frame, stack
+from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector, format_marked_ages
+from ...schemas.messages import format_list
+from ...schemas.rows import Frame, concat_rows
 from .kin import Kin
 
 # Children's counts in one age group may be this far from their parent's. A shift by a year of age makes about 10%.
@@ -26,11 +26,13 @@ def _children_and_own(rows: Frame, parent_of: pd.Series, keys: list[str]) -> tup
     return sums, rows.set_index(index).reindex(sums.index)
 
 
-def check_deaths(totals: Frame, unplaced: Frame | None, parent_of: pd.Series, limit: float, notes: Notes) -> None:
+def check_deaths(
+    totals: Frame, unplaced: Frame | None, parent_of: pd.Series, limit: float, notes: FindingsCollector
+) -> None:
     sums, own = (rows["deaths"] for rows in _children_and_own(totals, parent_of, ["year"]))
     gap = sums - own
     if unplaced is not None:  # a parent's own rows may or may not hold those of unknown residence
-        rows = stack([unplaced[unplaced["sex"] != "total"], unplaced.assign(sex="total")])
+        rows = concat_rows([unplaced[unplaced["sex"] != "total"], unplaced.assign(sex="total")])
         with_them = gap + rows.groupby(["region", "sex", "year"])["deaths"].sum().reindex(gap.index, fill_value=0.0)
         gap = gap.where(gap.abs() <= with_them.abs(), with_them)
     # A gap that is within the parent's own Poisson error cannot matter to its table.
@@ -41,8 +43,11 @@ def check_deaths(totals: Frame, unplaced: Frame | None, parent_of: pd.Series, li
             f"{year} ({share:+.1%}, {sex})" for year, share, sex in worst[["year", "share", "sex"]].to_numpy()
         )
         sex = worst["sex"].iloc[0]
-        lines = [Line("Its own", own[region, sex], "bars"), Line("Its children's", sums[region, sex], "bars")]
-        children = some(parent_of.index[parent_of == region], 10)
+        lines = [
+            EvidenceSeries("Its own", own[region, sex], "bars"),
+            EvidenceSeries("Its children's", sums[region, sex], "bars"),
+        ]
+        children = format_list(parent_of.index[parent_of == region], 10)
         notes.error(
             str(region),
             "",
@@ -53,7 +58,7 @@ def check_deaths(totals: Frame, unplaced: Frame | None, parent_of: pd.Series, li
 
 
 def check_population(
-    headcounts: Frame, parent_of: pd.Series, other_vintage: set[str], limit: float, notes: Notes
+    headcounts: Frame, parent_of: pd.Series, other_vintage: set[str], limit: float, notes: FindingsCollector
 ) -> None:
     sums, own = (rows.dropna() for rows in _children_and_own(headcounts.assign(parts=1.0), parent_of, ["date"]))
     # Only a date that every child has can be compared.
@@ -68,7 +73,7 @@ def check_population(
             )
             cause = " They come from different vintages. Has a census reached only one of them?" if is_other else ""
             by_date = 100 * shares[region, sex]
-            lines = [Line("Children over parent", by_date, "bars")]
+            lines = [EvidenceSeries("Children over parent", by_date, "bars")]
             notes.warn(
                 str(region),
                 sex,
@@ -80,7 +85,7 @@ def check_population(
             )
 
 
-def check_by_age(family: Kin, cells: int, notes: Notes) -> None:
+def check_by_age(family: Kin, cells: int, notes: FindingsCollector) -> None:
     """Totals can agree while ages are shifted, or one band's counts stand in another's."""
     parent, children = family.parent, family.children
     for column, what in (("deaths", "deaths"), ("person_years", "person-years")):
@@ -90,12 +95,13 @@ def check_by_age(family: Kin, cells: int, notes: Notes) -> None:
             at = int(np.argmax(np.abs(theirs - own) / np.sqrt(own + 1) * odd))
             ratio = divide(theirs, own, 1.0) if column == "deaths" else divide(own, theirs, 1.0)
             rates = divide(parent["deaths"][0], parent["person_years"][0])
-            lines = [Line("Children over parent", 100 * (divide(theirs, own) - 1), "bars")]
+            lines = [EvidenceSeries("Children over parent", 100 * (divide(theirs, own) - 1), "bars")]
             notes.warn(
                 parent.regions[0],
                 parent.sex,
                 "children-by-age",
-                f"Its children's {what} differ from its own at age {ages_where(parent, odd)}. At {parent.labels[at]} "
+                f"Its children's {what} differ from its own at age {format_marked_ages(parent, odd)}. "
+                f"At {parent.labels[at]} "
                 f"they have {theirs[at]:,.0f}, and it has {own[at]:,.0f}.",
                 effect=rough_expectancy(parent.ages, rates) - rough_expectancy(parent.ages, rates * ratio),
                 evidence=Evidence(f"Its children's {what} against its own", ("Age", "Per cent"), parent.labels, lines),

@@ -5,17 +5,26 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...schemas.ages import SEXES
-from ...schemas.findings import Evidence, Line, Notes
+from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector
 from ...schemas.kinds import Deaths
-from ...schemas.plan import Checks
 from ...schemas.rows import Frame
-from ...schemas.stages import BY_AGE, Expectancy, Experience, Findings, GroupCounts, Headcounts, Layout, Totals
-from ..lineage.step import step
+from ...schemas.settings.checks import CheckSettings
+from ...schemas.stages import (
+    BY_AGE,
+    Findings,
+    GroupCounts,
+    LifeExpectancy,
+    MortalityExperience,
+    PopulationTotals,
+    RunRegions,
+    YearlyDeaths,
+)
 from . import additivity, kin
 
 
-def _changes(expectancy: Frame, previous: Frame, limit: float, notes: Notes) -> None:
+def _changes(expectancy: Frame, previous: Frame, limit: float, notes: FindingsCollector) -> None:
     both = expectancy.merge(previous, on=list(BY_AGE), suffixes=("", "_before"))
     change = both["ex"] - both["ex_before"]
     # Periods that overlap differ by less than this from chance alone.
@@ -23,7 +32,7 @@ def _changes(expectancy: Frame, previous: Frame, limit: float, notes: Notes) -> 
     for row in both[change.abs() > limit + chance].to_dict("records"):
         years, figure = row["ex"] - row["ex_before"], f"e{row['age']}"
         lines = [
-            Line(name, [row[f"{column}_before"], row[column]], "dots")
+            EvidenceSeries(name, [row[f"{column}_before"], row[column]], "dots")
             for name, column in (("Figure", "ex"), ("Lower limit", "ex_lower"), ("Upper limit", "ex_upper"))
         ]
         notes.warn(
@@ -36,7 +45,7 @@ def _changes(expectancy: Frame, previous: Frame, limit: float, notes: Notes) -> 
         )
 
 
-def _sparing_the_smallest(findings: Frame, counts: Frame, limits: Checks) -> Frame:
+def _sparing_the_smallest(findings: Frame, counts: Frame, limits: CheckSettings) -> Frame:
     """A place of a few hundred people may have no fit by mere chance. It gets no table, and does not block the rest."""
     lived = counts.groupby(["region", "sex"])["person_years"].sum()
     is_tiny = findings.set_index(["region", "sex"]).index.isin(lived.index[lived < limits.least_person_years])
@@ -49,23 +58,23 @@ def _sparing_the_smallest(findings: Frame, counts: Frame, limits: Checks) -> Fra
 
 class Checked(NamedTuple):
     findings: DataFrame[Findings]
-    expectancy: DataFrame[Expectancy]
+    expectancy: DataFrame[LifeExpectancy]
 
 
 @step
 def check_run(
     *,
     findings: DataFrame[Findings],
-    totals: DataFrame[Totals],
-    headcounts: DataFrame[Headcounts],
+    totals: DataFrame[YearlyDeaths],
+    headcounts: DataFrame[PopulationTotals],
     unplaced: DataFrame[Deaths] | None = None,
     counts: DataFrame[GroupCounts],
-    experience: DataFrame[Experience],
-    expectancy: DataFrame[Expectancy],
-    previous: DataFrame[Expectancy] | None = None,
-    layout: DataFrame[Layout],
+    experience: DataFrame[MortalityExperience],
+    expectancy: DataFrame[LifeExpectancy],
+    previous: DataFrame[LifeExpectancy] | None = None,
+    layout: DataFrame[RunRegions],
     other_vintage: list[str],
-    limits: Checks,
+    limits: CheckSettings,
 ) -> Checked:
     """Add the checks between regions, sexes and periods to the steps' findings, and gather e0 and e65.
 
@@ -73,7 +82,7 @@ def check_run(
     """
     heads = layout[layout["region"] == layout["shares"]].set_index("region")
     parent_of = heads["parent"].map(layout.set_index("region")["shares"]).dropna()
-    notes, cells = Notes(), 3 * len(heads)
+    notes, cells = FindingsCollector(), 3 * len(heads)
     additivity.check_deaths(totals, unplaced, parent_of, limits.children_deaths, notes)
     additivity.check_population(headcounts, parent_of, set(other_vintage), limits.children_population, notes)
     for family in kin.families_of(counts, parent_of):
@@ -86,4 +95,4 @@ def check_run(
     kin.check_sexes(expectancy, notes)
     if previous is not None:
         _changes(expectancy, previous, limits.change, notes)
-    return Checked(Findings.of(_sparing_the_smallest(findings, counts, limits), notes.frame()), expectancy)
+    return Checked(Findings.coerce(_sparing_the_smallest(findings, counts, limits), notes.to_frame()), expectancy)

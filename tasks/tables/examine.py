@@ -5,27 +5,27 @@ from typing import Any, NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods import _special as special
 from ...methods.arrays import Array, divide
 from ...methods.chance import beyond_chance, poisson_tail
 from ...methods.goodness_of_fit import pool, sum_cells
 from ...methods.life_table import group_rates, life_table
-from ...schemas.findings import FEW_DEATHS, Evidence, Line, Notes
-from ...schemas.grids import Grid, open_at, rows_of, side_by_side, values_by_name
-from ...schemas.plan import Checks
+from ...schemas.findings import FEW_DEATHS, Evidence, EvidenceSeries, FindingsCollector
+from ...schemas.grids import Grid, aligned_grids, grids_to_frame, parameters_by_population, with_open_group_from
 from ...schemas.rows import Frame
+from ...schemas.settings.checks import CheckSettings
 from ...schemas.stages import (
     ClosureParameters,
-    Experience,
     Findings,
     FitParameters,
     FittedSchedule,
     FitVerdicts,
     LifeTables,
-    Modelled,
+    ModelledAges,
+    MortalityExperience,
     Rates,
 )
-from ..lineage.step import step
 from .observed import Observed
 from .plausibility import check_age_pattern, check_expectancy, check_open_group
 
@@ -33,7 +33,7 @@ from .plausibility import check_age_pattern, check_expectancy, check_open_group
 _LEAST_EXPECTED = 5
 
 
-def _check_enough(seen: Observed, limits: Checks, notes: Notes) -> None:
+def _check_enough(seen: Observed, limits: CheckSettings, notes: FindingsCollector) -> None:
     deaths, lived = seen.deaths.sum(-1), seen.rates["person_years"].sum(-1)
     for row, one in seen.each((deaths < limits.least_deaths) | (lived < limits.least_person_years)):
         message = (
@@ -41,7 +41,7 @@ def _check_enough(seen: Observed, limits: Checks, notes: Notes) -> None:
             f"{limits.least_deaths:,.0f} and {limits.least_person_years:,.0f}. An interval that leans on the parent "
             "does not show this."
         )
-        bars = Line("Deaths", seen.groups["deaths"][row], "bars")
+        bars = EvidenceSeries("Deaths", seen.groups["deaths"][row], "bars")
         evidence = Evidence("Deaths by age", ("Age", "Deaths"), seen.groups.labels, [bars])
         notes.warn(*one.who, FEW_DEATHS, message, evidence=evidence)
 
@@ -51,10 +51,10 @@ def _modelled(seen: Observed, cut: int) -> Frame:
     ages = seen.table.ages[seen.table.ages > cut]
     ratio = np.where(seen.deaths >= _LEAST_EXPECTED, divide(seen.expected, seen.deaths), np.nan)
     ratio = np.where(ratio > 0, ratio, np.nan)[:, np.searchsorted(seen.rates.ages, ages, side="right") - 1]
-    return seen.table.on(ages).frame(ratio=ratio).drop(columns="age_end") if len(ages) else Frame()
+    return seen.table.with_ages(ages).to_frame(ratio=ratio).drop(columns="age_end") if len(ages) else Frame()
 
 
-def _check_closure(seen: Observed, cut: int, limit: float, cells: int, notes: Notes) -> None:
+def _check_closure(seen: Observed, cut: int, limit: float, cells: int, notes: FindingsCollector) -> None:
     rates = seen.rates
     above = rates.ends > cut + 1
     deaths, expected = seen.deaths[:, above].sum(-1), seen.expected[:, above].sum(-1)
@@ -76,11 +76,11 @@ def _check_closure(seen: Observed, cut: int, limit: float, cells: int, notes: No
 
 
 def _judge_fits(
-    seen: Observed, schedule: Grid, cut: int, terms: Array, *, cells: int, notes: Notes
+    seen: Observed, schedule: Grid, cut: int, terms: Array, *, cells: int, notes: FindingsCollector
 ) -> list[tuple[Any, ...]]:
     """Test each fit on the ages that the table keeps of it. Older ones are the closure's, and their data are poor."""
     fitted = life_table(np.nan_to_num(schedule["qx"]).clip(0, 1), np.nan_to_num(schedule["ax"]), schedule.ages)
-    rates = open_at(seen.rates, min(cut + 1, schedule.ages[-1]))
+    rates = with_open_group_from(seen.rates, min(cut + 1, schedule.ages[-1]))
     expected = (group_rates(fitted.ages, fitted.dx, fitted.Lx, rates.ages) * rates["person_years"])[:, :-1]
     deaths, labels, last = rates["deaths"][:, :-1], rates.labels[:-1], int(rates.ages[-1] - 1)
     if len(labels) < 2:
@@ -98,7 +98,7 @@ def _judge_fits(
             f"freedom. At {where[row]} there are {pooled_deaths[row, worst[row]]:,.0f} deaths, and the fit expects "
             f"{pooled[row, worst[row]]:,.0f}."
         )
-        lines = [Line("Residual", divide(deaths[row] - expected[row], np.sqrt(expected[row])), "bars")]
+        lines = [EvidenceSeries("Residual", divide(deaths[row] - expected[row], np.sqrt(expected[row])), "bars")]
         evidence = Evidence("Residuals at the ages kept", ("Age", "Standard deviations"), labels, lines)
         effect = one.effect_of(np.append(divide(deaths[row], expected[row]), 1.0), rates.ages)
         notes.warn(*one.who, "poor-fit", message, effect=effect, evidence=evidence)
@@ -109,8 +109,8 @@ def _judge_fits(
 
 
 class Examined(NamedTuple):
-    experience: DataFrame[Experience]
-    modelled: DataFrame[Modelled]
+    experience: DataFrame[MortalityExperience]
+    modelled: DataFrame[ModelledAges]
     verdicts: DataFrame[FitVerdicts]
     findings: DataFrame[Findings]
 
@@ -123,13 +123,13 @@ def examine(
     fitted: DataFrame[FittedSchedule],
     parameters: DataFrame[FitParameters] | None = None,
     closure: DataFrame[ClosureParameters],
-    limits: Checks,
+    limits: CheckSettings,
     peers: int,
 ) -> Examined:
     """`peers` is the number of regions of the level. Each check allows for them all, and for three sexes."""
-    cuts, terms = values_by_name(closure), values_by_name(parameters)
-    experience, modelled, verdicts, notes, cells = [], [], [], Notes(), 3 * peers
-    for alike in side_by_side(tables, rates, fitted):
+    cuts, terms = parameters_by_population(closure), parameters_by_population(parameters)
+    experience, modelled, verdicts, notes, cells = [], [], [], FindingsCollector(), 3 * peers
+    for alike in aligned_grids(tables, rates, fitted):
         sex, end = alike[0].sex, alike[0].ages[-1]
         cut_ages = np.array([cuts.get((region, sex), {}).get("cut_age", end) for region in alike[0].regions], int)
         for cut in np.unique(cut_ages).tolist():
@@ -147,8 +147,8 @@ def examine(
                 verdicts += _judge_fits(seen, schedule, cut, np.array(counts), cells=cells, notes=notes)
             experience.append(seen.groups)
     return Examined(
-        Experience.of(rows_of(experience)),
-        Modelled.of(*modelled),
+        MortalityExperience.coerce(grids_to_frame(experience)),
+        ModelledAges.coerce(*modelled),
         FitVerdicts.from_tuples(verdicts),
-        notes.frame(),
+        notes.to_frame(),
     )

@@ -12,9 +12,9 @@ from ...methods.arrays import Array, divide, regroup
 from ...methods.chance import beyond_chance, poisson_tail
 from ...methods.data_quality import rough_expectancy
 from ...schemas.ages import HEADLINE_AGES, SEXES
-from ...schemas.errors import some
-from ...schemas.findings import Evidence, Line, Notes, ages_where
-from ...schemas.grids import Grid, populations
+from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector, format_marked_ages
+from ...schemas.grids import Grid, grid_by_population
+from ...schemas.messages import format_list
 from ...schemas.rows import Frame
 
 # A region's rates over its parent's, at all ages and in one group against the rest. The Azores' ratio is 1.35.
@@ -36,7 +36,7 @@ class Kin:
 
 def families_of(experience: Frame, parent_of: pd.Series) -> Iterator[Kin]:
     """Give each family of which every member has a table."""
-    everyone = populations(experience)
+    everyone = grid_by_population(experience)
     for region, children in parent_of.groupby(parent_of):
         for sex in SEXES:
             members = [everyone[code, sex] for code in (str(region), *children.index) if (code, sex) in everyone]
@@ -46,13 +46,13 @@ def families_of(experience: Frame, parent_of: pd.Series) -> Iterator[Kin]:
                     name: np.concatenate([regroup(m[name], m.ages, ages) for m in members])
                     for name in members[0].columns
                 }
-                joined = replace(members[0].on(ages), regions=[member.regions[0] for member in members]).holding(
-                    **columns
-                )
+                joined = replace(
+                    members[0].with_ages(ages), regions=[member.regions[0] for member in members]
+                ).with_columns(**columns)
                 yield Kin(joined.take([0]), joined.take(slice(1, None)))
 
 
-def check_unlike(family: Kin, cells: int, notes: Notes) -> None:
+def check_unlike(family: Kin, cells: int, notes: FindingsCollector) -> None:
     """Hold each child's deaths against those that its parent's observed rates would give."""
     parent, children = family.parent, family.children
     rates = divide(parent["deaths"], parent["person_years"], 0.0)
@@ -68,8 +68,8 @@ def check_unlike(family: Kin, cells: int, notes: Notes) -> None:
     for row in np.flatnonzero(whole | groups.any(-1)):
         part = np.ones(len(parent.ages), bool) if whole[row] else groups[row]
         own = divide(deaths[row], children["person_years"][row])
-        ages = "" if whole[row] else f" at age {ages_where(parent, part)}"
-        lines = [Line(children.regions[row], own, "dots"), Line(parent.regions[0], rates[0])]
+        ages = "" if whole[row] else f" at age {format_marked_ages(parent, part)}"
+        lines = [EvidenceSeries(children.regions[row], own, "dots"), EvidenceSeries(parent.regions[0], rates[0])]
         notes.warn(
             children.regions[row],
             parent.sex,
@@ -83,7 +83,7 @@ def check_unlike(family: Kin, cells: int, notes: Notes) -> None:
         )
 
 
-def check_pooled(family: Kin, limit: float, notes: Notes) -> None:
+def check_pooled(family: Kin, limit: float, notes: FindingsCollector) -> None:
     """Hold the parent's table against the one that its children's tables give when their rates are pooled."""
     parent, children = family.parent, family.children
     weights = children["person_years"]
@@ -91,7 +91,7 @@ def check_pooled(family: Kin, limit: float, notes: Notes) -> None:
     own = divide(parent["expected"][0], parent["person_years"][0])
     gap = float(rough_expectancy(parent.ages, own) - rough_expectancy(parent.ages, pooled))
     if abs(gap) > limit:
-        lines = [Line("Its own table", own), Line("Its children's, pooled", pooled, "dots")]
+        lines = [EvidenceSeries("Its own table", own), EvidenceSeries("Its children's, pooled", pooled, "dots")]
         evidence = Evidence(
             "Its table and its children's", ("Age", "Death rate, log scale"), parent.labels, lines, log=True
         )
@@ -110,7 +110,10 @@ def _outside(whole: Mapping[Any, Any], parts: Frame, allowance: float) -> float:
 
 
 def _side_by_side(title: str, whole: Mapping[Any, Any], parts: Frame, label: str) -> Evidence:
-    lines = [Line("Its parts", parts["ex"], "dots"), Line("Its own", np.full(len(parts), whole["ex"]))]
+    lines = [
+        EvidenceSeries("Its parts", parts["ex"], "dots"),
+        EvidenceSeries("Its own", np.full(len(parts), whole["ex"])),
+    ]
     return Evidence(title, ("", "Years"), parts[label].tolist(), lines)
 
 
@@ -120,7 +123,7 @@ def owed_to_form(counts: Frame, experience: Frame, in_cohort_form: set[str], par
     It weighs three years 1:2:1 and the central form weighs them alike, so an unusual year sets the two apart.
     """
     parents = list(in_cohort_form & set(parent_of) - set(parent_of[parent_of.index.isin(in_cohort_form)]))
-    central, cohort = (populations(rows[rows["region"].isin(parents)]) for rows in (counts, experience))
+    central, cohort = (grid_by_population(rows[rows["region"].isin(parents)]) for rows in (counts, experience))
 
     def expectancy(grid: Grid, age: int) -> float:
         older = grid.ages >= age
@@ -133,7 +136,9 @@ def owed_to_form(counts: Frame, experience: Frame, in_cohort_form: set[str], par
     }
 
 
-def check_parents_within(expectancy: Frame, parent_of: pd.Series, by_form: dict[Any, float], notes: Notes) -> None:
+def check_parents_within(
+    expectancy: Frame, parent_of: pd.Series, by_form: dict[Any, float], notes: FindingsCollector
+) -> None:
     """`by_form` is from `owed_to_form`. A parent that only its form takes outside is a warning."""
     figures = expectancy.set_index(["region", "sex", "age"]).to_dict("index")
     sizes, children = parent_of.value_counts(), expectancy.assign(parent=expectancy["region"].map(parent_of))
@@ -163,7 +168,7 @@ def check_parents_within(expectancy: Frame, parent_of: pd.Series, by_form: dict[
             )
 
 
-def check_sexes(expectancy: Frame, notes: Notes) -> None:
+def check_sexes(expectancy: Frame, notes: FindingsCollector) -> None:
     wide = expectancy.pivot(index=["region", "age"], columns="sex", values="ex").reindex(columns=list(SEXES))
     gap, total = wide["female"] - wide["male"], wide["total"]
     low, high = wide[["female", "male"]].min(axis=1), wide[["female", "male"]].max(axis=1)
@@ -177,7 +182,7 @@ def check_sexes(expectancy: Frame, notes: Notes) -> None:
         if "total" in rows.index and _outside(both := rows.loc["total"].to_dict(), sexes, 0.05):
             message = (
                 f"e{age} of both sexes, {both['ex']:.2f}, is outside the women's and the men's: "
-                f"{some(sexes['ex'].round(2))}."
+                f"{format_list(sexes['ex'].round(2))}."
             )
             notes.warn(region, "total", "sexes-range", message, evidence=_side_by_side(f"e{age}", both, sexes, "sex"))
         years, margin = gap[region, age], np.hypot(*(sexes["ex_upper"] - sexes["ex"]))
@@ -186,5 +191,7 @@ def check_sexes(expectancy: Frame, notes: Notes) -> None:
                 f"Women's e0 less men's is {years:+.1f} years. Are the sexes swapped, or one's counts missing or "
                 "doubled?"
             )
-            evidence = Evidence("e0 by sex", ("", "Years"), ["female", "male"], [Line("e0", sexes["ex"], "bars")])
+            evidence = Evidence(
+                "e0 by sex", ("", "Years"), ["female", "male"], [EvidenceSeries("e0", sexes["ex"], "bars")]
+            )
             notes.warn(region, "", "sex-gap", message, evidence=evidence)

@@ -5,33 +5,33 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array
 from ...methods.intervals import generator
 from ...methods.life_table import life_expectancy
 from ...schemas.ages import HEADLINE_AGES
-from ...schemas.grids import Grid, Who, open_at, populations, values_by_name
+from ...schemas.grids import Grid, RegionSex, grid_by_population, parameters_by_population, with_open_group_from
 from ...schemas.rows import Frame
 from ...schemas.stages import (
     BY_AGE,
     LIMITS,
     AbridgedTables,
+    BatchRegions,
     ClosedSchedule,
     Deviations,
-    Errors,
     FitParameters,
     LifeTables,
     Parameters,
     Rates,
-    Roster,
+    StandardErrors,
 )
 from ..counts.last_year import MORE
 from ..fit.closures import ClosureMethod
 from ..fit.curves import FitMethod
-from ..fit.fitting import Leaning
+from ..fit.fitting import ParentInputs
 from ..fit.intervals import Refit
-from ..lineage.step import step
-from ..lineage.view import Facts, View
 from ..rates.crude import rates_of
+from ..runs.explanations import Facts, StepView, explains
 from .tabulate import Tabulated, headline
 
 
@@ -53,25 +53,27 @@ def carry_forecast(
     """Take the limits of ex from the tables with more and with fewer deaths."""
     complete = _with_limits(central, more=more, fewer=fewer)
     return Tabulated(
-        complete=LifeTables.of(complete),
-        abridged=AbridgedTables.of(_with_limits(abridged, more=more, fewer=fewer)),
+        complete=LifeTables.coerce(complete),
+        abridged=AbridgedTables.coerce(_with_limits(abridged, more=more, fewer=fewer)),
         expectancy=headline(complete),
     )
 
 
-@carry_forecast.explained_by
-def _explain(view: View) -> Facts:
+@explains(carry_forecast)
+def _explain(view: StepView) -> Facts:
     after = view.at_age(view.output("complete"), "ex", *LIMITS)
     return {"summary": "limits: those of the forecast", "method": "the forecast's limits", "after": after}
 
 
-def _changed_expectancy(refit: Refit, who: Who, table: Grid, *, more: Grid, changes: Array) -> Array:
+def _changed_expectancy(refit: Refit, who: RegionSex, table: Grid, *, more: Grid, changes: Array) -> Array:
     """Give how each row of changes in the last year's deaths moves ex, at each of the table's ages."""
     rates, shares = refit.crude[who], np.vstack([np.zeros(changes.shape[-1]), changes]) / MORE
     deaths, lived = (np.maximum(rates[n] + shares * (more[n] - rates[n]), 0) for n in ("deaths", "person_years"))
-    is_as_observed = table.is_open and np.isin(table.ages, rates.ages).all() and not refit.method.smooths
-    if is_as_observed and (refit.closure.keeps_open_group or not table.is_single):
-        others = open_at(rates_of(rates.take([0] * len(deaths)), deaths, lived, rates["ax"]), table.ages[-1])
+    is_as_observed = table.ends_open and np.isin(table.ages, rates.ages).all() and not refit.method.smooths
+    if is_as_observed and (refit.closure.keeps_open_group or not table.has_single_ages):
+        others = with_open_group_from(
+            rates_of(rates.take([0] * len(deaths)), deaths, lived, rates["ax"]), table.ages[-1]
+        )
     else:
         others = refit.closed(who, deaths, lived, random=generator(0, *who))
     ex = life_expectancy(others["qx"], others["ax"], others.ages)
@@ -79,7 +81,7 @@ def _changed_expectancy(refit: Refit, who: Who, table: Grid, *, more: Grid, chan
 
 
 class Spread(NamedTuple):
-    errors: DataFrame[Errors]
+    errors: DataFrame[StandardErrors]
     # Each source's standard error in e0 and e65.
     sources: DataFrame[Parameters]
 
@@ -91,30 +93,36 @@ def carry_deviations(
     rates: DataFrame[Rates],
     more: DataFrame[Rates],
     deviations: DataFrame[Deviations] | None,
-    roster: DataFrame[Roster],
+    roster: DataFrame[BatchRegions],
     parameters: DataFrame[FitParameters] | None,
     method: FitMethod,
     closure: ClosureMethod,
 ) -> Spread:
     """Give the standard error of ex against the definitive figure, by fitting and closing again for each deviation."""
-    refit = Refit(method, closure, Leaning(roster, None, None, None), populations(rates), values_by_name(parameters))
-    raised, errors, sources = populations(more), [], []
-    for who, table in populations(closed).items():
+    refit = Refit(
+        method,
+        closure,
+        ParentInputs(roster, None, None, None),
+        grid_by_population(rates),
+        parameters_by_population(parameters),
+    )
+    raised, errors, sources = grid_by_population(more), [], []
+    for who, table in grid_by_population(closed).items():
         variances: dict[str, Array] = {}
-        own = Deviations.of() if deviations is None else deviations[deviations["sex"] == who[1]]
+        own = Deviations.coerce() if deviations is None else deviations[deviations["sex"] == who[1]]
         for (source, _), rows in own.groupby(["source", "basis"]):
             by_age = rows.pivot(index="number", columns="age", values="change")
             changes = by_age.reindex(columns=refit.crude[who].ages).fillna(0.0).to_numpy()
             variance = (_changed_expectancy(refit, who, table, more=raised[who], changes=changes) ** 2).sum(0)
             variances[str(source)] = np.maximum(variances.get(str(source), 0.0), variance)
         error = np.sqrt(sum(variances.values(), np.zeros(len(table.ages))))
-        errors.append(table.only().frame(error=error, simulation_error=0.0))
+        errors.append(table.select_columns().to_frame(error=error, simulation_error=0.0))
         for at in np.flatnonzero(np.isin(table.ages, HEADLINE_AGES)):
             sources += [(*who, f"e{table.ages[at]} {name}", np.sqrt(part[at]), "") for name, part in variances.items()]
-    return Spread(Errors.of(*errors), Parameters.from_tuples(sources))
+    return Spread(StandardErrors.coerce(*errors), Parameters.from_tuples(sources))
 
 
-@carry_deviations.explained_by
-def _explain_deviations(view: View) -> Facts:
+@explains(carry_deviations)
+def _explain_deviations(view: StepView) -> Facts:
     method = "the standard errors that each source gives"
     return {"summary": "limits: those of the estimate", "method": method, **view.parameters(view.output("sources"))}

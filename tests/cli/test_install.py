@@ -24,7 +24,7 @@ def call(*command, **options):
 
 def package_files(root):
     """List the files of the package, relative to its root."""
-    paths = [root / "__init__.py", root / "py.typed"]
+    paths = [*root.glob("*.py"), root / "py.typed"]
     for marker in root.glob("*/__init__.py"):
         paths += [path for path in marker.parent.rglob("*.*") if "__pycache__" not in path.parts]
     return [path.relative_to(root) for path in paths]

@@ -9,7 +9,7 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat, PublicFormat
 from office import empty_office, scaled, small_files, tabua, unguard
-from tabua.schemas.periods import doubts_about
+from tabua.schemas.periods import release_time_warnings
 
 NATIONAL = ("2017-2019", "--stage", "national")
 LATER = "2190-01-01T11:00Z"
@@ -80,7 +80,7 @@ def test_an_hour_in_a_clock_change_is_doubted():
         ("2027-10-31T01:30Z", 0),
         ("2027-05-28T11:00", 0),
     ):
-        assert len(doubts_about(hour, "Europe/Lisbon", now)) == count
+        assert len(release_time_warnings(hour, "Europe/Lisbon", now)) == count
 
 
 def test_a_delivery_with_an_hour_is_held_until_then(small, monkeypatch):

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from office import assert_life_table, small_files
-from tabua.schemas.catalogue import LEVEL_METHODS, RELATIONAL_METHODS
-from tabua.tasks.fit.curves import Curve, fit_method
+from tabua.schemas.registry import LEVEL_METHODS, RELATIONAL_METHODS
+from tabua.tasks.fit.curves import FittedCurve, fit_method
 
 
 def e0(office, region="X"):
@@ -19,7 +19,7 @@ def test_a_new_method_takes_one_declaration(small, monkeypatch):
 
     @fit_method("toy", leans_on_parent=True)
     def a_tenth_below_the_parent(rates, context):
-        return Curve(0.9 * context.standard.qx, context.standard.a0, context.standard.open_ex, "toy")
+        return FittedCurve(0.9 * context.standard.qx, context.standard.a0, context.standard.open_ex, "toy")
 
     small.set("levels.methods.3=toy").run(code=1)
     assert set(small.export("checks").query("severity == 'error'")["check"]) == {"parent-range"}

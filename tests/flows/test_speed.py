@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from office import small_files, unguard
 from tabua import Workspace
+from tabua.engine.progress import PROGRESS
 from tabua.flows import verify
 from tabua.flows.runner import Runner
 from tabua.sql import pages, vintages
-from tabua.tasks.lineage.progress import PROGRESS
 
 
 @pytest.mark.system

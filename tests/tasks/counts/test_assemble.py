@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from frames import FIVES, PLAN, SINGLE, by_age
 from tabua.schemas.periods import Period
-from tabua.schemas.plan import Assembly
+from tabua.schemas.settings.tables import AssemblySettings
 from tabua.tasks.counts.assemble import assemble
 
 
@@ -17,7 +17,11 @@ def population(sizes, ages=SINGLE, **columns):
 
 def assembled(died, people, period, **settings):
     return assemble(
-        deaths=died, population=people, period=Period.parse(period), settings=Assembly(**settings), limits=PLAN.checks
+        deaths=died,
+        population=people,
+        period=Period.parse(period),
+        settings=AssemblySettings(**settings),
+        limits=PLAN.checks,
     )
 
 

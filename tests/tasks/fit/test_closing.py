@@ -6,7 +6,7 @@ import pytest
 from frames import SINGLE, closure, makeham, roster, schedule
 from scipy.special import expit, logit
 from tabua.methods.heligman_pollard import HeligmanPollardFit
-from tabua.schemas.catalogue import CLOSURES
+from tabua.schemas.registry import CLOSURES
 from tabua.synthetic.country import HIGH
 from tabua.tasks.fit.closing import close
 

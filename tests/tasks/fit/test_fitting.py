@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from frames import SINGLE, closure, level_method, makeham, rates, roster, schedule
 from tabua.methods.heligman_pollard import HeligmanPollardFit
-from tabua.schemas.plan import Intervals
+from tabua.schemas.settings.tables import IntervalSettings
 from tabua.synthetic.country import HIGH
 from tabua.tasks.fit.closing import close
 from tabua.tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
@@ -110,7 +110,7 @@ def test_the_bootstrap_agrees_with_chiangs_formula_where_little_is_smoothed():
             parameters=parameters,
             method=method,
             closure=ending,
-            settings=Intervals(draws=800),
+            settings=IntervalSettings(draws=800),
         )
         return sampled.errors.iloc[0]
 

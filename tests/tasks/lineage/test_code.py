@@ -4,7 +4,7 @@ import linecache
 from itertools import count
 
 import pytest
-from tabua.tasks.lineage import code
+from tabua.engine import code_version as code
 
 STEP = '''from . import helpers
 from .helpers import LIMIT

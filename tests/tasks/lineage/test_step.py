@@ -2,15 +2,15 @@ import pandas as pd
 import pytest
 from frames import FIVES, PLAN, counts
 from pandera.typing import DataFrame
+from tabua.engine.cache import Work
+from tabua.engine.graph import Graph, Scope, all_of, held, of_others
+from tabua.engine.step import step
 from tabua.flows.runner import Runner
 from tabua.schemas.errors import SchemaFault
 from tabua.schemas.kinds import Births
 from tabua.schemas.periods import Period
 from tabua.schemas.stages import CorrectedCounts
 from tabua.tasks.counts.correction import correct
-from tabua.tasks.lineage.graph import Graph, Scope, all_of, held, of_others
-from tabua.tasks.lineage.step import step
-from tabua.tasks.lineage.work import Work
 
 ROWS = pd.DataFrame({"region": ["B", "A"], "year": 2019, "sex": "male", "births": [1.0, 2.0]})
 
@@ -22,15 +22,15 @@ def multiply(*, rows: DataFrame[Births], extra: DataFrame[Births] | None = None,
 
 def test_what_a_step_takes_and_gives_is_validated_and_put_in_order():
     assert multiply(rows=ROWS, by=2)["births"].tolist() == [4, 2]
-    with pytest.raises(SchemaFault, match="not sound Births"):
+    with pytest.raises(SchemaFault, match="not valid Births"):
         multiply(rows=ROWS.assign(sex="M"), by=1)
-    with pytest.raises(SchemaFault, match=r"In the step multiply.*not sound Births"):
+    with pytest.raises(SchemaFault, match=r"In the step multiply.*not valid Births"):
         multiply(rows=ROWS, by=-1)
 
 
 def test_a_frame_is_validated_once_for_each_digest(monkeypatch):
     seen, rows = [], ROWS.assign(year=1901)
-    monkeypatch.setattr(Births, "hold_to", lambda frame, ordered: seen.append(frame))
+    monkeypatch.setattr(Births, "require_valid", lambda frame: seen.append(frame))
     for _ in range(2):
         multiply(rows=multiply(rows=rows, by=3), by=1)
     assert [frame["births"].tolist() for frame in seen] == [[2, 1], [6, 3]]

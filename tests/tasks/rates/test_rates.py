@@ -3,13 +3,13 @@ import pandas as pd
 import pytest
 from frames import FIVES, PLAN, SINGLE, by_age, counts, makeham, roster
 from tabua.schemas.periods import Period
-from tabua.schemas.plan import Rates
+from tabua.schemas.settings.tables import RateSettings
 from tabua.tasks.rates.births import early_ages_from_births
 from tabua.tasks.rates.crude import crude_rates
 
 
 def crude(rows, members=None, **others):
-    settings = Rates(**{name: others.pop(name) for name in list(others) if name in Rates.model_fields})
+    settings = RateSettings(**{name: others.pop(name) for name in list(others) if name in RateSettings.model_fields})
     return crude_rates(
         counts=rows, roster=roster() if members is None else members, **others, settings=settings, doubtful=0.7
     ).rates

@@ -1,6 +1,6 @@
 import pandas as pd
 from frames import by_age
-from tabua.tasks.select.groupings import add_up
+from tabua.tasks.select.summing import add_up
 
 PARTS = pd.DataFrame({"region": ["A", "B"], "parent": "P"})
 

@@ -2,14 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from frames import SINGLE, by_age, schedule
-from tabua.schemas.plan import Tables
+from tabua.schemas.settings.tables import TableSettings
 from tabua.tasks.tables.tabulate import tabulate
 
 
 def tabulated(rates_by_sex, **settings):
     closed = pd.concat(schedule(np.full(101, mx), sex=sex) for sex, mx in rates_by_sex.items())
     errors = pd.concat(by_age(SINGLE, sex=sex, error=0.5, simulation_error=0.0) for sex in rates_by_sex)
-    return tabulate(closed=closed, errors=errors, settings=Tables(**settings))
+    return tabulate(closed=closed, errors=errors, settings=TableSettings(**settings))
 
 
 def test_a_constant_rate_gives_its_inverse_at_every_age():

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...schemas.ages import UNKNOWN_SEX
 from ...schemas.kinds import Deaths
-from ...schemas.rows import Frame, stack
+from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import Ancestry, ResidenceShares
-from ..lineage.step import step
-from ..lineage.view import Facts, View
-from .groupings import add_rows
+from ..runs.explanations import Facts, StepView, explains
+from .summing import add_rows
 
 
 @step
@@ -50,7 +50,7 @@ def _by_sex(deaths: Frame) -> Frame:
         men = men.fillna(unknown.join((sums["male"] / sums["deaths"]).rename("share"), on=keys)["share"])
     shares = {"male": men.fillna(0.5), "female": 1 - men.fillna(0.5)}
     halves = [unknown.assign(sex=sex, deaths=unknown["deaths"] * share) for sex, share in shares.items()]
-    return add_rows(stack([known.drop(columns="male"), *halves]), Deaths.stored_name())
+    return add_rows(concat_rows([known.drop(columns="male"), *halves]), Deaths.stored_name())
 
 
 @step
@@ -58,9 +58,9 @@ def place_deaths(
     *, deaths: DataFrame[Deaths], shares: DataFrame[ResidenceShares] | None = None, ancestry: DataFrame[Ancestry]
 ) -> DataFrame[Deaths]:
     """Give each region its part of its ancestors' deaths of unknown residence, and each sex its part of the unknown."""
-    return Deaths.of(_by_sex(deaths if shares is None else _by_residence(deaths, shares, ancestry)))
+    return Deaths.coerce(_by_sex(deaths if shares is None else _by_residence(deaths, shares, ancestry)))
 
 
-@place_deaths.explained_by
-def _explain(view: View) -> Facts:
+@explains(place_deaths)
+def _explain(view: StepView) -> Facts:
     return {"method": "deaths of unknown sex or residence, spread pro rata"}

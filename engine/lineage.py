@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...sql.runs import Edge, RunStep
+from ..sql.runs import Edge, RunStep
+from .cache import Work
 from .graph import Graph, Node, Part
-from .work import Work
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Lineage:
             into.setdefault(edge.step, []).append(edge)
         return into
 
-    def into(self, position: int) -> list[Edge]:
+    def edges_into(self, position: int) -> list[Edge]:
         return self._into.get(position, [])
 
     def names_in_order(self) -> list[str]:
@@ -41,7 +41,9 @@ class Lineage:
         order: list[str] = []
         for position, step in enumerate(self.steps):
             if step.record.name not in order:
-                sources = [edge.source for edge in self.into(position) if edge.source is not None and not edge.role]
+                sources = [
+                    edge.source for edge in self.edges_into(position) if edge.source is not None and not edge.role
+                ]
                 after = [order.index(self.steps[source].record.name) + 1 for source in sources]
                 order.insert(max(after, default=len(order)), step.record.name)
         return order

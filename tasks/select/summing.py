@@ -5,13 +5,13 @@ from typing import TypeVar, cast
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.step import step
 from ...methods.arrays import Array, divide
-from ...schemas.ages import MAX_AGE, OPEN, UNKNOWN
+from ...schemas.ages import MAX_AGE, OPEN_END, UNKNOWN_AGE
 from ...schemas.kinds import KINDS, Deaths, InputRows
-from ...schemas.rows import Frame, stack
-from ...schemas.stages import Parts
-from ..lineage.step import step
-from ..lineage.view import Facts, View
+from ...schemas.rows import Frame, concat_rows
+from ...schemas.stages import ParentLinks
+from ..runs.explanations import Facts, StepView, explains
 
 AGES = np.arange(MAX_AGE + 1)
 
@@ -22,7 +22,7 @@ def by_age(rows: Frame, value: str | None, index: Array, size: int) -> Array:
     weights, age = None if value is None else rows[value].to_numpy(), rows["age"].to_numpy()
     places = index * width
     places += age
-    places[age == UNKNOWN] += width
+    places[age == UNKNOWN_AGE] += width
     return np.bincount(places, weights, size * width).reshape(size, width)
 
 
@@ -54,16 +54,16 @@ def add_rows(rows: Frame, kind: str) -> Frame:
         index = rows.groupby(keys[:3]).ngroup().to_numpy()
         allowed, age = boundaries(rows, index, index.max() + 1), rows["age"].to_numpy()
         first = np.maximum.accumulate(np.where(allowed, AGES, 0), axis=-1)
-        later = np.append(np.where(allowed, AGES, OPEN)[:, 1:], np.full((len(allowed), 1), OPEN), axis=-1)
+        later = np.append(np.where(allowed, AGES, OPEN_END)[:, 1:], np.full((len(allowed), 1), OPEN_END), axis=-1)
         after = np.minimum.accumulate(later[:, ::-1], axis=-1)[:, ::-1]
-        start, end = (np.where(age == UNKNOWN, UNKNOWN, bound[index, age]) for bound in (first, after))
+        start, end = (np.where(age == UNKNOWN_AGE, UNKNOWN_AGE, bound[index, age]) for bound in (first, after))
         rows = rows.assign(age=start, age_end=end)
         if "triangle" in keys:
             rows["triangle"] = rows["triangle"].where(end == start + 1, "")
         if "month" in keys:  # where there are no age groups, no age is unknown
             is_whole = allowed[index, 1:].sum(-1) == 0
-            rows.loc[is_whole, ["age", "age_end"]] = 0, OPEN
-    return KINDS[kind].model.of(rows.groupby(keys)[values].sum().reset_index())
+            rows.loc[is_whole, ["age", "age_end"]] = 0, OPEN_END
+    return KINDS[kind].model.coerce(rows.groupby(keys)[values].sum().reset_index())
 
 
 Summed = TypeVar("Summed", bound=InputRows)
@@ -71,18 +71,19 @@ Summed = TypeVar("Summed", bound=InputRows)
 
 @step
 def add_up(
-    *, rows: DataFrame[Summed], unplaced: DataFrame[Deaths] | None = None, parts: DataFrame[Parts], kind: str
+    *, rows: DataFrame[Summed], unplaced: DataFrame[Deaths] | None = None, parts: DataFrame[ParentLinks], kind: str
 ) -> DataFrame[Summed]:
     """Give a region with no rows of its own the sum of its children's, and of those of unknown residence in it."""
     wholes = rows["region"].map(parts.set_index("region")["parent"])
     return cast(
         DataFrame[Summed],
         add_rows(
-            stack([rows.assign(region=wholes, part=rows["region"]), *([] if unplaced is None else [unplaced])]), kind
+            concat_rows([rows.assign(region=wholes, part=rows["region"]), *([] if unplaced is None else [unplaced])]),
+            kind,
         ),
     )
 
 
-@add_up.explained_by
-def _explain(view: View) -> Facts:
+@explains(add_up)
+def _explain(view: StepView) -> Facts:
     return {"method": f"the sum of its children's {view.settings['kind']}"}

@@ -12,12 +12,13 @@ from ..readers.read import read_file
 from ..schemas.ages import MAX_AGE, SEXES
 from ..schemas.errors import InputError
 from ..schemas.periods import STAGES, Period
-from ..schemas.plan import Analysis, TableFile
 from ..schemas.regions import Hierarchy
 from ..schemas.rows import Frame
+from ..schemas.settings.fields import TableFile
+from ..schemas.settings.production import AnalysisSettings
 from ..sql.runs import Run, latest_run
 from ..sql.store import Store
-from ..tasks.lineage.results import Results
+from ..tasks.runs.results import RunResults
 from .reading import Source, as_files, read_options
 
 OneOrMore = str | Sequence[str] | None
@@ -75,7 +76,7 @@ def filtered(export: Export, asking: Asking, *, period: OneOrMore = None) -> Exp
     return replace(export, rows=rows.reset_index(drop=True))
 
 
-def standardised_rates(store: Store, run: Run, settings: Analysis, asking: Asking) -> Frame:
+def standardised_rates(store: Store, run: Run, settings: AnalysisSettings, asking: Asking) -> Frame:
     if (standard := asking.get("standard")) is not None:
         columns_named: dict[str, str] = dict.fromkeys(("weight", "standard", "standard population"), "population")
         with as_files([standard], "standard") as (path,):
@@ -101,11 +102,11 @@ def _earlier_run(store: Store, run: Run, against: str) -> Run:
     return found
 
 
-def decomposition(store: Store, run: Run, settings: Analysis, asking: Asking) -> Frame:
+def decomposition(store: Store, run: Run, settings: AnalysisSettings, asking: Asking) -> Frame:
     """Split each population's life expectancy, less that of another period, of another region or of the other sex."""
     if not (against := str(asking.get("against") or "")):
         raise InputError("A decomposition needs its other side. Give --against a period, a region or a sex.")
-    layout, other = Results.of(store, run).layout, run
+    layout, other = RunResults.from_run(store, run).regions, run
     shares = dict(zip(layout["region"], layout["shares"], strict=True))
     heads = list(dict.fromkeys(shares.values()))
     if against in shares:
@@ -114,7 +115,7 @@ def decomposition(store: Store, run: Run, settings: Analysis, asking: Asking) ->
         pairs = [(head, sex, head, against) for head in heads for sex in SEXES[:2] if sex != against]
     else:
         other = _earlier_run(store, run, against)
-        theirs = Results.of(store, other).layout
+        theirs = RunResults.from_run(store, other).regions
         their_shares, tree, their_tree = (
             dict(theirs[["region", "shares"]].to_numpy()),
             Hierarchy(layout),

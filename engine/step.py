@@ -2,41 +2,25 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import update_wrapper
 from importlib import import_module
 from types import NoneType
-from typing import Any, Generic, ParamSpec, Self, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Generic, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
 
 from pandera.typing import DataFrame
 from pydantic_core import to_jsonable_python
 
-from ...schemas.digests import digest, frame_digest
-from ...schemas.errors import SchemaFault
-from ...schemas.plan import Section
-from ...schemas.rows import Frame, Rows
-from .code import code_digest, library_versions
-from .view import Facts, View
+from ..schemas.digests import digest, frame_digest
+from ..schemas.errors import SchemaFault
+from ..schemas.registry import Declaration
+from ..schemas.rows import Frame, FrameModel
+from .code_version import code_digest, library_versions
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-Explainer = Callable[[View], Facts]
 
-STEPS: dict[str, "Step[..., Any]"] = {}
-_validated: set[tuple[type[Rows], str]] = set()
-
-
-@dataclass(frozen=True)
-class Declaration:
-    """A method that a plan can name. A step that is given one has its code in its key."""
-
-    name: str
-    function: Callable[..., Any]
-    # Its section of the plan, once it is chosen for a run.
-    settings: Any = None
-
-    def set_to(self, settings: Section | None) -> Self:
-        return replace(self, settings=settings)
+_validated: set[tuple[type[FrameModel], str]] = set()
 
 
 @dataclass(frozen=True)
@@ -46,7 +30,7 @@ class Slot:
     models: tuple[Any, ...]
     optional: bool
 
-    def choices(self) -> list[type[Rows]]:
+    def choices(self) -> list[type[FrameModel]]:
         return [
             choice
             for model in self.models
@@ -61,12 +45,12 @@ def _slot(annotation: Any) -> Slot | None:
     return Slot(models, NoneType in options) if models else None
 
 
-def checked(frame: Frame, model: type[Rows]) -> tuple[Frame, str]:
+def checked(frame: Frame, model: type[FrameModel]) -> tuple[Frame, str]:
     """Give a frame in its model's order, with its digest. It is validated once for each digest."""
-    frame = model.of(frame)
+    frame = model.coerce(frame)
     name = frame_digest(frame)
     if (model, name) not in _validated:
-        model.hold_to(frame, ordered=True)
+        model.require_valid(frame)
         _validated.add((model, name))
     return frame, name
 
@@ -99,13 +83,6 @@ class Step(Generic[Arguments, Returned]):
         self._gives_one = get_origin(self._returns) is DataFrame
         given = {"rows": self._returns} if self._gives_one else get_type_hints(self._returns)
         self._outputs = {name: get_args(hint)[0] for name, hint in given.items()}
-        self.explain: Explainer = lambda _: {}
-        STEPS[self.name] = self
-
-    def explained_by(self, explainer: Explainer) -> Explainer:
-        """Say how the step shows in a trace. That is no part of its key."""
-        self.explain = explainer
-        return explainer
 
     def code(self, settings: Mapping[str, Any]) -> str:
         methods = [each.function for setting in settings.values() for each in _declarations(setting)]
@@ -118,7 +95,7 @@ class Step(Generic[Arguments, Returned]):
         frames = {name: bound.arguments[name] for name in self.inputs}
         return frames, {name: value for name, value in bound.arguments.items() if name not in frames}
 
-    def output_models(self, given: Mapping[str, type[Rows] | None]) -> dict[str, type[Rows]]:
+    def output_models(self, given: Mapping[str, type[FrameModel] | None]) -> dict[str, type[FrameModel]]:
         """Hold the inputs' models to the annotations, and give those of the outputs."""
         for name, slot in self.inputs.items():
             model = given[name]
@@ -131,7 +108,9 @@ class Step(Generic[Arguments, Returned]):
     def as_returned(self, outputs: Mapping[str, Any]) -> Returned:
         return outputs["rows"] if self._gives_one else self._returns(**outputs)
 
-    def compute(self, arguments: Mapping[str, Any], models: Mapping[str, type[Rows]]) -> dict[str, tuple[Frame, str]]:
+    def compute(
+        self, arguments: Mapping[str, Any], models: Mapping[str, type[FrameModel]]
+    ) -> dict[str, tuple[Frame, str]]:
         """Call the function on frames that are known to be sound. Give each output, checked, with its digest."""
         try:
             returned = self.function(**arguments)
@@ -143,7 +122,7 @@ class Step(Generic[Arguments, Returned]):
     def __call__(self, *_: Arguments.args, **arguments: Arguments.kwargs) -> Returned:
         """Run the step by itself, on frames. Each is taken to be of the model whose columns it has."""
         frames, settings = self.sort_arguments(arguments)
-        given: dict[str, type[Rows] | None] = dict.fromkeys(frames)
+        given: dict[str, type[FrameModel] | None] = dict.fromkeys(frames)
         for name, frame in frames.items():
             if frame is not None:
                 choices = self.inputs[name].choices()

@@ -13,10 +13,10 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from ...schemas.errors import InputError
-from ...sql.store import Store
+from ..schemas.errors import InputError
+from ..sql.store import Store
+from .cache import Compute
 from .progress import PROGRESS
-from .work import Compute
 
 # The leading process reads and stores for all the workers, and cannot feed more.
 _MOST = 8

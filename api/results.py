@@ -16,15 +16,15 @@ from ..outputs.files import replacing, write_file
 from ..outputs.formats import Export
 from ..outputs.report import report as report_page
 from ..outputs.summaries import run_heading
-from ..schemas.errors import one_of
+from ..schemas.messages import require_choice
 from ..schemas.plan_file import load_plan
 from ..sql import releases, runs
 from ..sql.store import Store
 from ..tasks.audit.acknowledging import acknowledge, with_acknowledgements
 from ..tasks.audit.bundle import write_bundle
 from ..tasks.audit.items import Trace
-from ..tasks.lineage.results import Results
-from .asking import Asking, ages_in, check_asked, decomposition, filtered, standardised_rates
+from ..tasks.runs.results import RunResults
+from .export_options import Asking, ages_in, check_asked, decomposition, filtered, standardised_rates
 
 
 class _Figures(ABC):
@@ -51,7 +51,7 @@ class _Figures(ABC):
     def exported(self, what: str, asked: Asking) -> Export:
         """Give all the rows. Of what is asked, only that which makes them is heeded here."""
         product = self._product()
-        check_asked(one_of(what, EXPORTS, "something to export"), asked, is_release=bool(product.release))
+        check_asked(require_choice(what, EXPORTS, "something to export"), asked, is_release=bool(product.release))
         product = replace(product, ages=ages_in(asked) or product.ages)
         return Export(what, self._rows(product, what, asked), product.plan.office.synthetic, [product])
 
@@ -80,8 +80,8 @@ class Run(_Figures):
         return f"<{run_heading(self.record)}>"
 
     @cached_property
-    def results(self) -> Results:
-        return Results.of(self._store, self.record)
+    def results(self) -> RunResults:
+        return RunResults.from_run(self._store, self.record)
 
     def _product(self) -> Product:
         return Product.of_run(self._store, self.record)

@@ -8,17 +8,17 @@ from typing import Any
 
 from cachetools import LRUCache, cached
 
-from ...schemas.digests import digest, frame_digest
-from ...schemas.rows import Frame, Rows
-from ...sql import runs
-from ...sql.runs import StepRecord
-from ...sql.store import Store
+from ..schemas.digests import digest, frame_digest
+from ..schemas.rows import Frame, FrameModel
+from ..sql import runs
+from ..sql.runs import StepRecord
+from ..sql.store import Store
 from .graph import Given, Node, Part
 from .step import Step, checked, plain_settings
 
 Outputs = dict[str, tuple[Frame, str]]
 # Computes a step from its arguments and its outputs' models: here, or on another machine.
-Compute = Callable[[Step[..., Any], Mapping[str, Any], Mapping[str, type[Rows]]], Outputs]
+Compute = Callable[[Step[..., Any], Mapping[str, Any], Mapping[str, type[FrameModel]]], Outputs]
 # Cells of the frames that were used last, which is about 50 MB, and parts of the inputs.
 _CELLS_KEPT, _GIVEN_KEPT = 6_000_000, 4
 
@@ -76,12 +76,12 @@ class Work:
         frame = self.frame(self.records[part.source].named_outputs[part.output])
         return frame[frame["region"].isin(part.regions)].reset_index(drop=True) if self._is_cut(part) else frame
 
-    def _input(self, parts: list[Part], model: type[Rows] | None) -> Frame | None:
+    def _input(self, parts: list[Part], model: type[FrameModel] | None) -> Frame | None:
         """What a step has made was checked then. Other rows are checked now."""
         if model is None:
             return None
         frames = [self._given(p.source, model) if isinstance(p.source, Given) else self.load(p) for p in parts]
-        return frames[0].copy(deep=False) if len(frames) == 1 else model.of(*frames)
+        return frames[0].copy(deep=False) if len(frames) == 1 else model.coerce(*frames)
 
     def _keyed(self, node: Node) -> StepRecord:
         """Give the node's record, with no outputs yet. Its upstream nodes must be done."""

@@ -11,12 +11,12 @@ from typing import Any, TypeVar, cast
 
 from pandera.typing import DataFrame
 
-from ...schemas.digests import digest, frame_digest
-from ...schemas.rows import Frame, Rows
-from ...schemas.stages import Findings
+from ..schemas.digests import digest, frame_digest
+from ..schemas.rows import Frame, FrameModel
+from ..schemas.stages import Findings
 from .step import Arguments, Returned, Step, plain_settings
 
-Model = TypeVar("Model", bound=Rows)
+Model = TypeVar("Model", bound=FrameModel)
 Reference = TypeVar("Reference")
 Regions = tuple[str, ...]
 
@@ -40,8 +40,8 @@ class Node:
     regions: Regions
     inputs: dict[str, list["Part"]]
     settings: dict[str, Any]
-    input_models: dict[str, type[Rows] | None]
-    output_models: dict[str, type[Rows]]
+    input_models: dict[str, type[FrameModel] | None]
+    output_models: dict[str, type[FrameModel]]
     # Each region's result depends on all the others'.
     pooled: bool
     label: str
@@ -75,7 +75,7 @@ class Part:
 class Ref:
     """Rows of one model, which can be had for any of the regions that they cover."""
 
-    model: type[Rows]
+    model: type[FrameModel]
     parts_for: Callable[[Regions], list[Part]]
 
 

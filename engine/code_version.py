@@ -19,9 +19,9 @@ from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
-from ...schemas.digests import digest
+from ..schemas.digests import digest
 
-_PACKAGE = Path(__file__).resolve().parents[2]
+_PACKAGE = Path(__file__).resolve().parents[1]
 # The libraries that can move a figure.
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "statsmodels")
 # Python's parser cannot be shared between threads, and nor can the trees, which are stripped in place.

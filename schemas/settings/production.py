@@ -1,0 +1,271 @@
+"""The sections of the plan about running an office: who publishes, what, when, and with whose approval."""
+
+import re
+from datetime import UTC, date, datetime
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim, CronSimError
+from pydantic import AfterValidator, Field, model_validator
+
+from ..causes import ALL_CAUSES
+from .fields import Affects, Classification, PeriodText, PlanSection, Sex, TableFile, setting
+
+
+def _check_time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('it is not a time zone; write one such as "Europe/Lisbon"') from None
+    return name
+
+
+def _check_month_day(text: str) -> str:
+    try:
+        day = date.fromisoformat(f"2001-{text}")  # not a leap year, so 29 February is refused
+    except ValueError:
+        raise ValueError('it is not a day of every year; write month and day, as "11-27"') from None
+    return f"{day:%m-%d}"
+
+
+def _check_cron(text: str) -> str:
+    try:
+        CronSim(text, datetime.now(UTC))
+    except CronSimError:
+        if not re.fullmatch(r"@(yearly|annually|monthly|weekly|daily|midnight|hourly)", text):
+            raise ValueError('it is not a cron schedule; write one such as "0 7 * * *"') from None
+    return text
+
+
+def _check_public_key(text: str) -> str:
+    """Check an OpenSSH public key, and return it without the comment at its end."""
+    # These are slow to import, and most plans have no keys.
+    from cryptography.exceptions import UnsupportedAlgorithm
+    from cryptography.hazmat.primitives.serialization import load_ssh_public_key
+
+    try:
+        load_ssh_public_key(text.strip().encode())
+    except (ValueError, UnsupportedAlgorithm):
+        raise ValueError("it is not an OpenSSH public key; paste the line from a file such as id_ed25519.pub") from None
+    return " ".join(text.split()[:2])
+
+
+MonthDay = Annotated[str, AfterValidator(_check_month_day)]
+Treatment = Literal["flag", "withhold", "publish"]
+
+
+class OfficeSettings(PlanSection):
+    """The office that publishes the tables."""
+
+    name: str = setting("Statistical office", "The name shown on every page and download.", affects=Affects.REPORTS)
+    agency: str = setting(
+        "OFFICE", "The office's identifier in SDMX.", affects=Affects.REPORTS, pattern=r"^[A-Za-z][A-Za-z0-9_-]*$"
+    )
+    time_zone: Annotated[str, AfterValidator(_check_time_zone)] = setting(
+        "Europe/Lisbon", "The time zone of the calendar and of embargoes.", affects=Affects.REPORTS
+    )
+    portuguese: Literal["pt_PT", "pt_BR"] = setting(
+        "pt_PT", "The format of numbers and dates on the site's Portuguese pages.", affects=Affects.REPORTS
+    )
+    languages: list[Annotated[str, Field(pattern=r"^[a-z]{2,3}(_[A-Z]{2})?$")]] = setting(
+        ["pt", "en"],
+        'The languages of the site, such as "en_US". Any other than "pt" and "en" needs a file in languages/.',
+        affects=Affects.REPORTS,
+        min_length=1,
+    )
+    synthetic: bool = setting(
+        default=False,
+        description="Whether every output is marked as made from synthetic data.",
+        affects=Affects.REPORTS,
+    )
+
+
+class CalendarSettings(PlanSection):
+    """When each stage is due, as month and day. An empty text leaves the stage out."""
+
+    period_years: int = setting(
+        3, "The length in years of the periods on the calendar.", affects=Affects.NOTHING, ge=1, le=10
+    )
+    provisional: MonthDay | Literal[""] = setting(
+        "11-27", "The day of the provisional stage, in the period's last year.", affects=Affects.NOTHING
+    )
+    national: MonthDay | Literal[""] = setting(
+        "05-28", "The day of the national stage, in the year after the period.", affects=Affects.NOTHING
+    )
+    regional: MonthDay | Literal[""] = setting(
+        "11-27", "The day of the regional stage, in the year after the period.", affects=Affects.NOTHING
+    )
+    classifications: list[Classification] = setting(
+        [],
+        "The classifications that each get a regional stage. The first also serves the other stages. If empty, the "
+        "default classification is used.",
+        affects=Affects.NOTHING,
+        examples=[["nuts2024", "health"]],
+    )
+    approval: bool = setting(
+        default=False,
+        description="Whether tick only runs and checks, and leaves a person to publish.",
+        affects=Affects.NOTHING,
+    )
+    cron: Annotated[str, AfterValidator(_check_cron)] = setting(
+        "0 7 * * *", "The schedule on which serve starts tick.", affects=Affects.NOTHING
+    )
+    hour: Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9])?$")] = setting(
+        "",
+        'A delivery is under embargo until this time on its day, such as "11:00". If empty, it is public at once.',
+        affects=Affects.NOTHING,
+    )
+    notify: list[Annotated[str, Field(pattern=r"^[a-z0-9-]+/[a-z0-9-]+$")]] = setting(
+        [],
+        "The Prefect notification blocks that are told of a late, failed or unapproved delivery.",
+        affects=Affects.NOTHING,
+        examples=[["slack-webhook/releases"]],
+    )
+
+
+class ApprovalSettings(PlanSection):
+    """Who must agree before a run is published."""
+
+    required: int = setting(
+        0, "The number of people who must approve, not counting whoever made the run.", affects=Affects.NOTHING, ge=0
+    )
+    # Signatures are verified against the keys in the run's own plan, so new keys need a new run.
+    keys: dict[str, Annotated[str, AfterValidator(_check_public_key)]] = setting(
+        {},
+        "Each approver's OpenSSH public key, under their name in the log. If there are any, approvals must be signed.",
+        affects=Affects.REPORTS,
+        examples=[{"director": "ssh-ed25519 AAAA..."}],
+    )
+
+    @model_validator(mode="after")
+    def _check_can_be_met(self) -> Self:
+        if len(set(self.keys.values())) < len(self.keys):
+            raise ValueError("two names have the same key")
+        if 0 < len(self.keys) < self.required:
+            raise ValueError(f"it needs {self.required} approvals, and lists only {len(self.keys)} keys")
+        return self
+
+
+class PublicationSettings(PlanSection):
+    """What a release contains."""
+
+    decimals: int = setting(2, "The decimal places of published life expectancy.", affects=Affects.FIGURES, ge=0, le=6)
+    provisional_ages: list[Literal[0, 65]] = setting(
+        [65], "The ages at which a provisional life expectancy is published.", affects=Affects.FIGURES, min_length=1
+    )
+    provisional_sexes: list[Sex] = setting(
+        ["total"],
+        "The sexes for which a provisional life expectancy is published.",
+        affects=Affects.FIGURES,
+        min_length=1,
+    )
+    widest_interval: float = setting(
+        4.0, "An interval for e0 or e65 is too wide if it spans more years than this.", affects=Affects.FIGURES, gt=0
+    )
+    too_wide: Treatment = setting(
+        "flag", "What happens to a figure whose interval is too wide.", affects=Affects.FIGURES
+    )
+    too_few: Treatment = setting(
+        "publish",
+        "What happens to a figure below checks.least_deaths or checks.least_person_years.",
+        affects=Affects.FIGURES,
+    )
+    breaks: list[PeriodText] = setting(
+        [],
+        "Periods that begin a new series, besides the breaks that the site finds by itself.",
+        affects=Affects.NOTHING,
+        examples=[["2018-2020"]],
+    )
+    indicators: dict[str, str] = setting(
+        {}, "The office's indicator codes for downloads, by series and function.", affects=Affects.FIGURES
+    )
+
+
+class AnalysisSettings(PlanSection):
+    """Standardised rates and decompositions."""
+
+    causes: dict[Annotated[str, Field(pattern=r"\S")], list[str]] = setting(
+        {},
+        "Groups of causes, each with its ICD-10 codes, ranges or names. A cause goes to the first group that holds it. "
+        "If empty, the groups are ICD-10's chapters.",
+        affects=Affects.FIGURES,
+        examples=[{"Lung cancer": ["C33-C34"], "Other cancers": ["C00-C97"]}],
+    )
+    standard: TableFile | None = setting(
+        None,
+        "A file of age and population to use in place of the European standard of 2013. Each age begins a group.",
+        affects=Affects.FIGURES,
+        examples=["who.csv"],
+    )
+    in_release: list[Literal["standardised-rates", "decomposition"]] = setting(
+        [],
+        "The analyses that a definitive release also contains.",
+        affects=Affects.FIGURES,
+        examples=[["standardised-rates", "decomposition"]],
+    )
+    years_back: int = setting(
+        1,
+        "A release's decomposition compares it with the period this many years earlier.",
+        affects=Affects.FIGURES,
+        ge=1,
+        le=100,
+    )
+    least_deaths: int = setting(
+        10,
+        'In a release, a cause with fewer deaths than this in any cell is merged into "other".',
+        affects=Affects.FIGURES,
+        ge=1,
+    )
+
+    @model_validator(mode="after")
+    def _check_causes_and_standard(self) -> Self:
+        if ALL_CAUSES in self.causes:
+            raise ValueError(f'no group of causes can be called "{ALL_CAUSES}"')
+        if self.standard:
+            ages = self.standard.columns["age"]
+            rises_from_zero = ages[0] == 0 and ages == sorted(set(ages))
+            if not rises_from_zero or not any(self.standard.columns["population"]):
+                raise ValueError("a standard's ages must rise from 0, and it must have some people")
+        return self
+
+
+class AliasSettings(PlanSection):
+    """What the words in your files mean."""
+
+    columns: dict[str, str] = setting(
+        {},
+        "Your headers, each with the column that it is.",
+        affects=Affects.NOTHING,
+        examples=[{"Falecidos": "deaths"}],
+    )
+    region: dict[str, str] = setting(
+        {}, "Your labels for regions, each with its code.", affects=Affects.NOTHING, examples=[{"AML": "PT17"}]
+    )
+    sex: dict[str, str] = setting(
+        {},
+        "Your labels for sexes, each with its sex.",
+        affects=Affects.NOTHING,
+        examples=[{"1": "male", "2": "female"}],
+    )
+    age: dict[str, str] = setting(
+        {},
+        "Your labels for ages, each with its age group.",
+        affects=Affects.NOTHING,
+        examples=[{"Centenários": "100+"}],
+    )
+
+
+class ScaleSettings(PlanSection):
+    """How the work is divided. No figure depends on these."""
+
+    batch_size: int = setting(250, "The largest number of regions in one step.", affects=Affects.NOTHING, ge=1)
+    workers: int = setting(
+        0,
+        "The number of worker processes on this machine. 0 means one for each core, up to eight.",
+        affects=Affects.NOTHING,
+        ge=0,
+        le=64,
+    )
+    scheduler: str = setting(
+        "", "The address of a Dask scheduler. If empty, the work is done on this machine.", affects=Affects.NOTHING
+    )

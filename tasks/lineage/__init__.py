@@ -1,1 +1,0 @@
-"""Steps, the graph that they form, and what is kept of it."""

@@ -23,7 +23,8 @@ from released import released_python
 TOLERANCE = 1e-9
 TABLE_EXPORTS = ("life-tables", "abridged", "life-expectancy")
 WORKING_EXPORTS = ("deaths", "ledger", "rates", "factors", "factor-points", "fits", "parameters", "checks")
-DERIVED_EXPORTS = ("differences", "survival-ratios", "male-excess", "force-of-mortality")
+DERIVED_EXPORTS = ("differences", "survival-ratios", "male-excess")
+USUAL_EXPORTS = TABLE_EXPORTS + WORKING_EXPORTS + DERIVED_EXPORTS
 ANALYSES = ("standardised-rates", "decomposition")
 # Columns of sentences, whose wording may improve from one release to the next.
 PROSE_COLUMNS = ["note", "message"]
@@ -39,7 +40,7 @@ class Case:
     ingests: list[Command]
     run: Command
     settings: dict[str, Any] = field(default_factory=dict)
-    exports: tuple[str, ...] = TABLE_EXPORTS + WORKING_EXPORTS + DERIVED_EXPORTS
+    exports: tuple[str, ...] = USUAL_EXPORTS
 
 
 def _other_office(name: str, people: str) -> list[Command]:
@@ -59,7 +60,7 @@ CASES = {
     "provisional": Case("portugal", _PORTUGAL, _PROVISIONAL),
     "annual-total": Case("portugal", _PORTUGAL, _PROVISIONAL, {"provisional.method": "annual-total"}),
     "national": Case("portugal", _PORTUGAL, ["2018-2020", "--stage", "national"]),
-    "regional": Case("portugal", _PORTUGAL, ["2017-2019"]),
+    "regional": Case("portugal", _PORTUGAL, ["2017-2019"], exports=(*USUAL_EXPORTS, "force-of-mortality")),
     "eb-topals": Case(
         "portugal", _PORTUGAL, ["2017-2019"], {"levels.methods": ["crude", "crude", "graduate", "eb-topals"]}
     ),

@@ -146,7 +146,8 @@ def kannisto_from_counts(
 def coale_kisker(qx: Array, omega: int, m110: float) -> Closure:
     """Let the growth of m with age fall linearly from k85 = ln(m88 / m81) / 7, so that m reaches `m110` at 110."""
     _require(qx, 88, omega, "Coale and Kisker's closure")
-    m81, m84, m88 = (central_m(np.where((q > 0) & (q < 1), q, np.nan), 0.5) for q in qx[..., [81, 84, 88]].T)
+    mx = central_m(np.where((qx > 0) & (qx < 1), qx, np.nan), 0.5)
+    m81, m84, m88 = (mx[..., age] for age in (81, 84, 88))
     k85 = np.log(m88 / m81) / 7
     s = -(np.log(m84 / m110) + 26 * k85) / 325
     # The parabola in ln m may turn before omega; m then stays at its peak.

@@ -45,6 +45,13 @@ def test_denuit_goderniaux_gives_back_its_curve_and_smooths_only_near_the_cut():
     np.testing.assert_allclose(closed.qx, qx * np.where(np.abs(AGES - 85) <= 5, np.exp(-0.006), 1))
 
 
+def test_coale_kisker_keeps_populations_in_place_along_two_batch_axes():
+    qx = LAW[:, :100] * np.array([[0.8], [0.9], [1.0], [1.1]])
+    in_rows = closure.coale_kisker(qx, 112, 1.0).qx
+    in_a_square = closure.coale_kisker(qx.reshape(2, 2, -1), 112, 1.0).qx
+    np.testing.assert_allclose(in_a_square.reshape(4, -1), in_rows)
+
+
 def test_the_logistic_extension_keeps_life_expectancy_at_80():
     closed = CLOSURES["logistic"](LAW[:, :80])
     assert life_expectancy(closed.qx, np.array(0.5), AGES)[0, 80] == pytest.approx(7, abs=1e-6)

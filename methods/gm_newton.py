@@ -1,200 +1,326 @@
-"""The compiled inner loop of graduation: damped Newton steps on the GM(r,s) likelihood.
+"""The compiled inner loop of `graduation`: fit one model GM(r,s) by damped Newton steps.
 
-Each population is fitted on its own and in a fixed order of operations, so its result does not depend on its batch.
-Parameters are stored as MAX_R polynomial terms, then MAX_S exponential ones; those that a model lacks are zero.
+With T(k) the Chebyshev polynomial of degree k in age, the model is
+
+    GM = theta[0] T(0) + ... + theta[r-1] T(r-1) + exp(theta[r] T(0) + ... + theta[r+s-1] T(s-1))
+    q = GM / (1 + GM)
+
+The *loss* is minus the binomial log-likelihood of each age group's deaths. A group's probability of dying is the mean
+of q over its ages, weighted by their shares of its exposure.
+
+numba compiles these functions, which is why they are plain loops that write into arrays passed to them. Each population
+is fitted on its own and in a fixed order of operations, so its result does not depend on its batch.
 """
 
-from typing import Any
+# Compiled code must use no constant or function from any other file of this package. numba builds such values into the
+# machine code that it keeps on disk, and it recompiles only when this file changes. An edit to the other file would
+# leave stale machine code in use. So every size is taken from the arguments, and `Array` is only for annotations.
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
 from .arrays import Array
-from .gm_terms import MOMENTS
 
-MAX_STEPS = 300
+_MAX_STEPS = 300
 # A fit has converged when a full Newton step promises less than this gain in log-likelihood.
-TOLERANCE = 1e-8
-# At an age with no deaths, a polynomial can push q towards 0 for ever. A search that gets this close is given up.
-VANISHING = 1e-8
+_TOLERANCE = 1e-8
+# At an age with no deaths, the polynomial can push q towards 0 for ever. A search that gets this close is abandoned.
+_VANISHING_Q = 1e-8
+# Above this, q is 1 but for rounding, so the parameters are rejected.
+_LARGEST_GM = 1e12
+
+# Levenberg and Marquardt's damping, as a share of the Hessian's diagonal. It falls after a step that lowers the loss,
+# and rises after one that does not.
+_FIRST_DAMPING = 1e-6
+_LEAST_DAMPING = 1e-15
+_MOST_DAMPING = 1e6
+_DAMPING_RATIO = 4
+
+# The rows of the array of moments. Each row holds sums over age of a weight times T(0), T(1) and so on. Two rows make
+# the gradient, for the polynomial's and the exponent's parameters. Three make the blocks of the Hessian.
+_GRADIENT_POLYNOMIAL = 0
+_GRADIENT_EXPONENT = 1
+_HESSIAN_POLYNOMIAL = 2
+_HESSIAN_MIXED = 3
+_HESSIAN_EXPONENT = 4
+_MOMENT_ROWS = 5
 
 _inlined = njit(inline="always", error_model="numpy")
 
 
 def _compiled(function: Any) -> Any:
+    """Compile a function with numba, and keep the machine code on disk if that is possible."""
     try:
         return njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # there is no folder to keep the machine code in, so each process compiles it
         return njit(nogil=True, error_model="numpy")(function)
 
 
-# r and s.
-Order = tuple[int, int]
-# The Chebyshev basis by age, where each group stops, each age's share of it, and the groups' deaths and exposure.
-Data = tuple[Array, Array, Array, Array, Array]
+class Observations(NamedTuple):
+    """The data to fit. For `minimise`, the last three arrays have a row for each population."""
+
+    # Chebyshev polynomials by age and degree. It needs at least 2 * max(r, s) - 1 degrees.
+    basis: Array
+    # For each age group, the position in `basis` just after its last age.
+    group_ends: Array
+    # Each age's share of its group's exposure.
+    shares: Array
+    # By age group.
+    deaths: Array
+    exposure: Array
+
+
+class _Curve(NamedTuple):
+    """The model's values at the parameters that `_loss` last saw, which `_derivatives` reuses."""
+
+    # By age: the term exp(...), the probability of surviving 1 / (1 + GM), and the probability of dying.
+    exponential: Array
+    px: Array
+    qx: Array
+    # By age group: the probability of dying.
+    group_q: Array
 
 
 @_compiled
-def _loss(theta: Array, order: Order, data: Data, work: Array) -> float:
-    """Give minus the log-likelihood. `work` is left with exp(...), 1 / (1 + GM), and q by group and by age."""
-    (r, s), (basis, stops, shares, deaths, exposure) = order, data
-    total, age = 0.0, 0
-    for group in range(len(stops)):
-        mean = 0.0
-        while age < stops[group]:
-            power = 0.0
-            for j in range(s):
-                power += theta[r + j] * basis[age, j]
-            gm = work[0, age] = np.exp(power)
-            for i in range(r):
-                gm += theta[i] * basis[age, i]
-            if not 0.0 < gm < 1e12:
+def _loss(theta: Array, r: int, data: Observations, curve: _Curve) -> float:
+    """Return minus the log-likelihood, or infinity if GM is out of range at any age. Also fill `curve`."""
+    basis, group_ends, shares, deaths, exposure = data
+    exponential, px, qx, group_q = curve
+    s = len(theta) - r
+    loss = 0.0
+    age = 0
+    for group in range(len(group_ends)):
+        mean_q = 0.0
+        while age < group_ends[group]:
+            exponent = 0.0
+            for degree in range(s):
+                exponent += theta[r + degree] * basis[age, degree]
+            gm = np.exp(exponent)
+            exponential[age] = gm
+            for degree in range(r):
+                gm += theta[degree] * basis[age, degree]
+            if not 0.0 < gm < _LARGEST_GM:
                 return np.inf
-            work[1, age] = 1.0 / (1.0 + gm)
-            work[3, age] = gm * work[1, age]
-            mean += shares[age] * work[3, age]
+            px[age] = 1.0 / (1.0 + gm)
+            qx[age] = gm * px[age]
+            mean_q += shares[age] * qx[age]
             age += 1
-        work[2, group] = mean
+
+        group_q[group] = mean_q
         if deaths[group] > 0:
-            total -= deaths[group] * np.log(mean)
-        total -= (exposure[group] - deaths[group]) * np.log(1.0 - mean)
-    return total
+            loss -= deaths[group] * np.log(mean_q)
+        loss -= (exposure[group] - deaths[group]) * np.log(1.0 - mean_q)
+    return loss
 
 
 @_inlined
-def _add_to_moments(moments: Array, order: Order, weights: tuple[float, ...], basis: Array, age: int) -> None:
-    """The rows are the gradient's two parts, then the Hessian's three blocks."""
-    r, s = order
-    lengths = (r, s, 2 * r - 1, r + s - 1, 2 * s - 1)
-    for row in range(5):
-        for k in range(lengths[row]):
-            moments[row, k] += weights[row] * basis[age, k]
+def _add_to_moments(
+    moments: Array, n_degrees: tuple[int, ...], weights: tuple[float, ...], basis: Array, age: int
+) -> None:
+    """Add one age to each row of the moments, with that row's weight and number of degrees."""
+    for row in range(_MOMENT_ROWS):
+        for degree in range(n_degrees[row]):
+            moments[row, degree] += weights[row] * basis[age, degree]
 
 
 @_compiled
-def _from_moments(moments: Array, r: int, gradient: Array, hessian: Array) -> None:
+def _expand_moments(moments: Array, r: int, gradient: Array, hessian: Array) -> None:
+    """Fill the gradient from the moments, and add their part to the Hessian.
+
+    An entry of the Hessian is a weighted sum over age of T(i) T(j), which equals (T(i+j) + T(|i-j|)) / 2. So two
+    moments are enough for each entry, and that is much quicker than a sum over age for each.
+    """
     for i in range(len(gradient)):
-        row = i if i < r else i - r
-        gradient[i] = moments[0 if i < r else 1, row]
+        if i < r:
+            degree_i = i
+            gradient[i] = moments[_GRADIENT_POLYNOMIAL, degree_i]
+        else:
+            degree_i = i - r
+            gradient[i] = moments[_GRADIENT_EXPONENT, degree_i]
+
         for j in range(i + 1):
-            column = j if j < r else j - r
-            block = 2 + (i >= r) + (j >= r)
-            hessian[i, j] += (moments[block, row + column] + moments[block, abs(row - column)]) / 2
+            degree_j = j if j < r else j - r
+            if i < r:
+                block = _HESSIAN_POLYNOMIAL
+            elif j < r:
+                block = _HESSIAN_MIXED
+            else:
+                block = _HESSIAN_EXPONENT
+            hessian[i, j] += (moments[block, degree_i + degree_j] + moments[block, abs(degree_i - degree_j)]) / 2
             hessian[j, i] = hessian[i, j]
 
 
-@_compiled
-def _derivatives(order: Order, data: Data, work: Array, gradient: Array, hessian: Array) -> None:
-    """Fill the gradient and the Hessian at the point that `_loss` last saw."""
-    (r, s), (basis, stops, shares, deaths, exposure) = order, data
-    size = r + s
-    moments = np.zeros((5, MOMENTS))
-    slope = np.zeros(size)
-    hessian[:] = 0.0
-    start = 0
-    for group in range(len(stops)):
-        dying, living = 1.0 / work[2, group], 1.0 / (1.0 - work[2, group])
-        survived = exposure[group] - deaths[group]
-        first = survived * living - deaths[group] * dying
-        second = survived * living * living + deaths[group] * dying * dying
-        single = stops[group] - start == 1
-        for age in range(start, stops[group]):
-            growth, rise = work[0, age], shares[age] * work[1, age] * work[1, age]
-            pull = first * rise
-            bend = -2.0 * pull * work[1, age] + (second * rise * rise if single else 0.0)
-            weights = (pull, pull * growth, bend, bend * growth, (bend * growth + pull) * growth)
-            _add_to_moments(moments, order, weights, basis, age)
-            if not single:
-                for i in range(size):
-                    slope[i] += rise * (basis[age, i] if i < r else growth * basis[age, i - r])
-        if not single:
-            for i in range(size):
-                for j in range(i + 1):
-                    hessian[i, j] += second * slope[i] * slope[j]
-            slope[:] = 0.0
-        start = stops[group]
-    _from_moments(moments, r, gradient, hessian)
-
-
-@_compiled
-def _solve(hessian: Array, gradient: Array, damping: float, factor: Array, step: Array) -> float:
-    """Solve the damped system by Cholesky. Give the promised gain, or -1 if the matrix is not positive definite."""
-    size, gain = len(gradient), 0.0
-    for i in range(size):
+@_inlined
+def _add_outer_product(matrix: Array, weight: float, vector: Array) -> None:
+    """Add a weighted outer product of the vector with itself to the matrix's lower triangle."""
+    for i in range(len(vector)):
         for j in range(i + 1):
-            value = hessian[i, j] + (damping * (abs(hessian[i, i]) + 1e-300) if i == j else 0.0)
+            matrix[i, j] += weight * vector[i] * vector[j]
+
+
+@_compiled
+def _derivatives(r: int, data: Observations, curve: _Curve, gradient: Array, hessian: Array) -> None:
+    """Fill the gradient and the Hessian of the loss, at the parameters that `_loss` last saw.
+
+    This is the chain rule. The loss depends on each group's q, which depends on GM at each of its ages, which depends
+    on the parameters. A name such as `dloss_dq` is a first derivative, and `d2loss_dq2` is a second.
+    """
+    basis, group_ends, shares, deaths, exposure = data
+    exponential, px, _, group_q = curve
+    s = len(gradient) - r
+    moments = np.zeros((_MOMENT_ROWS, basis.shape[1]))
+    n_degrees = (r, s, 2 * r - 1, r + s - 1, 2 * s - 1)  # how much of each row is needed
+    dq_dtheta = np.zeros(r + s)
+    hessian[:] = 0.0
+
+    group_start = 0
+    for group in range(len(group_ends)):
+        inverse_q = 1.0 / group_q[group]
+        inverse_p = 1.0 / (1.0 - group_q[group])
+        survived = exposure[group] - deaths[group]
+        dloss_dq = survived * inverse_p - deaths[group] * inverse_q
+        d2loss_dq2 = survived * inverse_p * inverse_p + deaths[group] * inverse_q * inverse_q
+
+        # The term in d2loss_dq2 couples all the ages of a group. For a single age it fits into the moments. For a wider
+        # group it is an outer product, which is added after the group's ages.
+        is_single_age = group_ends[group] - group_start == 1
+        for age in range(group_start, group_ends[group]):
+            dq_dgm = shares[age] * px[age] * px[age]
+            dloss_dgm = dloss_dq * dq_dgm
+            d2loss_dgm2 = -2.0 * dloss_dgm * px[age]
+            if is_single_age:
+                d2loss_dgm2 += d2loss_dq2 * dq_dgm * dq_dgm
+            else:
+                for degree in range(r):
+                    dq_dtheta[degree] += dq_dgm * basis[age, degree]
+                for degree in range(s):
+                    dq_dtheta[r + degree] += dq_dgm * (exponential[age] * basis[age, degree])
+
+            # GM's derivative is T(k) for a parameter of the polynomial, and exp(...) T(k) for one of the exponent.
+            mixed_weight = d2loss_dgm2 * exponential[age]
+            exponent_weight = (mixed_weight + dloss_dgm) * exponential[age]
+            weights = (dloss_dgm, dloss_dgm * exponential[age], d2loss_dgm2, mixed_weight, exponent_weight)
+            _add_to_moments(moments, n_degrees, weights, basis, age)
+
+        if not is_single_age:
+            _add_outer_product(hessian, d2loss_dq2, dq_dtheta)
+            dq_dtheta[:] = 0.0
+        group_start = group_ends[group]
+    _expand_moments(moments, r, gradient, hessian)
+
+
+@_compiled
+def _newton_step(hessian: Array, gradient: Array, damping: float, cholesky: Array, step: Array) -> float:
+    """Fill `step` with the damped Newton step, using `cholesky` as room for the Hessian's Cholesky factor.
+
+    Return the fall in the loss that the step promises, or -1 if the damped Hessian is not positive definite.
+    """
+    n_parameters = len(gradient)
+    promised_gain = 0.0
+    for i in range(n_parameters):
+        # Compute row i of the factor.
+        for j in range(i + 1):
+            entry = hessian[i, j]
+            if i == j:
+                entry += damping * (abs(entry) + 1e-300)  # the tiny term lets damping act on a zero too
             for k in range(j):
-                value -= factor[i, k] * factor[j, k]
+                entry -= cholesky[i, k] * cholesky[j, k]
             if i != j:
-                factor[i, j] = value / factor[j, j]
-            elif value > 0.0:
-                factor[i, i] = np.sqrt(value)
+                cholesky[i, j] = entry / cholesky[j, j]
+            elif entry > 0.0:
+                cholesky[i, i] = np.sqrt(entry)
             else:
                 return -1.0
-        value = -gradient[i]
+
+        # Substitute forwards.
+        remainder = -gradient[i]
         for k in range(i):
-            value -= factor[i, k] * step[k]
-        step[i] = value / factor[i, i]
-        gain += step[i] * step[i] / 2
-    for i in range(size - 1, -1, -1):
-        for k in range(i + 1, size):
-            step[i] -= factor[k, i] * step[k]
-        step[i] /= factor[i, i]
-    return gain
+            remainder -= cholesky[i, k] * step[k]
+        step[i] = remainder / cholesky[i, i]
+        promised_gain += step[i] * step[i] / 2
+
+    # Substitute backwards.
+    for i in range(n_parameters - 1, -1, -1):
+        for k in range(i + 1, n_parameters):
+            step[i] -= cholesky[k, i] * step[k]
+        step[i] /= cholesky[i, i]
+    return promised_gain
 
 
 @_inlined
-def _add(first: Array, second: Array, into: Array) -> None:
-    for i in range(len(into)):
-        into[i] = first[i] + second[i]
+def _add(first: Array, second: Array, out: Array) -> None:
+    """Write the sum of two vectors into `out`, without making a new array."""
+    for i in range(len(out)):
+        out[i] = first[i] + second[i]
 
 
 @_compiled
-def _descend(theta: Array, order: Order, data: Data, work: Array, hessian: Array) -> bool:
-    """Move one population's parameters downhill, and tell whether they converged."""
-    size = len(theta)
-    gradient, step, trial, factor = np.empty(size), np.empty(size), np.empty(size), np.empty((size, size))
-    loss = _loss(theta, order, data, work)
-    damping, moved = 1e-6, loss < np.inf
-    for _ in range(MAX_STEPS):
-        if not moved:
-            break
-        _derivatives(order, data, work, gradient, hessian)
-        if 0.0 <= _solve(hessian, gradient, 0.0, factor, step) < TOLERANCE:
+def _fit_population(theta: Array, r: int, data: Observations, curve: _Curve, hessian: Array) -> bool:
+    """Move one population's `theta` to a minimum of the loss, and fill `hessian`. Return whether it converged."""
+    n_parameters = len(theta)
+    gradient = np.empty(n_parameters)
+    step = np.empty(n_parameters)
+    trial = np.empty(n_parameters)
+    cholesky = np.empty((n_parameters, n_parameters))
+
+    loss = _loss(theta, r, data, curve)
+    if not loss < np.inf:
+        return False
+
+    damping = _FIRST_DAMPING
+    for _ in range(_MAX_STEPS):
+        _derivatives(r, data, curve, gradient, hessian)
+        promised_gain = _newton_step(hessian, gradient, 0.0, cholesky, step)
+        if 0.0 <= promised_gain < _TOLERANCE:
+            # Take this last small step too, unless it puts GM out of range.
             _add(theta, step, trial)
-            if _loss(trial, order, data, work) < np.inf:
+            if _loss(trial, r, data, curve) < np.inf:
                 _add(theta, step, theta)
             return True
-        moved = False
-        while not moved and damping < 1e6:
-            if _solve(hessian, gradient, damping, factor, step) >= 0.0:
+
+        # Raise the damping until a step lowers the loss.
+        while damping < _MOST_DAMPING:
+            if _newton_step(hessian, gradient, damping, cholesky, step) >= 0.0:
                 _add(theta, step, trial)
-                new = _loss(trial, order, data, work)
-                if new < loss:
-                    loss, moved = new, True
-                    _add(theta, step, theta)
-            damping = max(damping / 4, 1e-15) if moved else damping * 4
-        if moved and order[0] > 0 and work[3].min() < VANISHING:
-            break
+                trial_loss = _loss(trial, r, data, curve)
+                if trial_loss < loss:
+                    loss = trial_loss
+                    break
+            damping *= _DAMPING_RATIO
+        if damping >= _MOST_DAMPING:
+            return False
+
+        _add(theta, step, theta)
+        damping = max(damping / _DAMPING_RATIO, _LEAST_DAMPING)
+        if r > 0 and curve.qx.min() < _VANISHING_Q:
+            return False
     return False
 
 
 @_compiled
-def minimise(start: Array, order: Order, data: Data) -> tuple[Array, Array, Array, Array, Array]:
-    """Fit GM(r,s) to each row. Give the parameters, q by age, the loss, whether it converged, and the Hessian.
+def minimise(start: Array, r: int, data: Observations) -> tuple[Array, Array, Array, Array, Array]:
+    """Fit GM(r,s) to each population, from its row of `start`, which has r + s parameters.
 
-    The last three arrays of `data` have a row for each population.
+    Return five arrays with a row for each population: the parameters, q by age, the loss, whether the search converged,
+    and the Hessian. Where the loss is infinite, q is NaN.
     """
-    basis, stops, shares, deaths, exposure = data
-    rows, size = start.shape
-    fitted, losses, converged = start.copy(), np.empty(rows), np.zeros(rows, np.bool_)
-    hessians, qx = np.zeros((rows, size, size)), np.full((rows, len(basis)), np.nan)
-    work = np.empty((4, len(basis)))
-    for row in range(rows):
-        own = (basis, stops, shares[row], deaths[row], exposure[row])
-        converged[row] = _descend(fitted[row], order, own, work, hessians[row])
-        losses[row] = _loss(fitted[row], order, own, work)
-        if losses[row] < np.inf:
-            for age in range(len(basis)):
-                qx[row, age] = work[3, age]
-    return fitted, qx, losses, converged, hessians
+    basis, group_ends, shares, deaths, exposure = data
+    n_populations, n_parameters = start.shape
+    n_ages = len(basis)
+    theta = start.copy()
+    qx = np.full((n_populations, n_ages), np.nan)
+    loss = np.empty(n_populations)
+    converged = np.zeros(n_populations, np.bool_)
+    hessian = np.zeros((n_populations, n_parameters, n_parameters))
+
+    curve = _Curve(np.empty(n_ages), np.empty(n_ages), np.empty(n_ages), np.empty(len(group_ends)))
+    for row in range(n_populations):
+        population = Observations(basis, group_ends, shares[row], deaths[row], exposure[row])
+        converged[row] = _fit_population(theta[row], r, population, curve, hessian[row])
+        loss[row] = _loss(theta[row], r, population, curve)
+        if loss[row] < np.inf:
+            for age in range(n_ages):
+                qx[row, age] = curve.qx[age]
+    return theta, qx, loss, converged, hessian

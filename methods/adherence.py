@@ -1,4 +1,4 @@
-"""Whether a pension fund's deaths follow a table, by the three tests in Previc's collection."""
+"""Test whether a pension fund's deaths follow a life table."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,32 @@ from .goodness_of_fit import pool, sum_cells
 
 @dataclass(frozen=True)
 class Adherence:
+    """The result of `adherence`: how closely observed deaths follow those that a table expects.
+
+    Attributes
+    ----------
+    observed, expected : float
+        Total deaths over all ages.
+    chi_square : float
+        Pearson's statistic.
+    degrees_of_freedom : int
+        The number of cells in the chi-square test.
+    p_value : float
+        The probability of a chi-square at least this large, if the table is right.
+    mean_deviation : float
+        The mean over ages of the absolute difference between observed and expected deaths.
+    mean_squared_deviation : float
+        The mean over ages of the square of that difference.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tabua.methods.adherence import adherence
+    >>> result = adherence(np.array([8.0, 15.0]), np.array([10.0, 12.0]))
+    >>> print(result.observed, result.expected, result.mean_deviation)
+    23.0 22.0 2.5
+    """
+
     observed: float
     expected: float
     chi_square: float
@@ -21,16 +47,58 @@ class Adherence:
 
 
 def adherence(deaths: Array, expected: Array, least: float = 5) -> Adherence:
-    """Compare one experience's deaths with those expected, by age.
+    """Compare one population's deaths by age with those that a life table expects.
 
-    Chi-square is Pearson's, on ages joined until `least` deaths are expected. Nothing is estimated from the
-    experience, so there are as many degrees of freedom as cells.
+    The three measures are Pearson's chi-square, the mean absolute deviation and the mean squared deviation. Nothing is
+    estimated from the deaths, so chi-square has as many degrees of freedom as it has cells.
+
+    Parameters
+    ----------
+    deaths : ndarray, shape (n_ages,)
+        Observed deaths.
+    expected : ndarray, shape (n_ages,)
+        Expected deaths: the exposure times the table's probability of dying.
+    least : float, optional
+        For chi-square, neighbouring ages are joined into cells that each expect at least this many deaths.
+
+    Returns
+    -------
+    Adherence
+        The three measures, with the totals.
+
+    Raises
+    ------
+    MethodError
+        If fewer than `least` deaths are expected in all.
+
+    References
+    ----------
+    .. [1] Previc, collection on life tables.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tabua.methods.adherence import adherence
+    >>> result = adherence(deaths=np.array([8.0, 15, 19, 33]), expected=np.array([10.0, 12, 22, 30]))
+    >>> round(result.chi_square, 2), result.degrees_of_freedom, round(result.p_value, 2)
+    (1.86, 4, 0.76)
     """
     if expected.sum() < least:
         raise MethodError(f"the table expects {expected.sum():.1f} deaths in all, and the test needs {least:g}")
-    cell = pool(expected, least)
-    cells = int(cell[-1]) + 1
-    seen, foreseen = (sum_cells(values, cell)[:cells] for values in (deaths, expected))
-    chi_square, deviation = float(((seen - foreseen) ** 2 / foreseen).sum()), np.abs(deaths - expected)
-    p_value = float(special.chdtrc(cells, chi_square))
-    return Adherence(deaths.sum(), expected.sum(), chi_square, cells, p_value, deviation.mean(), (deviation**2).mean())
+
+    cell_of_age = pool(expected, least)
+    n_cells = int(cell_of_age[-1]) + 1
+    observed_by_cell = sum_cells(deaths, cell_of_age)[:n_cells]
+    expected_by_cell = sum_cells(expected, cell_of_age)[:n_cells]
+    chi_square = float(((observed_by_cell - expected_by_cell) ** 2 / expected_by_cell).sum())
+
+    deviation = np.abs(deaths - expected)
+    return Adherence(
+        observed=deaths.sum(),
+        expected=expected.sum(),
+        chi_square=chi_square,
+        degrees_of_freedom=n_cells,
+        p_value=float(special.chdtrc(n_cells, chi_square)),
+        mean_deviation=deviation.mean(),
+        mean_squared_deviation=(deviation**2).mean(),
+    )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from tabua.synthetic.country import SINGLE, simulate
+from tabua.synthetic.country import SINGLE_AGES, simulate
 
 # Brazil has 27 states in 5 regions, and 206 municipalities to a state. Their median population is about 11,000.
 _TO_A_STATE, _TO_A_REGION = 207, 6
@@ -26,8 +26,8 @@ def write_country(municipalities: int, folder: Path) -> dict[str, Path]:
     country = simulate(regions(municipalities), range(2017, 2021))
     files = {
         "regions": country.regions.drop(columns="people"),
-        "deaths": country.rows("deaths", country.lower + country.upper, 3, range(2017, 2020), SINGLE),
-        "population": country.rows("population", country.people, 3, country.years, SINGLE),
+        "deaths": country.input_rows("deaths", country.lower + country.upper, 3, range(2017, 2020), SINGLE_AGES),
+        "population": country.input_rows("population", country.people, 3, country.years, SINGLE_AGES),
     }
     folder.mkdir(parents=True, exist_ok=True)
     for kind, rows in files.items():

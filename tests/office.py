@@ -22,7 +22,7 @@ from tabua.cli.main import main
 from tabua.schemas.plan_file import load_plan, with_settings
 from tabua.schemas.plan_text import plan_text
 from tabua.sql.store import Store, database_url
-from tabua.synthetic.country import AGES, FIVES, SINGLE, simulate
+from tabua.synthetic.country import AGES, FIVE_YEAR_AGES, SINGLE_AGES, simulate
 
 ROOT = Path(__file__).resolve().parents[1]
 BIN = Path(sys.executable).parent
@@ -166,10 +166,15 @@ def small_files(last=2019):
 
     def deaths(years):
         halves = [
-            country.rows("deaths", getattr(country, t), 0, years, AGES).assign(triangle=t) for t in ("lower", "upper")
+            country.input_rows("deaths", getattr(country, t), 0, years, AGES).assign(triangle=t)
+            for t in ("lower", "upper")
         ]
         return pd.concat(
-            [*halves, country.rows("deaths", died, 2, years, SINGLE), country.rows("deaths", died, 3, years, FIVES)]
+            [
+                *halves,
+                country.input_rows("deaths", died, 2, years, SINGLE_AGES),
+                country.input_rows("deaths", died, 3, years, FIVE_YEAR_AGES),
+            ]
         )
 
     random = np.random.default_rng(0)
@@ -177,7 +182,8 @@ def small_files(last=2019):
     months = random.multinomial(died.sum((1, 2, 3))[:-1], season / season.sum()).ravel()[:-2]
     places = np.arange(len(months))
     people = [
-        country.rows("population", country.people, level, dates, FIVES if level == 3 else SINGLE) for level in (0, 2, 3)
+        country.input_rows("population", country.people, level, dates, FIVE_YEAR_AGES if level == 3 else SINGLE_AGES)
+        for level in (0, 2, 3)
     ]
     return {
         "regions": REGIONS.drop(columns="people"),
@@ -187,7 +193,7 @@ def small_files(last=2019):
             {"region": "X", "year": last - 8 + places // 12, "month": places % 12 + 1, "sex": "total", "deaths": months}
         ),
         "next deaths": deaths([last + 1]),
-        "births": country.rows("births", country.births, 0, years, None),
+        "births": country.input_rows("births", country.births, 0, years, None),
     }
 
 

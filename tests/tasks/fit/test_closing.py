@@ -7,12 +7,12 @@ from frames import SINGLE, closure, makeham, roster, schedule
 from scipy.special import expit, logit
 from tabua.methods.heligman_pollard import HeligmanPollardFit
 from tabua.schemas.registry import CLOSURES
-from tabua.synthetic.country import HIGH
+from tabua.synthetic.country import HIGH_MORTALITY
 from tabua.tasks.fit.closing import close
 
 AGES = np.arange(113)
 KANNISTO = expit(-2.9 + 0.12 * (AGES + 0.5 - 80))
-LAW = HeligmanPollardFit(HIGH[:1], np.zeros(1)).qx(AGES)[0]
+LAW = HeligmanPollardFit(HIGH_MORTALITY[:1], np.zeros(1)).qx(AGES)[0]
 
 
 def m_of(qx):

@@ -6,7 +6,7 @@ import pytest
 from frames import SINGLE, closure, level_method, makeham, rates, roster, schedule
 from tabua.methods.heligman_pollard import HeligmanPollardFit
 from tabua.schemas.settings.tables import IntervalSettings
-from tabua.synthetic.country import HIGH
+from tabua.synthetic.country import HIGH_MORTALITY
 from tabua.tasks.fit.closing import close
 from tabua.tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
 from tabua.tasks.fit.intervals import estimate_errors
@@ -46,7 +46,7 @@ def test_a_pinned_model_is_used_in_place_of_the_lowest_bic():
 
 
 def test_heligman_pollard_finds_its_law():
-    law = HeligmanPollardFit(HIGH[:1], np.zeros(1)).qx(SINGLE)[0]
+    law = HeligmanPollardFit(HIGH_MORTALITY[:1], np.zeros(1)).qx(SINGLE)[0]
     noisy = law * np.where(SINGLE > 5, 1 + 0.05 * (-1.0) ** SINGLE, 1)
     qx = fitted(rates(m_of(noisy)), "heligman-pollard", heligman_pollard={"keep_groups": False}).schedule["qx"]
     np.testing.assert_allclose(qx[:100], law[:100], rtol=0.02)

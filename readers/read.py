@@ -108,7 +108,7 @@ def _rows(
     if options.keeps_unplaced and tree:
         keep_unplaced(coded, tree)
     drop_unplaced(coded, values[0])
-    rows = validate(coded, replace(kind, all_ages=False) if options.cells else kind)
+    rows = validate(coded, replace(kind, needs_all_ages=False) if options.cells else kind)
     return (
         rows,
         list(dict.fromkeys(coded.how)),

@@ -240,6 +240,13 @@ def test_what_is_ambiguous_is_refused_with_the_flag_that_settles_it(text, kind, 
     assert read(text, kind, **flags)[-1][-len(last) :] == last
 
 
+def test_corrections_of_single_cells_need_not_have_every_age():
+    one_cell = "region,date,sex,age,population\nPT,2019-01-01,male,70,5\n"
+    assert read(one_cell, "population", cells=True) == [("PT", "2019-01-01", "male", "70", 5)]
+    with pytest.raises(InputError, match="is absent"):
+        read(one_cell, "population")
+
+
 def test_a_spreadsheets_own_numbers_and_dates_are_not_guessed_at():
     assert read(saved(FRAME.head(1).assign(deaths=1.234).to_excel))[0][-1] == 1.234
     with pytest.raises(InputError, match="turned into a date"):

@@ -11,13 +11,13 @@ from typing import Any, TypedDict
 import pandas as pd
 
 from ..outputs.files import safe_name
-from ..readers.headers import dimension_of
+from ..readers.labels import ANY_LABEL, guess_label
+from ..readers.normalisation import bare_words
 from ..readers.options import ReadOptions
-from ..readers.words import HEADERS, TOTAL, bare, marker
+from ..readers.vocabulary import HEADERS, TOTAL, column_targets, special_meaning
 from ..schemas.errors import InputError
 from ..schemas.messages import require_choice
 from ..schemas.regions import CLASSIFICATION_NAME, DEFAULT_CLASSIFICATION
-from ..schemas.stages import FUNCTIONS
 
 # A file, or its rows.
 Source = str | os.PathLike[str] | pd.DataFrame
@@ -51,8 +51,8 @@ class Reading(TypedDict, total=False):
 
 def _dimensions(meaning: str) -> tuple[str, ...]:
     """A plain number may be an age or a region's code, and a total may be of anything."""
-    dimension = dimension_of(meaning, ("sex", "age"))
-    if dimension == "any":
+    dimension = guess_label(meaning, ("sex", "age"))
+    if dimension == ANY_LABEL:
         return "region", "sex", "age"
     return ("region", "age") if meaning.isdigit() else (dimension or "region",)
 
@@ -75,12 +75,12 @@ def _plain_flags(reading: Reading) -> dict[str, Any]:
 def read_options(reading: Reading, sources: Sequence[Source] = ()) -> ReadOptions:
     flags = _plain_flags(reading)
     aliases: dict[str, dict[str, str]] = {"columns": {}, "region": {}, "sex": {}, "age": {}}
-    names = sorted({*HEADERS.values(), *FUNCTIONS, "cause", "exposure", "year", "date"} - {"time"})
+    names = column_targets()
     for header, name in (flags.pop("columns", None) or {}).items():
-        aliases["columns"][header] = name if bare(name) in HEADERS else require_choice(name, names, "a column")
+        aliases["columns"][header] = name if bare_words(name) in HEADERS else require_choice(name, names, "a column")
     for label, meaning in (flags.pop("aliases", None) or {}).items():
         # A total is of all ages, so a number given for it is a region's code.
-        for dimension in ("region",) if marker(label) == TOTAL and meaning.isdigit() else _dimensions(meaning):
+        for dimension in ("region",) if special_meaning(label) == TOTAL and meaning.isdigit() else _dimensions(meaning):
             aliases[dimension][label] = meaning
     if mark := flags.get("decimal"):
         flags["decimal"] = require_choice(
@@ -90,7 +90,7 @@ def read_options(reading: Reading, sources: Sequence[Source] = ()) -> ReadOption
         flags["decimal"] = "point"
     if flags.get("date_order"):
         require_choice(flags["date_order"], ("dmy", "mdy"), "an order of day and month")
-    return ReadOptions.checked(flags | {"aliases": aliases}, "The option")
+    return ReadOptions.from_dict(flags | {"aliases": aliases}, "The option")
 
 
 @contextmanager

@@ -28,7 +28,7 @@ from ..sql.vintages import Vintage
 from ..sql.workspace import OpenWorkspace
 from ..tasks.audit.comparison import Comparison
 from ..tasks.audit.parallel import Parallel, hold_against
-from ..tasks.ingest.files import Receipt
+from ..tasks.ingest.receipt import Receipt
 from ..tasks.release import approval, publishing
 from ..tasks.release.publishing import Publication
 from .export_options import Asking

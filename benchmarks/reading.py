@@ -16,7 +16,8 @@ import pandas as pd
 from measure import python, seconds, tabua
 from postgres import Postgres
 from tabua import Workspace
-from tabua.readers.options import MAX_BYTES, ReadOptions
+from tabua.readers.limits import MAX_BYTES
+from tabua.readers.options import ReadOptions
 from tabua.readers.read import read_file
 from tabua.schemas.kinds import Population
 from tabua.schemas.regions import Hierarchy

@@ -6,7 +6,8 @@ from typing import Any
 
 from ..readers.options import ReadOptions
 from ..sql.workspace import OpenWorkspace
-from ..tasks.ingest.files import Receipt, ingest_files
+from ..tasks.ingest.files import ingest_files
+from ..tasks.ingest.receipt import Receipt
 from .outcome import Outcome
 
 
@@ -29,6 +30,6 @@ def ingest(
     with OpenWorkspace.open(workspace) as opened:
         paths, label = [Path(file) for file in files], "; ".join(filter(None, [label, reason]))
         receipts = ingest_files(
-            opened, kind, paths, ReadOptions.checked(options or {}, "options"), label=label, dry_run=dry_run
+            opened, kind, paths, ReadOptions.from_dict(options or {}, "options"), label=label, dry_run=dry_run
         )
     return Ingested(summary="\n".join(map(str, receipts)), receipts=receipts)

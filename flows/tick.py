@@ -8,12 +8,12 @@ from functools import cache
 from filelock import FileLock
 
 from ..outputs.site.build import refresh_site
-from ..readers.options import plain_name
+from ..readers.messages import display_name
 from ..schemas.errors import InputError, Refused
 from ..schemas.periods import parse_day
 from ..sql.runs import Run
 from ..sql.workspace import OpenWorkspace
-from ..tasks.ingest.inbox import take_in, waiting_files
+from ..tasks.ingest.inbox import ingest_waiting_file, waiting_files
 from ..tasks.release.calendar import Calendar, Delivery
 from ..tasks.release.publishing import publish
 from ..tasks.release.rules import NeedsPerson
@@ -45,12 +45,12 @@ class _Tick:
     def take_in_files(self) -> None:
         for kind, path in waiting_files(self.workspace.folder):
             try:
-                for receipt in take_in(self.workspace, kind, path):
+                for receipt in ingest_waiting_file(self.workspace, kind, path):
                     self.done += [receipt.verdict, *(f"  warning: {warning}" for warning in receipt.warnings)]
             except InputError as error:
                 self.failed.append(f"Rejected, and moved to inbox/rejected/{kind}: {error}")
             except OSError as error:
-                self.failed.append(f"inbox/{kind}/{plain_name(path)}: it cannot be moved out: {error.strerror}.")
+                self.failed.append(f"inbox/{kind}/{display_name(path)}: it cannot be moved out: {error.strerror}.")
 
     def deliver_all(self, calendar: Calendar) -> None:
         published = set()

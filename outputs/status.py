@@ -11,7 +11,7 @@ from ..sql.releases import all_releases
 from ..sql.runs import latest_run, latest_runs
 from ..sql.vintages import all_vintages, classifications
 from ..sql.workspace import OpenWorkspace
-from ..tasks.ingest.files import spans
+from ..tasks.ingest.receipt import format_time_spans
 from ..tasks.release.approval import waiting_for
 from ..tasks.release.calendar import Calendar, Delivery
 from ..tasks.select.block_index import BlockIndex
@@ -34,7 +34,14 @@ def _held(sources: BlockIndex) -> Frame:
             if region in sources.tree.level:
                 by_level.setdefault(sources.tree.level[region], []).append((region, time))
         for level, found in sorted(by_level.items()):
-            rows.append((kind, level, len({region for region, _ in found}), spans(list({time for _, time in found}))))
+            rows.append(
+                (
+                    kind,
+                    level,
+                    len({region for region, _ in found}),
+                    format_time_spans(list({time for _, time in found})),
+                )
+            )
     return Frame(rows, columns=["kind", "level", "regions", "years or dates"])
 
 

@@ -17,15 +17,16 @@ from ..schemas.regions import UNKNOWN_RESIDENCE, Hierarchy
 from ..schemas.rows import Frame
 from . import labels
 from .formats.format import Format
-from .headers import dimension_of
-from .labels import Unreadable
+from .labels import Unreadable, guess_label
 from .long import Long
-from .options import ReadOptions, fault, shown
-from .places import NotARegion, Places
+from .messages import quote, row_error
+from .normalisation import bare_words, fold_text
+from .options import ReadOptions
 from .questions import Question, Remedy, ask, remedy_for
+from .region_matching import NotARegion, RegionMatcher
 from .sheets import TYPED, Cells
 from .text import STRAY
-from .words import MONTHS, TOTAL, UNKNOWN, bare, is_among, marker, plain, unmarked
+from .vocabulary import MONTHS, TOTAL, UNKNOWN, is_among, special_meaning, unmarked
 
 # The codes of labels that name no single value.
 IS_TOTAL, IS_UNKNOWN, IS_SKIPPED = -1, -2, -3
@@ -60,7 +61,7 @@ class Coded:
         return ", ".join(filter(None, (self.said(label, at) for label in ("region", "sex", "time"))))
 
     def fault(self, at: Any, cause: str) -> InputError:
-        return fault(self.name, self.frame["row"].to_numpy()[at], cause)
+        return row_error(self.name, self.frame["row"].to_numpy()[at], cause)
 
     def recode(self, label: str, places: Array, meanings: list[Any]) -> None:
         """Set a label from places in any list of meanings."""
@@ -73,8 +74,8 @@ class Coded:
 
 
 def aliased(read: Callable[[str], Any], aliases: dict[str, str]) -> Callable[[str], Any]:
-    known = {plain(label): meaning for label, meaning in aliases.items()}
-    return lambda text: read(known.get(plain(text), text))
+    known = {fold_text(label): meaning for label, meaning in aliases.items()}
+    return lambda text: read(known.get(fold_text(text), text))
 
 
 def date_order(texts: list[str], options: ReadOptions) -> str | None:
@@ -86,7 +87,7 @@ def sex_reader(texts: list[str], options: ReadOptions, m: str | None = None) -> 
     return aliased(lambda text: labels.read_sex(text, m), options.aliases.sex)
 
 
-def region_reader(places: Places, options: ReadOptions, skipped: set[str]) -> Callable[[str], str]:
+def region_reader(places: RegionMatcher, options: ReadOptions, skipped: set[str]) -> Callable[[str], str]:
     def read(text: str) -> str:
         if options.keeps_unplaced and (whole := places.unknown_part_of(text)):
             return whole + UNKNOWN_RESIDENCE
@@ -133,7 +134,7 @@ def _date_reader(texts: list[str], options: ReadOptions, form: Format, how: list
 def _year_and_month(text: str) -> tuple[str, str] | None:
     if match := re.fullmatch(r"([0-9]{4})[-/Mm]+([0-9]{1,2})(-01)?", text):
         return match[1], match[2]
-    match = re.fullmatch(r"([a-z]+) (?:de |of )?([0-9]{4})", bare(text))
+    match = re.fullmatch(r"([a-z]+) (?:de |of )?([0-9]{4})", bare_words(text))
     return (match[2], match[1]) if match and match[1] in MONTHS else None
 
 
@@ -187,13 +188,13 @@ def _meanings(
             if label in long.labels and flag and meanings[at] != read(flag):
                 raise Unreadable(f"is not {flag}, as {_FLAGS[label]} says. That flag is for a file with no {word}.")
         except Unreadable as error:
-            row, cause = long.rows[(cells.codes == at).argmax()], f"{word} {shown(text)} {error}"
+            row, cause = long.rows[(cells.codes == at).argmax()], f"{word} {quote(text)} {error}"
             remedy = error.remedy
             if isinstance(error, NotARegion) and label in long.labels:
                 remedy = _for_unknown_regions(text, [each for each in used.values() if _is_unreadable(read, each)])
             elif label in ("age", "sex") and label in long.labels and "--alias" in cause:
                 remedy = remedy or remedy_for(text, label)
-            raise (ask(long.name, row, cause, remedy) if remedy else fault(long.name, row, cause)) from None
+            raise (ask(long.name, row, cause, remedy) if remedy else row_error(long.name, row, cause)) from None
     return meanings
 
 
@@ -220,7 +221,7 @@ def _lacking(long: Long, name: str, word: str, tree: Hierarchy | None) -> Questi
         trial = hint or {"region": tree.root if tree else "", "sex": "male", "time": "2001"}[name]
         remedy = Remedy([_FLAGS[name], hint or {"region": "CODE"}.get(name, option.upper())], {option: trial})
     else:
-        fitting = [header for header, cells in long.further.items() if dimension_of(cells[0], (name,)) == name]
+        fitting = [header for header, cells in long.further.items() if guess_label(cells[0], (name,)) == name]
         trial = {"aliases": {"columns": {fitting[0]: name}}} if fitting else {}
         remedy = Remedy(["--column", f"{word}={fitting[0] if len(fitting) == 1 else 'HEADER'}"], trial)
     return ask(long.name, long.header_row, cause, remedy)
@@ -252,7 +253,7 @@ def code(
         if options.heeds_file and name in ("time", "sex", "age", "month"):
             used = {at: text if is_among(text, options.aliases.age) else unmarked(text) for at, text in used.items()}
         texts = list(used.values())
-        places = Places(tree, first_rules=not options.heeds_file) if tree and name == "region" else None
+        places = RegionMatcher(tree, first_rules=not options.heeds_file) if tree and name == "region" else None
         if places:
             places.learn(texts)
         read: Callable[[str], Any] = {
@@ -263,7 +264,9 @@ def code(
             "month": labels.read_month,
             "cause": labels.read_cause,
             "triangle": labels.read_triangle,
-            "cohort": lambda text: labels.read_year(text) if bare(text) and marker(text) != UNKNOWN else 0,
+            "cohort": lambda text: (
+                labels.read_year(text) if bare_words(text) and special_meaning(text) != UNKNOWN else 0
+            ),
         }.get(name, str)
         meanings = _meanings(long, cells, used, read, label=name, word=word, flag=flags.get(name))
         coded.recode(name, cells.codes, meanings)
@@ -271,6 +274,6 @@ def code(
         _triangles_from_cohorts(coded)
     if skipped:
         coded.warnings.append(
-            f"Rows for regions that are not ingested are left out: {format_list(map(shown, sorted(skipped)))}."
+            f"Rows for regions that are not ingested are left out: {format_list(map(quote, sorted(skipped)))}."
         )
     return coded

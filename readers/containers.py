@@ -18,15 +18,17 @@ from pyarrow import parquet
 
 from ..schemas.errors import InputError
 from ..schemas.messages import format_list
-from . import options as limits
+from . import limits
 from .dbase import dbase_rows, is_dbase
 from .formats.cubes import is_pc_axis, json_stat_datasets, json_stat_sheet, pc_axis_sheet
 from .formats.ine import ine_sheet, is_ine_reply
-from .options import ReadOptions, fault, within
+from .limits import check_limit
+from .messages import row_error
+from .options import ReadOptions
 from .questions import Question, Remedy
 from .sheets import Cells, Sheet, as_text, compute, sheet_of
 from .text import as_utf8, text_sheet
-from .words import header_of
+from .vocabulary import header_of
 
 GZIP, PARQUET, ZIP, OLE = b"\x1f\x8b", b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _BLOCK = 1 << 22
@@ -47,10 +49,10 @@ _UNREAD = {
 
 
 def read_bytes(path: Path) -> bytes:
-    within(path.name, path.stat().st_size, limits.MAX_BYTES, "bytes")
+    check_limit(path.name, path.stat().st_size, limits.MAX_BYTES, "bytes")
     with path.open("rb") as file:
         data = file.read() if path.is_file() else file.read(limits.MAX_BYTES + 1)
-    within(path.name, len(data), limits.MAX_BYTES, "bytes")
+    check_limit(path.name, len(data), limits.MAX_BYTES, "bytes")
     return data
 
 
@@ -59,7 +61,7 @@ def unpacked(name: str, data: bytes) -> bytes:
     try:
         with gzip.open(io.BytesIO(data)) as packed:
             while packed.read(_BLOCK):
-                within(name, packed.tell(), limits.MAX_BYTES, "bytes when unpacked")
+                check_limit(name, packed.tell(), limits.MAX_BYTES, "bytes when unpacked")
         return gzip.decompress(data)
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{name}: its gzip packing is cut short or damaged. Copy it again.") from None
@@ -70,7 +72,7 @@ def _check_workbook(name: str, data: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if not {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
             raise InputError(f"{name}: it is a zip archive. Unpack it, and ingest the files in it.")
-        within(
+        check_limit(
             name, sum(item.file_size for item in archive.infolist()), limits.MAX_DOCUMENT_BYTES, "bytes when unpacked"
         )
         for member in archive.namelist():
@@ -79,8 +81,8 @@ def _check_workbook(name: str, data: bytes) -> None:
                 letters = set(re.findall(rb"""c [^>]*?\br=["']([A-Z]{1,9})[0-9]+["'][^>/]*>""", content))
                 width = max((sum((c - 64) * 26**i for i, c in enumerate(word[::-1])) for word in letters), default=0)
                 rows = map(int, re.findall(rb"""c [^>]*?\br=["'][A-Z]+([0-9]{1,12})["'][^>/]*>""", content))
-                within(name, width, limits.MAX_COLUMNS, "columns")
-                within(name, width * max(rows, default=0), limits.MAX_DOCUMENT_CELLS, "cells")
+                check_limit(name, width, limits.MAX_COLUMNS, "columns")
+                check_limit(name, width * max(rows, default=0), limits.MAX_DOCUMENT_CELLS, "cells")
             elif member == "content.xml":
                 for table in re.split(rb"<table:table[ >]", archive.read(member)):
                     _check_repeats(name, table)
@@ -94,13 +96,13 @@ def _check_repeats(name: str, content: bytes) -> None:
         if (last := row.rfind(b"office:value-type")) >= 0:
             extra = re.findall(rb'columns-repeated="([0-9]{1,12})"', row[: row.find(b">", last)])
             cells = max(cells, row.count(b"<table:table-cell", 0, last) + sum(int(n) - 1 for n in extra))
-            within(name, rows * cells, limits.MAX_DOCUMENT_CELLS, "cells")
+            check_limit(name, rows * cells, limits.MAX_DOCUMENT_CELLS, "cells")
 
 
 def _workbook(name: str, data: bytes, options: ReadOptions) -> Sheet:
     from python_calamine import CalamineError, CalamineWorkbook
 
-    within(name, len(data), limits.MAX_DOCUMENT_BYTES, "bytes")
+    check_limit(name, len(data), limits.MAX_DOCUMENT_BYTES, "bytes")
     try:
         if data.startswith(ZIP):
             _check_workbook(name, data)
@@ -141,11 +143,11 @@ def _parquet(name: str, data: bytes) -> Sheet:
     try:
         file = parquet.ParquetFile(pa.BufferReader(data))
         about = file.metadata
-        within(name, about.num_rows, limits.MAX_ROWS, "rows")
-        within(name, about.num_columns, limits.MAX_COLUMNS, "columns")
-        within(name, about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")
+        check_limit(name, about.num_rows, limits.MAX_ROWS, "rows")
+        check_limit(name, about.num_columns, limits.MAX_COLUMNS, "columns")
+        check_limit(name, about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")
         unpacked = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
-        within(name, unpacked, limits.MAX_BYTES, "bytes when unpacked")
+        check_limit(name, unpacked, limits.MAX_BYTES, "bytes when unpacked")
         table = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=file.schema_arrow.names).read()
         columns = []
         for header, column in zip(table.column_names, table.columns, strict=True):
@@ -180,7 +182,7 @@ def _json(name: str, data: bytes, options: ReadOptions) -> Sheet:
             raise InputError(f"{name}: an object has the same key twice. Keep one.")
         return fields
 
-    within(name, len(data), limits.MAX_DOCUMENT_BYTES // 2, "bytes of JSON")
+    check_limit(name, len(data), limits.MAX_DOCUMENT_BYTES // 2, "bytes of JSON")
     try:
         lines = re.match(rb"\s*\{[^\n]*\}\s*\n\s*\{", data)
         text = b"[" + b",".join(line for line in data.splitlines() if line.strip()) + b"]" if lines else data
@@ -193,13 +195,13 @@ def _json(name: str, data: bytes, options: ReadOptions) -> Sheet:
         rows = _json_rows(name, document)
         if all(isinstance(row, dict) for row in rows):
             headers = list(dict.fromkeys(chain.from_iterable(rows)))
-            within(name, len(headers), limits.MAX_COLUMNS, "columns")
+            check_limit(name, len(headers), limits.MAX_COLUMNS, "columns")
             rows = [headers, *([row.get(header) for header in headers] for row in rows)]
         if not all(isinstance(row, list) for row in rows):
             raise TypeError
         sheet = sheet_of(name, rows, "JSON")
     except json.JSONDecodeError as error:
-        raise fault(name, error.lineno, f"it is not valid JSON: {error.msg}.") from None
+        raise row_error(name, error.lineno, f"it is not valid JSON: {error.msg}.") from None
     except (KeyError, TypeError, AttributeError, ValueError, RecursionError):
         raise InputError(f"{name}: the JSON's rows are not all alike. Write a list of objects, one a row.") from None
     return replace(sheet, rows=sheet.rows - 1)
@@ -219,7 +221,7 @@ def open_sheet(name: str, data: bytes, options: ReadOptions) -> Sheet:
     if data.startswith(PARQUET):
         return _parquet(name, data)
     if is_dbase(data):
-        within(name, len(data), limits.MAX_DOCUMENT_BYTES, "bytes")
+        check_limit(name, len(data), limits.MAX_DOCUMENT_BYTES, "bytes")
         return sheet_of(name, dbase_rows(name, io.BytesIO(data)), "DBF")
     _refuse_unread(name, data)
     data, encoding, warnings = as_utf8(name, data, mend=options.heeds_file)
@@ -227,7 +229,7 @@ def open_sheet(name: str, data: bytes, options: ReadOptions) -> Sheet:
     if re.match(rb"\s*(\{|\[\s*[\[{\]])", data):
         sheet = _json(name, data, options)
     elif is_pc_axis(data):
-        within(name, len(data), limits.MAX_DOCUMENT_BYTES // 2, "bytes of PC-Axis")
+        check_limit(name, len(data), limits.MAX_DOCUMENT_BYTES // 2, "bytes of PC-Axis")
         sheet = pc_axis_sheet(name, data.decode())
     else:
         sheet = text_sheet(name, data, encoding, options.aliases.columns)

@@ -10,12 +10,13 @@ from ..schemas.regions import Hierarchy
 from .formats.format import Format
 from .labels import Unreadable, read_sex, read_year
 from .long import Long
-from .options import ReadOptions, shown
-from .places import Places
+from .messages import quote
+from .options import ReadOptions
 from .questions import Contradiction
+from .region_matching import RegionMatcher
 from .sheets import Cells
 from .statements import Stated
-from .words import TOTAL, marker
+from .vocabulary import TOTAL, special_meaning
 
 # A mid-year population is one of person-years, near enough.
 _ALSO = {"exposure": "population"}
@@ -24,7 +25,7 @@ _SAME_DAY = 3
 
 
 def _says(said: Stated) -> str:
-    return f"it says {shown(said.line, 110)}"
+    return f"it says {quote(said.line, 110)}"
 
 
 def _of_content(long: Long, kind: InputKind) -> Iterator[str]:
@@ -77,7 +78,7 @@ def _of_time(long: Long, kind: InputKind, options: ReadOptions) -> Iterator[str]
     if years and not single and (kind.time == "year" or keyed):
         first, last, line = years[0]
         flag = f", and --year is {options.year}" if options.year else ""
-        yield f"it adds up the years {first}-{last}{flag}: it says {shown(line, 110)}. Get each year by itself."
+        yield f"it adds up the years {first}-{last}{flag}: it says {quote(line, 110)}. Get each year by itself."
     elif not options.year and keyed:
         long.supply("time", keyed.what)
     elif not options.year and len(single) == 1:
@@ -85,7 +86,7 @@ def _of_time(long: Long, kind: InputKind, options: ReadOptions) -> Iterator[str]
     elif years and options.year and options.year[:4].isdecimal():
         fitting = [each for each in years if each.first == each.last or kind.time == "date"]
         if not any(each.first <= int(options.year[:4]) <= each.last for each in fitting):
-            yield f"--year is {options.year}, but it says {shown(fitting[0].line, 110)}."
+            yield f"--year is {options.year}, but it says {quote(fitting[0].line, 110)}."
 
 
 def _day_of_year(day: str) -> int | None:
@@ -109,18 +110,18 @@ def _of_day(long: Long, options: ReadOptions, form: Format) -> Iterator[str]:
             yield f"--reference-day is {options.reference_day}, but its population is for {form.reference_day}: {why}."
 
 
-def _take_total_of_parts(long: Long, places: Places) -> None:
+def _take_total_of_parts(long: Long, places: RegionMatcher) -> None:
     """A table of one region may list its parts, which need not be ingested, and their total."""
     cells = long.labels["region"]
-    is_total = cells.where(lambda text: marker(text) == TOTAL)
-    if is_total.any() and not any(places.find(text) for text in cells.distinct() if not marker(text)):
+    is_total = cells.where(lambda text: special_meaning(text) == TOTAL)
+    if is_total.any() and not any(places.find(text) for text in cells.distinct() if not special_meaning(text)):
         long.keep_rows(is_total)
         del long.labels["region"]
         long.how.append("none of its places is an ingested region, so their total is taken for --region")
 
 
 def _of_region(long: Long, tree: Hierarchy, options: ReadOptions, form: Format) -> Iterator[str]:
-    places, keyed = Places(tree), long.said.keyed.get("region")
+    places, keyed = RegionMatcher(tree), long.said.keyed.get("region")
     if "region" in long.labels and options.region and not options.aliases.region:
         _take_total_of_parts(long, places)
     if "region" in long.labels:

@@ -2,13 +2,17 @@
 
 import re
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from ..schemas.errors import InputError
-from .labels import Unreadable, chapter_of, is_all_causes, read_age, read_date, read_month, read_year
-from .options import ReadOptions, fault, shown
-from .words import HEADERS, SCALED, SEXES, TRIANGLES, bare, header_of, is_among, marker, plain, unmarked
+from .labels import (
+    ANY_LABEL,
+    guess_label,
+)
+from .messages import quote, row_error
+from .normalisation import bare_words, fold_text
+from .options import ReadOptions
+from .vocabulary import HEADERS, SCALED, header_of, is_among, special_meaning
 
 _RANK = {word: rank for rank, word in enumerate(HEADERS)}
 
@@ -43,37 +47,19 @@ class Header:
     skipped: list[int] = field(default_factory=list)
 
 
-def dimension_of(text: str, labels: tuple[str, ...]) -> str | None:
-    """Tell which label a text could be. A total, or an unknown, could be any."""
-    text = unmarked(text)
-    if marker(text):
-        return "any"
-    readers = {"time": read_year, "age": read_age, "month": read_month, "date": lambda text: read_date(text, "dmy")}
-    if "sex" in labels and (bare(text) in SEXES or bare(text) == "m"):
-        return "sex"
-    if "triangle" in labels and bare(text) in TRIANGLES:
-        return "triangle"
-    for name, reader in readers.items():
-        with suppress(Unreadable):
-            if (name := name.replace("date", "time")) in labels and reader(text):
-                return name
-    is_cause = chapter_of(text) or is_all_causes(text) or re.fullmatch(r"[A-Z][0-9]{2} ?- ?[A-Z][0-9]{2}", text)
-    return "cause" if "cause" in labels and is_cause else None
-
-
 class HeaderFinder:
     def __init__(
         self, name: str, head: list[list[str]], numbers: list[int], shape: Shape, options: ReadOptions
     ) -> None:
         self.name, self.head, self.numbers, self.shape, self.aliases = name, head, numbers, shape, options.aliases
         self.options = options
-        self._aliased = {plain(label) for names in (self.aliases.age, self.aliases.sex) for label in names}
+        self._aliased = {fold_text(label) for names in (self.aliases.age, self.aliases.sex) for label in names}
 
     def _named(self, text: str) -> str | None:
         name = header_of(text, self.aliases.columns, later_words=self.options.heeds_file)
         if name == "population" and "exposure" in self.shape.values:
             return "exposure"
-        if "women" in self.shape.values and bare(text) in ("mulheres", "mujeres"):
+        if "women" in self.shape.values and bare_words(text) in ("mulheres", "mujeres"):
             return "women"
         return None if name == "women" and name not in self.shape.values else name
 
@@ -81,7 +67,7 @@ class HeaderFinder:
         """Read a header such as `2019`, `Male` or `deaths_male` as labels, and perhaps a value's name."""
         if not text or self._named(text):
             return {"value": name} if (name := self._named(text)) in (*self.shape.values, "value") and name else {}
-        if dimension := dimension_of(text, self.shape.labels) or (plain(text) in self._aliased and "any"):
+        if dimension := guess_label(text, self.shape.labels) or (fold_text(text) in self._aliased and ANY_LABEL):
             return {dimension: text}
         words = re.split(r"[\s_]+|(?<=[^\W\d])[.-]", text)
         parts = [self._across(word) for word in words if word] if 1 < len(words) <= 4 else [{}]
@@ -147,32 +133,32 @@ class HeaderFinder:
 
     def _one_of(self, columns: list[int], header: Header) -> int:
         def rank(at: int) -> int:
-            chosen = plain(header.texts[at]) in map(plain, self.aliases.columns)
-            return -1 if chosen else _RANK.get(bare(header.texts[at]), len(_RANK))
+            chosen = fold_text(header.texts[at]) in map(fold_text, self.aliases.columns)
+            return -1 if chosen else _RANK.get(bare_words(header.texts[at]), len(_RANK))
 
         best, *rest = sorted(columns, key=rank)
         if rest and rank(rest[0]) == rank(best):
-            both = f"{shown(header.texts[best])} and {shown(header.texts[rest[0]])}"
-            raise fault(self.name, self.numbers[header.last], f"the columns {both} mean the same. Keep one.")
+            both = f"{quote(header.texts[best])} and {quote(header.texts[rest[0]])}"
+            raise row_error(self.name, self.numbers[header.last], f"the columns {both} mean the same. Keep one.")
         return best
 
     def _value_columns(self, header: Header, rows: list[list[str]], columns: list[int]) -> None:
         over: dict[int, dict[str, str]] = {at: {} for at in columns}
         for row in rows:
             parsed = {at: self._across(row[at]) for at in columns}
-            seen = Counter(name for labels in parsed.values() for name in labels if name not in ("any", "value"))
+            seen = Counter(name for labels in parsed.values() for name in labels if name not in (ANY_LABEL, "value"))
             usual = next((n for n, _ in seen.most_common() if n not in header.labels), "sex")
             spanning: dict[str, str] = {}
             for at, labels in parsed.items():
                 # An age group that has become a date still stands among the ages.
-                stray = "any" in labels or (usual == "age" and list(labels) == ["time"])
+                stray = ANY_LABEL in labels or (usual == "age" and list(labels) == ["time"])
                 labels = {usual if stray and name != "value" else name: text for name, text in labels.items()}
                 spanning = labels if row[at] or row is rows[-1] or not header.texts[at] else spanning
                 over[at] |= spanning
         for at, labels in over.items():
             name = labels.pop("value", None)
             if labels.keys() & header.labels.keys():  # such as a Total column beside a column of sexes
-                lone = list(labels) == ["sex"] and marker(labels["sex"]) and sum(map(bool, over.values())) == 1
+                lone = list(labels) == ["sex"] and special_meaning(labels["sex"]) and sum(map(bool, over.values())) == 1
                 labels, name = {}, "value" if lone and not name and self._no_value(header) else None
             if is_among(header.texts[at], self.options.skip):
                 header.skipped.append(at)
@@ -203,6 +189,6 @@ class HeaderFinder:
         header.ignored += sorted(header.values.keys() - chosen.keys())
         header.values = {at: (values[0] if name == "value" else name, labels) for at, (name, labels) in chosen.items()}
         for at in header.values:
-            if SCALED.search(plain(header.texts[at])) and not header.values[at][1]:
-                cause = f"the column {shown(header.texts[at])} is not in plain units. Convert it, and rename it."
-                raise fault(self.name, self.numbers[header.last], cause)
+            if SCALED.search(fold_text(header.texts[at])) and not header.values[at][1]:
+                cause = f"the column {quote(header.texts[at])} is not in plain units. Convert it, and rename it."
+                raise row_error(self.name, self.numbers[header.last], cause)

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..methods.arrays import Array
 from .headers import Header
-from .options import fault
+from .messages import row_error
+from .normalisation import bare_words
 from .sheets import Cells, Sheet
 from .statements import is_a_subject, sexes_in
-from .words import SEXES, bare, header_of
+from .vocabulary import SEXES, header_of
 
 NUMBER = r"^[-+(]?[.,]?[0-9]"
 _MARK, _PROSE = r"^[(\[]?([0-9]{1,2}|[a-z]|\*+)[.)\]]?$", r"^\pL{2,}\S* +\pL|^\pL{8,}"
@@ -35,7 +36,7 @@ def lines_of(rows: list[list[str]]) -> list[str]:
 
 
 def _sex_of(heading: str) -> str | None:
-    named, word = sexes_in(heading), bare(heading.rpartition(":")[2])
+    named, word = sexes_in(heading), bare_words(heading.rpartition(":")[2])
     if len(heading) > 100 or heading.lower().startswith(("source", "note", "font", "nota")):
         return None
     if word in SEXES or named:
@@ -58,14 +59,14 @@ def by_sex(body: Sheet, header: Header, titles: list[list[str]], header_row: lis
     if numeric[: min(headings)].any():
         over = [(at, sex) for at, line in enumerate(lines_of(titles)) if (sex := _sex_of(line))]
         if not over:
-            raise fault(
+            raise row_error(
                 body.name, body.rows[min(headings)], "this block has its sex over it, and the first has not. Add it."
             )
         first, titles = over[-1][1], titles[: over[-1][0]] + titles[over[-1][0] + 1 :]
     corner = next((at for at, text in enumerate(header_row) if text), 0)
     for at in np.flatnonzero(body.columns[corner].where(header_row[corner].__eq__)):
         if [column[at] for column in body.columns] != header_row:
-            raise fault(
+            raise row_error(
                 body.name, body.rows[at], "this block's header is not the first's. Give each block its own file."
             )
     is_heading = np.isin(np.arange(len(body.rows)), list(headings))

@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date
 
 from ..schemas import ages
 from ..schemas.causes import ALL_CAUSES, CHAPTERS
 from ..schemas.periods import FIRST_YEAR, LAST_YEAR
+from .normalisation import bare_words, fold_text
 from .questions import Remedy
-from .words import MONTHS, SEXES, TOTAL, TRIANGLES, UNKNOWN, bare, marker, plain
+from .vocabulary import MONTHS, SEXES, TOTAL, TRIANGLES, UNKNOWN, special_meaning, unmarked
 
+ANY_LABEL = "any"
 Group = tuple[int, int]
 # Eurostat's open group, which begins after the last single age.
 AFTER_LAST: Group = (ages.OPEN_END, ages.OPEN_END)
@@ -51,15 +54,15 @@ def _group(text: str) -> Group | None:
 
 
 def read_age(text: str) -> Group | str:
-    word = plain(text)
+    word = fold_text(text)
     if word in ("y_open", "open-ended age class"):
         return AFTER_LAST
-    if found := marker(text):
+    if found := special_meaning(text):
         return TOTAL if found == TOTAL else (ages.UNKNOWN_AGE, ages.UNKNOWN_AGE)
     group = _group(word)
     if group and group[0] < group[1] and group[0] <= ages.MAX_AGE:
         return group[0], ages.OPEN_END if group[1] > ages.MAX_AGE else group[1]
-    if re.search(r"[0-9]/[0-9]|^[0-9]{4}-[0-9]|^[34][0-9]{4}$", word) or set(bare(text).split()) & MONTHS.keys():
+    if re.search(r"[0-9]/[0-9]|^[0-9]{4}-[0-9]|^[34][0-9]{4}$", word) or set(bare_words(text).split()) & MONTHS.keys():
         raise Unreadable(
             "looks like an age group, such as 1-4 or 5-9, that a spreadsheet has turned into a date. "
             "Format the column as text and type it again, or say what it was with --alias LABEL=1-4."
@@ -69,14 +72,14 @@ def read_age(text: str) -> Group | str:
 
 def meaning_of_m(texts: Iterable[str]) -> str | None:
     """Tell from the other labels whether M is male, as in English, or female, as in Portuguese and Spanish."""
-    words = {bare(text) for text in texts}
+    words = {bare_words(text) for text in texts}
     female, male = words & {"h", "v", "hm", "h m"}, words & {"f", "mf", "m f"}
     return "female" if female and not male else "male" if male and not female else None
 
 
 def read_sex(text: str, m: str | None) -> str:
-    word = bare(text)
-    if found := SEXES.get(word) or marker(text) or (word == "m" and m):
+    word = bare_words(text)
+    if found := SEXES.get(word) or special_meaning(text) or (word == "m" and m):
         return "total" if found == TOTAL else found
     if word == "m":
         raise Unreadable("is male in English and female in Portuguese. Say which with --sex male or --sex female.", SEX)
@@ -84,17 +87,17 @@ def read_sex(text: str, m: str | None) -> str:
 
 
 def read_year(text: str) -> int | str:
-    if marker(text) == TOTAL:
+    if special_meaning(text) == TOTAL:
         return TOTAL
-    match = re.fullmatch(r"(?:y|x|ano |year )?([0-9]{4})(?:[.,]00?)? ?(?:\*+|\(\w{1,4}\)|p)?", plain(text))
+    match = re.fullmatch(r"(?:y|x|ano |year )?([0-9]{4})(?:[.,]00?)? ?(?:\*+|\(\w{1,4}\)|p)?", fold_text(text))
     if match and FIRST_YEAR <= int(match[1]) <= LAST_YEAR:
         return int(match[1])
     raise Unreadable("is not a year. Write it as 2019.")
 
 
 def read_month(text: str) -> int | str:
-    word = bare(text)
-    if found := marker(text):
+    word = bare_words(text)
+    if found := special_meaning(text):
         return found
     match = re.fullmatch(r"m?([0-9]{1,2})(?: 00?)?", word)
     month = int(match[1]) if match and "-" not in text else MONTHS.get(word, 0)
@@ -104,11 +107,11 @@ def read_month(text: str) -> int | str:
 
 
 def read_triangle(text: str) -> str:
-    if found := TRIANGLES.get(bare(text)) or (marker(text) == TOTAL and TOTAL):
+    if found := TRIANGLES.get(bare_words(text)) or (special_meaning(text) == TOTAL and TOTAL):
         return found
-    if bare(text) in ("", "rr", "na", "none", "null") or marker(text) == UNKNOWN:
+    if bare_words(text) in ("", "rr", "na", "none", "null") or special_meaning(text) == UNKNOWN:
         return ""
-    if shape := _PARALLELOGRAMS.get(bare(text)):
+    if shape := _PARALLELOGRAMS.get(bare_words(text)):
         raise Unreadable(f"{shape}. Get deaths by completed age and year: the database's Deaths_lexis has them split.")
     raise Unreadable("is not a Lexis triangle. Write lower or upper, or RR for both together.")
 
@@ -117,12 +120,14 @@ def is_all_causes(text: str) -> bool:
     every = (
         r"(all causes|todas as causas|todas las causas|total de causas|samtliga dodsorsaker)( of death| de mu?[oe]rte)?"
     )
-    return marker(text) == TOTAL or bool(re.search(rf"\b{every}$|^a r v y$|^a00 [yz][89][0-9]$", bare(text)))
+    return special_meaning(text) == TOTAL or bool(
+        re.search(rf"\b{every}$|^a r v y$|^a00 [yz][89][0-9]$", bare_words(text))
+    )
 
 
 def chapter_of(text: str) -> str | None:
     """Give the codes of a chapter of ICD-10 that is named by its number, as `Cap IX` or `IX. Circulatory`."""
-    match = re.match(r"(?:cap(?:itulo)?\.?|chapter) ([ivx]+)\b|([ivx]+)\. ", plain(text))
+    match = re.match(r"(?:cap(?:itulo)?\.?|chapter) ([ivx]+)\b|([ivx]+)\. ", fold_text(text))
     return CHAPTERS.get((match[1] or match[2]).upper()) if match else None
 
 
@@ -145,7 +150,7 @@ def date_order_of(text: str) -> str | None:
 
 
 def read_date(text: str, order: str | None) -> date:
-    word = _TIME_OF_DAY.sub("", plain(text))
+    word = _TIME_OF_DAY.sub("", fold_text(text))
     named = [token for token in re.findall(r"[a-z]+|[0-9]+", word) if token not in ("de", "of", "st", "nd", "rd", "th")]
     if match := re.fullmatch(r"([0-9]{4})[/.-]([0-9]{1,2})[/.-]([0-9]{1,2})|([12][0-9]{3})([01][0-9])([0-9]{2})", word):
         year, month, day = (int(part) for part in match.groups() if part)
@@ -168,3 +173,21 @@ def read_date(text: str, order: str | None) -> date:
     except ValueError:
         pass
     raise Unreadable("is not a date. Write it as 2019-01-01, with the year in full.")
+
+
+def guess_label(text: str, labels: tuple[str, ...]) -> str | None:
+    """Tell which label a text could be. A total, or an unknown, could be any."""
+    text = unmarked(text)
+    if special_meaning(text):
+        return ANY_LABEL
+    readers = {"time": read_year, "age": read_age, "month": read_month, "date": lambda text: read_date(text, "dmy")}
+    if "sex" in labels and (bare_words(text) in SEXES or bare_words(text) == "m"):
+        return "sex"
+    if "triangle" in labels and bare_words(text) in TRIANGLES:
+        return "triangle"
+    for name, reader in readers.items():
+        with suppress(Unreadable):
+            if (name := name.replace("date", "time")) in labels and reader(text):
+                return name
+    is_cause = chapter_of(text) or is_all_causes(text) or re.fullmatch(r"[A-Z][0-9]{2} ?- ?[A-Z][0-9]{2}", text)
+    return "cause" if "cause" in labels and is_cause else None

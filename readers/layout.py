@@ -7,13 +7,17 @@ import pyarrow as pa
 
 from ..methods.arrays import Array
 from ..schemas.messages import format_list
-from .headers import Header, HeaderFinder, Shape, dimension_of
+from .headers import Header, HeaderFinder, Shape
 from .headings import NUMBER, by_sex, footnotes, lines_of
+from .labels import guess_label
+from .limits import MAX_ROWS, check_limit
 from .long import Long
-from .options import MAX_ROWS, ReadOptions, fault, shown, within
+from .messages import quote, row_error
+from .normalisation import fold_text
+from .options import ReadOptions
 from .questions import Remedy, ask, remedy_for
 from .sheets import HEAD_ROWS, Cells, Sheet
-from .words import SCALED, TOTAL, header_of, marker, plain
+from .vocabulary import SCALED, TOTAL, header_of, special_meaning
 
 _NOTE = r"(?i)^(#|(sources?|notes?|fontes?|fuentes?|notas?)\s*:)"
 # Such a cell begins as a comment does, and its row is no comment.
@@ -29,7 +33,7 @@ def _name_stubs(header: Header, body: Sheet, shape: Shape) -> None:
     across = {name for _, labels in header.values.values() for name in labels}
     for at in [at for at in header.unknown if not header.texts[at] and across and at < min(header.values)]:
         texts = [text for text in body.columns[at].take(slice(200)).used().values() if text]
-        kinds = [dimension_of(text, shape.labels) or "region" for text in texts]
+        kinds = [guess_label(text, shape.labels) or "region" for text in texts]
         name = max(sorted(set(kinds) - {"any"}), key=kinds.count, default=None)
         if name and name not in header.labels and name not in across:
             header.labels[name] = at
@@ -48,7 +52,7 @@ def _is_data(body: Sheet, header: Header, shape: Shape) -> tuple[Array, Array]:
     labelled = np.zeros(len(doubtful), bool)
     for name, at in header.labels.items():
         texts = body.columns[at].take(doubtful)
-        labelled |= np.isin(texts.codes, [code for code, text in texts.used().items() if dimension_of(text, (name,))])
+        labelled |= np.isin(texts.codes, [code for code, text in texts.used().items() if guess_label(text, (name,))])
         # A label alone, with nothing under it in its column, heads the rows below.
         below = np.minimum(doubtful + 1, len(keep) - 1)
         alone = (count[doubtful] == 1) & filled[at, doubtful] & ~filled[at, below] & numeric[below]
@@ -67,7 +71,7 @@ def _carry_down(body: Sheet, header: Header, how: list[str]) -> dict[str, Cells]
     gaps = {name: blank for name, cells in labels.items() if name not in _OPTIONAL and (blank := cells.blank).any()}
     if not gaps or not header.values:
         return labels
-    totals = {name: cells.where(lambda text: marker(text) == TOTAL) for name, cells in labels.items()}
+    totals = {name: cells.where(lambda text: special_meaning(text) == TOTAL) for name, cells in labels.items()}
     anywhere = np.any([total for name, total in totals.items() if name != "sex"] or [False], axis=0)
     to_the_left = np.zeros(len(body.rows), bool)
     for name, cells in labels.items():
@@ -92,11 +96,11 @@ def _check_unread(body: Sheet, header: Header, row: int) -> None:
         column, text = body.columns[at], header.texts[at]
         if not text and at > min(used, default=0) and len(extra := np.flatnonzero(~column.blank)):
             cause = "it has a cell that no header stands over. If a number has a comma in it, put it in quotes."
-            raise fault(body.name, body.rows[extra[0]], cause)
+            raise row_error(body.name, body.rows[extra[0]], cause)
         is_dimension = body.is_cube and at < min(header.values, default=0)
         if text and across and not is_dimension and column.matching(NUMBER).any():
             cause = "If it is an age group, write it as 5-9, or use --alias LABEL=5-9; else use --skip LABEL."
-            cause = f"the column {shown(text)} holds numbers, and its header is not understood. {cause}"
+            cause = f"the column {quote(text)} holds numbers, and its header is not understood. {cause}"
             raise ask(body.name, row, cause, remedy_for(text, "age"))
 
 
@@ -116,14 +120,14 @@ def _melt(
     groups: dict[tuple[tuple[str, str], ...], dict[str, Cells]] = {}
     for at, (name, over) in header.values.items():
         if name in groups.setdefault(tuple(sorted(over.items())), {}):
-            raise fault(body.name, row, f"there are two columns for {shown(header.texts[at])}. Keep one.")
+            raise row_error(body.name, row, f"there are two columns for {quote(header.texts[at])}. Keep one.")
         groups[tuple(sorted(over.items()))][name] = body.columns[at]
     if list(groups) in ([], [()]):
         return body.rows, labels, groups.get((), {})
     size, names = len(body.rows), {name for columns in groups.values() for name in columns}
-    within(body.name, size * len(groups), MAX_ROWS, "numbers")
+    check_limit(body.name, size * len(groups), MAX_ROWS, "numbers")
     if any(columns.keys() != names for columns in groups.values()):
-        raise fault(
+        raise row_error(
             body.name, row, f"each label across the top needs a column for each of {format_list(sorted(names))}."
         )
     melted = {name: Cells(np.tile(cells.codes, len(groups)), cells.texts) for name, cells in labels.items()}
@@ -145,7 +149,7 @@ def _check_values(sheet: Sheet, header: Header, shape: Shape) -> None:
     if lacking := [name for name in shape.values if name not in {name for name, _ in header.values.values()}]:
         # A row that is not surely a header could be a person's, so it is not quoted.
         sure = len(header.labels) > 1
-        found = format_list((shown(text) for text in header.texts if text), 12) if sure else "its headers"
+        found = format_list((quote(text) for text in header.texts if text), 12) if sure else "its headers"
         cause = (
             f"there is no column of {format_list(lacking)} among {found}. Name it with --column {lacking[0]}=HEADER."
         )
@@ -168,9 +172,9 @@ def _take_note(long: Long, sheet: Sheet, header: Header, *, titles: list[list[st
         for at, (name, _) in header.values.items()
     )
     described = [line for line in sheet.about if not line.startswith("Sheet:")]
-    if long.values and (scaled := [line for line in above + described if SCALED.search(plain(line))]):
+    if long.values and (scaled := [line for line in above + described if SCALED.search(fold_text(line))]):
         long.doubts.append(
-            f"its title speaks of thousands or shares: {shown(scaled[0], 110)}. Convert it to plain units."
+            f"its title speaks of thousands or shares: {quote(scaled[0], 110)}. Convert it to plain units."
         )
 
 
@@ -190,7 +194,7 @@ def lay_out(sheet: Sheet, shape: Shape, options: ReadOptions) -> Long:
         keep &= ~footnotes(body, header)
         keep |= np.any([column.matching(_SPREADSHEET_ERROR) for column in body.columns[:2]], axis=0)
     if not (keep & ~heading).any():
-        raise fault(sheet.name, row, "there are no rows under the header.")
+        raise row_error(sheet.name, row, "there are no rows under the header.")
     left_out = ~keep & np.any([~column.blank for column in body.columns], axis=0)
     how.append(
         f"header in row {row}" + (f"; notes in row {format_list(body.rows[left_out], 4)}" if left_out.any() else "")
@@ -203,7 +207,7 @@ def lay_out(sheet: Sheet, shape: Shape, options: ReadOptions) -> Long:
     _check_unread(body, header, row)
     unused = {header.texts[at]: body.columns[at] for at in sorted(header.unknown + header.ignored) if header.texts[at]}
     if unused:
-        how.append(f"columns not used: {format_list(map(shown, unused))}")
+        how.append(f"columns not used: {format_list(map(quote, unused))}")
     rows, melted, values = _melt(body, header, labels, row)
     if across := sorted(melted.keys() - labels.keys()):
         how.append(f"{' and '.join(across).replace('time', 'year')} across the top")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..methods.arrays import Array
 from ..schemas.errors import InputError
-from .options import fault, shown
+from .messages import quote, row_error
 from .sheets import Cells
 from .statements import Statements
 
@@ -37,7 +37,7 @@ class Long:
     hints: dict[str, str] = field(default_factory=dict)
 
     def fault(self, at: int | np.integer, cause: str) -> InputError:
-        return fault(self.name, self.rows[at], cause)
+        return row_error(self.name, self.rows[at], cause)
 
     def keep_rows(self, kept: Array) -> None:
         self.rows = self.rows[kept]
@@ -46,4 +46,4 @@ class Long:
 
     def supply(self, label: str, text: str) -> None:
         self.labels[label] = Cells.constant(text, len(self.rows))
-        self.how.append(f"{label.replace('time', 'year')} {shown(text)} from the title")
+        self.how.append(f"{label.replace('time', 'year')} {quote(text)} from the title")

@@ -8,10 +8,10 @@ import pyarrow as pa
 from ..methods.arrays import Array
 from .formats.format import Format
 from .long import Long
-from .options import shown
+from .messages import quote
 from .questions import Remedy, ask
 from .sheets import TYPED, Cells, compute
-from .words import FOOTNOTE_MARK
+from .vocabulary import FOOTNOTE_MARK
 
 _MISSING = r"(?i)^(|:.*|x|-+|\.+|…|–|—|n/?a|n\.?[ad]\.?|nan|null|none|#n/a|\?)$"
 _SPACED = r"^[1-9][0-9]{0,2}([ '’\x{a0}\x{202f}\x{2009}][0-9]{3})+([.,][0-9]+)?$"
@@ -44,7 +44,7 @@ def _first(long: Long, marked: dict[str, Array]) -> tuple[int, str] | None:
     for name, cells in long.values.items():
         if marked[name].any() and (rows := marked[name][cells.codes]).any():
             at = int(rows.argmax())
-            return at, f"{name} {shown(cells[at])}"
+            return at, f"{name} {quote(cells[at])}"
     return None
 
 

@@ -1,7 +1,5 @@
 """What a user can say about a file, and the limits on its size."""
 
-import os
-from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError
@@ -9,16 +7,6 @@ from pydantic import Field, ValidationError
 from ..schemas.errors import InputError
 from ..schemas.settings.fields import Classification, PlanSection
 from ..schemas.settings.production import AliasSettings
-
-# Brazil's municipalities by sex and single age are 1.1 million rows and 30 MB a year.
-MAX_BYTES = 500_000_000
-MAX_ROWS = 15_000_000
-MAX_COLUMNS = 2_000
-MAX_CELLS = 100_000_000
-# Spreadsheets and JSON are held cell by cell, which takes far more memory.
-MAX_DOCUMENT_BYTES = 150_000_000
-MAX_DOCUMENT_CELLS = 20_000_000
-_LONGEST_NAME = 200
 
 
 class ReadOptions(PlanSection):
@@ -52,7 +40,7 @@ class ReadOptions(PlanSection):
     keeps_unplaced: bool = False
 
     @classmethod
-    def checked(cls, options: dict[str, Any], source: object) -> Self:
+    def from_dict(cls, options: dict[str, Any], source: object) -> Self:
         try:
             return cls.model_validate(options)
         except ValidationError as error:
@@ -60,10 +48,10 @@ class ReadOptions(PlanSection):
             raise InputError(f"{source}: {first['loc'][0]}: {first['msg']}.") from None
 
     @classmethod
-    def of_vintage(cls, stored: dict[str, Any]) -> Self:
+    def from_vintage(cls, stored: dict[str, Any]) -> Self:
         return cls.model_validate({"rules": 1} | stored)
 
-    def for_vintage(self) -> dict[str, Any]:
+    def to_stored(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_defaults=True) | {"rules": self.rules}
 
     @property
@@ -74,27 +62,3 @@ class ReadOptions(PlanSection):
         """Add the plan's aliases. Those given for this file prevail."""
         merged = {name: getattr(permanent, name) | own for name, own in self.aliases}
         return self.model_copy(update={"aliases": AliasSettings(**merged)})
-
-
-def fault(name: str, row: object, cause: str) -> InputError:
-    return InputError(f"{name}, row {row}: {cause}")
-
-
-def within(name: str, size: int, limit: int, what: str) -> None:
-    if size > limit:
-        raise InputError(f"{name}: it is over the limit of {limit:,} {what}. Split it, for instance by year.")
-
-
-def shown(text: str, most: int = 60) -> str:
-    """Quote a cell in a message: short, and with nothing that a terminal would obey."""
-    return '"' + "".join(c if c.isprintable() else " " for c in text[:most]) + ('..."' if len(text) > most else '"')
-
-
-def plain_name(path: Path) -> str:
-    """Give a name that is valid text, and short enough to take a number and an ending, whatever the file is called."""
-    name = os.fsencode(path.name)
-    text = name.decode("latin-1") if name.decode(errors="replace").encode() != name else path.name
-    text = "".join(letter if letter.isprintable() else "_" for letter in text)
-    return (
-        text if len(text.encode()) <= _LONGEST_NAME else f"{text.encode()[:100].decode(errors='ignore')}~{text[-20:]}"
-    )

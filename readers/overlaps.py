@@ -8,7 +8,7 @@ from ..schemas.ages import OPEN_END
 from .coding import Coded
 from .labels import AFTER_LAST, Group
 from .questions import Remedy, ask
-from .words import TOTAL
+from .vocabulary import TOTAL
 
 # Eurostat's single ages run to 99 at most.
 _LAST_OPEN = 100

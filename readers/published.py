@@ -15,11 +15,12 @@ from .containers import open_sheet, read_bytes
 from .formats.format import Format
 from .headers import Shape
 from .layout import lay_out
+from .messages import display_name, row_error
+from .normalisation import bare_words
 from .numbers import read_numbers
-from .options import ReadOptions, fault, plain_name
+from .options import ReadOptions
 from .questions import asking_all
 from .sheets import TYPED, Cells, Sheet
-from .words import bare
 
 # Capitals matter here, as they do in no other header: lx is not Lx.
 _FUNCTIONS = {name: name for name in FUNCTIONS}
@@ -28,7 +29,7 @@ _WORDS = {"life expectancy": "ex", "esperanca de vida": "ex", "expectativa de vi
 _MOST_DECIMALS = 12
 
 
-class Published(NamedTuple):
+class PublishedFigures(NamedTuple):
     """`rows` have period, region, sex, age, age_end, function, value and row. A label that is not given is empty."""
 
     name: str
@@ -39,7 +40,7 @@ class Published(NamedTuple):
 
 def _function_of(header: str, options: ReadOptions) -> str | None:
     text = re.sub(r"^n_?|[()_ ]", "", options.aliases.columns.get(header, header))
-    return _FUNCTIONS.get(text) or _FUNCTIONS.get(text.lower()) or _WORDS.get(bare(header))
+    return _FUNCTIONS.get(text) or _FUNCTIONS.get(text.lower()) or _WORDS.get(bare_words(header))
 
 
 def _with_plain_headers(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, dict[str, str]]:
@@ -54,7 +55,7 @@ def _with_plain_headers(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, dict
             f"{sheet.name}: it has no column of {', '.join(_FUNCTIONS)}. Name one with --column ex=HEADER."
         )
     if len(set(found.values())) < len(found):
-        raise fault(
+        raise row_error(
             sheet.name,
             sheet.rows[at],
             "a function has two columns. Put the tables one under another, with a column of sex.",
@@ -69,7 +70,7 @@ def _decimals(cells: Cells) -> int:
     return min(max((len(match[1]) for match in places if match), default=0), _MOST_DECIMALS)
 
 
-def _read(name: str, content: bytes, options: ReadOptions) -> Published:
+def _read(name: str, content: bytes, options: ReadOptions) -> PublishedFigures:
     sheet, functions = _with_plain_headers(open_sheet(name, content, options), options)
     aliases = options.aliases.model_copy(update={"columns": options.aliases.columns | functions})
     options = options.model_copy(update={"aliases": aliases})
@@ -92,9 +93,9 @@ def _read(name: str, content: bytes, options: ReadOptions) -> Published:
     for function in {"lx", "Lx", "Tx"} & decimals.keys():
         if np.array_equal(numbers[function], numbers[function].round(), equal_nan=True):
             decimals[function] = 0
-    return Published(name, rows[rows["value"].notna()], decimals)
+    return PublishedFigures(name, rows[rows["value"].notna()], decimals)
 
 
-def read_published(path: Path, options: ReadOptions) -> Published:
+def read_published(path: Path, options: ReadOptions) -> PublishedFigures:
     content = read_bytes(path)
-    return asking_all(lambda trial: _read(plain_name(path), content, trial), options)
+    return asking_all(lambda trial: _read(display_name(path), content, trial), options)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from ..schemas.errors import InputError
+from .normalisation import fold_text
 from .options import ReadOptions
-from .words import plain
 
 Result = TypeVar("Result")
 _MOST_QUESTIONS = 8
@@ -103,7 +103,7 @@ def flags_of(options: ReadOptions) -> list[str]:
 def remedy_for(label: str, dimension: str) -> Remedy:
     """A label that is not understood is a statistic to skip, or needs its meaning."""
     is_statistic = re.search(
-        r"\b(median\w*|mean|average|media|medi[oa]|ratio|razao|index|indice|rate|taxa)\b|%", plain(label)
+        r"\b(median\w*|mean|average|media|medi[oa]|ratio|razao|index|indice|rate|taxa)\b|%", fold_text(label)
     )
     flags = ["--skip", label] if is_statistic else ["--alias", f"{label}={dimension.upper()}"]
     return Remedy(flags, {"skip": [label]})

@@ -22,8 +22,9 @@ from .formats.format import Format
 from .headers import Shape
 from .layout import lay_out
 from .long import Long
+from .messages import display_name
 from .numbers import read_numbers
-from .options import ReadOptions, plain_name
+from .options import ReadOptions
 from .overlaps import keep_finest
 from .questions import asking_all
 from .sheets import Sheet
@@ -43,7 +44,7 @@ _ONE_OFF = {
 
 
 @dataclass(frozen=True)
-class Reading:
+class ParsedFile:
     """`content` is None for one row per death, whose file is not kept."""
 
     kind: str
@@ -123,24 +124,24 @@ def read_content(name: str, content: bytes, kind: str, tree: Hierarchy | None, o
     return _rows(open_sheet(name, content, options), kind, tree, options)[0]
 
 
-def _read(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -> list[Reading]:
+def _read(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -> list[ParsedFile]:
     if kind == BOUNDARIES and tree:
-        name, shapes = plain_name(path), read_bytes(path)
-        return [Reading(kind, name, digest(shapes), shapes, *read_boundaries(name, shapes, tree, options))]
+        name, shapes = display_name(path), read_bytes(path)
+        return [ParsedFile(kind, name, digest(shapes), shapes, *read_boundaries(name, shapes, tree, options))]
     rows = stream(path, options) if path.is_file() else None
     header = records.find_header(rows(), options) if rows else None
     content = None
     if not header:
         content = read_bytes(path)
-        sheet = open_sheet(plain_name(path), content, options)
+        sheet = open_sheet(display_name(path), content, options)
         rows, header = sheet_rows(sheet), records.find_header(iter(sheet.head()), options)
         if not header:
-            return [Reading(kind, plain_name(path), digest(content), content, *_rows(sheet, kind, tree, options))]
+            return [ParsedFile(kind, display_name(path), digest(content), content, *_rows(sheet, kind, tree, options))]
     if kind not in ("deaths", "monthly-deaths", "causes") or not tree or not rows:
         raise InputError(
-            f"{plain_name(path)}: it has a row for each person. Store its counts with `tabua ingest deaths`."
+            f"{display_name(path)}: it has a row for each person. Store its counts with `tabua ingest deaths`."
         )
-    found = records.tabulate(plain_name(path), rows, header, tree, options, by_cause=kind == "causes")
+    found = records.tabulate(display_name(path), rows, header, tree, options, by_cause=kind == "causes")
     if content is None:
         with path.open("rb") as file:
             sha256 = hashlib.file_digest(file, "sha256").hexdigest()
@@ -152,15 +153,15 @@ def _read(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -
         if name == kind or (kind, name) == ("deaths", "monthly-deaths")
     }
     return [
-        Reading(name, plain_name(path), sha256, None, counts, found.how, [] if at else found.warnings)
+        ParsedFile(name, display_name(path), sha256, None, counts, found.how, [] if at else found.warnings)
         for at, (name, counts) in enumerate(wanted.items())
     ]
 
 
-def read_file(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -> list[Reading]:
+def read_file(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -> list[ParsedFile]:
     """Give what a file holds. One row per death gives deaths by age and also by month."""
     if kind in (*KINDS, BOUNDARIES) and tree is None:
-        raise MissingData(f"{plain_name(path)}: there are no regions yet. Begin with `tabua ingest regions FILE`.")
+        raise MissingData(f"{display_name(path)}: there are no regions yet. Begin with `tabua ingest regions FILE`.")
     try:
         return asking_all(partial(_read, path, kind, tree), options)
     except OSError as error:

@@ -15,13 +15,14 @@ from ..schemas.kinds import KINDS
 from ..schemas.messages import format_list
 from ..schemas.regions import UNKNOWN_RESIDENCE, Hierarchy, plain_region_code
 from ..schemas.rows import Frame
-from . import words
+from . import vocabulary as words
 from .coding import SKIPPED, aliased, region_reader, sex_reader
 from .formats import sim
 from .labels import Unreadable, date_order_of, meaning_of_m, read_age, read_date
-from .options import ReadOptions, fault
-from .places import Places
+from .messages import row_error
+from .options import ReadOptions
 from .questions import Remedy, ask
+from .region_matching import RegionMatcher
 from .sheets import HEAD_ROWS
 from .streams import Rows
 from .unplaced import said_of_unplaced, smallest_total
@@ -73,7 +74,7 @@ def _check_columns(name: str, header: Header, options: ReadOptions, *, by_cause:
         raise ask(name, header.row, cause, Remedy(flags))
     if "deaths" in header.columns:
         cause = "it has dates of birth and also counts of deaths. Use --column ignore=HEADER on one."
-        raise fault(name, header.row, cause)
+        raise row_error(name, header.row, cause)
 
 
 def _fields(name: str, rows: Rows, header: Header, options: ReadOptions) -> Iterator[tuple[int, dict[str, str]]]:
@@ -88,7 +89,9 @@ def _fields(name: str, rows: Rows, header: Header, options: ReadOptions) -> Iter
         if words.is_among(t, [column])
     }
     if len(kept) < len(options.keep) or options.skip:
-        raise fault(name, header.row, "of one row per death, --keep takes a column of the header, and --skip nothing.")
+        raise row_error(
+            name, header.row, "of one row per death, --keep takes a column of the header, and --skip nothing."
+        )
     last = max([*columns.values(), *kept])
     for number, row in enumerate(lines, header.row + 1):
         filled = sum(map(bool, row))
@@ -96,7 +99,7 @@ def _fields(name: str, rows: Rows, header: Header, options: ReadOptions) -> Iter
             filled > 1 or (filled and len(row) == len(titles) and row[columns["death_date"]][:1].isdigit())
         ):
             if len(row) <= last or any(row[len(titles) :]):
-                raise fault(name, number, f"it has {len(row)} cells, and the header has {len(titles)}.")
+                raise row_error(name, number, f"it has {len(row)} cells, and the header has {len(titles)}.")
             if all(words.is_among(row[at], [value]) for at, value in kept.items()):
                 yield number, absent | {field: row[at].strip() for field, at in columns.items()}
 
@@ -122,7 +125,9 @@ def _reader(read: Callable[[str], Any]) -> Callable[[str], Any]:
 
     @lru_cache(100_000)
     def cached(text: str) -> Any:
-        found = None if words.plain(text) in _NOT_KNOWN or words.marker(text) == words.UNKNOWN else read(text)
+        found = (
+            None if words.fold_text(text) in _NOT_KNOWN or words.special_meaning(text) == words.UNKNOWN else read(text)
+        )
         return None if found in (words.TOTAL, words.UNKNOWN) else found
 
     return cached
@@ -162,7 +167,7 @@ def _frames(
 
 
 def _single_age(text: str) -> int | None:
-    group = None if words.marker(text) else read_age(text)
+    group = None if words.special_meaning(text) else read_age(text)
     if isinstance(group, tuple) and group[1] != group[0] + 1:
         raise Unreadable("is a group. Give each death's age in completed years.")
     return group[0] if isinstance(group, tuple) else None
@@ -175,7 +180,7 @@ def _code_of_cause(text: str) -> str:
     return code[1]
 
 
-def _with_states(read: Callable[[str], str], places: Places) -> Callable[[str], str]:
+def _with_states(read: Callable[[str], str], places: RegionMatcher) -> Callable[[str], str]:
     """SIM names municipalities. Where a state has none among the regions, their deaths are its own."""
 
     def read_municipality(text: str) -> str:
@@ -189,7 +194,7 @@ def _readers(
     name: str, rows: Rows, header: Header, tree: Hierarchy, options: ReadOptions
 ) -> dict[str, Callable[[str], Any]]:
     order, sexes, regions = _conventions(_fields(name, rows, header, options), options)
-    places = Places(tree)
+    places = RegionMatcher(tree)
     places.learn(regions)
     day, region = partial(read_date, order=order), region_reader(places, options, set())
     readers: dict[str, Callable[[str], Any]] = {"birth_date": day, "death_date": day, "region": region}
@@ -208,9 +213,9 @@ def _values(name: str, number: int, readers: dict[str, Callable[[str], Any]], te
         except Unreadable as error:
             cause = "is not one of the ingested regions. Correct it, or use --alias." if field == "region" else error
             cause = f"its {field.replace('_', ' ')} {cause}"
-            raise (ask(name, number, cause, error.remedy) if error.remedy else fault(name, number, cause)) from None
+            raise (ask(name, number, cause, error.remedy) if error.remedy else row_error(name, number, cause)) from None
     if not values["death_date"] and values["region"] != SKIPPED:
-        raise fault(name, number, "it has no date of death. Fill it in, or remove the row.")
+        raise row_error(name, number, "it has no date of death. Fill it in, or remove the row.")
     return values
 
 
@@ -223,12 +228,12 @@ def _age_and_triangle(name: str, number: int, death: dict[str, Any], noted: Coun
         noted["Deaths whose dates do not give their stated age, stored at that age"] += 1
         born, age = None, stated
     if age is not None and not 0 <= age <= MAX_AGE:
-        raise fault(name, number, f"its death is before its birth, or over {MAX_AGE} years after. Correct it.")
+        raise row_error(name, number, f"its death is before its birth, or over {MAX_AGE} years after. Correct it.")
     return UNKNOWN_AGE if age is None else age, "" if not born else "lower" if had_birthday else "upper"
 
 
 def _check_flags(name: str, deaths: Counter[tuple], tree: Hierarchy, options: ReadOptions) -> None:
-    region = Places(tree).find(options.region) if options.region else None
+    region = RegionMatcher(tree).find(options.region) if options.region else None
     heads = {tree.representative[plain_region_code(key[0])] for key in deaths}
     against = {
         "--region": region and any(tree.representative[region] not in (head, *tree.ancestors(head)) for head in heads),
@@ -277,7 +282,7 @@ def tabulate(
         elif by_cause:
             noted["Deaths of unknown sex or residence, left out"] += 1
     if not months:
-        raise fault(name, header.row, "there are no deaths of known sex and residence under the header.")
+        raise row_error(name, header.row, "there are no deaths of known sex and residence under the header.")
     _place_the_unknown(deaths, tree)
     _check_flags(name, deaths, tree, options)
     warnings = [f"{what}: {count:,}." for what, count in noted.items()]

@@ -6,8 +6,8 @@ from ..schemas.messages import did_you_mean
 from ..schemas.rows import Frame
 from .headers import Shape
 from .long import Long
-from .options import fault, shown
-from .words import plain
+from .messages import quote, row_error
+from .normalisation import fold_text
 
 SHAPE = Shape("regions", ("region", "name", "parent", "level"), ())
 _DEEPEST, _LONGEST = 20, 200
@@ -34,7 +34,7 @@ def _levels(long: Long, parents: dict[str, str]) -> list[int]:
     for at, text in enumerate(long.labels["level"].strings() if "level" in long.labels else []):
         if not re.fullmatch(rf"0*{levels[at]}([.,]0+)?", text):
             cause = (
-                f"{codes[at]} has level {shown(text)}, but its parents put it at {levels[at]}. The country is level 0."
+                f"{codes[at]} has level {quote(text)}, but its parents put it at {levels[at]}. The country is level 0."
             )
             raise long.fault(at, cause)
     return levels
@@ -43,7 +43,7 @@ def _levels(long: Long, parents: dict[str, str]) -> list[int]:
 def read_regions(long: Long) -> Frame:
     for name in SHAPE.labels[:3]:
         if name not in long.labels or (name == "name" and long.labels[name] is long.labels["region"]):
-            raise fault(
+            raise row_error(
                 long.name, long.header_row, f"a file of {SHAPE.needs}. Name its headers with --column NAME=HEADER."
             )
     codes, names, above = (long.labels[name].strings() for name in SHAPE.labels[:3])
@@ -51,15 +51,15 @@ def read_regions(long: Long) -> Frame:
     for at, (code, name) in enumerate(zip(codes, names, strict=True)):
         if not (code and name and code.isprintable()) or max(len(code), len(name)) > _LONGEST:
             raise long.fault(at, f"a region needs a code and a name, each of 1 to {_LONGEST} characters.")
-        if places.setdefault(plain(code), at) != at:
+        if places.setdefault(fold_text(code), at) != at:
             raise long.fault(
-                at, f"region {shown(code)} is a duplicate of row {long.rows[places[plain(code)]]}. Keep one."
+                at, f"region {quote(code)} is a duplicate of row {long.rows[places[fold_text(code)]]}. Keep one."
             )
     parents = {}
     for at, (code, parent) in enumerate(zip(codes, above, strict=True)):
-        if plain(parent) not in places and plain(parent) not in ("", "-", "na", "n/a", "null"):
-            raise long.fault(at, f"the parent {shown(parent)} is not in the file.{did_you_mean(parent, codes)} Add it.")
-        parents[code] = codes[places[plain(parent)]] if plain(parent) in places else ""
+        if fold_text(parent) not in places and fold_text(parent) not in ("", "-", "na", "n/a", "null"):
+            raise long.fault(at, f"the parent {quote(parent)} is not in the file.{did_you_mean(parent, codes)} Add it.")
+        parents[code] = codes[places[fold_text(parent)]] if fold_text(parent) in places else ""
     levels = _levels(long, parents)
     names = [" ".join("".join(c if c.isprintable() else " " for c in name).split()) for name in names]
     frame = Frame(

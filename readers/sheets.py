@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute
 
 from ..methods.arrays import Array
-from .options import MAX_CELLS, MAX_COLUMNS, within
-from .words import plain
+from .limits import MAX_CELLS, MAX_COLUMNS, check_limit
+from .normalisation import fold_text
 
 # How far down a header is looked for.
 HEAD_ROWS = 60
@@ -119,7 +119,7 @@ class Sheet:
 
     def named(self) -> dict[str, Cells]:
         """Give the columns by their first cells."""
-        return {plain(column[0]): column for column in self.columns}
+        return {fold_text(column[0]): column for column in self.columns}
 
     def take(self, rows: Any) -> "Sheet":
         return replace(self, columns=[column.take(rows) for column in self.columns], rows=self.rows[rows])
@@ -150,8 +150,8 @@ def columns_of(name: str, rows: Iterable[Sequence[str]]) -> list[Any]:
     chunks, rows, count = [], iter(rows), 0
     while chunk := list(islice(rows, _CHUNK)):
         width, count = max(map(len, chunk)), count + len(chunk)
-        within(name, width, MAX_COLUMNS, "columns")
-        within(name, count * width, MAX_CELLS, "cells")
+        check_limit(name, width, MAX_COLUMNS, "columns")
+        check_limit(name, count * width, MAX_CELLS, "cells")
         chunks.append([pa.array(cells, pa.string()) for cells in zip_longest(*chunk, fillvalue="")] or [_blanks(chunk)])
     return stacked(chunks)
 

@@ -7,7 +7,8 @@ from datetime import date
 from typing import NamedTuple
 
 from .labels import is_all_causes
-from .words import MONTHS, SEXES, bare, header_of, plain
+from .normalisation import bare_words, fold_text
+from .vocabulary import MONTHS, SEXES, header_of
 
 # What a table can be of. Rates come first, since "death rates" are not deaths.
 _SUBJECTS = {
@@ -91,10 +92,10 @@ class Statements:
         for line in filter(None, (" ".join(line[:1000].split()) for line in lines)):
             key, _, value = (part.strip(" ,") for part in line.partition(":"))
             name = _key_of(key) if value and len(key) < 40 else None
-            is_remark = bool(_REMARK.match(plain(line)))
+            is_remark = bool(_REMARK.match(fold_text(line)))
             if name and len(value.split()) <= (6 if in_notes else 200):
                 self.keyed[name] = Stated(value, line)
-            elif is_remark or in_notes or (are_below and not _SUBJECT.match(bare(line))):
+            elif is_remark or in_notes or (are_below and not _SUBJECT.match(bare_words(line))):
                 self.notes.append(line)
                 if line.startswith("#") and not are_below:
                     self.add([line.lstrip("# ")])
@@ -135,13 +136,15 @@ class Statements:
         return _first(_PER, titles) or _first(_IN_THOUSANDS, titles | {line: _words(line) for line in self.notes})
 
     def is_rounded(self) -> bool:
-        return any(re.search(r"\b(round(ed|ing)|arredond|redonde)", plain(line)) for line in self.titles + self.notes)
+        return any(
+            re.search(r"\b(round(ed|ing)|arredond|redonde)", fold_text(line)) for line in self.titles + self.notes
+        )
 
     def sex(self) -> Stated | None:
         if keyed := self.keyed.get("sex"):
-            named = {SEXES.get(bare(word)) for word in re.split(r",| e | and ", keyed.what)}
+            named = {SEXES.get(bare_words(word)) for word in re.split(r",| e | and ", keyed.what)}
             return Stated("total", keyed.line) if {"male", "female"} <= named else keyed
-        only = [line for line in self.notes if re.search(r"\b(men|women|males|females) only\b", plain(line))]
+        only = [line for line in self.notes if re.search(r"\b(men|women|males|females) only\b", fold_text(line))]
         found = [Stated(sex, line) for line in self.titles + only for sex in sexes_in(line)]
         return found[0] if len({said.what for said in found}) == 1 else None
 
@@ -149,7 +152,7 @@ class Statements:
         keyed = self.keyed.get("time")
         found = []
         for line in [keyed.line] if keyed else self.titles:
-            text = re.sub(f"{_OF_THE_FILE}|{_NOT_A_PERIOD}", "", plain(line))
+            text = re.sub(f"{_OF_THE_FILE}|{_NOT_A_PERIOD}", "", fold_text(line))
             span = rf"{_YEAR}(?: ?(?:-|/|to|a|and|e|,) ?{_YEAR}|[-/]([0-9]{{2}})(?![-/0-9]))*\b"
             for match in re.finditer(span, text):
                 last = match[2] or (match[1][:2] + match[3] if match[3] else match[1])
@@ -185,7 +188,7 @@ def is_a_subject(text: str) -> bool:
 
 
 def _key_of(key: str) -> str | None:
-    name, word = header_of(key, {}), bare(key)
+    name, word = header_of(key, {}), bare_words(key)
     if name == "time" and re.match("dat|fecha", word):
         return "date"  # which may be the day of the download
     if name in ("region", "sex", "time", "age", "cause"):
@@ -196,7 +199,7 @@ def _key_of(key: str) -> str | None:
 
 
 def _words(line: str, keep: str = "") -> str:
-    return " ".join(re.findall(rf"[^\W_]+{f'|[{keep}]' if keep else ''}", plain(line))) + " "
+    return " ".join(re.findall(rf"[^\W_]+{f'|[{keep}]' if keep else ''}", fold_text(line))) + " "
 
 
 def _stated_part(line: str) -> str:

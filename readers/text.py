@@ -15,9 +15,10 @@ from pyarrow import csv as arrow_csv
 
 from ..schemas.errors import InputError
 from ..schemas.messages import format_list
-from .options import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, fault, within
+from .limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
+from .messages import row_error
 from .sheets import ENCODED, HEAD_ROWS, Sheet, columns_of, stacked
-from .words import header_of
+from .vocabulary import header_of
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "  ": "aligned columns", " ": "spaces"}
 SAMPLE_BYTES = 500_000
@@ -90,7 +91,9 @@ def split_lines(name: str, lines: Iterable[str], separator: str, *, strict: bool
             yield cells
     except csv.Error:
         if strict:
-            raise fault(name, done + 1, "a quote opens here and is not closed, or a cell is far too long.") from None
+            raise row_error(
+                name, done + 1, "a quote opens here and is not closed, or a cell is far too long."
+            ) from None
 
 
 def _row_inside(separator: str) -> str:
@@ -155,8 +158,8 @@ def _quickly(name: str, data: bytes, separator: str, lines: int) -> list[Any] | 
     try:
         line = data[start : data.find(b"\n", start)].decode()
         names = [str(at) for at in range(len(next(csv.reader([line], delimiter=separator))))]
-        within(name, len(names), MAX_COLUMNS, "columns")
-        within(name, len(names) * lines, MAX_CELLS, "cells")
+        check_limit(name, len(names), MAX_COLUMNS, "columns")
+        check_limit(name, len(names) * lines, MAX_CELLS, "cells")
         middle = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:end]),
             arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
@@ -175,10 +178,10 @@ def text_sheet(name: str, data: bytes, encoding: str, aliases: dict[str, str]) -
     """Read UTF-8 bytes that were saved in `encoding`."""
     blocks = np.array_split(np.frombuffer(data, np.uint8), 1 + len(data) // SAMPLE_BYTES)
     lines = sum(np.count_nonzero(block == ord("\n")) for block in blocks)  # several times as fast as bytes.count
-    within(name, int(lines) or data.count(b"\r"), MAX_ROWS, "rows")
+    check_limit(name, int(lines) or data.count(b"\r"), MAX_ROWS, "rows")
     sample = data[:SAMPLE_BYTES].decode(errors="ignore")
     separator = separator_of(sample, aliases)
     longest = max((line.count(separator) for line in sample.splitlines()), default=0)
-    within(name, 0 if " " in separator else longest + 1, MAX_COLUMNS, "columns")
+    check_limit(name, 0 if " " in separator else longest + 1, MAX_COLUMNS, "columns")
     columns = _quickly(name, data, separator, int(lines)) or _slowly(name, data, separator)
     return Sheet.of(name, columns, f"text in {encoding}, with {_SEPARATORS[separator]}")

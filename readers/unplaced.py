@@ -9,7 +9,7 @@ from ..schemas.messages import format_list
 from ..schemas.regions import UNKNOWN_RESIDENCE, Hierarchy, plain_region_code
 from ..schemas.rows import Frame
 from .coding import IS_SKIPPED, IS_TOTAL, IS_UNKNOWN, SKIPPED, Coded
-from .words import TOTAL
+from .vocabulary import TOTAL
 
 
 def smallest_total(tree: Hierarchy, regions: Iterable[str]) -> str:

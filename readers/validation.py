@@ -14,7 +14,7 @@ from ..schemas.messages import format_list
 from ..schemas.rows import Frame
 from .coding import IS_SKIPPED, IS_TOTAL, IS_UNKNOWN, Coded
 from .questions import Remedy, ask
-from .words import TOTAL
+from .vocabulary import TOTAL
 
 _BLOCK = ["region", "time", "sex"]
 # Beyond this, a population's last age is taken as open: too few are older to move a figure.

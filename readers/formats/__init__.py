@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from ..headings import lines_of
+from ..normalisation import fold_text
 from ..options import ReadOptions
 from ..sheets import Sheet
-from ..words import plain
 from .brazil import sidra, tabnet
 from .eurostat import eurostat
 from .format import Format
@@ -21,7 +21,7 @@ _TELLING = r"obs_value\b.*|.*\\time\w*|timelabel|popname"
 def _from_its_header(sheet: Sheet) -> Sheet:
     """Such a file begins with its header, unless someone has put a title over it."""
     head = sheet.head()
-    at = next((at for at, row in enumerate(head) if any(re.fullmatch(_TELLING, plain(cell)) for cell in row)), 0)
+    at = next((at for at, row in enumerate(head) if any(re.fullmatch(_TELLING, fold_text(cell)) for cell in row)), 0)
     return replace(sheet.take(slice(at, None)), about=sheet.about + lines_of(head[:at])) if at else sheet
 
 

@@ -7,9 +7,12 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from ..options import MAX_DOCUMENT_CELLS, ReadOptions, fault, within
+from ..limits import MAX_DOCUMENT_CELLS, check_limit
+from ..messages import row_error
+from ..normalisation import fold_text
+from ..options import ReadOptions
 from ..sheets import Sheet, sheet_of
-from ..words import header_of, plain
+from ..vocabulary import header_of
 from .cubes import role_of
 from .format import Format, Found
 
@@ -19,7 +22,7 @@ _SIDRA = Format("IBGE's SIDRA", dash_is_zero=True, overlaps=True)
 
 
 def tabnet(sheet: Sheet, _: ReadOptions) -> Found:
-    head = [[plain(cell) for cell in row] for row in sheet.head()]
+    head = [[fold_text(cell) for cell in row] for row in sheet.head()]
     titled = any(re.match(r"periodo ?:", row[0]) for row in head)
     crossed = any(re.match(r"faixa etaria ?/", row[0]) for row in head)
     if titled or crossed or any({"menor 1 ano", "1 a 4 anos"} <= set(row) for row in head):
@@ -39,16 +42,16 @@ def _cells(sheet: Sheet, rows: list[list[str]], start: int, end: int) -> Iterato
     top = [list(accumulate(row[stubs:], lambda last, cell: cell or last)) for row in rows[start + 2 :][: len(across)]]
     width = max((at + 1 for at, cell in enumerate(rows[start + 1 + len(across)][stubs:]) if cell), default=0)
     # The territory comes first, perhaps after its level and its code.
-    place = next(at for at, name in enumerate(names) if plain(name) not in ("nivel", "cod."))
+    place = next(at for at, name in enumerate(names) if fold_text(name) not in ("nivel", "cod."))
     labels = [""] * stubs
     for at in range(start + 2 + len(across), end):
         row = rows[at]
         if not any(row[stubs:]):
             return
         if any(row[stubs + width :]):
-            raise fault(sheet.name, sheet.rows[at], "it has a cell that no header stands over. Download it again.")
+            raise row_error(sheet.name, sheet.rows[at], "it has a cell that no header stands over. Download it again.")
         labels = [cell or last for cell, last in zip(row[:stubs], labels, strict=True)]
-        is_coded = place > 0 and plain(names[place - 1]) == "cod." and plain(labels[place]) != "brasil"
+        is_coded = place > 0 and fold_text(names[place - 1]) == "cod." and fold_text(labels[place]) != "brasil"
         own = {"region": f"{labels[place - 1]} {labels[place]}" if is_coded else labels[place], "Variável": variable}
         own |= dict(zip(names[place + 1 : stubs], labels[place + 1 :], strict=True))
         for column in range(width):
@@ -57,7 +60,7 @@ def _cells(sheet: Sheet, rows: list[list[str]], start: int, end: int) -> Iterato
 
 
 def _long(sheet: Sheet) -> Sheet:
-    within(sheet.name, len(sheet.rows) * len(sheet.columns), MAX_DOCUMENT_CELLS // 4, "cells of SIDRA")
+    check_limit(sheet.name, len(sheet.rows) * len(sheet.columns), MAX_DOCUMENT_CELLS // 4, "cells of SIDRA")
     rows = [list(row) for row in zip(*(column.strings() for column in sheet.columns), strict=True)]
     starts = [at for at, row in enumerate(rows) if re.match(_VARIABLE, row[0])]
     try:
@@ -65,7 +68,7 @@ def _long(sheet: Sheet) -> Sheet:
         names = list(cells[0][1])
         table = [[labels[name] for name in names] for _, labels in cells]
     except (LookupError, ValueError, StopIteration, RuntimeError):
-        raise fault(sheet.name, starts[0] + 2, "SIDRA's header is cut or rearranged. Download it again.") from None
+        raise row_error(sheet.name, starts[0] + 2, "SIDRA's header is cut or rearranged. Download it again.") from None
     headers = [
         name if header_of(name, {}) else role_of(list({row[at] for row in table}), with_causes=True) or name
         for at, name in enumerate(names)

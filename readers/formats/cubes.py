@@ -16,9 +16,10 @@ import numpy as np
 from ...schemas.errors import InputError
 from ...schemas.messages import format_list
 from ..labels import Unreadable, is_all_causes, read_age, read_year
-from ..options import MAX_DOCUMENT_CELLS, within
+from ..limits import MAX_DOCUMENT_CELLS, check_limit
+from ..normalisation import bare_words
 from ..sheets import Cells, Sheet, as_text
-from ..words import SEXES, TOTAL, bare, header_of, marker
+from ..vocabulary import SEXES, TOTAL, header_of, special_meaning
 
 _PX_STATEMENT = re.compile(r'\s*([A-Z0-9_-]+)(\[[^\]]*\])?\s*(\((?:"[^"]*"|[^")])*\))?\s*=((?:"[^"]*"|[^";])*);')
 _PX_ABOUT = ("TITLE", "DESCRIPTION", "CONTENTS", "SUBJECT-AREA")
@@ -33,8 +34,8 @@ class _Dimension:
 
 def role_of(labels: list[str], *, with_causes: bool) -> str | None:
     """Tell from its labels whether a dimension is sex, age or cause."""
-    parts = [label for label in labels if not marker(label)]
-    if all(bare(label) in (*SEXES, "m") for label in parts) and parts:
+    parts = [label for label in labels if not special_meaning(label)]
+    if all(bare_words(label) in (*SEXES, "m") for label in parts) and parts:
         return "sex"
     with suppress(Unreadable):
         if {read_age(label) for label in labels} - {TOTAL}:
@@ -58,7 +59,9 @@ def _column(dimension: _Dimension, *, by_code: bool) -> tuple[str, list[str]]:
         # Codes that only count the categories are no region's.
         counted = [[str(at) for at in range(first, first + len(dimension.codes))] for first in (0, 1)]
         pairs = zip(dimension.labels if dimension.codes in counted else dimension.codes, dimension.labels, strict=True)
-        texts = [label if label.startswith(code) or marker(label) else f"{code}: {label}" for code, label in pairs]
+        texts = [
+            label if label.startswith(code) or special_meaning(label) else f"{code}: {label}" for code, label in pairs
+        ]
         return next(name for name in dimension.names if header_of(name, {})), texts
     if known == "age" and role != "age" and role_of(dimension.codes, with_causes=False) == "age":
         return "age", dimension.codes
@@ -126,7 +129,7 @@ def json_stat_sheet(name: str, datasets: list[dict[str, Any]]) -> Sheet:
         dimensions = [_json_stat_dimension(key, described[key]) for key in keys]
         if sizes != [len(dimension.codes) for dimension in dimensions] or not isinstance(dataset["value"], list | dict):
             raise ValueError
-        within(name, prod(sizes) * len(sizes), MAX_DOCUMENT_CELLS, "cells")
+        check_limit(name, prod(sizes) * len(sizes), MAX_DOCUMENT_CELLS, "cells")
         is_eurostat = {"freq", "geo", "time"} <= set(keys)
         columns = [_column(dimension, by_code=is_eurostat) for dimension in dimensions]
         metrics = (dataset.get("role") or described.get("role") or {}).get("metric", [])
@@ -178,7 +181,7 @@ def pc_axis_sheet(name: str, text: str) -> Sheet:
             columns.append(("contents", [f"{a} ({b})" if b else a for a, b in zip(labels, units, strict=True)]))
         else:
             columns.append(_column(dimension, by_code=False))
-    within(name, prod(len(texts) for _, texts in columns) * len(columns), MAX_DOCUMENT_CELLS, "cells")
+    check_limit(name, prod(len(texts) for _, texts in columns) * len(columns), MAX_DOCUMENT_CELLS, "cells")
     data, ended, _ = text[place:].partition("=")[2].rpartition(";")
     # Without its closing mark, the last value may have lost digits.
     values = [value.strip('"') for value in re.split(r"[\s,;]+", data.strip())] if ended and columns else []

@@ -3,9 +3,9 @@
 import re
 from dataclasses import replace
 
+from ..normalisation import fold_text
 from ..options import ReadOptions
 from ..sheets import Cells, Sheet
-from ..words import plain
 from .format import Format, Found
 
 _EUROSTAT = Format("Eurostat", "01-01", "point", "male", bulk=True, overlaps=True)
@@ -29,7 +29,7 @@ _DATASETS = {
 
 
 def _title(flow: str) -> str:
-    code = re.sub(r"^estat:|\(.*", "", plain(flow))
+    code = re.sub(r"^estat:|\(.*", "", fold_text(flow))
     holds = next((holds for start, holds in _DATASETS.items() if re.match(start, code)), None)
     return f"{code.upper()} ({holds})" if holds else flow.partition("):")[2]
 
@@ -58,8 +58,8 @@ def eurostat(sheet: Sheet, options: ReadOptions) -> Found:
     first, named = sheet.columns[0], sheet.named()
     # A code's header may be followed by a label's that differs only in its capitals, as `sex` by `Sex`.
     in_order = reversed(sheet.columns) if options.heeds_file else sheet.columns
-    short = {plain(column[0]).split(":")[0]: column for column in in_order}
-    if re.search(r"\\time", plain(first[0])):
+    short = {fold_text(column[0]).split(":")[0]: column for column in in_order}
+    if re.search(r"\\time", fold_text(first[0])):
         sheet = replace(sheet, columns=_unpacked(first) + sheet.columns[1:], is_cube=True)
     elif {"geo", "time_period", "obs_value"} <= short.keys():
         sheet = _sdmx(sheet, short, options)

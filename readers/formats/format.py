@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..options import fault, shown
+from ..messages import quote, row_error
 from ..sheets import Cells, Sheet
 
 
@@ -30,4 +30,4 @@ Found = tuple[Sheet, Format] | None
 
 def allow_only(sheet: Sheet, column: Cells | None, pattern: str, cause: str) -> None:
     if column and len(odd := np.flatnonzero(~column.matching(pattern)[1:] & ~column.blank[1:])):
-        raise fault(sheet.name, sheet.rows[odd[0] + 1], f"{column[0]} is {shown(column[odd[0] + 1])}, {cause}")
+        raise row_error(sheet.name, sheet.rows[odd[0] + 1], f"{column[0]} is {quote(column[odd[0] + 1])}, {cause}")

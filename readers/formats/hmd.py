@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..normalisation import fold_text
 from ..options import ReadOptions
 from ..sheets import Cells, Sheet
-from ..words import plain
 from .format import Format, Found, allow_only
 
 
@@ -33,7 +33,7 @@ def _after_changes_of_territory(sheet: Sheet, options: ReadOptions) -> Sheet:
 
 def hmd(sheet: Sheet, options: ReadOptions) -> Found:
     head = sheet.head()[:6]
-    if not any([plain(cell) for cell in row if cell][-3:] == ["female", "male", "total"] for row in head):
+    if not any([fold_text(cell) for cell in row if cell][-3:] == ["female", "male", "total"] for row in head):
         return None
     if not re.search("aligned|spaces", sheet.how[0]) or not any(row[:2] == ["Year", "Age"] for row in head):
         return None
@@ -60,7 +60,7 @@ def hmd_input(sheet: Sheet, _: ReadOptions) -> Found:
     ages = list(map(group, named["age"].strings(), named["ageinterval"].strings()))
     countries = get_global("territory_aliases")
     region = named["popname"].retext(
-        lambda text: "region" if plain(text) == "popname" else countries.get(text, [text])[0]
+        lambda text: "region" if fold_text(text) == "popname" else countries.get(text, [text])[0]
     )
     columns = [
         region,

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...schemas.errors import InputError
 from ..labels import meaning_of_m
-from ..options import ReadOptions, shown
+from ..messages import quote
+from ..options import ReadOptions
 from ..sheets import Sheet, sheet_of
 from .cubes import role_of
 from .format import Format, Found
@@ -40,7 +41,7 @@ def _row(period: str, item: dict[str, Any], options: ReadOptions) -> dict[str, A
 def ine_sheet(name: str, reply: dict[str, Any], options: ReadOptions) -> Sheet:
     if "Dados" not in reply:
         said = [message.get("Msg", "") for message in reply["Sucesso"].get("Falso", [])]
-        raise InputError(f"{name}: it is INE's reply to a request that failed: {shown(' '.join(said))}. Ask again.")
+        raise InputError(f"{name}: it is INE's reply to a request that failed: {quote(' '.join(said))}. Ask again.")
     rows = [_row(period, item, options) for period, items in reply["Dados"].items() for item in items]
     headers = list(dict.fromkeys(key for row in rows for key in row))
     sheet = sheet_of(name, [headers, *([row.get(header) for header in headers] for row in rows)], _HOW)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date
 
 from ..labels import Unreadable, read_date
-from ..words import bare
+from ..normalisation import bare_words
 
 SEXES = {"1": "male", "2": "female", "m": "male", "f": "female", "0": "unknown", "9": "unknown", "i": "unknown"}
 FOETAL = "1"
@@ -22,12 +22,12 @@ _COLUMNS = {
 
 
 def columns_of(header: Sequence[str]) -> dict[str, int] | None:
-    columns = {_COLUMNS[bare(cell)]: at for at, cell in enumerate(header) if bare(cell) in _COLUMNS}
+    columns = {_COLUMNS[bare_words(cell)]: at for at, cell in enumerate(header) if bare_words(cell) in _COLUMNS}
     return columns if {"death_date", "region"} <= columns.keys() else None
 
 
 def is_used(column: str) -> bool:
-    return bare(column) in _COLUMNS
+    return bare_words(column) in _COLUMNS
 
 
 def read_day(text: str) -> date:

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from pyarrow import parquet
 from sqlalchemy.exc import SQLAlchemyError
 
-from ...readers.options import within
+from ...readers.limits import check_limit
 from ...schemas.errors import InputError, StoreFault, StoreUnavailable
 from ...sql import transfer
 from ...sql.releases import Release, all_releases
@@ -51,17 +51,17 @@ def write_bundle(store: Store, release: Release, path: Path) -> None:
 def _load(path: Path, store: Store) -> None:
     """Members are read by their known names, and never unpacked, so none can name a place to write to."""
     with zipfile.ZipFile(path) as archive:
-        within(path.name, sum(member.file_size for member in archive.infolist()), _LARGEST, "bytes when unpacked")
-        within(path.name, archive.getinfo(MANIFEST).file_size, 100_000, "bytes in its manifest")
+        check_limit(path.name, sum(member.file_size for member in archive.infolist()), _LARGEST, "bytes when unpacked")
+        check_limit(path.name, archive.getinfo(MANIFEST).file_size, 100_000, "bytes in its manifest")
         manifest = json.loads(archive.read(MANIFEST))
         if manifest["store_format"] > FORMAT:
             raise InputError(f"{path}: a newer version of tabua made it. Upgrade tabua.")
 
         def rows_of(name: str) -> pa.Table:
             file = parquet.ParquetFile(pa.BufferReader(archive.read(f"{name}.parquet")))
-            within(path.name, file.metadata.num_rows, _MOST_ROWS, "rows")
+            check_limit(path.name, file.metadata.num_rows, _MOST_ROWS, "rows")
             sizes = (file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups))
-            within(path.name, sum(sizes), _LARGEST, "bytes when unpacked")
+            check_limit(path.name, sum(sizes), _LARGEST, "bytes when unpacked")
             return file.read()
 
         store.migrate(manifest["store_format"])

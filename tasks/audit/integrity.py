@@ -51,7 +51,9 @@ def check_vintage(store: Store, vintage: Vintage) -> Iterator[str]:
     elif content is not None:
         try:
             tree = vintages.read_hierarchy(store, vintage.regions_vintage) if vintage.regions_vintage else None
-            read = read_content(vintage.file_name, content, vintage.kind, tree, ReadOptions.of_vintage(vintage.options))
+            read = read_content(
+                vintage.file_name, content, vintage.kind, tree, ReadOptions.from_vintage(vintage.options)
+            )
         except (InputError, Refused, KeyError, ValueError) as error:  # its regions may be the ones that were altered
             yield f"{name}: its file can no longer be read. {error}"
         else:

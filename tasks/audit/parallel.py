@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ...readers.places import Places
-from ...readers.published import Published
+from ...readers.published import PublishedFigures
+from ...readers.region_matching import RegionMatcher
 from ...schemas.ages import age_label
 from ...schemas.errors import InputError
 from ...schemas.messages import format_list
@@ -35,12 +35,12 @@ def _ours(results: RunResults) -> Frame:
     return rows.assign(width=rows["age_end"].where(~rows["function"].isin(_AT_AN_AGE), 0)).drop(columns="age_end")
 
 
-def _labelled(published: Published, runs: list[RunResults]) -> Frame:
+def _labelled(published: PublishedFigures, runs: list[RunResults]) -> Frame:
     """Give the file's rows with our codes and periods."""
     rows, tree = published.rows, Hierarchy(runs[-1].regions)
     if (rows["period"] == "").any() and len(runs) > 1:
         raise InputError(f"{published.name}: it has no column of period, so it can be held against one run only.")
-    places = Places(tree)
+    places = RegionMatcher(tree)
     codes = {text: places.find(text) or text if text else tree.root for text in rows["region"].unique()}
     periods = rows["period"].replace("", runs[0].period).str.replace(r"\s*[-–/]\s*", "-", regex=True)
     width = rows["age_end"].where(~rows["function"].isin(_AT_AN_AGE), 0)
@@ -59,7 +59,7 @@ def _unmatched(rows: Frame, ours: Frame) -> dict[str, int]:
     )
 
 
-def hold_against(runs: list[RunResults], published: Published) -> Parallel:
+def hold_against(runs: list[RunResults], published: PublishedFigures) -> Parallel:
     if len({results.period for results in runs}) < len(runs):
         raise InputError("Two of the runs are of one period. Name one for each.")
     keys = [*_WHO, "age", "width", "function"]

@@ -5,8 +5,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...readers.options import fault
-from ...readers.read import Reading
+from ...readers.messages import row_error
+from ...readers.read import ParsedFile
 from ...schemas.ages import OPEN_END, UNKNOWN_AGE, age_label
 from ...schemas.digests import group_labels
 from ...schemas.errors import InputError
@@ -38,7 +38,7 @@ def _old_against_new(old: Frame, new: Frame, keys: list[str]) -> Frame:
     )
 
 
-def refuse_part_blocks(sources: BlockIndex, reading: Reading, limit: float) -> None:
+def refuse_part_blocks(sources: BlockIndex, reading: ParsedFile, limit: float) -> None:
     """An absent row of deaths means none, so a file of a few ages would silently wipe out the rest.
 
     A hole among ages that are there is left to the run's check `absent-deaths`.
@@ -66,7 +66,7 @@ def refuse_part_blocks(sources: BlockIndex, reading: Reading, limit: float) -> N
         )
 
 
-def with_cells_corrected(sources: BlockIndex, reading: Reading) -> bytes:
+def with_cells_corrected(sources: BlockIndex, reading: ParsedFile) -> bytes:
     """Give, as a CSV file, the whole blocks that the cells belong to. That file is what the vintage keeps."""
     kind, cells = KINDS[reading.kind], reading.rows
     keys = list(kind.keys)
@@ -74,7 +74,7 @@ def with_cells_corrected(sources: BlockIndex, reading: Reading) -> bytes:
     for start, place in zip(starts, places, strict=True):
         if place not in sources.current_blocks(kind.name):
             cause = f"nothing is stored for {', '.join(place)}, so there is no cell to correct. Leave out --cells."
-            raise fault(reading.name, cells["source_row"].iloc[start], cause)
+            raise row_error(reading.name, cells["source_row"].iloc[start], cause)
     old = _stored(sources, kind, places)
     pairs = cells.merge(old, on=keys[:3], suffixes=("", "_old"))
     overlaps = (pairs["age"] < pairs["age_end_old"]) & (pairs["age_old"] < pairs["age_end"])
@@ -83,7 +83,7 @@ def with_cells_corrected(sources: BlockIndex, reading: Reading) -> bytes:
         unlike |= (pairs["triangle"] == "") != (pairs["triangle_old"] == "")
     if len(clashes := pairs[overlaps & unlike]):
         cause = "the store does not divide that age in this way. See `tabua export inputs`, and name one of its cells."
-        raise fault(reading.name, clashes["source_row"].iloc[0], cause)
+        raise row_error(reading.name, clashes["source_row"].iloc[0], cause)
     rows = concat_rows([old, cells]).drop_duplicates(keys, keep="last").sort_values(keys)[[*keys, *kind.values]]
     rows["age"] = [age_label(age, end) for age, end in zip(rows["age"], rows.pop("age_end"), strict=True)]
     return rows.to_csv(index=False, lineterminator="\n").encode()

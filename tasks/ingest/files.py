@@ -1,7 +1,7 @@
 """Read files, say what they hold, and store them as vintages: all of them or none."""
 
 import shlex
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,7 +9,7 @@ import pyarrow as pa
 from ...readers.evidence import overridden
 from ...readers.options import ReadOptions
 from ...readers.questions import Unanswered, flags_of, has_blanks
-from ...readers.read import Reading, read_content, read_file
+from ...readers.read import ParsedFile, read_content, read_file
 from ...schemas.ages import OPEN_END, UNKNOWN_AGE, age_label
 from ...schemas.causes import ALL_CAUSES
 from ...schemas.digests import digest, group_labels
@@ -29,58 +29,11 @@ from ...sql.workspace import OpenWorkspace
 from ..counts.screening import screen
 from ..select.block_index import BlockIndex, latest_regions_vintage
 from .cells import refuse_part_blocks, with_cells_corrected
+from .receipt import Receipt, format_time_spans
 from .sizes import question_sizes
 
 # How to read a file that tabua has written itself.
 _AS_WRITTEN = ReadOptions(decimal="point", keeps_unplaced=True)
-
-
-@dataclass(frozen=True)
-class Receipt:
-    """What an ingest tells the user of one file. `vintage` is None in a dry run."""
-
-    kind: str
-    name: str
-    how: str
-    holds: str
-    # The blocks that it takes the place of, each with the vintage or the file that it came from.
-    replaced: dict[tuple[str, ...], str]
-    warnings: list[str]
-    vintage: int | None = None
-    is_new: bool = True
-
-    @property
-    def verdict(self) -> str:
-        if self.vintage is None:
-            return f"{self.name}: {self.kind}, read but not stored"
-        stored = "stored" if self.is_new else "unchanged: already stored"
-        return f"{self.name}: {self.kind}, {stored} as vintage-{self.vintage}"
-
-    @property
-    def replaces(self) -> str:
-        if not self.replaced:
-            return "nothing"
-        sources = f"the rows of {format_list(dict.fromkeys(self.replaced.values()))}"
-        if self.kind not in KINDS:
-            return sources
-        _, regions, times, _ = zip(*self.replaced, strict=True)
-        return f"{sources} for {format_list(dict.fromkeys(regions), 4)} in {spans(list(set(times)))}"
-
-    def __str__(self) -> str:
-        return f"{self.verdict}\n  Read as:  {self.how}\n  Holds:    {self.holds}\n  Replaces: {self.replaces}"
-
-
-def spans(times: list[str]) -> str:
-    """Write years or dates in short, as `2004-2010, 2016`."""
-    runs: list[list[str]] = []
-    for time in sorted(times):
-        if runs and time == f"{int(runs[-1][-1][:4]) + 1}{runs[-1][-1][4:]}":
-            runs[-1].append(time)
-        else:
-            runs.append([time])
-    return format_list(
-        run[0] if len(run) == 1 else ("-" if len(run[0]) == 4 else " to ").join([run[0], run[-1]]) for run in runs
-    )
 
 
 def _levels(regions: Frame, given: list[str]) -> str:
@@ -97,7 +50,7 @@ def _holds(kind: str, rows: Frame, blocks: list[tuple[str, ...]]) -> str:
         f"{len(rows):,} rows",
         f"{len(regions):,} {'regions' if len(regions) > 1 else 'region'} ({format_list(regions, 4)})",
     ]
-    parts += [spans(times), ", ".join(sexes)]
+    parts += [format_time_spans(times), ", ".join(sexes)]
     if "cause" in rows:
         parts.append(f"causes {format_list(rows['cause'].unique(), 4)}")
         rows = rows[rows["cause"] == ALL_CAUSES] if (rows["cause"] == ALL_CAUSES).any() else rows
@@ -130,7 +83,9 @@ def _in_force(store: Store, current: list[Vintage], kinds: set[str]) -> dict[_Pl
     return sources
 
 
-def _receipt(reading: Reading, in_force: dict[_Place, str], limits: CheckSettings, level_names: list[str]) -> Receipt:
+def _receipt(
+    reading: ParsedFile, in_force: dict[_Place, str], limits: CheckSettings, level_names: list[str]
+) -> Receipt:
     """`in_force` is brought up to date."""
     kind, rows, notes = reading.kind, reading.rows, FindingsCollector()
     if kind == BOUNDARIES:
@@ -165,7 +120,7 @@ def _once_stored(receipt: Receipt, number: int, *, is_new: bool) -> Receipt:
     return replace(receipt, vintage=number, is_new=False, replaced={}, warnings=warnings)
 
 
-def _corrections(sources: BlockIndex, readings: list[Reading], reason: str) -> list[Reading]:
+def _corrections(sources: BlockIndex, readings: list[ParsedFile], reason: str) -> list[ParsedFile]:
     reading = readings[0]
     if len(readings) > 1 or reading.kind not in (Deaths.stored_name(), Population.stored_name()):
         raise InputError("--cells takes one file of deaths or of population, by age.")
@@ -179,7 +134,7 @@ def _corrections(sources: BlockIndex, readings: list[Reading], reason: str) -> l
 
 def _read_in_some_tree(
     store: Store, kind: str, paths: list[Path], options: ReadOptions
-) -> tuple[list[Reading], Vintage | None]:
+) -> tuple[list[ParsedFile], Vintage | None]:
     """Read counts against the classification that is named, or else the first that has all their regions."""
     current = vintages.in_use(store)
     trees = [] if kind == REGIONS else list(vintages.classifications(current).values())
@@ -197,7 +152,7 @@ def _read_in_some_tree(
 
 def _read_all(
     workspace: OpenWorkspace, kind: str, paths: list[Path], *, given: ReadOptions, label: str
-) -> tuple[list[Reading], Vintage | None]:
+) -> tuple[list[ParsedFile], Vintage | None]:
     try:
         return _read_in_some_tree(workspace.store, kind, paths, _as_used(given, kind, workspace.plan))
     except Unanswered as error:
@@ -208,7 +163,7 @@ def _read_all(
         raise InputError(f"{error.causes}\n{lead}:\n  {shlex.join(command)}") from None
 
 
-def _check_level_names(kind: str, readings: list[Reading], names: list[str]) -> None:
+def _check_level_names(kind: str, readings: list[ParsedFile], names: list[str]) -> None:
     if names and kind != REGIONS:
         raise InputError("--level-names is for a file of regions.")
     for reading in readings if names else []:
@@ -223,7 +178,9 @@ def _as_used(given: ReadOptions, kind: str, plan: Plan) -> ReadOptions:
     return given.with_aliases(plan.aliases).model_copy(update=changes)
 
 
-def _against_the_store(sources: BlockIndex, reading: Reading, options: ReadOptions, limits: CheckSettings) -> Reading:
+def _against_the_store(
+    sources: BlockIndex, reading: ParsedFile, options: ReadOptions, limits: CheckSettings
+) -> ParsedFile:
     if reading.kind == Deaths.stored_name() and not options.whole_blocks:
         refuse_part_blocks(sources, reading, limits.absent_deaths)
     questions = question_sizes(sources, reading)
@@ -264,6 +221,6 @@ def ingest_files(
     if dry_run:
         return receipts
     label = "; ".join(filter(None, [label, override and f"override: {override}"]))
-    new = [NewVintage(r.kind, r.name, r.sha256, r.content, r.rows, options.for_vintage(), version) for r in readings]
+    new = [NewVintage(r.kind, r.name, r.sha256, r.content, r.rows, options.to_stored(), version) for r in readings]
     stored = zip(receipts, vintages.add_vintages(store, new, label), strict=True)
     return [_once_stored(receipt, number, is_new=is_new) for receipt, (number, is_new) in stored]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ...readers.read import Reading
+from ...readers.read import ParsedFile
 from ...schemas.digests import group_labels
 from ...schemas.kinds import KINDS, Births, Causes, Deaths, Exposures, MonthlyDeaths, Population
 from ...sql.vintages import Block
@@ -72,7 +72,7 @@ def _more_than_all_deaths(sources: BlockIndex, rows: Any) -> list[str]:
     ]
 
 
-def question_sizes(sources: BlockIndex, reading: Reading) -> Questions:
+def question_sizes(sources: BlockIndex, reading: ParsedFile) -> Questions:
     kind, questions = reading.kind, Questions([], [])
     if kind == Causes.stored_name():
         return Questions(_more_than_all_deaths(sources, reading.rows)[:1], [])

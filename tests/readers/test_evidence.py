@@ -128,9 +128,9 @@ def test_a_dropped_column_that_means_nothing_is_no_obstacle_and_an_unknown_one_i
 
 def test_files_that_the_first_rules_stored_are_reread_by_them():
     text = ("Deaths from cancer, women\n" + divided("cause", {"C": 3})).encode()
-    assert read_content("f", text, "deaths", PORTUGAL, ReadOptions.of_vintage({}))["deaths"].sum() == 6
+    assert read_content("f", text, "deaths", PORTUGAL, ReadOptions.from_vintage({}))["deaths"].sum() == 6
     with pytest.raises(InputError, match="only a part"):
-        read_content("f", text, "deaths", PORTUGAL, ReadOptions.of_vintage(ReadOptions().for_vintage()))
+        read_content("f", text, "deaths", PORTUGAL, ReadOptions.from_vintage(ReadOptions().to_stored()))
 
 
 def test_footnotes_and_a_row_of_statistics(read):

@@ -13,7 +13,7 @@ import xlsxwriter
 import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tabua.readers import options
+from tabua.readers import limits
 from tabua.readers.labels import Unreadable, read_age, read_date
 from tabua.readers.options import ReadOptions
 from tabua.readers.read import read_content
@@ -329,7 +329,7 @@ def test_limits_are_refused_before_memory_is_spent(monkeypatch):
                 '<table:table-cell table:number-columns-repeated="999" office:value-type="float"/>',
             )
 
-    monkeypatch.setattr(options, "MAX_BYTES", 10**7)
+    monkeypatch.setattr(limits, "MAX_BYTES", 10**7)
     for content, what in (
         (gzip.compress(bytes(10**8), 1), "bytes when unpacked"),
         (b"a," * 3000, "columns"),

@@ -9,7 +9,8 @@ from difflib import SequenceMatcher
 from ..schemas.messages import did_you_mean, format_list
 from ..schemas.regions import UNKNOWN_RESIDENCE, Hierarchy, plain_region_code
 from .labels import Unreadable
-from .words import UNKNOWN, bare, marker, plain, unmarked
+from .normalisation import bare_words, fold_text
+from .vocabulary import UNKNOWN, special_meaning, unmarked
 
 # IBGE's letters and numbers for Brazil's states.
 _STATES = dict(
@@ -29,7 +30,7 @@ class NotARegion(Unreadable):
     pass
 
 
-class Places:
+class RegionMatcher:
     def __init__(self, tree: Hierarchy, *, first_rules: bool = False) -> None:
         self.tree, self._first_rules = tree, first_rules
         # The codes that a number may be short of: a spreadsheet drops leading zeros, and Brazil a check digit.
@@ -41,15 +42,15 @@ class Places:
             elif _is_municipal(digits, 7):
                 self._shortened.setdefault(digits[:6], []).append(code)
         self._has_zeros, self._unknown = False, 0
-        self._codes = {plain(code): code for code in tree.order}
+        self._codes = {fold_text(code): code for code in tree.order}
         self._names: dict[str, list[str]] = {}
         for code in tree.order:
-            self._names.setdefault(bare(tree.name[code]), []).append(code)
+            self._names.setdefault(bare_words(tree.name[code]), []).append(code)
         self._level: int | None = None
 
     def _by_code(self, text: str) -> str | None:
         """Offices often leave the country's letters off their own codes."""
-        return self._codes.get(plain(text)) or (self._codes.get(plain(self.tree.root + text)) if text else None)
+        return self._codes.get(fold_text(text)) or (self._codes.get(fold_text(self.tree.root + text)) if text else None)
 
     def _by_number(self, text: str) -> list[str]:
         longer = [] if self._has_zeros and len(text) < 6 else self._shortened.get(text, [])
@@ -63,7 +64,7 @@ class Places:
             return []
         return [
             code
-            for code in self._names.get(bare(match[1]), [])
+            for code in self._names.get(bare_words(match[1]), [])
             if self.tree.parent[code] == letters or re.fullmatch(rf"(BR)?{number}[0-9]{{3,5}}", code)
         ]
 
@@ -72,14 +73,16 @@ class Places:
             return [text]
         if found := self._by_number(text) or self._in_state(text):
             return found
-        if named := self._names.get(bare(text)):
+        if named := self._names.get(bare_words(text)):
             # Eurostat tells like names apart by their country, as in Centro (ES).
             foreign = (country := re.search(r"\(([A-Z]{2})\)$", text)) and country[1] != self.tree.root
-            return [code for code in named if plain(self.tree.name[code]) == plain(text)] or ([] if foreign else named)
+            return [code for code in named if fold_text(self.tree.name[code]) == fold_text(text)] or (
+                [] if foreign else named
+            )
         match = re.fullmatch(r"(\w+)(?:\s*[:-]\s*|\s+)(.+)", text)
         if not match:
             return []
-        coded, named = self._by_number(match[1]), self._names.get(bare(match[2]), [])
+        coded, named = self._by_number(match[1]), self._names.get(bare_words(match[2]), [])
         code = next((code for code in coded if code in named), coded[0] if coded else None)
         if code and named and code not in named:
             raise Unreadable(
@@ -87,7 +90,7 @@ class Places:
             )
         if code and not named:
             # Another list of regions may use the same codes, so the name must be at least like ours.
-            ours, theirs = bare(self.tree.name[code]), bare(match[2])
+            ours, theirs = bare_words(self.tree.name[code]), bare_words(match[2])
             if not (theirs and (theirs in ours or ours in theirs or SequenceMatcher(None, ours, theirs).ratio() > 0.7)):
                 raise NotARegion(
                     f"has the code of {code}, but not its name. If it is that region, use --alias LABEL=CODE."
@@ -116,7 +119,7 @@ class Places:
         if text.endswith(UNKNOWN_RESIDENCE):
             return self._by_code(plain_region_code(text))
         match = re.match(r"([1-9][0-9])0{4,5}\b", text)
-        if match and (match[0] == text or marker(text) == UNKNOWN) and not self._by_code(match[0]):
+        if match and (match[0] == text or special_meaning(text) == UNKNOWN) and not self._by_code(match[0]):
             return self._by_code(match[1])
         return None
 
@@ -128,7 +131,7 @@ class Places:
     def find(self, text: str) -> str | None:
         """Give the region that a text surely names."""
         with suppress(Unreadable):
-            found = self._candidates(text) or self._candidates(bare(text))
+            found = self._candidates(text) or self._candidates(bare_words(text))
             return found[0] if len({self.tree.representative[code] for code in found}) == 1 else None
         return None
 
@@ -143,7 +146,7 @@ class Places:
             )
         if found:
             return next((code for code in found if self.tree.level[code] == self._level), found[0])
-        if special := marker(text):
+        if special := special_meaning(text):
             return special
         raise NotARegion(
             f"is not among the ingested regions.{self._suggestion(text)} "

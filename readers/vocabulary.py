@@ -1,24 +1,12 @@
 """The words that offices use for columns and labels, in English, Portuguese and Spanish."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
-from functools import lru_cache
+
+from ..schemas.stages import FUNCTIONS
+from .normalisation import bare_words, fold_text
 
 TOTAL, UNKNOWN = "\0total", "\0unknown"
-
-
-@lru_cache(100_000)
-def plain(text: str) -> str:
-    """Drop case, accents and invisible characters, and make dashes and spaces alike."""
-    text = re.sub("[‐-―−]", "-", unicodedata.normalize("NFKD", text.replace("≥", ">=")).casefold())
-    return " ".join("".join(c for c in text if unicodedata.category(c) not in ("Mn", "Cf")).split())
-
-
-@lru_cache(100_000)
-def bare(text: str) -> str:
-    """Keep only letters and digits, and leave out anything in brackets."""
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", " ", plain(text))))
 
 
 def _words(**meanings: str) -> dict[str, str]:
@@ -108,9 +96,9 @@ FOOTNOTE_MARK = r" ?(\([0-9]{1,2}\)|\[([Nn]otes? )?[0-9]{1,2}\]|[¹²³⁴⁵⁶
 _FOOTNOTE = re.compile(rf"(?<=\S){FOOTNOTE_MARK}")
 
 
-def marker(text: str) -> str | None:
+def special_meaning(text: str) -> str | None:
     """Tell whether a label means a total, or that the value is not known."""
-    word = bare(text)
+    word = bare_words(text)
     return TOTAL if re.fullmatch(_TOTALS, word) else UNKNOWN if re.fullmatch(_UNKNOWNS, word) else None
 
 
@@ -120,18 +108,23 @@ def unmarked(text: str) -> str:
 
 
 def is_among(text: str, labels: Iterable[str]) -> bool:
-    return plain(text) in map(plain, labels)
+    return fold_text(text) in map(fold_text, labels)
 
 
 def header_of(text: str, aliases: dict[str, str], *, later_words: bool = True) -> str | None:
     """Give the column that a header names."""
     for header, column in aliases.items():
-        if plain(header) == plain(text):
-            return HEADERS.get(bare(column), column)
-    word = bare(text[:200])
-    found = HEADERS.get(bare(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200]))) or HEADERS.get(word)
+        if fold_text(header) == fold_text(text):
+            return HEADERS.get(bare_words(column), column)
+    word = bare_words(text[:200])
+    found = HEADERS.get(bare_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200]))) or HEADERS.get(word)
     if found or not later_words:
         return found
     # A footnote's number may follow, or, in a table's corner, the name of what runs across the top.
-    stem = re.sub(r"(?<=[a-z]{3}) ?[0-9]$", "", bare(text[:200].partition("/ ")[0]))
+    stem = re.sub(r"(?<=[a-z]{3}) ?[0-9]$", "", bare_words(text[:200].partition("/ ")[0]))
     return LATER_HEADERS.get(word) or HEADERS.get(stem) or LATER_HEADERS.get(stem)
+
+
+def column_targets() -> list[str]:
+    """List the columns that `--column` can name."""
+    return sorted({*HEADERS.values(), *FUNCTIONS, "cause", "exposure", "year", "date"} - {"time"})

@@ -152,6 +152,10 @@ def coale_demeny_a(m0: Array, sex: str) -> tuple[Array, Array]:
     a1_to_4 : ndarray
         The years lived after age 1 by those who die at ages 1 to 4, which is written 4a1.
 
+    References
+    ----------
+    .. [1] Coale and Demeny (1983), Regional Model Life Tables and Stable Populations.
+
     Examples
     --------
     >>> import numpy as np
@@ -349,6 +353,10 @@ def reed_merrell_a(mx: Array, widths: Array) -> Array:
     -------
     ndarray, shape (..., n_ages)
         The mean years lived in each group by those who die in it.
+
+    References
+    ----------
+    .. [1] Carrilho and Patrício's use of the formula, in their life tables for 2002/03.
 
     Examples
     --------

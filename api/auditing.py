@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..flows.verify import Verification, verify
-from ..outputs.note import Pair, revision_note
+from ..outputs.revision_note import RevisionPair, render_revision_note
 from ..schemas.errors import InputError
 from ..sql.runs import latest_runs
 from ..tasks.audit.bundle import open_bundle
@@ -33,7 +33,7 @@ def verify_bundle(path: Path) -> Verification:
         return verify(store, chained=False)
 
 
-def pairs_of(workspace: Workspace, first: str, second: str) -> list[Pair]:
+def pairs_of(workspace: Workspace, first: str, second: str) -> list[RevisionPair]:
     """Compare two lists of runs or releases, each written with commas, and give the pairs in order of period."""
     olds, news = ([name.strip() for name in names.split(",")] for names in (first, second))
     if len(olds) != len(news):
@@ -42,11 +42,11 @@ def pairs_of(workspace: Workspace, first: str, second: str) -> list[Pair]:
     for old, new in zip(olds, news, strict=True):
         run = workspace.run_behind(new)
         reason = workspace.release(new).record.reason if new.startswith("release-") else ""
-        pairs.append(Pair(old, new, run.period, reason, run.results.regions, workspace.compare(old, new)))
+        pairs.append(RevisionPair(old, new, run.period, reason, run.results.regions, workspace.compare(old, new)))
     return sorted(pairs, key=lambda pair: pair.period)
 
 
-def note_of(workspace: Workspace, pairs: list[Pair]) -> bytes:
+def note_of(workspace: Workspace, pairs: list[RevisionPair]) -> bytes:
     names = [name for pair in pairs for name in (pair.old, pair.new)]
     is_public = all(name.startswith("release-") and workspace.release(name).record.is_public for name in names)
-    return revision_note(pairs, workspace.plan.office, is_public=is_public)
+    return render_revision_note(pairs, workspace.plan.office, is_public=is_public)

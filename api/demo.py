@@ -5,9 +5,9 @@ from pathlib import Path
 from ..engine.progress import report_progress
 from ..flows.demo import PLAYS, demo, prepare_workspace
 from ..flows.starting import Starter
+from ..outputs.exports.formats import FORMATS
 from ..outputs.files import write_file
-from ..outputs.formats import FORMATS
-from ..outputs.summaries import headline_table, run_heading
+from ..outputs.text.runs import headline_table, run_heading
 from ..schemas.messages import require_choice
 from .workspace import Workspace
 

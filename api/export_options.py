@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any, TypedDict
 
 from ..flows import analysis
-from ..outputs.exports import labelled
-from ..outputs.formats import Export
+from ..outputs.exports.age_labels import with_age_labels
+from ..outputs.exports.export import Export
 from ..readers.read import read_file
 from ..schemas.ages import MAX_AGE, SEXES
 from ..schemas.errors import InputError
@@ -130,4 +130,4 @@ def decomposition(store: Store, run: Run, settings: AnalysisSettings, asking: As
         raise InputError(
             f"No two tables of {run} and {against} can be compared at age {age}. It must begin an age group."
         )
-    return labelled(rows[rows["region"] != against])[["region", "sex", "age", "cause", "years"]]
+    return with_age_labels(rows[rows["region"] != against])[["region", "sex", "age", "cause", "years"]]

@@ -4,8 +4,9 @@ import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..outputs.exports import EXPORTS, current_inputs
-from ..outputs.formats import Export
+from ..outputs.exports.export import Export
+from ..outputs.exports.frames import EXPORTS
+from ..outputs.exports.input_rows import current_inputs
 from ..schemas.errors import InputError, TabuaWarning
 from ..schemas.messages import require_choice
 from ..schemas.periods import Period
@@ -110,7 +111,7 @@ def select_export(workspace: "Workspace", what: str, origin: Origin, asked: Aski
     for run in (each for each in found if isinstance(each, Run) and not each.publishable and what != "checks"):
         warnings.warn(f"{run} is not publishable: see `tabua export checks`.", TabuaWarning, stacklevel=2)
     parts = [each.exported(what, asked) for each in found]
-    products = [product for part in parts for product in part.products]
+    products = [product for part in parts for product in part.sources]
     return filtered(
         Export(what, concat_rows(part.rows for part in parts), any(part.synthetic for part in parts), products), asked
     )

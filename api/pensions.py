@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, Unpack
 
-from ..outputs.exports import labelled
-from ..outputs.formats import Export
+from ..outputs.exports.age_labels import with_age_labels
+from ..outputs.exports.export import Export
 from ..schemas.grids import Grid
 from ..tasks.analysis import pensions
 from .reading import Reading, read_options
@@ -17,7 +17,7 @@ def projection(
 ) -> Export:
     record = workspace.release(release).public_record()
     tables = pensions.projected_tables(workspace.opened.store, record, region=region, year=year, born=born, scale=scale)
-    return Export("projection", labelled(tables), record.synthetic)
+    return Export("projection", with_age_labels(tables), record.synthetic)
 
 
 @dataclass(frozen=True)

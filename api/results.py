@@ -11,11 +11,12 @@ from typing import Unpack
 import pandas as pd
 
 from ..flows.trace import trace as follow
-from ..outputs.exports import EXPORTS, Product, export_frame
+from ..outputs.exports.export import Export
+from ..outputs.exports.frames import EXPORTS, export_frame
+from ..outputs.exports.source import ExportSource
 from ..outputs.files import replacing, write_file
-from ..outputs.formats import Export
-from ..outputs.report import report as report_page
-from ..outputs.summaries import run_heading
+from ..outputs.report.page import render_report as report_page
+from ..outputs.text.runs import run_heading
 from ..schemas.messages import require_choice
 from ..schemas.plan_file import load_plan
 from ..sql import releases, runs
@@ -43,9 +44,9 @@ class _Figures(ABC):
         return hash(self.digest)
 
     @abstractmethod
-    def _product(self) -> Product: ...
+    def _product(self) -> ExportSource: ...
 
-    def _rows(self, product: Product, what: str, asked: Asking) -> pd.DataFrame:
+    def _rows(self, product: ExportSource, what: str, asked: Asking) -> pd.DataFrame:
         return export_frame(product, what)
 
     def exported(self, what: str, asked: Asking) -> Export:
@@ -57,7 +58,7 @@ class _Figures(ABC):
 
     def export(self, what: str, **asked: Unpack[Asking]) -> pd.DataFrame:
         """Give the rows that `tabua export WHAT` writes."""
-        return filtered(self.exported(what, asked), asked).marked
+        return filtered(self.exported(what, asked), asked).marked_rows
 
     @property
     def life_expectancy(self) -> pd.DataFrame:
@@ -83,10 +84,10 @@ class Run(_Figures):
     def results(self) -> RunResults:
         return RunResults.from_run(self._store, self.record)
 
-    def _product(self) -> Product:
-        return Product.of_run(self._store, self.record)
+    def _product(self) -> ExportSource:
+        return ExportSource.from_run(self._store, self.record)
 
-    def _rows(self, product: Product, what: str, asked: Asking) -> pd.DataFrame:
+    def _rows(self, product: ExportSource, what: str, asked: Asking) -> pd.DataFrame:
         """Analyses are made when they are asked for, with the causes and the groups of causes that are there today."""
         if not (analyse := {"standardised-rates": standardised_rates, "decomposition": decomposition}.get(what)):
             return export_frame(product, what)
@@ -131,8 +132,8 @@ class Release(_Figures):
     def public_record(self) -> releases.Release:
         return releases.get_release(self._store, self.record.id, embargoed=False)
 
-    def _product(self) -> Product:
-        return Product.of_release(self._store, self.public_record())
+    def _product(self) -> ExportSource:
+        return ExportSource.from_release(self._store, self.public_record())
 
     @property
     def run(self) -> Run:

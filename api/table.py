@@ -7,8 +7,9 @@ from typing import Any, Unpack
 import pandas as pd
 
 from ..flows.table import tables_of_file
-from ..outputs.exports import TABLE_COLUMNS, labelled
-from ..outputs.formats import Export
+from ..outputs.exports.age_labels import with_age_labels
+from ..outputs.exports.export import Export
+from ..outputs.exports.frames import TABLE_COLUMNS
 from ..schemas import plan_file
 from ..schemas.errors import TabuaWarning
 from ..schemas.messages import require_choice
@@ -44,7 +45,7 @@ def table_export(
     for caution in cautions:
         warnings.warn(caution, TabuaWarning, stacklevel=3)
     return Export(
-        "life-tables", labelled(tables)[[*TABLE_COLUMNS, "note"]].reset_index(drop=True), plan.office.synthetic
+        "life-tables", with_age_labels(tables)[[*TABLE_COLUMNS, "note"]].reset_index(drop=True), plan.office.synthetic
     )
 
 
@@ -61,4 +62,4 @@ def life_table(
     `method` is crude, graduate or heligman-pollard. `settings` change the preset's, as {"closure.omega": 115}.
     `sex`, `region` and `year` supply a column that the rows lack.
     """
-    return table_export(rows, method=method, preset=preset, settings=settings or {}, reading=reading).marked
+    return table_export(rows, method=method, preset=preset, settings=settings or {}, reading=reading).marked_rows

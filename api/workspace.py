@@ -212,7 +212,7 @@ class Workspace:
         source = Origin(
             period=str(period) if period else None, classification=classification, published=published, kind=kind
         )
-        return select_export(self, what, source, asked).marked
+        return select_export(self, what, source, asked).marked_rows
 
     def publish(
         self, run: RunName, *, at: str | datetime | None = None, reason: str = "", waive: str | None = None

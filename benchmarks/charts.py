@@ -3,7 +3,7 @@
 import numpy as np
 import vl_convert
 from measure import seconds
-from tabua.outputs.charts import Series, chart
+from tabua.outputs.graphics.charts import ChartSeries, draw_chart
 
 YEARS, TIMES = np.arange(2009, 2021), 100
 # Two charts on each region's page, in two languages.
@@ -12,8 +12,8 @@ ON_THE_SITE = 5570 * 2 * 2
 
 def ours(shift: float) -> str:
     lines = {name: 78 + 0.2 * (YEARS - 2009) + at + shift for at, name in enumerate("ab")}
-    series = [Series(name, YEARS, ex, "periods", name, limits=(ex - 0.3, ex + 0.3)) for name, ex in lines.items()]
-    return chart("Life expectancy", series, ("Period", "Years"), x_labels={year: str(year) for year in YEARS})
+    series = [ChartSeries(name, YEARS, ex, "periods", name, limits=(ex - 0.3, ex + 0.3)) for name, ex in lines.items()]
+    return draw_chart("Life expectancy", series, ("Period", "Years"), x_labels={year: str(year) for year in YEARS})
 
 
 def vega_lite(shift: float) -> str:

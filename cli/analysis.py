@@ -73,8 +73,8 @@ def sensitivity(
     output: terminal.Output = None,
 ) -> None:
     """Show e0 and e65 under each value of a setting, side by side."""
-    from ..outputs.formats import Export
-    from ..outputs.summaries import aligned
+    from ..outputs.exports.export import Export
+    from ..outputs.text.columns import format_columns
 
     workspace = terminal.workspace_of(context)
     with terminal.progress():
@@ -83,7 +83,7 @@ def sensitivity(
         terminal.deliver_export(Export("sensitivity", figures, workspace.plan.office.synthetic), output)
     else:
         terminal.mark_synthetic(workspace)
-        print(aligned(figures, decimals=3))
+        print(format_columns(figures, decimals=3))
 
 
 @app.command(epilog="Example: tabua backtest --through-month 10 --through-month 4")
@@ -100,8 +100,9 @@ def backtest(
     as_json: terminal.Json = False,
 ) -> None:
     """Show how far the provisional estimate erred in past periods, and how often its interval held."""
-    from ..outputs.formats import Export, records
-    from ..outputs.summaries import aligned
+    from ..outputs.exports.export import Export
+    from ..outputs.exports.formats import json_records
+    from ..outputs.text.columns import format_columns
 
     workspace = terminal.workspace_of(context)
     with terminal.progress():
@@ -110,11 +111,11 @@ def backtest(
     if output:
         terminal.deliver_export(Export("backtest", found.figures, synthetic), output)
     if as_json:
-        tables = {"figures": records(found.figures), "summary": records(found.summary)}
+        tables = {"figures": json_records(found.figures), "summary": json_records(found.summary)}
         terminal.show_json(tables | {"skipped": found.skipped, "synthetic": synthetic})
     else:
         terminal.mark_synthetic(workspace)
-        print(aligned(found.figures, decimals=3), aligned(found.summary, decimals=3), sep="\n\n")
+        print(format_columns(found.figures, decimals=3), format_columns(found.summary, decimals=3), sep="\n\n")
     for period, cause in found.skipped.items():
         terminal.tell(f"{period} is left out. {cause}")
 

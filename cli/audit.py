@@ -46,18 +46,19 @@ def trace(
 
 
 def _show_parallel(workspace: "Workspace", found: "Parallel", output: Path | None, *, as_json: bool) -> None:
-    from ..outputs.formats import Export, records
-    from ..outputs.summaries import parallel_text
+    from ..outputs.exports.export import Export
+    from ..outputs.exports.formats import json_records
+    from ..outputs.text.comparisons import file_comparison_text
 
     synthetic = workspace.plan.office.synthetic
     if output:
         terminal.deliver_export(Export("comparison", found.figures, synthetic), output)
     if as_json:
-        tables = {"summary": records(found.summary), "figures": records(found.figures)}
+        tables = {"summary": json_records(found.summary), "figures": json_records(found.figures)}
         terminal.show_json(tables | {"unmatched": found.unmatched, "synthetic": synthetic})
     else:
         terminal.mark_synthetic(workspace)
-        print(parallel_text(found))
+        print(file_comparison_text(found))
 
 
 @app.command(
@@ -89,8 +90,8 @@ def compare(
     of mx, qx, ax, lx, dx, Lx, Tx and ex, which the flags from --region on are for.
     """
     from ..api.auditing import note_of, pairs_of
-    from ..outputs.formats import records
-    from ..outputs.summaries import comparison_text
+    from ..outputs.exports.formats import json_records
+    from ..outputs.text.comparisons import comparison_text
     from ..tasks.audit.comparison import regions_that_moved
 
     workspace = terminal.workspace_of(context)
@@ -120,8 +121,8 @@ def compare(
         terminal.deliver(note_of(workspace, pairs), output)
     elif as_json:
         described = [
-            vars(pair.found)
-            | {name: records(getattr(pair.found, name)) for name in ("by_cause", "by_age", "steps")}
+            vars(pair.comparison)
+            | {name: json_records(getattr(pair.comparison, name)) for name in ("by_cause", "by_age", "steps")}
             | {"synthetic": synthetic}
             for pair in pairs
         ]
@@ -131,8 +132,8 @@ def compare(
             a, b = workspace.run_behind(pair.old), workspace.run_behind(pair.new)
             heading = f"From {pair.old} ({a.period}, {a.stage}) to {pair.new} ({b.period}, {b.stage})"
             print(f"{heading}, SYNTHETIC DATA" if synthetic else heading)
-            regions = list(pair.names) if by_age else [pair.root, *regions_that_moved(pair.found, 3)]
-            print(comparison_text(pair.found, regions))
+            regions = list(pair.region_names) if by_age else [pair.country, *regions_that_moved(pair.comparison, 3)]
+            print(comparison_text(pair.comparison, regions))
 
 
 @app.command(epilog="Examples: tabua verify; tabua verify release-3; tabua verify release-3.zip")
@@ -190,7 +191,7 @@ def bundle(
 @app.command(epilog="Example: tabua log --json")
 def log(context: typer.Context, as_json: terminal.Json = False) -> None:
     """List who did what, when and why."""
-    from ..outputs.summaries import aligned
+    from ..outputs.text.columns import format_columns
     from ..schemas.rows import Frame
     from ..sql.store import read_log
 
@@ -199,4 +200,4 @@ def log(context: typer.Context, as_json: terminal.Json = False) -> None:
     if as_json:
         terminal.show_json(rows)
     else:
-        print(aligned(Frame(rows).drop(columns="id")) if rows else "Nothing has been done yet.")
+        print(format_columns(Frame(rows).drop(columns="id")) if rows else "Nothing has been done yet.")

@@ -135,7 +135,7 @@ def ingest(
 @app.command(epilog="Example: tabua -w office status")
 def status(context: typer.Context, today: terminal.Today = None) -> None:
     """Show what data are there, what can be run, and what is due."""
-    from ..outputs.status import status_text
+    from ..outputs.text.status import status_text
     from ..schemas.periods import parse_day
 
     workspace = terminal.workspace_of(context)
@@ -147,7 +147,7 @@ def withdraw(
     context: typer.Context, vintage: str, reason: Annotated[str, typer.Option(help="Why. It goes in the log.")]
 ) -> None:
     """Take a mistaken file out of use. Nothing is deleted."""
-    from ..outputs.summaries import release_line
+    from ..outputs.text.releases import release_line
 
     workspace = terminal.workspace_of(context)
     found = workspace.withdraw(vintage, reason=reason)

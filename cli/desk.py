@@ -51,7 +51,7 @@ def publish(
 ) -> None:
     """Freeze runs as releases, all or none, and rebuild the site."""
     from ..outputs.site.build import refresh_site
-    from ..outputs.summaries import release_line
+    from ..outputs.text.releases import release_line
 
     workspace = terminal.workspace_of(context)
     terminal.question(workspace, at)
@@ -66,7 +66,7 @@ def publish(
 @app.command(epilog="Example: tabua releases --json")
 def releases(context: typer.Context, as_json: terminal.Json = False) -> None:
     """List the releases, those under embargo too."""
-    from ..outputs.summaries import release_rows, releases_table
+    from ..outputs.text.releases import release_rows, releases_table
 
     rows = release_rows([release.record for release in terminal.workspace_of(context).releases()])
     if as_json:
@@ -83,7 +83,7 @@ def reschedule(
     reason: Reason,
 ) -> None:
     """Move the hour of a release that is still under embargo."""
-    from ..outputs.summaries import release_line
+    from ..outputs.text.releases import release_line
 
     workspace = terminal.workspace_of(context)
     terminal.question(workspace, at)
@@ -93,7 +93,7 @@ def reschedule(
 @app.command(epilog="Example: tabua cancel release-3 --reason 'the population was a draft'")
 def cancel(context: typer.Context, release: str, reason: Reason) -> None:
     """Stop a release that is still under embargo. It stays in the chain, and is never public."""
-    from ..outputs.summaries import release_line
+    from ..outputs.text.releases import release_line
 
     print(release_line(terminal.workspace_of(context).cancel(release, reason=reason).record))
 

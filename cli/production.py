@@ -25,7 +25,7 @@ def run(
     as_json: terminal.Json = False,
 ) -> None:
     """Make and check a period's tables. Steps that are already known are reused."""
-    from ..outputs.summaries import findings_text, headline_table, run_heading
+    from ..outputs.text.runs import findings_paragraphs, headline_table, run_heading
 
     workspace, where = terminal.workspace_of(context), terminal.through_prefect(direct=direct, prefect=prefect)
     with terminal.progress():
@@ -41,7 +41,7 @@ def run(
     for each in done:
         if not as_json:
             print(run_heading(each.record), headline_table(each.results), sep="\n", flush=True)
-        terminal.tell(*findings_text(each.results, each.findings))
+        terminal.tell(*findings_paragraphs(each.results, each.findings))
     if as_json:
         names = ("period", "stage", "digest", "steps_computed", "steps_reused", "publishable", "classification")
         described = [{"run": str(each), **{name: getattr(each, name) for name in names}} for each in done]
@@ -81,8 +81,8 @@ def calendar(
     as_json: terminal.Json = False,
 ) -> None:
     """Show a year's deliveries: waiting, ready, late or published."""
-    from ..outputs.status import delivery_table
-    from ..outputs.summaries import aligned
+    from ..outputs.text.columns import format_columns
+    from ..outputs.text.status import delivery_table
     from ..schemas.periods import parse_day
     from ..tasks.release.calendar import Calendar, icalendar
 
@@ -94,7 +94,7 @@ def calendar(
     elif as_json:
         terminal.show_json(delivery_table(deliveries).to_dict("records"))
     else:
-        print(aligned(delivery_table(deliveries)))
+        print(format_columns(delivery_table(deliveries)))
 
 
 @app.command(epilog="Example: tabua tick --today 2020-11-30")

@@ -16,7 +16,7 @@ from ..schemas.errors import InputError, TabuaWarning
 
 if TYPE_CHECKING:
     from ..api.workspace import Workspace
-    from ..outputs.formats import Export
+    from ..outputs.exports.export import Export
 
 Direct = Annotated[bool, typer.Option("--direct", help="Run in this process, even if a Prefect server is up.")]
 Prefect = Annotated[bool, typer.Option("--prefect", help="Run as a Prefect flow, on a temporary server if none is up.")]
@@ -64,7 +64,7 @@ def deliver(content: bytes, output: Path | None) -> None:
 
 
 def deliver_export(export: "Export", output: Path | None, format: str | None = None) -> None:
-    from ..outputs.formats import FORMATS, format_for
+    from ..outputs.exports.formats import FORMATS, format_for
 
     format = format_for(format, str(output or ""))
     if format in ("xlsx", "parquet") and not output and sys.stdout.isatty():

@@ -23,9 +23,10 @@ from prefect.task_runners import ThreadPoolTaskRunner
 
 from ..engine.graph import Node
 from ..engine.step import Arguments
-from ..outputs.exports import Product, export_frame
-from ..outputs.formats import records
-from ..outputs.summaries import run_heading
+from ..outputs.exports.formats import json_records
+from ..outputs.exports.frames import export_frame
+from ..outputs.exports.source import ExportSource
+from ..outputs.text.runs import run_heading
 from ..schemas.errors import InputError, Refused, StoreUnavailable, TabuaError
 from ..schemas.stages import LifeExpectancy
 from ..sql.runs import Run
@@ -79,10 +80,10 @@ def _attach_tables(folder: str, runs: Iterable[Run]) -> None:
             headline = regions.merge(results.rows(LifeExpectancy)).round(results.plan.publication.decimals)
             for name, rows in (
                 ("life-expectancy", headline),
-                ("findings", export_frame(Product.of_run(workspace.store, run), "checks")),
+                ("findings", export_frame(ExportSource.from_run(workspace.store, run), "checks")),
             ):
                 shown = f" The first {_ROWS_ATTACHED} of {len(rows):,} rows." if len(rows) > _ROWS_ATTACHED else ""
-                table: Any = records(rows.head(_ROWS_ATTACHED))
+                table: Any = json_records(rows.head(_ROWS_ATTACHED))
                 create_table_artifact(table, key=f"tabua-{name}", description=run_heading(run) + shown)
 
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 from ..outputs.site.build import refresh_site
-from ..outputs.summaries import aligned, release_line
+from ..outputs.text.columns import format_columns
+from ..outputs.text.releases import release_line
 from ..schemas.errors import InputError
 from ..schemas.periods import Period, parse_moment
 from ..schemas.regions import classification_suffix
@@ -43,7 +44,7 @@ class Revision:
             f"{', '.join(self.causes)} changed. "
             f"Rerun as {self.run}."
         ]
-        lines.append("  No published figure moves." if self.figures is None else aligned(self.figures, indent=2))
+        lines.append("  No published figure moves." if self.figures is None else format_columns(self.figures, indent=2))
         if not self.run.publishable:
             lines.append(f"  It is not publishable: see `tabua export checks --run {self.run}`.")
         return "\n".join(lines)

@@ -1,6 +1,6 @@
 """The flow that makes and checks a period's tables."""
 
-from ..outputs.summaries import run_summary
+from ..outputs.text.runs import run_summary
 from ..schemas.errors import InputError
 from ..schemas.messages import format_list, require_choice
 from ..schemas.periods import STAGES, Period, Stage, parse_moment

@@ -6,7 +6,7 @@ from pandera.typing import DataFrame
 
 from ..engine.cache import Work
 from ..engine.graph import Graph, Scope, all_of, held
-from ..outputs.modelled import with_notes
+from ..outputs.exports.modelled_ages import with_modelled_notes
 from ..readers.options import ReadOptions
 from ..readers.read import read_file
 from ..schemas.errors import InputError
@@ -60,6 +60,6 @@ def tables_of_file(
     tables, modelled = (
         concat_rows(map(work.load, graph.kept[model.stored_name()])) for model in (LifeTables, ModelledAges)
     )
-    tables = with_notes(tables, modelled)
+    tables = with_modelled_notes(tables, modelled)
     tables = tables.assign(region=tables["region"].map(names["region"]), period=tables["region"].map(names["year"]))
     return tables, reading.warnings + finding_lines(findings, "warning")

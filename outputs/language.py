@@ -11,7 +11,7 @@ from string import Formatter
 from ..schemas.errors import InputError
 from ..schemas.messages import format_list
 from ..schemas.settings.production import OfficeSettings
-from .pages import TEMPLATES
+from .templating import TEMPLATES
 
 # The workspace's folder of languages, which holds a file such as es.toml for each.
 FOLDER = "languages"

@@ -14,7 +14,7 @@ from ...schemas.stages import InputBlocks
 from ...sql.store import Store
 from ...sql.vintages import Block, Vintage
 from ...tasks.select.block_index import BlockIndex
-from .editions import SEX_ORDER, Edition, Point
+from .published_releases import SEX_ORDER, Point, PublishedRelease
 
 # The share of a population's deaths, or of its people, that a revision must move. It is worth about a week of e0.
 _MATERIAL = 0.002
@@ -44,7 +44,7 @@ class Breaks:
         self._vintages: dict[int, Vintage] = {}
         self._revised, self._is_replanned = cache(self._revised_since), cache(self._plans_differ)
 
-    def _revised_since(self, older: Edition, newer: Edition) -> dict[str, float]:
+    def _revised_since(self, older: PublishedRelease, newer: PublishedRelease) -> dict[str, float]:
         """Give the share of each population's counts in the older run that was replaced before the newer one."""
         if older.run.vintages == newer.run.vintages:
             return {}
@@ -70,7 +70,7 @@ class Breaks:
                 found[head] = sum(found.get(part, 0.0) for part in parts) / len(parts)
         return found
 
-    def _plans_differ(self, first: Edition, second: Edition) -> bool:
+    def _plans_differ(self, first: PublishedRelease, second: PublishedRelease) -> bool:
         if first.run.plan == second.run.plan:
             return False
         return bool(first.plan.changes_affecting(Affects.COMPARABILITY, second.plan))
@@ -89,6 +89,6 @@ class Breaks:
         is_refitted = any(len({figure.method.partition("(")[0] for figure in pair if figure}) > 1 for pair in figures)
         return "method" if is_refitted or self._is_replanned(before.edition, after.edition) else ""
 
-    def within(self, history: Sequence[Point]) -> dict[Edition, str]:
+    def within(self, history: Sequence[Point]) -> dict[PublishedRelease, str]:
         """Give each edition after which the series breaks, with the cause: data, method or declared."""
         return {before.edition: cause for before, after in pairwise(history) if (cause := self._cause(before, after))}

@@ -22,9 +22,9 @@ from ...sql.vintages import in_use
 from ...sql.workspace import OpenWorkspace
 from ..files import clear_leftovers, replacing
 from ..language import FOLDER, Language, languages_of
-from ..pages import TEMPLATES, render
-from .contents import Contents, Page
+from ..templating import TEMPLATES, render
 from .downloads import share_file, write_downloads
+from .pages import Contents, Page
 
 # Marks a folder as ours to replace, and says what it was built from.
 STAMP = ".tabua-site"

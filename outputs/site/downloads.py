@@ -5,10 +5,11 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-from ..exports import PUBLISHED, export_frame
-from ..formats import FORMATS, Export
+from ..exports.export import Export
+from ..exports.formats import FORMATS
+from ..exports.frames import PUBLISHED, export_frame
 from ..language import Language
-from .editions import Edition
+from .published_releases import PublishedRelease
 
 TITLES = {
     "csv": "CSV",
@@ -29,23 +30,23 @@ def share_file(source: Path | str, target: Path | str) -> None:
         shutil.copyfile(source, target)
 
 
-def _statuses(edition: Edition) -> list[str]:
+def _statuses(edition: PublishedRelease) -> list[str]:
     """The files as released never change. A superseded release gets others, which say so, and links to those."""
     own = edition.release.status
     return [own, f"{own}, superseded"] if edition.superseded_by else [own]
 
 
-def _name(edition: Edition, what: str, format: str, status: str, say: Language) -> str:
+def _name(edition: PublishedRelease, what: str, format: str, status: str, say: Language) -> str:
     language = f"-{say.code}" if format == "xlsx" else ""
     return f"{what}-{edition.period}-{edition.release}-{status.replace(', ', '-')}{language}{FORMATS[format].ending}"
 
 
-def address_of_file(edition: Edition, what: str, format: str, say: Language) -> str:
+def address_of_file(edition: PublishedRelease, what: str, format: str, say: Language) -> str:
     """Give it from a language's folder."""
     return f"../data/{edition.release}/{_name(edition, what, format, _statuses(edition)[-1], say)}"
 
 
-def offered(edition: Edition) -> dict[str, list[str]]:
+def offered(edition: PublishedRelease) -> dict[str, list[str]]:
     """Give a release's exports, each with its formats."""
     held = {what: not edition.product.series(series).empty for what, series in PUBLISHED.items()}
     tables = {
@@ -57,7 +58,9 @@ def offered(edition: Edition) -> dict[str, list[str]]:
     }
 
 
-def _write(edition: Edition, export: Export, formats: list[str], languages: list[Language], folder: Path) -> None:
+def _write(
+    edition: PublishedRelease, export: Export, formats: list[str], languages: list[Language], folder: Path
+) -> None:
     for format in formats:
         for say in languages if format == "xlsx" else languages[:1]:
             own = replace(export, say=say) if format == "xlsx" and say.code != "en" else export
@@ -68,7 +71,7 @@ def _write(edition: Edition, export: Export, formats: list[str], languages: list
             share_file(folder / _name(edition, export.what, format, export.status, say), plain)
 
 
-def write_downloads(edition: Edition, languages: list[Language], folder: Path) -> None:
+def write_downloads(edition: PublishedRelease, languages: list[Language], folder: Path) -> None:
     """Write the files that the folder lacks."""
     folder.mkdir(parents=True, exist_ok=True)
     for status in _statuses(edition):

@@ -3,14 +3,14 @@
 from typing import Any
 
 from ..language import Language
-from ..pages import Table
-from .editions import SEX_ORDER, Edition, Figure
+from ..templating import Table
+from .published_releases import SEX_ORDER, Figure, PublishedRelease
 
 # Of the regions' figures, those that moved most.
 _MOST_SHOWN = 12
 
 
-def _moved(edition: Edition) -> list[tuple[tuple[str, str, int], Figure, Figure]]:
+def _moved(edition: PublishedRelease) -> list[tuple[tuple[str, str, int], Figure, Figure]]:
     """Give the country's figures first, and then the others, by the size of their revision."""
     old = edition.corrects
     if not old:
@@ -27,7 +27,7 @@ def _moved(edition: Edition) -> list[tuple[tuple[str, str, int], Figure, Figure]
     return sorted((pair for pair in pairs if pair[1].ex != pair[2].ex), key=order)
 
 
-def revised_headline(edition: Edition, say: Language) -> str | None:
+def revised_headline(edition: PublishedRelease, say: Language) -> str | None:
     if not edition.corrects:
         return None
     for (region, sex, age), old, new in _moved(edition)[:1]:
@@ -38,7 +38,7 @@ def revised_headline(edition: Edition, say: Language) -> str | None:
     return say("headline_corrected", period=edition.period)
 
 
-def errata(edition: Edition, say: Language) -> Table | None:
+def errata(edition: PublishedRelease, say: Language) -> Table | None:
     moved, places = _moved(edition), edition.plan.publication.decimals
     shown = sum(key[0] == edition.tree.root for key, _, _ in moved) + _MOST_SHOWN
     rows = [

@@ -9,7 +9,7 @@ from real_data import PORTUGAL
 from scipy.optimize import minimize
 from scipy.special import expit
 from tabua import Workspace, life_table
-from tabua.outputs.pages import TEMPLATES
+from tabua.outputs.templating import TEMPLATES
 
 
 def test_frances_24_tables_are_the_human_mortality_databases(shared, tmp_path):

@@ -5,7 +5,7 @@ from published import portugal_differences
 from real_data import PORTUGAL, PORTUGAL_FILES
 from small_areas import held_out, real_results, simulate, world_of
 from tabua import Workspace
-from tabua.outputs.site.editions import Editions
+from tabua.outputs.site.published_releases import PublishedReleases
 
 
 def test_every_published_figure_is_met(portugal):
@@ -53,13 +53,13 @@ def test_the_census_revises_the_series_and_the_page_is_near_ines(portugal):
     made = portugal.run("2008-2010..2018-2020", "--stage", "national")
     portugal("publish", *(each["run"] for each in made))
     with Workspace(portugal.folder) as workspace:
-        first, *_, last = Editions(workspace.opened.store).all
+        first, *_, last = PublishedReleases(workspace.opened.store).all
     e0 = portugal.export("life-expectancy", "--period", "2008-2010..2018-2020", "--region", "PT", "--age", 0)
     e0 = e0.set_index(["period", "sex"])["ex"]
     assert [last.share_reaching(*who) for who in (("male", 85), ("female", 85), ("total", 80))] == pytest.approx(
         [38.3, 59.1, 66.2], abs=1
     )
-    assert last.country("female", 0).ex - last.country("male", 0).ex == pytest.approx(5.60, abs=0.2)
+    assert last.country_figure("female", 0).ex - last.country_figure("male", 0).ex == pytest.approx(5.60, abs=0.2)
     for sex in ("male", "female", "total"):
         assert last.gain_by_age(first, sex)[1].sum() == pytest.approx(
             e0["2018-2020", sex] - e0["2008-2010", sex], abs=1e-9

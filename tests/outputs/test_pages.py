@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 from browsing import layout_faults
 from office import empty_office, scaled, small_files
-from tabua.outputs.pages import TEMPLATES
+from tabua.outputs.templating import TEMPLATES
 
 pytestmark = [pytest.mark.system, pytest.mark.xdist_group("site")]
 HOSTILE = {"X11": "<script>alert(1)</script>", "X12": "=1+1", "X111": "../x"}

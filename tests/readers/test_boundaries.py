@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from tabua.outputs.atlas import Atlas
+from tabua.outputs.graphics.region_shapes import RegionShapes
 from tabua.sql.workspace import OpenWorkspace
 
 
@@ -26,7 +26,7 @@ def test_larger_regions_are_dissolved_and_an_island_is_an_inset(either):
     assert 'codes from "code"' in said.out and "no shape for X211" in said.err
     either.ingest("boundaries", collection(square("X211", -20, -9, 0.3), square("X211", -20, -14, 0.01)))
     with OpenWorkspace.open(either.folder) as workspace:
-        sheet = Atlas(workspace.store).sheet(1, ("X11", "X12", "X21"))
+        sheet = RegionShapes(workspace.store).layout(1, ("X11", "X12", "X21"))
     assert [name for name, *_ in sheet.insets] == ["Island"]
     # North is one ring, twice as wide as it is high. The island's far rock is left out.
     assert sheet.outlines["X11"].count("M") == sheet.outlines["X21"].count("M") == 1

@@ -7,12 +7,12 @@ from ...schemas.ages import HEADLINE_AGES
 from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...tasks.release.content import DECIMALS
 from ..language import Language
-from ..pages import Table
+from ..templating import Table
+from .components import History, Section, Voice, compared
 from .downloads import TITLES, address_of_file
-from .editions import SEX_ORDER, Point
-from .exhibits import History, Section, Voice, compared
-from .method import level_title
-from .places import Place, Places, address_of
+from .method_note import level_title
+from .published_releases import SEX_ORDER, Point
+from .territories import Place, Places, address_of
 
 _SHOWN = ("qx", "lx", "dx", "Lx", "Tx", "ex")
 
@@ -36,7 +36,7 @@ def _lead(point: Point, voice: Voice) -> str:
     if age is None:
         return say("withheld", period=edition.period)
     sex = edition.sexes(age, region)[0]
-    own, country = edition.figures[region, sex, age], edition.country(sex, age)
+    own, country = edition.figures[region, sex, age], edition.country_figure(sex, age)
     value = say("years_for", value=voice.value(own, edition), who=say(f"for_{sex}"))
     text = say("level", period=edition.period, what=say(f"e{age}").lower(), values=value)
     if country and tree.representative[region] != tree.root:

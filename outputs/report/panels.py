@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from ..methods.arrays import Array
-from ..schemas.grids import grid_by_population, parameters_by_population
-from ..schemas.rows import Frame, FrameModel, concat_rows
-from ..tasks.runs.results import RunResults
-from .pages import Table
+from ...methods.arrays import Array
+from ...schemas.grids import grid_by_population, parameters_by_population
+from ...schemas.rows import Frame, FrameModel, concat_rows
+from ...tasks.runs.results import RunResults
+from ..templating import Table
 
 
 @dataclass(frozen=True)

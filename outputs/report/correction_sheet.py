@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.arrays import Array, divide
-from ..schemas.ages import SEXES
-from ..schemas.grids import RegionSex
-from ..schemas.regions import Hierarchy
-from ..schemas.registry import ESTIMATORS
-from ..schemas.rows import Frame
-from ..schemas.settings.correction import NO_FACTOR
-from ..schemas.stages import FactorPoints, FactorRanges, Factors, ScaledCounts
-from ..tasks.counts.completeness import IN_PLAN
-from ..tasks.counts.scrutiny import e0_with_factor
-from ..tasks.runs.results import RunResults
-from .charts import Series, chart
-from .pages import Table
+from ...methods.arrays import Array, divide
+from ...schemas.ages import SEXES
+from ...schemas.grids import RegionSex
+from ...schemas.regions import Hierarchy
+from ...schemas.registry import ESTIMATORS
+from ...schemas.rows import Frame
+from ...schemas.settings.correction import NO_FACTOR
+from ...schemas.stages import FactorPoints, FactorRanges, Factors, ScaledCounts
+from ...tasks.counts.completeness import IN_PLAN
+from ...tasks.counts.scrutiny import e0_with_factor
+from ...tasks.runs.results import RunResults
+from ..graphics.charts import ChartSeries, draw_chart
+from ..templating import Table
 from .panels import Panel, SomeResults, by_age_table, figure
 
 _MOST_SIBLINGS = 30
@@ -31,13 +31,13 @@ def _line(method: str, x: Array, factor: float, intercept: float) -> Array:
 def _plot(method: str, points: Frame, factor: float, intercept: float) -> Panel:
     x, y, used = (points[name].to_numpy() for name in ("x", "y", "fitted"))
     series = [
-        Series("Fitted ages", x[used], y[used], "dots"),
-        Series("Other ages", x[~used], y[~used], "dots", "grey"),
-        Series(f"Factor {figure(factor, 3)}", x, _line(method, x, factor, intercept), colour="b"),
+        ChartSeries("Fitted ages", x[used], y[used], "dots"),
+        ChartSeries("Other ages", x[~used], y[~used], "dots", "grey"),
+        ChartSeries(f"Factor {figure(factor, 3)}", x, _line(method, x, factor, intercept), colour="b"),
     ]
     axes, ages = ESTIMATORS[method].line, [str(age) for age in points["age"]]
     return Panel(
-        chart(f"Completeness by {method}", series, axes or ("Age", "Completeness")),
+        draw_chart(f"Completeness by {method}", series, axes or ("Age", "Completeness")),
         by_age_table(f"Points of {method}", ages, x=(x, 4 if axes else 0), y=(y, 4)),
     )
 

@@ -2,10 +2,10 @@
 
 from datetime import UTC, datetime
 
-from ..schemas.periods import Period
-from ..schemas.rows import Frame
+from ...schemas.periods import Period
+from ...schemas.rows import Frame
+from ..files import safe_name
 from .cube import STATUS_NAMES, Cube
-from .files import safe_name
 
 _SEXES = {"total": "_T", "male": "M", "female": "F"}
 # Codes that differ only in case trouble many SDMX tools.

@@ -9,19 +9,19 @@ from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...sql.store import now
 from ...sql.workspace import OpenWorkspace
 from ...tasks.release.calendar import scheduled
-from ..atlas import Atlas
+from ..graphics.maps import MOST_AREAS
+from ..graphics.region_shapes import RegionShapes
 from ..language import Language
-from ..maps import MOST_AREAS
-from ..pages import Table
+from ..templating import Table
 from .breaks import Breaks
+from .components import Section, Voice, compared
 from .downloads import TITLES, address_of_file, offered
-from .editions import Edition, Editions
 from .errata import errata, revised_headline
-from .exhibits import Section, Voice, compared
-from .method import method_note
-from .places import Places, address_of
-from .regions import directory, region_page, sources_of
-from .story import Story, levels_compared
+from .method_note import method_note
+from .published_releases import PublishedRelease, PublishedReleases
+from .region_page import directory, region_page, sources_of
+from .release_page import Story, levels_compared
+from .territories import Places, address_of
 
 
 class Page(NamedTuple):
@@ -30,12 +30,16 @@ class Page(NamedTuple):
     address: str
     template: str
     values: Callable[[Voice], dict[str, Any]]
-    editions: list[Edition]
+    editions: list[PublishedRelease]
 
 
 class Contents:
     def __init__(self, workspace: OpenWorkspace) -> None:
-        self.plan, self.editions, self.atlas = workspace.plan, Editions(workspace.store), Atlas(workspace.store)
+        self.plan, self.editions, self.atlas = (
+            workspace.plan,
+            PublishedReleases(workspace.store),
+            RegionShapes(workspace.store),
+        )
         self.places, self._breaks = (
             Places(self.editions, self.atlas, self.plan.calendar.classifications),
             Breaks(workspace.store, self.plan.publication.breaks),
@@ -78,7 +82,7 @@ class Contents:
         values = {"stories": self.news(voice), "sections": sections, "releases": self._releases(voice)}
         return {"title": voice.say("site"), "edition": self.latest, **values}
 
-    def _release(self, edition: Edition, voice: Voice) -> dict[str, Any]:
+    def _release(self, edition: PublishedRelease, voice: Voice) -> dict[str, Any]:
         say, story, tree = voice.say, Story(edition, self.editions, voice), edition.tree
         tabled = [head for head in tree.represented_by if edition.has_tables(head)] if not edition.superseded_by else []
         return {

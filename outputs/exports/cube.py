@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..schemas.ages import SEX_NAMES
-from ..schemas.errors import InputError
-from ..schemas.rows import Frame, concat_rows
-from ..schemas.stages import FUNCTIONS, LIMITS
-from ..tasks.release.content import DECIMALS
-from .exports import PUBLISHED, Product
-from .language import Language
+from ...schemas.ages import SEX_NAMES
+from ...schemas.errors import InputError
+from ...schemas.rows import Frame, concat_rows
+from ...schemas.stages import FUNCTIONS, LIMITS
+from ...tasks.release.content import DECIMALS
+from ..language import Language
+from .frames import PUBLISHED
+from .source import ExportSource
 
 # SDMX's codes for an observation's status.
 STATUS_NAMES = {"A": "Normal value", "P": "Provisional value", "U": "Low reliability"}
@@ -50,7 +51,7 @@ def _said_of_closure(rows: Frame, regions: Frame, say: Language) -> list[str]:
     return [say("closure_note", age=first, region=name, sex=sex, examples="; ".join(examples))]
 
 
-def cube_of(products: Sequence[Product], what: str, rows: Frame, say: Language, status: str) -> Cube:
+def cube_of(products: Sequence[ExportSource], what: str, rows: Frame, say: Language, status: str) -> Cube:
     plan, series, periods = products[-1].plan, PUBLISHED[what], [product.period for product in products]
     if rows.empty:
         raise InputError(f"There are no {what} to export.")

@@ -1,18 +1,18 @@
 """A release's page. Every sentence is computed, and its words follow the figures."""
 
 from ...schemas.ages import HEADLINE_AGES
-from . import gains
-from .editions import SEX_ORDER, Edition, Editions, Point
-from .exhibits import Exhibit, History, Section, Voice, compared, way
-from .method import level_title
+from . import decomposition as gains
+from .components import Exhibit, History, Section, Voice, compared, way
+from .method_note import level_title
+from .published_releases import SEX_ORDER, Point, PublishedRelease, PublishedReleases
 
 
-def _gap(edition: Edition, age: int) -> float | None:
-    women, men = edition.country("female", age), edition.country("male", age)
+def _gap(edition: PublishedRelease, age: int) -> float | None:
+    women, men = edition.country_figure("female", age), edition.country_figure("male", age)
     return women.ex - men.ex if women and men else None
 
 
-def levels_compared(edition: Edition, voice: Voice) -> list[tuple[str, list[str]]]:
+def levels_compared(edition: PublishedRelease, voice: Voice) -> list[tuple[str, list[str]]]:
     """Give each level's title and regions. One that only repeats the populations of the level above is left out."""
     tree, names = edition.tree, edition.results.level_names
     levels = [[region for region in tree.order if tree.level[region] == level] for level in range(len(names))]
@@ -24,7 +24,7 @@ def levels_compared(edition: Edition, voice: Voice) -> list[tuple[str, list[str]
 
 
 class Story:
-    def __init__(self, edition: Edition, editions: Editions, voice: Voice) -> None:
+    def __init__(self, edition: PublishedRelease, editions: PublishedReleases, voice: Voice) -> None:
         self.edition, self.voice, self.say = edition, voice, voice.say
         self.history = History([Point(each, each.tree.root) for each in editions.series(edition)], voice)
         earlier = {edition.period.last - point.edition.period.last: point for point in self.history.comparable}
@@ -48,7 +48,7 @@ class Story:
         sex = self.edition.sexes(age)[0]
         change, value = (
             self.history.change(self.last, sex, age),
-            self.voice.value(self.edition.country(sex, age), self.edition),
+            self.voice.value(self.edition.country_figure(sex, age), self.edition),
         )
         text = say(f"headline_{'was' if change is None else way(change)}", what=say(f"e{age}"), value=value)
         return text if sex == "total" else f"{text} {say(f'for_{sex}')}"
@@ -56,7 +56,7 @@ class Story:
     def _expectancy(self, age: int) -> Section:
         say, edition, sexes = self.say, self.edition, self.edition.sexes(age)
         values = [
-            say("years_for", value=self.voice.value(edition.country(sex, age), edition), who=say(f"for_{sex}"))
+            say("years_for", value=self.voice.value(edition.country_figure(sex, age), edition), who=say(f"for_{sex}"))
             for sex in sexes
         ]
         words = [say("level", period=edition.period, what=say(f"e{age}").lower(), values=say.listed(values))]

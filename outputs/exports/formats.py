@@ -3,51 +3,22 @@
 import io
 import json
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..schemas.errors import InputError
-from ..schemas.messages import require_choice
-from ..schemas.periods import Period
-from ..schemas.rows import Frame
+from ...schemas.errors import InputError
+from ...schemas.messages import require_choice
+from ...schemas.periods import Period
+from ...schemas.rows import Frame
+from ..language import english
 from . import sdmx, workbook
-from .cube import Cube, cube_of
-from .exports import PUBLISHED, Product
-from .language import Language, english
+from .export import Export
+from .frames import PUBLISHED
 
-SYNTHETIC = "synthetic data"
 _HMD_DECIMALS = {"mx": 5, "qx": 5, "ax": 2, "lx": 0, "dx": 0, "Lx": 0, "Tx": 0, "ex": 2}
-
-
-@dataclass(frozen=True)
-class Export:
-    """`products` has one for each period, and none for what belongs to the whole store."""
-
-    what: str
-    rows: Frame
-    synthetic: bool
-    products: Sequence[Product] = ()
-    # Of a download from the site: its release's status, which every format then carries, and its workbook's language.
-    status: str = ""
-    say: Language | None = None
-
-    @property
-    def marked(self) -> Frame:
-        rows = self.rows.assign(release=str(self.products[0].release), status=self.status) if self.status else self.rows
-        return rows.assign(source=SYNTHETIC) if self.synthetic else rows
-
-    @cached_property
-    def cube(self) -> Cube:
-        if not self.products or self.what not in PUBLISHED:
-            raise InputError(
-                f"That format is for {', '.join(PUBLISHED)}. Export {self.what} as csv, xlsx, parquet or json."
-            )
-        return cube_of(self.products, self.what, self.rows, self.say or english(), self.status)
 
 
 def _could_be_formula(column: pd.Series) -> pd.Series:
@@ -64,11 +35,11 @@ def csv_bytes(rows: Frame) -> bytes:
 
 def _parquet(export: Export) -> bytes:
     buffer = io.BytesIO()
-    export.marked.to_parquet(buffer, index=False)
+    export.marked_rows.to_parquet(buffer, index=False)
     return buffer.getvalue()
 
 
-def records(rows: Frame) -> list[dict]:
+def json_records(rows: Frame) -> list[dict]:
     """Give rows for JSON, at full precision, with null for what has no value."""
     return (
         rows.replace([np.inf, -np.inf], np.nan)
@@ -122,9 +93,9 @@ def _hmd(export: Export) -> bytes:
 
 
 def _xlsx(export: Export) -> bytes:
-    if len(export.products) == 1 and export.what in PUBLISHED:
+    if len(export.sources) == 1 and export.what in PUBLISHED:
         return workbook.published_workbook(export.cube, export.say or english(), by_name=bool(export.status))
-    return workbook.plain_workbook(export.what, export.marked)
+    return workbook.plain_workbook(export.what, export.marked_rows)
 
 
 class Format(NamedTuple):
@@ -136,7 +107,9 @@ FORMATS = {
     "csv": Format(lambda export: csv_bytes(export.marked), ".csv"),
     "xlsx": Format(_xlsx, ".xlsx"),
     "parquet": Format(_parquet, ".parquet"),
-    "json": Format(lambda export: json.dumps(records(export.marked), ensure_ascii=False).encode() + b"\n", ".json"),
+    "json": Format(
+        lambda export: json.dumps(json_records(export.marked), ensure_ascii=False).encode() + b"\n", ".json"
+    ),
     "json-stat": Format(_json_stat, ".json-stat.json"),
     "sdmx-csv": Format(lambda export: csv_bytes(sdmx.observations(export.cube)), ".sdmx.csv"),
     "sdmx-dsd": Format(lambda export: sdmx.structure(export.cube), ".dsd.xml"),

@@ -6,31 +6,31 @@ from typing import Any
 
 from markupsafe import Markup
 
-from ..engine.lineage import Lineage
-from ..schemas.ages import HEADLINE_AGES, SEX_NAMES
-from ..schemas.errors import InputError
-from ..schemas.messages import did_you_mean
-from ..schemas.periods import Period
-from ..schemas.plan import Plan
-from ..schemas.regions import Hierarchy
-from ..schemas.rows import Frame
-from ..schemas.stages import DeathsForecast, Ledger, LifeExpectancy
-from ..sql.runs import Run, edges_of, steps_of
-from ..sql.store import Store
-from ..sql.vintages import all_vintages
-from ..tasks.audit.acknowledging import with_acknowledgements
-from ..tasks.release.approval import approvals_in_words
-from ..tasks.runs.request import RunRequest
-from ..tasks.runs.results import RunResults
-from ..tasks.select.block_index import latest_regions_vintage
-from .atlas import Atlas
-from .attention import attention
-from .committee import Committee
-from .diagnostics import Diagnostics
-from .files import safe_name
-from .language import english
-from .maps import MOST_AREAS, Area, draw_map
-from .pages import Table, render
+from ...engine.lineage import Lineage
+from ...schemas.ages import HEADLINE_AGES, SEX_NAMES
+from ...schemas.errors import InputError
+from ...schemas.messages import did_you_mean
+from ...schemas.periods import Period
+from ...schemas.plan import Plan
+from ...schemas.regions import Hierarchy
+from ...schemas.rows import Frame
+from ...schemas.stages import DeathsForecast, Ledger, LifeExpectancy
+from ...sql.runs import Run, edges_of, steps_of
+from ...sql.store import Store
+from ...sql.vintages import all_vintages
+from ...tasks.audit.acknowledging import with_acknowledgements
+from ...tasks.release.approval import approvals_in_words
+from ...tasks.runs.request import RunRequest
+from ...tasks.runs.results import RunResults
+from ...tasks.select.block_index import latest_regions_vintage
+from ..files import safe_name
+from ..graphics.maps import MOST_AREAS, Area, draw_map
+from ..graphics.region_shapes import RegionShapes
+from ..language import english
+from ..templating import Table, render
+from .correction_sheet import Committee
+from .findings import attention
+from .fit_charts import Diagnostics
 from .panels import Panel, figure
 
 # A region's charts and tables take about 80 kB, so a larger run shows only this many of them.
@@ -68,7 +68,7 @@ def _summary(results: RunResults, before: RunResults | None, layout: Frame) -> T
 
 def _maps(store: Store, run: Run, results: RunResults, shown: set[str]) -> list[tuple[Markup, Table]]:
     """Give e0 at each level. An area leads to its section, or else to the figures."""
-    if not (atlas := Atlas(store)).vintages:
+    if not (atlas := RegionShapes(store)).vintages:
         return []
     tree, say, maps = Hierarchy(results.regions), english(), []
     rows = results.rows(LifeExpectancy).query("age == 0").sort_values("sex").drop_duplicates("region", keep="last")
@@ -86,7 +86,7 @@ def _maps(store: Store, run: Run, results: RunResults, shown: set[str]) -> list[
             areas.append(Area(region, own["ex"] if own else None, f"{label}: {text}", link, is_wide))
             cells.append([label, text])
         title = f"Life expectancy at birth: {name or f'level {level}'}"
-        if areas and (drawn := draw_map(title, atlas.sheet(version, tuple(regions)), areas, say)):
+        if areas and (drawn := draw_map(title, atlas.layout(version, tuple(regions)), areas, say)):
             maps.append((drawn, Table(title, ["Region", "e0"], cells)))
     return maps
 
@@ -130,7 +130,7 @@ def _lineage(store: Store, run: Run) -> dict[str, Any]:
     }
 
 
-def report(store: Store, run: Run, regions: list[str]) -> bytes:
+def render_report(store: Store, run: Run, regions: list[str]) -> bytes:
     results, before = (
         RunResults.from_run(store, run),
         RunResults.for_previous_period(store, Period.parse(run.period), run.stage, run.classification),

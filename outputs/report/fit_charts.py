@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.arrays import Array, divide
-from ..methods.brass import logit
-from ..methods.life_table import group_rates, life_table, survivors, widths_of
-from ..schemas.grids import Grid, RegionSex, with_open_group_from
-from ..schemas.regions import Hierarchy
-from ..schemas.rows import Frame
-from ..schemas.stages import (
+from ...methods.arrays import Array, divide
+from ...methods.brass import logit
+from ...methods.life_table import group_rates, life_table, survivors, widths_of
+from ...schemas.grids import Grid, RegionSex, with_open_group_from
+from ...schemas.regions import Hierarchy
+from ...schemas.rows import Frame
+from ...schemas.stages import (
     AbridgedTables,
     CandidateFits,
     ClosureParameters,
@@ -23,10 +23,10 @@ from ..schemas.stages import (
     Rates,
     ScaledCounts,
 )
-from ..tasks.fit.curves import is_as_observed
-from ..tasks.runs.results import RunResults
-from .charts import Series, chart
-from .pages import Table
+from ...tasks.fit.curves import is_as_observed
+from ...tasks.runs.results import RunResults
+from ..graphics.charts import ChartSeries, draw_chart
+from ..templating import Table
 from .panels import Panel, SomeResults, by_age_table, figure
 
 _TESTS = {"chi_square_p": "Chi-square", "signs_p": "Signs", "runs_p": "Runs", "kolmogorov_smirnov_p": "K-S"}
@@ -42,8 +42,8 @@ def _yearly(grid: Grid) -> tuple[Array, Array]:
 def _fit(rates: Grid, table: Grid) -> Panel:
     rates = with_open_group_from(rates, table.ages[-1])
     fitted = 1 - np.multiply.reduceat(1 - table["qx"][0], np.searchsorted(table.ages, rates.ages))
-    series = [Series("Crude", *_yearly(rates), "dots", "grey"), Series("Table", *_yearly(table))]
-    drawn = chart("Probability of dying in a year", series, ("Age", "q, log scale"), log=True)
+    series = [ChartSeries("Crude", *_yearly(rates), "dots", "grey"), ChartSeries("Table", *_yearly(table))]
+    drawn = draw_chart("Probability of dying in a year", series, ("Age", "q, log scale"), log=True)
     return Panel(
         drawn, by_age_table("Crude and fitted q", rates.labels, Crude_q=(rates["qx"][0], 6), Table_q=(fitted, 6))
     )
@@ -56,11 +56,11 @@ def _residuals(rates: Grid, schedule: Grid, cut: float) -> Panel:
     expected = (group_rates(table.ages, table.dx, table.Lx, rates.ages) * rates["person_years"][0])[:-1]
     deaths = rates["deaths"][0, :-1]
     residual = divide(deaths - expected, np.sqrt(expected))
-    series = [Series("", _yearly(rates)[0], residual, "bars")]
+    series = [ChartSeries("", _yearly(rates)[0], residual, "bars")]
     numbers = by_age_table(
         "Residuals", rates.labels[:-1], Deaths=(deaths, 0), Expected=(expected, 1), Residual=(residual, 2)
     )
-    return Panel(chart("Residuals, at the ages kept", series, ("Age", "Standard deviations")), numbers)
+    return Panel(draw_chart("Residuals, at the ages kept", series, ("Age", "Standard deviations")), numbers)
 
 
 def _brass(rates: Grid, parent: Grid, fit: dict[str, float], last_age: int) -> Panel:
@@ -69,10 +69,10 @@ def _brass(rates: Grid, parent: Grid, fit: dict[str, float], last_age: int) -> P
     x = logit(survivors(parent["qx"][0])[ends])
     line = fit["alpha"] + fit["beta"] * x
     series = [
-        Series("Observed", x, y, "dots", "grey"),
-        Series(f"alpha {fit['alpha']:.3f}, beta {fit['beta']:.3f}", x, line),
+        ChartSeries("Observed", x, y, "dots", "grey"),
+        ChartSeries(f"alpha {fit['alpha']:.3f}, beta {fit['beta']:.3f}", x, line),
     ]
-    drawn = chart("Brass line", series, (f"Logit of {parent.regions[0]}'s survivors", "Logit of its own"))
+    drawn = draw_chart("Brass line", series, (f"Logit of {parent.regions[0]}'s survivors", "Logit of its own"))
     return Panel(
         drawn, by_age_table("Brass logits", [str(end) for end in ends], Parent=(x, 4), Observed=(y, 4), Line=(line, 4))
     )
@@ -84,12 +84,12 @@ def _closure(rates: Grid, schedule: Grid, table: Grid, cut: float, method: str) 
     unclosed[: len(schedule.ages) - 1] = schedule["qx"][0, :-1][: len(unclosed)]
     ages, crude = _yearly(rates)
     series = [
-        Series("Crude", ages[ages >= 70], crude[ages >= 70], "dots", "grey"),
-        Series("Before closure", table.ages[old], unclosed[old].clip(0, 1), colour="b"),
+        ChartSeries("Crude", ages[ages >= 70], crude[ages >= 70], "dots", "grey"),
+        ChartSeries("Before closure", table.ages[old], unclosed[old].clip(0, 1), colour="b"),
     ]
-    drawn = chart(
+    drawn = draw_chart(
         f"Closure: {method} from {cut:.0f}",
-        [*series, Series("Table", table.ages[old], table["qx"][0, old])],
+        [*series, ChartSeries("Table", table.ages[old], table["qx"][0, old])],
         ("Age", "q"),
     )
     return Panel(
@@ -106,9 +106,9 @@ def _closure(rates: Grid, schedule: Grid, table: Grid, cut: float, method: str) 
 def _change(table: Grid, before: Grid, period: str) -> Panel:
     shared = table.with_ages(np.intersect1d(table.ages, before.ages))
     now, was = (grid.values_at("ex", shared.ages) for grid in (table, before))
-    drawn = chart(
+    drawn = draw_chart(
         f"Change in ex from {period}",
-        [Series("", np.arange(len(now)), now - was, "bars")],
+        [ChartSeries("", np.arange(len(now)), now - was, "bars")],
         ("Age", "Years"),
         x_labels=dict(enumerate(map(str, shared.ages))),
     )
@@ -123,7 +123,7 @@ def _change(table: Grid, before: Grid, period: str) -> Panel:
 def _deaths(counts: Grid) -> Panel:
     steps = {"Registered": "grey", "Corrected": "b", "Compatibilised": "a"}
     series = [
-        Series(
+        ChartSeries(
             name,
             counts.ages,
             counts[name.lower()][0] / widths_of(counts.ages) * np.append(np.ones(len(counts.ages) - 1), np.nan),
@@ -133,7 +133,7 @@ def _deaths(counts: Grid) -> Panel:
         for name, colour in steps.items()
     ]
     return Panel(
-        chart("Deaths, before and after correction", series, ("Age", "Deaths for each year of age"), log=True),
+        draw_chart("Deaths, before and after correction", series, ("Age", "Deaths for each year of age"), log=True),
         by_age_table("Deaths", counts.labels, **{name: (counts[name.lower()][0], 0) for name in steps}),
     )
 
@@ -177,8 +177,11 @@ def _candidates(fits: Frame) -> Table:
 
 
 def _crude_only(rates: Grid) -> Panel:
-    drawn = chart(
-        "Crude probability of dying", [Series("", *_yearly(rates), "dots", "grey")], ("Age", "q, log scale"), log=True
+    drawn = draw_chart(
+        "Crude probability of dying",
+        [ChartSeries("", *_yearly(rates), "dots", "grey")],
+        ("Age", "q, log scale"),
+        log=True,
     )
     return Panel(
         drawn,

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.arrays import Array
-from ..schemas.kinds import BOUNDARIES
-from ..schemas.regions import Hierarchy
-from ..sql import vintages
-from ..sql.store import Store
+from ...methods.arrays import Array
+from ...schemas.kinds import BOUNDARIES
+from ...schemas.regions import Hierarchy
+from ...sql import vintages
+from ...sql.store import Store
 
 # The main panel's longer side, and an inset's, in the whole numbers that outlines are rounded to.
 _SIZE, _INSET, _MARGIN = 1000, 400, 14
@@ -95,14 +95,14 @@ def _mainland(shapes: dict[str, Any]) -> list[str]:
         taken = near
 
 
-class Atlas:
+class RegionShapes:
     """The boundaries in use. A tree is known by its vintage of regions."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
         self.vintages = [vintage for vintage in vintages.in_use(store) if vintage.kind == BOUNDARIES]
         self.tree = cache(lambda version: vintages.read_hierarchy(store, version))
-        self._given, self._shape, self.sheet = cache(self._given_in), cache(self._dissolved), cache(self._laid_out)
+        self._given, self._shape, self.layout = cache(self._given_in), cache(self._dissolved), cache(self._laid_out)
 
     def _given_in(self, version: int) -> dict[str, str]:
         """A later file prevails. One with another classification's codes serves the same territories."""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 
 from ...schemas.regions import DEFAULT_CLASSIFICATION, Hierarchy
-from ..atlas import Atlas
 from ..files import safe_name
-from .editions import Edition, Editions, Point
+from ..graphics.region_shapes import RegionShapes
+from .published_releases import Point, PublishedRelease, PublishedReleases
 
 
 def _address(classification: str, tree: Hierarchy, region: str) -> str:
@@ -15,7 +15,7 @@ def _address(classification: str, tree: Hierarchy, region: str) -> str:
     return f"regions/{folder}r-{safe_name(region)}.html"
 
 
-def address_of(edition: Edition, region: str) -> str:
+def address_of(edition: PublishedRelease, region: str) -> str:
     """Give the page of a region's population, from a language's folder."""
     return _address(edition.release.classification, edition.tree, edition.tree.representative[region])
 
@@ -40,7 +40,7 @@ class Place:
 
 
 class Places:
-    def __init__(self, editions: Editions, atlas: Atlas, on_calendar: list[str]) -> None:
+    def __init__(self, editions: PublishedReleases, atlas: RegionShapes, on_calendar: list[str]) -> None:
         self._editions, self._atlas, self._codes = editions, atlas, cache(self._same_ground)
         regional = [edition for edition in editions.current if edition.release.stage == "regional"]
         latest, first = (
@@ -68,7 +68,7 @@ class Places:
         kept = tree.same_territory(other) if is_one_classification else ()
         return tree.counterparts(other) | {code: code for code in kept}
 
-    def code_in(self, edition: Edition, own: Point) -> str | None:
+    def code_in(self, edition: PublishedRelease, own: Point) -> str | None:
         """Give a territory's code in another release, if that has it."""
         is_one = edition.release.classification == own.edition.release.classification
         code = self._codes(own.edition.regions_vintage, edition.regions_vintage, is_one_classification=is_one).get(

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..schemas.findings import Evidence
-from ..schemas.findings_text import worst_first
-from ..schemas.rows import Frame
-from .charts import Series, chart
-from .pages import Table
+from ...schemas.findings import Evidence
+from ...schemas.findings_text import worst_first
+from ...schemas.rows import Frame
+from ..graphics.charts import ChartSeries, draw_chart
+from ..templating import Table
 from .panels import Panel, figure
 
 # Of each kind. The rest are counted, and `--region` shows any region's.
@@ -19,7 +19,7 @@ _COLOURS = ("a", "b", "grey")
 def _picture(evidence: Evidence) -> Panel:
     places = np.arange(len(evidence.labels))
     series = [
-        Series(line.label, places, line.values, line.mark, _COLOURS[at % len(_COLOURS)])
+        ChartSeries(line.label, places, line.values, line.mark, _COLOURS[at % len(_COLOURS)])
         for at, line in enumerate(evidence.lines)
     ]
     labels: dict[Any, str] = dict(enumerate(evidence.labels))
@@ -28,7 +28,7 @@ def _picture(evidence: Evidence) -> Panel:
         for at, label in labels.items()
     ]
     return Panel(
-        chart(evidence.title, series, evidence.axes, log=evidence.log, x_labels=labels),
+        draw_chart(evidence.title, series, evidence.axes, log=evidence.log, x_labels=labels),
         Table(evidence.title, [evidence.axes[0] or "Of", *(line.label for line in evidence.lines)], rows),
     )
 

@@ -26,7 +26,7 @@ from ...tasks.analysis.differences import differences
 from ...tasks.release.rules import replaces
 from ...tasks.runs.results import RunResults
 from ...tasks.select.block_index import latest_regions_vintage
-from ..exports import Product
+from ..exports.source import ExportSource
 
 SEX_ORDER = ("total", "male", "female")
 
@@ -39,18 +39,18 @@ class Figure(NamedTuple):
     method: str
 
 
-class Edition:
+class PublishedRelease:
     def __init__(self, store: Store, release: Release, vintages: list[Vintage]) -> None:
         self._store, self._all_vintages = store, vintages
         self.release, self.period = release, Period.parse(release.period)
         self.is_provisional = release.stage == "provisional"
-        self.supersedes: Edition | None = None
-        self.superseded_by: Edition | None = None
+        self.supersedes: PublishedRelease | None = None
+        self.superseded_by: PublishedRelease | None = None
         # The release whose figures a revised one changes.
-        self.corrects: Edition | None = None
+        self.corrects: PublishedRelease | None = None
 
     @property
-    def stands_now(self) -> "Edition":
+    def stands_now(self) -> "PublishedRelease":
         return self.superseded_by.stands_now if self.superseded_by else self
 
     @cached_property
@@ -74,8 +74,8 @@ class Edition:
         return self.results.plan
 
     @cached_property
-    def product(self) -> Product:
-        return Product.of_release(self._store, self.release)
+    def product(self) -> ExportSource:
+        return ExportSource.from_release(self._store, self.release)
 
     @cached_property
     def _headline(self) -> tuple[Frame, Frame]:
@@ -121,7 +121,7 @@ class Edition:
     def levels(self) -> LevelSettings:
         return self.results.levels
 
-    def country(self, sex: str, age: int) -> Figure | None:
+    def country_figure(self, sex: str, age: int) -> Figure | None:
         return self.figures.get((self.tree.root, sex, age))
 
     def sexes(self, age: int, region: str = "") -> list[str]:
@@ -149,10 +149,10 @@ class Edition:
         )
         return {} if self.is_provisional else grid_by_population(next(holding, None))
 
-    def gain_by_age(self, before: "Edition", sex: str) -> tuple[Array, Array] | None:
+    def gain_by_age(self, before: "PublishedRelease", sex: str) -> tuple[Array, Array] | None:
         """Give broad age groups, and their shares of the change in e0 since `before`."""
         old, new = (edition._unrounded.get((edition.tree.root, sex)) for edition in (before, self))
-        if not (old and new and before.country(sex, 0) and self.country(sex, 0)):
+        if not (old and new and before.country_figure(sex, 0) and self.country_figure(sex, 0)):
             return None
         ages = np.intersect1d(old.ages, new.ages)
         shares = decompose(*(grid.values_at(name, ages) for grid in (old, new) for name in ("lx", "ex")))
@@ -163,17 +163,17 @@ class Edition:
 class Point(NamedTuple):
     """A region in one period, with its code in that period's release."""
 
-    edition: Edition
+    edition: PublishedRelease
     region: str
 
     def figure(self, sex: str, age: int) -> Figure | None:
         return self.edition.figures.get((self.region, sex, age))
 
 
-class Editions:
+class PublishedReleases:
     def __init__(self, store: Store) -> None:
         vintages = all_vintages(store)
-        self.all = [Edition(store, release, vintages) for release in all_releases(store) if release.is_public]
+        self.all = [PublishedRelease(store, release, vintages) for release in all_releases(store) if release.is_public]
         for edition in self.all:
             edition.superseded_by = next((new for new in self.all if replaces(new.release, edition.release)), None)
             edition.supersedes = next((old for old in self.all if old.release.id == edition.release.supersedes), None)
@@ -186,7 +186,7 @@ class Editions:
             (e for e in self.all if not e.superseded_by), key=lambda e: (e.period.last, e.period, e.release.id)
         )
 
-    def series(self, edition: Edition) -> list[Edition]:
+    def series(self, edition: PublishedRelease) -> list[PublishedRelease]:
         """Give the edition, after the definitive one of each earlier period of its length.
 
         A superseded edition gets those of its own day.

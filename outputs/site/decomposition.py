@@ -7,11 +7,11 @@ from ...methods.arrays import Array
 from ...schemas.ages import OPEN_END, age_label
 from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
 from ...schemas.rows import Frame
-from ..charts import Series, chart
+from ..graphics.charts import ChartSeries, draw_chart
 from ..language import Language
-from ..pages import Table
-from .editions import SEX_ORDER, Edition
-from .exhibits import COLOURS, Exhibit, Section, way
+from ..templating import Table
+from .components import COLOURS, Exhibit, Section, way
+from .published_releases import SEX_ORDER, PublishedRelease
 
 _CAUSE_COLOURS = ("a", "b", "c")
 
@@ -40,10 +40,10 @@ def by_age(found: dict[str, tuple[Array, Array]], period: object, say: Language)
         return None
     labels, shares = _labels(next(iter(found.values()))[0]), {sex: own for sex, (_, own) in found.items()}
     title, apart = say("by_age_chart", period=period), _apart(list(found))
-    series = [Series(say(sex), range(len(labels)), 12 * shares[sex], "bars", COLOURS[sex]) for sex in apart]
+    series = [ChartSeries(say(sex), range(len(labels)), 12 * shares[sex], "bars", COLOURS[sex]) for sex in apart]
     rows = [[label, *(say.number(12 * own[at], 2) for own in shares.values())] for at, label in enumerate(labels)]
     rows.append([say("all_ages"), *(say.number(12 * own.sum(), 2) for own in shares.values())])
-    drawn = chart(title, series, (say("age"), say("months")), number=say.number, x_labels=dict(enumerate(labels)))
+    drawn = draw_chart(title, series, (say("age"), say("months")), number=say.number, x_labels=dict(enumerate(labels)))
     table = Table(f"{title} ({say('months').lower()})", [say("age"), *map(say, found)], rows)
     words = [text for sex in apart for text in _largest("most", shares[sex], labels, sex, say)]
     return Section(say("by_age", period=period), words, [Exhibit(drawn, table)])
@@ -59,8 +59,8 @@ def _by_cause(months: Frame, title: str, say: Language) -> Exhibit:
         for cause, colour in zip(shown, _CAUSE_COLOURS, strict=False)
     ]
     parts.append((say("the_rest"), months.drop(shown).sum(), "grey"))
-    series = [Series(name, range(len(labels)), values, "stack", colour) for name, values, colour in parts]
-    drawn = chart(title, series, (say("age"), say("months")), number=say.number, x_labels=dict(enumerate(labels)))
+    series = [ChartSeries(name, range(len(labels)), values, "stack", colour) for name, values, colour in parts]
+    drawn = draw_chart(title, series, (say("age"), say("months")), number=say.number, x_labels=dict(enumerate(labels)))
     rows = [
         [say.named("cause", str(cause)), *(say.number(value, 1) for value in (*values, values.sum()))]
         for cause, values in [*months.iterrows(), (ALL_CAUSES, months.sum())]
@@ -69,7 +69,7 @@ def _by_cause(months: Frame, title: str, say: Language) -> Exhibit:
     return Exhibit(drawn, Table(f"{title} ({say('months').lower()})", columns, rows, marks={len(rows) - 1: "country"}))
 
 
-def as_released(edition: Edition, say: Language) -> Section | None:
+def as_released(edition: PublishedRelease, say: Language) -> Section | None:
     """Give the decomposition that the release itself holds, if it has one."""
     if (rows := edition.product.series("decomposition")).empty:
         return None
@@ -90,7 +90,7 @@ def as_released(edition: Edition, say: Language) -> Section | None:
     return section
 
 
-def standardised_rates(edition: Edition, say: Language) -> Section | None:
+def standardised_rates(edition: PublishedRelease, say: Language) -> Section | None:
     rows = edition.product.series("standardised-rates")
     if (rows := rows[rows["region"] == edition.tree.root]).empty:
         return None

@@ -8,10 +8,10 @@ from datetime import datetime
 from itertools import product
 from typing import Any
 
-from ..schemas.errors import InputError
-from ..schemas.rows import Frame
+from ...schemas.errors import InputError
+from ...schemas.rows import Frame
+from ..language import Language
 from .cube import STATUS_NAMES, Cube
-from .language import Language
 
 _MOST_ROWS = 1_048_575
 _CELL = ("sex", "age", "function", "status", "value")

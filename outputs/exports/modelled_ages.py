@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..schemas.rows import Frame
+from ...schemas.rows import Frame
 
 
 def _note(ratio: float) -> str:
@@ -11,7 +11,7 @@ def _note(ratio: float) -> str:
     return f"modelled; {abs(ratio - 1):.0%} {'above' if ratio >= 1 else 'below'} the observed rate"
 
 
-def with_notes(tables: Frame, modelled: Frame) -> Frame:
+def with_modelled_notes(tables: Frame, modelled: Frame) -> Frame:
     """Give each row a note. A group of ages is modelled from its first modelled age, and is compared there."""
     if modelled.empty or tables.empty:
         return tables.assign(note="")

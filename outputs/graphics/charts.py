@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from ..methods.arrays import Array
+from ...methods.arrays import Array
 
 _WIDTH, _HEIGHT = 460, 270
 _LEFT, _RIGHT, _TOP, _BOTTOM = 58, 438, 30, 228
@@ -26,7 +26,7 @@ def _plainly(value: float) -> str:
 
 
 @dataclass(frozen=True)
-class Series:
+class ChartSeries:
     """`periods` are points, joined unless a gap or a break is between. `stack` are bars on top of each other."""
 
     label: str
@@ -42,7 +42,7 @@ class Series:
 
 
 class _Drawn(NamedTuple):
-    series: Series
+    series: ChartSeries
     x: Array
     y: Array
     # Where a bar begins.
@@ -124,7 +124,7 @@ def _marks(drawn: list[_Drawn], across: _Scale, up: _Scale) -> list[str]:
     return marks
 
 
-def _with_points(series: list[Series], *, log: bool) -> list[_Drawn]:
+def _with_points(series: list[ChartSeries], *, log: bool) -> list[_Drawn]:
     drawn: list[_Drawn] = []
     for one in series:
         x, y = np.asarray(one.x, float), np.asarray(one.y, float)
@@ -151,9 +151,9 @@ def _x_labels(labels: dict[float, str], across: _Scale) -> list[str]:
     return parts
 
 
-def chart(
+def draw_chart(
     title: str,
-    series: list[Series],
+    series: list[ChartSeries],
     axes: tuple[str, str],
     *,
     log: bool = False,

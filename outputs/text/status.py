@@ -2,21 +2,23 @@
 
 from datetime import date
 
-from ..schemas.errors import MissingData
-from ..schemas.kinds import KINDS
-from ..schemas.periods import Period
-from ..schemas.regions import classification_suffix
-from ..schemas.rows import Frame
-from ..sql.releases import all_releases
-from ..sql.runs import latest_run, latest_runs
-from ..sql.vintages import all_vintages, classifications
-from ..sql.workspace import OpenWorkspace
-from ..tasks.ingest.receipt import format_time_spans
-from ..tasks.release.approval import waiting_for
-from ..tasks.release.calendar import Calendar, Delivery
-from ..tasks.select.block_index import BlockIndex
-from ..tasks.select.coverage import Coverage
-from .summaries import aligned, release_line, run_heading
+from ...schemas.errors import MissingData
+from ...schemas.kinds import KINDS
+from ...schemas.periods import Period
+from ...schemas.regions import classification_suffix
+from ...schemas.rows import Frame
+from ...sql.releases import all_releases
+from ...sql.runs import latest_run, latest_runs
+from ...sql.vintages import all_vintages, classifications
+from ...sql.workspace import OpenWorkspace
+from ...tasks.ingest.receipt import format_time_spans
+from ...tasks.release.approval import waiting_for
+from ...tasks.release.calendar import Calendar, Delivery
+from ...tasks.select.block_index import BlockIndex
+from ...tasks.select.coverage import Coverage
+from .columns import format_columns
+from .releases import release_line
+from .runs import run_heading
 
 _VINTAGES_SHOWN = 30
 
@@ -97,7 +99,9 @@ def status_text(workspace: OpenWorkspace, today: date) -> str:
         lines += [
             "",
             f"Vintages{earlier}",
-            aligned(Frame(rows[-_VINTAGES_SHOWN:], columns=["vintage", "kind", "file", "rows", "label", ""]), indent=2),
+            format_columns(
+                Frame(rows[-_VINTAGES_SHOWN:], columns=["vintage", "kind", "file", "rows", "label", ""]), indent=2
+            ),
         ]
     if not any(vintage.kind == "regions" and not vintage.withdrawn_at for vintage in vintages):
         return "\n".join([*lines, "", "There are no regions yet. Begin with `tabua ingest regions FILE`."])
@@ -105,7 +109,7 @@ def status_text(workspace: OpenWorkspace, today: date) -> str:
         sources, which = calendar.sources_of(name), f", in {name}" if len(names) > 1 else ""
         held = _held(sources)
         lines += ["", f"Data in use{which}"]
-        lines.append(aligned(held, indent=2) if len(held) else "  Only regions. Ingest deaths and population.")
+        lines.append(format_columns(held, indent=2) if len(held) else "  Only regions. Ingest deaths and population.")
         lines += ["", f"Can be run{which}"]
         lines += _runnable(workspace, sources) or ["  Nothing: no period has both deaths and population."]
     if run := latest_run(store):
@@ -114,5 +118,5 @@ def status_text(workspace: OpenWorkspace, today: date) -> str:
         lines += ["", "At the release desk", *desk]
     coming = [d for year in (today.year, today.year + 1) for d in calendar.of_year(year) if d.due > today][:1]
     if due := [delivery for delivery in calendar.due() if delivery.is_open] + coming:
-        lines += ["", "Due", aligned(delivery_table(due), indent=2)]
+        lines += ["", "Due", format_columns(delivery_table(due), indent=2)]
     return "\n".join(lines)

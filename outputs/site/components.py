@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from markupsafe import Markup
 
 from ...schemas.ages import HEADLINE_AGES
-from ..atlas import Atlas
-from ..charts import Series, chart, interval
+from ..graphics.charts import ChartSeries, draw_chart, interval
+from ..graphics.maps import MOST_AREAS, Area, draw_map
+from ..graphics.region_shapes import RegionShapes
 from ..language import Language
-from ..maps import MOST_AREAS, Area, draw_map
-from ..pages import Table
+from ..templating import Table
 from .breaks import Breaks
-from .editions import SEX_ORDER, Edition, Figure, Point
-from .places import address_of
+from .published_releases import SEX_ORDER, Figure, Point, PublishedRelease
+from .territories import address_of
 
 COLOURS = {"total": "grey", "male": "a", "female": "b"}
 # Rankings of more regions than this are folded away beside their map, and have no drawings.
@@ -51,16 +51,16 @@ class Voice:
 
     say: Language
     root: str
-    atlas: Atlas
+    atlas: RegionShapes
     breaks: Breaks
 
-    def years(self, value: float, edition: Edition) -> str:
+    def years(self, value: float, edition: PublishedRelease) -> str:
         return self.say.number(value, edition.plan.publication.decimals)
 
-    def value(self, figure: Figure | None, edition: Edition) -> str:
+    def value(self, figure: Figure | None, edition: PublishedRelease) -> str:
         return self.years(figure.ex, edition) + ("†" if figure.flag else "") if figure else "–"
 
-    def with_limits(self, figure: Figure | None, edition: Edition) -> Markup:
+    def with_limits(self, figure: Figure | None, edition: PublishedRelease) -> Markup:
         if not figure:
             return Markup("–")
         limits = (self.years(limit, edition) for limit in (figure.lower, figure.upper))
@@ -69,7 +69,7 @@ class Voice:
     def link(self, address: str, text: object) -> Markup:
         return Markup('<a href="{}{}">{}</a>').format(self.root, address, text)
 
-    def status(self, edition: Edition) -> Markup:
+    def status(self, edition: PublishedRelease) -> Markup:
         names = [edition.release.status, *(["superseded"] if edition.superseded_by else [])]
         return Markup(" ").join(Markup('<span class="tag {}">{}</span>').format(name, self.say(name)) for name in names)
 
@@ -106,7 +106,9 @@ class History:
             figure, verdict = edition.figures[region, sex, age], None
             lower, upper = (voice.years(limit, edition) for limit in (figure.lower, figure.upper))
             lines = [say("forecast_limits" if edition.is_provisional else "limits", lower=lower, upper=upper)]
-            if edition.tree.representative[region] != edition.tree.root and (country := edition.country(sex, age)):
+            if edition.tree.representative[region] != edition.tree.root and (
+                country := edition.country_figure(sex, age)
+            ):
                 kind = edition.verdicts[region, sex, age]
                 lines.append(f"{edition.tree.name[edition.tree.root]}: {voice.value(country, edition)}")
                 verdict = kind, say(f"verdict_{kind}")
@@ -117,9 +119,9 @@ class History:
     def said_of_breaks(self) -> list[str]:
         return [self.say(f"break_{cause}", period=edition.period) for edition, cause in self.breaks.items()]
 
-    def _series(self, label: str, colour: str, figures: dict[Edition, Figure]) -> Series:
+    def _series(self, label: str, colour: str, figures: dict[PublishedRelease, Figure]) -> ChartSeries:
         ex, lower, upper, *_ = zip(*figures.values(), strict=True)
-        return Series(
+        return ChartSeries(
             label,
             [edition.period.last for edition in figures],
             ex,
@@ -137,7 +139,7 @@ class History:
         if self.now.region != tree.root:
             title += f": {say(sexes[0]).lower()}"
             lines = {
-                (tree.name[tree.root], "grey"): {p.edition: p.edition.country(sexes[0], age) for p in points},
+                (tree.name[tree.root], "grey"): {p.edition: p.edition.country_figure(sexes[0], age) for p in points},
                 (tree.name[self.now.region], "a"): {p.edition: p.figure(sexes[0], age) for p in points},
             }
         known = {key: {edition: own for edition, own in figures.items() if own} for key, figures in lines.items()}
@@ -146,7 +148,7 @@ class History:
         keys |= {"hollow grey": say("provisional")} if any(one.provisional for one in series) else {}
         keys |= {"break": say("key_break")} if self.breaks else {}
         labels: dict[float, str] = {point.edition.period.last: str(point.edition.period) for point in points}
-        return chart(title, series, (say("period"), say("years")), number=say.number, x_labels=labels, keys=keys)
+        return draw_chart(title, series, (say("period"), say("years")), number=say.number, x_labels=labels, keys=keys)
 
     def over_time(self, age: int) -> Exhibit | None:
         points = [point for point in self.points if point.edition.sexes(age, point.region)]
@@ -166,9 +168,11 @@ class History:
         return Exhibit(self._chart(title, points, sexes, age), table)
 
 
-def _ranked(edition: Edition, regions: list[str], sex: str, voice: Voice) -> tuple[list[list[object]], dict[int, str]]:
+def _ranked(
+    edition: PublishedRelease, regions: list[str], sex: str, voice: Voice
+) -> tuple[list[list[object]], dict[int, str]]:
     """The country stands among the regions, with no rank. Those with no figure come last."""
-    tree, say, country = edition.tree, voice.say, edition.country(sex, 0)
+    tree, say, country = edition.tree, voice.say, edition.country_figure(sex, 0)
     figures = {region: own for region in (*regions, tree.root) if (own := edition.figures.get((region, sex, 0)))}
     span = min(own.lower for own in figures.values()), max(own.upper for own in figures.values())
     order = sorted(figures, key=lambda region: (-figures[region].ex, say.order(tree.name[region])))
@@ -199,14 +203,14 @@ def _ranked(edition: Edition, regions: list[str], sex: str, voice: Voice) -> tup
     return rows, marks
 
 
-def compared(edition: Edition, regions: list[str], name: str, voice: Voice) -> Exhibit | None:
+def compared(edition: PublishedRelease, regions: list[str], name: str, voice: Voice) -> Exhibit | None:
     """Map and rank some regions by life expectancy at birth."""
     say, tree, sex = voice.say, edition.tree, next(iter(edition.sexes(0)), "total")
     figures = {region: edition.figures.get((region, sex, 0)) for region in regions}
     if len(regions) < 2 or not any(figures.values()):
         return None
     title, drawn = f"{say('e0')}, {edition.period}: {name}, {say(sex).lower()}", Markup()
-    if len(regions) <= MOST_AREAS and (sheet := voice.atlas.sheet(edition.regions_vintage, tuple(regions))):
+    if len(regions) <= MOST_AREAS and (sheet := voice.atlas.layout(edition.regions_vintage, tuple(regions))):
         areas = [
             Area(
                 region,

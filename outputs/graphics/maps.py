@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 from markupsafe import Markup
 
-from ..schemas.digests import digest
-from .atlas import Sheet
-from .language import Language
+from ...schemas.digests import digest
+from ..language import Language
+from .region_shapes import Sheet
 
 # More areas than this cannot be told apart, and make a page slow. Each of their parents has its own map.
 MOST_AREAS = 1000

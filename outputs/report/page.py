@@ -79,7 +79,7 @@ def _maps(store: Store, run: Run, results: RunResults, shown: set[str]) -> list[
         for region in regions if len(regions) <= MOST_AREAS else []:
             own, label = figures.get(region), f"{region} {tree.name[region]}"
             text = f"{own['ex']:.2f} ±{own['ex_upper'] - own['ex']:.2f}" if own else "none"
-            is_wide = bool(own and own["ex_upper"] - own["ex_lower"] > results.plan.publication.widest_interval)
+            is_wide = bool(own and results.plan.publication.has_wide_interval(own))
             link = (
                 f"#r-{safe_name(tree.representative[region])}" if tree.representative[region] in shown else "#figures"
             )

@@ -2,7 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
@@ -179,6 +179,10 @@ class PublicationSettings(PlanSection):
     indicators: dict[str, str] = setting(
         {}, "The office's indicator codes for downloads, by series and function.", affects=Affects.FIGURES
     )
+
+    def has_wide_interval(self, figures: Any) -> Any:
+        """Tell whether `ex_lower` and `ex_upper` are too far apart, in one row or in each row of a frame."""
+        return figures["ex_upper"] - figures["ex_lower"] > self.widest_interval
 
 
 class AnalysisSettings(PlanSection):

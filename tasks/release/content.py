@@ -58,7 +58,7 @@ def published_content(results: RunResults) -> Content:
     """Give the regions, and just the figures that the stage publishes, rounded once."""
     rules, headline, figures = results.plan.publication, results.rows(LifeExpectancy), concat_rows(_staged(results))
     who, findings = ["region", "sex"], results.findings
-    wide = headline[headline["ex_upper"] - headline["ex_lower"] > rules.widest_interval]
+    wide = headline[rules.has_wide_interval(headline)]
     few = findings[findings["check"] == FEW_DEATHS].rename(columns={"region": "shares"}).merge(results.regions)
     figures["flag"] = ""
     for flag, doubtful, action in ((WIDE, wide, rules.too_wide), (FEW_DEATHS, few, rules.too_few)):

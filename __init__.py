@@ -1,7 +1,6 @@
 """Official life tables: made on a schedule, traceable to their inputs, reproducible years later."""
 
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import imported_source
@@ -13,10 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Release", "Run", "Workspace", "life_table"]
 
-# The packages that compute figures or load rows. Their source is part of every step's cache key.
-_COMPUTING_PACKAGES = ("engine", "flows", "methods", "readers", "schemas", "sql", "tasks")
-for _package in _COMPUTING_PACKAGES:
-    imported_source.track(f"{__name__}.{_package}", Path(__file__).with_name(_package))
+imported_source.track_tabua()
 
 # Each public name is imported when it is first used, so that `tabua --help` does not wait for pandas.
 _API_MODULES = {"Release": "results", "Run": "results", "Workspace": "workspace", "life_table": "table"}

@@ -8,11 +8,18 @@ taken is noted as it then stands, and must still be the same if it is imported a
 import hashlib
 import sys
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
+
+# The packages that compute figures or load rows. Their source is part of every step's cache key.
+COMPUTING_PACKAGES = tuple(
+    f"tabua.{name}" for name in ("engine", "flows", "methods", "readers", "schemas", "sql", "tasks")
+)
+# This one computes no figure, but the site is rebuilt when it changes.
+OUTPUTS_PACKAGE = "tabua.outputs"
 
 # The folder of each tracked package, by its name. A plug-in that is a single module has its file here.
 _locations: dict[str, Path] = {}
@@ -82,12 +89,19 @@ def record_remaining_files(package: str) -> None:
             _record(path, path.read_bytes())
 
 
-def tracked_source_digest() -> str:
-    """Return one digest of every tracked package, as this process has imported it or will import it."""
+def source_digest(packages: Iterable[str]) -> str:
+    """Return one digest of some tracked packages, as this process has imported them or will import them."""
     lines = []
-    for package, location in list(_locations.items()):
+    for package in packages:
         record_remaining_files(package)
+        location = _locations[package]
         for path, digest in list(_file_digests.items()):
             if path.is_relative_to(location):
                 lines.append(f"{package} {path.relative_to(location).as_posix()} {digest}")
     return hashlib.sha256("\n".join(sorted(lines)).encode(errors="surrogateescape")).hexdigest()
+
+
+def track_tabua() -> None:
+    """Track tabua's own packages. This must be called before any of them is imported."""
+    for package in (*COMPUTING_PACKAGES, OUTPUTS_PACKAGE):
+        track(package, Path(__file__).with_name(package.removeprefix("tabua.")))

@@ -16,7 +16,7 @@ from ..schemas.messages import require_choice
 from ..schemas.plan import Plan
 from ..schemas.registry import CLOSURES, LEVEL_METHODS
 from ..schemas.settings.tables import GRADUATE
-from ..tasks.fit.families import closes_age_groups
+from ..tasks.select.levels import closes_age_groups
 from .reading import Reading, Source, as_files, read_options
 
 
@@ -24,7 +24,7 @@ def table_export(
     rows: Source, *, method: str | None, preset: str | None, settings: Mapping[str, Any], reading: Reading
 ) -> Export:
     base = plan_file.preset(preset) if preset else Plan()
-    methods = [name for name in (*LEVEL_METHODS, GRADUATE) if not base.declared(name).leans_on_parent]
+    methods = [name for name in (*LEVEL_METHODS, GRADUATE) if not base.declared(name).uses_parent]
     method = require_choice(method or base.levels.method(0), sorted(methods), "a method")
     named = [key.removeprefix("closure.") for key in settings if key.startswith("closure.")]
     # A crude table keeps the file's open group, unless a closure is asked for.

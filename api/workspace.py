@@ -12,9 +12,9 @@ import pandas as pd
 
 from ..flows import compare, ingest, revise, run, sensitivity, tick, verify
 from ..flows.backtest import Backtest, backtest
-from ..flows.computation import planned
-from ..flows.runner import runner_for
-from ..flows.starting import Starter
+from ..flows.computation import prepare_all
+from ..flows.dispatch import Dispatcher
+from ..flows.runners import runner_for
 from ..outputs.site.build import refresh_site
 from ..readers.published import read_published
 from ..schemas import plan_file
@@ -92,7 +92,7 @@ class Workspace:
         if not sources:
             raise InputError(f"Give a frame or a file of {kind}.")
         options = read_options(reading, sources).model_dump(mode="json", exclude_defaults=True)
-        start = Starter(self.path, False if dry_run and prefect is None else prefect)
+        start = Dispatcher(self.path, False if dry_run and prefect is None else prefect)
         with as_files(sources, kind) as paths:
             files = [str(path) for path in paths]
             outcome = start(
@@ -148,11 +148,11 @@ class Workspace:
         prefect: bool | None = None,
     ) -> list[Run]:
         """Run each period of a span, such as 2008-2010..2018-2020."""
-        start = Starter(self.path, prefect)
+        start = Dispatcher(self.path, prefect)
         if start.uses_prefect:  # missing data are told of at once, not after Prefect has started
-            planned(
+            prepare_all(
                 self._store,
-                run.recipes_for(
+                run.make_requests(
                     self.opened,
                     str(period),
                     stage,
@@ -283,7 +283,7 @@ class Workspace:
     ) -> tick.Ticked:
         """Do all that is due: ingest the inbox, run, check and publish."""
         day = str(parse_day(today and str(today), self.plan.office.time_zone)) if today else None
-        return Starter(self.path, prefect)(tick.tick, workspace=str(self.path), today=day, scheduler=scheduler)
+        return Dispatcher(self.path, prefect)(tick.tick, workspace=str(self.path), today=day, scheduler=scheduler)
 
     def revise(
         self,
@@ -298,7 +298,7 @@ class Workspace:
         prefect: bool | None = None,
     ) -> revise.Revised:
         """Rerun every released period whose inputs or plan have changed."""
-        start = Starter(self.path, prefect)
+        start = Dispatcher(self.path, prefect)
         return start(
             revise.revise,
             workspace=str(self.path),
@@ -336,9 +336,7 @@ class Workspace:
     ) -> pd.DataFrame:
         """Give e0 and e65 under each value of a setting, as closure.omega=110,115. No run is recorded."""
         with runner_for(self.plan) as runner:
-            return sensitivity.figures_under(
-                self.opened, str(period), stage, vary, runner, classification=classification
-            )
+            return sensitivity.sensitivity(self.opened, str(period), stage, vary, runner, classification=classification)
 
     def backtest(self, periods: str | None = None, *, through_months: Sequence[int] = ()) -> Backtest:
         """Hold the provisional estimate against the definitive figure, in a span or in every period that has months."""

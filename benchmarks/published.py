@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 from real_data import BRAZIL, PORTUGAL, SHARED, real_workspace, results_of
 from tabua import Workspace, life_table
+from tabua.engine.runner import Runner
 from tabua.flows.backtest import backtest
-from tabua.flows.runner import Runner
 from tabua.schemas.plan_file import with_settings
 from tabua.schemas.stages import LifeExpectancy
 

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 from tabua import Workspace
-from tabua.flows.computation import try_out
-from tabua.flows.run import recipes_for
-from tabua.flows.runner import Runner
+from tabua.engine.runner import Runner
+from tabua.flows.computation import compute_without_recording
+from tabua.flows.run import make_requests
 from tabua.schemas.plan_file import parse_settings
 from tabua.tasks.runs.results import RunResults
 
@@ -53,4 +53,6 @@ def municipal_workspace(folder: Path, *settings: str) -> Workspace:
 def results_of(workspace: Workspace, period: str, stage: str = "regional", months: int | None = None) -> RunResults:
     """Compute a period without recording a run."""
     opened = workspace.opened
-    return try_out(opened.store, recipes_for(opened, period, stage, through_month=months)[0], Runner())
+    return compute_without_recording(
+        opened.store, make_requests(opened, period, stage, through_month=months)[0], Runner()
+    )

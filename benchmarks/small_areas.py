@@ -14,16 +14,15 @@ import numpy as np
 import pandas as pd
 from real_data import real_workspace
 from scipy.special import kl_div
-from tabua.flows.computation import try_out
-from tabua.flows.run import recipes_for
-from tabua.flows.runner import Runner
+from tabua.engine.runner import Runner
+from tabua.flows.computation import compute_without_recording
+from tabua.flows.run import make_requests
 from tabua.methods.arrays import regroup
 from tabua.methods.life_table import abridged_ages, group_rates, life_table
 from tabua.schemas.grids import grid_by_population
 from tabua.schemas.periods import Period
 from tabua.schemas.plan import Plan
 from tabua.schemas.plan_file import with_settings
-from tabua.schemas.registry import CLOSURES
 from tabua.schemas.stages import ClosedSchedule, Rates
 from tabua.tasks.fit.closing import close
 from tabua.tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
@@ -51,7 +50,7 @@ def real_results(country: str, period: str) -> RunResults:
     settings = ["intervals.draws=20", *(['levels.methods=["heligman-pollard"]'] if country == "brazil" else [])]
     with tempfile.TemporaryDirectory() as scratch, real_workspace(Path(scratch), country, *settings) as workspace:
         opened = workspace.opened
-        return try_out(opened.store, recipes_for(opened, period, "regional")[0], Runner())
+        return compute_without_recording(opened.store, make_requests(opened, period, "regional")[0], Runner())
 
 
 def world_of(results: RunResults, before: RunResults | None = None) -> World:
@@ -64,33 +63,35 @@ def world_of(results: RunResults, before: RunResults | None = None) -> World:
 def estimate(
     method: str,
     rates: pd.DataFrame,
-    roster: pd.DataFrame,
+    regions: pd.DataFrame,
     parents: list[pd.DataFrame],
     plan: Plan,
     **earlier: pd.DataFrame,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the closed schedules, and e0 and e65 with their limits."""
-    fit, closure = (
-        plan.declared(method).with_settings(plan.settings_of(method)),
-        CLOSURES[plan.closure.method].with_settings(plan.closure),
-    )
-    leaning = {"roster": roster, "parents": parents[0], "parent_rates": parents[1]}
-    prior = learn_prior(rates=rates, **leaning) if fit.needs_prior else None
+    fit = plan.fit_method(method)
+    closure = plan.closure_method()
+    parent_inputs = {"regions": regions, "parents": parents[0], "parent_rates": parents[1]}
+    prior = learn_prior(rates=rates, **parent_inputs) if fit.needs_prior else None
     if fit.pools:
-        pooling = {"rates": rates, "earlier": None, "earlier_parents": None, **earlier, **leaning}
-        leaning["offsets"] = pool_offsets(**pooling, prior=learn_pooled_prior(**pooling, level="areas"))
+        pooling = {"rates": rates, "earlier": None, "earlier_parents": None, **earlier, **parent_inputs}
+        parent_inputs["offsets"] = pool_offsets(**pooling, prior=learn_pooled_prior(**pooling, level="areas"))
     if fit.smooths:
-        schedule, parameters, _, _ = fit_schedule(rates=rates, **leaning, prior=prior, method=fit)
+        fitted = fit_schedule(rates=rates, **parent_inputs, prior=prior, method=fit)
+        schedule = fitted.schedule
+        parameters = fitted.parameters
     else:
-        parameters, schedule = None, keep_crude(rates=rates, roster=roster, method=fit, closed=False).schedule
+        parameters, schedule = None, keep_crude(rates=rates, regions=regions, method=fit, closed=False).schedule
     inherited = fit.inherits(plan.closure)
-    closed = close(schedule=schedule, roster=roster, parents=parents[0], closure=closure, inherited=inherited).schedule
+    closed = close(
+        schedule=schedule, regions=regions, parents=parents[0], closure=closure, inherited=inherited
+    ).schedule
     sampled = estimate_errors(
         closed=closed,
         fitted=schedule,
         rates=rates,
         parameters=parameters,
-        **leaning,
+        **parent_inputs,
         prior=prior,
         method=fit,
         closure=closure,
@@ -149,13 +150,13 @@ def simulate(
         then, _, _, parents_then = _drawn(world.before, people, families, random, {})
         earlier = {"earlier": then, "earlier_parents": parents_then[1]}
     names = sorted({name for name, _ in truth})
-    roster = pd.DataFrame(
+    regions = pd.DataFrame(
         {"region": names, "parent": [name.split()[0] for name in names], "triangles_from": "", "has_dependants": False}
     )
     truth = {who: ex for who, ex in truth.items() if not shocks or who[0] in shocks}
     scores = {}
     for method in methods:
-        found = estimate(method, abridged if method == "crude" else own, roster, parents, plan, **earlier)[1]
+        found = estimate(method, abridged if method == "crude" else own, regions, parents, plan, **earlier)[1]
         found = found[
             (found["age"] == 0) & found["region"].isin([name for name, _ in truth]) & (found["sex"] != "total")
         ]
@@ -176,13 +177,13 @@ def simulate(
 def held_out(results: RunResults, share: float, seed: int) -> dict[str, float]:
     """Fit a random share of each NUTS III region's real deaths, and give each method's deviance on the rest."""
     plan = with_settings(results.plan, ['closure.inherited_by=["brass", "topals", "eb-topals"]'])
-    roster = results.regions.query("level == 3 and region == shares")[["region", "parent"]]
-    roster = roster.assign(triangles_from="", has_dependants=False)
+    regions = results.regions.query("level == 3 and region == shares")[["region", "parent"]]
+    regions = regions.assign(triangles_from="", has_dependants=False)
     world, random = world_of(results), np.random.default_rng(seed)
     real = {
         who: grid
         for who, grid in grid_by_population(world.rates).items()
-        if who[0] in set(roster["region"]) and who[1] != "total"
+        if who[0] in set(regions["region"]) and who[1] != "total"
     }
     kept = {who: random.binomial(grid["deaths"].round().astype(int), share).astype(float) for who, grid in real.items()}
     thinned = pd.concat(
@@ -191,7 +192,7 @@ def held_out(results: RunResults, share: float, seed: int) -> dict[str, float]:
     scores = dict.fromkeys(METHODS[1:4], 0.0)
     for method in scores:
         for who, grid in grid_by_population(
-            estimate(method, thinned, roster, [world.tables, world.rates], plan)[0]
+            estimate(method, thinned, regions, [world.tables, world.rates], plan)[0]
         ).items():
             table, seen = life_table(grid["qx"], grid["ax"], grid.ages), real[who]
             # The open group is left out: a table's rate there is not that of a population of another age structure.

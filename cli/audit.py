@@ -161,11 +161,15 @@ def verify(
             }
             for v in found.verdicts
         ]
-        terminal.show_json({"passed": found.passed, "faults": found.faults, "releases": verdicts})
+        terminal.show_json(
+            {"passed": found.passed, "faults": found.faults, "unchecked": found.unchecked, "releases": verdicts}
+        )
     else:
         print(f"Checked {found.vintages} vintages and {found.steps} steps. Faults: {len(found.faults) or 'none'}.")
         for fault in found.faults:
             print(f"FAULT: {fault}")
+        for sentence in found.unchecked:
+            print(f"Not checked: {sentence}")
         for each in found.verdicts:
             release = each.release
             name = f"{release} ({release.period}, {release.stage}{', synthetic data' if release.synthetic else ''})"

@@ -123,14 +123,14 @@ def serve(
 
     It uses the server at PREFECT_API_URL, or else starts one on 127.0.0.1. It works until it is stopped.
     """
-    from ..flows.server import announced
-    from ..flows.starting import prefect_api
+    from ..flows.local_server import announced
+    from ..flows.prefect_session import prefect_session
 
     workspace = terminal.workspace_of(context)
     plan = workspace.plan
     page = "the server at PREFECT_API_URL" if os.environ.get("PREFECT_API_URL") else f"http://127.0.0.1:{port}"
-    with prefect_api(workspace.path, port=port, full=True) as address, announced(workspace.path, address):
-        from ..flows.serving import serve_all
+    with prefect_session(workspace.path, port=port, with_scheduler=True) as address, announced(workspace.path, address):
+        from ..flows.serve import serve_all
 
         terminal.tell(f'Serving on {page}. tick runs at "{plan.calendar.cron}", {plan.office.time_zone}. Ctrl-C stops.')
         serve_all(workspace.path, plan)

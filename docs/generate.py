@@ -7,9 +7,8 @@ from pathlib import Path
 import pandas as pd
 from tabua import Workspace
 from tabua.engine.graph import Node
-from tabua.flows.computation import planned
-from tabua.flows.life_tables import checks
-from tabua.flows.run import recipes_for
+from tabua.flows.computation import prepare
+from tabua.flows.run import make_requests
 from tabua.schemas.kinds import KINDS
 from tabua.schemas.plan_text import settings_page
 
@@ -55,9 +54,9 @@ def dag_edges() -> set[tuple[str, str, bool]]:
     with tempfile.TemporaryDirectory() as folder, Workspace.create(folder, settings=_EVERYTHING) as workspace:
         _ingest_every_kind(workspace)
         opened = workspace.opened
-        recipes = recipes_for(opened, "2017-2019", "regional") + recipes_for(opened, "2017-2019", "provisional")
-        regional, provisional = planned(opened.store, recipes)
-        checks(regional.graph, regional.rows, previous=None)
+        regional = prepare(opened.store, make_requests(opened, "2017-2019", "regional")[0])
+        provisional = prepare(opened.store, make_requests(opened, "2017-2019", "provisional")[0])
+        regional.add_checks(previous=None)
     # Of the provisional stage, only what it adds is shown.
     known = {node.step.name for node in regional.graph.nodes}
     edges = set()

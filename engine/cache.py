@@ -1,10 +1,12 @@
-"""Carry out a graph's nodes by key: reuse those that the store knows, and compute and store the rest."""
+"""Reuse a node's stored result if its key is known, and otherwise compute and store it.
 
-from collections.abc import Callable, Mapping
+A key is the digest of the step's name, its settings, the digests of its inputs, and the version of the code.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
 from threading import Lock
-from typing import Any
 
 from cachetools import LRUCache, cached
 
@@ -13,111 +15,139 @@ from ..schemas.rows import Frame, FrameModel
 from ..sql import runs
 from ..sql.runs import StepRecord
 from ..sql.store import Store
-from .graph import Given, Node, Part
-from .step import Step, checked, plain_settings
+from .code_version import code_version
+from .executors import Job, Outputs
+from .graph import Node, Part, SourceRows
+from .step import validated
 
-Outputs = dict[str, tuple[Frame, str]]
-# Computes a step from its arguments and its outputs' models: here, or on another machine.
-Compute = Callable[[Step[..., Any], Mapping[str, Any], Mapping[str, type[FrameModel]]], Outputs]
-# Cells of the frames that were used last, which is about 50 MB, and parts of the inputs.
-_CELLS_KEPT, _GIVEN_KEPT = 6_000_000, 4
+# The frames that were used last stay in memory, up to this many cells, which is about 50 MB.
+_RECENT_CELLS = 6_000_000
+# The same source rows often go into a few steps in a row.
+_RECENT_SOURCES = 4
 
 
-def _read(store: Store | None, unstored: dict[str, Frame], name: str) -> Frame:
+def _load_frame(store: Store | None, unstored: dict[str, Frame], name: str) -> Frame:
     frame = unstored.get(name)
-    if frame is None and store:
-        return runs.load_frame(store, name)
-    return unstored[name] if frame is None else frame
+    if frame is not None:
+        return frame
+    if store is None:
+        raise KeyError(name)
+    return runs.load_frame(store, name)
 
 
-class Work:
-    """The nodes of one graph, as they are done. With no store, nothing is reused and all is held in memory."""
+def _load_source(source: SourceRows, model: type[FrameModel]) -> Frame:
+    return validated(source.load(), model)
+
+
+def _is_slice(part: Part) -> bool:
+    """Tell whether a part holds only some of the regions of a node's output."""
+    node = part.source
+    if not isinstance(node, Node):
+        return False
+    return len(part.regions) < len(node.regions) and node.output_models[part.output].is_by_region()
+
+
+class StepCache:
+    """The results of one graph's nodes. With no store, nothing stored is reused, and all results stay in memory."""
 
     def __init__(self, store: Store | None) -> None:
         self.store = store
+        self.code_version = code_version()
+        # The nodes that are finished.
         self.records: dict[Node, StepRecord] = {}
-        self._computed: dict[str, StepRecord] = {}
+        self._computed_by_key: dict[str, StepRecord] = {}
         self._unstored: dict[str, Frame] = {}
-        self._cut_digests: dict[Part, str] = {}
-        recent = cached(LRUCache(_CELLS_KEPT, lambda frame: frame.size), lock=Lock())
-        self.frame = recent(partial(_read, store, self._unstored))  # with no cycle, its frames are freed when it is
-        self._given = lru_cache(_GIVEN_KEPT)(lambda given, model: checked(given.load(), model)[0])
+        self._slice_digests: dict[Part, str] = {}
+        # These two must not refer to `self`, or their frames would stay in memory until the next garbage collection.
+        keep_recent = cached(LRUCache(_RECENT_CELLS, lambda frame: frame.size), lock=Lock())
+        self.load_frame = keep_recent(partial(_load_frame, store, self._unstored))
+        self._load_source = lru_cache(_RECENT_SOURCES)(_load_source)
 
-    def take_over(self, other: "Work") -> None:
-        """Know the steps of another graph that was done with no store, so that none is computed twice."""
+    def adopt_results_of(self, other: "StepCache") -> None:
+        """Take over the results of another cache that has no store, so that they need not be computed twice."""
         for record in other.records.values():
-            self._computed[record.key] = record
-            self._unstored |= {name: other.frame(name) for name in record.frames}
+            self._computed_by_key[record.key] = record
+            self._unstored |= {name: other.load_frame(name) for name in record.frames}
 
     def was_computed(self, node: Node) -> bool:
-        return self.records[node].key in self._computed
-
-    def _is_cut(self, part: Part) -> bool:
-        node = part.source
-        return (
-            isinstance(node, Node)
-            and len(part.regions) < len(node.regions)
-            and node.output_models[part.output].is_by_region()
-        )
+        """Tell whether a finished node was computed now, and not found in the store."""
+        return self.records[node].key in self._computed_by_key
 
     def digest_of(self, part: Part) -> str:
-        """A part of an output is known by its own rows, so that a change in the others leaves the next key alone."""
-        if isinstance(part.source, Given):
+        """Return the digest of a part's rows. A slice has its own, so other regions' rows cannot change a key."""
+        if isinstance(part.source, SourceRows):
             return part.source.digest
-        if not self._is_cut(part):
+        if not _is_slice(part):
             return self.records[part.source].named_outputs[part.output]
-        if part not in self._cut_digests:
-            self._cut_digests[part] = frame_digest(self.load(part))
-        return self._cut_digests[part]
+        if part not in self._slice_digests:
+            self._slice_digests[part] = frame_digest(self.load(part))
+        return self._slice_digests[part]
 
     def load(self, part: Part) -> Frame:
-        if isinstance(part.source, Given):
+        """Return a part's rows. If its source is a node, that node must be finished."""
+        if isinstance(part.source, SourceRows):
             return part.source.load()
-        frame = self.frame(self.records[part.source].named_outputs[part.output])
-        return frame[frame["region"].isin(part.regions)].reset_index(drop=True) if self._is_cut(part) else frame
+        frame = self.load_frame(self.records[part.source].named_outputs[part.output])
+        if _is_slice(part):
+            return frame[frame["region"].isin(part.regions)].reset_index(drop=True)
+        return frame
 
-    def _input(self, parts: list[Part], model: type[FrameModel] | None) -> Frame | None:
-        """What a step has made was checked then. Other rows are checked now."""
-        if model is None:
-            return None
-        frames = [self._given(p.source, model) if isinstance(p.source, Given) else self.load(p) for p in parts]
-        return frames[0].copy(deep=False) if len(frames) == 1 else model.coerce(*frames)
-
-    def _keyed(self, node: Node) -> StepRecord:
-        """Give the node's record, with no outputs yet. Its upstream nodes must be done."""
-        name, code, settings = node.step.name, node.step.code(node.settings), plain_settings(node.settings)
-        inputs = {
-            slot: digest([self.digest_of(part) for part in parts]) for slot, parts in node.inputs.items() if parts
-        }
-        return StepRecord(runs.step_key(name, code, settings, inputs), name, code, settings, inputs, {})
-
-    def _known(self, key: str) -> StepRecord | None:
-        return self._computed.get(key) or (runs.find_step(self.store, key) if self.store else None)
-
-    def reuse(self, node: Node) -> bool:
-        """Take the node as done, if those upstream are and its result is known."""
-        if all(other in self.records for other in node.upstream) and (record := self._known(self._keyed(node).key)):
-            self.records[node] = record
+    def try_reuse(self, node: Node) -> bool:
+        """Finish a node without computing it, if the nodes before it are finished and its key is known."""
+        if all(upstream in self.records for upstream in node.upstream):
+            record = self._find(self._blank_record(node).key)
+            if record:
+                self.records[node] = record
         return node in self.records
 
-    def perform(self, node: Node, compute: Compute) -> bool:
-        """Tell whether it had to be computed."""
-        step, keyed = node.step, self._keyed(node)
-        if (record := self._known(keyed.key)) is None:
-            frames = {name: self._input(parts, node.input_models[name]) for name, parts in node.inputs.items()}
-            outputs = compute(step, frames | node.settings, node.output_models)
-            named = {name: output_digest for name, (_, output_digest) in outputs.items()}
-            fresh = {output_digest: frame for frame, output_digest in outputs.values()}
-            record = self._computed[keyed.key] = self._keep(replace(keyed, outputs=named), fresh)
+    def finish(self, node: Node, compute: Callable[[Job], Outputs]) -> None:
+        """Reuse or compute a node. The nodes before it must be finished."""
+        blank = self._blank_record(node)
+        record = self._find(blank.key)
+        if record is None:
+            frames = {name: self._load_input(parts, node.input_models[name]) for name, parts in node.inputs.items()}
+            outputs = compute(Job(node.step, frames | node.settings, node.output_models, self.code_version))
+            record = self._save(blank, outputs)
+            self._computed_by_key[record.key] = record
         self.records[node] = record
-        return self.was_computed(node)
 
-    def _keep(self, record: StepRecord, fresh: dict[str, Frame]) -> StepRecord:
-        """Give the record that stands. Another writer may have stored the step first, with other last bits."""
-        stored = runs.save_step(self.store, record, fresh) if self.store else record
-        self._unstored |= fresh
-        for name in fresh if self.store else ():  # from here on, only the bounded cache holds them
-            if name in stored.frames:
-                self.frame(name)
+    def _blank_record(self, node: Node) -> StepRecord:
+        """Return a node's record with its key, but with no outputs yet."""
+        inputs = {}
+        for name, parts in node.inputs.items():
+            if parts:
+                inputs[name] = digest([self.digest_of(part) for part in parts])
+        key = runs.step_key(node.step.name, self.code_version, node.json_settings, inputs)
+        return StepRecord(key, node.step.name, self.code_version, node.json_settings, inputs, outputs={})
+
+    def _find(self, key: str) -> StepRecord | None:
+        if key in self._computed_by_key:
+            return self._computed_by_key[key]
+        return runs.find_step(self.store, key) if self.store else None
+
+    def _load_input(self, parts: list[Part], model: type[FrameModel] | None) -> Frame | None:
+        """Join an input's parts. Source rows are validated here, and a step's outputs were when it returned them."""
+        if model is None:
+            return None
+        frames = []
+        for part in parts:
+            frames.append(
+                self._load_source(part.source, model) if isinstance(part.source, SourceRows) else self.load(part)
+            )
+        return frames[0].copy(deep=False) if len(frames) == 1 else model.coerce(*frames)
+
+    def _save(self, blank: StepRecord, outputs: Outputs) -> StepRecord:
+        """Store a node's outputs, and return its record."""
+        record = replace(blank, outputs={name: output.digest for name, output in outputs.items()})
+        frames = {output.digest: output.frame for output in outputs.values()}
+        if self.store is None:
+            self._unstored |= frames
+            return record
+        # Another process may have stored this key first, with figures that differ in their last bits. Its record wins.
+        record = runs.save_step(self.store, record, frames)
+        for name in frames.keys() & record.frames:
+            # Pass the frame through `_unstored` into the recent frames, so that it is not read back from the store.
+            self._unstored[name] = frames[name]
+            self.load_frame(name)
             self._unstored.pop(name, None)
-        return stored
+        return record

@@ -1,68 +1,80 @@
-"""A run's graph as the store keeps it: its steps in order, and the edges that lead into each."""
+"""A run's graph in the form that the store keeps: its steps in order, and the edges that lead into each."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 from ..sql.runs import Edge, RunStep
-from .cache import Work
+from .cache import StepCache
 from .graph import Graph, Node, Part
 
 
 @dataclass(frozen=True)
 class Lineage:
+    """The steps and edges of a run. An edge refers to a step by its position in `steps`."""
+
     steps: list[RunStep]
     edges: list[Edge]
-    # It is not the run's own, but that of its recipe run again.
+    # Whether this comes from computing the run again, because the run was stored without its edges.
     is_replay: bool = False
 
     @classmethod
-    def of(cls, graph: Graph, work: Work) -> "Lineage":
-        places = {node: position for position, node in enumerate(graph.nodes)}
-        edges = [
-            _edge(node, name, part, places)
-            for node in graph.nodes
-            for name, parts in node.inputs.items()
-            for part in parts
-        ]
-        return cls([RunStep(list(node.regions), work.records[node]) for node in graph.nodes], edges)
+    def from_graph(cls, graph: Graph, cache: StepCache) -> "Lineage":
+        """Describe a graph whose nodes are all finished."""
+        positions = {node: position for position, node in enumerate(graph.nodes)}
+        steps = []
+        edges = []
+        for node in graph.nodes:
+            steps.append(RunStep(list(node.regions), cache.records[node]))
+            for input_name, parts in node.inputs.items():
+                edges += [_edge(node, input_name, part, positions) for part in parts]
+        return cls(steps, edges)
 
     @cached_property
-    def _into(self) -> dict[int, list[Edge]]:
-        into: dict[int, list[Edge]] = {}
+    def _edges_by_step(self) -> dict[int, list[Edge]]:
+        edges: dict[int, list[Edge]] = {}
         for edge in self.edges:
-            into.setdefault(edge.step, []).append(edge)
-        return into
+            edges.setdefault(edge.step, []).append(edge)
+        return edges
 
     def edges_into(self, position: int) -> list[Edge]:
-        return self._into.get(position, [])
+        return self._edges_by_step.get(position, [])
 
     def names_in_order(self) -> list[str]:
-        """Give each step's name once, after those that feed it for the same regions."""
-        order: list[str] = []
+        """List each step's name once, just after the steps that feed it with its own regions' rows."""
+        names: list[str] = []
         for position, step in enumerate(self.steps):
-            if step.record.name not in order:
-                sources = [
-                    edge.source for edge in self.edges_into(position) if edge.source is not None and not edge.role
-                ]
-                after = [order.index(self.steps[source].record.name) + 1 for source in sources]
-                order.insert(max(after, default=len(order)), step.record.name)
-        return order
+            if step.record.name in names:
+                continue
+            feeders = [edge.source for edge in self.edges_into(position) if edge.source is not None and not edge.role]
+            places = [names.index(self.steps[feeder].record.name) + 1 for feeder in feeders]
+            names.insert(max(places, default=len(names)), step.record.name)
+        return names
 
 
-def _edge(node: Node, name: str, part: Part, places: dict[Node, int]) -> Edge:
-    source, serves = part.source, None
-    if part.serves is not None:
-        own = set(part.regions)
-        serves = {region: mine for region, others in part.serves.items() if (mine := [o for o in others if o in own])}
+def _served_by(part: Part) -> dict[str, list[str]] | None:
+    """Narrow a part's map of who uses whose rows to the regions that this part holds."""
+    if part.serves is None:
+        return None
+    in_part = set(part.regions)
+    serves = {}
+    for region, related in part.serves.items():
+        here = [other for other in related if other in in_part]
+        if here:
+            serves[region] = here
+    return serves
+
+
+def _edge(node: Node, input_name: str, part: Part, positions: dict[Node, int]) -> Edge:
+    source = part.source
     return Edge(
-        step=places[node],
-        input=name,
-        source=places[source] if isinstance(source, Node) else None,
+        step=positions[node],
+        input=input_name,
+        source=positions[source] if isinstance(source, Node) else None,
         output=part.output,
         kind="" if isinstance(source, Node) else source.kind,
         blocks=[] if isinstance(source, Node) else source.blocks,
         regions=list(part.regions),
         role=part.role,
-        serves=serves,
-        pooled=node.pooled,
+        serves=_served_by(part),
+        pooled=node.is_joint,
     )

@@ -1,83 +1,96 @@
-"""Compute steps on all of this machine's cores, in copies of this process."""
+"""A pool of worker processes on this machine.
+
+It is loky's pool. Each worker is a fresh Python that does not run the caller's script again, so the pool works in the
+same way from a command, a Prefect flow and a notebook, and on Windows.
+"""
 
 import gc
-import multiprocessing
 import os
 import signal
-import sys
 import threading
-import warnings
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import suppress
 from typing import Any, TypeVar
 
+import loky
+import psutil
+
 from ..schemas.errors import InputError
-from ..sql.store import Store
-from .cache import Compute
-from .progress import PROGRESS
 
-# The leading process reads and stores for all the workers, and cannot feed more.
-_MOST = 8
-Made = TypeVar("Made")
-_jobs: list[Callable[[], Any]] = []
+Result = TypeVar("Result")
 
-
-def workers_for(asked: int) -> int:
-    """A process can be copied safely only on Linux, and while it has one thread. Prefect and notebooks have more."""
-    if sys.platform != "linux" or threading.active_count() > 1 or multiprocessing.current_process().daemon:
-        return 1
-    return asked or min(len(os.sched_getaffinity(0)), _MOST)
+# The calling process reads and stores for all the workers, and cannot keep more than this many busy.
+_MOST_WORKERS = 8
+_WORKER_ENVIRONMENT = {
+    # The matrices are small, and each core already has a worker.
+    "OPENBLAS_NUM_THREADS": "1",
+    # A file in the current folder must not be imported in place of a library.
+    "PYTHONSAFEPATH": "1",
+    # loky restarts a worker that has grown by 300 MB. Loading numba and one large batch can do that, with no leak.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",
+}
 
 
-def _begin() -> None:
-    """A worker leaves the leader's connections alone, takes no Ctrl-C of its own, and ends if the leader does."""
+def worker_count(requested: int) -> int:
+    """Return the number of workers for the plan's `scale.workers`, in which 0 means one for each core."""
+    return requested or min(loky.cpu_count(), _MOST_WORKERS)
 
-    def end_with(leader: Any) -> None:
-        leader.join()
-        os._exit(1)
 
-    gc.freeze()
-    PROGRESS.set(lambda *_: None)
+def _exit_with_parent(parent_id: int) -> None:
+    """End this worker when its parent ends, even if the parent was killed."""
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(1)
+
+
+def _start_worker(parent_id: int) -> None:
+    # Ctrl-C reaches every process in the terminal. The parent handles it, by ending the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with, args=(multiprocessing.parent_process(),), daemon=True).start()
+    # Importing the libraries creates many objects that last, and searching them for garbage takes about a second.
+    gc.set_threshold(700_000, 20, 20)
+    threading.Thread(target=_exit_with_parent, args=(parent_id,), daemon=True).start()
 
 
-@contextmanager
-def _pool(count: int) -> Iterator[ProcessPoolExecutor]:
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _begin)
+def _wait_for(future: "Future[Result]") -> Result:
     try:
-        # Python also counts Arrow's idle threads, which are made to be forked.
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            pool.submit(int)  # the workers start now, before any thread does
-        yield pool
+        return future.result()
     except BrokenProcessPool:
-        advice = "Finished steps are kept. Lower scale.workers or scale.batch_size, and run again."
-        raise InputError(f"A worker process stopped, perhaps for want of memory. {advice}") from None
-    finally:
-        pool.shutdown(cancel_futures=True)
+        raise _worker_stopped() from None
 
 
-@contextmanager
-def on_workers(count: int) -> Iterator[Compute]:
-    with _pool(count) as pool:
-        yield lambda step, arguments, models: pool.submit(step.compute, arguments, models).result()
+def _worker_stopped() -> InputError:
+    advice = "Finished steps are kept. Lower scale.workers or scale.batch_size, and run again."
+    return InputError(f"A worker process stopped, perhaps because memory ran out. {advice}")
 
 
-def _do(number: int) -> Any:
-    return _jobs[number]()
+class ProcessPool:
+    """Call functions on worker processes. The functions and their arguments must be picklable."""
 
+    def __init__(self, workers: int) -> None:
+        self._executor = loky.ProcessPoolExecutor(
+            workers, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+        )
 
-def in_parallel(jobs: Sequence[Callable[[], Made]], store: Store, workers: int) -> Iterator[Made]:
-    """Give the results, in order, of jobs that only read the store. A worker inherits them, so they may be closures."""
-    if (count := min(workers_for(workers), len(jobs))) < 2:
-        yield from (job() for job in jobs)
-        return
-    store.engine.dispose()  # each process then opens connections of its own
-    _jobs[:] = jobs
-    try:
-        with _pool(count) as pool:
-            yield from pool.map(_do, range(len(jobs)))
-    finally:
-        _jobs.clear()
+    def _submit(self, function: Callable[..., Result], *arguments: Any) -> "Future[Result]":
+        try:
+            return self._executor.submit(function, *arguments)
+        except BrokenProcessPool:
+            raise _worker_stopped() from None
+
+    def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """Call a function on a worker, and wait for its result. Several threads may do so at once."""
+        return _wait_for(self._submit(function, *arguments))
+
+    def call_all(self, functions: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+        """Start all the functions at once, and return an iterator that waits for each one's result in turn."""
+        futures = [self._submit(function) for function in functions]
+        return (_wait_for(future) for future in futures)
+
+    def close(self) -> None:
+        """End the workers at once. They only compute or read, so nothing is lost but their work in progress."""
+        self._executor.shutdown(kill_workers=True)

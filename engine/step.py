@@ -1,4 +1,11 @@
-"""A step: a plain function whose annotations are its contract."""
+"""A step: a function from frames and settings to frames, whose annotations say which models those frames have.
+
+    @step
+    def correct(*, counts: DataFrame[RegisteredCounts], settings: CorrectionSettings) -> Corrected: ...
+
+A parameter that is annotated as a pandera DataFrame is an input. Any other parameter is a setting. A step returns one
+frame, or a dataclass with an `Output[Model]` field for each frame. pandera validates every frame that it returns.
+"""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -6,139 +13,138 @@ from dataclasses import dataclass
 from functools import update_wrapper
 from importlib import import_module
 from types import NoneType
-from typing import Any, Generic, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, cast, get_args, get_origin, get_type_hints
 
 from pandera.typing import DataFrame
-from pydantic_core import to_jsonable_python
 
-from ..schemas.digests import digest, frame_digest
+from ..schemas.digests import frame_digest
 from ..schemas.errors import SchemaFault
-from ..schemas.registry import Declaration
 from ..schemas.rows import Frame, FrameModel
-from .code_version import code_digest, library_versions
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
-_validated: set[tuple[type[FrameModel], str]] = set()
+# The name under which a step's output is stored, when it returns only one frame.
+SOLE_OUTPUT = "rows"
+
+
+class DigestedFrame(NamedTuple):
+    """A frame that a step has returned, with the digest that it is stored under."""
+
+    frame: Frame
+    digest: str
 
 
 @dataclass(frozen=True)
-class Slot:
-    """A frame that a step takes or gives. A TypeVar among `models` stands for any model below its bound."""
+class StepInput:
+    """A parameter that takes a frame."""
 
-    models: tuple[Any, ...]
-    optional: bool
+    # The models in its annotation. A TypeVar stands for every model that is derived from its bound.
+    annotated: tuple[Any, ...]
+    is_optional: bool
 
-    def choices(self) -> list[type[FrameModel]]:
-        return [
-            choice
-            for model in self.models
-            for choice in (model.__bound__.__subclasses__() if isinstance(model, TypeVar) else [model])  # pyright: ignore
-        ]
+    def accepted_models(self) -> list[type[FrameModel]]:
+        models = []
+        for model in self.annotated:
+            models += cast(type, model.__bound__).__subclasses__() if isinstance(model, TypeVar) else [model]
+        return models
 
 
-def _slot(annotation: Any) -> Slot | None:
-    """Read `DataFrame[Model]`, or a union of such with or without None. Anything else is a setting."""
+def _as_input(annotation: Any) -> StepInput | None:
+    """Read `DataFrame[Model]`, or a union of these that may include None. Return None for a setting's annotation."""
     options = (annotation,) if get_origin(annotation) is DataFrame else get_args(annotation)
     models = tuple(get_args(option)[0] for option in options if get_origin(option) is DataFrame)
-    return Slot(models, NoneType in options) if models else None
+    return StepInput(models, is_optional=NoneType in options) if models else None
 
 
-def checked(frame: Frame, model: type[FrameModel]) -> tuple[Frame, str]:
-    """Give a frame in its model's order, with its digest. It is validated once for each digest."""
+def validated(frame: Frame, model: type[FrameModel]) -> Frame:
+    """Put a frame in its model's types and order, and validate it with pandera."""
     frame = model.coerce(frame)
-    name = frame_digest(frame)
-    if (model, name) not in _validated:
-        model.require_valid(frame)
-        _validated.add((model, name))
-    return frame, name
-
-
-def _declarations(setting: Any) -> list[Declaration]:
-    return [item for item in (setting if isinstance(setting, tuple) else [setting]) if isinstance(item, Declaration)]
-
-
-def plain_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Give settings as JSON holds them. A declaration is known by its name and its own settings."""
-
-    def plain(setting: Any) -> Any:
-        if isinstance(setting, Declaration):
-            return {"name": setting.name, **to_jsonable_python(setting.settings or {})}
-        return [plain(item) for item in setting] if isinstance(setting, tuple) else to_jsonable_python(setting)
-
-    return {name: plain(setting) for name, setting in settings.items()}
+    model.require_valid(frame)
+    return frame
 
 
 class Step(Generic[Arguments, Returned]):
-    """It takes frames and settings by name. It gives one frame, or a NamedTuple of frames."""
+    """A function that can be a node of a graph. Make one with the decorator `step`."""
 
     def __init__(self, function: Callable[Arguments, Returned]) -> None:
         update_wrapper(self, function)
         self.function: Callable[..., Any] = function
-        self.name, self.signature = function.__name__, inspect.signature(function)
-        hints = get_type_hints(function)
-        self._returns = hints.pop("return")
-        self.inputs = {name: slot for name, hint in hints.items() if (slot := _slot(hint))}
-        self._gives_one = get_origin(self._returns) is DataFrame
-        given = {"rows": self._returns} if self._gives_one else get_type_hints(self._returns)
-        self._outputs = {name: get_args(hint)[0] for name, hint in given.items()}
+        self.name = function.__name__
+        self._signature = inspect.signature(function)
 
-    def code(self, settings: Mapping[str, Any]) -> str:
-        methods = [each.function for setting in settings.values() for each in _declarations(setting)]
-        return digest([code_digest(self.function, *methods), library_versions()])
+        annotations = get_type_hints(function)
+        self._return_type = annotations.pop("return")
+        self._returns_one_frame = get_origin(self._return_type) is DataFrame
+        outputs = {SOLE_OUTPUT: self._return_type} if self._returns_one_frame else get_type_hints(self._return_type)
+        self._output_annotations = {name: get_args(annotation)[0] for name, annotation in outputs.items()}
+        self.inputs: dict[str, StepInput] = {}
+        for name, annotation in annotations.items():
+            step_input = _as_input(annotation)
+            if step_input:
+                self.inputs[name] = step_input
 
-    def sort_arguments(self, arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Give the frames and the settings. A name that the step does not have is a TypeError."""
-        bound = self.signature.bind(**arguments)
+    def split_arguments(self, arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the inputs and the settings, with defaults filled in. An unknown or missing name is a TypeError."""
+        bound = self._signature.bind(**arguments)
         bound.apply_defaults()
-        frames = {name: bound.arguments[name] for name in self.inputs}
-        return frames, {name: value for name, value in bound.arguments.items() if name not in frames}
+        inputs = {name: bound.arguments[name] for name in self.inputs}
+        settings = {name: value for name, value in bound.arguments.items() if name not in inputs}
+        return inputs, settings
 
-    def output_models(self, given: Mapping[str, type[FrameModel] | None]) -> dict[str, type[FrameModel]]:
-        """Hold the inputs' models to the annotations, and give those of the outputs."""
-        for name, slot in self.inputs.items():
-            model = given[name]
-            if model not in slot.choices() and not (model is None and slot.optional):
-                wanted = " or ".join(choice.__name__ for choice in slot.choices())
-                raise SchemaFault(f"{self.name} takes {wanted} as {name}, not {getattr(model, '__name__', None)}.")
-        variables = {slot.models[0]: given[name] for name, slot in self.inputs.items()}
-        return {name: variables[m] if isinstance(m, TypeVar) else m for name, m in self._outputs.items()}  # pyright: ignore
+    def output_models(self, input_models: Mapping[str, type[FrameModel] | None]) -> dict[str, type[FrameModel]]:
+        """Check that the step accepts inputs of these models, and return the models of its outputs."""
+        resolved: dict[Any, Any] = {}
+        for name, step_input in self.inputs.items():
+            model = input_models[name]
+            if model is None and step_input.is_optional:
+                continue
+            if model not in step_input.accepted_models():
+                accepted = " or ".join(each.__name__ for each in step_input.accepted_models())
+                raise SchemaFault(f"{self.name} takes {accepted} as {name}, not {model and model.__name__}.")
+            # An output that is annotated with the same TypeVar as an input has that input's model.
+            if isinstance(step_input.annotated[0], TypeVar):
+                resolved[step_input.annotated[0]] = model
+        return {name: resolved.get(model, model) for name, model in self._output_annotations.items()}
 
-    def as_returned(self, outputs: Mapping[str, Any]) -> Returned:
-        return outputs["rows"] if self._gives_one else self._returns(**outputs)
+    def pack_outputs(self, outputs: Mapping[str, Any]) -> Any:
+        """Put outputs that are given by name into the form that the function returns."""
+        return outputs[SOLE_OUTPUT] if self._returns_one_frame else self._return_type(**outputs)
 
-    def compute(
-        self, arguments: Mapping[str, Any], models: Mapping[str, type[FrameModel]]
-    ) -> dict[str, tuple[Frame, str]]:
-        """Call the function on frames that are known to be sound. Give each output, checked, with its digest."""
+    def compute(self, arguments: Mapping[str, Any], models: Mapping[str, type[FrameModel]]) -> dict[str, DigestedFrame]:
+        """Call the function on inputs that are known to be valid. Validate each output against its model."""
+        outputs = {}
         try:
             returned = self.function(**arguments)
-            outputs = {"rows": returned} if self._gives_one else returned._asdict()
-            return {name: checked(outputs[name], model) for name, model in models.items()}
+            for name, model in models.items():
+                frame = validated(returned if self._returns_one_frame else getattr(returned, name), model)
+                outputs[name] = DigestedFrame(frame, frame_digest(frame))
         except SchemaFault as fault:
             raise SchemaFault(f"In the step {self.name}: {fault.cause}") from None
+        return outputs
 
     def __call__(self, *_: Arguments.args, **arguments: Arguments.kwargs) -> Returned:
-        """Run the step by itself, on frames. Each is taken to be of the model whose columns it has."""
-        frames, settings = self.sort_arguments(arguments)
-        given: dict[str, type[FrameModel] | None] = dict.fromkeys(frames)
+        """Run the step on frames, with no graph. Each frame is validated against the model whose columns it has."""
+        frames, settings = self.split_arguments(arguments)
+        input_models: dict[str, type[FrameModel] | None] = dict.fromkeys(frames)
         for name, frame in frames.items():
             if frame is not None:
-                choices = self.inputs[name].choices()
-                model = next((m for m in choices if set(m.columns()) == set(frame.columns)), choices[0])
-                given[name], frames[name] = model, checked(frame, model)[0]
-        outputs = self.compute(frames | settings, self.output_models(given))
-        return self.as_returned({name: frame for name, (frame, _) in outputs.items()})
+                accepted = self.inputs[name].accepted_models()
+                model = next((each for each in accepted if set(each.columns()) == set(frame.columns)), accepted[0])
+                input_models[name] = model
+                frames[name] = validated(frame, model)
+        outputs = self.compute(frames | settings, self.output_models(input_models))
+        return self.pack_outputs({name: output.frame for name, output in outputs.items()})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Travel to a worker by name, so that it runs its own copy of the code."""
-        return _find, (self.function.__module__, self.name)
+        """Pickle the step by its name, so that a worker runs the code that it has imported itself."""
+        return _import_step, (self.function.__module__, self.name)
 
 
-def _find(module: str, name: str) -> Step[..., Any]:
+def _import_step(module: str, name: str) -> Step[..., Any]:
     return getattr(import_module(module), name)
 
 
 def step(function: Callable[Arguments, Returned]) -> Step[Arguments, Returned]:
+    """Turn a function into a step. Its parameters must be keyword-only."""
     return Step(function)

@@ -1,8 +1,9 @@
-"""Explain the change between two runs, by rerunning with one thing changed at a time."""
+"""Explain the change from one run to another, by computing the runs in between with one thing changed at a time."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ..engine.runner import Runner
 from ..schemas.errors import InputError, Refused
 from ..schemas.kinds import KINDS, REGIONS
 from ..sql.runs import Run
@@ -12,47 +13,52 @@ from ..tasks.audit.comparison import Comparison, Stop, compare_results
 from ..tasks.audit.divergence import where_they_part
 from ..tasks.runs.request import RunRequest
 from ..tasks.runs.results import RunResults
-from .computation import lineage_of, try_out
-from .runner import Runner
+from .computation import compute_without_recording, lineage_of
 
-# The order in which inputs are changed. Each kind says which of these it comes under.
-_INPUT_CAUSES = ("population", "deaths", "other inputs", REGIONS)
+# The order in which inputs are changed. Each kind declares its category, and any other category comes after these.
+_INPUT_CATEGORIES = ("population", "deaths", "other inputs", REGIONS)
 
 
-def _cause_of(vintage: Vintage) -> str:
+def _category_of(vintage: Vintage) -> str:
     return KINDS[vintage.kind].change_category if vintage.kind in KINDS else REGIONS
 
 
-def _way(first: RunRequest, last: RunRequest) -> Iterator[tuple[str, RunRequest]]:
-    """Give the recipes that lead from one to the other, each with what it changes."""
-    recipe = first
-    yield "code", recipe
-    for cause in dict.fromkeys([*_INPUT_CAUSES, *(kind.change_category for kind in KINDS.values())]):
-        vintages = [vintage for vintage in recipe.vintages if _cause_of(vintage) != cause]
-        vintages += [vintage for vintage in last.vintages if _cause_of(vintage) == cause]
-        recipe = replace(recipe, vintages=sorted(vintages, key=lambda vintage: vintage.id))
-        yield cause, recipe
-    yield "plan", replace(recipe, plan=last.plan)
-    # Within a period, another stage means other deaths: registered ones for a forecast.
+def _intermediate_requests(first: RunRequest, last: RunRequest) -> Iterator[tuple[str, RunRequest]]:
+    """Yield the requests that lead from one to the other, each with the name of what it changes."""
+    request = first
+    yield "code", request  # the first request again, but computed with today's code
+    categories = dict.fromkeys([*_INPUT_CATEGORIES, *(kind.change_category for kind in KINDS.values())])
+    for category in categories:
+        vintages = [vintage for vintage in request.vintages if _category_of(vintage) != category]
+        vintages += [vintage for vintage in last.vintages if _category_of(vintage) == category]
+        request = replace(request, vintages=sorted(vintages, key=lambda vintage: vintage.id))
+        yield category, request
+    request = replace(request, plan=last.plan)
+    yield "plan", request
     if first.classification != last.classification:
-        yield "classification", replace(recipe, plan=last.plan, classification=last.classification)
+        yield "classification", replace(request, classification=last.classification)
+    # Within one period, only the stage can be left to change. That replaces forecast deaths by registered ones.
     yield "deaths" if first.period == last.period else "period", last
 
 
 def compare(store: Store, first: Run, second: Run, runner: Runner) -> Comparison:
-    """Split the change from one run to another by cause and by age, and find where their graphs part."""
+    """Split the change from one run to another by what caused it and by age, and find where their steps differ."""
     stops: list[Stop] = []
-    pending: list[str] = []
+    unattributed: list[str] = []
     previous = None
-    for cause, recipe in _way(RunRequest.from_run(store, first), RunRequest.from_run(store, second)):
-        if recipe != previous:
-            pending.append(cause)
-            try:
-                stops.append(Stop(" and ".join(dict.fromkeys(pending)), try_out(store, recipe, runner)))
-                pending = []
-            except (InputError, Refused):  # this change cannot be made alone, so it goes with the next
-                pass
-        previous = recipe
-    stops.append(Stop(" and ".join(pending) or "code", RunResults.from_run(store, second)))
-    (old, _), (new, _) = (lineage_of(store, run, runner) for run in (first, second))
-    return compare_results(store, first, second, stops=stops, steps=where_they_part(old, new))
+    for cause, request in _intermediate_requests(RunRequest.from_run(store, first), RunRequest.from_run(store, second)):
+        if request == previous:
+            continue
+        previous = request
+        unattributed.append(cause)
+        try:
+            results = compute_without_recording(store, request, runner)
+        except (InputError, Refused):  # this change cannot be made alone, so it is reported together with the next
+            continue
+        stops.append(Stop(" and ".join(dict.fromkeys(unattributed)), results))
+        unattributed = []
+    stops.append(Stop(" and ".join(unattributed) or "code", RunResults.from_run(store, second)))
+
+    first_lineage, _ = lineage_of(store, first, runner)
+    second_lineage, _ = lineage_of(store, second, runner)
+    return compare_results(store, first, second, stops=stops, steps=where_they_part(first_lineage, second_lineage))

@@ -1,18 +1,18 @@
-"""A recipe on its way to results: planned from the index of blocks, computed, checked, and perhaps recorded."""
+"""Take a request for a run through its stages: choose its inputs, build its graph, compute it, and record it."""
 
 from dataclasses import replace
-from functools import cache
 from importlib.metadata import version
 from platform import python_version
 
-from ..engine.cache import Work
-from ..engine.code_version import code_digest, library_versions
-from ..engine.graph import Graph, all_of, held
+from ..engine.builder import GraphBuilder
+from ..engine.cache import StepCache
+from ..engine.code_version import library_versions
 from ..engine.lineage import Lineage
+from ..engine.references import ResultRefs
+from ..engine.runner import Runner
 from ..schemas.digests import digest, frame_digest
-from ..schemas.kinds import REGIONS
+from ..schemas.kinds import KINDS, REGIONS
 from ..schemas.plan import Plan
-from ..schemas.registry import CLOSURES, ESTIMATORS, GRADUATIONS, LEVEL_METHODS
 from ..schemas.rows import Frame, concat_rows
 from ..schemas.settings.fields import Affects
 from ..schemas.stages import InputBlocks, LevelNames, LifeExpectancy, RunRegions
@@ -21,161 +21,186 @@ from ..sql.desk import all_entries, approvals_of
 from ..sql.runs import Run
 from ..sql.store import Store
 from ..tasks.audit.known_bug_fixes import KNOWN_BUG_FIXES
-from ..tasks.fit.borrowing import home_of
+from ..tasks.runs.plugins_used import plugin_versions
 from ..tasks.runs.request import RunRequest
 from ..tasks.runs.results import RunResults
 from ..tasks.select.block_index import BlockIndex
-from ..tasks.select.coverage import Coverage
-from ..tasks.select.inputs import Inputs
-from . import life_tables as dag
-from .analysis import for_release
-from .provisional import provisional_tables
-from .runner import Runner
-
-
-@cache
-def versions() -> dict[str, str]:
-    """Say what a run is computed with. `code` covers the DAG, every step and every method."""
-    methods = [each.function for known in (LEVEL_METHODS, GRADUATIONS, CLOSURES, ESTIMATORS) for each in known.values()]
-    code = code_digest(Computation.__init__, *methods)
-    ours = {"tabua": version("tabua"), "code": code, "faults_mended": str(len(KNOWN_BUG_FIXES))}
-    return ours | {"python": python_version(), **library_versions()}
+from ..tasks.select.choose import choose_inputs
+from ..tasks.select.inputs import blocks_frame
+from .dag.analyses import release_analyses
+from .dag.life_tables import life_tables
+from .dag.provisional import provisional_tables
+from .dag.run_checks import check_whole_run
 
 
 class Computation:
-    """Raises MissingData, before any step is computed, if the store lacks what the recipe needs."""
+    """One request, with its inputs chosen and its graph built. Nothing is computed until `finish` or `record`.
 
-    def __init__(self, sources: BlockIndex, recipe: RunRequest, *, reuse: bool = True) -> None:
-        self.store, self.graph = sources.store, Graph()
-        self.work = Work(sources.store if reuse else None)
-        self.coverage = Coverage(sources, recipe.plan, recipe.period, recipe.stage)
-        rows, plan = Inputs(self.graph, self.coverage), self.coverage.plan_by_population()
-        recipe, home = replace(recipe, classification=sources.classification), None
-        if recipe.stage == "provisional":
-            months = sources.count_months(recipe.period.last) if recipe.through_month is None else recipe.through_month
-            recipe = replace(recipe, through_month=months)
-            provisional_tables(self.graph, rows, plan, through_month=months)
+    Making one raises MissingData if the store lacks what the request needs. With `reuse` false, no step is taken from
+    the store, and none is saved to it.
+    """
+
+    def __init__(self, index: BlockIndex, request: RunRequest, *, reuse: bool = True) -> None:
+        self.store = index.store
+        self.cache = StepCache(index.store if reuse else None)
+        self.inputs = choose_inputs(index, request)
+        self.request = replace(request, classification=index.classification)
+        self._builder = GraphBuilder()
+        self.graph = self._builder.graph
+
+        forecast = self.inputs.forecast
+        if forecast:
+            self.request = replace(self.request, through_month=forecast.through_month)
+            self._results = provisional_tables(self._builder, self.inputs, forecast)
         else:
-            home = home_of(rows, recipe)
-            dag.life_tables(self.graph, rows, plan, home=home)
-            if plan.analysis.in_release:
-                for_release(self.graph, rows, plan)
-        self.recipe, self.rows = recipe, rows
-        self.used = sorted({sources.regions_vintage, *(block.vintage for _, block in rows.used)})
-        self._blocks, self._layout = rows.blocks(), self.coverage.layout()
-        self._level_names = LevelNames.from_tuples(enumerate(sources.given_level_names))
-        self._trees = [self._layout, *([self._level_names] if sources.given_level_names else [])]
-        if home:
-            self.used = sorted({*self.used, home.coverage.sources.regions_vintage})
-            self._trees.append(home.coverage.layout())
+            tables = life_tables(self._builder, self.inputs)
+            self._results = tables + release_analyses(self._builder, self.inputs, tables)
 
-    @property
-    def input_digests(self) -> dict[str, str]:
-        """Digest the rows that the run reads, by kind."""
-        by_kind = {str(kind): frame_digest(rows) for kind, rows in self._blocks.groupby("kind")}
-        return by_kind | {REGIONS: digest(" ".join(map(frame_digest, self._trees)))}
+        blocks_read = self.inputs.blocks_read()
+        # The run stores these frames with its results, although no step makes them.
+        self._descriptions: dict[str, Frame] = {RunRegions.stored_name(): self.inputs.coverage.run_regions()}
+        if index.given_level_names:
+            self._descriptions[LevelNames.stored_name()] = LevelNames.from_tuples(enumerate(index.given_level_names))
+        trees = list(self._descriptions.values())
+        blocks = blocks_frame(blocks_read)
+        self._descriptions[InputBlocks.stored_name()] = blocks
+
+        vintages = {index.regions_vintage} | {block.vintage for _, block in blocks_read}
+        fitting = self.inputs.fitting_classification
+        if fitting:
+            vintages.add(fitting.inputs.coverage.index.regions_vintage)
+            trees.append(fitting.inputs.coverage.run_regions())
+        self.used_vintages = sorted(vintages)
+        # A digest of the rows that the run reads, for each kind. `revise` and `tick` compare these to see what changed.
+        self.input_digests = {str(kind): frame_digest(rows) for kind, rows in blocks.groupby("kind")}
+        self.input_digests[REGIONS] = digest(" ".join(frame_digest(tree) for tree in trees))
 
     @property
     def lineage(self) -> Lineage:
-        return Lineage.of(self.graph, self.work)
+        return Lineage.from_graph(self.graph, self.cache)
 
-    def finish(self, runner: Runner, before: RunResults | None = None) -> RunResults:
-        """Compute what is not yet computed, and check the run, against the period `before` if there is one."""
-        previous = None
-        if before:
-            previous = all_of(LifeExpectancy, [held(concat_rows(before.computed_batches(LifeExpectancy)), ())])
-        dag.checks(self.graph, self.rows, previous=previous)
-        runner.perform([(self.graph, self.work)])
-        digests = {name: [self.work.digest_of(part) for part in parts] for name, parts in self.graph.kept.items()}
-        digests |= {
-            RunRegions.stored_name(): [frame_digest(self._layout)],
-            InputBlocks.stored_name(): [frame_digest(self._blocks)],
-        }
-        if len(self._level_names):
-            digests[LevelNames.stored_name()] = [frame_digest(self._level_names)]
-        own, recipe = self._own_frames(), self.recipe
+    def versions(self) -> dict[str, str]:
+        """Return the versions of everything that the run is computed with."""
+        plugins = []
+        for node in self.graph.nodes:
+            plugins += [method.plugin for method in node.declarations]
+        plugins += [KINDS[vintage.kind].plugin for vintage in self.request.vintages if vintage.kind in KINDS]
+        return software_versions(self.cache.code_version) | plugin_versions(plugins)
+
+    def add_checks(self, previous: RunResults | None) -> ResultRefs:
+        """Complete the graph, and return the results that the run stores.
+
+        This is left until last because the checks compare with the period before, which may be computed alongside.
+        """
+        previous_expectancy = concat_rows(previous.computed_batches(LifeExpectancy)) if previous else None
+        return check_whole_run(self._builder, self.inputs, self._results, previous_expectancy)
+
+    def finish(self, runner: Runner, previous: RunResults | None = None) -> RunResults:
+        """Compute and check the run. `previous` has the results of the period before, if there are any."""
+        results = self.add_checks(previous)
+        runner.finish([(self.graph, self.cache)])
+
+        digests = {}
+        for name, parts in results.parts_by_name().items():
+            digests[name] = [self.cache.digest_of(part) for part in parts]
+        digests |= {name: [frame_digest(frame)] for name, frame in self._descriptions.items()}
+        descriptions = self._descriptions_by_digest()
 
         def load(name: str) -> Frame:
-            return own[name] if name in own else self.work.frame(name)
+            return descriptions[name] if name in descriptions else self.cache.load_frame(name)
 
-        return RunResults(str(recipe.period), recipe.stage, recipe.plan, digests, load)
+        return RunResults(str(self.request.period), self.request.stage, self.request.plan, digests, load)
 
-    def _own_frames(self) -> dict[str, Frame]:
-        """Give the results that no step made."""
-        return {frame_digest(frame): frame for frame in (self._layout, self._blocks, self._level_names) if len(frame)}
+    def _descriptions_by_digest(self) -> dict[str, Frame]:
+        return {frame_digest(frame): frame for frame in self._descriptions.values()}
 
-    def recorded(self) -> list[Run]:
-        """Give the stored runs that have these inputs, this plan and this code. An approved one comes last."""
-        recipe, inputs, entries = self.recipe, self.input_digests, all_entries(self.store)
-        found = [
-            run
-            for run in runs.runs_of(self.store, str(recipe.period), recipe.stage)
-            if (run.inputs, run.used, run.through_month, run.versions, run.classification)
-            == (inputs, self.used, recipe.through_month, versions(), recipe.classification)
-            and not Plan.from_stored(run.plan).changes_affecting(Affects.REPORTS, recipe.plan)
-        ]
-        return sorted(found, key=lambda run: len(approvals_of(entries, run.digest)))
+    def _matches(self, run: Run, versions: dict[str, str]) -> bool:
+        request = self.request
+        return (
+            run.inputs == self.input_digests
+            and run.used == self.used_vintages
+            and run.through_month == request.through_month
+            and run.classification == request.classification
+            and run.versions == versions
+            and not Plan.from_stored(run.plan).changes_affecting(Affects.REPORTS, request.plan)
+        )
+
+    def matching_runs(self) -> list[Run]:
+        """Return the stored runs that have these inputs, this plan and this code. The most approved comes last."""
+        versions = self.versions()
+        candidates = runs.runs_of(self.store, str(self.request.period), self.request.stage)
+        matching = [run for run in candidates if self._matches(run, versions)]
+        entries = all_entries(self.store)
+        return sorted(matching, key=lambda run: len(approvals_of(entries, run.digest)))
 
     def record(self, runner: Runner, reason: str = "") -> Run:
-        recipe = self.recipe
-        results = self.finish(
-            runner,
-            RunResults.for_previous_period(
-                self.store, recipe.period, recipe.stage, self.coverage.sources.classification
-            ),
-        )
-        computed, lineage = sum(map(self.work.was_computed, self.graph.nodes)), self.lineage
+        """Compute and check the run, and store it."""
+        request = self.request
+        classification = self.inputs.coverage.index.classification
+        previous = RunResults.for_previous_period(self.store, request.period, request.stage, classification)
+        results = self.finish(runner, previous)
+        lineage = self.lineage
+        computed = sum(self.cache.was_computed(node) for node in self.graph.nodes)
         values = {
             "period": results.period,
-            "stage": recipe.stage,
-            "classification": recipe.classification,
-            "through_month": recipe.through_month,
+            "stage": request.stage,
+            "classification": classification,
+            "through_month": request.through_month,
             "publishable": not (results.findings["severity"] == "error").any(),
             "steps_computed": computed,
             "steps_reused": len(lineage.steps) - computed,
-            "plan": recipe.plan.model_dump(mode="json"),
-            "versions": versions(),
-            "vintages": [vintage.id for vintage in recipe.vintages],
-            "used": self.used,
+            "plan": request.plan.model_dump(mode="json"),
+            "versions": self.versions(),
+            "vintages": [vintage.id for vintage in request.vintages],
+            "used": self.used_vintages,
             "inputs": self.input_digests,
             "results": results.digests,
         }
-        return runs.save_run(
-            self.store, values, steps=lineage.steps, edges=lineage.edges, frames=self._own_frames(), reason=reason
-        )
+        frames = self._descriptions_by_digest()
+        return runs.save_run(self.store, values, steps=lineage.steps, edges=lineage.edges, frames=frames, reason=reason)
 
 
-def planned(store: Store, recipes: list[RunRequest], *, reuse: bool = True) -> list[Computation]:
-    sources: dict[tuple[object, ...], BlockIndex] = {}
-    computations = []
-    for recipe in recipes:
-        numbers = (recipe.classification, *(vintage.id for vintage in recipe.vintages))
-        if numbers not in sources:
-            sources[numbers] = BlockIndex.for_request(store, recipe)
-        computations.append(Computation(sources[numbers], recipe, reuse=reuse))
-    return computations
+def software_versions(code_version: str) -> dict[str, str]:
+    """Return the versions of tabua, of Python and of the numerical libraries, as a run stores them."""
+    versions = {"tabua": version("tabua"), "code": code_version, "faults_mended": str(len(KNOWN_BUG_FIXES))}
+    return versions | {"python": python_version()} | library_versions()
 
 
-def try_out(store: Store, recipe: RunRequest, runner: Runner) -> RunResults:
-    """Compute a recipe's results without recording a run."""
-    return planned(store, [recipe])[0].finish(runner)
+def prepare(store: Store, request: RunRequest, *, reuse: bool = True) -> Computation:
+    return Computation(BlockIndex.for_request(store, request), request, reuse=reuse)
+
+
+def prepare_all(store: Store, requests: list[RunRequest]) -> list[Computation]:
+    """Prepare requests that differ only in their period, and so can share one index of blocks."""
+    index = BlockIndex.for_request(store, requests[0])
+    return [Computation(index, request) for request in requests]
+
+
+def compute_without_recording(store: Store, request: RunRequest, runner: Runner) -> RunResults:
+    """Return a request's results.
+
+    Its steps are stored for reuse, but no run is, so nothing can be published from it.
+    """
+    return prepare(store, request).finish(runner)
 
 
 def record_all(computations: list[Computation], runner: Runner, reason: str = "") -> list[Run]:
-    """Compute the periods, side by side where the runner can, and record them in order."""
-    done = []
+    """Compute several periods, side by side if the runner can, and record them in order."""
+    recorded = []
     while computations:
-        at_once = max(runner.slots, runner.workers)
-        batch, computations = computations[:at_once], computations[at_once:]
-        runner.perform([(each.graph, each.work) for each in batch])
-        done += [each.record(runner, reason) for each in batch]
-    return done
+        # Taking them off the list frees each one's frames as soon as it is recorded.
+        together = computations[: runner.executor.slots]
+        del computations[: len(together)]
+        runner.finish([(computation.graph, computation.cache) for computation in together])
+        recorded += [computation.record(runner, reason) for computation in together]
+    return recorded
 
 
 def lineage_of(store: Store, run: Run, runner: Runner) -> tuple[Lineage, RunResults]:
-    """Give a run's stored graph and results. Format 0001 kept no edges, so such a run's are those of a replay."""
-    if edges := runs.edges_of(store, run.id):
+    """Return a run's stored graph and results. Format 0001 kept no edges, so a run of that format is computed again."""
+    edges = runs.edges_of(store, run.id)
+    if edges:
         return Lineage(runs.steps_of(store, run.id), edges), RunResults.from_run(store, run)
-    (replay,) = planned(store, [RunRequest.from_run(store, run)], reuse=False)
+    replay = prepare(store, RunRequest.from_run(store, run), reuse=False)
     results = replay.finish(runner)
     return replace(replay.lineage, is_replay=True), results

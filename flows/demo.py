@@ -20,11 +20,12 @@ from .outcome import Outcome
 from .run import run
 from .tick import tick
 
+# Every vintage of the demo has this label, and every file name begins with it.
 LABEL = "synthetic"
 
 
 def prepare_workspace(folder: Path, preset_name: str) -> None:
-    """Make the demo's workspace, unless an earlier demo has. Synthetic data never join real ones."""
+    """Make the demo's workspace, unless an earlier demo has done so. Refuse to mix synthetic data with real data."""
     plan = with_settings(
         preset(preset_name), ["office.synthetic=true", "office.name=Demo office", "office.agency=DEMO"]
     )
@@ -37,7 +38,8 @@ def prepare_workspace(folder: Path, preset_name: str) -> None:
     if exists and load_plan(folder).office != plan.office:
         raise InputError(f"{folder} is another workspace than this demo's. Name a new folder.")
     with closing(Store(database_url(folder))) as store:
-        if not store.is_sqlite and store.format() and any(vintage.label != LABEL for vintage in all_vintages(store)):
+        is_shared_store = not store.is_sqlite and store.format()
+        if is_shared_store and any(vintage.label != LABEL for vintage in all_vintages(store)):
             raise InputError(
                 "The store that TABUA_DATABASE_URL names holds data. Unset it, so that the demo uses its own."
             )
@@ -60,36 +62,43 @@ def _store_boundaries(workspace: OpenWorkspace, preset: str) -> None:
 
 
 def _tick(workspace: OpenWorkspace, today: str) -> list[str]:
+    """Run the calendar for a day, and return a line for each thing that was published."""
     ticked = tick(str(workspace.folder), today)
     if ticked.failed:
         raise Refused(ticked.summary)
     return [f"{today}  {line}" for line in ticked.done if not line.startswith("The site")]
 
 
-def _portugal(workspace: OpenWorkspace) -> list[str]:
-    (autumn, spring), last = portugal_files(), PORTUGAL_YEAR
+def _play_portugal(workspace: OpenWorkspace) -> list[str]:
+    """Publish a back series, and then a period's three stages as their data arrive."""
+    autumn, spring = portugal_files()
+    last = PORTUGAL_YEAR
     _store_files(workspace, autumn)
     _store_boundaries(workspace, "portugal")
     if not all_releases(workspace.store):
-        back = run(str(workspace.folder), f"{last - 12}-{last - 10}..{last - 4}-{last - 2}", "national")
-        publish(workspace, list(back.runs), reason="back series")
+        span = f"{last - 12}-{last - 10}..{last - 4}-{last - 2}"
+        back_series = run(str(workspace.folder), span, "national")
+        publish(workspace, list(back_series.runs), reason="back series")
     events = _tick(workspace, f"{last}-11-30")
     _store_files(workspace, spring)
-    return events + _tick(workspace, f"{last + 1}-05-31") + _tick(workspace, f"{last + 1}-11-30")
+    events += _tick(workspace, f"{last + 1}-05-31")
+    events += _tick(workspace, f"{last + 1}-11-30")
+    return events
 
 
-def _brazil(workspace: OpenWorkspace) -> list[str]:
+def _play_brazil(workspace: OpenWorkspace) -> list[str]:
+    """Publish a census year, with under-registration corrected."""
     _store_files(workspace, brazil_files())
     _store_boundaries(workspace, "brazil")
     return _tick(workspace, f"{BRAZIL_YEAR + 1}-11-30")
 
 
-PLAYS = {"portugal": _portugal, "brazil": _brazil}
+DEMOS = {"portugal": _play_portugal, "brazil": _play_brazil}
 
 
 def demo(workspace: str, preset: str) -> Outcome:
-    """Play a year's calendar on synthetic data. Its run is that of the last release."""
+    """Play a year's calendar on synthetic data. The outcome has the run of the last release."""
     with OpenWorkspace.open(workspace) as opened:
-        events = PLAYS[preset](opened)
+        events = DEMOS[preset](opened)
         last = get_run(opened.store, all_releases(opened.store)[-1].run)
     return Outcome(summary="\n".join(events), runs=(last,))

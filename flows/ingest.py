@@ -13,6 +13,8 @@ from .outcome import Outcome
 
 @dataclass(frozen=True, kw_only=True)
 class Ingested(Outcome):
+    """The outcome of an ingest, with a receipt for each file."""
+
     receipts: list[Receipt]
 
 
@@ -26,9 +28,28 @@ def ingest(
     reason: str = "",
     dry_run: bool = False,
 ) -> Ingested:
-    """Store files as vintages. `options` are the flags of `tabua ingest`, such as {"reference_day": "12-31"}."""
+    """Read, check and store files as vintages: all of them, or none.
+
+    Parameters
+    ----------
+    workspace : str
+        The workspace's folder.
+    kind : str
+        What the files hold, such as "deaths".
+    files : list of str
+        The paths of the files.
+    label : str, optional
+        A note that is stored with each vintage.
+    options : dict, optional
+        The flags of `tabua ingest`, such as {"reference_day": "12-31"}.
+    reason : str, optional
+        Why cells are being corrected. It is stored with the label.
+    dry_run : bool, default False
+        Whether to check the files without storing them.
+    """
+    paths = [Path(file) for file in files]
+    label = "; ".join(text for text in (label, reason) if text)
     with OpenWorkspace.open(workspace) as opened:
-        paths, label = [Path(file) for file in files], "; ".join(filter(None, [label, reason]))
         receipts = ingest_files(
             opened, kind, paths, ReadOptions.from_dict(options or {}, "options"), label=label, dry_run=dry_run
         )

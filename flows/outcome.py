@@ -1,4 +1,4 @@
-"""What every flow gives."""
+"""What the function of every flow returns."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,11 @@ from ..sql.runs import Run
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
+    """The result of a flow. Each flow adds fields of its own."""
+
+    # What happened, in lines that a command can print.
     summary: str
-    # False where a check or a delivery failed. The flow run then fails, and a command exits 1.
+    # This is false if a check or a delivery failed. The flow run then fails, and a command exits with 1.
     went_well: bool = True
-    # Prefect's page shows their findings and headline figures.
+    # The runs that were made. Prefect's page shows their findings and their main figures.
     runs: tuple[Run, ...] = ()

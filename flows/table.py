@@ -1,11 +1,11 @@
-"""Life tables from one file of deaths and person-years, with no workspace."""
+"""Make life tables from one file of deaths and person-years, with no workspace."""
 
 from pathlib import Path
 
-from pandera.typing import DataFrame
-
-from ..engine.cache import Work
-from ..engine.graph import Graph, Scope, all_of, held
+from ..engine.builder import GraphBuilder
+from ..engine.cache import StepCache
+from ..engine.references import Ref, ResultRefs
+from ..engine.runner import Runner
 from ..outputs.exports.modelled_ages import with_modelled_notes
 from ..readers.options import ReadOptions
 from ..readers.read import read_file
@@ -16,50 +16,61 @@ from ..schemas.plan import Plan
 from ..schemas.rows import Frame, concat_rows
 from ..schemas.stages import FileCounts, Findings, LifeTables, ModelledAges
 from ..tasks.counts.given import take_counts
-from ..tasks.fit.families import Family, Member
 from ..tasks.rates.crude import crude_rates
-from .life_tables import tables_from_rates
-from .runner import Runner
+from ..tasks.select.levels import RegionGroup, RegionSetup
+from .dag.life_tables import build_tables
+from .dag.related_regions import batch_regions
 
-# Steps know a population by region and sex, so a file's region and year together stand for the region.
-_JOINT = "\x1f"
+# Steps tell populations apart by region and sex alone. So each region and year of the file gets a code of its own, made
+# by joining the two with a character that no label has.
+_SEPARATOR = "\x1f"
 
 
-def _tables_from_counts(graph: Graph, family: Family, plan: Plan, *, rows: DataFrame[FileCounts]) -> None:
-    """Join the DAG at its crude rates."""
-    run = Scope(graph, family.batches)
-    given = run(take_counts, rows=rows, settings=plan.assembly, limits=plan.checks)
+def _build_from_counts(run: GraphBuilder, group: RegionGroup, plan: Plan, counts: Ref[FileCounts]) -> ResultRefs:
+    """Build the steps that take counts from a file, and then follow the usual DAG from its crude rates."""
+    taken = run(take_counts, rows=counts, settings=plan.assembly, limits=plan.checks)
     crude = run(
-        crude_rates, counts=given.counts, roster=family.roster, settings=plan.rates, doubtful=plan.checks.old_age_qx
+        crude_rates,
+        counts=taken.counts,
+        regions=batch_regions(group),
+        settings=plan.rates,
+        doubtful=plan.checks.old_age_qx,
     )
-    run.keep(*tables_from_rates(run, family, plan, rates=crude.rates))
+    rates = ResultRefs(taken, crude)
+    return rates + build_tables(run, group, plan, rates)
+
+
+def _refuse_if_errors(findings: Frame, file_name: str) -> None:
+    errors = findings[findings["severity"] == "error"]
+    if len(errors):
+        populations = (errors["region"] + " " + errors["sex"]).str.strip()
+        causes = " ".join(errors.drop_duplicates("check")["message"])
+        raise InputError(f"{file_name}: there is no table for {format_list(dict.fromkeys(populations))}. {causes}")
 
 
 def tables_of_file(
     path: Path, options: ReadOptions, plan: Plan, method: str, *, by_single_age: bool
 ) -> tuple[Frame, list[str]]:
-    """Give the tables, with `period` as a column, and the warnings. Raise if any table cannot be made."""
+    """Return the file's life tables, with a column `period`, and any warnings. Raise InputError if any table fails."""
     (reading,) = read_file(path, "table", None, options)
-    rows = reading.rows.assign(population_name=reading.rows["region"] + _JOINT + reading.rows["year"])
-    names = rows.drop_duplicates("population_name").set_index("population_name")
-    counts = FileCounts.coerce_subset(rows.assign(region=rows["population_name"]))
-    family = Family(
-        dict.fromkeys(names.index, Member(method)), batch_size=len(names), peers=len(names), by_single_age=by_single_age
-    )
+    rows = reading.rows.assign(code=reading.rows["region"] + _SEPARATOR + reading.rows["year"])
+    labels = rows.drop_duplicates("code").set_index("code")[["region", "year"]]
+    codes = tuple(labels.index)
+    counts = FileCounts.coerce_subset(rows.assign(region=rows["code"]))
 
-    graph, work = Graph(), Work(store=None)
-    _tables_from_counts(graph, family, plan, rows=all_of(FileCounts, [held(counts, tuple(names.index))]))
-    Runner().perform([(graph, work)])
+    setups = dict.fromkeys(codes, RegionSetup(method))
+    group = RegionGroup(setups, batch_size=len(codes), level_size=len(codes), needs_single_ages=by_single_age)
+    run = GraphBuilder().for_batches(group.batches)
+    results = _build_from_counts(run, group, plan, Ref.from_frame(FileCounts, counts, codes))
+    cache = StepCache(store=None)
+    Runner().finish([(run.graph, cache)])
 
-    findings = Findings.coerce(*map(work.load, graph.findings))
-    findings["region"] = findings["region"].map((names["region"] + " " + names["year"]).str.strip())
-    if len(errors := findings[findings["severity"] == "error"]):
-        who = format_list(dict.fromkeys((errors["region"] + " " + errors["sex"]).str.strip()))
-        causes = " ".join(errors.drop_duplicates("check")["message"])
-        raise InputError(f"{path.name}: there is no table for {who}. {causes}")
-    tables, modelled = (
-        concat_rows(map(work.load, graph.kept[model.stored_name()])) for model in (LifeTables, ModelledAges)
-    )
-    tables = with_modelled_notes(tables, modelled)
-    tables = tables.assign(region=tables["region"].map(names["region"]), period=tables["region"].map(names["year"]))
+    findings = Findings.coerce(*map(cache.load, results[Findings].parts))
+    findings["region"] = findings["region"].map((labels["region"] + " " + labels["year"]).str.strip())
+    _refuse_if_errors(findings, path.name)
+
+    tables = concat_rows(map(cache.load, results[LifeTables].parts))
+    modelled_ages = concat_rows(map(cache.load, results[ModelledAges].parts))
+    tables = with_modelled_notes(tables, modelled_ages)
+    tables = tables.assign(region=tables["region"].map(labels["region"]), period=tables["region"].map(labels["year"]))
     return tables, reading.warnings + finding_lines(findings, "warning")

@@ -1,4 +1,4 @@
-"""The flow that does all that is due: take in the inbox, then run, check and publish each delivery."""
+"""The flow that does whatever is due: ingest the inbox, and then run, check and publish each delivery."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -7,6 +7,7 @@ from functools import cache
 
 from filelock import FileLock
 
+from ..engine.runner import Runner
 from ..outputs.site.build import refresh_site
 from ..readers.messages import display_name
 from ..schemas.errors import InputError, Refused
@@ -19,84 +20,93 @@ from ..tasks.release.publishing import publish
 from ..tasks.release.rules import NeedsPerson
 from ..tasks.runs.request import RunRequest
 from .computation import Computation
+from .notifications import notify
 from .outcome import Outcome
-from .runner import Runner, runner_for
+from .runners import runner_for
 
 
 @dataclass(frozen=True, kw_only=True)
 class Ticked(Outcome):
+    """The outcome of a tick, with a line for each thing that was done, is still waiting, or failed."""
+
     done: list[str]
     waiting: list[str]
     failed: list[str]
 
 
 class _Tick:
-    """A file or a delivery that fails holds up no other."""
+    """The parts of one tick, and what has happened so far. A file or a delivery that fails delays no other."""
 
-    def __init__(self, workspace: OpenWorkspace, runner: Callable[[], Runner]) -> None:
-        self.workspace, self.runner = workspace, runner
+    def __init__(self, workspace: OpenWorkspace, get_runner: Callable[[], Runner]) -> None:
+        self.workspace = workspace
+        self._get_runner = get_runner
         self.done: list[str] = []
         self.waiting: list[str] = []
         self.failed: list[str] = []
-        # Those of the waiting that are late, or that wait for a person.
+        # The lines of `waiting` that someone should be told about: deliveries that are late, or that need a person.
         self.overdue: list[str] = []
         self.runs: list[Run] = []
 
-    def take_in_files(self) -> None:
+    def ingest_inbox(self) -> None:
         for kind, path in waiting_files(self.workspace.folder):
             try:
                 for receipt in ingest_waiting_file(self.workspace, kind, path):
-                    self.done += [receipt.verdict, *(f"  warning: {warning}" for warning in receipt.warnings)]
+                    self.done.append(receipt.verdict)
+                    self.done += [f"  warning: {warning}" for warning in receipt.warnings]
             except InputError as error:
                 self.failed.append(f"Rejected, and moved to inbox/rejected/{kind}: {error}")
             except OSError as error:
                 self.failed.append(f"inbox/{kind}/{display_name(path)}: it cannot be moved out: {error.strerror}.")
 
     def deliver_all(self, calendar: Calendar) -> None:
-        published = set()
+        published_periods = set()
         # A provisional figure goes last in its period, since it is not needed once the definitive one is out.
-        for delivery in sorted(calendar.due(), key=lambda d: (d.period, d.stage == "provisional", d.stage)):
-            if not delivery.is_open or (delivery.stage == "provisional" and delivery.period in published):
+        due = sorted(calendar.due(), key=lambda each: (each.period, each.stage == "provisional", each.stage))
+        for delivery in due:
+            if not delivery.is_open or (delivery.stage == "provisional" and delivery.period in published_periods):
                 continue
             if delivery.waits_for:
-                self.waiting.append(f"{delivery}: {delivery.detail}.")
-                self.overdue += self.waiting[-1:] if delivery.state == "late" else []
+                self._wait(f"{delivery}: {delivery.detail}.", is_overdue=delivery.state == "late")
                 continue
             try:
-                self._deliver(delivery, self._run_for(calendar, delivery))
-                published.add(delivery.period)
+                self._publish(delivery, self._run_for(calendar, delivery))
+                published_periods.add(delivery.period)
             except NeedsPerson as error:
-                self.waiting.append(f"{delivery}: {error}")
-                self.overdue.append(self.waiting[-1])
+                self._wait(f"{delivery}: {error}", is_overdue=True)
             except (InputError, Refused) as error:
                 self.failed.append(f"{delivery}: failed. {error}")
 
     def refresh_site(self) -> None:
         try:
-            if site := refresh_site(self.workspace):
+            site = refresh_site(self.workspace)
+            if site:
                 self.done.append(f"The site is rebuilt in {site}.")
         except Refused as error:
             self.failed.append(str(error))
 
     def notify(self) -> None:
-        if self.workspace.plan.calendar.notify and (lines := [*self.failed, *self.overdue]):
-            from .notifying import notify  # it imports Prefect
-
+        lines = [*self.failed, *self.overdue]
+        if lines and self.workspace.plan.calendar.notify:
             self.failed += notify(self.workspace, lines)
 
+    def _wait(self, line: str, *, is_overdue: bool) -> None:
+        self.waiting.append(line)
+        if is_overdue:
+            self.overdue.append(line)
+
     def _run_for(self, calendar: Calendar, delivery: Delivery) -> Run:
-        """Give a run that is already there, if nothing that it rests on has changed, or else a new one."""
+        """Return a stored run that has today's inputs, plan and code, or else make a new one."""
         months = calendar.months_known(delivery.period) if delivery.stage == "provisional" else None
-        sources = calendar.sources_of(delivery.classification)
-        computation = Computation(
-            sources, RunRequest(delivery.period, delivery.stage, calendar.plan, sources.vintages, months)
-        )
-        if recorded := computation.recorded():
-            return recorded[-1]
-        self.runs.append(computation.record(self.runner(), "on the calendar"))
+        index = calendar.sources_of(delivery.classification)
+        request = RunRequest(delivery.period, delivery.stage, calendar.plan, index.vintages, months)
+        computation = Computation(index, request)
+        matching = computation.matching_runs()
+        if matching:
+            return matching[-1]
+        self.runs.append(computation.record(self._get_runner(), "on the calendar"))
         return self.runs[-1]
 
-    def _deliver(self, delivery: Delivery, run: Run) -> None:
+    def _publish(self, delivery: Delivery, run: Run) -> None:
         plan = self.workspace.plan
         if plan.calendar.approval and run.publishable:
             raise NeedsPerson(
@@ -105,19 +115,32 @@ class _Tick:
         (publication,) = publish(self.workspace, [run], at=delivery.hour(plan), by_calendar=True)
         if publication.is_new:
             release = publication.release
-            held = "" if release.is_public else f" It is under embargo until {release.public_at:%Y-%m-%d %H:%M} UTC."
-            self.done.append(f"{delivery}: published as {release} ({release.status}), from {run}.{held}")
+            line = f"{delivery}: published as {release} ({release.status}), from {run}."
+            if not release.is_public:
+                line += f" It is under embargo until {release.public_at:%Y-%m-%d %H:%M} UTC."
+            self.done.append(line)
 
 
 def tick(workspace: str, today: str | None = None, *, scheduler: str | None = None) -> Ticked:
-    """Do all that is due on the release calendar. Ticks in one workspace take turns."""
+    """Do whatever is due on the release calendar. Ticks in the same workspace take turns.
+
+    Parameters
+    ----------
+    workspace : str
+        The workspace's folder.
+    today : str, optional
+        An ISO date to take as today.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of the plan's.
+    """
     with ExitStack() as stack:
         opened = stack.enter_context(OpenWorkspace.open(workspace))
         day = parse_day(today, opened.plan.office.time_zone)
         stack.enter_context(FileLock(opened.folder / ".tick.lock"))
-        # Most ticks have nothing to compute, and so do not reach for Dask.
-        work = _Tick(opened, runner=cache(lambda: stack.enter_context(runner_for(opened.plan, scheduler))))
-        work.take_in_files()
+        # Most ticks have nothing to compute, so they do not connect to Dask.
+        get_runner = cache(lambda: stack.enter_context(runner_for(opened.plan, scheduler)))
+        work = _Tick(opened, get_runner)
+        work.ingest_inbox()
         work.deliver_all(Calendar(opened, day))
         work.refresh_site()
         work.notify()

@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 
 from . import plan_versions
 from .messages import did_you_mean, format_list
-from .registry import GRADUATIONS, LEVEL_METHODS
+from .registry import CLOSURES, GRADUATIONS, LEVEL_METHODS
 from .settings.checks import CheckSettings
 from .settings.correction import CompatibilisationSettings, CorrectionSettings, UnderFiveSettings
 from .settings.fields import Affects, PlanSection, affected_by
@@ -154,3 +154,11 @@ class Plan(PlanSection):
         """Return the section that a level's method reads, if it has one."""
         section = self.declared(method).section
         return getattr(self, section) if section else None
+
+    def fit_method(self, method: str) -> Any:
+        """Return a level's method together with its section of the plan, as a step takes it."""
+        return self.declared(method).with_settings(self.settings_of(method))
+
+    def closure_method(self) -> Any:
+        """Return the closure together with its section of the plan, as a step takes it."""
+        return CLOSURES[self.closure.method].with_settings(self.closure)

@@ -54,6 +54,8 @@ class Declaration:
 
 # The plug-ins that have been loaded, by the name of their top-level package.
 _plugins: dict[str, Plugin] = {}
+# The top-level packages, other than tabua, that have declared something.
+_declaring_packages: set[str] = set()
 
 
 def _top_level_package(module: str) -> str:
@@ -83,6 +85,12 @@ def installed_plugins() -> list[Plugin]:
     return sorted(set(_plugins.values()))
 
 
+def plugin_packages() -> list[str]:
+    """Return the names of the packages whose source must be in every cache key, besides tabua's own."""
+    load_plugins()
+    return sorted(_declaring_packages)
+
+
 def plugin_of(declared: Any) -> Plugin | None:
     """Return the plug-in that defines a function or a class, or None if it is tabua's own."""
     load_plugins()
@@ -103,6 +111,7 @@ def _track_source_of(declared: Any) -> None:
         )
     # A module that was imported by hand has no entry point to give its version.
     _plugins.setdefault(package, Plugin(package, "(no version)"))
+    _declaring_packages.add(package)
     imported_source.track(package, Path(locations[0]))
     imported_source.record_remaining_files(package)
 

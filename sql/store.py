@@ -79,6 +79,10 @@ class Store:
         )
         event.listen(self.engine, "connect", _prepare_sqlite if self.is_sqlite else _prepare_postgres, insert=True)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle a store as its address, so that a worker process opens connections of its own."""
+        return Store, (self.url,)
+
     def __str__(self) -> str:
         if self.is_sqlite:
             return f"SQLite, {self.url.database}"

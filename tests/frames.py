@@ -37,7 +37,7 @@ def schedule(mx, method="crude", **who):
     return rates(mx, **who)[["region", "sex", "age", "age_end", "qx", "ax"]].assign(method=method)
 
 
-def roster(*regions, parent="", **columns):
+def batch_regions(*regions, parent="", **columns):
     defaults = {"parent": parent, "triangles_from": "", "has_dependants": False}
     return pd.DataFrame({"region": regions or ["A"], **defaults | columns})
 

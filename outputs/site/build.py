@@ -3,16 +3,17 @@
 import json
 import os
 import shutil
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from ...engine.code_version import code_digest
-from ...engine.pool import in_parallel
+from ...engine.code_version import code_version
+from ...engine.pool import ProcessPool, worker_count
 from ...engine.progress import report_progress
+from ...imported_source import OUTPUTS_PACKAGE, source_digest
 from ...schemas.digests import digest
 from ...schemas.errors import InputError, Refused
 from ...schemas.kinds import BOUNDARIES
@@ -30,15 +31,16 @@ from .pages import Contents, Page
 STAMP = ".tabua-site"
 # Says what each page was made from.
 _KEYS = ".tabua-pages"
-_PAGES_IN_A_JOB = 500
+# Each worker must import the libraries and load the releases for itself, which only this many pages repay.
+_PAGES_WORTH_A_POOL = 1500
 
 
 def _stamp(workspace: OpenWorkspace) -> dict[str, Any]:
-    plan, templates = workspace.plan, [digest(path.read_bytes()) for path in sorted(TEMPLATES.iterdir())]
+    plan = workspace.plan
     words = [digest(path.read_bytes()) for path in sorted((workspace.folder / FOLDER).glob("*.toml"))]
     return {
         "releases": [release.digest for release in all_releases(workspace.store) if release.is_public],
-        "code": digest([code_digest(_build), templates, words, plan.office]),
+        "code": digest([code_version(), source_digest([OUTPUTS_PACKAGE]), words, plan.office]),
         "plan": digest([plan.calendar, plan.publication.breaks]),
         "boundaries": [vintage.rows_digest for vintage in in_use(workspace.store) if vintage.kind == BOUNDARIES],
         "year": now().year,
@@ -60,6 +62,42 @@ def _write_pages(pages: list[Page], contents: Contents, languages: list[Language
             (folder / say.code / page.address).write_bytes(
                 render(page.template, **values, **common, **page.values(voice))
             )
+
+
+def _write_pages_on_worker(workspace: OpenWorkspace, addresses: set[str], folder: Path, **common: Any) -> None:
+    """Write the pages that have these addresses. A page cannot be sent to another process, so they are listed again."""
+    contents = Contents(workspace)
+    pages = [page for page in contents.pages() if page.address in addresses]
+    _write_pages(pages, contents, languages_of(workspace.plan.office, workspace.folder), folder, **common)
+
+
+def _write_pages_and_downloads(
+    workspace: OpenWorkspace, pages: list[Page], contents: Contents, folder: Path, **common: Any
+) -> None:
+    """Write the downloads here. If there are many pages, workers write those meanwhile."""
+    languages = languages_of(workspace.plan.office, workspace.folder)
+    workers = worker_count(workspace.plan.scale.workers)
+
+    def write_all_downloads() -> None:
+        for edition in reversed(contents.editions.all):
+            report_progress(f"writing the downloads of {edition.release}")
+            write_downloads(edition, languages, folder / "data" / str(edition.release))
+
+    if workers == 1 or len(pages) < _PAGES_WORTH_A_POOL:
+        write_all_downloads()
+        report_progress("building the site")
+        _write_pages(pages, contents, languages, folder, **common)
+        return
+    addresses = [page.address for page in pages]
+    jobs = [
+        partial(_write_pages_on_worker, workspace, set(addresses[number::workers]), folder, **common)
+        for number in range(workers)
+    ]
+    with closing(ProcessPool(workers)) as pool:
+        finished_jobs = pool.call_all(jobs)
+        write_all_downloads()
+        report_progress("building the site")
+        list(finished_jobs)
 
 
 def _build(workspace: OpenWorkspace, folder: Path, *, afresh: bool) -> None:
@@ -91,13 +129,7 @@ def _build(workspace: OpenWorkspace, folder: Path, *, afresh: bool) -> None:
                     share_file(folder / file, new / file)
             else:
                 stale.append(page)
-        jobs = [partial(write_downloads, e, languages, new / "data" / str(e.release)) for e in editions[::-1]]
-        jobs += [
-            partial(_write_pages, stale[at : at + _PAGES_IN_A_JOB], contents, languages, new, **common)
-            for at in range(0, len(stale), _PAGES_IN_A_JOB)
-        ]
-        for done, _ in enumerate(in_parallel(jobs, workspace.store, workspace.plan.scale.workers), 1):
-            report_progress("building the site", done / len(jobs))
+        _write_pages_and_downloads(workspace, stale, contents, new, **common)
         _write_the_rest(contents, languages, new, **common)
         (new / _KEYS).write_text(json.dumps(keys))
         (new / STAMP).write_text(json.dumps(stamp))

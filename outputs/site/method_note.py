@@ -2,7 +2,7 @@
 
 from ...schemas.plan import Plan
 from ...schemas.registry import CLOSURES
-from ...tasks.fit.families import closes_age_groups
+from ...tasks.select.levels import closes_age_groups
 from ..language import Language
 
 

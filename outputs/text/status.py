@@ -15,7 +15,7 @@ from ...tasks.ingest.receipt import format_time_spans
 from ...tasks.release.approval import waiting_for
 from ...tasks.release.calendar import Calendar, Delivery
 from ...tasks.select.block_index import BlockIndex
-from ...tasks.select.coverage import Coverage
+from ...tasks.select.coverage import choose_coverage
 from .columns import format_columns
 from .releases import release_line
 from .runs import run_heading
@@ -52,7 +52,7 @@ def _runnable(workspace: OpenWorkspace, sources: BlockIndex) -> list[str]:
     for year in sorted({int(time) for _, time, _ in sources.current_blocks("deaths")}):
         period = Period(year, year + length - 1)
         try:
-            gaps = Coverage(sources, workspace.plan, period, "regional").gaps
+            gaps = choose_coverage(sources, workspace.plan, period, "regional").gaps
         except MissingData:
             continue
         # Periods that follow each other are shown as a span: its first and its last.

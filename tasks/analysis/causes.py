@@ -1,13 +1,14 @@
 """Put deaths by cause into the plan's groups, and keep small counts out of what is public."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...schemas.causes import ALL_CAUSES, CHAPTERS, OTHER_CAUSES, code_range, is_within
@@ -18,7 +19,7 @@ from ...schemas.periods import Period
 from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import AnyCounts, CauseCounts, Findings, RunRegions
-from ..select.summing import AGES, boundaries, by_age, spread_unknown
+from ..select.age_arrays import AGES, group_boundaries, spread_unknown, sum_by_age
 
 # A share of a death, which spreading can leave, tells nothing of anyone.
 _NEARLY_NONE = 1e-6
@@ -51,7 +52,7 @@ def _by_group(rows: Frame, ages: Array, groups: dict[str, list[str]]) -> tuple[d
     """Give one population's deaths in each group of causes, and those of all causes if every year has them."""
     index, causes = pd.factorize(rows["cause"], sort=True)
     counts = dict(
-        zip(causes, regroup(spread_unknown(by_age(rows, "deaths", index, len(causes))), AGES, ages), strict=True)
+        zip(causes, regroup(spread_unknown(sum_by_age(rows, "deaths", index, len(causes))), AGES, ages), strict=True)
     )
     whole, holders = counts.pop(ALL_CAUSES, None), _holders(tuple(causes))
     grouped: dict[str, Array] = {}
@@ -65,9 +66,10 @@ def _by_group(rows: Frame, ages: Array, groups: dict[str, list[str]]) -> tuple[d
     return grouped, whole if has_every_total else None
 
 
-class Grouped(NamedTuple):
-    counts: DataFrame[CauseCounts]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Grouped:
+    counts: Output[CauseCounts]
+    findings: Output[Findings]
 
 
 @step
@@ -89,7 +91,7 @@ def group_causes(
         region, sex = map(str, who)
         if not (own := registered.get((region, sex))) or rows["year"].nunique() < period.length:
             continue
-        grid = own.with_ages(own.ages[boundaries(rows, np.zeros(len(rows), int), 1)[0, own.ages]])
+        grid = own.with_ages(own.ages[group_boundaries(rows, np.zeros(len(rows), int), 1)[0, own.ages]])
         deaths = regroup(own["registered"][0], own.ages, grid.ages)
         grouped, whole = _by_group(rows, grid.ages, groups)
         whole = deaths if whole is None else whole

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...methods.data_quality import neighbouring_rate
@@ -22,7 +23,7 @@ from ...schemas.settings.checks import CheckSettings
 from ...schemas.settings.tables import AssemblySettings
 from ...schemas.stages import Findings, GroupCounts, PopulationTotals, RegisteredCounts, YearlyDeaths, with_every_stage
 from ..runs.explanations import Facts, StepView, explains
-from ..select.summing import AGES, boundaries, by_age, spread_unknown
+from ..select.age_arrays import AGES, group_boundaries, spread_unknown, sum_by_age
 from .jumps import check_dates, check_years
 from .screening import screen
 
@@ -48,16 +49,16 @@ def _cells(rows: Frame, axes: dict[str, list[Any]]) -> tuple[Array, tuple[int, .
 def _dense(rows: Frame, value: str | None, axes: dict[str, list[Any]]) -> Array:
     """Sum a value, or count rows, on these axes and then by age. Unknown ages come last."""
     index, shape = _cells(rows, axes)
-    return by_age(rows, value, index, int(np.prod(shape))).reshape(*shape, -1)
+    return sum_by_age(rows, value, index, int(np.prod(shape))).reshape(*shape, -1)
 
 
 def group_starts(deaths: Frame, population: Frame, regions: list[str]) -> Array:
     """Mark the ages at which each region's groups begin: the finest that its deaths and its population allow."""
     died, people = (_cells(rows, {"region": regions})[0] for rows in (deaths, population))
-    allowed = boundaries(deaths, died, len(regions)) & boundaries(population, people, len(regions))
+    allowed = group_boundaries(deaths, died, len(regions)) & group_boundaries(population, people, len(regions))
     # Among grouped deaths, an absent row stands for a whole group, not for its single ages.
     grouped = np.bincount(died, (deaths["age_end"] - deaths["age"]).between(2, len(AGES)), len(regions)) > 0
-    usual = (by_age(deaths, None, died, len(regions))[:, :-1] > 0) | (AGES % 5 == 0) | (AGES == 1)
+    usual = (sum_by_age(deaths, None, died, len(regions))[:, :-1] > 0) | (AGES % 5 == 0) | (AGES == 1)
     return allowed & (usual | ~grouped[:, None])
 
 
@@ -223,13 +224,14 @@ def _summed(model: type[Model], parts: list[Frame]) -> DataFrame[Model]:
     return model.coerce_subset(with_total(concat_rows(parts)))
 
 
-class Assembled(NamedTuple):
-    counts: DataFrame[RegisteredCounts]
+@dataclass(frozen=True)
+class Assembled:
+    counts: Output[RegisteredCounts]
     # For the checks between regions.
-    totals: DataFrame[YearlyDeaths]
-    headcounts: DataFrame[PopulationTotals]
-    groups: DataFrame[GroupCounts]
-    findings: DataFrame[Findings]
+    totals: Output[YearlyDeaths]
+    headcounts: Output[PopulationTotals]
+    groups: Output[GroupCounts]
+    findings: Output[Findings]
 
 
 @step

@@ -1,10 +1,11 @@
 """Make regions add up."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...methods.compatibilisation import scale_to_parent
@@ -41,21 +42,22 @@ def _scaled(children: list[Grid], parent: Grid, notes: FindingsCollector) -> lis
     return results
 
 
-class Scaled(NamedTuple):
-    counts: DataFrame[ScaledCounts]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Scaled:
+    counts: Output[ScaledCounts]
+    findings: Output[Findings]
 
 
 @step
 def compatibilise(
     *,
     counts: DataFrame[RegisteredCounts] | DataFrame[CorrectedCounts],
-    roster: DataFrame[BatchRegions],
+    regions: DataFrame[BatchRegions],
     parents: DataFrame[ScaledCounts] | None = None,
 ) -> Scaled:
     """Scale the corrected deaths of each parent's children to its own, by sex and age. The country's stand."""
     rows = with_every_stage(given_sexes(counts)).reset_index(drop=True)
-    parent_of, wholes, notes = parent_by_region(roster), grid_by_population(parents), FindingsCollector()
+    parent_of, wholes, notes = parent_by_region(regions), grid_by_population(parents), FindingsCollector()
     families: dict[RegionSex, list[Grid]] = {}
     for (region, sex), child in sorted(grid_by_population(rows).items()):
         families.setdefault((parent_of[region], sex), []).append(child)

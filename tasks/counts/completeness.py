@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, MethodError, regroup
 from ...methods.life_table import LifeTable
@@ -22,7 +23,7 @@ from ...schemas.settings.correction import GIVEN, NO_FACTOR, CorrectionSettings
 from ...schemas.settings.tables import AssemblySettings
 from ...schemas.stages import FactorPoints, FactorRanges, Factors, Findings, RegisteredCounts
 from ..runs.explanations import Facts, StepView, explains
-from ..select.summing import AGES, boundaries, by_age, spread_unknown
+from ..select.age_arrays import AGES, group_boundaries, spread_unknown, sum_by_age
 from .assemble import given_sexes
 from .estimators import CensusData, Estimator
 from .scrutiny import Proposal, note_borrowed
@@ -72,7 +73,7 @@ class _Count(NamedTuple):
 def _by_time(rows: Frame, time: str, value: str, assembly: AssemblySettings) -> dict[RegionSex, list[_Count]]:
     groups = rows.groupby(["region", "sex", time])
     index = groups.ngroup().to_numpy()
-    counts, allowed = by_age(rows, value, index, len(groups)), boundaries(rows, index, len(groups))
+    counts, allowed = sum_by_age(rows, value, index, len(groups)), group_boundaries(rows, index, len(groups))
     # The factor is applied to the period's counts, so unknown ages must be treated as they are there.
     counts = spread_unknown(counts) if assembly.unknown_age == "spread" else counts[:, :-1]
     series: dict[RegionSex, list[_Count]] = {}
@@ -225,11 +226,12 @@ def _say_why_none(who: RegionSex, estimated: dict[str, _Estimate], wanted: list[
         notes.warn(*who, "no-estimate", f"No estimate by {', '.join(names)}: {cause}.")
 
 
-class Estimated(NamedTuple):
-    factors: DataFrame[Factors]
-    points: DataFrame[FactorPoints]
-    ranges: DataFrame[FactorRanges]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Estimated:
+    factors: Output[Factors]
+    points: Output[FactorPoints]
+    ranges: Output[FactorRanges]
+    findings: Output[Findings]
 
 
 @step

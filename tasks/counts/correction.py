@@ -1,10 +1,11 @@
 """Correct deaths for under-registration."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, divide
 from ...methods.completeness import reduce_factor
@@ -60,9 +61,10 @@ def _refuse_without_children(counts: Grid, corrected: Array, factor: float, note
     )
 
 
-class Corrected(NamedTuple):
-    counts: DataFrame[CorrectedCounts]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Corrected:
+    counts: Output[CorrectedCounts]
+    findings: Output[Findings]
 
 
 @step

@@ -10,7 +10,7 @@ from ...schemas.ages import UNKNOWN_SEX
 from ...schemas.periods import Period, decimal_year
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.settings.tables import AssemblySettings
-from ..select.summing import AGES, boundaries, by_age, spread_unknown
+from ..select.age_arrays import AGES, group_boundaries, spread_unknown, sum_by_age
 from .assemble import group_starts
 from .forecast import lacking
 
@@ -19,13 +19,13 @@ _UNSPLIT = 0.05
 
 
 def _allowed(rows: Frame) -> Array:
-    return boundaries(rows, np.zeros(len(rows), int), 1)[0]
+    return group_boundaries(rows, np.zeros(len(rows), int), 1)[0]
 
 
 def _by_sex(rows: Frame, value: str, sexes: list[str]) -> Array:
     """Give counts by sex and age, with the unknown ages last."""
     index = rows["sex"].map({sex: at for at, sex in enumerate(sexes)}).to_numpy()
-    return by_age(rows[index >= 0], value, index[index >= 0].astype(int), len(sexes))
+    return sum_by_age(rows[index >= 0], value, index[index >= 0].astype(int), len(sexes))
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def by_month_and_group(monthly: Frame, years: Years, last: int) -> tuple[dict[in
     for year, rows in monthly.groupby("year"):
         if _allowed(rows)[starts].all() and (rows["month"].nunique() == 12 or year == last):
             counts[year] = regroup(
-                spread_unknown(by_age(rows, "deaths", rows["month"].to_numpy() - 1, 12)), AGES, starts
+                spread_unknown(sum_by_age(rows, "deaths", rows["month"].to_numpy() - 1, 12)), AGES, starts
             )
     group = np.tile(np.searchsorted(starts, years.ages, side="right") - 1, len(years.sexes))
     return counts, np.equal.outer(np.arange(len(starts)), group).astype(float)

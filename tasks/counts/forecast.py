@@ -20,12 +20,6 @@ from ..runs.explanations import Facts, StepView, explains
 from ..select.summing import add_rows
 
 SCENARIOS = ("central", "more", "fewer")
-_DEFAULT_TRAINING_YEARS = 10
-
-
-def monthly_years(period: Period, settings: ProvisionalSettings) -> range:
-    """Give the years whose months the forecast may use."""
-    return range(min(settings.training_years or [period.last - _DEFAULT_TRAINING_YEARS]), period.last + 1)
 
 
 class Months(NamedTuple):

@@ -1,10 +1,11 @@
 """Counts from one file that has deaths and person-years side by side."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...schemas.ages import UNKNOWN_AGE
 from ...schemas.findings import FindingsCollector
@@ -16,9 +17,10 @@ from .assemble import COHORT_COLUMNS
 from .screening import screen
 
 
-class Counted(NamedTuple):
-    counts: DataFrame[RegisteredCounts]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Counted:
+    counts: Output[RegisteredCounts]
+    findings: Output[Findings]
 
 
 @step

@@ -1,12 +1,12 @@
 """The provisional stage by `weighted-months`: the last year's deaths by sex and age, and how they may be off."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods import last_year
 from ...methods.arrays import Array, MethodError, divide
@@ -99,15 +99,16 @@ def _cell_rows(grid: Grid, sexes: list[str], value: str, cells: Array, **labels:
     return concat_rows(replace(grid, sex=sex).to_frame(**labels, **{value: counts}) for sex, counts in by_sex)
 
 
-class Estimated(NamedTuple):
+@dataclass(frozen=True)
+class Estimated:
     """The period's deaths with the last year's in them, and the same with 1% more in that year."""
 
-    deaths: DataFrame[Deaths]
-    more: DataFrame[Deaths]
+    deaths: Output[Deaths]
+    more: Output[Deaths]
     # The period's, with a projection to its end where the rates need one.
-    population: DataFrame[Population]
-    forecast: DataFrame[DeathsForecast]
-    deviations: DataFrame[Deviations]
+    population: Output[Population]
+    forecast: Output[DeathsForecast]
+    deviations: Output[Deviations]
 
 
 @step

@@ -1,10 +1,12 @@
 """Account for every death, from the files to the table."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...schemas.ages import UNKNOWN_AGE, UNKNOWN_SEX
 from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector
@@ -52,9 +54,10 @@ def _check_unknown_ages(by_year: Frame, settings: AssemblySettings, limit: float
             )
 
 
-class Accounts(NamedTuple):
-    ledger: DataFrame[Ledger]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Accounts:
+    ledger: Output[Ledger]
+    findings: Output[Findings]
 
 
 @step

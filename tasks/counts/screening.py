@@ -17,7 +17,7 @@ from ...schemas.kinds import KINDS, InputKind, InputRows
 from ...schemas.messages import format_list
 from ...schemas.rows import Frame
 from ...schemas.settings.checks import CheckSettings
-from ..select.summing import AGES, boundaries, by_age
+from ..select.age_arrays import AGES, group_boundaries, sum_by_age
 
 _BROAD = np.array([0, 15, 40, 70])
 _FIVES = np.arange(0, 90, 5)
@@ -207,7 +207,9 @@ def screen(
     rows = rows if kind.time in rows else rows.assign(**{kind.time: ""})
     starts, keys = group_labels(rows, kind.keys[:3])
     index = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
-    counts = by_age(rows, kind.values[0], index, len(keys))[:, :-1]
-    blocks = _Blocks(kind, keys, counts, boundaries(rows, index, len(keys)), _BLOCKS_A_REGION * peers or len(keys))
+    counts = sum_by_age(rows, kind.values[0], index, len(keys))[:, :-1]
+    blocks = _Blocks(
+        kind, keys, counts, group_boundaries(rows, index, len(keys)), _BLOCKS_A_REGION * peers or len(keys)
+    )
     for name in kind.screening_checks:
         _SCREENS[name](blocks, limits, notes)

@@ -1,10 +1,11 @@
 """Mortality under five: given, or from children ever born and surviving."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import MethodError
 from ...methods.child_mortality import CHILD_AGES, MOTHERS, logistic_trend, trussell
@@ -64,15 +65,16 @@ def _given(rows: Frame, who: RegionSex, period: Period, notes: FindingsCollector
     return min(q0 * ratios[0], 1.0), min(q1 * ratios[1], 1.0), "Given for both sexes, and split by the West tables"
 
 
-class Estimated(NamedTuple):
-    estimates: DataFrame[UnderFiveEstimates]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Estimated:
+    estimates: Output[UnderFiveEstimates]
+    findings: Output[Findings]
 
 
 @step
 def estimate_under_five(
     *,
-    roster: DataFrame[BatchRegions],
+    regions: DataFrame[BatchRegions],
     given: DataFrame[ChildMortality] | None = None,
     children: DataFrame[Children] | None = None,
     period: Period,
@@ -82,7 +84,7 @@ def estimate_under_five(
     """Give q0 and 4q1. A population with neither kind of data has no rows, and keeps its registered deaths."""
     surveys = {} if children is None else dict(list(children.groupby("region")))
     rows, notes = [], FindingsCollector()
-    for region in roster["region"]:
+    for region in regions["region"]:
         own = Frame(columns=["sex"]) if given is None else given[given["region"] == region]
         found = {sex: q for sex in sexes if (q := _given(own, (region, sex), period, notes))}
         lacking = [sex for sex in sexes if sex not in found]

@@ -1,11 +1,11 @@
 """Carry each schedule by single age to omega, and keep only those that make a sound table."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, MethodError, divide
 from ...methods.closure import Closure as Curve
@@ -104,24 +104,25 @@ def _sound(grid: Grid, sound: Array, notes: FindingsCollector) -> Array:
     return sound
 
 
-class Closed(NamedTuple):
-    schedule: DataFrame[ClosedSchedule]
-    parameters: DataFrame[ClosureParameters]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Closed:
+    schedule: Output[ClosedSchedule]
+    parameters: Output[ClosureParameters]
+    findings: Output[Findings]
 
 
 @step
 def close(
     *,
     schedule: DataFrame[FittedSchedule],
-    roster: DataFrame[BatchRegions],
+    regions: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None = None,
     rates: DataFrame[Rates] | None = None,
     closure: ClosureMethod,
     inherited: bool = False,
 ) -> Closed:
     """Replace the oldest ages by the closure's curve. A population that it cannot close gets an error and no rows."""
-    parent_of, tables, methods = parent_by_region(roster), grid_by_population(parents), method_by_population(schedule)
+    parent_of, tables, methods = parent_by_region(regions), grid_by_population(parents), method_by_population(schedule)
     schedules, parameters, notes, crude = [], [], FindingsCollector(), grid_by_population(rates)
     for grid in split_into_grids(schedule):
         try:

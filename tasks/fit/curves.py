@@ -78,7 +78,7 @@ class FitMethod(Declaration):
     # False where the table is the observed rates, with Chiang's interval in place of a bootstrap.
     smooths: bool = True
     # It takes its age pattern from the parent's table, and so from the parent's bootstrap draws.
-    leans_on_parent: bool = False
+    uses_parent: bool = False
     needs_parent_rates: bool = False
     # It needs to know how far all the parent's children spread.
     needs_prior: bool = False
@@ -105,7 +105,7 @@ def fit_method(name: str, *, graduates: bool = False, **traits: Any) -> Callable
     def declare(function: Fit) -> Fit:
         method = FitMethod(name, function, **traits)
         (GRADUATIONS if graduates else LEVEL_METHODS).add(name, method, declared=function)
-        if method.leans_on_parent:
+        if method.uses_parent:
             RELATIONAL_METHODS.add(name, method, declared=function)
         return function
 

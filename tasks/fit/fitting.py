@@ -1,10 +1,12 @@
 """The steps that give each population its schedule."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, MethodError, sum_from
 from ...methods.topals import learn_spreads
@@ -45,13 +47,13 @@ class ParentInputs:
 
     def __init__(
         self,
-        roster: Frame,
+        regions: Frame,
         parents: Frame | None,
         parent_rates: Frame | None,
         prior: Frame | None,
         offsets: Frame | None = None,
     ) -> None:
-        self.parent = parent_by_region(roster)
+        self.parent = parent_by_region(regions)
         self.tables, self.rates, self._prior = (
             grid_by_population(parents),
             grid_by_population(parent_rates),
@@ -68,9 +70,10 @@ class ParentInputs:
         )
 
 
-class Kept(NamedTuple):
-    schedule: DataFrame[FittedSchedule]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Kept:
+    schedule: Output[FittedSchedule]
+    findings: Output[Findings]
 
 
 def _open_ages(rates: Grid, *, will_be_closed: bool) -> Array:
@@ -110,7 +113,7 @@ def _say_widened(rates: Grid, age: int, notes: FindingsCollector) -> None:
 def keep_crude(
     *,
     rates: DataFrame[Rates],
-    roster: DataFrame[BatchRegions],
+    regions: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None = None,
     method: FitMethod,
     closed: bool,
@@ -120,7 +123,7 @@ def keep_crude(
 
     `by_single_age` divides age groups, so that the table can be closed as those of the run's other levels are.
     """
-    leaning, parts, notes = ParentInputs(roster, parents, None, None), [], FindingsCollector()
+    leaning, parts, notes = ParentInputs(regions, parents, None, None), [], FindingsCollector()
     for grid in split_into_grids(rates):
         open_ages = _open_ages(grid, will_be_closed=closed and grid.has_single_ages)
         for age in np.unique(open_ages):
@@ -144,12 +147,12 @@ def _explain_crude(view: StepView) -> Facts:
 def learn_prior(
     *,
     rates: DataFrame[Rates],
-    roster: DataFrame[BatchRegions],
+    regions: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None,
     parent_rates: DataFrame[Rates] | None,
 ) -> DataFrame[Prior]:
     """Learn from all of a parent's children how far they spread around it."""
-    leaning = ParentInputs(roster, parents, parent_rates, prior=None)
+    leaning = ParentInputs(regions, parents, parent_rates, prior=None)
     families: dict[RegionSex, dict[str, list[Array]]] = {}
     for grid in (grid for grid in split_into_grids(rates) if len(grid.ages) >= 3):
         deaths, expected, starts = expected_deaths(grid, leaning.context(grid, settings=None).standard)
@@ -171,18 +174,19 @@ def _explain_prior(view: StepView) -> Facts:
     return {"method": "the spread of all the parent's children", **view.parameters(view.whole_output("rows"))}
 
 
-class Fitted(NamedTuple):
-    schedule: DataFrame[FittedSchedule]
-    parameters: DataFrame[FitParameters]
-    candidates: DataFrame[CandidateFits]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Fitted:
+    schedule: Output[FittedSchedule]
+    parameters: Output[FitParameters]
+    candidates: Output[CandidateFits]
+    findings: Output[Findings]
 
 
 @step
 def fit_schedule(
     *,
     rates: DataFrame[Rates],
-    roster: DataFrame[BatchRegions],
+    regions: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None = None,
     parent_rates: DataFrame[Rates] | None = None,
     prior: DataFrame[Prior] | None = None,
@@ -190,7 +194,7 @@ def fit_schedule(
     method: FitMethod,
 ) -> Fitted:
     """Graduate each population, or relate it to its parent. One that cannot be fitted gets an error and no rows."""
-    leaning, notes = ParentInputs(roster, parents, parent_rates, prior, offsets), FindingsCollector()
+    leaning, notes = ParentInputs(regions, parents, parent_rates, prior, offsets), FindingsCollector()
     schedules, parameters, candidates = [], [], []
     for grid in split_into_grids(rates):
         try:

@@ -1,11 +1,11 @@
 """The standard error of life expectancy at every age."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...methods.intervals import bootstrap_error, chiang_error, generator, simulation_error
@@ -108,10 +108,11 @@ def _bootstrap(
     return refit.closed(who, deaths, lived, parent_qx=parent_qx, random=random)
 
 
-class Uncertainty(NamedTuple):
-    errors: DataFrame[StandardErrors]
-    draws: DataFrame[BootstrapDraws]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Uncertainty:
+    errors: Output[StandardErrors]
+    draws: Output[BootstrapDraws]
+    findings: Output[Findings]
 
 
 @step
@@ -120,7 +121,7 @@ def estimate_errors(
     closed: DataFrame[ClosedSchedule],
     fitted: DataFrame[FittedSchedule],
     rates: DataFrame[Rates],
-    roster: DataFrame[BatchRegions],
+    regions: DataFrame[BatchRegions],
     parameters: DataFrame[FitParameters] | None = None,
     parents: DataFrame[ClosedSchedule] | None = None,
     parent_rates: DataFrame[Rates] | None = None,
@@ -142,13 +143,13 @@ def estimate_errors(
         grid_by_population(fitted),
         parameters_by_population(parameters),
     )
-    leaning = ParentInputs(roster, parents, parent_rates, prior, offsets)
+    leaning = ParentInputs(regions, parents, parent_rates, prior, offsets)
     refit, laplace = (
         Refit(method, closure, leaning, crude, starts),
         Laplace(method, closure, leaning, starts, of_parents),
     )
     is_approximated = method.uses_laplace(settings) and (method.inherits(closure.settings) or not closure.needs_counts)
-    leaned_on = set(roster.loc[roster["has_dependants"], "region"])
+    leaned_on = set(regions.loc[regions["has_dependants"], "region"])
     errors, draws, notes = [], [], FindingsCollector()
     for grid, seen in aligned_grids(closed, rates):
         everyone = [(region, grid.sex) for region in grid.regions]

@@ -73,14 +73,14 @@ def learn_pooled_prior(
     *,
     rates: DataFrame[Rates],
     earlier: DataFrame[Rates] | None,
-    roster: DataFrame[BatchRegions],
+    regions: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None,
     parent_rates: DataFrame[Rates] | None,
     earlier_parents: DataFrame[Rates] | None,
     level: str,
 ) -> DataFrame[Prior]:
     """Learn from all the areas of a level how far they spread, and how alike their sexes and their periods are."""
-    areas = _Areas(rates, earlier, ParentInputs(roster, parents, parent_rates, prior=None), earlier_parents)
+    areas = _Areas(rates, earlier, ParentInputs(regions, parents, parent_rates, prior=None), earlier_parents)
     prior = learn_pooled(areas.series, len(areas.regions), sexes=len(areas.sexes), periods=areas.periods)
     unused = {"between_sexes": len(areas.sexes) == 1, "between_periods": areas.periods == 1}
     return Prior.from_tuples(
@@ -99,14 +99,14 @@ def pool_offsets(
     *,
     rates: DataFrame[Rates],
     earlier: DataFrame[Rates] | None,
-    roster: DataFrame[BatchRegions],
+    regions: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None,
     parent_rates: DataFrame[Rates] | None,
     earlier_parents: DataFrame[Rates] | None,
     prior: DataFrame[Prior],
 ) -> DataFrame[Offsets]:
     """Give each sex's offsets in this period. Those of both together are their mean, weighted by expected deaths."""
-    areas = _Areas(rates, earlier, ParentInputs(roster, parents, parent_rates, prior=None), earlier_parents)
+    areas = _Areas(rates, earlier, ParentInputs(regions, parents, parent_rates, prior=None), earlier_parents)
     count, constants = len(areas.sexes), PooledPrior(**dict(zip(prior["name"], prior["value"], strict=True)))
     covariance, own = constants.covariance(count, areas.periods), slice(count * _SIZE)
     fit, expected = fit_pooled(areas.series, len(areas.regions), covariance), areas.expected_at_knots()

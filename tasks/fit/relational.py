@@ -26,7 +26,7 @@ def _curve(qx: Array, standard: ParentSchedule, label: str, parameters: dict[str
     return FittedCurve(qx, standard.a0, open_ex, label, parameters, notes)
 
 
-@fit_method("brass", section="brass", leans_on_parent=True)
+@fit_method("brass", section="brass", uses_parent=True)
 def brass(rates: Grid, context: FitContext) -> FittedCurve:
     """Fit at the ages that the region has, and apply the fit to the parent's complete table."""
     ends = rates.ends[rates.ends <= context.settings.last_age]
@@ -70,12 +70,12 @@ def _topals(rates: Grid, context: FitContext, label: str, precision: Array, cent
     return _offset(context.standard, fit.alpha, label)
 
 
-@fit_method("topals", leans_on_parent=True, needs_parent_rates=True)
+@fit_method("topals", uses_parent=True, needs_parent_rates=True)
 def topals(rates: Grid, context: FitContext) -> FittedCurve:
     return _topals(rates, context, "topals", spline.ROUGHNESS)
 
 
-@fit_method("eb-topals", leans_on_parent=True, needs_parent_rates=True, needs_prior=True)
+@fit_method("eb-topals", uses_parent=True, needs_parent_rates=True, needs_prior=True)
 def eb_topals(rates: Grid, context: FitContext) -> FittedCurve:
     """Shrink towards the parent as far as the siblings show to be right.
 
@@ -90,7 +90,7 @@ def eb_topals(rates: Grid, context: FitContext) -> FittedCurve:
     return _topals(rates, context, "eb-topals", np.linalg.inv(covariance), centre)
 
 
-@fit_method("pooled-topals", leans_on_parent=True, needs_parent_rates=True, pools=True)
+@fit_method("pooled-topals", uses_parent=True, needs_parent_rates=True, pools=True)
 def pooled_topals(rates: Grid, context: FitContext) -> FittedCurve:
     """Apply the offsets that `pool_offsets` has found."""
     alpha = np.array([own["alpha"][0] if own else np.full(len(ALPHAS), np.nan) for own in context.offsets])

@@ -14,14 +14,8 @@ from ...schemas.periods import Period
 from ...schemas.rows import Frame
 from ...schemas.stages import AnyCounts, Rates, UnderFiveEstimates, with_every_stage
 from ..runs.explanations import Facts, StepView, explains
+from ..select.times import EARLY_AGES, birth_years
 from .crude import Crude, correction_factor, rates_of
-
-EARLY_AGES = 5
-
-
-def birth_years(period: Period) -> range:
-    """Give the years whose births and deaths the cohorts need."""
-    return range(period.first - EARLY_AGES, period.last + 1)
 
 
 def _born(births: Frame, sex: str, years: range, boys_per_girl: float) -> Array:

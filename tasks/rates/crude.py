@@ -1,10 +1,11 @@
 """Crude rates, in cohort or central form."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods import rates as formulas
 from ...methods.arrays import Array, divide
@@ -95,9 +96,10 @@ def rates_of(grid: Grid, deaths: Array, lived: Array, ax: Array) -> Grid:
     return grid.with_ages(grid.ages).with_columns(deaths=deaths, person_years=lived, mx=mx, qx=qx, ax=ax)
 
 
-class Crude(NamedTuple):
-    rates: DataFrame[Rates]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Crude:
+    rates: Output[Rates]
+    findings: Output[Findings]
 
 
 def correction_factor(counts: Grid) -> Array:
@@ -136,7 +138,7 @@ def _check_old_ages(rates: Grid, doubtful: float, notes: FindingsCollector) -> N
 def crude_rates(
     *,
     counts: AnyCounts,
-    roster: DataFrame[BatchRegions],
+    regions: DataFrame[BatchRegions],
     parents: DataFrame[ClosedSchedule] | None = None,
     ancestors: AnyCounts | None = None,
     births: DataFrame[Births] | None = None,
@@ -144,7 +146,7 @@ def crude_rates(
     doubtful: float,
 ) -> Crude:
     """Give m and q. A correction divides the exposure, so that likelihoods rest on the registered deaths."""
-    parent_of, source = parent_by_region(roster), dict(zip(roster["region"], roster["triangles_from"], strict=True))
+    parent_of, source = parent_by_region(regions), dict(zip(regions["region"], regions["triangles_from"], strict=True))
     tables, triangles, born = (
         grid_by_population(parents),
         grid_by_population(ancestors),

@@ -12,8 +12,8 @@ from ...sql.releases import Release, all_releases
 from ...sql.store import now
 from ...sql.vintages import classifications, in_use
 from ...sql.workspace import OpenWorkspace
-from ..select.block_index import BlockIndex
-from ..select.coverage import Coverage
+from ..select.block_index import BlockIndex, MissingRegions
+from ..select.coverage import choose_coverage
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,14 @@ class Calendar:
 
     def _waits_for(self, delivery: Delivery) -> str:
         try:
-            needs = Coverage(self.sources_of(delivery.classification), self.plan, delivery.period, delivery.stage).gaps
+            index = self.sources_of(delivery.classification)
+        except MissingRegions as error:  # without regions, nothing can be said of the other data
+            return error.wanting
+        try:
+            needs = choose_coverage(index, self.plan, delivery.period, delivery.stage).gaps
         except MissingData as error:
             needs = [error.wanting]
-        if delivery.stage == "provisional" and not any("regions" in need for need in needs):
+        if delivery.stage == "provisional":
             months = self.plan.provisional.months_needed
             if self.months_known(delivery.period) < months:
                 needs.append(f"monthly-deaths to {delivery.period.last}-{months:02d}")

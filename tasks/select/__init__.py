@@ -1,1 +1,1 @@
-"""Which stored rows serve which population."""
+"""Choose the stored rows that a run reads, and the steps that sum them and place deaths of unknown residence."""

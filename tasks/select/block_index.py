@@ -1,13 +1,10 @@
-"""Which stored rows serve which population. It works from the index of blocks, and reads a row only when asked to."""
+"""Find which stored block serves each region, time and sex. It works from the index of blocks, without reading rows."""
 
 from collections.abc import Iterable
-from functools import cache, partial
-from itertools import groupby
+from functools import cache
 from typing import Self
 
-from ...engine.graph import Given, Part
 from ...schemas.ages import UNKNOWN_SEX
-from ...schemas.digests import digest
 from ...schemas.errors import MissingData
 from ...schemas.kinds import KINDS, MonthlyDeaths
 from ...schemas.messages import did_you_mean, format_list
@@ -17,226 +14,232 @@ from ...sql import vintages as stored
 from ...sql.store import Store
 from ...sql.vintages import Block, Vintage
 from ..runs.request import RunRequest
-from .summing import add_rows
 
+# The sexes that a run needs rows for: each of the two, both together, or just one.
 Sexes = tuple[str, ...]
-EACH_SEX, SEXES_TOGETHER = ("female", "male"), ("total",)
-# The years or dates that are wanted of each population.
-Wanted = dict[str, list[str]]
+EACH_SEX = ("female", "male")
+SEXES_TOGETHER = ("total",)
+
+
+class MissingRegions(MissingData):
+    """The store has no regions, or none of the classification that was asked for."""
+
+
+def latest_regions_vintage(vintages: list[Vintage], classification: str | None) -> Vintage:
+    """Return the latest regions of a classification.
+
+    None means the default one, or the first if there is no default.
+    """
+    latest = stored.classifications(vintages)
+    if not latest:
+        raise MissingRegions("There are no regions. Store them with `tabua ingest regions FILE`.", "regions")
+    if classification and classification not in latest:
+        raise MissingRegions(
+            f'There is no classification "{classification}".{did_you_mean(classification, latest)} '
+            f"Choose from: {format_list(latest)}. Or store it with `tabua ingest regions FILE --classification NAME`.",
+            f"the regions of {classification}",
+        )
+    return latest[classification or next(iter(latest))]
+
+
+def group_by_vintage(blocks: Iterable[Block]) -> dict[int, list[Block]]:
+    by_vintage: dict[int, list[Block]] = {}
+    for block in blocks:
+        by_vintage.setdefault(block.vintage, []).append(block)
+    return by_vintage
 
 
 def _is_unplaced(block: Block) -> bool:
     return block.sex == UNKNOWN_SEX or block.region.endswith(UNKNOWN_RESIDENCE)
 
 
-def _by_vintage(blocks: Iterable[Block]) -> dict[int, list[Block]]:
-    found: dict[int, list[Block]] = {}
-    for block in blocks:
-        found.setdefault(block.vintage, []).append(block)
-    return found
-
-
-def latest_regions_vintage(vintages: list[Vintage], classification: str | None) -> Vintage:
-    """Give a classification's latest regions. With no name, it is the default one, or else the first."""
-    held = stored.classifications(vintages)
-    if not held:
-        raise MissingData("There are no regions. Store them with `tabua ingest regions FILE`.", "regions")
-    if classification and classification not in held:
-        advice = (
-            f"Choose from: {format_list(held)}. Or store it with `tabua ingest regions FILE --classification NAME`."
-        )
-        cause = f'There is no classification "{classification}".{did_you_mean(classification, held)} {advice}'
-        raise MissingData(cause, f"the regions of {classification}")
-    return held[classification or next(iter(held))]
+def _preference(block: Block) -> tuple[int, bool, int, int]:
+    """Rank blocks that cover the same people. Narrower age groups are best, then triangles, then a later file."""
+    return -block.width, block.triangles, block.vintage, block.row_count
 
 
 class BlockIndex:
-    """The data as some vintages give them, in one classification.
+    """The blocks that are current in a set of vintages, seen from one classification.
 
-    Populations are named by their heads: see `Hierarchy`.
-    Rows that were ingested under another classification serve the region that is the same territory.
+    Its methods take the codes of representative regions. Rows that were ingested under another classification serve
+    whichever region of this one is the same territory.
     """
 
     def __init__(self, store: Store, vintages: list[Vintage], classification: str | None = None) -> None:
-        self.store, self.vintages, regions = store, vintages, latest_regions_vintage(vintages, classification)
-        self.regions_vintage, self.classification = regions.id, regions.classification
-        self.tree, self.given_level_names = stored.read_hierarchy(store, regions.id), regions.level_names
+        self.store = store
+        self.vintages = vintages
+        regions = latest_regions_vintage(vintages, classification)
+        self.regions_vintage = regions.id
+        self.classification = regions.classification
+        self.tree = stored.read_hierarchy(store, regions.id)
+        self.given_level_names = regions.level_names
         self.level_names = self.tree.level_names(regions.level_names)
-        self.current_blocks, self._recoding = cache(self._blocks), cache(self._codes_here)
-        self._own, self.available_times = cache(self._by_head), cache(self._times)
-        self._read_against = {vintage.id: vintage.regions_vintage for vintage in vintages}
+        self._regions_vintage_of = {vintage.id: vintage.regions_vintage for vintage in vintages}
+
+        # A run asks the same questions thousands of times, so each index remembers its answers.
+        self.current_blocks = cache(self._current_blocks)
+        self.available_times = cache(self._available_times)
+        self._codes_from = cache(self._find_codes_from)
+        self._by_region = cache(self._arrange_by_region)
 
     @classmethod
-    def for_request(cls, store: Store, recipe: RunRequest) -> Self:
-        return cls(store, recipe.vintages, recipe.classification)
+    def for_request(cls, store: Store, request: RunRequest) -> Self:
+        return cls(store, request.vintages, request.classification)
 
-    def _codes_here(self, version: int) -> dict[str, str] | None:
-        """Give our code for each of another classification's, or None for a version of this one."""
-        (regions,) = (vintage for vintage in stored.all_vintages(self.store) if vintage.id == version)
+    def _find_codes_from(self, regions_vintage: int) -> dict[str, str] | None:
+        """Map another classification's codes to this one's. Return None for another version of this classification."""
+        (regions,) = (vintage for vintage in stored.all_vintages(self.store) if vintage.id == regions_vintage)
         if regions.classification == self.classification:
             return None
-        return stored.read_hierarchy(self.store, version).counterparts(self.tree)
+        return stored.read_hierarchy(self.store, regions_vintage).counterparts(self.tree)
 
-    def _code(self, vintage: int, region: str) -> str:
-        """Give a stored code as this tree has it, or an empty text for a territory that it lacks."""
-        version = self._read_against[vintage]
-        if version in (None, self.regions_vintage) or (codes := self._recoding(version)) is None:
-            return region
-        code = codes.get(plain_region_code(region), "")
-        return code + UNKNOWN_RESIDENCE if code and region.endswith(UNKNOWN_RESIDENCE) else code
+    def _code_here(self, block: Block) -> str:
+        """Return a block's region as this classification codes it, or an empty text if it has no such territory."""
+        regions_vintage = self._regions_vintage_of[block.vintage]
+        if regions_vintage is None or regions_vintage == self.regions_vintage:
+            return block.region
+        codes = self._codes_from(regions_vintage)
+        if codes is None:
+            return block.region
+        code = codes.get(plain_region_code(block.region), "")
+        return code + UNKNOWN_RESIDENCE if code and block.region.endswith(UNKNOWN_RESIDENCE) else code
 
-    def _place(self, block: Block) -> tuple[str, str, str]:
-        return self._code(block.vintage, block.region), block.time, block.sex
-
-    def _head(self, block: Block) -> str | None:
-        return self.tree.representative.get(plain_region_code(self._code(block.vintage, block.region)))
-
-    def _blocks(self, kind: str) -> dict[tuple[str, str, str], Block]:
-        """Give the block in force for each region, time and sex."""
-        numbers = [vintage.id for vintage in self.vintages if vintage.kind == kind]
-        blocks = stored.read_blocks(self.store, numbers) if numbers else []
-        return {place: block for block in blocks if (place := self._place(block))[0]}
-
-    def _by_head(self, kind: str) -> dict[str, dict[str, dict[str, Block]]]:
-        """Where a region and its only child both have rows, the finer serve, and then the later."""
-        own: dict[str, dict[str, dict[str, Block]]] = {}
-        ranked = sorted(
-            self.current_blocks(kind).values(), key=lambda b: (-b.width, b.triangles, b.vintage, b.row_count)
-        )
-        outdated = self._outdated(kind) if KINDS[kind].keeps_unplaced else set()
-        for block in ranked:
-            if self._head(block) and block not in outdated:
-                own.setdefault(self.index_code(block), {}).setdefault(block.time, {})[block.sex] = block
-        return own
+    def representative_of(self, block: Block) -> str:
+        """Return the representative region that a block's rows are of, or an empty text if the tree lacks it."""
+        return self.tree.representative.get(plain_region_code(self._code_here(block)), "")
 
     def index_code(self, block: Block) -> str:
-        """Give the block's population, marked if the block is of unknown residence in it."""
-        head = self._head(block) or ""
-        return head + UNKNOWN_RESIDENCE if block.region.endswith(UNKNOWN_RESIDENCE) else head
+        """Return a block's representative region, with the mark of unknown residence if the block has it."""
+        mark = UNKNOWN_RESIDENCE if block.region.endswith(UNKNOWN_RESIDENCE) else ""
+        return self.representative_of(block) + mark
 
-    def _outdated(self, kind: str) -> set[Block]:
-        """Give the unplaced blocks whose file has been replaced for all the blocks that they stood beside."""
-        in_force = self.current_blocks(kind)
-        unplaced = [block for block in in_force.values() if _is_unplaced(block) and self._head(block)]
-        standing: dict[tuple[int, str, str], bool] = {}
-        for block in stored.read_blocks(self.store, sorted({block.vintage for block in unplaced})) if unplaced else []:
-            if not _is_unplaced(block) and (head := self._head(block)):
-                for name in (head, *(whole + UNKNOWN_RESIDENCE for whole in (head, *self.tree.ancestors(head)))):
-                    key = block.vintage, name, block.time
-                    standing[key] = standing.get(key, False) or in_force[self._place(block)] == block
+    def _current_blocks(self, kind: str) -> dict[tuple[str, str, str], Block]:
+        """Return the latest block for each region, time and sex."""
+        numbers = [vintage.id for vintage in self.vintages if vintage.kind == kind]
+        if not numbers:
+            return {}
+        current = {}
+        for block in stored.read_blocks(self.store, numbers):  # the oldest come first
+            code = self._code_here(block)
+            if code:
+                current[code, block.time, block.sex] = block
+        return current
+
+    def _arrange_by_region(self, kind: str) -> dict[str, dict[str, dict[str, Block]]]:
+        """Arrange the usable blocks by index code, then time, then sex."""
+        outdated = self._outdated_unplaced(kind) if KINDS[kind].keeps_unplaced else set()
+        by_region: dict[str, dict[str, dict[str, Block]]] = {}
+        # A region and its single sub-region may both have rows. The preferred block comes last, and so is kept.
+        for block in sorted(self.current_blocks(kind).values(), key=_preference):
+            if self.representative_of(block) and block not in outdated:
+                by_time = by_region.setdefault(self.index_code(block), {})
+                by_time.setdefault(block.time, {})[block.sex] = block
+        return by_region
+
+    def _outdated_unplaced(self, kind: str) -> set[Block]:
+        """Find the blocks of unplaced deaths whose file has been replaced for all the regions that they belong with.
+
+        A corrected file often has no row of unknown sex or residence, so nothing replaces the old file's such rows.
+        """
+        current = self.current_blocks(kind)
+        unplaced = [block for block in current.values() if _is_unplaced(block) and self.representative_of(block)]
+        if not unplaced:
+            return set()
+        # For a vintage, an index code and a time: whether any ordinary block that goes with them is still current.
+        has_current_rows: dict[tuple[int, str, str], bool] = {}
+        for block in stored.read_blocks(self.store, sorted({block.vintage for block in unplaced})):
+            region = self.representative_of(block)
+            if _is_unplaced(block) or not region:
+                continue
+            is_current = current[self._code_here(block), block.time, block.sex] == block
+            marked = [code + UNKNOWN_RESIDENCE for code in (region, *self.tree.ancestors(region))]
+            for code in (region, *marked):
+                key = (block.vintage, code, block.time)
+                has_current_rows[key] = has_current_rows.get(key, False) or is_current
         return {
-            block for block in unplaced if not standing.get((block.vintage, self.index_code(block), block.time), True)
+            block
+            for block in unplaced
+            if has_current_rows.get((block.vintage, self.index_code(block), block.time)) is False
         }
+
+    def _blocks_by_sex(self, kind: str, code: str, time: str) -> dict[str, Block]:
+        return self._by_region(kind).get(code, {}).get(time, {})
+
+    def block(self, kind: str, region: str, time: str, sex: str) -> Block | None:
+        return self._blocks_by_sex(kind, region, time).get(sex)
+
+    def own_blocks(self, kind: str, region: str, time: str, sexes: Sexes) -> list[Block]:
+        """Return a region's own blocks, if they cover these sexes. For a total, blocks for each sex are preferred."""
+        by_sex = self._blocks_by_sex(kind, region, time)
+        options = [EACH_SEX, SEXES_TOGETHER] if sexes == SEXES_TOGETHER else [sexes]
+        for option in options:
+            if all(sex in by_sex for sex in option):
+                return [by_sex[sex] for sex in option]
+        return []
+
+    def own_times(self, kind: str, region: str, sexes: Sexes) -> set[str]:
+        """Return the years or dates for which a region has rows of its own."""
+        return {time for time in self._by_region(kind).get(region, {}) if self.own_blocks(kind, region, time, sexes)}
+
+    def _available_times(self, kind: str, region: str, sexes: Sexes) -> set[str]:
+        """Return the years or dates for which a region has rows of its own, or can have its sub-regions' summed."""
+        times = self.own_times(kind, region, sexes)
+        sub_regions = self.tree.sub_representatives(region)
+        if sub_regions and KINDS[kind].is_additive:
+            times |= set.intersection(*(self.available_times(kind, sub, sexes) for sub in sub_regions))
+        return times
+
+    def contributing_blocks(self, kind: str, region: str, time: str, sexes: Sexes) -> list[Block]:
+        """Return a region's own blocks, or if it has none, the blocks below it that add up to it."""
+        blocks = self.own_blocks(kind, region, time, sexes)
+        if not blocks:
+            for sub_region in self.tree.sub_representatives(region):
+                blocks += self.contributing_blocks(kind, sub_region, time, sexes)
+        return blocks
 
     def has_unplaced(self, kind: str) -> bool:
         return KINDS[kind].keeps_unplaced and any(map(_is_unplaced, self.current_blocks(kind).values()))
 
-    def unknown_residence_blocks(self, kind: str, head: str, times: Iterable[str], sexes: Sexes) -> list[Block]:
-        by_time = self._own(kind).get(head + UNKNOWN_RESIDENCE, {})
-        blocks = [block for time in times for block in by_time.get(time, {}).values()]
-        return blocks if sexes in (EACH_SEX, SEXES_TOGETHER) else [block for block in blocks if block.sex in sexes]
+    def unknown_residence_blocks(self, kind: str, region: str, times: Iterable[str], sexes: Sexes) -> list[Block]:
+        """Return the blocks of deaths that are known to be in a region, but not in which of its sub-regions."""
+        blocks = []
+        for time in times:
+            blocks += self._blocks_by_sex(kind, region + UNKNOWN_RESIDENCE, time).values()
+        if sexes in (EACH_SEX, SEXES_TOGETHER):
+            return blocks
+        return [block for block in blocks if block.sex in sexes]
 
-    def _beside(self, kind: str, head: str, own: list[Block], sexes: Sexes) -> list[Block]:
-        """Give the unplaced blocks that add to a population's own."""
-        first, extra = own[0], []
-        if first.sex != "total" and sexes in (EACH_SEX, SEXES_TOGETHER):
-            extra += filter(None, [self.block(kind, head, first.time, UNKNOWN_SEX)])
-        # A file that has a region, and its parts too, has those of unknown residence in the region's rows already.
-        for block in self.unknown_residence_blocks(kind, head, [first.time], sexes):
-            parts = [self.own_blocks(kind, part, first.time, sexes) for part in self._descendants(head)]
-            if block.vintage == first.vintage and not any(part and part[0].vintage == first.vintage for part in parts):
+    def unplaced_blocks_to_add(self, kind: str, region: str, own_block: Block, sexes: Sexes) -> list[Block]:
+        """Return the blocks of unplaced deaths that must be added to one of a region's own blocks."""
+        extra = []
+        unknown_sex = self.block(kind, region, own_block.time, UNKNOWN_SEX)
+        if unknown_sex and own_block.sex != "total" and sexes in (EACH_SEX, SEXES_TOGETHER):
+            extra.append(unknown_sex)
+        for block in self.unknown_residence_blocks(kind, region, [own_block.time], sexes):
+            # If the file has the sub-regions too, the region's own rows are their total, and include these deaths.
+            if block.vintage == own_block.vintage and not self._file_has_sub_regions(kind, region, own_block, sexes):
                 extra.append(block)
         return extra
 
-    def _descendants(self, head: str) -> list[str]:
-        return [code for part in self.tree.sub_representatives(head) for code in (part, *self._descendants(part))]
-
-    def block(self, kind: str, head: str, time: str, sex: str) -> Block | None:
-        return self._own(kind).get(head, {}).get(time, {}).get(sex)
-
-    def own_blocks(self, kind: str, head: str, time: str, sexes: Sexes) -> list[Block]:
-        """Give the population's own blocks, if they cover these sexes. A total is the sum of the two where given."""
-        held = self._own(kind).get(head, {}).get(time, {})
-        for option in [EACH_SEX, SEXES_TOGETHER] if sexes == SEXES_TOGETHER else [sexes]:
-            if all(sex in held for sex in option):
-                return [held[sex] for sex in option]
-        return []
-
-    def own_times(self, kind: str, head: str, sexes: Sexes) -> set[str]:
-        return {time for time in self._own(kind).get(head, {}) if self.own_blocks(kind, head, time, sexes)}
-
-    def _times(self, kind: str, head: str, sexes: Sexes) -> set[str]:
-        """Give the times for which the population has rows, or all its parts have."""
-        parts = (
-            [self.available_times(kind, part, sexes) for part in self.tree.sub_representatives(head)]
-            if KINDS[kind].is_additive
-            else []
-        )
-        return self.own_times(kind, head, sexes) | (set.intersection(*parts) if parts else set())
-
-    def contributing_blocks(self, kind: str, head: str, time: str, sexes: Sexes) -> list[Block]:
-        """Give the population's own blocks, or else those that add up to it."""
-        own = self.own_blocks(kind, head, time, sexes)
-        return own or [
-            block
-            for part in self.tree.sub_representatives(head)
-            for block in self.contributing_blocks(kind, part, time, sexes)
-        ]
-
-    def split(self, kind: str, wanted: Wanted, sexes: Sexes) -> tuple[list[Block], Wanted]:
-        """Give the blocks that are stored, and what must be added up from children."""
-        blocks: list[Block] = []
-        lacking: Wanted = {}
-        for head, times in wanted.items():
-            for time in times:
-                if own := self.own_blocks(kind, head, time, sexes):
-                    blocks += own + self._beside(kind, head, own, sexes)
-                else:
-                    lacking.setdefault(head, []).append(time)
-        return blocks, lacking
-
-    def part(self, kind: str, blocks: list[Block], sexes: Sexes) -> Part:
-        """Refer to the blocks' rows, each under its population's name."""
-        content = sorted((self.index_code(block), block.time, block.sex, block.digest) for block in blocks)
-        cells: dict[str, dict[str, list[str]]] = {}
-        for head, time, sex, _ in content:
-            cells.setdefault(head, {}).setdefault(time, []).append(sex)
-        alike: dict[tuple[tuple[str, ...], ...], list[str]] = {}
-        for head, by_time in cells.items():
-            for held, times in groupby(by_time, by_time.__getitem__):
-                alike.setdefault((tuple(times), tuple(held)), []).append(head)
-        listed = [[heads, list(times), list(held)] for (times, held), heads in alike.items()]
-        load = partial(self._served, kind, blocks, sexes)
-        return Part(
-            Given(digest([kind, sexes == SEXES_TOGETHER, content]), load, kind, listed),
-            "",
-            tuple(dict.fromkeys(map(plain_region_code, cells))),
-        )
-
-    def _served(self, kind: str, blocks: list[Block], sexes: Sexes) -> Frame:
-        parts = []
-        for own in _by_vintage(blocks).values():
-            rows, heads = self.read_rows(kind, own), {block.region: self._head(block) for block in own}
-            is_renamed = any(head != region for region, head in heads.items())
-            parts.append(rows.assign(region=rows["region"].map(heads)) if is_renamed else rows)
-        rows = concat_rows(parts).drop(columns=["vintage", "source_row"])
-        if sexes == SEXES_TOGETHER and any(block.sex != "total" for block in blocks):
-            return add_rows(rows.assign(sex="total", part=rows["sex"]), kind)
-        if any(block.region.endswith(UNKNOWN_RESIDENCE) for block in blocks):
-            return add_rows(rows if sexes == SEXES_TOGETHER else rows.replace({"sex": {"total": UNKNOWN_SEX}}), kind)
-        return rows
+    def _file_has_sub_regions(self, kind: str, region: str, block: Block, sexes: Sexes) -> bool:
+        """Tell whether any region below this one has current rows from the same file and time as a block."""
+        for sub_region in self.tree.sub_representatives(region):
+            own = self.own_blocks(kind, sub_region, block.time, sexes)
+            if (own and own[0].vintage == block.vintage) or self._file_has_sub_regions(kind, sub_region, block, sexes):
+                return True
+        return False
 
     def read_rows(self, kind: str, blocks: Iterable[Block]) -> Frame:
-        """Give the blocks' rows as they are stored, with their vintage."""
-        return concat_rows(
-            stored.read_checked(self.store, kind, number, held).assign(vintage=number)
-            for number, held in _by_vintage(blocks).items()
-        )
+        """Read some blocks' rows as they are stored, with a column for their vintage."""
+        frames = []
+        for vintage, in_vintage in group_by_vintage(blocks).items():
+            frames.append(stored.read_checked(self.store, kind, vintage, in_vintage).assign(vintage=vintage))
+        return concat_rows(frames)
 
     def count_months(self, year: int) -> int:
-        """Count the months of a year for which the country's deaths are stored."""
-        kind, root = MonthlyDeaths.stored_name(), self.tree.root
-        if str(year) not in self.available_times(kind, root, SEXES_TOGETHER):
+        """Count the months of a year for which the whole country's deaths are stored."""
+        kind = MonthlyDeaths.stored_name()
+        if str(year) not in self.available_times(kind, self.tree.root, SEXES_TOGETHER):
             return 0
-        rows = self.read_rows(kind, self.contributing_blocks(kind, root, str(year), SEXES_TOGETHER))
+        rows = self.read_rows(kind, self.contributing_blocks(kind, self.tree.root, str(year), SEXES_TOGETHER))
         return int(rows.groupby(["region", "sex"])["month"].nunique().min())

@@ -1,4 +1,4 @@
-"""Sums of rows whose age groups may differ."""
+"""Add up input rows whose age groups may differ, such as those of a parent's sub-regions."""
 
 from typing import TypeVar, cast
 
@@ -6,84 +6,72 @@ import numpy as np
 from pandera.typing import DataFrame
 
 from ...engine.step import step
-from ...methods.arrays import Array, divide
-from ...schemas.ages import MAX_AGE, OPEN_END, UNKNOWN_AGE
+from ...schemas.ages import OPEN_END, UNKNOWN_AGE
 from ...schemas.kinds import KINDS, Deaths, InputRows
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import ParentLinks
 from ..runs.explanations import Facts, StepView, explains
+from .age_arrays import AGES, group_boundaries
 
-AGES = np.arange(MAX_AGE + 1)
-
-
-def by_age(rows: Frame, value: str | None, index: Array, size: int) -> Array:
-    """Sum `value`, or count rows, by `index` and the age at which each group begins. Unknown ages come last."""
-    width = len(AGES) + 1
-    weights, age = None if value is None else rows[value].to_numpy(), rows["age"].to_numpy()
-    places = index * width
-    places += age
-    places[age == UNKNOWN_AGE] += width
-    return np.bincount(places, weights, size * width).reshape(size, width)
+Summed = TypeVar("Summed", bound=InputRows)
 
 
-def spread_unknown(counts: Array) -> Array:
-    """Share the last column, of unknown age, among the others in proportion."""
-    return counts[..., :-1] * (1 + divide(counts[..., -1:], counts[..., :-1].sum(-1, keepdims=True), 0.0))
+def _drop_incomplete_months(rows: Frame, block_keys: list[str]) -> Frame:
+    """Drop the months that any of the parts lacks, since the sum for such a month is not known."""
+    parts_in_month = rows.groupby([*block_keys, "month"])["part"].transform("nunique")
+    parts_in_year = rows.groupby(block_keys)["part"].transform("nunique")
+    return rows[parts_in_month == parts_in_year]
 
 
-def boundaries(rows: Frame, index: Array, size: int) -> Array:
-    """Mark, for each `index`, the ages that lie inside none of its rows' groups."""
-    age, end = rows["age"].to_numpy(), rows["age_end"].to_numpy()
-    wide = np.flatnonzero(end - age > 1)
-    # Each wide group reaches from its start to its end, and an age is inside one that began before it.
-    reach = np.zeros((size, len(AGES) + 1), np.int16)
-    np.maximum.at(reach, (index[wide], age[wide] + 1), end[wide].astype(np.int16))
-    return np.maximum.accumulate(reach[:, :-1], axis=-1) <= AGES.astype(np.int16)
+def _widen_to_common_groups(rows: Frame, block_keys: list[str]) -> Frame:
+    """Relabel each row with the narrowest age group that all the rows of its region, time and sex fit into."""
+    block = rows.groupby(block_keys).ngroup().to_numpy()
+    is_boundary = group_boundaries(rows, block, block.max() + 1)
+    # For each block and age, find the last boundary at or below the age, and the first boundary above it.
+    boundary_below = np.maximum.accumulate(np.where(is_boundary, AGES, 0), axis=-1)
+    boundary_at_next_age = np.full(is_boundary.shape, OPEN_END)
+    boundary_at_next_age[:, :-1] = np.where(is_boundary, AGES, OPEN_END)[:, 1:]
+    boundary_above = np.minimum.accumulate(boundary_at_next_age[:, ::-1], axis=-1)[:, ::-1]
+
+    ages = rows["age"].to_numpy()
+    starts = np.where(ages == UNKNOWN_AGE, UNKNOWN_AGE, boundary_below[block, ages])
+    ends = np.where(ages == UNKNOWN_AGE, UNKNOWN_AGE, boundary_above[block, ages])
+    rows = rows.assign(age=starts, age_end=ends)
+    if "triangle" in rows:  # only a single age has Lexis triangles
+        rows["triangle"] = rows["triangle"].where(ends == starts + 1, "")
+    if "month" in rows:  # a month's total for all ages includes the deaths of unknown age
+        has_one_group = is_boundary[block, 1:].sum(-1) == 0
+        rows.loc[has_one_group, ["age", "age_end"]] = 0, OPEN_END
+    return rows
 
 
 def add_rows(rows: Frame, kind: str) -> Frame:
-    """Sum the rows of each region, time and sex, in the finest age groups that they all allow.
+    """Sum the rows of each region, time and sex, in the narrowest age groups that they all allow.
 
-    A column `part` tells which of the things that are added up each row is from.
+    An optional column `part` says which of the things that are being added, such as a sub-region, each row is from.
     """
-    keys, values = KINDS[kind].keys, list(KINDS[kind].values)
-    if "month" in keys and "part" in rows:  # a month that some of the parts lack is not known
-        parts = rows.groupby([*keys[:3], "month"])["part"].transform("nunique")
-        rows = rows[parts == rows.groupby(keys[:3])["part"].transform("nunique")]
+    keys = KINDS[kind].keys
+    block_keys = keys[:3]
+    if "month" in keys and "part" in rows:
+        rows = _drop_incomplete_months(rows, block_keys)
     if "age" in keys and not rows.empty:
-        index = rows.groupby(keys[:3]).ngroup().to_numpy()
-        allowed, age = boundaries(rows, index, index.max() + 1), rows["age"].to_numpy()
-        first = np.maximum.accumulate(np.where(allowed, AGES, 0), axis=-1)
-        later = np.append(np.where(allowed, AGES, OPEN_END)[:, 1:], np.full((len(allowed), 1), OPEN_END), axis=-1)
-        after = np.minimum.accumulate(later[:, ::-1], axis=-1)[:, ::-1]
-        start, end = (np.where(age == UNKNOWN_AGE, UNKNOWN_AGE, bound[index, age]) for bound in (first, after))
-        rows = rows.assign(age=start, age_end=end)
-        if "triangle" in keys:
-            rows["triangle"] = rows["triangle"].where(end == start + 1, "")
-        if "month" in keys:  # where there are no age groups, no age is unknown
-            is_whole = allowed[index, 1:].sum(-1) == 0
-            rows.loc[is_whole, ["age", "age_end"]] = 0, OPEN_END
-    return KINDS[kind].model.coerce(rows.groupby(keys)[values].sum().reset_index())
-
-
-Summed = TypeVar("Summed", bound=InputRows)
+        rows = _widen_to_common_groups(rows, block_keys)
+    sums = rows.groupby(keys)[list(KINDS[kind].values)].sum()
+    return KINDS[kind].model.coerce(sums.reset_index())
 
 
 @step
 def add_up(
     *, rows: DataFrame[Summed], unplaced: DataFrame[Deaths] | None = None, parts: DataFrame[ParentLinks], kind: str
 ) -> DataFrame[Summed]:
-    """Give a region with no rows of its own the sum of its children's, and of those of unknown residence in it."""
-    wholes = rows["region"].map(parts.set_index("region")["parent"])
-    return cast(
-        DataFrame[Summed],
-        add_rows(
-            concat_rows([rows.assign(region=wholes, part=rows["region"]), *([] if unplaced is None else [unplaced])]),
-            kind,
-        ),
-    )
+    """Sum the rows of sub-regions, and any deaths of unknown residence, for parents that have no rows of their own."""
+    parents = rows["region"].map(parts.set_index("region")["parent"])
+    frames: list[Frame] = [rows.assign(region=parents, part=rows["region"])]
+    if unplaced is not None:
+        frames.append(unplaced)
+    return cast(DataFrame[Summed], add_rows(concat_rows(frames), kind))
 
 
 @explains(add_up)
 def _explain(view: StepView) -> Facts:
-    return {"method": f"the sum of its children's {view.settings['kind']}"}
+    return {"method": f"the sum of its sub-regions' {view.settings['kind']}"}

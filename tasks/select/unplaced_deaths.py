@@ -1,4 +1,4 @@
-"""Spread deaths of unknown sex or residence pro rata, where the plan says so."""
+"""Spread deaths of unknown sex or residence in proportion to the known ones, if the plan asks for that."""
 
 import numpy as np
 import pandas as pd
@@ -13,52 +13,71 @@ from ..runs.explanations import Facts, StepView, explains
 from .summing import add_rows
 
 
+def _shares_by_sex(known: pd.Series, unplaced: pd.Series) -> pd.Series:
+    """Return the share by which a year's known deaths of each sex must rise to take in those of unknown residence."""
+    sexes_with_deaths = known.index[(known > 0) & (known.index != UNKNOWN_SEX)]
+    unplaced_by_sex = unplaced.reindex(sexes_with_deaths).dropna()
+    # The rest are of unknown sex, or of a sex that has no known deaths. They are shared among all the known deaths.
+    rest = unplaced.sum() - unplaced_by_sex.sum()
+    common_share = rest / known.sum() if known.sum() else 0.0
+    return (unplaced_by_sex / known).reindex(known.index).fillna(0.0) + max(common_share, 0.0)
+
+
 @step
 def share_unplaced(*, known: DataFrame[Deaths], unplaced: DataFrame[Deaths]) -> DataFrame[ResidenceShares]:
-    """Give what a region's deaths of unknown residence add to each of its children's, by year and sex."""
-    placed, added = (rows.groupby(["year", "sex"])["deaths"].sum() for rows in (known, unplaced))
+    """Express one region's deaths of unknown residence as a share of its sub-regions' deaths, by year and sex."""
+    region = unplaced["region"].iloc[0]
+    known_totals = known.groupby(["year", "sex"])["deaths"].sum()
+    unplaced_totals = unplaced.groupby(["year", "sex"])["deaths"].sum()
     rows = []
-    for year, own in placed.groupby("year"):
-        by_sex, extra = own.droplevel("year"), added[year] if year in added else pd.Series(dtype=float)
-        # Those of a sex that no child has go with those of unknown sex, to all.
-        of_sex = extra.reindex(by_sex.index[(by_sex > 0) & (by_sex.index != UNKNOWN_SEX)]).dropna()
-        to_all = (extra.sum() - of_sex.sum()) / by_sex.sum() if by_sex.sum() else 0.0
-        shares = (of_sex / by_sex).reindex(by_sex.index).fillna(0.0) + max(to_all, 0.0)
-        rows += [(unplaced["region"].iloc[0], sex, year, share) for sex, share in shares.items()]
+    for year, known_in_year in known_totals.groupby("year"):
+        unplaced_in_year = unplaced_totals[year] if year in unplaced_totals else pd.Series(dtype=float)
+        shares = _shares_by_sex(known_in_year.droplevel("year"), unplaced_in_year)
+        rows += [(region, sex, year, share) for sex, share in shares.items()]
     return ResidenceShares.from_tuples(rows)
 
 
-def _by_residence(deaths: Frame, shares: Frame, ancestry: Frame) -> Frame:
-    theirs = ancestry.merge(shares.rename(columns={"region": "ancestor"}))
-    factors = (
-        theirs.assign(factor=1 + theirs["share"]).groupby(["region", "sex", "year"], as_index=False)["factor"].prod()
+def _add_unknown_residence(deaths: Frame, shares: Frame, ancestry: Frame) -> Frame:
+    """Raise each region's deaths by the share of unknown residence in each of its ancestors."""
+    # An ancestor has many regions below it, and a share for each year and sex.
+    inherited = ancestry.merge(
+        shares.rename(columns={"region": "ancestor"}), on="ancestor", how="inner", validate="m:m"
     )
-    factor = deaths.merge(factors, how="left", validate="m:1")["factor"].fillna(1.0).to_numpy()
-    return deaths.assign(deaths=deaths["deaths"] * factor)
+    inherited["factor"] = 1 + inherited["share"]
+    keys = ["region", "sex", "year"]
+    factors = inherited.groupby(keys, as_index=False)["factor"].prod()
+    factor = deaths.merge(factors, on=keys, how="left", validate="m:1")["factor"].fillna(1.0)
+    return deaths.assign(deaths=deaths["deaths"] * factor.to_numpy())
 
 
-def _by_sex(deaths: Frame) -> Frame:
-    """Divide each row as that age's deaths of known sex are divided, or else as the year's are."""
+def _divide_unknown_sex(deaths: Frame) -> Frame:
+    """Divide deaths of unknown sex as the known deaths of that age are divided, or else as those of the year are."""
     is_unknown = deaths["sex"] == UNKNOWN_SEX
-    known, unknown = deaths[~is_unknown], deaths[is_unknown]
+    known = deaths[~is_unknown]
+    unknown = deaths[is_unknown]
     if unknown.empty:
         return deaths
-    known = known.assign(male=known["deaths"].where(known["sex"] == "male", 0.0))
-    men = pd.Series(np.nan, unknown.index)
+
+    with_male_deaths = known.assign(male=known["deaths"].where(known["sex"] == "male", 0.0))
+    male_share = pd.Series(np.nan, unknown.index)
     for keys in (["region", "year", "age"], ["region", "year"]):
-        sums = known.groupby(keys)[["male", "deaths"]].sum()
-        men = men.fillna(unknown.join((sums["male"] / sums["deaths"]).rename("share"), on=keys)["share"])
-    shares = {"male": men.fillna(0.5), "female": 1 - men.fillna(0.5)}
-    halves = [unknown.assign(sex=sex, deaths=unknown["deaths"] * share) for sex, share in shares.items()]
-    return add_rows(concat_rows([known.drop(columns="male"), *halves]), Deaths.stored_name())
+        sums = with_male_deaths.groupby(keys)[["male", "deaths"]].sum()
+        share = (sums["male"] / sums["deaths"]).rename("share")
+        male_share = male_share.fillna(unknown.join(share, on=keys, how="left", validate="m:1")["share"])
+    male_share = male_share.fillna(0.5)
+
+    men = unknown.assign(sex="male", deaths=unknown["deaths"] * male_share)
+    women = unknown.assign(sex="female", deaths=unknown["deaths"] * (1 - male_share))
+    return add_rows(concat_rows([known, men, women]), Deaths.stored_name())
 
 
 @step
 def place_deaths(
     *, deaths: DataFrame[Deaths], shares: DataFrame[ResidenceShares] | None = None, ancestry: DataFrame[Ancestry]
 ) -> DataFrame[Deaths]:
-    """Give each region its part of its ancestors' deaths of unknown residence, and each sex its part of the unknown."""
-    return Deaths.coerce(_by_sex(deaths if shares is None else _by_residence(deaths, shares, ancestry)))
+    """Add to each region its share of the deaths of unknown residence, and divide those of unknown sex."""
+    placed = deaths if shares is None else _add_unknown_residence(deaths, shares, ancestry)
+    return Deaths.coerce(_divide_unknown_sex(placed))
 
 
 @explains(place_deaths)

@@ -1,10 +1,11 @@
 """Checks that look across a whole run."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...schemas.ages import SEXES
 from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector
@@ -56,9 +57,10 @@ def _sparing_the_smallest(findings: Frame, counts: Frame, limits: CheckSettings)
     )
 
 
-class Checked(NamedTuple):
-    findings: DataFrame[Findings]
-    expectancy: DataFrame[LifeExpectancy]
+@dataclass(frozen=True)
+class Checked:
+    findings: Output[Findings]
+    expectancy: Output[LifeExpectancy]
 
 
 @step

@@ -1,10 +1,12 @@
 """Hold each table against its own data: its fit, its closure, and whether it is one that a population could have."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods import _special as special
 from ...methods.arrays import Array, divide
@@ -108,11 +110,12 @@ def _judge_fits(
     ]
 
 
-class Examined(NamedTuple):
-    experience: DataFrame[MortalityExperience]
-    modelled: DataFrame[ModelledAges]
-    verdicts: DataFrame[FitVerdicts]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Examined:
+    experience: Output[MortalityExperience]
+    modelled: Output[ModelledAges]
+    verdicts: Output[FitVerdicts]
+    findings: Output[Findings]
 
 
 @step

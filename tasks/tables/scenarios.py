@@ -1,10 +1,11 @@
 """Carry the errors of the last year's deaths to life expectancy."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array
 from ...methods.intervals import generator
@@ -80,10 +81,11 @@ def _changed_expectancy(refit: Refit, who: RegionSex, table: Grid, *, more: Grid
     return np.nan_to_num(ex[1:] - ex[0])[:, np.searchsorted(others.ages, table.ages).clip(max=len(others.ages) - 1)]
 
 
-class Spread(NamedTuple):
-    errors: DataFrame[StandardErrors]
+@dataclass(frozen=True)
+class Spread:
+    errors: Output[StandardErrors]
     # Each source's standard error in e0 and e65.
-    sources: DataFrame[Parameters]
+    sources: Output[Parameters]
 
 
 @step
@@ -93,7 +95,7 @@ def carry_deviations(
     rates: DataFrame[Rates],
     more: DataFrame[Rates],
     deviations: DataFrame[Deviations] | None,
-    roster: DataFrame[BatchRegions],
+    regions: DataFrame[BatchRegions],
     parameters: DataFrame[FitParameters] | None,
     method: FitMethod,
     closure: ClosureMethod,
@@ -102,7 +104,7 @@ def carry_deviations(
     refit = Refit(
         method,
         closure,
-        ParentInputs(roster, None, None, None),
+        ParentInputs(regions, None, None, None),
         grid_by_population(rates),
         parameters_by_population(parameters),
     )

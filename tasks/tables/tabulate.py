@@ -1,10 +1,11 @@
 """Life tables from closed schedules."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, divide
 from ...methods.intervals import Z95
@@ -61,10 +62,11 @@ def headline(tables: Frame) -> DataFrame[LifeExpectancy]:
     return LifeExpectancy.coerce_subset(tables[tables["age"].isin(HEADLINE_AGES)])
 
 
-class Tabulated(NamedTuple):
-    complete: DataFrame[LifeTables]
-    abridged: DataFrame[AbridgedTables]
-    expectancy: DataFrame[LifeExpectancy]
+@dataclass(frozen=True)
+class Tabulated:
+    complete: Output[LifeTables]
+    abridged: Output[AbridgedTables]
+    expectancy: Output[LifeExpectancy]
 
 
 @step

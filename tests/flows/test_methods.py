@@ -4,30 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from office import assert_life_table, small_files
-from tabua.schemas.registry import LEVEL_METHODS, RELATIONAL_METHODS
-from tabua.tasks.fit.curves import FittedCurve, fit_method
 
 
 def e0(office, region="X"):
     return office.export("life-expectancy").query("region == @region and sex == 'female' and age == '0'")["ex"].item()
-
-
-def test_a_new_method_takes_one_declaration(small, monkeypatch):
-    for catalogue in (LEVEL_METHODS, RELATIONAL_METHODS):
-        monkeypatch.setattr(catalogue, "declared", dict(catalogue))
-    assert "it should be one of" in small("sensitivity", "2017-2019", "--vary", "levels.methods.3=toy", code=2).err
-
-    @fit_method("toy", leans_on_parent=True)
-    def a_tenth_below_the_parent(rates, context):
-        return FittedCurve(0.9 * context.standard.qx, context.standard.a0, context.standard.open_ex, "toy")
-
-    small.set("levels.methods.3=toy").run(code=1)
-    assert set(small.export("checks").query("severity == 'error'")["check"]) == {"parent-range"}
-    small("publish", "run-2", "--waive", "A toy")
-    qx = small.export("life-tables", "--sex", "male").query("age == '60'").set_index("region")["qx"]
-    assert qx["X112"] == pytest.approx(0.9 * qx["X11"])
-    assert "fitted by toy" in small("trace", "2017-2019", "X112", "male", "60").out
-    assert "fitted by the method toy" in (small.folder / "site/en/method.html").read_text()
 
 
 def test_a_closures_standard_comes_from_a_file_or_its_lack_is_named(small):

@@ -18,7 +18,7 @@ import yaml
 from office import BIN, ROOT, Office, Said, background, small_files, small_office, wait_for
 from postgres import PASSWORD, Postgres, binaries, free_port
 from servers import prefect_api
-from tabua.flows import QUIET
+from tabua.flows.telemetry import NO_TELEMETRY
 
 pytestmark = [pytest.mark.system, pytest.mark.xdist_group("prefect")]
 COMPOSE = ROOT / "docker-compose.yml"
@@ -197,7 +197,7 @@ def test_a_killed_command_is_marked_as_crashed_and_a_late_delivery_is_told(servi
         subprocess.run(
             [sys.executable, "-c", save],
             check=True,
-            env=os.environ | QUIET | {"PREFECT_HOME": str(pointed.folder / ".prefect")},
+            env=os.environ | NO_TELEMETRY | {"PREFECT_HOME": str(pointed.folder / ".prefect")},
         )
         pointed.set('calendar.notify=["custom-webhook/desk"]')
         for _ in range(2):

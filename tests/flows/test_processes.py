@@ -88,5 +88,5 @@ def test_no_message_holds_the_password(small, monkeypatch, url):
 
 
 def test_a_scheduler_that_cannot_be_reached_is_named(small, monkeypatch):
-    monkeypatch.setattr("tabua.flows.runner._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("tabua.engine.dask_executor._CONNECT_SECONDS", 0.2)
     assert "cannot be reached" in small("run", "2019", "--scheduler", f"tcp://127.0.0.1:{free_port()}", code=2).err

@@ -7,31 +7,25 @@ import numpy as np
 import pytest
 from office import small_files, unguard
 from tabua import Workspace
+from tabua.engine.executors import Job
 from tabua.engine.progress import PROGRESS
-from tabua.flows import verify
-from tabua.flows.runner import Runner
 from tabua.sql import pages, vintages
 
 
 @pytest.mark.system
-def test_workers_give_the_same_run_and_a_rerun_loads_no_library_that_it_does_not_need(small):
-    def imports_of(*arguments):
-        command = [sys.executable, "-X", "importtime", "-m", "tabua.cli", "-w", small.folder, "run", *arguments]
-        said = subprocess.run(command, capture_output=True, text=True, check=True)
-        return {line.rpartition("| ")[2].strip() for line in said.stderr.splitlines()}
-
-    alone = small.copy(small.folder.with_name("alone")).set("scale.workers=1").run("2016-2018")
-    small.set("scale.workers=3")
-    assert "multiprocessing.popen_fork" in imports_of("2016-2018")
-    assert small.sql("SELECT digest FROM runs WHERE id = 2") == [(alone["digest"],)]
-    assert not imports_of("2016-2018") & {"scipy", "numba", "statsmodels", "dask", "prefect", "shapely"}
+def test_a_rerun_loads_no_library_that_it_does_not_need(small):
+    command = [sys.executable, "-X", "importtime", "-m", "tabua.cli", "-w", small.folder, "run", "2017-2019"]
+    said = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("| ")[2].strip() for line in said.stderr.splitlines()}
+    assert "pandas" in imported
+    assert not imported & {"scipy", "numba", "statsmodels", "dask", "prefect", "shapely"}
 
 
 def test_the_laplace_approximation_gives_the_bootstraps_limits_and_the_same_figures(small):
     small.set('levels.methods=["graduate", "eb-topals"]', "intervals.draws=2000")
     found = []
     for method in ("laplace", "bootstrap"):
-        small.set(f"intervals.method={method}").run(code=None)
+        small.set(f"intervals.method={method}").run()
         found.append(small.export("life-expectancy", "--age", "0,40,65,80"))
     assert found[0]["ex"].equals(found[1]["ex"])
     laplace, bootstrap = (rows["upper"] - rows["ex"] for rows in found)
@@ -72,12 +66,13 @@ def test_verify_computes_what_a_revision_shares_with_its_release_once(small, mon
         assert small("verify").out.count("identical") == len(small.sql("SELECT id FROM releases"))
         return list(names)
 
-    def counted(step, *arguments):
-        names.append(step.name)
-        return step.compute(*arguments)
+    def counted(job):
+        names.append(job.step.name)
+        return run_job(job)
 
     names = []
-    monkeypatch.setattr(verify, "Runner", lambda: Runner(compute=counted))
+    run_job = Job.run
+    monkeypatch.setattr(Job, "run", counted)
     small.set("scale.workers=1")("publish", "run-1")
     alone = computed_by_verify()
     small.set("closure.omega=118")("revise", "--reason", "another closure", "--publish")

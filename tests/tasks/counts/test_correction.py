@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from frames import FIVES, PLAN, counts, roster
+from frames import FIVES, PLAN, batch_regions, counts
 from tabua.schemas.periods import Period
 from tabua.tasks.counts.compatibilisation import compatibilise
 from tabua.tasks.counts.correction import correct
@@ -23,7 +23,9 @@ def test_a_factor_is_reduced_from_35_and_leaves_children_alone():
 
 def test_estimates_under_five_come_back_as_the_tables_own_q():
     estimates = pd.DataFrame(WHO | {"name": ["q0", "4q1"], "value": [0.03, 0.006], "note": ""})
-    rates = crude_rates(counts=corrected(under_five=estimates), roster=roster(), settings=PLAN.rates, doubtful=1).rates
+    rates = crude_rates(
+        counts=corrected(under_five=estimates), regions=batch_regions(), settings=PLAN.rates, doubtful=1
+    ).rates
     assert rates["qx"][:2].tolist() == pytest.approx([0.03, 0.006]) and set(rates["deaths"].round(9)) == {100}
 
 
@@ -32,6 +34,6 @@ def test_children_are_scaled_to_their_parent_and_infants_keep_their_registered_d
         [counts(FIVES, 90.0, 1e4, region="B", corrected=90.0), counts(FIVES, 10.0, 1e4, region="C", corrected=110.0)]
     )
     parent = counts(FIVES, 100.0, 2e4, corrected=150.0, compatibilised=150.0)
-    scaled = compatibilise(counts=children, roster=roster("B", "C", parent="A"), parents=parent).counts
+    scaled = compatibilise(counts=children, regions=batch_regions("B", "C", parent="A"), parents=parent).counts
     deaths = scaled.pivot(index="age", columns="region", values="compatibilised")
     assert deaths.loc[40].tolist() == pytest.approx([67.5, 82.5]) and deaths.loc[0].tolist() == pytest.approx([90, 60])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from frames import SINGLE, closure, makeham, roster, schedule
+from frames import SINGLE, batch_regions, closure, makeham, schedule
 from scipy.special import expit, logit
 from tabua.methods.heligman_pollard import HeligmanPollardFit
 from tabua.schemas.registry import CLOSURES
@@ -24,7 +24,7 @@ def closed(method, mx, *, parents=None, inherited=False, **settings):
     rows = schedule(np.where(SINGLE > 90, 0.2, mx[:101]) if settings.pop("spoilt", False) else mx[:101])
     made = close(
         schedule=rows,
-        roster=roster(parent="P"),
+        regions=batch_regions(parent="P"),
         parents=parents,
         closure=closure(method, **settings),
         inherited=inherited,
@@ -102,7 +102,7 @@ def test_a_table_that_cannot_be_made_has_a_finding_and_no_rows(method, spoil, ch
     spoilt = schedule(KANNISTO[:101], region="B")
     spoilt.loc[50, "qx"] = spoil
     made = close(
-        schedule=pd.concat([schedule(KANNISTO[:101]), spoilt]), roster=roster("A", "B"), closure=closure(method)
+        schedule=pd.concat([schedule(KANNISTO[:101]), spoilt]), regions=batch_regions("A", "B"), closure=closure(method)
     )
     assert set(made.findings["check"]) == {check} and set(made.schedule["region"]) == {"A", "B"} - set(
         made.findings["region"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from frames import SINGLE, closure, level_method, makeham, rates, roster, schedule
+from frames import SINGLE, batch_regions, closure, level_method, makeham, rates, schedule
 from tabua.methods.heligman_pollard import HeligmanPollardFit
 from tabua.schemas.settings.tables import IntervalSettings
 from tabua.synthetic.country import HIGH_MORTALITY
@@ -16,8 +16,8 @@ PARENT = {"parents": schedule(makeham(np.arange(113)), region="P"), "parent_rate
 
 
 def fitted(rows, name, prior=None, **settings):
-    members = roster(*rows["region"].unique(), parent="P")
-    return fit_schedule(rates=rows, roster=members, **PARENT, prior=prior, method=level_method(name, **settings))
+    members = batch_regions(*rows["region"].unique(), parent="P")
+    return fit_schedule(rates=rows, regions=members, **PARENT, prior=prior, method=level_method(name, **settings))
 
 
 def m_of(qx):
@@ -76,7 +76,7 @@ def test_topals_finds_a_level_and_empirical_bayes_shrinks_it_as_the_siblings_say
 
     def prior_from(levels):
         siblings = pd.concat(rates(level * MX, 1e4, region=f"S{at}") for at, level in enumerate(levels))
-        return learn_prior(rates=siblings, roster=roster(*siblings["region"].unique(), parent="P"), **PARENT)
+        return learn_prior(rates=siblings, regions=batch_regions(*siblings["region"].unique(), parent="P"), **PARENT)
 
     assert level("topals") == pytest.approx(1.5, rel=1e-4)
     alike, unlike = (level("eb-topals", prior_from(levels)) for levels in ([1.0] * 12, [0.6, 1.6] * 6))
@@ -93,7 +93,7 @@ def test_a_population_with_no_deaths_has_a_finding_and_no_rows():
 def test_a_crude_table_ends_where_its_deaths_do():
     own = rates(MX)
     own.loc[97:, ["deaths", "mx", "qx"]] = 0.0
-    kept = keep_crude(rates=own, roster=roster(), method=level_method("crude"), closed=False)
+    kept = keep_crude(rates=own, regions=batch_regions(), method=level_method("crude"), closed=False)
     assert kept.schedule.iloc[-1][["age", "ax"]].tolist() == pytest.approx([96, 5 / MX[96]])
 
 
@@ -101,12 +101,12 @@ def test_the_bootstrap_agrees_with_chiangs_formula_where_little_is_smoothed():
     own, ending = rates(MX, 2e4 * np.exp(-np.cumsum(MX))), closure("none")
 
     def error_of_e0(method, made, parameters=None):
-        closed = close(schedule=made.schedule, roster=roster(), closure=ending).schedule
+        closed = close(schedule=made.schedule, regions=batch_regions(), closure=ending).schedule
         sampled = estimate_errors(
             closed=closed,
             fitted=made.schedule,
             rates=own,
-            roster=roster(),
+            regions=batch_regions(),
             parameters=parameters,
             method=method,
             closure=ending,
@@ -115,7 +115,7 @@ def test_the_bootstrap_agrees_with_chiangs_formula_where_little_is_smoothed():
         return sampled.errors.iloc[0]
 
     crude, graduated = level_method("crude"), fitted(own, "graduate")
-    chiang = error_of_e0(crude, keep_crude(rates=own, roster=roster(), method=crude, closed=False))
+    chiang = error_of_e0(crude, keep_crude(rates=own, regions=batch_regions(), method=crude, closed=False))
     drawn = error_of_e0(level_method("graduate"), graduated, graduated.parameters)
     assert drawn["error"] == pytest.approx(chiang["error"], rel=0.1)
     assert chiang["simulation_error"] == 0 and drawn["simulation_error"] == pytest.approx((2 * 800) ** -0.5, rel=0.25)

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from frames import FIVES, PLAN, SINGLE, by_age, counts, makeham, roster
+from frames import FIVES, PLAN, SINGLE, batch_regions, by_age, counts, makeham
 from tabua.schemas.periods import Period
 from tabua.schemas.settings.tables import RateSettings
 from tabua.tasks.rates.births import early_ages_from_births
@@ -11,7 +11,7 @@ from tabua.tasks.rates.crude import crude_rates
 def crude(rows, members=None, **others):
     settings = RateSettings(**{name: others.pop(name) for name in list(others) if name in RateSettings.model_fields})
     return crude_rates(
-        counts=rows, roster=roster() if members is None else members, **others, settings=settings, doubtful=0.7
+        counts=rows, regions=batch_regions() if members is None else members, **others, settings=settings, doubtful=0.7
     ).rates
 
 
@@ -40,7 +40,7 @@ def test_infant_deaths_are_split_as_an_ancestors_triangles_are():
         return counts(SINGLE, 150.0, 3e4, region=region, entrants=2e4, **nothing | deaths)
 
     own, ancestor = cohorts("A", unsplit_lower=100.0, unsplit_upper=100.0), cohorts("P", lower=70.0, upper=30.0)
-    qx = crude(own, roster(triangles_from="P"), ancestors=ancestor)["qx"]
+    qx = crude(own, batch_regions(triangles_from="P"), ancestors=ancestor)["qx"]
     assert qx[[0, 40]].tolist() == pytest.approx([100 / (20_000 + 70), 100 / (20_000 + 50)])
 
 
@@ -62,5 +62,7 @@ def test_early_ages_are_related_to_births_and_keep_their_scaling():
 def test_births_do_not_undo_an_estimate_under_five():
     rows = counts(SINGLE, 144.0, 15_000.0, corrected=456.0)
     estimates = pd.DataFrame({"region": "A", "sex": "female", "name": ["q0", "4q1"], "value": 0.0296, "note": ""})
-    rates, findings = from_births(rows, under_five=estimates)
+    crude_from_births = from_births(rows, under_five=estimates)
+    rates = crude_from_births.rates
+    findings = crude_from_births.findings
     assert rates["qx"][0] == pytest.approx(0.0296, abs=5e-5) and "births are not used" in findings["message"].item()

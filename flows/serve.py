@@ -1,4 +1,4 @@
-"""Keep the deployments served, and the site current, through any outage."""
+"""The work of `tabua serve`: run the deployments' flow runs and keep the site current, through any outage."""
 
 import logging
 import signal
@@ -22,80 +22,85 @@ from ..sql.places import store_of
 from ..sql.releases import all_releases
 from ..sql.store import Store
 from ..sql.workspace import OpenWorkspace
+from .crashed_runs import mark_crashed_runs
 from .deployments import ingest, revise, run, tick
-from .orphans import end_orphans
 
-_LOOK_SECONDS, _RESTART_SECONDS = 2, 10
+_POLL_SECONDS = 2
+_RESTART_SECONDS = 10
 _log = logging.getLogger(__name__)
 
 
-class _Watch:
-    """Rebuilds the site at each release's hour, and asks for a tick once an outage is over."""
+class _Watcher:
+    """Rebuild the site whenever a release becomes public, and ask for a tick once an outage is over."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.missed, self.stopped = folder, threading.Event(), threading.Event()
-        self._public: list[int] | None = None
-        self._store_is_away = False
+        self.folder = folder
+        self.may_have_missed_a_tick = threading.Event()
+        self.stopped = threading.Event()
+        self._releases_on_site: list[int] | None = None
+        self._store_is_down = False
 
-    def _show_releases(self, store: Store) -> None:
+    def _update_site(self, store: Store) -> None:
         try:
             public = [release.id for release in all_releases(store) if release.is_public]
         except StoreUnavailable:
-            self._store_is_away = True
+            self._store_is_down = True
             raise
-        if self._store_is_away:
-            self._store_is_away = False
-            self.missed.set()
-        if public != self._public:
+        if self._store_is_down:
+            self._store_is_down = False
+            self.may_have_missed_a_tick.set()
+        if public != self._releases_on_site:
             with OpenWorkspace.open(self.folder) as workspace:  # the plan may have changed
                 refresh_site(workspace)
-            self._public = public
+            self._releases_on_site = public
 
     def _catch_up(self) -> None:
-        end_orphans(self.folder)
-        if self.missed.is_set():
+        """Report crashed flow runs, and start a tick if an outage may have cost one."""
+        mark_crashed_runs(self.folder)
+        if self.may_have_missed_a_tick.is_set():
             with get_client(sync_client=True) as client:
                 deployment = client.read_deployment_by_name(f"{tick.name}/tick")
                 if not deployment.paused:
                     client.create_flow_run_from_deployment(deployment.id)
-            self.missed.clear()
+            self.may_have_missed_a_tick.clear()
 
-    def _keep_doing(self, job: Callable[[], None]) -> None:
-        said = ""
-        while not self.stopped.wait(_LOOK_SECONDS):
+    def _repeat(self, job: Callable[[], None]) -> None:
+        """Do a job every few seconds until stopped. Log a failure once, however often it repeats."""
+        last_failure = ""
+        while not self.stopped.wait(_POLL_SECONDS):
             try:
                 job()
-                said = ""
+                last_failure = ""
             except Exception as error:  # whatever it is, it is tried again
                 cause = str(error).rstrip(".") if isinstance(error, TabuaError) else type(error).__name__
-                if cause != said:
+                if cause != last_failure:
                     _log.warning("%s. It will be tried again.", cause)
-                said = cause
+                last_failure = cause
 
     def start(self) -> None:
-        """Each job has a thread, so that the site never waits for Prefect."""
-        for job in (partial(self._show_releases, store_of(self.folder)), self._catch_up):
-            threading.Thread(target=copy_context().run, args=(self._keep_doing, job), daemon=True).start()
+        """Start each job in a thread of its own, so that the site never waits for Prefect."""
+        for job in (partial(self._update_site, store_of(self.folder)), self._catch_up):
+            threading.Thread(target=copy_context().run, args=(self._repeat, job), daemon=True).start()
 
 
 def _deployments(folder: Path, plan: Plan) -> list[RunnerDeployment]:
-    def deployment(served: Flow[Any, Any], **options: Any) -> RunnerDeployment:
-        made: Any = served.to_deployment(
+    def deploy(served: Flow[Any, Any], **options: Any) -> RunnerDeployment:
+        deployment: Any = served.to_deployment(
             served.fn.__name__,
             parameters={"workspace": str(folder)},
             entrypoint_type=EntrypointType.MODULE_PATH,
             **options,
         )
-        return made
+        return deployment
 
-    daily = deployment(tick, schedule=Cron(plan.calendar.cron, timezone=plan.office.time_zone))
-    return [daily, *map(deployment, (run, revise, ingest))]
+    scheduled_tick = deploy(tick, schedule=Cron(plan.calendar.cron, timezone=plan.office.time_zone))
+    return [scheduled_tick, deploy(run), deploy(revise), deploy(ingest)]
 
 
 def serve_all(folder: Path, plan: Plan) -> None:
     """Register the deployments, and run their flow runs, one at a time, until stopped."""
-    watch = _Watch(folder)
-    watch.start()
+    watcher = _Watcher(folder)
+    watcher.start()
     try:
         while True:
             try:
@@ -105,7 +110,7 @@ def serve_all(folder: Path, plan: Plan) -> None:
             except Exception as error:  # Prefect's runner gives up once its server has failed for a few minutes
                 signal.signal(signal.SIGTERM, signal.SIG_DFL)
                 _log.warning("Prefect cannot serve (%s). It will be tried again.", type(error).__name__)
-                watch.missed.set()
+                watcher.may_have_missed_a_tick.set()
                 time.sleep(_RESTART_SECONDS)
     finally:
-        watch.stopped.set()
+        watcher.stopped.set()

@@ -1,9 +1,10 @@
 """Give a territory the table that another classification has fitted for it."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...schemas.findings import FindingsCollector
 from ...schemas.rows import Frame
@@ -15,29 +16,30 @@ from ...schemas.stages import (
     Findings,
     FitParameters,
     FittedSchedule,
-    ParentLinks,
     Rates,
+    RegionCodes,
     StandardErrors,
 )
 from ..runs.explanations import Facts, StepView, explains
 
 
-class Adopted(NamedTuple):
-    fitted: DataFrame[FittedSchedule]
-    parameters: DataFrame[FitParameters]
-    candidates: DataFrame[CandidateFits]
-    closed: DataFrame[ClosedSchedule]
-    closure: DataFrame[ClosureParameters]
-    errors: DataFrame[StandardErrors]
-    draws: DataFrame[BootstrapDraws]
-    findings: DataFrame[Findings]
+@dataclass(frozen=True)
+class Adopted:
+    fitted: Output[FittedSchedule]
+    parameters: Output[FitParameters]
+    candidates: Output[CandidateFits]
+    closed: Output[ClosedSchedule]
+    closure: Output[ClosureParameters]
+    errors: Output[StandardErrors]
+    draws: Output[BootstrapDraws]
+    findings: Output[Findings]
 
 
 @step
 def adopt_fit(
     *,
     rates: DataFrame[Rates],
-    codes: DataFrame[ParentLinks],
+    codes: DataFrame[RegionCodes],
     fitted: DataFrame[FittedSchedule],
     parameters: DataFrame[FitParameters],
     candidates: DataFrame[CandidateFits],
@@ -47,8 +49,8 @@ def adopt_fit(
     draws: DataFrame[BootstrapDraws],
     classification: str,
 ) -> Adopted:
-    """`codes` has each region, with its code in the other classification as `parent`."""
-    ours, notes = dict(zip(codes["parent"], codes["region"], strict=True)), FindingsCollector()
+    """Copy the results of a fit in another classification, under this classification's codes."""
+    ours, notes = dict(zip(codes["other_code"], codes["region"], strict=True)), FindingsCollector()
 
     def recoded(rows: Frame) -> Frame:
         return rows.assign(region=rows["region"].map(ours))

@@ -1,0 +1,220 @@
+"""The DAG: how input rows become life tables. Portugal's method and Brazil's are two plans on this one graph.
+
+`run(step, ...)` adds a step for each batch of regions, and returns references to its outputs. Nothing is computed here.
+"""
+
+from ...engine.builder import GraphBuilder
+from ...engine.references import ResultRefs
+from ...schemas.plan import Plan
+from ...schemas.registry import ESTIMATORS
+from ...schemas.stages import (
+    ClosedSchedule,
+    Factors,
+    FitParameters,
+    Offsets,
+    Rates,
+    RegisteredCounts,
+    ScaledCounts,
+    UnderFiveEstimates,
+)
+from ...tasks.counts.assemble import assemble
+from ...tasks.counts.compatibilisation import compatibilise
+from ...tasks.counts.completeness import estimate_completeness
+from ...tasks.counts.correction import correct
+from ...tasks.counts.ledger import keep_ledger
+from ...tasks.counts.under_five import estimate_under_five
+from ...tasks.fit.closing import close
+from ...tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
+from ...tasks.fit.intervals import estimate_errors
+from ...tasks.rates.births import early_ages_from_births
+from ...tasks.rates.crude import crude_rates
+from ...tasks.select.inputs import Inputs
+from ...tasks.select.levels import RegionGroup
+from .cross_classification import adopt_tables
+from .finishing import finish_tables
+from .input_rows import RateRows, load_rate_rows
+from .pooling import build_pooled_offsets
+from .related_regions import batch_regions, parent_results, rows_of_parents, rows_of_triangle_sources
+
+
+def life_tables(run: GraphBuilder, inputs: Inputs) -> ResultRefs:
+    """Build the steps that make life tables for every region, from the country down.
+
+    The order matters, because a region may be scaled to its parent's deaths, and may borrow from its parent's table.
+    """
+    fitting = inputs.fitting_classification
+    fitted_elsewhere = life_tables(run, fitting.inputs) if fitting and fitting.codes else ResultRefs()
+    earlier = build_earlier_rates(run, inputs.earlier) if inputs.earlier else ResultRefs()
+
+    results = ResultRefs()
+    for level in inputs.levels:
+        for group in level.groups:
+            results += build_rates(run, group, inputs, load_rate_rows(run, group, inputs), above=results)
+        fitted_here = level.without(fitting.codes) if fitting else level
+        results += build_pooled_offsets(run, fitted_here, inputs.plan, results, earlier)
+        for group in fitted_here.groups_by_method():
+            results += build_tables(run, group, inputs.plan, results)
+        results += adopt_tables(run, level, inputs, results[Rates], fitted_elsewhere)
+    return results
+
+
+def build_earlier_rates(run: GraphBuilder, inputs: Inputs) -> ResultRefs:
+    """Build the rates of the years before the period, which pooled TOPALS uses as extra evidence."""
+    run = run.labelled(str(inputs.period))
+    results = ResultRefs()
+    for level in inputs.levels:
+        for group in level.groups:
+            results += build_rates(run, group, inputs, load_rate_rows(run, group, inputs), above=results)
+    return results
+
+
+def build_rates(run: GraphBuilder, group: RegionGroup, inputs: Inputs, rows: RateRows, above: ResultRefs) -> ResultRefs:
+    """Assemble a group's counts, correct them, make them add up to the parent's, and compute crude rates."""
+    run = run.for_batches(group.batches)
+    plan = inputs.plan
+    period = inputs.period
+    regions = batch_regions(group)
+
+    assembled = run(
+        assemble,
+        deaths=rows.placed_deaths,
+        population=rows.population,
+        exposures=rows.exposures,
+        period=period,
+        settings=plan.assembly,
+        limits=plan.checks,
+        peers=group.level_size,
+    )
+    counts = assembled.counts
+    results = ResultRefs(assembled).without(RegisteredCounts)
+    if plan.correction.active:
+        results += run(
+            estimate_completeness,
+            counts=counts,
+            given=rows.given_factors,
+            censuses=rows.censuses,
+            deaths=rows.deaths_between_censuses,
+            estimators=tuple(ESTIMATORS.values()),
+            period=period,
+            assembly=plan.assembly,
+            settings=plan.correction,
+        )
+    if plan.under_five.correct:
+        results += run(
+            estimate_under_five,
+            regions=regions,
+            given=rows.child_mortality,
+            children=rows.children,
+            period=period,
+            sexes=inputs.coverage.sexes,
+            settings=plan.under_five,
+        )
+    factors = results[Factors]
+    under_five = results[UnderFiveEstimates]
+    if plan.correction.active or plan.under_five.correct:
+        corrected = run(
+            correct, counts=counts, factors=factors, under_five=under_five, period=period, settings=plan.correction
+        )
+        counts = corrected.counts
+        results += corrected.findings
+    if plan.compatibilisation.enabled:
+        parents = rows_of_parents(group, above[ScaledCounts], "the parent's deaths")
+        scaled = run.jointly(compatibilise, counts=counts, regions=regions, parents=parents)
+        counts = scaled.counts
+        results += scaled.findings
+    results += run(
+        keep_ledger,
+        in_files=rows.deaths,
+        placed=rows.placed_deaths,
+        counts=counts,
+        settings=plan.assembly,
+        limits=plan.checks,
+    )
+
+    crude = run(
+        crude_rates,
+        counts=counts,
+        regions=regions,
+        parents=rows_of_parents(group, above[ClosedSchedule], "the parent's table", only_for_age_groups=True),
+        ancestors=rows_of_triangle_sources(group, above[RegisteredCounts]),
+        births=rows.births,
+        settings=plan.rates,
+        doubtful=plan.checks.old_age_qx,
+    )
+    if plan.rates.early_ages == "births":
+        results += crude.findings
+        crude = run(
+            early_ages_from_births,
+            rates=crude.rates,
+            counts=counts,
+            births=rows.cohort_births,
+            deaths=rows.cohort_deaths,
+            under_five=under_five,
+            period=period,
+            separation=plan.rates.separation,
+            boys_per_girl=plan.tables.sex_ratio_at_birth,
+        )
+    return results + counts + crude
+
+
+def build_tables(run: GraphBuilder, group: RegionGroup, plan: Plan, above: ResultRefs) -> ResultRefs:
+    """Fit the rates of a group that has one method, close the oldest ages, estimate errors, and tabulate."""
+    run = run.for_batches(group.batches)
+    method = plan.fit_method(group.method)
+    closure = plan.closure_method()
+    regions = batch_regions(group)
+    rates = above[Rates]
+    offsets = above[Offsets]
+    parent = parent_results(group, above, method, plan.closure)
+
+    prior = None
+    if method.needs_prior:
+        prior = run.jointly(learn_prior, rates=rates, regions=regions, parents=parent.to_fit, parent_rates=parent.rates)
+    if method.smooths:
+        fitted = run(
+            fit_schedule,
+            rates=rates,
+            regions=regions,
+            parents=parent.to_fit,
+            parent_rates=parent.rates,
+            prior=prior,
+            offsets=offsets,
+            method=method,
+        )
+    else:
+        fitted = run(
+            keep_crude,
+            rates=rates,
+            regions=regions,
+            parents=parent.to_fit,
+            method=method,
+            closed=not closure.keeps_open_group,
+            by_single_age=group.needs_single_ages,
+        )
+    closed = run(
+        close,
+        schedule=fitted.schedule,
+        regions=regions,
+        parents=parent.to_close,
+        rates=rates if closure.needs_counts else None,
+        closure=closure,
+        inherited=method.inherits(plan.closure),
+    )
+    results = ResultRefs(prior, fitted, closed)
+    results += run(
+        estimate_errors,
+        closed=closed.schedule,
+        fitted=fitted.schedule,
+        rates=rates,
+        regions=regions,
+        parameters=results[FitParameters],
+        parents=parent.to_redraw,
+        parent_rates=parent.rates,
+        parent_draws=parent.draws,
+        prior=prior,
+        offsets=offsets,
+        method=method,
+        closure=closure,
+        settings=plan.intervals,
+    )
+    return results + finish_tables(run, group, plan, rates, results)

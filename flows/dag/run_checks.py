@@ -1,0 +1,46 @@
+"""The last step of the DAG, which checks the run as a whole and gathers the findings of all the other steps."""
+
+from ...engine.builder import GraphBuilder
+from ...engine.references import Ref, ResultRefs
+from ...schemas.kinds import REGIONS, Deaths
+from ...schemas.rows import Frame
+from ...schemas.stages import (
+    Findings,
+    GroupCounts,
+    LifeExpectancy,
+    MortalityExperience,
+    PopulationTotals,
+    RunRegions,
+    YearlyDeaths,
+)
+from ...tasks.select.inputs import Inputs
+from ...tasks.select.loading import parts_of_blocks
+from ...tasks.tables.checks import check_run
+
+# These results only serve this step, or are returned by it in one piece, so the run does not list them again.
+_CONSUMED = (Findings, YearlyDeaths, PopulationTotals, GroupCounts, MortalityExperience, LifeExpectancy)
+
+
+def check_whole_run(run: GraphBuilder, inputs: Inputs, results: ResultRefs, previous: Frame | None) -> ResultRefs:
+    """Build the checks between regions, sexes and periods, and return the results that the run stores.
+
+    `previous` is the life expectancy of the period before, if that has been run.
+    """
+    coverage = inputs.coverage
+    findings = ResultRefs(Ref.from_frame(Findings, inputs.findings), results)[Findings]
+    unplaced = parts_of_blocks(coverage.index, "deaths", inputs.unspread_deaths, coverage.sexes)
+    checked = run.for_batches([[coverage.tree.root]])(
+        check_run,
+        findings=findings.whole(),
+        totals=results[YearlyDeaths].whole(),
+        headcounts=results[PopulationTotals].whole(),
+        unplaced=Ref.from_parts(Deaths, unplaced).whole(),
+        counts=results[GroupCounts].whole(),
+        experience=results[MortalityExperience].whole(),
+        expectancy=results[LifeExpectancy].whole(),
+        previous=None if previous is None else Ref.from_frame(LifeExpectancy, previous),
+        layout=Ref.from_frame(RunRegions, coverage.run_regions(), kind=REGIONS),
+        other_vintage=coverage.parents_from_other_vintages(),
+        limits=inputs.plan.checks,
+    )
+    return results.without(*_CONSUMED) + checked

@@ -1,0 +1,230 @@
+"""Choose all of a run's inputs, in one pass over the index of blocks."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from ...schemas.errors import MissingData
+from ...schemas.findings import FindingsCollector
+from ...schemas.kinds import (
+    Births,
+    Causes,
+    ChildMortality,
+    Children,
+    Deaths,
+    Exposures,
+    GivenFactors,
+    MonthlyDeaths,
+    Population,
+)
+from ...schemas.periods import Period
+from ...schemas.plan import Plan
+from ...schemas.stages import Findings
+from ..runs.request import RunRequest
+from .block_index import SEXES_TOGETHER, BlockIndex
+from .coverage import Coverage, choose_coverage
+from .inputs import CauseInputs, FittingClassification, ForecastInputs, Inputs, RateInputs, UnplacedInputs
+from .levels import Level, arrange_levels, choose_methods
+from .row_selection import RowSelector
+from .run_plan import adapt_plan
+from .times import Censuses, birth_years, choose_censuses, history_years, monthly_years
+
+# Pooled TOPALS looks this many years before the period.
+_EARLIER_YEARS = 3
+
+
+def choose_inputs(index: BlockIndex, request: RunRequest) -> Inputs:
+    """Choose the regions and the rows for a run. Raise MissingData if the store lacks what it needs."""
+    coverage = choose_coverage(index, request.plan, request.period, request.stage)
+    inputs = _inputs_for_tables(coverage, adapt_plan(request.plan, index))
+    if request.stage == "provisional":
+        return replace(inputs, forecast=_choose_forecast_inputs(inputs, request.through_month))
+    inputs = replace(inputs, fitting_classification=_choose_fitting_classification(coverage, request))
+    if request.plan.analysis.in_release:
+        inputs = replace(inputs, causes=choose_causes(coverage, inputs.plan))
+    if "decomposition" in request.plan.analysis.in_release:
+        inputs = _with_decomposition_base(inputs)
+    return inputs
+
+
+def _inputs_for_rates(coverage: Coverage, plan: Plan) -> Inputs:
+    """Choose the inputs of one period in one classification, and nothing from any other."""
+    levels = arrange_levels(coverage, plan)
+    rates = _choose_rate_inputs(coverage, plan, levels)
+    unplaced = _choose_unplaced_inputs(coverage, plan)
+    unspread_deaths = []
+    if unplaced is None:
+        for region in coverage.regions:
+            unspread_deaths += coverage.index.unknown_residence_blocks("deaths", region, coverage.years, coverage.sexes)
+    return Inputs(coverage, plan, levels, rates, coverage.findings, unplaced, unspread_deaths)
+
+
+def _inputs_for_tables(coverage: Coverage, plan: Plan) -> Inputs:
+    return _with_earlier_years(_inputs_for_rates(coverage, plan))
+
+
+def _with_warning(inputs: Inputs, region: str, check: str, message: str) -> Inputs:
+    collector = FindingsCollector()
+    collector.warn(region, "", check, message)
+    return replace(inputs, findings=Findings.coerce(inputs.findings, collector.to_frame()))
+
+
+def _censuses_of(coverage: Coverage, region: str) -> Censuses:
+    dates = coverage.index.available_times("population", region, coverage.sexes)
+    death_years = coverage.index.available_times("deaths", region, coverage.sexes)
+    return choose_censuses(coverage.period, coverage.times_of("population", region), dates, death_years)
+
+
+def _choose_rate_inputs(coverage: Coverage, plan: Plan, levels: list[Level]) -> RateInputs:
+    select = RowSelector(coverage, plan)
+    is_provisional = coverage.stage == "provisional"
+    first_two_years = coverage.period.years[: min(2, len(coverage.years))]
+    rates = RateInputs(
+        # The provisional stage takes its deaths from the forecast.
+        deaths=select.nothing(Deaths) if is_provisional else select.at_times(Deaths, lambda _: coverage.years),
+        population=select.at_times(Population, lambda region: coverage.times_of("population", region)),
+        exposures=select.at_times(Exposures, lambda region: coverage.times_of("exposures", region)),
+        births=select.available(Births, first_two_years, sexes=SEXES_TOGETHER),
+        given_factors=select.nothing(GivenFactors),
+        censuses=select.nothing(Population),
+        deaths_between_censuses=select.nothing(Deaths),
+        child_mortality=select.nothing(ChildMortality),
+        children=select.nothing(Children),
+        cohort_births=select.nothing(Births),
+        cohort_deaths=select.nothing(Deaths),
+    )
+    if plan.correction.active:
+        censuses = {region: _censuses_of(coverage, region) for region in coverage.regions}
+        rates = replace(
+            rates,
+            given_factors=select.estimates(GivenFactors),
+            censuses=select.at_times(Population, lambda region: censuses[region].dates),
+            deaths_between_censuses=select.at_times(Deaths, lambda region: censuses[region].years),
+        )
+    if plan.under_five.correct:
+        children = select.available(Children, sexes=SEXES_TOGETHER)
+        rates = replace(rates, child_mortality=select.estimates(ChildMortality), children=children)
+    if plan.rates.early_ages == "births":
+        batches = []
+        for level in levels:
+            for group in level.groups:
+                batches += group.batches
+        years = birth_years(coverage.period)
+        births = select.required(Births, years, batches)
+        rates = replace(rates, cohort_births=births, cohort_deaths=select.required(Deaths, years, batches))
+    return rates
+
+
+def _choose_unplaced_inputs(coverage: Coverage, plan: Plan) -> UnplacedInputs | None:
+    index = coverage.index
+    if plan.assembly.unplaced != "spread" or not index.has_unplaced("deaths"):
+        return None
+    parents: set[str] = set()
+    for region in coverage.regions:
+        parents.update(index.tree.ancestors(region))
+
+    select = RowSelector(coverage, plan)
+    years_by_parent = {}
+    sub_region_deaths = {}
+    for parent in sorted(parents):
+        sub_regions = index.tree.sub_representatives(parent)
+        # A parent's deaths of unknown residence can be shared out in the years for which every sub-region has deaths.
+        complete_years = set.intersection(
+            *(index.available_times("deaths", sub, coverage.sexes) for sub in sub_regions)
+        )
+        blocks = index.unknown_residence_blocks("deaths", parent, complete_years, coverage.sexes)
+        years = sorted({block.time for block in blocks})
+        if years:
+            years_by_parent[parent] = years
+            sub_region_deaths[parent] = select.at_times(Deaths, lambda _, years=years: years, regions=sub_regions)
+    return UnplacedInputs(select.unknown_residence(Deaths, years_by_parent), sub_region_deaths)
+
+
+def _with_earlier_years(inputs: Inputs) -> Inputs:
+    """Add the three years before the period for pooled TOPALS, or fewer if that covers more of the pooled regions."""
+    coverage = inputs.coverage
+    plan = inputs.plan
+    pooled = {region for region, method in choose_methods(coverage, plan).items() if plan.declared(method).pools}
+    if not pooled:
+        return inputs
+
+    last_year = inputs.period.first - 1
+    best = None
+    covered: set[str] = set()
+    for length in range(_EARLIER_YEARS, 0, -1):
+        with suppress(MissingData):
+            candidate = choose_coverage(coverage.index, plan, Period(last_year - length + 1, last_year), coverage.stage)
+            if candidate.sexes == coverage.sexes and len(pooled.intersection(candidate.regions)) > len(covered):
+                best = candidate
+                covered = pooled.intersection(candidate.regions)
+
+    if best:
+        # These rates are only compared with the parent's, so they can do without births from still further back.
+        rate_settings = plan.rates.model_copy(update={"early_ages": "population"})
+        inputs = replace(inputs, earlier=_inputs_for_rates(best, plan.model_copy(update={"rates": rate_settings})))
+    if covered != pooled:
+        count = len(pooled - covered)
+        message = f"{count:,} pooled areas have no counts for {last_year}, so they borrow only from the other sex."
+        inputs = _with_warning(inputs, "", "no-earlier-years", message)
+    return inputs
+
+
+def _choose_fitting_classification(coverage: Coverage, request: RunRequest) -> FittingClassification | None:
+    """Choose the inputs of the classification that `levels.fitted_in` names, unless that is the run's own."""
+    index = coverage.index
+    name = request.plan.levels.fitted_in
+    if name in (None, index.classification) or request.stage != "regional":
+        return None
+    other_index = BlockIndex(index.store, index.vintages, name)
+    other_coverage = choose_coverage(other_index, request.plan, request.period, request.stage)
+    other_plan = adapt_plan(request.plan, other_index)
+    methods = choose_methods(other_coverage, other_plan)
+    fitted_there = {region for region, method in methods.items() if other_plan.declared(method).smooths}
+
+    counterparts = index.tree.counterparts(other_index.tree)
+    codes = {}
+    for region in coverage.regions:
+        code_there = other_index.tree.representative.get(counterparts.get(region, ""))
+        if code_there in fitted_there:
+            codes[region] = code_there
+    return FittingClassification(_inputs_for_tables(other_coverage, other_plan), codes)
+
+
+def _choose_forecast_inputs(inputs: Inputs, through_month: int | None) -> ForecastInputs:
+    coverage = inputs.coverage
+    period = inputs.period
+    select = RowSelector(coverage, inputs.plan)
+    population = select.nothing(Population)
+    exposures = select.nothing(Exposures)
+    if inputs.plan.provisional.method == "weighted-months":
+        years = history_years(period)
+        deaths = select.available(Deaths, years[:-1])
+        if coverage.times_of("exposures", coverage.tree.root):
+            exposures = select.available(Exposures, years)
+        else:
+            population = select.available(Population, years)
+    else:
+        deaths = select.available(Deaths, period.shift(-1).years)
+    months = select.available(MonthlyDeaths, monthly_years(period, inputs.plan.provisional), sexes=SEXES_TOGETHER)
+    if through_month is None:
+        through_month = coverage.index.count_months(period.last)
+    return ForecastInputs(through_month, months, deaths, population, exposures)
+
+
+def choose_causes(coverage: Coverage, plan: Plan) -> CauseInputs:
+    """Choose whatever deaths by cause there are for the period."""
+    select = RowSelector(coverage, plan)
+    years = coverage.period.years
+    by_sex = select.nothing(Causes) if coverage.sexes == SEXES_TOGETHER else select.available(Causes, years)
+    return CauseInputs(by_sex, together=select.available(Causes, years, sexes=SEXES_TOGETHER))
+
+
+def _with_decomposition_base(inputs: Inputs) -> Inputs:
+    """Add the earlier period. Its table is made again from today's data, so a revised population is not a change."""
+    period = inputs.period.shift(-inputs.plan.analysis.years_back)
+    try:
+        coverage = choose_coverage(inputs.coverage.index, inputs.plan, period, "national")
+    except MissingData as error:
+        message = f"The release has no decomposition: {period} needs {error.wanting}."
+        return _with_warning(inputs, inputs.coverage.tree.root, "no-decomposition", message)
+    base = replace(_inputs_for_tables(coverage, inputs.plan), causes=choose_causes(coverage, inputs.plan))
+    return replace(inputs, decomposition_base=base)

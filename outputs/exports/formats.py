@@ -104,11 +104,11 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "csv": Format(lambda export: csv_bytes(export.marked), ".csv"),
+    "csv": Format(lambda export: csv_bytes(export.marked_rows), ".csv"),
     "xlsx": Format(_xlsx, ".xlsx"),
     "parquet": Format(_parquet, ".parquet"),
     "json": Format(
-        lambda export: json.dumps(json_records(export.marked), ensure_ascii=False).encode() + b"\n", ".json"
+        lambda export: json.dumps(json_records(export.marked_rows), ensure_ascii=False).encode() + b"\n", ".json"
     ),
     "json-stat": Format(_json_stat, ".json-stat.json"),
     "sdmx-csv": Format(lambda export: csv_bytes(sdmx.observations(export.cube)), ".sdmx.csv"),

@@ -15,8 +15,8 @@ from ..schemas.rows import concat_rows
 from ..sql.releases import all_releases
 from ..sql.runs import latest_runs
 from ..sql.vintages import in_use
-from ..tasks.audit.history import revision_history
-from ..tasks.release.rules import current
+from ..tasks.audit.revision_history import revision_history
+from ..tasks.release.rules import current_releases
 from ..tasks.select.block_index import BlockIndex, latest_regions_vintage
 from .export_options import Asking, filtered
 from .results import Release, Run
@@ -52,7 +52,7 @@ def _releases(workspace: "Workspace", origin: Origin) -> list[Release]:
             raise InputError(f"{release} is of {release.classification}, not of {origin.classification}.")
         return [release]
     public, named = [each for each in all_releases(workspace.opened.store) if each.is_public], _main(workspace, origin)
-    own = [each for each in current(public) if each.classification == named or each.stage != "regional"]
+    own = [each for each in current_releases(public) if each.classification == named or each.stage != "regional"]
     # A regional release holds the country too, unless a later national one has revised that.
     latest = {each.period: each for each in own if not origin.period or each.period in origin.periods}
     if not latest:

@@ -21,9 +21,9 @@ from ..schemas.messages import require_choice
 from ..schemas.plan_file import load_plan
 from ..sql import releases, runs
 from ..sql.store import Store
-from ..tasks.audit.acknowledging import acknowledge, with_acknowledgements
+from ..tasks.audit.acknowledgements import acknowledge, with_acknowledgements
 from ..tasks.audit.bundle import write_bundle
-from ..tasks.audit.items import Trace
+from ..tasks.audit.trace_items import Trace
 from ..tasks.runs.results import RunResults
 from .export_options import Asking, ages_in, check_asked, decomposition, filtered, standardised_rates
 

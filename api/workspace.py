@@ -27,7 +27,7 @@ from ..sql.store import now
 from ..sql.vintages import Vintage
 from ..sql.workspace import OpenWorkspace
 from ..tasks.audit.comparison import Comparison
-from ..tasks.audit.parallel import Parallel, hold_against
+from ..tasks.audit.external_comparison import ExternalComparison, compare_with_external
 from ..tasks.ingest.receipt import Receipt
 from ..tasks.release import approval, publishing
 from ..tasks.release.publishing import Publication
@@ -257,17 +257,19 @@ class Workspace:
 
     def reschedule(self, release: ReleaseName, *, at: str | datetime, reason: str) -> Release:
         """Move the hour of a release that is still under embargo."""
-        publishing.change_hour(self._store, self.release(release).record.id, at=self._hour(at), reason=reason)
+        publishing.reschedule_or_cancel(self._store, self.release(release).record.id, at=self._hour(at), reason=reason)
         refresh_site(self.opened)
         return self.release(release)
 
     def cancel(self, release: ReleaseName, *, reason: str) -> Release:
         """Stop a release that is still under embargo. It stays in the chain, and is never public."""
-        publishing.change_hour(self._store, self.release(release).record.id, at=None, reason=reason)
+        publishing.reschedule_or_cancel(self._store, self.release(release).record.id, at=None, reason=reason)
         return self.release(release)
 
     def resting_on(self, vintage: Vintage) -> list[Release]:
-        return [Release(self._store, record, self.path) for record in publishing.resting_on(self._store, vintage.id)]
+        return [
+            Release(self._store, record, self.path) for record in publishing.releases_that_read(self._store, vintage.id)
+        ]
 
     def release(self, name: ReleaseName) -> Release:
         return Release(self._store, releases.get_release(self._store, str(name)), self.path)
@@ -318,13 +320,13 @@ class Workspace:
 
     def compare_with_file(
         self, runs: Run | Release | str | Sequence[Run | Release | str], figures: Source, **reading: Unpack[Reading]
-    ) -> Parallel:
+    ) -> ExternalComparison:
         """Hold runs or releases, one for each period, against a file or frame of figures that were made elsewhere."""
         names = runs if isinstance(runs, Sequence) and not isinstance(runs, str) else [runs]
         results = [self.run_behind(name).results for name in names]
         with as_files([figures], "published") as (path,):
             options = read_options(reading, [figures]).with_aliases(self.plan.aliases)
-            return hold_against(results, read_published(path, options))
+            return compare_with_external(results, read_published(path, options))
 
     def run_behind(self, name: Run | Release | str) -> Run:
         if not str(name).startswith(("run-", "release-")):

@@ -11,7 +11,7 @@ from . import reading, terminal
 
 if TYPE_CHECKING:
     from ..api.workspace import Workspace
-    from ..tasks.audit.parallel import Parallel
+    from ..tasks.audit.external_comparison import ExternalComparison
 
 app = typer.Typer()
 
@@ -45,7 +45,7 @@ def trace(
         print(traced)
 
 
-def _show_parallel(workspace: "Workspace", found: "Parallel", output: Path | None, *, as_json: bool) -> None:
+def _show_parallel(workspace: "Workspace", found: "ExternalComparison", output: Path | None, *, as_json: bool) -> None:
     from ..outputs.exports.export import Export
     from ..outputs.exports.formats import json_records
     from ..outputs.text.comparisons import file_comparison_text

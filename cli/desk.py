@@ -22,7 +22,7 @@ def approve(
     reason: Annotated[str, typer.Option(help="A remark for the log.")] = "",
 ) -> None:
     """Approve runs that someone else has made."""
-    from ..tasks.release.approval import waiting_for
+    from ..tasks.release.approval import describe_missing_approvals
     from ..tasks.release.signatures import NeedsPassphrase
 
     workspace, passphrase = terminal.workspace_of(context), None
@@ -34,7 +34,7 @@ def approve(
                 raise
             passphrase = typer.prompt(f"Passphrase for {key}", hide_input=True, err=True)
             who = workspace.approve(run, reason=reason, key=key, passphrase=passphrase)
-        lacking = waiting_for(workspace.opened.store, run.record, workspace.plan)
+        lacking = describe_missing_approvals(workspace.opened.store, run.record, workspace.plan)
         print(
             f"{who} has approved {run}, whose digest is {run.digest}.",
             f"It needs {lacking}." if lacking else "It needs no more.",

@@ -27,8 +27,8 @@ from ..schemas.stages import (
 from ..sql.runs import Run
 from ..sql.store import Store
 from ..sql.vintages import in_use
-from ..tasks.analysis.decomposing import decompose_difference
-from ..tasks.analysis.standardising import standardise
+from ..tasks.analysis.decomposition import decompose_difference
+from ..tasks.analysis.standardised_rates import standardise
 from ..tasks.runs.request import RunRequest
 from ..tasks.runs.results import RunResults
 from ..tasks.select.block_index import BlockIndex

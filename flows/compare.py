@@ -9,8 +9,8 @@ from ..schemas.kinds import KINDS, REGIONS
 from ..sql.runs import Run
 from ..sql.store import Store
 from ..sql.vintages import Vintage
-from ..tasks.audit.comparison import Comparison, Stop, compare_results
-from ..tasks.audit.divergence import where_they_part
+from ..tasks.audit.comparison import Comparison, IntermediateResults, compare_results
+from ..tasks.audit.divergence import find_differing_steps
 from ..tasks.runs.request import RunRequest
 from ..tasks.runs.results import RunResults
 from .computation import compute_without_recording, lineage_of
@@ -43,7 +43,7 @@ def _intermediate_requests(first: RunRequest, last: RunRequest) -> Iterator[tupl
 
 def compare(store: Store, first: Run, second: Run, runner: Runner) -> Comparison:
     """Split the change from one run to another by what caused it and by age, and find where their steps differ."""
-    stops: list[Stop] = []
+    stops: list[IntermediateResults] = []
     unattributed: list[str] = []
     previous = None
     for cause, request in _intermediate_requests(RunRequest.from_run(store, first), RunRequest.from_run(store, second)):
@@ -55,10 +55,10 @@ def compare(store: Store, first: Run, second: Run, runner: Runner) -> Comparison
             results = compute_without_recording(store, request, runner)
         except (InputError, Refused):  # this change cannot be made alone, so it is reported together with the next
             continue
-        stops.append(Stop(" and ".join(dict.fromkeys(unattributed)), results))
+        stops.append(IntermediateResults(" and ".join(dict.fromkeys(unattributed)), results))
         unattributed = []
-    stops.append(Stop(" and ".join(unattributed) or "code", RunResults.from_run(store, second)))
+    stops.append(IntermediateResults(" and ".join(unattributed) or "code", RunResults.from_run(store, second)))
 
     first_lineage, _ = lineage_of(store, first, runner)
     second_lineage, _ = lineage_of(store, second, runner)
-    return compare_results(store, first, second, stops=stops, steps=where_they_part(first_lineage, second_lineage))
+    return compare_results(store, first, second, stops=stops, steps=find_differing_steps(first_lineage, second_lineage))

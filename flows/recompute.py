@@ -13,7 +13,7 @@ from ..schemas.stages import BY_AGE, LifeTables
 from ..sql.releases import Release, content_of
 from ..sql.runs import Run
 from ..sql.store import Store
-from ..tasks.audit.agreement import disagreement
+from ..tasks.audit.agreement import describe_disagreement
 from ..tasks.audit.known_bug_fixes import fixes_since
 from ..tasks.release.content import SERIES
 from ..tasks.runs.plugins_used import missing_plugins, plugin_versions, recorded_plugins
@@ -106,7 +106,7 @@ class Recomputer:
             failed = Verdict(release, DIFFERENT, f"It cannot be recomputed: {str(error).splitlines()[0]}", passed=False)
             return _needs_plugin(release, run) or failed
 
-        difference = disagreement(content_of(self._store, release.id), recomputed)
+        difference = describe_disagreement(content_of(self._store, release.id), recomputed)
         if difference:
             return _needs_plugin(release, run) or _explain(release, run, recomputed, difference, is_current=is_current)
         names = [model.stored_name() for model in SERIES.values()]

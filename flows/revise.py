@@ -17,12 +17,12 @@ from ..sql.runs import Run, get_run
 from ..sql.store import Store
 from ..sql.vintages import in_use
 from ..sql.workspace import OpenWorkspace
-from ..tasks.audit.agreement import disagreement
-from ..tasks.audit.comparison import side_by_side
+from ..tasks.audit.agreement import describe_disagreement
+from ..tasks.audit.comparison import headline_changes
 from ..tasks.audit.known_bug_fixes import fixes_since
 from ..tasks.release import publishing
 from ..tasks.release.content import published_content
-from ..tasks.release.rules import current
+from ..tasks.release.rules import current_releases
 from ..tasks.runs.request import RunRequest
 from ..tasks.runs.results import RunResults
 from ..tasks.select.block_index import latest_regions_vintage
@@ -68,7 +68,7 @@ def _bug_fixes_that_move(store: Store, release: Release, run: Run, runner: Runne
     if not fixes:
         return []
     recomputed = compute_without_recording(store, RunRequest.from_run(store, run), runner)
-    if not disagreement(content_of(store, release.id), recomputed):
+    if not describe_disagreement(content_of(store, release.id), recomputed):
         return []
     return [f"the code ({fix.name})" for fix in fixes if fix.shows_in(recomputed)]
 
@@ -93,11 +93,11 @@ def _rerun(workspace: OpenWorkspace, release: Release, reason: str, runner: Runn
     content = published_content(RunResults.from_run(store, run))
     if content.digest == release.content_digest:
         return Revision(release, run, causes, figures=None)
-    return Revision(release, run, causes, side_by_side(content_of(store, release.id), content))
+    return Revision(release, run, causes, headline_changes(content_of(store, release.id), content))
 
 
 def _releases_to_revise(store: Store, period: str | None, classification: str | None) -> list[Release]:
-    releases = sorted(current(all_releases(store)), key=lambda release: (release.period, release.id))
+    releases = sorted(current_releases(all_releases(store)), key=lambda release: (release.period, release.id))
     if classification:
         latest_regions_vintage(in_use(store), classification)  # this refuses a name that is not known
         releases = [release for release in releases if release.classification == classification]

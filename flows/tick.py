@@ -97,7 +97,7 @@ class _Tick:
     def _run_for(self, calendar: Calendar, delivery: Delivery) -> Run:
         """Return a stored run that has today's inputs, plan and code, or else make a new one."""
         months = calendar.months_known(delivery.period) if delivery.stage == "provisional" else None
-        index = calendar.sources_of(delivery.classification)
+        index = calendar.block_index(delivery.classification)
         request = RunRequest(delivery.period, delivery.stage, calendar.plan, index.vintages, months)
         computation = Computation(index, request)
         matching = computation.matching_runs()
@@ -112,7 +112,7 @@ class _Tick:
             raise NeedsPerson(
                 f"waiting for approval. Review `tabua report {run.period} --run {run}`, then `tabua publish {run}`."
             )
-        (publication,) = publish(self.workspace, [run], at=delivery.hour(plan), by_calendar=True)
+        (publication,) = publish(self.workspace, [run], at=delivery.public_at(plan), by_calendar=True)
         if publication.is_new:
             release = publication.release
             line = f"{delivery}: published as {release} ({release.status}), from {run}."

@@ -18,8 +18,8 @@ from ..sql.runs import StepRecord
 from ..sql.store import Store
 from ..sql.vintages import Vintage, all_vintages
 from ..tasks.audit import integrity
-from ..tasks.release.approval import approvals_in_words
-from ..tasks.release.rules import current
+from ..tasks.release.approval import describe_approvals
+from ..tasks.release.rules import current_releases
 from .recompute import Recomputer, Verdict
 
 # With at least this many periods, it pays to start workers and give each a period of its own.
@@ -74,7 +74,7 @@ def _check_period(store: Store, releases: list[Release], current_ids: set[int], 
             faults += integrity.check_run(store, run, release)
             faults += integrity.check_approvals(store, release)
             verdict = recomputer.judge(release, run, is_current=release.id in current_ids)
-            verdicts.append(replace(verdict, approvals=approvals_in_words(store, run)))
+            verdicts.append(replace(verdict, approvals=describe_approvals(store, run)))
     finally:
         executor.stop()
     return _Checked(faults, verdicts)
@@ -97,7 +97,7 @@ def verify(store: Store, only: Release | None = None, *, chained: bool = True, w
     """
     all_stored = all_releases(store, cancelled=True)
     faults = list(integrity.check_chain(all_stored)) if chained else []
-    faults += integrity.check_desk(all_entries(store), chained=chained)
+    faults += integrity.check_release_events(all_entries(store), chained=chained)
     if only:
         releases = [only]
         run = runs.get_run(store, only.run)
@@ -121,7 +121,7 @@ def verify(store: Store, only: Release | None = None, *, chained: bool = True, w
     has_many_periods = len(by_period) >= _PERIODS_WORTH_A_POOL
     job_workers = worker_count(workers) if has_many_periods else 1
     step_workers = 1 if has_many_periods else workers
-    current_ids = {release.id for release in current(all_stored)}
+    current_ids = {release.id for release in current_releases(all_stored)}
     jobs: dict[str, Callable[[], _Checked]] = {
         str(vintage): partial(_check_vintage, store, vintage) for vintage in vintages
     }

@@ -7,9 +7,9 @@ from ...schemas.kinds import REGIONS
 from ...schemas.periods import Period
 from ...schemas.settings.production import AnalysisSettings
 from ...schemas.stages import AbridgedTables, CauseCounts, ComparisonPairs, RunRegions, ScaledCounts
-from ...tasks.analysis.causes import Grouped, group_causes, protect_causes
-from ...tasks.analysis.decomposing import decompose_difference, protect_contributions
-from ...tasks.analysis.standardising import standardise
+from ...tasks.analysis.causes import GroupedCauses, group_causes, protect_causes
+from ...tasks.analysis.decomposition import decompose_difference, protect_contributions
+from ...tasks.analysis.standardised_rates import standardise
 from ...tasks.select.inputs import CauseInputs, Inputs
 from .input_rows import load_rows
 from .life_tables import life_tables
@@ -17,7 +17,7 @@ from .life_tables import life_tables
 
 def build_cause_counts(
     run: GraphBuilder, causes: CauseInputs, counts: Ref[ScaledCounts], period: Period, settings: AnalysisSettings
-) -> Grouped:
+) -> GroupedCauses:
     """Build the step that divides a period's deaths among the plan's groups of causes."""
     return run(
         group_causes,

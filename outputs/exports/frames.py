@@ -26,7 +26,7 @@ from ...schemas.stages import (
     UnderFiveEstimates,
 )
 from ...tasks.analysis.differences import differences
-from ...tasks.audit.acknowledging import with_acknowledgements
+from ...tasks.audit.acknowledgements import with_acknowledgements
 from .age_labels import with_age_labels
 from .modelled_ages import with_modelled_notes
 from .source import ExportSource

@@ -18,8 +18,8 @@ from ...schemas.stages import DeathsForecast, Ledger, LifeExpectancy
 from ...sql.runs import Run, edges_of, steps_of
 from ...sql.store import Store
 from ...sql.vintages import all_vintages
-from ...tasks.audit.acknowledging import with_acknowledgements
-from ...tasks.release.approval import approvals_in_words
+from ...tasks.audit.acknowledgements import with_acknowledgements
+from ...tasks.release.approval import describe_approvals
 from ...tasks.runs.request import RunRequest
 from ...tasks.runs.results import RunResults
 from ...tasks.select.block_index import latest_regions_vintage
@@ -156,7 +156,7 @@ def render_report(store: Store, run: Run, regions: list[str]) -> bytes:
         run=run,
         office=results.plan.office,
         sex_names=SEX_NAMES,
-        approvals=approvals_in_words(store, run),
+        approvals=describe_approvals(store, run),
         **attention(with_acknowledgements(store, findings), layout, regions),
         ledger=_ledger(results, shown),
         anchors={section["code"]: section["id"] for section in sections},

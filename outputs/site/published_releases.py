@@ -21,7 +21,7 @@ from ...sql.releases import Release, all_releases, headline_of
 from ...sql.runs import Run, get_run
 from ...sql.store import Store
 from ...sql.vintages import Vintage, all_vintages
-from ...tasks.analysis.decomposing import BROAD_AGES
+from ...tasks.analysis.decomposition import BROAD_AGES
 from ...tasks.analysis.differences import differences
 from ...tasks.release.rules import replaces
 from ...tasks.runs.results import RunResults

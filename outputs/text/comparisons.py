@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ...schemas.messages import format_list
 from ...tasks.audit.comparison import Comparison
 from ...tasks.audit.divergence import FOLLOWS
-from ...tasks.audit.parallel import Parallel
+from ...tasks.audit.external_comparison import ExternalComparison
 from .columns import format_columns
 
 
@@ -35,7 +35,7 @@ def comparison_text(found: Comparison, regions: Iterable[str]) -> str:
     return "\n".join(lines)
 
 
-def file_comparison_text(found: Parallel, most: int = 20) -> str:
+def file_comparison_text(found: ExternalComparison, most: int = 20) -> str:
     """Sum up a comparison with a file, and list its headline figures that differ most."""
     figures = found.figures
     differing = figures[~figures["agrees"]]

@@ -5,7 +5,7 @@ from typing import Any
 from ...schemas.regions import DEFAULT_CLASSIFICATION, classification_suffix
 from ...schemas.rows import Frame
 from ...sql.releases import Release
-from ...tasks.release.rules import current
+from ...tasks.release.rules import current_releases
 from .columns import format_columns
 
 
@@ -23,7 +23,7 @@ def release_line(release: Release) -> str:
 
 
 def release_rows(chain: list[Release]) -> list[dict[str, Any]]:
-    standing = current(chain)
+    standing = current_releases(chain)
     return [
         {
             "release": str(release),

@@ -6,7 +6,7 @@ from ...schemas.rows import Frame
 from ...schemas.stages import LifeExpectancy
 from ...sql.runs import Run
 from ...sql.store import Store
-from ...tasks.audit.acknowledging import with_acknowledgements
+from ...tasks.audit.acknowledgements import with_acknowledgements
 from ...tasks.runs.results import RunResults
 from .columns import format_columns
 

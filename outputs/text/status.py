@@ -12,7 +12,7 @@ from ...sql.runs import latest_run, latest_runs
 from ...sql.vintages import all_vintages, classifications
 from ...sql.workspace import OpenWorkspace
 from ...tasks.ingest.receipt import format_time_spans
-from ...tasks.release.approval import waiting_for
+from ...tasks.release.approval import describe_missing_approvals
 from ...tasks.release.calendar import Calendar, Delivery
 from ...tasks.select.block_index import BlockIndex
 from ...tasks.select.coverage import choose_coverage
@@ -76,7 +76,7 @@ def _at_the_desk(workspace: OpenWorkspace) -> list[str]:
     released = {(release.period, release.stage, release.classification): release.run for release in chain}
     for run in latest_runs(store) if workspace.plan.approval.required else []:
         if run.id > released.get((run.period, run.stage, run.classification), 0):
-            lacking = waiting_for(store, run, workspace.plan)
+            lacking = describe_missing_approvals(store, run, workspace.plan)
             state = f"waits for approval: {lacking}" if lacking else "is approved, and waits to be published"
             lines.append(
                 f"  {run} ({run.period}, {run.stage}{classification_suffix(run.classification)}, by {run.who}) {state}."
@@ -106,7 +106,7 @@ def status_text(workspace: OpenWorkspace, today: date) -> str:
     if not any(vintage.kind == "regions" and not vintage.withdrawn_at for vintage in vintages):
         return "\n".join([*lines, "", "There are no regions yet. Begin with `tabua ingest regions FILE`."])
     for name in (names := classifications([vintage for vintage in vintages if not vintage.withdrawn_at])):
-        sources, which = calendar.sources_of(name), f", in {name}" if len(names) > 1 else ""
+        sources, which = calendar.block_index(name), f", in {name}" if len(names) > 1 else ""
         held = _held(sources)
         lines += ["", f"Data in use{which}"]
         lines.append(format_columns(held, indent=2) if len(held) else "  Only regions. Ingest deaths and population.")

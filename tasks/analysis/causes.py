@@ -67,7 +67,7 @@ def _by_group(rows: Frame, ages: Array, groups: dict[str, list[str]]) -> tuple[d
 
 
 @dataclass(frozen=True)
-class Grouped:
+class GroupedCauses:
     counts: Output[CauseCounts]
     findings: Output[Findings]
 
@@ -80,7 +80,7 @@ def group_causes(
     counts: AnyCounts,
     period: Period,
     groups: dict[str, list[str]],
-) -> Grouped:
+) -> GroupedCauses:
     """Share each population's registered deaths among causes, as its rows of causes are shared. The rest is "other".
 
     A population needs rows for every year of the period.
@@ -109,7 +109,7 @@ def group_causes(
         named[OTHER_CAUSES] = np.maximum(deaths - sum(named.values()), 0.0)
         many = replace(grid, regions=[region] * len(named))
         parts.append(many.to_frame(cause=np.array(list(named))[:, None], deaths=np.array(list(named.values()))))
-    return Grouped(CauseCounts.coerce(*parts), notes.to_frame())
+    return GroupedCauses(CauseCounts.coerce(*parts), notes.to_frame())
 
 
 def causes_by_population(counts: Frame | None) -> dict[RegionSex, Grid]:

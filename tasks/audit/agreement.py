@@ -55,7 +55,7 @@ def _expected(published: Frame, results: RunResults) -> Frame:
     return concat_rows([figures[~is_borderline(figures)], as_it_was])
 
 
-def disagreement(published: Content, results: RunResults) -> str:
+def describe_disagreement(published: Content, results: RunResults) -> str:
     """Name the first figures that differ. An empty text is agreement."""
     expected = _expected(published.figures, results)
     theirs, slack = (

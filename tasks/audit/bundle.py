@@ -20,7 +20,7 @@ from ...sql.releases import Release, all_releases
 from ...sql.runs import get_run, steps_of
 from ...sql.store import FORMAT, SQLITE_FILE, Store
 from ...sql.vintages import all_vintages
-from ..release.approval import approvals_in_words
+from ..release.approval import describe_approvals
 
 MANIFEST = "tabua-bundle.json"
 _LARGEST = 4_000_000_000
@@ -39,7 +39,7 @@ def write_bundle(store: Store, release: Release, path: Path) -> None:
         archive.writestr(
             MANIFEST,
             json.dumps(
-                manifest | {"synthetic": release.synthetic, "approved_by": approvals_in_words(store, run)}, indent=2
+                manifest | {"synthetic": release.synthetic, "approved_by": describe_approvals(store, run)}, indent=2
             ),
         )
         for name, rows in transfer.copy_out(

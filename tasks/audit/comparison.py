@@ -17,7 +17,7 @@ from ...sql.runs import Run
 from ...sql.store import Store
 from ...sql.vintages import all_vintages
 from ..runs.results import RunResults
-from .cells import changed_cells
+from .changed_cells import changed_cells
 
 KEYS = ["region", "sex", "age"]
 CAUSES = ("population", "deaths", "plan", "code")
@@ -44,7 +44,7 @@ def regions_that_moved(found: Comparison, most: int) -> list[str]:
     return list(moves[moves >= 0.005].sort_values(ascending=False, kind="stable").index[:most])
 
 
-class Stop(NamedTuple):
+class IntermediateResults(NamedTuple):
     """Results on the way from one run to another, with the cause of the change since the stop before."""
 
     cause: str
@@ -55,7 +55,7 @@ def headline_of(content: Content) -> Frame:
     return content.figures.loc[content.figures["series"] == "expectancy", [*KEYS, "ex"]]
 
 
-def side_by_side(old: Content, new: Content, most: int = 24) -> Frame:
+def headline_changes(old: Content, new: Content, most: int = 24) -> Frame:
     """Give the country's e0 and e65 in two releases' content, and then the regions' that moved most."""
     same = Hierarchy(old.regions).same_territory(Hierarchy(new.regions))
     both = headline_of(old).rename(columns={"ex": "old"}).merge(headline_of(new).rename(columns={"ex": "new"}))
@@ -88,7 +88,7 @@ def _by_age(before: RunResults, after: RunResults, regions: set[str]) -> Frame:
     return Frame(rows, columns=[*KEYS, "age_group", "change"])
 
 
-def compare_results(store: Store, a: Run, b: Run, *, stops: list[Stop], steps: Frame) -> Comparison:
+def compare_results(store: Store, a: Run, b: Run, *, stops: list[IntermediateResults], steps: Frame) -> Comparison:
     """`stops` lead from the first run's results to the second's."""
     before, after = RunResults.from_run(store, a), stops[-1].results
     same = Hierarchy(before.regions).same_territory(Hierarchy(after.regions))

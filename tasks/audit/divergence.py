@@ -35,7 +35,7 @@ def _own_causes(old: StepRecord, new: StepRecord, edges: list[Edge]) -> list[str
     return causes
 
 
-def where_they_part(old: Lineage, new: Lineage) -> Frame:
+def find_differing_steps(old: Lineage, new: Lineage) -> Frame:
     """Count the second run's steps by name and by what sets them apart from the first run's."""
     earlier, regions = _by_identity(old), {}
     for identity, position in _by_identity(new).items():

@@ -103,7 +103,7 @@ def check_chain(chain: list[Release]) -> Iterator[str]:
             yield f"{release}: the chain is broken before it. An earlier release has been removed or replaced."
 
 
-def check_desk(entries: list[Entry], *, chained: bool) -> Iterator[str]:
+def check_release_events(entries: list[Entry], *, chained: bool) -> Iterator[str]:
     for before, entry in zip([None, *entries], entries, strict=False):
         name = f"The desk's entry {entry.id} ({entry.action})"
         if chained and entry.previous_digest != (before.digest if before else ""):

@@ -7,7 +7,7 @@ from typing import Any
 from prov.model import ProvDocument
 
 from ...schemas.digests import digest
-from .items import Item
+from .trace_items import Item
 
 
 def _attributes(item: Item, *names: str) -> dict[str, Any]:

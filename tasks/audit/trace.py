@@ -22,16 +22,16 @@ from ...sql.runs import Edge, Run
 from ...sql.store import Store
 from ...sql.vintages import Block, Vintage
 from ..counts.ledger import ledger_line
-from ..release.approval import approvals_in_words
+from ..release.approval import describe_approvals
 from ..runs.explanations import Facts, StepView, explain, values_at_age
 from ..runs.request import RunRequest
 from ..runs.results import RunResults
 from ..select.block_index import BlockIndex
-from .items import Item, Trace
+from .trace_items import Item, Trace
 
 
 @dataclass(frozen=True)
-class Figure:
+class TracedFigure:
     """`head` is the population whose table the region has. `values` are those of the table's row."""
 
     region: str
@@ -42,7 +42,7 @@ class Figure:
     values: Facts
 
     @classmethod
-    def asked(cls, results: RunResults, source: str, *, region: str, sex: str, age: str) -> Self:
+    def find(cls, results: RunResults, source: str, *, region: str, sex: str, age: str) -> Self:
         if not (match := re.fullmatch(r"([0-9]{1,3})([-+][0-9]*)?", age)):
             raise InputError(f'"{age}" is not an age. Write it as 65.')
         require_choice(sex, SEXES, "a sex")
@@ -92,7 +92,7 @@ def _flat(settings: dict[str, Any]) -> Facts:
 
 
 class _Walk:
-    def __init__(self, lineage: Lineage, results: RunResults, sources: BlockIndex, figure: Figure) -> None:
+    def __init__(self, lineage: Lineage, results: RunResults, sources: BlockIndex, figure: TracedFigure) -> None:
         self.lineage, self.period, self.sources, self.figure = lineage, results.period, sources, figure
         self.load = lru_cache(32)(results.load)
         self.step, self._other, self._files = cache(self._step), cache(self._other_figure), cache(self._read_files)
@@ -178,7 +178,7 @@ def _siblings(edges: list[Edge], regions: Regions) -> Regions:
     return tuple(region for region, theirs in links.items() if theirs in parents and region not in regions)
 
 
-def _summary(figure: Figure, root: Item, run: Run, release: Release | None, findings: Frame) -> list[str]:
+def _summary(figure: TracedFigure, root: Item, run: Run, release: Release | None, findings: Frame) -> list[str]:
     values, who = figure.values, f"{figure.name} ({figure.region}), {SEX_NAMES[figure.sex].lower()}, {run.period}"
     limits = f"95% limits {values['ex_lower']:.2f} and {values['ex_upper']:.2f}"
     status = f"released as {release} ({release.status})" if release else "not released"
@@ -203,13 +203,13 @@ def _summary(figure: Figure, root: Item, run: Run, release: Release | None, find
     return lines
 
 
-def _replay_note(figure: Figure, run: Run, replayed: RunResults) -> str:
+def _replay_note(figure: TracedFigure, run: Run, replayed: RunResults) -> str:
     ex = figure.values_in(replayed).get("ex", np.nan)
     outcome = "gives the same figure" if abs(ex - figure.values["ex"]) < 1e-6 else f"gives {ex:.4f}: see `tabua verify`"
     return f"{run} was stored without its edges, so these steps are a replay by today's code, which {outcome}."
 
 
-def trace_figure(store: Store, run: Run, figure: Figure, *, lineage: Lineage, results: RunResults) -> Trace:
+def trace_figure(store: Store, run: Run, figure: TracedFigure, *, lineage: Lineage, results: RunResults) -> Trace:
     sources, tables = (
         BlockIndex.for_request(store, RunRequest.from_run(store, run)),
         set(results.digests[LifeTables.stored_name()]),
@@ -224,7 +224,7 @@ def trace_figure(store: Store, run: Run, figure: Figure, *, lineage: Lineage, re
     ledger = results.rows(Ledger)
     for row in ledger[(ledger["region"] == figure.region) & (ledger["sex"] == figure.sex)].to_dict("records"):
         facts["deaths"] = ledger_line(row)
-    if approvals := approvals_in_words(store, run):
+    if approvals := describe_approvals(store, run):
         facts["approved_by"] = "; ".join(approvals)
     if release:
         facts |= {"release": str(release), "release_digest": release.digest}

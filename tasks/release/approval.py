@@ -35,7 +35,7 @@ def approvers(entries: list[Entry], run: Run, rule: ApprovalSettings) -> list[st
     return [name for name in dict.fromkeys(names) if name != run.who]
 
 
-def approvals_in_words(store: Store, run: Run) -> list[str]:
+def describe_approvals(store: Store, run: Run) -> list[str]:
     def in_words(entry: Entry) -> str:
         signed = is_signed(run.digest, entry.public_key, entry.signature)
         how = f"signed with {fingerprint(entry.public_key)}" if signed else "by name, unsigned"
@@ -44,7 +44,7 @@ def approvals_in_words(store: Store, run: Run) -> list[str]:
     return [in_words(entry) for entry in desk.approvals_of(desk.all_entries(store), run.digest)]
 
 
-def waiting_for(store: Store, run: Run, plan: Plan) -> str:
+def describe_missing_approvals(store: Store, run: Run, plan: Plan) -> str:
     """Say whose approval the run still lacks, or nothing if it lacks none."""
     rule = rule_for(run, plan)
     given = approvers(desk.all_entries(store), run, rule)

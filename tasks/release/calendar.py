@@ -38,7 +38,7 @@ class Delivery:
             classification_suffix(self.classification or DEFAULT_CLASSIFICATION) if self.stage == "regional" else ""
         )
 
-    def hour(self, plan: Plan) -> datetime | None:
+    def public_at(self, plan: Plan) -> datetime | None:
         return parse_moment(f"{self.due}T{plan.calendar.hour}", plan.office.time_zone) if plan.calendar.hour else None
 
     @property
@@ -70,11 +70,11 @@ class Calendar:
     def __init__(self, workspace: OpenWorkspace, today: date) -> None:
         self.workspace, self.plan, self.today = workspace, workspace.plan, today
         self._releases, self._vintages = all_releases(workspace.store), in_use(workspace.store)
-        self.sources_of = cache(partial(BlockIndex, workspace.store, self._vintages))
+        self.block_index = cache(partial(BlockIndex, workspace.store, self._vintages))
 
     @property
     def sources(self) -> BlockIndex:
-        return self.sources_of(next(iter(self.plan.calendar.classifications), None))
+        return self.block_index(next(iter(self.plan.calendar.classifications), None))
 
     def months_known(self, period: Period) -> int:
         """Count the last year's months that are in the store and have ended."""
@@ -83,7 +83,7 @@ class Calendar:
 
     def _waits_for(self, delivery: Delivery) -> str:
         try:
-            index = self.sources_of(delivery.classification)
+            index = self.block_index(delivery.classification)
         except MissingRegions as error:  # without regions, nothing can be said of the other data
             return error.wanting
         try:
@@ -129,7 +129,7 @@ def icalendar(plan: Plan, deliveries: list[Delivery]) -> bytes:
         )
         name = delivery.what.replace(", ", "-")
         event = Event(summary=title, uid=f"{delivery.period}-{name}@{plan.office.agency.lower()}.tabua")
-        hour = delivery.hour(plan)
+        hour = delivery.public_at(plan)
         start, end = (hour, hour + timedelta(minutes=30)) if hour else (delivery.due, delivery.due + timedelta(1))
         for name, value in (("dtstart", start), ("dtend", end), ("dtstamp", now())):
             event.add(name, value)

@@ -135,7 +135,7 @@ def publish(
     return done
 
 
-def change_hour(store: Store, number: int, *, at: datetime | None, reason: str) -> None:
+def reschedule_or_cancel(store: Store, number: int, *, at: datetime | None, reason: str) -> None:
     """Move a release that is under embargo to another hour, or with no hour, cancel it."""
     if not reason.strip():
         raise InputError("This needs a reason. Give one with --reason.")
@@ -149,6 +149,10 @@ def change_hour(store: Store, number: int, *, at: datetime | None, reason: str) 
             _note(connection, desk.CANCEL, release, reason)
 
 
-def resting_on(store: Store, vintage: int) -> list[Release]:
+def releases_that_read(store: Store, vintage: int) -> list[Release]:
     """Give the current releases whose runs read a vintage."""
-    return [each for each in rules.current(releases.all_releases(store)) if vintage in get_run(store, each.run).used]
+    return [
+        each
+        for each in rules.current_releases(releases.all_releases(store))
+        if vintage in get_run(store, each.run).used
+    ]

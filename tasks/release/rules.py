@@ -59,7 +59,7 @@ def replaces(new: Release, old: Release) -> bool:
     return new.period == old.period and new.id > old.id and follows and not new.cancelled
 
 
-def current(chain: list[Release]) -> list[Release]:
+def current_releases(chain: list[Release]) -> list[Release]:
     return [old for old in chain if not old.cancelled and not any(replaces(new, old) for new in chain)]
 
 
@@ -129,7 +129,7 @@ def decide(chain: list[Release], run: Candidate, request: Request, now: datetime
     of_period = [release for release in chain if release.period == run.period]
     earlier = [release for release in of_period if not release.cancelled]
     alike = [each for each in of_period if (each.stage, each.classification) == (run.stage, run.classification)]
-    same = [release for release in (earlier if request.by_calendar else current(earlier)) if release in alike]
+    same = [release for release in (earlier if request.by_calendar else current_releases(earlier)) if release in alike]
     if same and request.by_calendar:
         return same[-1]
     if same and same[-1].content_digest == run.content_digest:

@@ -19,7 +19,7 @@ _AT_AN_AGE = ("lx", "Tx", "ex")
 _NOISE = 1e-9
 
 
-class Parallel(NamedTuple):
+class ExternalComparison(NamedTuple):
     """`figures` has each of the file's beside ours. One `agrees` if ours rounds to it."""
 
     name: str
@@ -59,7 +59,7 @@ def _unmatched(rows: Frame, ours: Frame) -> dict[str, int]:
     )
 
 
-def hold_against(runs: list[RunResults], published: PublishedFigures) -> Parallel:
+def compare_with_external(runs: list[RunResults], published: PublishedFigures) -> ExternalComparison:
     if len({results.period for results in runs}) < len(runs):
         raise InputError("Two of the runs are of one period. Name one for each.")
     keys = [*_WHO, "age", "width", "function"]
@@ -82,4 +82,4 @@ def hold_against(runs: list[RunResults], published: PublishedFigures) -> Paralle
         where = ", ".join([*worst[_WHO], f"age {worst['age']}"])
         summary.append((function, len(rows), int(rows["agrees"].sum()), sizes.mean(), worst["difference"], where))
     columns = ["function", "figures", "agree", "mean_distance", "largest", "where"]
-    return Parallel(published.name, figures, Frame(summary, columns=columns), unmatched)
+    return ExternalComparison(published.name, figures, Frame(summary, columns=columns), unmatched)

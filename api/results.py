@@ -130,7 +130,7 @@ class Release(_Figures):
         return f"<{self.name}: {self.period}, {self.stage}, {self.status}>"
 
     def public_record(self) -> releases.Release:
-        return releases.get_release(self._store, self.record.id, embargoed=False)
+        return releases.get_public_release(self._store, self.record.id)
 
     def _product(self) -> ExportSource:
         return ExportSource.from_release(self._store, self.public_record())

@@ -21,7 +21,7 @@ from tabua.readers.options import ReadOptions
 from tabua.readers.read import read_file
 from tabua.schemas.kinds import Population
 from tabua.schemas.regions import Hierarchy
-from tabua.sql.vintages import read_hierarchy
+from tabua.sql.vintage_rows import read_hierarchy
 
 # Each has 808 rows of population.
 MUNICIPALITIES = (620, 6200)

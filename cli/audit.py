@@ -197,7 +197,7 @@ def log(context: typer.Context, as_json: terminal.Json = False) -> None:
     """List who did what, when and why."""
     from ..outputs.text.columns import format_columns
     from ..schemas.rows import Frame
-    from ..sql.store import read_log
+    from ..sql.log import read_log
 
     entries = read_log(terminal.workspace_of(context).opened.store)
     rows = [entry | {"at": entry["at"].isoformat(timespec="auto" if as_json else "seconds")} for entry in entries]

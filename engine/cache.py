@@ -12,8 +12,7 @@ from cachetools import LRUCache, cached
 
 from ..schemas.digests import digest, frame_digest
 from ..schemas.rows import Frame, FrameModel
-from ..sql import runs
-from ..sql.runs import StepRecord
+from ..sql.steps import StepRecord, find_step, load_frame, save_step, step_key
 from ..sql.store import Store
 from .code_version import code_version
 from .executors import Job, Outputs
@@ -32,7 +31,7 @@ def _load_frame(store: Store | None, unstored: dict[str, Frame], name: str) -> F
         return frame
     if store is None:
         raise KeyError(name)
-    return runs.load_frame(store, name)
+    return load_frame(store, name)
 
 
 def _load_source(source: SourceRows, model: type[FrameModel]) -> Frame:
@@ -117,13 +116,13 @@ class StepCache:
         for name, parts in node.inputs.items():
             if parts:
                 inputs[name] = digest([self.digest_of(part) for part in parts])
-        key = runs.step_key(node.step.name, self.code_version, node.json_settings, inputs)
+        key = step_key(node.step.name, self.code_version, node.json_settings, inputs)
         return StepRecord(key, node.step.name, self.code_version, node.json_settings, inputs, outputs={})
 
     def _find(self, key: str) -> StepRecord | None:
         if key in self._computed_by_key:
             return self._computed_by_key[key]
-        return runs.find_step(self.store, key) if self.store else None
+        return find_step(self.store, key) if self.store else None
 
     def _load_input(self, parts: list[Part], model: type[FrameModel] | None) -> Frame | None:
         """Join an input's parts. Source rows are validated here, and a step's outputs were when it returned them."""
@@ -144,7 +143,7 @@ class StepCache:
             self._unstored |= frames
             return record
         # Another process may have stored this key first, with figures that differ in their last bits. Its record wins.
-        record = runs.save_step(self.store, record, frames)
+        record = save_step(self.store, record, frames)
         for name in frames.keys() & record.frames:
             # Pass the frame through `_unstored` into the recent frames, so that it is not read back from the store.
             self._unstored[name] = frames[name]

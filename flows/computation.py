@@ -17,7 +17,7 @@ from ..schemas.rows import Frame, concat_rows
 from ..schemas.settings.fields import Affects
 from ..schemas.stages import InputBlocks, LevelNames, LifeExpectancy, RunRegions
 from ..sql import runs
-from ..sql.desk import all_entries, approvals_of
+from ..sql.release_events import all_events, approvals_of
 from ..sql.runs import Run
 from ..sql.store import Store
 from ..tasks.audit.known_bug_fixes import KNOWN_BUG_FIXES
@@ -130,7 +130,7 @@ class Computation:
         versions = self.versions()
         candidates = runs.runs_of(self.store, str(self.request.period), self.request.stage)
         matching = [run for run in candidates if self._matches(run, versions)]
-        entries = all_entries(self.store)
+        entries = all_events(self.store)
         return sorted(matching, key=lambda run: len(approvals_of(entries, run.digest)))
 
     def record(self, runner: Runner, reason: str = "") -> Run:

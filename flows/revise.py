@@ -11,7 +11,7 @@ from ..schemas.periods import Period, parse_moment
 from ..schemas.regions import classification_suffix
 from ..schemas.rows import Frame
 from ..schemas.settings.fields import Affects
-from ..sql.desk import all_entries, approvals_of
+from ..sql.release_events import all_events, approvals_of
 from ..sql.releases import Release, all_releases, content_of
 from ..sql.runs import Run, get_run
 from ..sql.store import Store
@@ -87,7 +87,7 @@ def _rerun(workspace: OpenWorkspace, release: Release, reason: str, runner: Runn
         return None
 
     # If an earlier `revise` made this same run and it has been approved since, that is the one to publish.
-    entries = all_entries(store)
+    entries = all_events(store)
     approved = [run for run in computation.matching_runs() if approvals_of(entries, run.digest)]
     run = approved[-1] if approved else computation.record(runner, reason)
     content = published_content(RunResults.from_run(store, run))

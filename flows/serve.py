@@ -18,8 +18,8 @@ from prefect.types.entrypoint import EntrypointType
 from ..outputs.site.build import refresh_site
 from ..schemas.errors import StoreUnavailable, TabuaError
 from ..schemas.plan import Plan
-from ..sql.places import store_of
 from ..sql.releases import all_releases
+from ..sql.sqlite_location import open_store
 from ..sql.store import Store
 from ..sql.workspace import OpenWorkspace
 from .crashed_runs import mark_crashed_runs
@@ -79,7 +79,7 @@ class _Watcher:
 
     def start(self) -> None:
         """Start each job in a thread of its own, so that the site never waits for Prefect."""
-        for job in (partial(self._update_site, store_of(self.folder)), self._catch_up):
+        for job in (partial(self._update_site, open_store(self.folder)), self._catch_up):
             threading.Thread(target=copy_context().run, args=(self._repeat, job), daemon=True).start()
 
 

@@ -12,9 +12,9 @@ from ..engine.runner import Runner
 from ..schemas.kinds import kind_names
 from ..schemas.messages import format_list
 from ..sql import runs
-from ..sql.desk import all_entries
+from ..sql.release_events import all_events
 from ..sql.releases import Release, all_releases
-from ..sql.runs import StepRecord
+from ..sql.steps import StepRecord, all_steps
 from ..sql.store import Store
 from ..sql.vintages import Vintage, all_vintages
 from ..tasks.audit import integrity
@@ -97,7 +97,7 @@ def verify(store: Store, only: Release | None = None, *, chained: bool = True, w
     """
     all_stored = all_releases(store, cancelled=True)
     faults = list(integrity.check_chain(all_stored)) if chained else []
-    faults += integrity.check_release_events(all_entries(store), chained=chained)
+    faults += integrity.check_release_events(all_events(store), chained=chained)
     if only:
         releases = [only]
         run = runs.get_run(store, only.run)
@@ -106,7 +106,7 @@ def verify(store: Store, only: Release | None = None, *, chained: bool = True, w
     else:
         releases = sorted(all_stored, key=lambda release: release.classification)
         vintages = all_vintages(store)
-        steps = runs.all_steps(store)
+        steps = all_steps(store)
 
     unknown = [vintage for vintage in vintages if vintage.kind not in kind_names()]
     unchecked = [

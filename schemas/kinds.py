@@ -20,6 +20,8 @@ from .rows import Frame, FrameModel, age_column, non_negative, sex_column
 # These two are ingested like the other kinds, but their rows have no time and no sex.
 REGIONS = "regions"
 BOUNDARIES = "boundaries"
+# The SQL table of a plug-in's kind has this prefix, so that it cannot clash with one of tabua's.
+PLUGIN_TABLE_PREFIX = "plugin_"
 
 
 class InputRows(FrameModel):
@@ -59,9 +61,9 @@ class InputKind:
 
     @property
     def table(self) -> str:
-        """Return the name of its SQL table. A plug-in's has a prefix, so that it cannot clash with one of tabua's."""
-        is_built_in = self.model.__module__ == __name__
-        return ("" if is_built_in else "plugin_") + self.name.replace("-", "_")
+        """Return the name of its SQL table."""
+        name = self.name.replace("-", "_")
+        return PLUGIN_TABLE_PREFIX + name if self.plugin else name
 
     @property
     def keys(self) -> list[str]:

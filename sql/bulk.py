@@ -1,4 +1,7 @@
-"""Move many rows between frames and tables: by COPY on Postgres, and by the driver's own batches on SQLite."""
+"""Move many rows between frames and tables: by COPY on Postgres, and by the driver's own batches on SQLite.
+
+These functions use the driver's connection, because SQLAlchemy would make a Python object of each of millions of rows.
+"""
 
 import io
 from typing import Any
@@ -6,70 +9,85 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
-from pyarrow import csv, parquet
+from pyarrow import csv
 
 from ..schemas.rows import Frame
 
-_CHUNK = 200_000
-# Rows in one statement on SQLite, which has no bulk load.
-_AT_ONCE = 50
-_ARROW: dict[type, pa.DataType] = {sa.Integer: pa.int64(), sa.Double: pa.float64(), sa.Boolean: pa.bool_()}
+# Rows are converted this many at a time, which limits the memory that a large file needs.
+_ROWS_IN_A_CHUNK = 200_000
+# SQLite has no bulk load, but one INSERT of many rows is faster than many INSERTs of one.
+_ROWS_IN_AN_INSERT = 50
+# Columns of any other type, such as dates, are read as text.
+_ARROW_TYPES: dict[type, pa.DataType] = {sa.Integer: pa.int64(), sa.Double: pa.float64(), sa.Boolean: pa.bool_()}
 
 
 def write_rows(connection: sa.Connection, table: sa.Table, rows: Frame, **constants: Any) -> None:
-    """Insert the frame, with `constants` as further columns. NaN becomes NULL."""
-    names = ", ".join(f'"{name}"' for name in [*rows.columns, *constants])
-    driver: Any = connection.connection.driver_connection
-    for start in range(0, len(rows), _CHUNK):
-        chunk = pa.Table.from_pandas(rows.iloc[start : start + _CHUNK].assign(**constants), preserve_index=False)
-        if connection.dialect.name == "postgresql":
-            text = io.BytesIO()
-            csv.write_csv(chunk, text, csv.WriteOptions(include_header=False))
-            with driver.cursor().copy(f'COPY "{table.name}" ({names}) FROM STDIN (FORMAT csv)') as copy:
-                copy.write(text.getbuffer())
-        else:
-            cells = np.empty(chunk.shape, object)
-            for at, column in enumerate(chunk.columns):
-                cells[:, at] = column.to_numpy()
-            whole, row = len(cells) - len(cells) % _AT_ONCE, f"({','.join('?' * chunk.shape[1])})"
-            for count, part in ((_AT_ONCE, cells[:whole]), (1, cells[whole:])):
-                statement = f'INSERT INTO "{table.name}" ({names}) VALUES {",".join([row] * count)}'
-                driver.executemany(statement, part.reshape(-1, count * chunk.shape[1]).tolist())
+    """Insert a frame into a table, with each of `constants` as one more column. NaN becomes NULL."""
+    write = _copy_to_postgres if connection.dialect.name == "postgresql" else _insert_into_sqlite
+    column_names = ", ".join(f'"{name}"' for name in [*rows.columns, *constants])
+    target = f'"{table.name}" ({column_names})'
+    for start in range(0, len(rows), _ROWS_IN_A_CHUNK):
+        chunk = rows.iloc[start : start + _ROWS_IN_A_CHUNK].assign(**constants)
+        write(connection.connection.driver_connection, target, pa.Table.from_pandas(chunk, preserve_index=False))
+
+
+def _copy_to_postgres(driver: Any, target: str, rows: pa.Table) -> None:
+    text = io.BytesIO()
+    csv.write_csv(rows, text, csv.WriteOptions(include_header=False))
+    with driver.cursor().copy(f"COPY {target} FROM STDIN (FORMAT csv)") as copy:
+        copy.write(text.getbuffer())
+
+
+def _insert_into_sqlite(driver: Any, target: str, rows: pa.Table) -> None:
+    cells = np.empty(rows.shape, object)
+    for position, column in enumerate(rows.columns):
+        cells[:, position] = column.to_numpy()
+    one_row = "(" + ",".join("?" * rows.num_columns) + ")"
+
+    def insert(some_cells: np.ndarray, rows_at_once: int) -> None:
+        statement = f"INSERT INTO {target} VALUES {','.join([one_row] * rows_at_once)}"
+        driver.executemany(statement, some_cells.reshape(-1, rows_at_once * rows.num_columns).tolist())
+
+    in_full_inserts = len(cells) - len(cells) % _ROWS_IN_AN_INSERT
+    insert(cells[:in_full_inserts], _ROWS_IN_AN_INSERT)
+    insert(cells[in_full_inserts:], 1)
 
 
 def read_rows(connection: sa.Connection, query: sa.Select[Any]) -> Frame:
-    """Run a query of whole numbers, floats, flags, dates and text. Dates come back as ISO text."""
-    schema = pa.schema({c.name: _ARROW.get(type(c.type), pa.string()) for c in query.selected_columns})
+    """Return the result of a query of integers, floats, booleans, dates and text. Dates come back as ISO text."""
+    types = {column.name: _ARROW_TYPES.get(type(column.type), pa.string()) for column in query.selected_columns}
+    schema = pa.schema(types)
     compiled = query.compile(connection, compile_kwargs={"render_postcompile": True})
-    driver: Any = connection.connection.driver_connection
-    batches = [schema.empty_table()]
-    if connection.dialect.name == "postgresql":
-        text = io.BytesIO()
-        driver.execute("SET LOCAL DateStyle = ISO; SET LOCAL extra_float_digits = 3")  # the server's may be otherwise
-        with driver.cursor().copy(f"COPY ({compiled}) TO STDOUT (FORMAT csv)", compiled.params) as copy:
-            for data in copy:
-                text.write(data)
-        if text.tell():
-            text.seek(0)
-            types = csv.ConvertOptions(column_types=schema, null_values=[""], true_values=["t"], false_values=["f"])
-            names, quoted = csv.ReadOptions(column_names=schema.names), csv.ParseOptions(newlines_in_values=True)
-            batches.append(csv.read_csv(text, names, quoted, types))
-    else:
-        cursor = driver.execute(str(compiled), [compiled.params[name] for name in compiled.positiontup or []])
-        whole = pa.struct([(field.name, pa.int64() if field.type == pa.bool_() else field.type) for field in schema])
-        while rows := cursor.fetchmany(_CHUNK):
-            batches.append(pa.Table.from_struct_array(pa.array(rows, whole)).cast(schema))
-    return pa.concat_tables(batches).combine_chunks().to_pandas()
+    read = _copy_from_postgres if connection.dialect.name == "postgresql" else _fetch_from_sqlite
+    chunks = read(connection.connection.driver_connection, compiled, schema)
+    return pa.concat_tables([schema.empty_table(), *chunks]).combine_chunks().to_pandas()
 
 
-def pack(frame: Frame, *, repeats: bool = False) -> bytes:
-    """Give a frame as Parquet. Floats are coded by a dictionary only if the same ones repeat, as counts do."""
-    buffer = io.BytesIO()
-    table = pa.table({name: pa.array(frame[name], from_pandas=True) for name in frame.columns})
-    coded: Any = [field.name for field in table.schema if repeats or field.type != pa.float64()]
-    parquet.write_table(table, buffer, compression="zstd", use_dictionary=coded, write_statistics=False)
-    return buffer.getvalue()
+def _copy_from_postgres(driver: Any, query: Any, schema: pa.Schema) -> list[pa.Table]:
+    # The server's own settings might write dates in another order, or round floats.
+    driver.execute("SET LOCAL DateStyle = ISO; SET LOCAL extra_float_digits = 3")
+    text = io.BytesIO()
+    with driver.cursor().copy(f"COPY ({query}) TO STDOUT (FORMAT csv)", query.params) as copy:
+        for data in copy:
+            text.write(data)
+    if not text.tell():
+        return []
+    text.seek(0)
+    rows = csv.read_csv(
+        text,
+        csv.ReadOptions(column_names=schema.names),
+        csv.ParseOptions(newlines_in_values=True),
+        csv.ConvertOptions(column_types=schema, null_values=[""], true_values=["t"], false_values=["f"]),
+    )
+    return [rows]
 
 
-def unpack(packed: bytes) -> pa.Table:
-    return parquet.ParquetFile(pa.BufferReader(packed)).read(use_threads=False)
+def _fetch_from_sqlite(driver: Any, query: Any, schema: pa.Schema) -> list[pa.Table]:
+    parameters = [query.params[name] for name in query.positiontup or []]
+    cursor = driver.execute(str(query), parameters)
+    # SQLite returns a boolean as 0 or 1.
+    row_type = pa.struct([(field.name, pa.int64() if field.type == pa.bool_() else field.type) for field in schema])
+    chunks = []
+    while rows := cursor.fetchmany(_ROWS_IN_A_CHUNK):
+        chunks.append(pa.Table.from_struct_array(pa.array(rows, row_type)).cast(schema))
+    return chunks

@@ -1,37 +1,59 @@
-"""Tell a database that is away from one that has answered and refused. Only the first is worth trying again."""
+"""Turn a database driver's error into one that tells the user what to do.
+
+A database that cannot be reached is a `StoreUnavailable`, which is worth trying again. One that has answered with a
+refusal is a `StoreFault`, which is not.
+"""
 
 import re
 
 from ..schemas.errors import StoreFault, StoreUnavailable, TabuaError
 
-_AWAY = "Try again once it answers."
-_FULL = "Free some space on its disk, and run the command again."
-_RIGHTS = "Give this user the right to read and write it."
-_LOGIN = "Check the user, the password and the database in TABUA_DATABASE_URL."
-_DAMAGED = "It is damaged, or is no database. Restore a backup."
+_UNAVAILABLE = "Try again once it answers."
+_DISK_FULL = "Free some space on its disk, and run the command again."
+_NO_PERMISSION = "Give this user the right to read and write it."
+_LOGIN_REFUSED = "Check the user, the password and the database in TABUA_DATABASE_URL."
+_DAMAGED = "It is damaged, or it is not a database. Restore a backup."
 _UNEXPECTED = "Its tables or rows are not as tabua made them, or tabua is at fault. Run `tabua verify`, and report it."
-# By the start of SQLite's name for the error, or of Postgres's SQLSTATE.
-_ADVICE = {
-    _AWAY: ("SQLITE_BUSY", "SQLITE_LOCKED", "SQLITE_IOERR", "SQLITE_PROTOCOL", "08", "40", "532", "533", "55P03", "57"),
-    _FULL: ("SQLITE_FULL", "53100"),
-    _RIGHTS: ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PERM", "42501", "25006"),
+
+# The error codes that call for each piece of advice. Each is the beginning of SQLite's name for an error, or of a
+# Postgres SQLSTATE.
+_CODES_BY_ADVICE = {
+    _UNAVAILABLE: (
+        "SQLITE_BUSY",
+        "SQLITE_LOCKED",
+        "SQLITE_IOERR",
+        "SQLITE_PROTOCOL",
+        "08",  # the connection failed
+        "40",  # the transaction was rolled back, as in a deadlock
+        "532",  # the server is out of memory
+        "533",  # the server has too many connections
+        "55P03",  # a lock is not available
+        "57",  # the server is starting or stopping
+    ),
+    _DISK_FULL: ("SQLITE_FULL", "53100"),
+    _NO_PERMISSION: ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PERM", "42501", "25006"),
     _DAMAGED: ("SQLITE_CORRUPT", "SQLITE_NOTADB", "XX00"),
 }
-# A failure to connect has no SQLSTATE.
-_REFUSED_LOGIN = re.compile(r"authentication failed|no password supplied|does not exist|pg_hba\.conf")
+# A failure to connect to Postgres has no SQLSTATE, so its cause can only be told from its text.
+_REFUSED_LOGIN_TEXT = re.compile(r"authentication failed|no password supplied|does not exist|pg_hba\.conf")
 
 
-def _advice(error: BaseException) -> str:
+def _advice_for(error: BaseException) -> str:
     code = getattr(error, "sqlite_errorname", None) or getattr(error, "sqlstate", None)
     if code:
-        return next((advice for advice, codes in _ADVICE.items() if code.startswith(codes)), _UNEXPECTED)
-    if _REFUSED_LOGIN.search(str(error)):
-        return _LOGIN
-    is_connection = any(kind.__name__ in ("OperationalError", "InterfaceError") for kind in type(error).__mro__)
-    return _AWAY if is_connection else _UNEXPECTED
+        for advice, codes in _CODES_BY_ADVICE.items():
+            if code.startswith(codes):
+                return advice
+        return _UNEXPECTED
+    if _REFUSED_LOGIN_TEXT.search(str(error)):
+        return _LOGIN_REFUSED
+    # Every Python database driver has classes with these names for trouble with the connection.
+    class_names = {base.__name__ for base in type(error).__mro__}
+    return _UNAVAILABLE if class_names & {"OperationalError", "InterfaceError"} else _UNEXPECTED
 
 
-def explain_failure(error: BaseException, account: str) -> TabuaError:
-    """`error` is the driver's own."""
-    advice = _advice(error)
-    return (StoreUnavailable if advice == _AWAY else StoreFault)(f"{account} Nothing is half stored. {advice}")
+def explain_failure(driver_error: BaseException, what_failed: str) -> TabuaError:
+    """Return the error to raise for a driver's. `what_failed` is its first sentence."""
+    advice = _advice_for(driver_error)
+    message = f"{what_failed} Nothing is half stored. {advice}"
+    return StoreUnavailable(message) if advice == _UNAVAILABLE else StoreFault(message)

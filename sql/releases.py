@@ -1,4 +1,8 @@
-"""Releases: frozen figures, each chained to the one before. The database refuses to change them."""
+"""Store releases and their figures.
+
+Each release holds the digest of the release before it, and triggers refuse any change. A later decision about a
+release, such as a new time, is stored as a release event, and is applied here when the release is read.
+"""
 
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
@@ -12,21 +16,28 @@ from ..schemas.kinds import RegionRows
 from ..schemas.regions import DEFAULT_CLASSIFICATION, classification_suffix
 from ..schemas.rows import Frame
 from ..schemas.stages import ReleasedAnalyses, ReleasedFigures
-from . import desk, tables
+from . import tables
 from .bulk import read_rows, write_rows
-from .store import Store, now, number_of, record, user
+from .identifiers import parse_id
+from .log import current_user, write_log
+from .release_events import CANCEL, RESCHEDULE, WAIVE, ReleaseEvent, read_events
+from .store import Store, now
 
 
 @dataclass(frozen=True)
 class Release:
+    """The record of one release, as it is after any release events."""
+
     id: int
     run: int
     supersedes: int | None
     period: str
     stage: str
+    # One of provisional, definitive and revised.
     status: str
     who: str
     reason: str
+    # The reason for publishing it in spite of failed checks, if there were any.
     waiver: str
     run_digest: str
     content_digest: str
@@ -34,11 +45,11 @@ class Release:
     digest: str
     published_at: datetime
     synthetic: bool
-    # The hour that it was published with, which its digest covers, and the hour as it now stands.
-    first_hour: datetime
+    # When its embargo was to end at first, which its digest covers, and when it ends after any rescheduling.
+    original_public_at: datetime
     public_at: datetime
     classification: str = DEFAULT_CLASSIFICATION
-    # From the desk's entries.
+    # These two come from release events.
     cancelled: bool = False
     waived_checks: str = ""
 
@@ -50,112 +61,150 @@ class Release:
         return not self.cancelled and self.public_at <= now()
 
     def as_row(self) -> dict[str, Any]:
+        """Return its row in the table of releases, which no release event changes."""
         row = {name: value for name, value in asdict(self).items() if name in tables.releases.c}
-        return row | {"public_at": self.first_hour}
+        return row | {"public_at": self.original_public_at}
 
-    def own_digest(self) -> str:
-        """Digest all that the release says of itself, which includes the digest of the release before."""
-        # The first releases had no classification, so the default one is not named.
-        unsaid = ("digest", "classification") if self.classification == DEFAULT_CLASSIFICATION else ("digest",)
-        return digest({name: value for name, value in self.as_row().items() if name not in unsaid})
+    def compute_digest(self) -> str:
+        """Return the digest of its row. It equals `digest` unless the row has been altered."""
+        row = self.as_row()
+        del row["digest"]
+        # Releases of format 0001 had no classification, and must keep their digests.
+        if self.classification == DEFAULT_CLASSIFICATION:
+            del row["classification"]
+        return digest(row)
 
 
-class Content(NamedTuple):
+class ReleaseContent(NamedTuple):
+    """Everything that a release makes public."""
+
     regions: Frame
     figures: Frame
     analyses: Frame
 
     @property
     def digest(self) -> str:
-        return digest([frame_digest(part) for part in (self if len(self.analyses) else self[:2])])
+        frames = [self.regions, self.figures]
+        # Releases of format 0001 had no analyses, and must keep their digests.
+        if len(self.analyses):
+            frames.append(self.analyses)
+        return digest([frame_digest(frame) for frame in frames])
+
+
+def _apply_event(release: Release, event: ReleaseEvent) -> Release:
+    if event.action == RESCHEDULE:
+        return replace(release, public_at=event.public_at)
+    if event.action == CANCEL:
+        return replace(release, cancelled=True)
+    if event.action == WAIVE:
+        return replace(release, waived_checks=event.reason)
+    return release
 
 
 def read_releases(connection: sa.Connection, *, cancelled: bool = False) -> list[Release]:
-    """Give the releases as the desk's entries have left them. A cancelled one is left out unless it is asked for."""
+    """Return the releases in order, within the caller's transaction. `cancelled` includes the cancelled ones."""
     rows = connection.execute(tables.releases.select().order_by(tables.releases.c.id)).mappings()
-    chain = {row["id"]: Release(**row, first_hour=row["public_at"]) for row in rows}
-    for entry in desk.read_entries(connection):
-        changes: dict[str, Any] = {
-            desk.RESCHEDULE: {"public_at": entry.public_at},
-            desk.CANCEL: {"cancelled": True},
-            desk.WAIVE: {"waived_checks": entry.reason},
-        }
-        if entry.release is not None and entry.release in chain:
-            chain[entry.release] = replace(chain[entry.release], **changes.get(entry.action, {}))
-    return [release for release in chain.values() if cancelled or not release.cancelled]
+    releases = {row["id"]: Release(**row, original_public_at=row["public_at"]) for row in rows}
+    for event in read_events(connection):
+        if event.release in releases:
+            releases[event.release] = _apply_event(releases[event.release], event)
+    return [release for release in releases.values() if cancelled or not release.cancelled]
 
 
 def all_releases(store: Store, *, cancelled: bool = False) -> list[Release]:
+    """Return the releases in order, those under embargo too. `cancelled` includes the cancelled ones."""
     with store.read() as connection:
         return read_releases(connection, cancelled=cancelled)
 
 
-def get_release(store: Store, identifier: str | int, *, embargoed: bool = True) -> Release:
-    """Find a release. One that is not public is refused unless `embargoed`."""
-    number = number_of(identifier, "release")
-    release = next((release for release in all_releases(store, cancelled=True) if release.id == number), None)
-    if release is None:
-        raise InputError(f"release-{number} does not exist. `tabua releases` lists them.")
-    if release.cancelled and not embargoed:
-        raise InputError(f"{release} was cancelled before its hour. Staff can use its run, run-{release.run}.")
-    if not (embargoed or release.is_public):
-        until = f"{release.public_at:%Y-%m-%d %H:%M} UTC"
-        raise InputError(f"{release} is under embargo until {until}. Staff can use its run, run-{release.run}.")
+def get_release(store: Store, name: str | int) -> Release:
+    """Return the release with a name such as "release-3", whether or not it is public."""
+    number = parse_id(name, "release")
+    for release in all_releases(store, cancelled=True):
+        if release.id == number:
+            return release
+    raise InputError(f"release-{number} does not exist. `tabua releases` lists them.")
+
+
+def get_public_release(store: Store, name: str | int) -> Release:
+    """Return a release, but refuse one that is under embargo or was cancelled."""
+    release = get_release(store, name)
+    advice = f"Staff can use its run, run-{release.run}."
+    if release.cancelled:
+        raise InputError(f"{release} was cancelled before it became public. {advice}")
+    if not release.is_public:
+        raise InputError(f"{release} is under embargo until {release.public_at:%Y-%m-%d %H:%M} UTC. {advice}")
     return release
 
 
-def read_content(connection: sa.Connection, release: int) -> Content:
-    regions, figures, analyses = (
-        read_rows(connection, table.select().where(table.c.release == release))
-        for table in (tables.release_regions, tables.release_figures, tables.release_analyses)
+def _rows_of_release(connection: sa.Connection, table: sa.Table, release: int) -> Frame:
+    return read_rows(connection, table.select().where(table.c.release == release))
+
+
+def read_content(connection: sa.Connection, release: int) -> ReleaseContent:
+    """Return a release's content, within the caller's transaction."""
+    regions = _rows_of_release(connection, tables.release_regions, release)
+    figures = _rows_of_release(connection, tables.release_figures, release)
+    analyses = _rows_of_release(connection, tables.release_analyses, release)
+    usual_names = {sql_name: name for name, sql_name in tables.SQL_NAMES.items()}
+    return ReleaseContent(
+        RegionRows.from_stored(regions),
+        ReleasedFigures.from_stored(figures.rename(columns=usual_names)),
+        ReleasedAnalyses.from_stored(analyses),
     )
-    figures = figures.rename(columns={stored: name for name, stored in tables.SQL_NAMES.items()})
-    return Content(
-        RegionRows.from_stored(regions), ReleasedFigures.from_stored(figures), ReleasedAnalyses.from_stored(analyses)
-    )
 
 
-def headline_of(store: Store, release: int) -> tuple[Frame, Frame]:
-    """Give a release's regions and its life expectancies, without its tables."""
-    places, figures = tables.release_regions, tables.release_figures
-    columns = figures.c["region", "sex", "age", "ex", "ex_lower", "ex_upper", "flag", "method"]
-    with store.read() as connection:
-        regions = read_rows(connection, places.select().where(places.c.release == release))
-        query = sa.select(*columns).where(figures.c.release == release, figures.c.series == "expectancy")
-        return RegionRows.from_stored(regions), read_rows(connection, query.order_by(*columns[:3]))
-
-
-def content_of(store: Store, release: int) -> Content:
+def content_of(store: Store, release: int) -> ReleaseContent:
+    """Return a release's content."""
     with store.read() as connection:
         return read_content(connection, release)
 
 
-def add_release(connection: sa.Connection, content: Content, hour: datetime, **fields: Any) -> Release:
-    """Add a release to the chain, within the caller's transaction."""
-    earlier, moment = read_releases(connection, cancelled=True), now()
+def headline_of(store: Store, release: int) -> tuple[Frame, Frame]:
+    """Return a release's regions and its life expectancies. This is much quicker than reading its life tables too."""
+    figures = tables.release_figures
+    query = (
+        sa.select(*figures.c["region", "sex", "age", "ex", "ex_lower", "ex_upper", "flag", "method"])
+        .where(figures.c.release == release, figures.c.series == "expectancy")
+        .order_by(figures.c.region, figures.c.sex, figures.c.age)
+    )
+    with store.read() as connection:
+        regions = _rows_of_release(connection, tables.release_regions, release)
+        return RegionRows.from_stored(regions), read_rows(connection, query)
+
+
+def _log_publication(connection: sa.Connection, release: Release) -> None:
+    stage = release.stage + classification_suffix(release.classification)
+    reasons = [release.reason] if release.reason else []
+    if release.waiver:
+        reasons.append(f"waiver: {release.waiver}")
+    write_log(connection, "publish", f"{release}: {release.period}, {stage}, {release.status}", "; ".join(reasons))
+
+
+def add_release(connection: sa.Connection, content: ReleaseContent, public_at: datetime, **fields: Any) -> Release:
+    """Add a release to the chain, within the caller's transaction, and return it.
+
+    `fields` are the fields of `Release` that are not set here. A `public_at` in the past becomes the present time.
+    """
+    earlier = read_releases(connection, cancelled=True)
+    published_at = now()
+    public_at = max(public_at, published_at)
     release = Release(
         id=earlier[-1].id + 1 if earlier else 1,
         previous_digest=earlier[-1].digest if earlier else "",
         content_digest=content.digest,
-        who=user(),
-        published_at=moment,
-        first_hour=max(hour, moment),
-        public_at=max(hour, moment),
+        who=current_user(),
+        published_at=published_at,
+        original_public_at=public_at,
+        public_at=public_at,
         digest="",
         **fields,
     )
-    release = replace(release, digest=release.own_digest())
-    # The rows go in first: once the release's own row exists, the database accepts no more of them.
+    release = replace(release, digest=release.compute_digest())
+    # The content goes in first. Once the release's own record exists, a trigger refuses any more rows for it.
     write_rows(connection, tables.release_regions, content.regions, release=release.id)
     write_rows(connection, tables.release_figures, content.figures.rename(columns=tables.SQL_NAMES), release=release.id)
     write_rows(connection, tables.release_analyses, content.analyses, release=release.id)
     connection.execute(tables.releases.insert(), release.as_row())
-    reason = "; ".join(filter(None, [release.reason, release.waiver and f"waiver: {release.waiver}"]))
-    record(
-        connection,
-        "publish",
-        f"{release}: {release.period}, {release.stage}{classification_suffix(release.classification)}, "
-        f"{release.status}",
-        reason,
-    )
+    _log_publication(connection, release)
     return release

@@ -1,69 +1,60 @@
-"""Frames, the steps that made them, and runs."""
+"""Store runs, with the steps that each took and the edges between those steps."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
-import pyarrow as pa
 import sqlalchemy as sa
 
-from ..schemas.digests import digest, frame_digest
-from ..schemas.errors import InputError, Refused
+from ..schemas.digests import digest
+from ..schemas.errors import InputError
 from ..schemas.regions import DEFAULT_CLASSIFICATION, classification_suffix
 from ..schemas.rows import Frame
 from . import tables
-from .bulk import pack, unpack
-from .store import Store, next_id, now, number_of, record, user
-
-
-@dataclass(frozen=True)
-class StepRecord:
-    key: str
-    name: str
-    code: str
-    settings: dict[str, Any]
-    # Digests by name. Format 0001 had them by position.
-    inputs: dict[str, str] | list[str]
-    outputs: dict[str, str] | list[str]
-
-    @property
-    def named_outputs(self) -> dict[str, str]:
-        return self.outputs if isinstance(self.outputs, dict) else {str(at): n for at, n in enumerate(self.outputs)}
-
-    @property
-    def frames(self) -> list[str]:
-        return list(self.named_outputs.values())
+from .identifiers import next_id, parse_id
+from .log import current_user, write_log
+from .steps import StepRecord, encode_new_frames, insert_frames
+from .store import Store, now
 
 
 @dataclass(frozen=True)
 class RunStep:
+    """A step of a run, with the regions of its batch."""
+
     regions: list[str]
     record: StepRecord
 
 
 @dataclass(frozen=True)
 class Edge:
-    """Some regions' rows on their way into a step. Steps are known by their position in the run."""
+    """Some rows that went into one input of a step. Steps are identified by their positions in the run."""
 
+    # The step that received the rows, and the name of its parameter.
     step: int
     input: str
-    # From another step, and which of its outputs.
+    # If another step made the rows: that step, and the name of its output. Otherwise None and "".
     source: int | None
     output: str
-    # Or from stored files: their kind, and the blocks read, as lists of regions, times and sexes.
+    # If the rows came from ingested files: their kind, and the blocks that were read.
+    # Each group of blocks is three lists, of regions, times and sexes, and stands for all their combinations.
     kind: str
     blocks: list[list[list[str]]]
+    # The regions that the rows are for.
     regions: list[str]
-    # Where they are other regions' than the step's: what they are to it, and whose serve each of its own.
+    # If those are not the step's own regions: how they are related to them, such as "parent", and which of them each
+    # of the step's regions uses.
     role: str
     serves: dict[str, list[str]] | None
-    # Each of the step's regions depends on all of these.
+    # Whether each of the step's regions depends on all these rows.
     pooled: bool
 
 
 @dataclass(frozen=True)
 class Run:
+    """The record of one run."""
+
     id: int
     period: str
     stage: str
@@ -73,12 +64,17 @@ class Run:
     publishable: bool
     steps_computed: int
     steps_reused: int
+    # For the provisional stage, the last month whose deaths were known.
     through_month: int | None
     plan: dict[str, Any]
+    # The versions of tabua, of the numerical libraries and of any plug-ins.
     versions: dict[str, str]
+    # All the vintages that were in use at the time, and those of them that had rows for this run.
     vintages: list[int]
     used: list[int]
+    # A digest of the rows that it read, for each input kind.
     inputs: dict[str, str]
+    # The digests of the frames that make up each result, such as the life tables.
     results: dict[str, list[str]]
     classification: str = DEFAULT_CLASSIFICATION
 
@@ -86,74 +82,23 @@ class Run:
         return f"run-{self.id}"
 
 
-def step_key(name: str, code: str, settings: dict[str, Any], inputs: dict[str, str] | list[str]) -> str:
-    return digest([name, code, settings, inputs])
-
-
 def run_digest(run: dict[str, Any], steps: list[RunStep], edges: list[Edge]) -> str:
-    """Digest what a run computed and from what. Who ran it, when and how leave it alone."""
+    """Return the digest of what a run computed, and from what. It does not depend on who ran it, when, or how."""
     fields = [run[name] for name in ("period", "stage", "through_month", "inputs", "results")]
     plan = {section: values for section, values in run["plan"].items() if section != "scale"}
     content = [fields, plan, [(step.record.key, step.record.outputs) for step in steps]]
-    if edges:  # format 0001 had none
-        content.append([[step.regions for step in steps], [vars(edge) for edge in edges]])
+    # Format 0001 had neither edges nor classifications, and its runs must keep their digests.
+    if edges:
+        batches = [step.regions for step in steps]
+        content.append([batches, [vars(edge) for edge in edges]])
     if run["classification"] != DEFAULT_CLASSIFICATION:
         content.append(run["classification"])
     return digest(content)
 
 
-def _held(connection: sa.Connection, names: list[str]) -> set[str]:
-    return set(connection.scalars(sa.select(tables.frames.c.digest).where(tables.frames.c.digest.in_(names))))
-
-
-def _packed(store: Store, frames: dict[str, Frame]) -> dict[str, bytes]:
-    with store.read() as connection:
-        new = frames.keys() - _held(connection, list(frames))
-    return {name: pack(frames[name]) for name in new}
-
-
-def _insert_frames(connection: sa.Connection, packed: dict[str, bytes]) -> None:
-    for name in packed.keys() - _held(connection, list(packed)):
-        connection.execute(tables.frames.insert(), {"digest": name, "parquet": packed[name]})
-
-
-def load_frame(store: Store, name: str) -> Frame:
-    """Give a stored frame, once it is seen to match its digest."""
-    with store.read() as connection:
-        packed = connection.scalar(sa.select(tables.frames.c.parquet).where(tables.frames.c.digest == name))
-    try:
-        frame = unpack(packed or b"").to_pandas(use_threads=False)
-    except (pa.ArrowException, OSError, ValueError):
-        frame = None
-    if frame is None or frame_digest(frame) != name:
-        raise Refused(f"The stored result {name[:12]} is missing or altered. Run `tabua verify`, and restore a backup.")
-    return frame
-
-
-def _find_step(connection: sa.Connection, key: str) -> StepRecord | None:
-    row = connection.execute(tables.steps.select().where(tables.steps.c.key == key)).mappings().first()
-    return StepRecord(**row) if row else None
-
-
-def find_step(store: Store, key: str) -> StepRecord | None:
-    with store.read() as connection:
-        return _find_step(connection, key)
-
-
-def all_steps(store: Store) -> list[StepRecord]:
-    with store.read() as connection:
-        return [StepRecord(**row) for row in connection.execute(tables.steps.select()).mappings()]
-
-
-def save_step(store: Store, step: StepRecord, outputs: dict[str, Frame]) -> StepRecord:
-    """Store a step with its outputs, and give it back. If another writer has stored it meanwhile, give theirs."""
-    packed = _packed(store, outputs)  # before the turn to write, for which other threads wait
-    with store.write() as connection:
-        if first := _find_step(connection, step.key):
-            return first
-        _insert_frames(connection, packed)
-        connection.execute(tables.steps.insert(), asdict(step))
-    return step
+def _insert_in_order(connection: sa.Connection, table: sa.Table, run: Run, rows: Iterable[dict[str, Any]]) -> None:
+    numbered = [{"run": run.id, "position": position, **row} for position, row in enumerate(rows)]
+    connection.execute(table.insert(), numbered)
 
 
 def save_run(
@@ -165,58 +110,74 @@ def save_run(
     frames: dict[str, Frame],
     reason: str,
 ) -> Run:
-    """Record a finished run. `frames` are the results that no step made."""
-    packed = _packed(store, frames)
+    """Record a finished run, and return its record.
+
+    `values` has the fields of `Run`, except `id`, `who`, `finished_at` and `digest`. `frames` has, by digest, the
+    results that no step made, such as the list of regions.
+    """
+    encoded = encode_new_frames(store, frames)
     with store.write() as connection:
-        _insert_frames(connection, packed)
-        number = next_id(connection, tables.runs)
-        run = Run(id=number, who=user(), finished_at=now(), digest=run_digest(values, steps, edges), **values)
+        insert_frames(connection, encoded)
+        run = Run(
+            id=next_id(connection, tables.runs),
+            who=current_user(),
+            finished_at=now(),
+            digest=run_digest(values, steps, edges),
+            **values,
+        )
         connection.execute(tables.runs.insert(), asdict(run))
         links = [{"step": step.record.key, "batch": json.dumps(step.regions)} for step in steps]
-        for table, rows in ((tables.run_steps, links), (tables.edges, map(vars, edges))):
-            connection.execute(table.insert(), [{"run": number, "position": at, **row} for at, row in enumerate(rows)])
-        record(
-            connection, "run", f"{run}: {run.period}, {run.stage}{classification_suffix(run.classification)}", reason
-        )
+        _insert_in_order(connection, tables.run_steps, run, links)
+        _insert_in_order(connection, tables.edges, run, map(vars, edges))
+        subject = f"{run}: {run.period}, {run.stage}{classification_suffix(run.classification)}"
+        write_log(connection, "run", subject, reason)
     return run
 
 
-def get_run(store: Store, identifier: str | int) -> Run:
-    number = number_of(identifier, "run")
+def _select_runs(store: Store, query: sa.Select[Any]) -> list[Run]:
     with store.read() as connection:
-        row = connection.execute(tables.runs.select().where(tables.runs.c.id == number)).mappings().first()
-    if row is None:
+        return [Run(**row) for row in connection.execute(query).mappings()]
+
+
+def get_run(store: Store, name: str | int) -> Run:
+    """Return the run with a name such as "run-3"."""
+    number = parse_id(name, "run")
+    found = _select_runs(store, tables.runs.select().where(tables.runs.c.id == number))
+    if not found:
         raise InputError(f"run-{number} does not exist. `tabua log` lists the runs.")
-    return Run(**row)
+    return found[0]
 
 
 def latest_run(
     store: Store, period: str | None = None, stages: tuple[str, ...] = (), *, classification: str | None = None
 ) -> Run | None:
+    """Return the latest run, among those of any period, stages and classification that are given."""
     query = tables.runs.select().order_by(tables.runs.c.id.desc()).limit(1)
-    query = query.where(tables.runs.c.period == period) if period else query
-    query = query.where(tables.runs.c.stage.in_(stages)) if stages else query
-    query = query.where(tables.runs.c.classification == classification) if classification else query
-    with store.read() as connection:
-        row = connection.execute(query).mappings().first()
-    return Run(**row) if row else None
+    if period:
+        query = query.where(tables.runs.c.period == period)
+    if stages:
+        query = query.where(tables.runs.c.stage.in_(stages))
+    if classification:
+        query = query.where(tables.runs.c.classification == classification)
+    found = _select_runs(store, query)
+    return found[0] if found else None
 
 
 def latest_runs(store: Store) -> list[Run]:
-    """Give the latest run of each period, stage and classification."""
-    latest = sa.select(sa.func.max(tables.runs.c.id)).group_by(*tables.runs.c["period", "stage", "classification"])
-    with store.read() as connection:
-        rows = connection.execute(tables.runs.select().where(tables.runs.c.id.in_(latest)).order_by(tables.runs.c.id))
-        return [Run(**row) for row in rows.mappings()]
+    """Return the latest run of each period, stage and classification, the oldest first."""
+    runs = tables.runs
+    latest_ids = sa.select(sa.func.max(runs.c.id)).group_by(runs.c.period, runs.c.stage, runs.c.classification)
+    return _select_runs(store, runs.select().where(runs.c.id.in_(latest_ids)).order_by(runs.c.id))
 
 
 def runs_of(store: Store, period: str, stage: str) -> list[Run]:
-    query = tables.runs.select().where(tables.runs.c.period == period, tables.runs.c.stage == stage)
-    with store.read() as connection:
-        return [Run(**row) for row in connection.execute(query.order_by(tables.runs.c.id)).mappings()]
+    """Return every run of a period and a stage, the oldest first."""
+    runs = tables.runs
+    return _select_runs(store, runs.select().where(runs.c.period == period, runs.c.stage == stage).order_by(runs.c.id))
 
 
 def steps_of(store: Store, run: int) -> list[RunStep]:
+    """Return a run's steps, in order."""
     links = tables.run_steps
     query = sa.select(links.c.batch, tables.steps).join_from(links, tables.steps).where(links.c.run == run)
     with store.read() as connection:
@@ -225,7 +186,8 @@ def steps_of(store: Store, run: int) -> list[RunStep]:
 
 
 def edges_of(store: Store, run: int) -> list[Edge]:
-    columns = (column for column in tables.edges.c if column.name not in ("run", "position"))
+    """Return the edges between a run's steps. A run of format 0001 has none."""
+    columns = [column for column in tables.edges.c if column.name not in ("run", "position")]
     query = sa.select(*columns).where(tables.edges.c.run == run).order_by(tables.edges.c.position)
     with store.read() as connection:
         return [Edge(**row) for row in connection.execute(query).mappings()]

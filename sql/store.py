@@ -1,6 +1,5 @@
-"""Open the database, keep its format current, and give out transactions."""
+"""Open the database, keep its format up to date, and provide connections and transactions."""
 
-import getpass
 import os
 import threading
 from collections.abc import Iterator
@@ -14,70 +13,81 @@ import sqlalchemy as sa
 from sqlalchemy import event, exc
 
 from ..schemas.errors import InputError
-from . import tables
 from .failures import explain_failure
 
-# The latest migration.
+# The revision of the latest migration.
 FORMAT = "0007"
 SQLITE_FILE = "tabua.sqlite"
-_WRITE_LOCK = 7_482_001  # any number that no other program on the database uses for an advisory lock
+# The key of the Postgres advisory lock that writers wait for. Any number will do that no other program uses.
+_WRITE_LOCK_KEY = 7_482_001
+# A writer waits this many seconds for another, which may be storing a large file.
+_SQLITE_ARGUMENTS = {"timeout": 600}
+# Prepared statements are turned off, because connection poolers do not always keep them.
+_POSTGRES_ARGUMENTS = {"connect_timeout": 10, "client_encoding": "utf8", "prepare_threshold": None}
 
 
 def now() -> datetime:
+    """Return the time in UTC, as it is recorded in the store and compared with embargoes."""
     return datetime.now(UTC)
 
 
-def user() -> str:
-    try:
-        return os.environ.get("TABUA_USER") or getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
-        return "unknown"
-
-
-def database_url(folder: Path) -> sa.URL:
-    """Give TABUA_DATABASE_URL, or else the workspace's SQLite file."""
-    text = os.environ.get("TABUA_DATABASE_URL")
-    if not text:
-        return sa.URL.create("sqlite", database=str(folder.resolve() / SQLITE_FILE))
+def _parse_postgres_url(text: str) -> sa.URL | None:
     try:
         url = sa.make_url(text)
     except (exc.ArgumentError, ValueError):
-        url = None
-    # An @ in the password would put the rest of it in the host's name, and from there into messages.
-    if url is None or "@" in f"{url.host}{url.database}" or url.get_backend_name() not in ("postgresql", "postgres"):
+        return None
+    # An unescaped @ in the password would put the rest of it in the host's name, and from there into messages.
+    if "@" in f"{url.host}{url.database}" or url.get_backend_name() not in ("postgresql", "postgres"):
+        return None
+    return url.set(drivername="postgresql+psycopg")
+
+
+def database_url(folder: Path) -> sa.URL:
+    """Return the address in TABUA_DATABASE_URL, or else that of the SQLite file in a workspace's folder."""
+    text = os.environ.get("TABUA_DATABASE_URL")
+    if not text:
+        return sa.URL.create("sqlite", database=str(folder.resolve() / SQLITE_FILE))
+    url = _parse_postgres_url(text)
+    if url is None:
         raise InputError(
             "TABUA_DATABASE_URL is not a Postgres address. Write it as postgresql://USER:PASSWORD@HOST:5432/DATABASE, "
             "with any @ or / in the password written as %40 or %2F."
         )
-    return url.set(drivername="postgresql+psycopg")
+    return url
 
 
-def _prepare_sqlite(connection: Any, _: Any) -> None:
-    connection.isolation_level = None  # transactions are begun below, so that they cover changes of schema too
+def _configure_sqlite(connection: Any, _: Any) -> None:
+    # `Store.write` begins transactions itself, so that they cover changes of schema too.
+    connection.isolation_level = None
     connection.execute("PRAGMA foreign_keys = ON")
-    connection.execute("PRAGMA cache_size = -64000")  # in kB
-    connection.execute("PRAGMA journal_size_limit = 64000000")  # a large ingest would leave a log as large
+    connection.execute("PRAGMA cache_size = -64000")  # a negative size is in kB
+    connection.execute("PRAGMA journal_size_limit = 64000000")  # or else a large ingest leaves an equally large log
 
 
-def _prepare_postgres(connection: Any, _: Any) -> None:
-    """Whatever the server's defaults are: a writer must see what was committed while it waited for its turn."""
+def _configure_postgres(connection: Any, _: Any) -> None:
+    # Whatever the server's defaults are, a writer must see what was committed while it waited for the lock.
     connection.execute("SET default_transaction_isolation = 'read committed'")
     connection.execute("SET DateStyle = 'ISO, YMD'")
-    connection.execute("SET extra_float_digits = 3")
+    connection.execute("SET extra_float_digits = 3")  # floats are then returned exactly
     connection.commit()
 
 
 class Store:
+    """A SQLite or Postgres database. Use `read` for queries, and `write` for a transaction that changes it."""
+
     def __init__(self, url: sa.URL) -> None:
         self.url = url
-        self._turn = threading.RLock()  # threads that wait here wake at once, where SQLite would have them sleep
         self.is_sqlite = url.get_backend_name() == "sqlite"
-        postgres = {"connect_timeout": 10, "client_encoding": "utf8", "prepare_threshold": None}
-        arguments = {"timeout": 600} if self.is_sqlite else postgres
+        # Threads of this process queue here and wake at once. Waiting in SQLite, they would sleep between attempts.
+        self._write_lock = threading.RLock()
         self.engine = sa.create_engine(
-            url, connect_args=arguments, hide_parameters=True, pool_pre_ping=not self.is_sqlite, max_overflow=-1
+            url,
+            connect_args=_SQLITE_ARGUMENTS if self.is_sqlite else _POSTGRES_ARGUMENTS,
+            hide_parameters=True,
+            pool_pre_ping=not self.is_sqlite,
+            max_overflow=-1,
         )
-        event.listen(self.engine, "connect", _prepare_sqlite if self.is_sqlite else _prepare_postgres, insert=True)
+        event.listen(self.engine, "connect", _configure_sqlite if self.is_sqlite else _configure_postgres, insert=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle a store as its address, so that a worker process opens connections of its own."""
@@ -88,44 +98,51 @@ class Store:
             return f"SQLite, {self.url.database}"
         return f"Postgres, {self.url.database} on {self.url.host or 'this machine'}:{self.url.port or 5432}"
 
-    def _without_password(self, text: str) -> str:
-        for secret in filter(None, (self.url.password, self.url.query.get("password"), os.environ.get("PGPASSWORD"))):
-            text = text.replace(str(secret), "***").replace(quote(str(secret), safe=""), "***")
+    def _hide_password(self, text: str) -> str:
+        for password in (self.url.password, self.url.query.get("password"), os.environ.get("PGPASSWORD")):
+            if password:
+                text = text.replace(str(password), "***")
+                text = text.replace(quote(str(password), safe=""), "***")
         return text
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
+        """Provide a connection. The database's errors are raised as tabua's, with advice and with no password."""
         try:
             with self.engine.connect() as connection:
                 yield connection
         except (exc.DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
-            cause = self._without_password(str(getattr(error, "orig", error)).strip().partition("\n")[0])
-            raise explain_failure(getattr(error, "orig", error), f"The store ({self}) failed: {cause}.") from None
+            driver_error = getattr(error, "orig", error)
+            first_line = str(driver_error).strip().partition("\n")[0]
+            what_failed = f"The store ({self}) failed: {self._hide_password(first_line)}."
+            raise explain_failure(driver_error, what_failed) from None
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
-        """Give one transaction. Writers take turns, so what it reads stays true until it commits."""
-        with self._turn, self.read() as connection:
-            lock = "BEGIN IMMEDIATE" if self.is_sqlite else f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
-            connection.exec_driver_sql(lock)
+        """Provide one transaction. Only one writer works at a time, so what it reads stays true until it commits."""
+        take_lock = "BEGIN IMMEDIATE" if self.is_sqlite else f"SELECT pg_advisory_xact_lock({_WRITE_LOCK_KEY})"
+        with self._write_lock, self.read() as connection:
+            connection.exec_driver_sql(take_lock)
             yield connection
             connection.commit()
 
     def format(self) -> str | None:
+        """Return the revision of the last migration that was applied, or None for an empty database."""
         with self.read() as connection:
             if not sa.inspect(connection).has_table("alembic_version"):
                 return None
             return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
 
     def migrate(self, target: str = FORMAT) -> None:
-        """Bring the store to a format, in one transaction."""
+        """Bring the store up to a format, in one transaction."""
         if self.format() == target:
             return
         from alembic import command, config, util  # slow to import, and seldom needed
 
+        migrations = Path(__file__).with_name("migrations")
         with self.write() as connection:
             settings = config.Config(attributes={"connection": connection})
-            settings.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+            settings.set_main_option("script_location", str(migrations).replace("%", "%%"))
             try:
                 command.upgrade(settings, target)
             except util.CommandError:
@@ -135,29 +152,5 @@ class Store:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")  # readers then never wait for a writer
 
     def close(self) -> None:
+        """Close the connections."""
         self.engine.dispose()
-
-
-def next_id(connection: sa.Connection, table: sa.Table) -> int:
-    return (connection.scalar(sa.select(sa.func.max(table.c.id))) or 0) + 1
-
-
-def record(connection: sa.Connection, action: str, subject: str, reason: str = "") -> None:
-    """Add to the log, in the transaction that does the deed."""
-    if original := connection.get_execution_options().get("copy_of"):
-        raise InputError(f"{original} is read-only, so it can be audited but not changed. Nothing was stored.")
-    entry = {"at": now(), "who": user(), "action": action, "subject": subject, "reason": reason}
-    connection.execute(tables.log.insert().values(id=next_id(connection, tables.log), **entry))
-
-
-def read_log(store: Store) -> list[dict[str, Any]]:
-    with store.read() as connection:
-        return [dict(row) for row in connection.execute(tables.log.select().order_by(tables.log.c.id)).mappings()]
-
-
-def number_of(identifier: str | int, noun: str) -> int:
-    """Read run-3, or just 3."""
-    digits = str(identifier).removeprefix(f"{noun}-")
-    if not (digits.isascii() and digits.isdigit() and len(digits) < 10):
-        raise InputError(f'"{identifier}" does not name a {noun}. Write it as {noun}-3; `tabua log` lists them.')
-    return int(digits)

@@ -1,206 +1,221 @@
-"""The store's tables. A change here needs a migration."""
+"""The store's tables. A change here needs a new migration.
+
+Apart from regions and boundaries, the tables of input rows follow from their kinds: see `input_tables.py`.
+"""
 
 from datetime import UTC, datetime
 from typing import Any
 
 import sqlalchemy as sa
 
-from ..schemas.kinds import KINDS, InputKind
 
-
-class Moment(sa.TypeDecorator[datetime]):
-    """A time in UTC, on databases with and without time zones."""
+class UtcTime(sa.TypeDecorator[datetime]):
+    """A time that is stored in UTC and read back with that time zone, which SQLite would otherwise lose."""
 
     impl = sa.DateTime(timezone=True)
     cache_ok = True
 
     def process_bind_param(self, value: datetime | None, dialect: Any) -> datetime | None:
-        return value and value.astimezone(UTC)
+        return None if value is None else value.astimezone(UTC)
 
     def process_result_value(self, value: datetime | None, dialect: Any) -> datetime | None:
-        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+        if value is None:
+            return None
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
 
 
-metadata = sa.MetaData()
+def required(sql_type: Any, *names: str) -> list[sa.Column[Any]]:
+    """Return NOT NULL columns of one type."""
+    return [sa.Column(name, sql_type, nullable=False) for name in names]
 
 
-def _columns(kind: Any, names: str, *, nullable: bool = False) -> list[sa.Column[Any]]:
-    return [sa.Column(name, kind, nullable=nullable) for name in names.split()]
+def optional(sql_type: Any, *names: str) -> list[sa.Column[Any]]:
+    """Return columns of one type that may be NULL."""
+    return [sa.Column(name, sql_type, nullable=True) for name in names]
 
 
-def _id() -> sa.Column[Any]:
-    """Numbers are given under the write lock, so they have no gaps and are the same on every database."""
-    return sa.Column("id", sa.Integer, primary_key=True, autoincrement=False)
+def _integer_key(name: str = "id") -> sa.Column[Any]:
+    """Return a primary key that tabua numbers itself, so that it has no gaps and is the same on every database."""
+    return sa.Column(name, sa.Integer, primary_key=True, autoincrement=False)
 
 
-def _refers(name: str, target: str, *, nullable: bool = False, **options: Any) -> sa.Column[Any]:
+def _foreign_key(name: str, target: str, *, nullable: bool = False, **options: Any) -> sa.Column[Any]:
+    """Return a column that refers to another table. It is checked at the commit, so rows may precede their owner."""
     key = sa.ForeignKey(target, deferrable=True, initially="DEFERRED")
     return sa.Column(name, key, nullable=nullable, **options)
 
 
+metadata = sa.MetaData()
+
+# Inputs. `vintages.Vintage` and `blocks.Block` describe the columns.
+
+# The original bytes of each ingested file.
 files = sa.Table(
-    "files", metadata, sa.Column("sha256", sa.Text, primary_key=True), *_columns(sa.LargeBinary, "gzipped")
+    "files",
+    metadata,
+    sa.Column("sha256", sa.Text, primary_key=True),
+    *required(sa.LargeBinary, "gzipped"),
 )
 vintages = sa.Table(
     "vintages",
     metadata,
-    _id(),
-    *_columns(sa.Text, "kind file_name sha256 rows_digest label who"),
-    *_columns(Moment, "ingested_at"),
-    *_columns(sa.Integer, "row_count"),
-    # The flags and aliases that the file was read with, and the regions that it was read against.
-    *_columns(sa.JSON, "options"),
-    *_columns(sa.Integer, "regions_vintage", nullable=True),
-    # False for one row per death, of which only the counts are kept.
-    *_columns(sa.Boolean, "file_kept"),
+    _integer_key(),
+    *required(sa.Text, "kind", "file_name", "sha256", "rows_digest", "label", "who"),
+    *required(UtcTime, "ingested_at"),
+    *required(sa.Integer, "row_count"),
+    *required(sa.JSON, "options"),
+    *optional(sa.Integer, "regions_vintage"),
+    *required(sa.Boolean, "file_kept"),
 )
 withdrawals = sa.Table(
     "withdrawals",
     metadata,
-    _refers("vintage", "vintages.id", primary_key=True),
-    *_columns(sa.Text, "reason who"),
-    *_columns(Moment, "withdrawn_at"),
+    _foreign_key("vintage", "vintages.id", primary_key=True),
+    *required(sa.Text, "reason", "who"),
+    *required(UtcTime, "withdrawn_at"),
 )
-# What each vintage holds, so that a run is planned and keyed without reading a row.
+# An index of what each vintage holds, from which a run is planned without reading any input row.
 blocks = sa.Table(
     "blocks",
     metadata,
-    _refers("vintage", "vintages.id", index=True),
-    *_columns(sa.Text, "region time sex digest"),
-    *_columns(sa.Integer, "width row_count"),
-    *_columns(sa.Boolean, "triangles"),
+    _foreign_key("vintage", "vintages.id", index=True),
+    *required(sa.Text, "region", "time", "sex", "digest"),
+    *required(sa.Integer, "width", "row_count"),
+    *required(sa.Boolean, "triangles"),
 )
-# The rows of large vintages. See `pages.py`.
+# The rows of large vintages. See `parquet_pages.py`.
 pages = sa.Table(
     "pages",
     metadata,
-    _refers("vintage", "vintages.id", index=True),
-    *_columns(sa.Text, "first_region last_region"),
-    *_columns(sa.LargeBinary, "parquet"),
+    _foreign_key("vintage", "vintages.id", index=True),
+    *required(sa.Text, "first_region", "last_region"),
+    *required(sa.LargeBinary, "parquet"),
 )
 regions = sa.Table(
     "regions",
     metadata,
-    _refers("vintage", "vintages.id", index=True),
-    *_columns(sa.Text, "region name parent"),
-    *_columns(sa.Integer, "level source_row"),
+    _foreign_key("vintage", "vintages.id", index=True),
+    *required(sa.Text, "region", "name", "parent"),
+    *required(sa.Integer, "level", "source_row"),
 )
-
 boundaries = sa.Table(
     "boundaries",
     metadata,
-    _refers("vintage", "vintages.id", index=True),
-    *_columns(sa.Text, "region shape"),
-    *_columns(sa.Integer, "source_row"),
+    _foreign_key("vintage", "vintages.id", index=True),
+    *required(sa.Text, "region", "shape"),
+    *required(sa.Integer, "source_row"),
 )
 
+# Runs. `steps.StepRecord`, `runs.Run` and `runs.Edge` describe the columns.
 
-def _input_table(kind: InputKind) -> sa.Table:
-    types: dict[str, Any] = {name: sa.Integer for name, dtype in kind.model.dtypes().items() if dtype == "int64"}
-    types["date"] = sa.Date
-    return sa.Table(
-        kind.table,
-        metadata,
-        *_columns(sa.Integer, "vintage"),  # no foreign key: checking one for each of millions of rows triples a load
-        *(sa.Column(key, types.get(key, sa.Text), nullable=False) for key in kind.keys),
-        *_columns(sa.Double, " ".join(kind.values)),
-        *_columns(sa.Integer, "source_row"),
-        sa.Index(f"ix_{kind.table}_block", "vintage", "region", kind.time),
-    )
-
-
-inputs = {"regions": regions, "boundaries": boundaries} | {name: _input_table(kind) for name, kind in KINDS.items()}
-
+# Every frame that a step has returned, by its digest.
 frames = sa.Table(
-    "frames", metadata, sa.Column("digest", sa.Text, primary_key=True), *_columns(sa.LargeBinary, "parquet")
+    "frames",
+    metadata,
+    sa.Column("digest", sa.Text, primary_key=True),
+    *required(sa.LargeBinary, "parquet"),
 )
 steps = sa.Table(
     "steps",
     metadata,
     sa.Column("key", sa.Text, primary_key=True),
-    *_columns(sa.Text, "name code"),
-    *_columns(sa.JSON, "settings inputs outputs"),
+    *required(sa.Text, "name", "code"),
+    *required(sa.JSON, "settings", "inputs", "outputs"),
 )
 runs = sa.Table(
     "runs",
     metadata,
-    _id(),
-    *_columns(sa.Text, "period stage classification who digest"),
-    *_columns(Moment, "finished_at"),
-    *_columns(sa.Boolean, "publishable"),
-    *_columns(sa.Integer, "steps_computed steps_reused"),
-    *_columns(sa.Integer, "through_month", nullable=True),
-    # `vintages` were in use at the time, and `used` are those with rows for this period. `inputs` has a digest for
-    # each kind, and `results` names the frames that hold the outcome.
-    *_columns(sa.JSON, "plan versions vintages used inputs results"),
+    _integer_key(),
+    *required(sa.Text, "period", "stage", "classification", "who", "digest"),
+    *required(UtcTime, "finished_at"),
+    *required(sa.Boolean, "publishable"),
+    *required(sa.Integer, "steps_computed", "steps_reused"),
+    *optional(sa.Integer, "through_month"),
+    *required(sa.JSON, "plan", "versions", "vintages", "used", "inputs", "results"),
 )
+# The steps of each run, in order. `batch` is a JSON list of the step's regions.
 run_steps = sa.Table(
     "run_steps",
     metadata,
-    _refers("run", "runs.id", primary_key=True),
-    sa.Column("position", sa.Integer, primary_key=True, autoincrement=False),
-    _refers("step", "steps.key"),
-    *_columns(sa.Text, "batch"),
+    _foreign_key("run", "runs.id", primary_key=True),
+    _integer_key("position"),
+    _foreign_key("step", "steps.key"),
+    *required(sa.Text, "batch"),
 )
-# What each step of a run took. See `runs.Edge`.
 edges = sa.Table(
     "edges",
     metadata,
-    _refers("run", "runs.id", primary_key=True),
-    sa.Column("position", sa.Integer, primary_key=True, autoincrement=False),
-    *_columns(sa.Integer, "step"),
-    *_columns(sa.Integer, "source", nullable=True),
-    *_columns(sa.Text, "input output kind role"),
-    *_columns(sa.JSON, "blocks regions serves"),
-    *_columns(sa.Boolean, "pooled"),
+    _foreign_key("run", "runs.id", primary_key=True),
+    _integer_key("position"),
+    *required(sa.Integer, "step"),
+    *optional(sa.Integer, "source"),
+    *required(sa.Text, "input", "output", "kind", "role"),
+    *required(sa.JSON, "blocks", "regions", "serves"),
+    *required(sa.Boolean, "pooled"),
 )
+acknowledgements = sa.Table(
+    "acknowledgements",
+    metadata,
+    _integer_key(),
+    *required(sa.Text, "finding", "reason", "who"),
+    *required(UtcTime, "at"),
+)
+
+# Releases. `releases.Release` and `release_events.ReleaseEvent` describe the columns.
+
 releases = sa.Table(
     "releases",
     metadata,
-    _id(),
-    _refers("run", "runs.id"),
-    _refers("supersedes", "releases.id", nullable=True),
-    *_columns(sa.Text, "period stage status who reason waiver run_digest content_digest previous_digest digest"),
-    *_columns(sa.Text, "classification"),
-    *_columns(Moment, "published_at public_at"),
-    *_columns(sa.Boolean, "synthetic"),
+    _integer_key(),
+    _foreign_key("run", "runs.id"),
+    _foreign_key("supersedes", "releases.id", nullable=True),
+    *required(sa.Text, "period", "stage", "status", "who", "reason", "waiver"),
+    *required(sa.Text, "run_digest", "content_digest", "previous_digest", "digest", "classification"),
+    *required(UtcTime, "published_at", "public_at"),
+    *required(sa.Boolean, "synthetic"),
 )
 release_regions = sa.Table(
     "release_regions",
     metadata,
-    _refers("release", "releases.id", index=True),
-    *_columns(sa.Text, "region name parent"),
-    *_columns(sa.Integer, "level"),
+    _foreign_key("release", "releases.id", index=True),
+    *required(sa.Text, "region", "name", "parent"),
+    *required(sa.Integer, "level"),
 )
-# SQL folds letter case, so Lx and Tx cannot stand beside lx under their own names.
+# SQL ignores the case of a column's name, so Lx needs another name than lx. Tx is renamed to match.
 SQL_NAMES = {"Lx": "lived_x", "Tx": "lived_from_x"}
 release_figures = sa.Table(
     "release_figures",
     metadata,
-    _refers("release", "releases.id", index=True),
-    *_columns(sa.Text, "series region sex"),
-    *_columns(sa.Integer, "age age_end"),
-    *_columns(sa.Double, "mx qx ax lx dx lived_x lived_from_x ex ex_lower ex_upper", nullable=True),
-    *_columns(sa.Text, "method flag"),
+    _foreign_key("release", "releases.id", index=True),
+    *required(sa.Text, "series", "region", "sex"),
+    *required(sa.Integer, "age", "age_end"),
+    *optional(sa.Double, "mx", "qx", "ax", "lx", "dx", "lived_x", "lived_from_x", "ex", "ex_lower", "ex_upper"),
+    *required(sa.Text, "method", "flag"),
 )
+# A release's standardised rates and decompositions.
 release_analyses = sa.Table(
     "release_analyses",
     metadata,
-    _refers("release", "releases.id", index=True),
-    *_columns(sa.Text, "series region sex cause against"),
-    *_columns(sa.Integer, "age age_end"),
-    *_columns(sa.Double, "value lower upper", nullable=True),
+    _foreign_key("release", "releases.id", index=True),
+    *required(sa.Text, "series", "region", "sex", "cause", "against"),
+    *required(sa.Integer, "age", "age_end"),
+    *optional(sa.Double, "value", "lower", "upper"),
 )
-log = sa.Table("log", metadata, _id(), *_columns(Moment, "at"), *_columns(sa.Text, "who action subject reason"))
-acknowledgements = sa.Table(
-    "acknowledgements", metadata, _id(), *_columns(sa.Text, "finding reason who"), *_columns(Moment, "at")
-)
-desk_entries = sa.Table(
+# Existing stores and bundles have this table under the name `desk_entries`.
+release_events = sa.Table(
     "desk_entries",
     metadata,
-    _id(),
-    *_columns(sa.Integer, "release", nullable=True),
-    *_columns(Moment, "public_at", nullable=True),
-    *_columns(Moment, "at"),
-    *_columns(sa.Text, "action run_digest who reason public_key signature previous_digest digest"),
+    _integer_key(),
+    *optional(sa.Integer, "release"),
+    *optional(UtcTime, "public_at"),
+    *required(UtcTime, "at"),
+    *required(sa.Text, "action", "run_digest", "who", "reason", "public_key", "signature", "previous_digest", "digest"),
+)
+
+log = sa.Table(
+    "log",
+    metadata,
+    _integer_key(),
+    *required(UtcTime, "at"),
+    *required(sa.Text, "who", "action", "subject", "reason"),
 )

@@ -1,56 +1,83 @@
-"""Copy one release, with all that it was made from, out of a store and into an empty one, as Parquet."""
+"""Copy one release, with everything that it was made from, out of a store and into an empty one.
+
+Each table travels as one Parquet file. `tasks/audit/bundle.py` puts these files in an archive.
+"""
 
 import io
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
 
 import pyarrow as pa
 import sqlalchemy as sa
 from pyarrow import parquet
 
 from ..schemas.digests import to_json
+from ..schemas.kinds import KINDS, PLUGIN_TABLE_PREFIX
 from . import tables
 from .bulk import read_rows, write_rows
+from .input_tables import built_in_input_tables, ensure_plugin_table, input_table, is_plugin_kind
 from .releases import Release
-from .runs import Run, StepRecord
+from .runs import Run
+from .steps import StepRecord
 from .store import Store
+from .vintages import all_vintages
 
-# These have many rows of plain values. The others have few, which may hold JSON, times or bytes.
-_BULK = [
-    *tables.inputs.values(),
-    tables.blocks,
-    tables.release_regions,
-    tables.release_figures,
-    tables.release_analyses,
+_RELEASE_CONTENT_TABLES = [tables.release_regions, tables.release_figures, tables.release_analyses]
+# These have few rows, which may hold JSON, times or bytes. They are filled last, and in this order, because a trigger
+# refuses further rows for a vintage or a release once its own record exists.
+_RECORD_TABLES = [
+    tables.pages,
+    tables.files,
+    tables.vintages,
+    tables.frames,
+    tables.steps,
+    tables.runs,
+    tables.run_steps,
+    tables.edges,
+    tables.releases,
+    tables.release_events,
 ]
-_FEW = [tables.files, tables.vintages, tables.frames, tables.steps, tables.runs, tables.run_steps, tables.edges]
-_FEW += [tables.releases, tables.desk_entries]
-_FEW.insert(0, tables.pages)  # a vintage's own row seals it
 
 
-def tables_in(store: Store) -> set[str]:
-    """Name the tables that a bundle of the store's format holds."""
+def _bulk_tables() -> list[sa.Table]:
+    """Return the tables that have many rows of plain values, apart from those of plug-ins."""
+    return [*built_in_input_tables(), tables.blocks, *_RELEASE_CONTENT_TABLES]
+
+
+def _existing_table_names(store: Store) -> set[str]:
     with store.read() as connection:
-        return set(sa.inspect(connection).get_table_names()) & {table.name for table in _BULK + _FEW}
+        return set(sa.inspect(connection).get_table_names())
 
 
-def _is_json(table: sa.Table, name: str) -> bool:
-    return isinstance(table.c[name].type, sa.JSON)
+def has_expected_tables(store: Store, names: Collection[str]) -> bool:
+    """Say whether `names` are the tables that are copied out of a store of this format, with any plug-ins' tables."""
+    expected = _existing_table_names(store) & {table.name for table in _bulk_tables() + _RECORD_TABLES}
+    return {name for name in names if not name.startswith(PLUGIN_TABLE_PREFIX)} == expected
 
 
-def copy_out(
-    store: Store, release: Release, run: Run, steps: list[StepRecord], vintages: list[int]
-) -> Iterator[tuple[str, bytes]]:
-    """Give each table's name and rows."""
-    frames = {name for step in steps for name in step.frames} | {n for names in run.results.values() for n in names}
-    wanted = {
-        table: table.c.vintage.in_(vintages) if "vintage" in table.c else table.c.release == release.id
-        for table in _BULK
-    }
-    wanted |= {
-        tables.files: tables.files.c.sha256.in_(
-            sa.select(tables.vintages.c.sha256).where(tables.vintages.c.id.in_(vintages))
-        ),
+def _convert_json_columns(table: sa.Table, row: Any, convert: Callable[[Any], Any]) -> dict[str, Any]:
+    converted = dict(row)
+    for name, value in row.items():
+        if isinstance(table.c[name].type, sa.JSON):
+            converted[name] = convert(value)
+    return converted
+
+
+def _record_conditions(
+    release: Release, run: Run, steps: list[StepRecord], vintages: list[int]
+) -> dict[sa.Table, sa.ColumnElement[bool]]:
+    """Return, for each table of records, the condition that selects those that the release needs."""
+    frames: set[str] = set()
+    for step in steps:
+        frames.update(step.frames)
+    for digests in run.results.values():
+        frames.update(digests)
+    file_digests = sa.select(tables.vintages.c.sha256).where(tables.vintages.c.id.in_(vintages))
+    events = tables.release_events
+    is_approval_of_run = sa.and_(events.c.release.is_(None), events.c.run_digest == run.digest)
+    return {
+        tables.files: tables.files.c.sha256.in_(file_digests),
         tables.vintages: tables.vintages.c.id.in_(vintages),
         tables.pages: tables.pages.c.vintage.in_(vintages),
         tables.frames: tables.frames.c.digest.in_(frames),
@@ -59,39 +86,63 @@ def copy_out(
         tables.run_steps: tables.run_steps.c.run == run.id,
         tables.edges: tables.edges.c.run == run.id,
         tables.releases: tables.releases.c.id == release.id,
-        tables.desk_entries: sa.or_(
-            tables.desk_entries.c.release == release.id,
-            sa.and_(tables.desk_entries.c.release.is_(None), tables.desk_entries.c.run_digest == run.digest),
-        ),
+        events: sa.or_(events.c.release == release.id, is_approval_of_run),
     }
-    with store.read() as connection:
-        for table, condition in wanted.items():
-            if table in _BULK:
-                rows = pa.Table.from_pandas(
-                    read_rows(connection, table.select().where(condition)), preserve_index=False
-                )
-            else:
-                found = connection.execute(table.select().where(condition)).mappings()
-                rows = pa.Table.from_pylist(
-                    [{n: to_json(v) if _is_json(table, n) else v for n, v in row.items()} for row in found]
-                )
-            buffer = io.BytesIO()
-            parquet.write_table(rows, buffer, compression="zstd")
-            yield table.name, buffer.getvalue()
 
 
-def copy_in(store: Store, rows_of: Callable[[str], pa.Table]) -> None:
-    """Fill an empty SQLite store. The release may supersede one that is not there."""
-    held = tables_in(store)
+def _parquet_file(rows: pa.Table) -> bytes:
+    buffer = io.BytesIO()
+    parquet.write_table(rows, buffer, compression="zstd")
+    return buffer.getvalue()
+
+
+def copy_out(
+    store: Store, release: Release, run: Run, steps: list[StepRecord], vintages: list[int]
+) -> Iterator[tuple[str, bytes]]:
+    """Yield each table's name, and a Parquet file of its rows that belong to the release, its run and its vintages."""
+    kinds = {vintage.kind for vintage in all_vintages(store) if vintage.id in vintages}
+    plugin_tables = [input_table(kind) for kind in sorted(kinds) if is_plugin_kind(kind)]
     with store.read() as connection:
+        for table in _bulk_tables() + plugin_tables:
+            condition = table.c.release == release.id if "release" in table.c else table.c.vintage.in_(vintages)
+            rows = read_rows(connection, table.select().where(condition))
+            yield table.name, _parquet_file(pa.Table.from_pandas(rows, preserve_index=False))
+        for table, condition in _record_conditions(release, run, steps, vintages).items():
+            found = connection.execute(table.select().where(condition)).mappings()
+            records = [_convert_json_columns(table, row, to_json) for row in found]
+            yield table.name, _parquet_file(pa.Table.from_pylist(records))
+
+
+def _insert_bulk_rows(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
+    # An earlier format may have fewer columns than `table` has today.
+    columns = [column["name"] for column in sa.inspect(connection).get_columns(table.name)]
+    write_rows(connection, table, rows.select(columns).to_pandas())
+
+
+def _insert_records(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
+    records = [_convert_json_columns(table, row, json.loads) for row in rows.to_pylist()]
+    if records:
+        # An earlier format may have fewer columns than `table` has today.
+        columns = [sa.column(name, table.c[name].type) for name in rows.column_names]
+        connection.execute(sa.table(table.name, *columns).insert(), records)
+
+
+def copy_in(store: Store, names: Collection[str], read_table: Callable[[str], pa.Table]) -> None:
+    """Fill an empty SQLite store from the tables with these names, whose rows `read_table` returns.
+
+    The table of a plug-in that is not installed is left out. `verify` then says which vintages it could not check.
+    """
+    plugin_kinds = [kind.name for kind in KINDS.values() if kind.plugin and kind.table in names]
+    with store.read() as connection:
+        # The release may supersede one that is not copied with it.
         connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
         connection.exec_driver_sql("BEGIN")
-        for table in (table for table in _BULK if table.name in held):
-            columns = [column["name"] for column in sa.inspect(connection).get_columns(table.name)]  # of that format
-            write_rows(connection, table, rows_of(table.name).select(columns).to_pandas())
-        for table in (table for table in _FEW if table.name in held):
-            if rows := rows_of(table.name).to_pylist():
-                values = [{n: json.loads(row[n]) if _is_json(table, n) else row[n] for n in row} for row in rows]
-                of_format = sa.table(table.name, *(sa.column(name, table.c[name].type) for name in rows[0]))
-                connection.execute(of_format.insert(), values)
+        for kind in plugin_kinds:
+            ensure_plugin_table(connection, kind)
+        for table in _bulk_tables() + [input_table(kind) for kind in plugin_kinds]:
+            if table.name in names:
+                _insert_bulk_rows(connection, table, read_table(table.name))
+        for table in _RECORD_TABLES:
+            if table.name in names:
+                _insert_records(connection, table, read_table(table.name))
         connection.commit()

@@ -1,42 +1,46 @@
-"""Ingested files and their rows. Nothing here is ever updated or deleted."""
+"""Store ingested files as vintages, list them, and withdraw them. Nothing here is ever updated or deleted."""
 
 import gzip
 import zlib
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import sqlalchemy as sa
 
-from ..schemas.ages import OPEN_END
-from ..schemas.digests import block_digests, frame_digest, group_labels, group_starts
-from ..schemas.errors import InputError, Refused
-from ..schemas.kinds import KINDS, REGIONS, RegionRows
-from ..schemas.regions import DEFAULT_CLASSIFICATION, Hierarchy
-from ..schemas.rows import Frame, concat_rows
+from ..schemas.errors import InputError
+from ..schemas.kinds import KINDS, REGIONS
+from ..schemas.regions import DEFAULT_CLASSIFICATION
+from ..schemas.rows import Frame
 from . import tables
-from .bulk import read_rows, write_rows
-from .pages import PAGED_ABOVE, read_pages, write_pages
-from .store import Store, next_id, now, number_of, record, user
-
-# Well below either database's limit on the values in one statement.
-_REGIONS_AT_ONCE = 500
+from .blocks import index_blocks, rows_digest
+from .bulk import write_rows
+from .identifiers import next_id, parse_id
+from .input_tables import ensure_plugin_table, input_table, is_plugin_kind
+from .log import current_user, write_log
+from .parquet_pages import PAGED_ABOVE, write_pages
+from .store import Store, now
 
 
 @dataclass(frozen=True)
 class Vintage:
+    """The record of one ingested file."""
+
     id: int
     kind: str
     file_name: str
+    # The digests of the file's bytes, and of the rows that were read from it.
     sha256: str
     rows_digest: str
     label: str
     who: str
     ingested_at: datetime
     row_count: int
+    # The flags and aliases with which the file was read.
     options: dict[str, Any]
+    # The vintage of regions whose codes and names the file was matched with.
     regions_vintage: int | None
+    # A file with one row for each death is not kept. Only its counts are.
     file_kept: bool
     withdrawn_at: datetime | None
 
@@ -45,216 +49,155 @@ class Vintage:
 
     @property
     def classification(self) -> str:
-        """Give the one that a vintage of regions is a version of."""
+        """Return the name of the classification that a vintage of regions belongs to."""
         return self.options.get("classification", DEFAULT_CLASSIFICATION)
 
     @property
     def level_names(self) -> list[str]:
+        """Return the names of the levels in a vintage of regions, from the country down, if any were given."""
         return self.options.get("level_names", [])
 
-
-class Block(NamedTuple):
-    """A vintage's rows for one region, year or date, and sex. `width` is that of its widest closed age group."""
-
-    vintage: int
-    region: str
-    time: str
-    sex: str
-    digest: str
-    width: int
-    row_count: int
-    triangles: bool
-
-    @property
-    def place(self) -> tuple[str, str, str]:
-        return self.region, self.time, self.sex
+    def was_in_use_at(self, time: datetime) -> bool:
+        was_withdrawn = self.withdrawn_at is not None and self.withdrawn_at <= time
+        return self.ingested_at <= time and not was_withdrawn
 
 
 @dataclass(frozen=True)
 class NewVintage:
-    """A file that has been read. `rows` are in order, with `source_row`; `content` is None where it is not kept."""
+    """A file that has been read, and is ready to be stored."""
 
     kind: str
     file_name: str
     sha256: str
+    # The file's bytes, or None if it must not be kept.
     content: bytes | None
+    # The rows are sorted by their keys, and have the column `source_row`.
     rows: Frame
     options: dict[str, Any]
     regions_vintage: int | None
 
 
-def _digested(rows: Frame) -> Frame:
-    """Give the columns that digests cover. Months of all ages have the digests that they had with no column of age."""
-    is_ageless = "month" in rows and ((rows["age"] == 0) & (rows["age_end"] == OPEN_END)).all()
-    return rows.drop(columns=["source_row", *(["age", "age_end"] if is_ageless else [])])
-
-
-def rows_digest(rows: Frame) -> str:
-    return frame_digest(_digested(rows))
-
-
-def index_blocks(kind: str, rows: Frame) -> Frame:
-    """Describe the blocks of rows that are in order."""
-    names = KINDS[kind].keys[:3]
-    starts = group_starts(rows, names)
-    index = rows[names].iloc[starts].set_axis(["region", "time", "sex"], axis=1).astype({"time": str})
-    widths = (
-        np.where(rows["age_end"] == OPEN_END, 0, rows["age_end"] - rows["age"]) if "age" in rows else np.ones(len(rows))
-    )
-    triangles = (rows["triangle"] != "").to_numpy() if "triangle" in rows else np.zeros(len(rows), bool)
-    return index.assign(
-        digest=block_digests(_digested(rows).drop(columns=names), starts),
-        width=np.maximum.reduceat(widths, starts).clip(1).astype(int),
-        row_count=np.diff(starts, append=len(rows)),
-        triangles=np.logical_or.reduceat(triangles, starts),
-    )
-
-
-def _all(connection: sa.Connection) -> list[Vintage]:
+def _read_vintages(connection: sa.Connection) -> list[Vintage]:
     query = sa.select(tables.vintages, tables.withdrawals.c.withdrawn_at).outerjoin(tables.withdrawals)
     return [Vintage(**row) for row in connection.execute(query.order_by(tables.vintages.c.id)).mappings()]
 
 
 def all_vintages(store: Store) -> list[Vintage]:
+    """Return every vintage, withdrawn or not, the oldest first."""
     with store.read() as connection:
-        return _all(connection)
+        return _read_vintages(connection)
 
 
 def in_use(store: Store, as_of: datetime | None = None) -> list[Vintage]:
-    """Give the vintages that were ingested, and not withdrawn, at a time. The default is now."""
-    vintages = all_vintages(store)
+    """Return the vintages that had been ingested, and not withdrawn, at some time. The default is now."""
     if as_of is None:
-        return [vintage for vintage in vintages if not vintage.withdrawn_at]
-    return [v for v in vintages if v.ingested_at <= as_of and not (v.withdrawn_at and v.withdrawn_at <= as_of)]
+        return [vintage for vintage in all_vintages(store) if not vintage.withdrawn_at]
+    return [vintage for vintage in all_vintages(store) if vintage.was_in_use_at(as_of)]
 
 
 def classifications(vintages: list[Vintage]) -> dict[str, Vintage]:
-    """Give each classification's latest regions: the default first, and the others as they were first ingested."""
+    """Return each classification's latest vintage of regions.
+
+    The default classification comes first, and the others follow in the order in which they were first ingested.
+    """
     latest = {vintage.classification: vintage for vintage in vintages if vintage.kind == REGIONS}
-    return dict(sorted(latest.items(), key=lambda item: item[0] != DEFAULT_CLASSIFICATION))
+    names = sorted(latest, key=lambda name: name != DEFAULT_CLASSIFICATION)
+    return {name: latest[name] for name in names}
 
 
-def _identity(kind: str, sha256: str, digest: str, options: dict[str, Any]) -> tuple[Any, ...]:
-    named = (
-        (options.get("classification", DEFAULT_CLASSIFICATION), *options.get("level_names", []))
-        if kind == REGIONS
-        else ()
-    )
-    return kind, sha256, digest, *named
+def _identity(file: Vintage | NewVintage, digest_of_rows: str) -> tuple[str, ...]:
+    """Return what two files must have in common for the second to add nothing."""
+    identity = (file.kind, file.sha256, digest_of_rows)
+    if file.kind != REGIONS:
+        return identity
+    return *identity, file.options.get("classification", DEFAULT_CLASSIFICATION), *file.options.get("level_names", [])
 
 
 def add_vintages(store: Store, new: list[NewVintage], label: str) -> list[tuple[int, bool]]:
-    """Store all the files or none. Give each one's number, and whether it is new."""
+    """Store all the files, or none of them. Return each one's vintage number, and whether that vintage is new."""
     outcomes = []
     with store.write() as connection:
-        held = {
-            _identity(v.kind, v.sha256, v.rows_digest, v.options): v.id for v in _all(connection) if not v.withdrawn_at
-        }
-        for item in new:
-            identity = _identity(item.kind, item.sha256, rows_digest(item.rows), item.options)
-            outcomes.append((held.get(identity) or next_id(connection, tables.vintages), identity not in held))
-            if identity not in held:
-                held[identity] = outcomes[-1][0]
-                _insert(connection, held[identity], item, identity[2], label)
+        stored = [vintage for vintage in _read_vintages(connection) if not vintage.withdrawn_at]
+        numbers = {_identity(vintage, vintage.rows_digest): vintage.id for vintage in stored}
+        for file in new:
+            digest_of_rows = rows_digest(file.rows)
+            identity = _identity(file, digest_of_rows)
+            is_new = identity not in numbers
+            if is_new:
+                numbers[identity] = _insert_vintage(connection, file, digest_of_rows, label)
+            outcomes.append((numbers[identity], is_new))
     return outcomes
 
 
-def _insert(connection: sa.Connection, number: int, item: NewVintage, digest: str, label: str) -> None:
-    known = connection.scalar(sa.select(tables.files.c.sha256).where(tables.files.c.sha256 == item.sha256))
-    if item.content is not None and not known:
-        connection.execute(tables.files.insert().values(sha256=item.sha256, gzipped=gzip.compress(item.content, 1)))
-    described = {name: getattr(item, name) for name in ("kind", "file_name", "sha256", "options", "regions_vintage")}
-    described |= {"rows_digest": digest, "row_count": len(item.rows), "file_kept": item.content is not None}
-    # The rows go in first: once the vintage's own row exists, the database accepts no more of them.
-    if item.kind in KINDS and len(item.rows) > PAGED_ABOVE:
-        write_pages(connection, number, item.rows)
+def _insert_content(connection: sa.Connection, sha256: str, content: bytes) -> None:
+    is_stored = connection.scalar(sa.select(tables.files.c.sha256).where(tables.files.c.sha256 == sha256))
+    if not is_stored:
+        connection.execute(tables.files.insert().values(sha256=sha256, gzipped=gzip.compress(content, compresslevel=1)))
+
+
+def _insert_rows(connection: sa.Connection, number: int, file: NewVintage) -> None:
+    if is_plugin_kind(file.kind):
+        ensure_plugin_table(connection, file.kind)
+    has_blocks = file.kind in KINDS  # regions and boundaries have none
+    if has_blocks and len(file.rows) > PAGED_ABOVE:
+        write_pages(connection, number, file.rows)
     else:
-        write_rows(connection, tables.inputs[item.kind], item.rows, vintage=number)
-    if item.kind in KINDS:
-        write_rows(connection, tables.blocks, index_blocks(item.kind, item.rows), vintage=number)
-    connection.execute(
-        tables.vintages.insert().values(id=number, label=label, who=user(), ingested_at=now(), **described)
+        write_rows(connection, input_table(file.kind), file.rows, vintage=number)
+    if has_blocks:
+        write_rows(connection, tables.blocks, index_blocks(file.kind, file.rows), vintage=number)
+
+
+def _insert_vintage(connection: sa.Connection, file: NewVintage, digest_of_rows: str, label: str) -> int:
+    """Store one file, and return its vintage number."""
+    number = next_id(connection, tables.vintages)
+    if file.content is not None:
+        _insert_content(connection, file.sha256, file.content)
+    # The rows go in first. Once the vintage's own record exists, a trigger refuses any more rows for it.
+    _insert_rows(connection, number, file)
+    record = tables.vintages.insert().values(
+        id=number,
+        kind=file.kind,
+        file_name=file.file_name,
+        sha256=file.sha256,
+        rows_digest=digest_of_rows,
+        label=label,
+        who=current_user(),
+        ingested_at=now(),
+        row_count=len(file.rows),
+        options=file.options,
+        regions_vintage=file.regions_vintage,
+        file_kept=file.content is not None,
     )
-    record(connection, "ingest", f"vintage-{number}: {item.kind}, {item.file_name}", label)
+    connection.execute(record)
+    write_log(connection, "ingest", f"vintage-{number}: {file.kind}, {file.file_name}", label)
+    return number
 
 
-def withdraw(store: Store, identifier: str, reason: str) -> Vintage:
+def withdraw(store: Store, name: str, reason: str) -> Vintage:
+    """Take a vintage out of use, and return it as it was before. Its rows stay in the store."""
     if not reason.strip():
         raise InputError("A withdrawal needs a reason. Give one with --reason.")
-    number = number_of(identifier, "vintage")
+    number = parse_id(name, "vintage")
     with store.write() as connection:
-        vintage = next((vintage for vintage in _all(connection) if vintage.id == number), None)
-        if vintage is None or vintage.withdrawn_at:
-            raise InputError(f"vintage-{number} {'is already withdrawn' if vintage else 'does not exist'}.")
-        values = {"vintage": number, "reason": reason, "who": user(), "withdrawn_at": now()}
-        connection.execute(tables.withdrawals.insert().values(values))
-        record(connection, "withdraw", f"{vintage}: {vintage.kind}, {vintage.file_name}", reason)
+        by_number = {vintage.id: vintage for vintage in _read_vintages(connection)}
+        if number not in by_number:
+            raise InputError(f"vintage-{number} does not exist.")
+        vintage = by_number[number]
+        if vintage.withdrawn_at:
+            raise InputError(f"{vintage} is already withdrawn.")
+        withdrawal = {"vintage": number, "reason": reason, "who": current_user(), "withdrawn_at": now()}
+        connection.execute(tables.withdrawals.insert().values(withdrawal))
+        write_log(connection, "withdraw", f"{vintage}: {vintage.kind}, {vintage.file_name}", reason)
     return vintage
 
 
-def read_blocks(store: Store, vintages: list[int]) -> list[Block]:
-    """Give these vintages' blocks, the oldest first."""
-    query = sa.select(*(tables.blocks.c[name] for name in Block._fields)).where(tables.blocks.c.vintage.in_(vintages))
+def read_original_file(store: Store, sha256: str) -> bytes | None:
+    """Return an ingested file's bytes, or None if they are missing or cannot be decompressed."""
     with store.read() as connection:
-        return [Block(*row) for row in connection.execute(query.order_by(tables.blocks.c.vintage))]
-
-
-def read_vintage(
-    store: Store, kind: str, vintage: int, regions: list[str] | None = None, times: list[str] | None = None
-) -> Frame:
-    """Give a vintage's rows in order, or only those of some regions and times."""
-    table = tables.inputs[kind]
-    query = sa.select(*(column for column in table.c if column.name != "vintage")).where(table.c.vintage == vintage)
-    if times is not None:
-        query = query.where(sa.cast(table.c[KINDS[kind].time], sa.Text).in_(times))
-    chunks = [regions[at : at + _REGIONS_AT_ONCE] for at in range(0, len(regions), _REGIONS_AT_ONCE)] if regions else []
-    wanted = ({"region": regions} if regions else {}) | ({} if times is None else {KINDS[kind].time: times})
-    with store.read() as connection:
-        if (paged := read_pages(connection, vintage, wanted)) is not None:
-            return paged
-        rows = concat_rows(
-            read_rows(connection, part) for part in [query.where(table.c.region.in_(c)) for c in chunks] or [query]
-        )
-    return rows.sort_values(KINDS[kind].keys if kind in KINDS else "region", ignore_index=True)
-
-
-def read_hierarchy(store: Store, vintage: int) -> Hierarchy:
-    """Give a vintage of regions, once its rows are seen to match its digest."""
-    rows = read_vintage(store, REGIONS, vintage)
-    with store.read() as connection:
-        expected = connection.scalar(sa.select(tables.vintages.c.rows_digest).where(tables.vintages.c.id == vintage))
-    if rows_digest(rows) != expected:
-        raise _altered(vintage, "")
-    return Hierarchy(RegionRows.coerce_subset(rows))
-
-
-def _altered(vintage: int, where: str) -> Refused:
-    advice = "Run `tabua verify` to see how, and restore a backup."
-    return Refused(f"The stored rows of vintage-{vintage}{where} are not those that were ingested. {advice}")
-
-
-def read_checked(store: Store, kind: str, vintage: int, blocks: list[Block]) -> Frame:
-    """Give the rows of some of a vintage's blocks, once they are seen to match the digests that keys are made of."""
-    regions, times = sorted({block.region for block in blocks}), sorted({block.time for block in blocks})
+        gzipped = connection.scalar(sa.select(tables.files.c.gzipped).where(tables.files.c.sha256 == sha256))
+    if not gzipped:
+        return None
     try:
-        rows = read_vintage(store, kind, vintage, regions, times)
-    except (ValueError, TypeError):  # SQLite lets text stand in a column of numbers
-        raise _altered(vintage, "") from None
-    names = KINDS[kind].keys[:3]
-    starts, labels = group_labels(rows, names)
-    found = dict(zip(labels, block_digests(_digested(rows).drop(columns=names), starts), strict=True))
-    for block in blocks:
-        if found.get(block.place) != block.digest:
-            raise _altered(vintage, f" for {', '.join(block.place)}")
-    wanted = {block.place for block in blocks}
-    return rows[np.repeat([label in wanted for label in labels], np.diff(starts, append=len(rows)))]
-
-
-def read_file(store: Store, sha256: str) -> bytes | None:
-    """Give a file's original bytes, or None if they are gone or cannot be unpacked."""
-    with store.read() as connection:
-        packed = connection.scalar(sa.select(tables.files.c.gzipped).where(tables.files.c.sha256 == sha256))
-    try:
-        return gzip.decompress(packed) if packed else None
+        return gzip.decompress(gzipped)
     except (OSError, EOFError, zlib.error):
         return None

@@ -1,8 +1,7 @@
-"""A workspace: a folder with a plan, and the store that goes with it."""
+"""Open or create a workspace: a folder with a plan, and the store that goes with it."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 from ..schemas.errors import InputError
@@ -10,12 +9,14 @@ from ..schemas.kinds import kind_names
 from ..schemas.plan import Plan
 from ..schemas.plan_file import PLAN_FILE, load_plan
 from ..schemas.plan_text import plan_text
-from .places import store_of
+from .sqlite_location import open_store
 from .store import Store
 
 
 @dataclass(frozen=True)
 class OpenWorkspace:
+    """A workspace's folder, its plan as it was read, and its open store. `tabua.Workspace` is the public form."""
+
     folder: Path
     plan: Plan
     store: Store
@@ -24,16 +25,17 @@ class OpenWorkspace:
     def open(cls, folder: Path | str) -> Self:
         """Read the plan, and bring the store to the current format."""
         folder = Path(folder).resolve()
-        workspace = cls(folder, load_plan(folder), store_of(folder))
+        workspace = cls(folder, load_plan(folder), open_store(folder))
         workspace.store.migrate()
         return workspace
 
     @classmethod
     def create(cls, folder: Path | str, plan: Plan) -> Self:
+        """Write the plan, and create the store and the inbox's folders."""
         folder = Path(folder).resolve()
         if (folder / PLAN_FILE).exists():
             raise InputError(f"{folder} is already a workspace. Edit its {PLAN_FILE}, or name another folder.")
-        store = store_of(folder)
+        store = open_store(folder)
         folder.mkdir(parents=True, exist_ok=True)
         store.migrate()
         for kind in kind_names():
@@ -44,5 +46,5 @@ class OpenWorkspace:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self.store.close()

@@ -24,7 +24,7 @@ from ...schemas.kinds import (
 )
 from ...schemas.regions import Hierarchy
 from ...schemas.stages import Ancestry, ParentLinks, ResidenceShares
-from ...sql.vintages import Block
+from ...sql.blocks import Block
 from ...tasks.select.inputs import Inputs, UnplacedInputs
 from ...tasks.select.levels import RegionGroup
 from ...tasks.select.loading import parts_of_blocks

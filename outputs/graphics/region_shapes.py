@@ -13,6 +13,7 @@ from ...schemas.kinds import BOUNDARIES
 from ...schemas.regions import Hierarchy
 from ...sql import vintages
 from ...sql.store import Store
+from ...sql.vintage_rows import read_hierarchy, read_vintage
 
 # The main panel's longer side, and an inset's, in the whole numbers that outlines are rounded to.
 _SIZE, _INSET, _MARGIN = 1000, 400, 14
@@ -101,7 +102,7 @@ class RegionShapes:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.vintages = [vintage for vintage in vintages.in_use(store) if vintage.kind == BOUNDARIES]
-        self.tree = cache(lambda version: vintages.read_hierarchy(store, version))
+        self.tree = cache(lambda version: read_hierarchy(store, version))
         self._given, self._shape, self.layout = cache(self._given_in), cache(self._dissolved), cache(self._laid_out)
 
     def _given_in(self, version: int) -> dict[str, str]:
@@ -109,7 +110,7 @@ class RegionShapes:
         named, given = {each.id: each.classification for each in vintages.all_vintages(self._store)}, {}
         for vintage in self.vintages:
             rows, theirs = (
-                vintages.read_vintage(self._store, BOUNDARIES, vintage.id),
+                read_vintage(self._store, BOUNDARIES, vintage.id),
                 vintage.regions_vintage or version,
             )
             codes = None if named[theirs] == named[version] else self.tree(theirs).counterparts(self.tree(version))

@@ -11,8 +11,9 @@ from ...schemas.errors import MissingData
 from ...schemas.kinds import KINDS, Deaths, Exposures, Population
 from ...schemas.settings.fields import Affects
 from ...schemas.stages import InputBlocks
+from ...sql.blocks import Block
 from ...sql.store import Store
-from ...sql.vintages import Block, Vintage
+from ...sql.vintages import Vintage
 from ...tasks.select.block_index import BlockIndex
 from .published_releases import SEX_ORDER, Point, PublishedRelease
 

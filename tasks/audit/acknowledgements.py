@@ -19,7 +19,10 @@ def _digests(findings: Frame) -> list[str]:
 
 def with_acknowledgements(store: Store, findings: Frame) -> Frame:
     """Add the column `acknowledged`: who looked into each warning, when, and what they found."""
-    known = {each.finding: f"{each.who}, {each.at:%Y-%m-%d}: {each.reason}" for each in acknowledgements.all_of(store)}
+    known = {
+        each.finding: f"{each.who}, {each.at:%Y-%m-%d}: {each.reason}"
+        for each in acknowledgements.all_acknowledgements(store)
+    }
     said = pd.Series([known.get(name, "") for name in _digests(findings)] if known else "", findings.index, dtype=str)
     return findings.assign(acknowledged=said.where(findings["severity"] == "warning", ""))
 
@@ -46,5 +49,5 @@ def acknowledge(store: Store, run: Run, check: str, *, reason: str, region: str 
             f"{run} has no {check} warning for {' '.join(filter(None, [region, sex]))}. See `tabua export checks`."
         )
     subject = f"{check} in {format_list(warned['region'].unique())}, of {run}"
-    acknowledgements.add(store, _digests(warned), subject=subject, reason=reason)
+    acknowledgements.add_acknowledgements(store, _digests(warned), subject=subject, reason=reason)
     return len(warned)

@@ -13,7 +13,7 @@ import pandas as pd
 from ...schemas.kinds import RegionRows
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import BY_AGE, LIMITS, LifeExpectancy, StandardErrors
-from ...sql.releases import Content
+from ...sql.releases import ReleaseContent
 from ..release.content import published_content
 from ..runs.results import RunResults
 from .integrity import differences
@@ -55,7 +55,7 @@ def _expected(published: Frame, results: RunResults) -> Frame:
     return concat_rows([figures[~is_borderline(figures)], as_it_was])
 
 
-def describe_disagreement(published: Content, results: RunResults) -> str:
+def describe_disagreement(published: ReleaseContent, results: RunResults) -> str:
     """Name the first figures that differ. An empty text is agreement."""
     expected = _expected(published.figures, results)
     theirs, slack = (

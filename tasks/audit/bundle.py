@@ -65,9 +65,10 @@ def _load(path: Path, store: Store) -> None:
             return file.read()
 
         store.migrate(manifest["store_format"])
-        if set(archive.namelist()) != {MANIFEST, *(f"{name}.parquet" for name in transfer.tables_in(store))}:
+        table_names = [name.removesuffix(".parquet") for name in archive.namelist() if name != MANIFEST]
+        if not transfer.has_expected_tables(store, table_names):
             raise KeyError
-        transfer.copy_in(store, rows_of)
+        transfer.copy_in(store, table_names, rows_of)
         store.migrate()
         if [release.digest for release in all_releases(store)] != [manifest["digest"]]:
             raise KeyError

@@ -12,7 +12,7 @@ from ...schemas.plan import Plan
 from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import AbridgedTables, LifeExpectancy
-from ...sql.releases import Content
+from ...sql.releases import ReleaseContent
 from ...sql.runs import Run
 from ...sql.store import Store
 from ...sql.vintages import all_vintages
@@ -51,11 +51,11 @@ class IntermediateResults(NamedTuple):
     results: RunResults
 
 
-def headline_of(content: Content) -> Frame:
+def headline_of(content: ReleaseContent) -> Frame:
     return content.figures.loc[content.figures["series"] == "expectancy", [*KEYS, "ex"]]
 
 
-def headline_changes(old: Content, new: Content, most: int = 24) -> Frame:
+def headline_changes(old: ReleaseContent, new: ReleaseContent, most: int = 24) -> Frame:
     """Give the country's e0 and e65 in two releases' content, and then the regions' that moved most."""
     same = Hierarchy(old.regions).same_territory(Hierarchy(new.regions))
     both = headline_of(old).rename(columns={"ex": "old"}).merge(headline_of(new).rename(columns={"ex": "new"}))

@@ -6,7 +6,8 @@ from typing import Any
 from ...engine.lineage import Lineage
 from ...schemas.messages import format_list
 from ...schemas.rows import Frame
-from ...sql.runs import Edge, StepRecord
+from ...sql.runs import Edge
+from ...sql.steps import StepRecord
 
 FOLLOWS = "a step before it"
 

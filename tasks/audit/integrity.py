@@ -12,10 +12,13 @@ from ...schemas.messages import format_list
 from ...schemas.rows import Frame
 from ...schemas.settings.production import ApprovalSettings
 from ...sql import releases, runs, vintages
-from ...sql.desk import Entry, all_entries
+from ...sql.blocks import index_blocks, read_blocks, rows_digest
+from ...sql.release_events import ReleaseEvent, all_events
 from ...sql.releases import Release
-from ...sql.runs import Run, StepRecord
+from ...sql.runs import Run
+from ...sql.steps import StepRecord, load_frame, step_key
 from ...sql.store import Store
+from ...sql.vintage_rows import read_hierarchy, read_vintage
 from ...sql.vintages import Vintage
 from ..release.approval import approvers
 from ..release.signatures import is_signed
@@ -40,17 +43,17 @@ def differences(stored: Frame, expected: Frame, keys: list[str]) -> str:
 def check_vintage(store: Store, vintage: Vintage) -> Iterator[str]:
     name = f"{vintage} ({vintage.kind}, {vintage.file_name})"
     try:
-        rows = vintages.read_vintage(store, vintage.kind, vintage.id)
+        rows = read_vintage(store, vintage.kind, vintage.id)
     except (ValueError, TypeError):
         yield f"{name}: some of its stored rows hold values of the wrong type."
         return
-    intact, detail = vintages.rows_digest(rows) == vintage.rows_digest, ""
-    content = vintages.read_file(store, vintage.sha256) if vintage.file_kept else None
+    intact, detail = rows_digest(rows) == vintage.rows_digest, ""
+    content = vintages.read_original_file(store, vintage.sha256) if vintage.file_kept else None
     if vintage.file_kept and (content is None or digest(content) != vintage.sha256):
         yield f"{name}: its stored file is missing, or does not match its SHA-256."
     elif content is not None:
         try:
-            tree = vintages.read_hierarchy(store, vintage.regions_vintage) if vintage.regions_vintage else None
+            tree = read_hierarchy(store, vintage.regions_vintage) if vintage.regions_vintage else None
             read = read_content(
                 vintage.file_name, content, vintage.kind, tree, ReadOptions.from_vintage(vintage.options)
             )
@@ -63,8 +66,8 @@ def check_vintage(store: Store, vintage: Vintage) -> Iterator[str]:
     if not intact:
         yield f"{name}: its stored rows differ from those of the file{detail}."
     elif vintage.kind in KINDS:
-        indexed = sorted(tuple(block[1:]) for block in vintages.read_blocks(store, [vintage.id]))
-        if indexed != sorted(vintages.index_blocks(vintage.kind, rows).itertuples(index=False, name=None)):
+        indexed = sorted(tuple(block[1:]) for block in read_blocks(store, [vintage.id]))
+        if indexed != sorted(index_blocks(vintage.kind, rows).itertuples(index=False, name=None)):
             yield f"{name}: its index of blocks has been altered."
 
 
@@ -72,7 +75,7 @@ def check_steps(store: Store, steps: list[StepRecord]) -> Iterator[str]:
     sound: dict[str, bool] = {}
     for step in steps:
         name = f"The step {step.name} ({step.key[:12]})"
-        if runs.step_key(step.name, step.code, step.settings, step.inputs) != step.key:
+        if step_key(step.name, step.code, step.settings, step.inputs) != step.key:
             yield f"{name}: its code, settings or inputs no longer match its key."
         for output in step.frames:
             sound[output] = sound[output] if output in sound else _is_sound(store, output)
@@ -82,7 +85,7 @@ def check_steps(store: Store, steps: list[StepRecord]) -> Iterator[str]:
 
 def _is_sound(store: Store, name: str) -> bool:
     try:
-        runs.load_frame(store, name)
+        load_frame(store, name)
     except Refused:
         return False
     return True
@@ -103,12 +106,12 @@ def check_chain(chain: list[Release]) -> Iterator[str]:
             yield f"{release}: the chain is broken before it. An earlier release has been removed or replaced."
 
 
-def check_release_events(entries: list[Entry], *, chained: bool) -> Iterator[str]:
+def check_release_events(entries: list[ReleaseEvent], *, chained: bool) -> Iterator[str]:
     for before, entry in zip([None, *entries], entries, strict=False):
         name = f"The desk's entry {entry.id} ({entry.action})"
         if chained and entry.previous_digest != (before.digest if before else ""):
             yield f"{name}: the chain is broken before it. An earlier entry has been removed or replaced."
-        if entry.own_digest() != entry.digest:
+        if entry.compute_digest() != entry.digest:
             yield f"{name} no longer matches its digest."
         if entry.public_key and not is_signed(entry.run_digest, entry.public_key, entry.signature):
             yield f"{name}: its signature is not {entry.who}'s of that run."
@@ -121,12 +124,12 @@ def check_approvals(store: Store, release: Release) -> Iterator[str]:
         rule = ApprovalSettings.model_validate(run.plan.get("approval", {}))
     except ValueError:  # an altered plan, which is a fault of the run
         return
-    if (count := len(approvers(all_entries(store), run, rule))) < rule.required:
+    if (count := len(approvers(all_events(store), run, rule))) < rule.required:
         yield f"{release}: its plan requires {rule.required} approvals, and it has {count} that count."
 
 
 def check_release(store: Store, release: Release) -> Iterator[str]:
-    if release.own_digest() != release.digest:
+    if release.compute_digest() != release.digest:
         yield f"{release}: what it says of itself no longer matches its digest."
     if releases.content_of(store, release.id).digest != release.content_digest:
         yield f"{release}: its published figures no longer match its digest."

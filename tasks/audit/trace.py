@@ -17,10 +17,11 @@ from ...schemas.messages import did_you_mean, format_list, require_choice
 from ...schemas.regions import classification_suffix, plain_region_code
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import LIMITS, Ledger, LifeTables
+from ...sql.blocks import Block
 from ...sql.releases import Release, all_releases
 from ...sql.runs import Edge, Run
 from ...sql.store import Store
-from ...sql.vintages import Block, Vintage
+from ...sql.vintages import Vintage
 from ..counts.ledger import ledger_line
 from ..release.approval import describe_approvals
 from ..runs.explanations import Facts, StepView, explain, values_at_age

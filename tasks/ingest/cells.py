@@ -12,7 +12,7 @@ from ...schemas.digests import group_labels
 from ...schemas.errors import InputError
 from ...schemas.kinds import KINDS, InputKind
 from ...schemas.rows import Frame, concat_rows
-from ...sql.vintages import Block
+from ...sql.blocks import Block
 from ..select.block_index import BlockIndex
 
 # A block with fewer deaths than this can change beyond recognition by chance.

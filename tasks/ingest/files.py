@@ -23,7 +23,9 @@ from ...schemas.regions import DEFAULT_CLASSIFICATION, Hierarchy
 from ...schemas.rows import Frame
 from ...schemas.settings.checks import CheckSettings
 from ...sql import vintages
+from ...sql.blocks import read_blocks
 from ...sql.store import Store
+from ...sql.vintage_rows import read_hierarchy, read_vintage
 from ...sql.vintages import NewVintage, Vintage
 from ...sql.workspace import OpenWorkspace
 from ..counts.screening import screen
@@ -76,9 +78,9 @@ def _in_force(store: Store, current: list[Vintage], kinds: set[str]) -> dict[_Pl
     by_number = {vintage.id: vintage for vintage in current if vintage.kind in kinds}
     sources: dict[_Place, str] = {(v.kind,): str(v) for v in by_number.values() if v.kind == REGIONS}
     for shapes in (vintage for vintage in by_number.values() if vintage.kind == BOUNDARIES):
-        codes = vintages.read_vintage(store, BOUNDARIES, shapes.id)["region"]
+        codes = read_vintage(store, BOUNDARIES, shapes.id)["region"]
         sources |= {(BOUNDARIES, code): str(shapes) for code in codes}
-    for block in vintages.read_blocks(store, list(by_number)):
+    for block in read_blocks(store, list(by_number)):
         sources[by_number[block.vintage].kind, *block.place] = str(by_number[block.vintage])
     return sources
 
@@ -142,7 +144,7 @@ def _read_in_some_tree(
         trees = [latest_regions_vintage(current, options.classification)]
     errors = []
     for version in trees or [None]:
-        tree = vintages.read_hierarchy(store, version.id) if version else None
+        tree = read_hierarchy(store, version.id) if version else None
         try:
             return [each for path in paths for each in read_file(path, kind, tree, options)], version
         except InputError as error:

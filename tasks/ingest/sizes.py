@@ -7,7 +7,7 @@ import numpy as np
 from ...readers.read import ParsedFile
 from ...schemas.digests import group_labels
 from ...schemas.kinds import KINDS, Births, Causes, Deaths, Exposures, MonthlyDeaths, Population
-from ...sql.vintages import Block
+from ...sql.blocks import Block
 from ..select.block_index import BlockIndex
 
 # A region, a year and a sex.

@@ -5,10 +5,10 @@ from pathlib import Path
 from ...schemas.errors import InputError, Refused
 from ...schemas.plan import Plan
 from ...schemas.settings.production import ApprovalSettings
-from ...sql import desk
-from ...sql.desk import Entry
+from ...sql.log import current_user
+from ...sql.release_events import APPROVE, ReleaseEvent, add_event, all_events, approvals_of, read_events
 from ...sql.runs import Run
-from ...sql.store import Store, now, user
+from ...sql.store import Store, now
 from .signatures import fingerprint, is_signed, sign
 
 
@@ -24,11 +24,11 @@ def rule_for(run: Run, plan: Plan) -> ApprovalSettings:
     return ApprovalSettings.model_construct(required=max(then.required, today.required), keys=keys)
 
 
-def approvers(entries: list[Entry], run: Run, rule: ApprovalSettings) -> list[str]:
+def approvers(entries: list[ReleaseEvent], run: Run, rule: ApprovalSettings) -> list[str]:
     """Name those whose approval counts. Where there are keys, that takes a good signature by the one listed."""
     names = [
         entry.who
-        for entry in desk.approvals_of(entries, run.digest)
+        for entry in approvals_of(entries, run.digest)
         if not rule.keys
         or (rule.keys.get(entry.who) == entry.public_key and is_signed(run.digest, entry.public_key, entry.signature))
     ]
@@ -36,18 +36,18 @@ def approvers(entries: list[Entry], run: Run, rule: ApprovalSettings) -> list[st
 
 
 def describe_approvals(store: Store, run: Run) -> list[str]:
-    def in_words(entry: Entry) -> str:
+    def in_words(entry: ReleaseEvent) -> str:
         signed = is_signed(run.digest, entry.public_key, entry.signature)
         how = f"signed with {fingerprint(entry.public_key)}" if signed else "by name, unsigned"
         return f"{entry.who} on {entry.at:%Y-%m-%d} ({how})"
 
-    return [in_words(entry) for entry in desk.approvals_of(desk.all_entries(store), run.digest)]
+    return [in_words(entry) for entry in approvals_of(all_events(store), run.digest)]
 
 
 def describe_missing_approvals(store: Store, run: Run, plan: Plan) -> str:
     """Say whose approval the run still lacks, or nothing if it lacks none."""
     rule = rule_for(run, plan)
-    given = approvers(desk.all_entries(store), run, rule)
+    given = approvers(all_events(store), run, rule)
     if len(given) >= rule.required:
         return ""
     may = [name for name, key in rule.keys.items() if key and name not in (run.who, *given)]
@@ -57,7 +57,7 @@ def describe_missing_approvals(store: Store, run: Run, plan: Plan) -> str:
 
 def approve(store: Store, run: Run, plan: Plan, *, reason: str, key: Path | None, passphrase: str | None) -> str:
     """Give the approver's name. To approve twice adds nothing."""
-    rule, who, public_key, signature = rule_for(run, plan), user(), "", ""
+    rule, who, public_key, signature = rule_for(run, plan), current_user(), "", ""
     if rule.keys and not key:
         raise InputError("The plan lists approvers' keys, so an approval is a signature. Name yours with --key FILE.")
     if key:
@@ -70,9 +70,9 @@ def approve(store: Store, run: Run, plan: Plan, *, reason: str, key: Path | None
     if who == run.who:
         raise Refused(f"{who} made {run}, so someone else must approve it.")
     with store.write() as connection:
-        if who not in approvers(desk.read_entries(connection), run, rule):
-            entry = Entry(
-                action=desk.APPROVE,
+        if who not in approvers(read_events(connection), run, rule):
+            entry = ReleaseEvent(
+                action=APPROVE,
                 run_digest=run.digest,
                 who=who,
                 reason=reason,
@@ -80,5 +80,5 @@ def approve(store: Store, run: Run, plan: Plan, *, reason: str, key: Path | None
                 signature=signature,
                 at=now(),
             )
-            desk.add_entry(connection, entry, f"{run}, by {who}")
+            add_event(connection, entry, f"{run}, by {who}")
     return who

@@ -20,7 +20,7 @@ from ...schemas.stages import (
     ReleasedFigures,
     StandardisedRates,
 )
-from ...sql.releases import Content
+from ...sql.releases import ReleaseContent
 from ..runs.results import RunResults
 
 DECIMALS = {"mx": 6, "qx": 6, "ax": 3, "lx": 0, "dx": 0, "Lx": 0, "Tx": 0}
@@ -54,7 +54,7 @@ def _analyses(results: RunResults, figures: Frame) -> Frame:
     return ReleasedAnalyses.coerce(rows.merge(figures[["region", "sex"]].drop_duplicates()) if len(rows) else rows)
 
 
-def published_content(results: RunResults) -> Content:
+def published_content(results: RunResults) -> ReleaseContent:
     """Give the regions, and just the figures that the stage publishes, rounded once."""
     rules, headline, figures = results.plan.publication, results.rows(LifeExpectancy), concat_rows(_staged(results))
     who, findings = ["region", "sex"], results.findings
@@ -68,4 +68,4 @@ def published_content(results: RunResults) -> Content:
         elif action == "flag":
             figures["flag"] = figures["flag"].mask(marked, flag)
     rounded = ReleasedFigures.coerce(figures.round(DECIMALS | dict.fromkeys(["ex", *LIMITS], rules.decimals)))
-    return Content(RegionRows.coerce_subset(results.regions), rounded, _analyses(results, rounded))
+    return ReleaseContent(RegionRows.coerce_subset(results.regions), rounded, _analyses(results, rounded))

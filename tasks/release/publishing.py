@@ -8,12 +8,14 @@ import sqlalchemy as sa
 from ...schemas.digests import frame_digest
 from ...schemas.errors import InputError, Refused
 from ...schemas.stages import InputBlocks, ReleasedFigures
-from ...sql import desk, releases
-from ...sql.desk import Entry
-from ...sql.releases import Content, Release
+from ...sql import releases
+from ...sql.blocks import read_blocks
+from ...sql.log import current_user
+from ...sql.release_events import CANCEL, RESCHEDULE, WAIVE, ReleaseEvent, add_event, read_events
+from ...sql.releases import Release, ReleaseContent
 from ...sql.runs import Run, get_run
-from ...sql.store import Store, now, user
-from ...sql.vintages import all_vintages, in_use, read_blocks
+from ...sql.store import Store, now
+from ...sql.vintages import all_vintages, in_use
 from ...sql.workspace import OpenWorkspace
 from ..runs.results import RunResults
 from . import rules
@@ -30,7 +32,7 @@ class Publication:
     is_new: bool
 
 
-def _country(content: Content) -> str:
+def _country(content: ReleaseContent) -> str:
     regions, figures, _ = content
     root = regions.loc[regions["level"] == 0, "region"]
     return frame_digest(figures[figures["region"].isin(root)].drop(columns="region").reset_index(drop=True))
@@ -49,7 +51,7 @@ def _replaced_by(store: Store, run: Run, results: RunResults) -> list[str]:
     return list(dict.fromkeys(f"{vintage} ({vintage.file_name})" for vintage in found))
 
 
-def _prepared(store: Store, run: Run) -> tuple[Candidate, Content]:
+def _prepared(store: Store, run: Run) -> tuple[Candidate, ReleaseContent]:
     results = RunResults.from_run(store, run)
     errors = results.findings[results.findings["severity"] == "error"]
     failed = [f"{row.check} in {row.region}" for row in errors.itertuples()]
@@ -72,16 +74,16 @@ def _prepared(store: Store, run: Run) -> tuple[Candidate, Content]:
 
 
 def _note(connection: sa.Connection, action: str, release: Release, reason: str, hour: datetime | None = None) -> None:
-    entry = Entry(
+    entry = ReleaseEvent(
         action=action,
         run_digest=release.run_digest,
         release=release.id,
         public_at=hour,
-        who=user(),
+        who=current_user(),
         reason=reason,
         at=now(),
     )
-    desk.add_entry(connection, entry, f"{release}, to {hour:%Y-%m-%d %H:%M} UTC" if hour else str(release))
+    add_event(connection, entry, f"{release}, to {hour:%Y-%m-%d %H:%M} UTC" if hour else str(release))
 
 
 def publish(
@@ -102,7 +104,7 @@ def publish(
             chain, rule = releases.read_releases(connection, cancelled=True), rule_for(run, workspace.plan)
             final = [r.id for r in chain if r.period == run.period and r.stage != "provisional" and not r.cancelled]
             moves = bool(final) and _country(releases.read_content(connection, final[-1])) != _country(content)
-            approved_by = approvers(desk.read_entries(connection), run, rule)
+            approved_by = approvers(read_events(connection), run, rule)
             decision = rules.decide(
                 chain,
                 replace(candidate, moves_country=moves, approved_by=approved_by),
@@ -130,7 +132,7 @@ def publish(
                 synthetic=run.plan["office"]["synthetic"],
             )
             if decision.waiver:
-                _note(connection, desk.WAIVE, release, ", ".join(candidate.failed_checks))
+                _note(connection, WAIVE, release, ", ".join(candidate.failed_checks))
             done.append(Publication(release, is_new=True))
     return done
 
@@ -143,10 +145,10 @@ def reschedule_or_cancel(store: Store, number: int, *, at: datetime | None, reas
         chain = releases.read_releases(connection, cancelled=True)
         (release,) = (each for each in chain if each.id == number)
         if at:
-            _note(connection, desk.RESCHEDULE, release, reason, rules.decide_new_hour(chain, release, at, now()))
+            _note(connection, RESCHEDULE, release, reason, rules.decide_new_hour(chain, release, at, now()))
         else:
             rules.decide_cancellation(chain, release, now())
-            _note(connection, desk.CANCEL, release, reason)
+            _note(connection, CANCEL, release, reason)
 
 
 def releases_that_read(store: Store, vintage: int) -> list[Release]:

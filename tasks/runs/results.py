@@ -15,6 +15,7 @@ from ...schemas.settings.tables import LevelSettings
 from ...schemas.stages import Findings, LevelNames, RunRegions, with_every_stage
 from ...sql import runs
 from ...sql.runs import Run
+from ...sql.steps import load_frame
 from ...sql.store import Store
 
 Model = TypeVar("Model", bound=FrameModel)
@@ -34,7 +35,7 @@ class RunResults:
 
     @classmethod
     def from_run(cls, store: Store, run: Run) -> Self:
-        return cls(run.period, run.stage, Plan.from_stored(run.plan), run.results, partial(runs.load_frame, store))
+        return cls(run.period, run.stage, Plan.from_stored(run.plan), run.results, partial(load_frame, store))
 
     @classmethod
     def for_previous_period(cls, store: Store, period: Period, stage: str, classification: str) -> Self | None:

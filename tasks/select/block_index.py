@@ -11,8 +11,10 @@ from ...schemas.messages import did_you_mean, format_list
 from ...schemas.regions import UNKNOWN_RESIDENCE, plain_region_code
 from ...schemas.rows import Frame, concat_rows
 from ...sql import vintages as stored
+from ...sql.blocks import Block, read_blocks
 from ...sql.store import Store
-from ...sql.vintages import Block, Vintage
+from ...sql.vintage_rows import read_block_rows, read_hierarchy
+from ...sql.vintages import Vintage
 from ..runs.request import RunRequest
 
 # The sexes that a run needs rows for: each of the two, both together, or just one.
@@ -71,7 +73,7 @@ class BlockIndex:
         regions = latest_regions_vintage(vintages, classification)
         self.regions_vintage = regions.id
         self.classification = regions.classification
-        self.tree = stored.read_hierarchy(store, regions.id)
+        self.tree = read_hierarchy(store, regions.id)
         self.given_level_names = regions.level_names
         self.level_names = self.tree.level_names(regions.level_names)
         self._regions_vintage_of = {vintage.id: vintage.regions_vintage for vintage in vintages}
@@ -91,7 +93,7 @@ class BlockIndex:
         (regions,) = (vintage for vintage in stored.all_vintages(self.store) if vintage.id == regions_vintage)
         if regions.classification == self.classification:
             return None
-        return stored.read_hierarchy(self.store, regions_vintage).counterparts(self.tree)
+        return read_hierarchy(self.store, regions_vintage).counterparts(self.tree)
 
     def _code_here(self, block: Block) -> str:
         """Return a block's region as this classification codes it, or an empty text if it has no such territory."""
@@ -119,7 +121,7 @@ class BlockIndex:
         if not numbers:
             return {}
         current = {}
-        for block in stored.read_blocks(self.store, numbers):  # the oldest come first
+        for block in read_blocks(self.store, numbers):  # the oldest come first
             code = self._code_here(block)
             if code:
                 current[code, block.time, block.sex] = block
@@ -147,7 +149,7 @@ class BlockIndex:
             return set()
         # For a vintage, an index code and a time: whether any ordinary block that goes with them is still current.
         has_current_rows: dict[tuple[int, str, str], bool] = {}
-        for block in stored.read_blocks(self.store, sorted({block.vintage for block in unplaced})):
+        for block in read_blocks(self.store, sorted({block.vintage for block in unplaced})):
             region = self.representative_of(block)
             if _is_unplaced(block) or not region:
                 continue
@@ -233,7 +235,7 @@ class BlockIndex:
         """Read some blocks' rows as they are stored, with a column for their vintage."""
         frames = []
         for vintage, in_vintage in group_by_vintage(blocks).items():
-            frames.append(stored.read_checked(self.store, kind, vintage, in_vintage).assign(vintage=vintage))
+            frames.append(read_block_rows(self.store, kind, vintage, in_vintage).assign(vintage=vintage))
         return concat_rows(frames)
 
     def count_months(self, year: int) -> int:

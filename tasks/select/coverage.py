@@ -13,7 +13,7 @@ from ...schemas.periods import Period
 from ...schemas.plan import Plan
 from ...schemas.regions import Hierarchy
 from ...schemas.stages import Findings, RunRegions
-from ...sql.vintages import Block
+from ...sql.blocks import Block
 from .block_index import EACH_SEX, SEXES_TOGETHER, BlockIndex, Sexes
 from .times import choose_population_dates
 

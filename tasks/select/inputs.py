@@ -20,7 +20,7 @@ from ...schemas.kinds import (
 from ...schemas.periods import Period
 from ...schemas.plan import Plan
 from ...schemas.stages import Findings, InputBlocks
-from ...sql.vintages import Block
+from ...sql.blocks import Block
 from .coverage import Coverage
 from .levels import Level
 from .row_selection import RowSelection

@@ -8,7 +8,7 @@ from ...schemas.ages import UNKNOWN_SEX
 from ...schemas.digests import digest
 from ...schemas.regions import UNKNOWN_RESIDENCE, plain_region_code
 from ...schemas.rows import Frame, concat_rows
-from ...sql.vintages import Block
+from ...sql.blocks import Block
 from .block_index import SEXES_TOGETHER, BlockIndex, Sexes, group_by_vintage
 from .summing import add_rows
 

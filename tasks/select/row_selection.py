@@ -9,7 +9,7 @@ from ...schemas.errors import MissingData
 from ...schemas.kinds import KINDS, InputRows
 from ...schemas.messages import format_list
 from ...schemas.plan import Plan
-from ...sql.vintages import Block
+from ...sql.blocks import Block
 from .block_index import SEXES_TOGETHER, BlockIndex, Sexes
 from .coverage import Coverage
 

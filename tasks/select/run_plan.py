@@ -8,7 +8,8 @@ from ...schemas.messages import did_you_mean
 from ...schemas.plan import Plan
 from ...schemas.plan_file import PLAN_FILE
 from ...schemas.settings.correction import EVERY_REGION
-from ...sql.vintages import classifications, read_hierarchy
+from ...sql.vintage_rows import read_hierarchy
+from ...sql.vintages import classifications
 from .block_index import BlockIndex
 
 

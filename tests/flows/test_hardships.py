@@ -60,7 +60,7 @@ def test_a_read_only_workspace_is_audited_and_not_changed(small, monkeypatch):
 def test_sqlite_on_a_network_share_is_warned_of(small, monkeypatch, tmp_path):
     (tmp_path / "mounts").write_text(f"/dev/a / ext4 rw 0 0\nserver:/x {small.folder} nfs4 rw 0 0\n")
     assert "network share" not in small("releases").err
-    monkeypatch.setattr("tabua.sql.places._MOUNTS", tmp_path / "mounts")
+    monkeypatch.setattr("tabua.sql.sqlite_location._MOUNTS", tmp_path / "mounts")
     assert "network share (nfs4)" in small("releases").err
 
 

@@ -9,7 +9,7 @@ from office import small_files, unguard
 from tabua import Workspace
 from tabua.engine.executors import Job
 from tabua.engine.progress import PROGRESS
-from tabua.sql import pages, vintages
+from tabua.sql import parquet_pages, vintages
 
 
 @pytest.mark.system
@@ -36,7 +36,7 @@ def test_the_laplace_approximation_gives_the_bootstraps_limits_and_the_same_figu
 def test_a_paged_file_gives_the_same_run_and_an_altered_page_is_found(either, monkeypatch, tmp_path):
     before = either.export("life-tables", "--run", either.run("2017-2019", "--stage", "national")["run"])
     monkeypatch.setattr(vintages, "PAGED_ABOVE", 1000)
-    monkeypatch.setattr(pages, "_PAGE_ROWS", 1000)
+    monkeypatch.setattr(parquet_pages, "_ROWS_IN_A_PAGE", 1000)
     either.ingest("population", small_files()["population"].iloc[::-1])
     assert either.sql("SELECT COUNT(*) FROM pages")[0][0] > 2 and not either.sql(
         "SELECT 1 FROM population WHERE vintage = 5"

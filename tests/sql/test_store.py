@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from office import empty_office
@@ -10,7 +11,8 @@ from tabua.schemas.digests import frame_digest
 from tabua.schemas.errors import StoreFault
 from tabua.sql import tables
 from tabua.sql.bulk import read_rows, write_rows
-from tabua.sql.store import read_log
+from tabua.sql.input_tables import built_in_input_tables, input_table
+from tabua.sql.log import read_log
 
 
 @pytest.fixture
@@ -19,8 +21,11 @@ def office(database, tmp_path):
 
 
 def test_the_migrations_make_the_tables_that_the_code_expects(office):
+    expected = sa.MetaData()
+    for table in {*tables.metadata.tables.values(), *built_in_input_tables()}:
+        table.to_metadata(expected)
     with office.connection() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+        assert compare_metadata(MigrationContext.configure(connection), expected) == []
 
 
 def test_any_text_and_every_bit_of_a_number_come_back(office):
@@ -36,8 +41,8 @@ def test_any_text_and_every_bit_of_a_number_come_back(office):
         }
     )
     with office.connection() as connection:
-        write_rows(connection, tables.inputs["births"], rows)
-        assert frame_digest(read_rows(connection, tables.inputs["births"].select())) == frame_digest(rows)
+        write_rows(connection, input_table("births"), rows)
+        assert frame_digest(read_rows(connection, input_table("births").select())) == frame_digest(rows)
 
 
 def test_a_newer_format_is_refused(office):

@@ -1,0 +1,111 @@
+"""Store computed steps by their cache keys, and the frames that they returned by their digests."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pyarrow as pa
+import sqlalchemy as sa
+
+from ..schemas.digests import digest, frame_digest
+from ..schemas.errors import Refused
+from ..schemas.rows import Frame
+from . import tables
+from .parquet_bytes import from_parquet, to_parquet
+from .store import Store
+
+
+@dataclass(frozen=True)
+class StepRecord:
+    """One computation of a step. Every run that needs the same computation shares this record."""
+
+    key: str
+    name: str
+    # The digest of the code that computed it.
+    code: str
+    settings: dict[str, Any]
+    # The digests of its frames, by name. In format 0001 they were lists.
+    inputs: dict[str, str] | list[str]
+    outputs: dict[str, str] | list[str]
+
+    @property
+    def named_outputs(self) -> dict[str, str]:
+        """Return the outputs' digests by name. Those of format 0001 are named by their positions."""
+        if isinstance(self.outputs, dict):
+            return self.outputs
+        return {str(position): output for position, output in enumerate(self.outputs)}
+
+    @property
+    def frames(self) -> list[str]:
+        """Return the digests of its outputs."""
+        return list(self.named_outputs.values())
+
+
+def step_key(name: str, code: str, settings: dict[str, Any], inputs: dict[str, str] | list[str]) -> str:
+    """Return a step's cache key: the digest of everything that its outputs depend on."""
+    return digest([name, code, settings, inputs])
+
+
+def _stored_digests(connection: sa.Connection, digests: list[str]) -> set[str]:
+    query = sa.select(tables.frames.c.digest).where(tables.frames.c.digest.in_(digests))
+    return set(connection.scalars(query))
+
+
+def encode_new_frames(store: Store, frames: dict[str, Frame]) -> dict[str, bytes]:
+    """Return as Parquet those of the frames, given by digest, that are not stored yet.
+
+    Call this before `Store.write`, so that other writers do not have to wait for the compression.
+    """
+    with store.read() as connection:
+        new_digests = frames.keys() - _stored_digests(connection, list(frames))
+    return {name: to_parquet(frames[name]) for name in new_digests}
+
+
+def insert_frames(connection: sa.Connection, encoded: dict[str, bytes]) -> None:
+    """Store what `encode_new_frames` returned, except any frame that another writer has stored since."""
+    for name in encoded.keys() - _stored_digests(connection, list(encoded)):
+        connection.execute(tables.frames.insert(), {"digest": name, "parquet": encoded[name]})
+
+
+def load_frame(store: Store, expected_digest: str) -> Frame:
+    """Return a stored frame, after checking that its content matches its digest."""
+    query = sa.select(tables.frames.c.parquet).where(tables.frames.c.digest == expected_digest)
+    with store.read() as connection:
+        content = connection.scalar(query)
+    try:
+        frame = from_parquet(content or b"").to_pandas(use_threads=False)
+    except (pa.ArrowException, OSError, ValueError):
+        frame = None
+    if frame is None or frame_digest(frame) != expected_digest:
+        raise Refused(
+            f"The stored result {expected_digest[:12]} is missing or altered. Run `tabua verify`, and restore a backup."
+        )
+    return frame
+
+
+def _find_step(connection: sa.Connection, key: str) -> StepRecord | None:
+    row = connection.execute(tables.steps.select().where(tables.steps.c.key == key)).mappings().first()
+    return StepRecord(**row) if row else None
+
+
+def find_step(store: Store, key: str) -> StepRecord | None:
+    """Return the step with a cache key, or None if it has never been computed."""
+    with store.read() as connection:
+        return _find_step(connection, key)
+
+
+def all_steps(store: Store) -> list[StepRecord]:
+    """Return every stored step."""
+    with store.read() as connection:
+        return [StepRecord(**row) for row in connection.execute(tables.steps.select()).mappings()]
+
+
+def save_step(store: Store, step: StepRecord, outputs: dict[str, Frame]) -> StepRecord:
+    """Store a step with its outputs, and return it. If another writer has stored the same key, return that record."""
+    encoded = encode_new_frames(store, outputs)
+    with store.write() as connection:
+        stored_meanwhile = _find_step(connection, step.key)
+        if stored_meanwhile:
+            return stored_meanwhile
+        insert_frames(connection, encoded)
+        connection.execute(tables.steps.insert(), asdict(step))
+    return step

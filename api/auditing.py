@@ -1,4 +1,4 @@
-"""For the auditor's commands: which run a figure is in, and a bundle checked by itself."""
+"""The parts of the auditor's commands that `Workspace` has no method for."""
 
 from pathlib import Path
 
@@ -7,46 +7,69 @@ from ..outputs.revision_note import RevisionPair, render_revision_note
 from ..schemas.errors import InputError
 from ..sql.runs import latest_runs
 from ..tasks.audit.bundle import open_bundle
+from .lookup import find_run_behind
 from .results import Run
 from .workspace import Workspace
+
+
+def _regional_runs(workspace: Workspace, like: Run, classification: str | None) -> list[Run]:
+    """Return the period's latest regional run in each classification, starting with the classification of `like`."""
+    found = []
+    for record in reversed(latest_runs(workspace.opened.store)):
+        is_regional_run_of_period = record.period == like.period and record.stage == "regional"
+        if is_regional_run_of_period and classification in (None, record.classification):
+            found.append(workspace.get_run(record.id))
+    return sorted(found, key=lambda run: run.classification != like.classification)
 
 
 def run_to_trace(
     workspace: Workspace, period: str, region: str, *, run: str | None, release: str | None, classification: str | None
 ) -> Run:
-    """Give the run or the release that is named, or else the period's latest run that has the region."""
-    named = workspace.release(release).run if release else run
-    found = workspace.get_run(named, period=period, classification=classification)
-    others = [
-        workspace.get_run(each.id)
-        for each in reversed([] if named else latest_runs(workspace.opened.store))
-        if (each.period, each.stage) == (found.period, "regional") and classification in (None, each.classification)
-    ]
-    others.sort(key=lambda each: each.classification != found.classification)
-    return next(
-        (each for each in [found, *others] if region in set(each.results.regions["region"])), [found, *others][-1]
-    )
+    """Return the named run, or the named release's run, or else the period's latest run that has the region."""
+    if run is not None and release is not None:
+        raise InputError("Name a run or a release, not both.")
+    name = run if release is None else workspace.release(release).run
+    first_choice = workspace.get_run(name, period=period, classification=classification)
+    if name is not None:
+        return first_choice
+    candidates = [first_choice, *_regional_runs(workspace, first_choice, classification)]
+    for candidate in candidates:
+        if region in set(candidate.results.regions["region"]):
+            return candidate
+    return candidates[-1]  # tracing it will report that the region is unknown
 
 
 def verify_bundle(path: Path) -> Verification:
+    """Verify the release in a bundle, with no workspace."""
     with open_bundle(path) as store:
         return verify(store, chained=False)
 
 
-def pairs_of(workspace: Workspace, first: str, second: str) -> list[RevisionPair]:
-    """Compare two lists of runs or releases, each written with commas, and give the pairs in order of period."""
-    olds, news = ([name.strip() for name in names.split(",")] for names in (first, second))
-    if len(olds) != len(news):
-        raise InputError(f"A names {len(olds)} and B names {len(news)}. Give them in pairs, in the same order.")
+def split_names(names: str) -> list[str]:
+    """Split a list of runs or releases that is written with commas."""
+    return [name.strip() for name in names.split(",")]
+
+
+def compare_in_pairs(workspace: Workspace, old_names: list[str], new_names: list[str]) -> list[RevisionPair]:
+    """Compare each old run or release with the new one in the same position. Return the pairs in order of period."""
+    if len(old_names) != len(new_names):
+        raise InputError(
+            f"A names {len(old_names)} and B names {len(new_names)}. Give them in pairs, in the same order."
+        )
     pairs = []
-    for old, new in zip(olds, news, strict=True):
-        run = workspace.run_behind(new)
+    for old, new in zip(old_names, new_names, strict=True):
+        new_run = find_run_behind(workspace.opened, new)
         reason = workspace.release(new).record.reason if new.startswith("release-") else ""
-        pairs.append(RevisionPair(old, new, run.period, reason, run.results.regions, workspace.compare(old, new)))
+        comparison = workspace.compare(old, new)
+        pairs.append(RevisionPair(old, new, new_run.period, reason, new_run.results.regions, comparison))
     return sorted(pairs, key=lambda pair: pair.period)
 
 
-def note_of(workspace: Workspace, pairs: list[RevisionPair]) -> bytes:
-    names = [name for pair in pairs for name in (pair.old, pair.new)]
-    is_public = all(name.startswith("release-") and workspace.release(name).record.is_public for name in names)
-    return render_revision_note(pairs, workspace.plan.office, is_public=is_public)
+def revision_note(workspace: Workspace, pairs: list[RevisionPair]) -> bytes:
+    """Return the HTML note on some compared pairs. It is marked as public only if all their figures are public."""
+
+    def is_public(name: str) -> bool:
+        return name.startswith("release-") and workspace.release(name).record.is_public
+
+    are_public = all(is_public(pair.old) and is_public(pair.new) for pair in pairs)
+    return render_revision_note(pairs, workspace.plan.office, is_public=are_public)

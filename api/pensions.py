@@ -1,41 +1,36 @@
-"""For pension funds: a release's table projected, and a fund's deaths tested against a table."""
+"""The two commands for pension funds: projecting a release's table, and testing a fund's deaths against a table."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Self, Unpack
 
 from ..outputs.exports.age_labels import with_age_labels
 from ..outputs.exports.export import Export
-from ..schemas.grids import Grid
+from ..sql.releases import get_public_release
+from ..sql.store import Store
 from ..tasks.analysis import pensions
-from .reading import Reading, read_options
-from .workspace import Workspace
+from .reading import ReadingKeywords, to_read_options
 
 
-def projection(
-    workspace: Workspace, release: str, *, region: str | None, year: int | None, born: int | None, scale: str | None
+def project_release(
+    store: Store, release: str, *, region: str | None, year: int | None, born: int | None, scale: str | None
 ) -> Export:
-    record = workspace.release(release).public_record()
-    tables = pensions.projected_tables(workspace.opened.store, record, region=region, year=year, born=born, scale=scale)
+    """Return a public release's tables, projected to one calendar year or along the generation born in one year."""
+    record = get_public_release(store, release)
+    tables = pensions.projected_tables(store, record, region=region, year=year, born=born, scale=scale)
     return Export("projection", with_age_labels(tables), record.synthetic)
 
 
-@dataclass(frozen=True)
-class Standard:
-    """The table of each sex that a fund's deaths are held against."""
+def adherence_to_release(
+    store: Store, release: str, region: str | None, experience: Path, *, initial: bool, reading: ReadingKeywords
+) -> Export:
+    """Test a fund's deaths and exposure against a public release's tables for one region."""
+    record = get_public_release(store, release)
+    tables = pensions.released_tables(store, record, region)
+    results = pensions.adherence_of(tables, experience, to_read_options(reading), initial=initial)
+    return Export("adherence", results, record.synthetic)
 
-    tables: dict[str, Grid]
-    synthetic: bool = False
 
-    @classmethod
-    def in_file(cls, path: Path) -> Self:
-        return cls(pensions.tables_in_file(path))
-
-    @classmethod
-    def released(cls, workspace: Workspace, release: str, region: str | None) -> Self:
-        record = workspace.release(release).public_record()
-        return cls(pensions.released_tables(workspace.opened.store, record, region), record.synthetic)
-
-    def test(self, experience: Path, *, initial: bool, **reading: Unpack[Reading]) -> Export:
-        results = pensions.adherence_of(self.tables, experience, read_options(reading), initial=initial)
-        return Export("adherence", results, self.synthetic)
+def adherence_to_file(table: Path, experience: Path, *, initial: bool, reading: ReadingKeywords) -> Export:
+    """Test a fund's deaths and exposure against the probabilities of dying in a file."""
+    tables = pensions.tables_in_file(table)
+    results = pensions.adherence_of(tables, experience, to_read_options(reading), initial=initial)
+    return Export("adherence", results, synthetic=False)

@@ -1,4 +1,4 @@
-"""What a caller can give as a file, and say about it."""
+"""Accept a file or a frame from a caller, with the options that say how to read it."""
 
 import os
 import re
@@ -16,23 +16,24 @@ from ..readers.normalisation import bare_words
 from ..readers.options import ReadOptions
 from ..readers.vocabulary import HEADERS, TOTAL, column_targets, special_meaning
 from ..schemas.errors import InputError
-from ..schemas.messages import require_choice
+from ..schemas.messages import did_you_mean, require_choice
 from ..schemas.regions import CLASSIFICATION_NAME, DEFAULT_CLASSIFICATION
 
-# A file, or its rows.
-Source = str | os.PathLike[str] | pd.DataFrame
+FileOrFrame = str | os.PathLike[str] | pd.DataFrame
+_DECIMAL_MARKS = {".": "point", ",": "comma"}
 
 
-class Reading(TypedDict, total=False):
-    """The flags of `tabua ingest`."""
+class ReadingKeywords(TypedDict, total=False):
+    """The keywords that say how to read a file. They match the flags of `tabua ingest`.
+
+    Every function that reads a file takes the same ones. `Workspace.ingest` describes each.
+    """
 
     region: str | None
     sex: str | None
     year: int | str | None
     reference_day: str | None
-    # Your header, and which column it is.
     columns: Mapping[str, str] | None
-    # Your label, and the region, sex or age that it means.
     aliases: Mapping[str, str] | None
     decimal: str | None
     date_order: str | None
@@ -41,7 +42,6 @@ class Reading(TypedDict, total=False):
     skip_unknown_regions: bool
     cells: bool
     whole_blocks: bool
-    # A further dimension's header, and the one value of it to take.
     keep: Mapping[str, str] | None
     skip: Sequence[str] | None
     override: str | None
@@ -49,59 +49,84 @@ class Reading(TypedDict, total=False):
     level_names: Sequence[str] | None
 
 
-def _dimensions(meaning: str) -> tuple[str, ...]:
-    """A plain number may be an age or a region's code, and a total may be of anything."""
+def require_known_keywords(function_name: str, keywords: ReadingKeywords) -> None:
+    """Raise the TypeError that Python would raise if the function had listed these keywords itself."""
+    known = list(ReadingKeywords.__annotations__)
+    for name in keywords:
+        if name not in known:
+            message = f"{function_name}() got an unexpected keyword argument '{name}'."
+            raise TypeError(message + did_you_mean(name, known))
+
+
+def _dimensions_of_alias(label: str, meaning: str) -> tuple[str, ...]:
+    """Return the dimensions in which an alias applies, judged by what it is said to mean."""
+    if meaning.isdigit() and special_meaning(label) == TOTAL:
+        return ("region",)  # a total is not one age, so the number must be a region's code
     dimension = guess_label(meaning, ("sex", "age"))
     if dimension == ANY_LABEL:
         return "region", "sex", "age"
-    return ("region", "age") if meaning.isdigit() else (dimension or "region",)
+    if meaning.isdigit():
+        return "region", "age"
+    return (dimension or "region",)
 
 
-def _plain_flags(reading: Reading) -> dict[str, Any]:
-    flags: dict[str, Any] = {name: value for name, value in reading.items() if value is not None}
-    if isinstance(flags.get("skip"), str):
-        flags["skip"] = [flags["skip"]]
-    if isinstance(names := flags.get("level_names"), str):
-        flags["level_names"] = [name.strip() for name in names.split(",")]
-    if not re.match(CLASSIFICATION_NAME, name := flags.get("classification", DEFAULT_CLASSIFICATION)):
-        raise InputError(
-            f'"{name}" cannot name a classification. Use up to 40 letters, digits, - and _, as in nuts2024.'
-        )
-    if "override" in flags and not str(flags["override"]).strip():
-        raise InputError("An override needs a reason. Give one, as --override 'the title is of the whole workbook'.")
-    return flags
-
-
-def read_options(reading: Reading, sources: Sequence[Source] = ()) -> ReadOptions:
-    flags = _plain_flags(reading)
+def _aliases_by_dimension(columns: Mapping[str, str], labels: Mapping[str, str]) -> dict[str, dict[str, str]]:
+    """Sort the caller's aliases into the form of the plan's section `aliases`."""
     aliases: dict[str, dict[str, str]] = {"columns": {}, "region": {}, "sex": {}, "age": {}}
-    names = column_targets()
-    for header, name in (flags.pop("columns", None) or {}).items():
-        aliases["columns"][header] = name if bare_words(name) in HEADERS else require_choice(name, names, "a column")
-    for label, meaning in (flags.pop("aliases", None) or {}).items():
-        # A total is of all ages, so a number given for it is a region's code.
-        for dimension in ("region",) if special_meaning(label) == TOTAL and meaning.isdigit() else _dimensions(meaning):
+    for header, column in columns.items():
+        if bare_words(column) not in HEADERS:
+            require_choice(column, column_targets(), "a column")
+        aliases["columns"][header] = column
+    for label, meaning in labels.items():
+        for dimension in _dimensions_of_alias(label, meaning):
             aliases[dimension][label] = meaning
-    if mark := flags.get("decimal"):
-        flags["decimal"] = require_choice(
-            {".": "point", ",": "comma"}.get(mark) or mark, ("point", "comma"), "a decimal mark"
+    return aliases
+
+
+def _check_values(given: Mapping[str, Any]) -> None:
+    classification = given.get("classification", DEFAULT_CLASSIFICATION)
+    if not re.match(CLASSIFICATION_NAME, classification):
+        raise InputError(
+            f'"{classification}" cannot name a classification. Use up to 40 letters, digits, - and _, as in nuts2024.'
         )
+    if "override" in given and not str(given["override"]).strip():
+        raise InputError("An override needs a reason. Give one, as --override 'the title is of the whole workbook'.")
+    if given.get("decimal"):
+        require_choice(given["decimal"], ("point", "comma"), "a decimal mark")
+    if given.get("date_order"):
+        require_choice(given["date_order"], ("dmy", "mdy"), "an order of day and month")
+
+
+def to_read_options(keywords: ReadingKeywords, sources: Sequence[FileOrFrame] = ()) -> ReadOptions:
+    """Check a caller's keywords, and return them as the readers take them."""
+    given: dict[str, Any] = {name: value for name, value in keywords.items() if value is not None}
+    if isinstance(given.get("skip"), str):
+        given["skip"] = [given["skip"]]
+    if isinstance(given.get("level_names"), str):
+        given["level_names"] = [name.strip() for name in given["level_names"].split(",")]
+    if given.get("decimal"):
+        given["decimal"] = _DECIMAL_MARKS.get(given["decimal"], given["decimal"])
     elif sources and all(isinstance(source, pd.DataFrame) for source in sources):
-        flags["decimal"] = "point"
-    if flags.get("date_order"):
-        require_choice(flags["date_order"], ("dmy", "mdy"), "an order of day and month")
-    return ReadOptions.from_dict(flags | {"aliases": aliases}, "The option")
+        given["decimal"] = "point"  # `as_files` writes a frame with this mark
+    _check_values(given)
+    given["aliases"] = _aliases_by_dimension(given.pop("columns", {}), given.pop("aliases", {}))
+    return ReadOptions.from_dict(given, "The option")
 
 
 @contextmanager
-def as_files(sources: Sequence[Source], name: str) -> Iterator[list[Path]]:
-    """A frame is written as CSV, which is then read and kept like any other file. Its first row is row 2."""
+def as_files(sources: Sequence[FileOrFrame], name: str) -> Iterator[list[Path]]:
+    """Provide a path for each source. A frame is written to a temporary CSV file whose name begins with `name`.
+
+    It is then read and stored like any other file, so messages call its first row row 2.
+    """
     with tempfile.TemporaryDirectory(prefix="tabua-") as scratch:
         paths = []
         for number, source in enumerate(sources, 1):
             if isinstance(source, pd.DataFrame):
-                paths.append(Path(scratch, f"{safe_name(name)}-frame{number if len(sources) > 1 else ''}.csv"))
-                source.to_csv(paths[-1], index=any(source.index.names))
+                suffix = number if len(sources) > 1 else ""
+                path = Path(scratch, f"{safe_name(name)}-frame{suffix}.csv")
+                source.to_csv(path, index=any(source.index.names))
             else:
-                paths.append(Path(source))
+                path = Path(source)
+            paths.append(path)
         yield paths

@@ -1,4 +1,4 @@
-"""Life tables from one frame or file, with no workspace."""
+"""Make life tables from one frame or file, with no workspace."""
 
 import warnings
 from collections.abc import Mapping
@@ -17,49 +17,91 @@ from ..schemas.plan import Plan
 from ..schemas.registry import CLOSURES, LEVEL_METHODS
 from ..schemas.settings.tables import GRADUATE
 from ..tasks.select.levels import closes_age_groups
-from .reading import Reading, Source, as_files, read_options
+from .reading import FileOrFrame, ReadingKeywords, as_files, require_known_keywords, to_read_options
+
+
+def _choose_method(base: Plan, method: str | None) -> str:
+    """Return the named method, or else the plan's for the country. With one file, no method can use a parent region."""
+    choices = [name for name in (*LEVEL_METHODS, GRADUATE) if not base.fit_method(name).uses_parent]
+    return require_choice(method or base.levels.method(0), sorted(choices), "a method")
 
 
 def table_export(
-    rows: Source, *, method: str | None, preset: str | None, settings: Mapping[str, Any], reading: Reading
+    rows: FileOrFrame, *, method: str | None, preset: str | None, settings: Mapping[str, Any], reading: ReadingKeywords
 ) -> Export:
+    """Return the export that `tabua table` writes, and that `life_table` returns."""
     base = plan_file.preset(preset) if preset else Plan()
-    methods = [name for name in (*LEVEL_METHODS, GRADUATE) if not base.declared(name).uses_parent]
-    method = require_choice(method or base.levels.method(0), sorted(methods), "a method")
-    named = [key.removeprefix("closure.") for key in settings if key.startswith("closure.")]
-    # A crude table keeps the file's open group, unless a closure is asked for.
-    is_closed = bool(preset or named or base.declared(method).smooths)
-    plan = plan_file.with_settings(base, {**({} if is_closed else {"closure.method": "none"}), **settings})
-    # Age groups are divided only for a closure that is asked for, by name or by a preset that closes every table.
-    by_single_age = not CLOSURES[plan.closure.method].keeps_open_group and bool(
-        named or (preset and closes_age_groups(plan))
-    )
+    method = _choose_method(base, method)
+    closure_settings = [key.removeprefix("closure.") for key in settings if key.startswith("closure.")]
+    # A crude table keeps the file's open age group, unless a closure is asked for.
+    if not (preset or closure_settings or base.fit_method(method).smooths):
+        settings = {"closure.method": "none", **settings}
+    plan = plan_file.with_settings(base, settings)
+
+    is_closed = not CLOSURES[plan.closure.method].keeps_open_group
+    # Age groups are split into single ages only for a closure that the caller has set, or that the preset always uses.
+    wants_single_ages = bool(closure_settings or (preset and closes_age_groups(plan)))
+    options = to_read_options(reading, [rows]).with_aliases(plan.aliases)
     with as_files([rows], "counts") as (path,):
-        tables, cautions = tables_of_file(
-            path, read_options(reading, [rows]).with_aliases(plan.aliases), plan, method, by_single_age=by_single_age
-        )
-    if not CLOSURES[plan.closure.method].keeps_open_group:
+        tables, cautions = tables_of_file(path, options, plan, method, by_single_age=is_closed and wants_single_ages)
+    if is_closed:
         tables = tables[tables["age"] <= plan.tables.last_age]
-    if not preset and plan_file.takes_calibrated_closure(plan, named):
+
+    if not preset and plan_file.takes_calibrated_closure(plan, closure_settings):
         cautions.append(f"The table ends in {plan_file.CALIBRATED}. Name a preset, or set closure.method.")
     for caution in cautions:
         warnings.warn(caution, TabuaWarning, stacklevel=3)
-    return Export(
-        "life-tables", with_age_labels(tables)[[*TABLE_COLUMNS, "note"]].reset_index(drop=True), plan.office.synthetic
-    )
+    tables = with_age_labels(tables)[[*TABLE_COLUMNS, "note"]]
+    return Export("life-tables", tables.reset_index(drop=True), plan.office.synthetic)
 
 
 def life_table(
-    rows: Source,
+    rows: FileOrFrame,
     *,
     method: str | None = None,
     preset: str | None = None,
     settings: Mapping[str, Any] | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadingKeywords],
 ) -> pd.DataFrame:
-    """Give the life tables of `age,deaths,population` (person-years), by any of region, year and sex.
+    """Make life tables from deaths and person-years, with no workspace.
 
-    `method` is crude, graduate or heligman-pollard. `settings` change the preset's, as {"closure.omega": 115}.
-    `sex`, `region` and `year` supply a column that the rows lack.
+    Parameters
+    ----------
+    rows : DataFrame or path
+        The columns `age`, `deaths` and `population`, where population is person-years. If there are also columns for
+        region, year or sex, each combination of those gets its own table.
+    method : str, optional
+        "crude", "graduate" or "heligman-pollard". The default is the preset's method for the country, or "crude".
+    preset : str, optional
+        Use this preset's settings, including its closure of the oldest ages. With no preset, a crude table keeps the
+        open age group of the input.
+    settings : mapping of str to any, optional
+        Settings of the plan to change, as in ``{"closure.method": "kannisto"}``.
+    **reading : keywords
+        How to read the rows, as in `Workspace.ingest`. For example, `sex` supplies a column that the rows lack.
+
+    Returns
+    -------
+    DataFrame
+        One row for each table and age, with the columns of `tabua export life-tables`.
+
+    Raises
+    ------
+    InputError
+        If the rows cannot be read, or no life table can be made from them.
+
+    Examples
+    --------
+    With a death rate of 1 in 50 at every age, life expectancy is 50 years. These counts are synthetic.
+
+    >>> import pandas as pd
+    >>> import tabua
+    >>> counts = pd.DataFrame({"age": [*range(90), "90+"], "deaths": 200, "population": 10_000})
+    >>> table = tabua.life_table(counts, sex="female")
+    >>> table[["age", "mx", "ex"]].round(2).head(2)
+      age    mx    ex
+    0   0  0.02  50.0
+    1   1  0.02  50.0
     """
+    require_known_keywords("life_table", reading)
     return table_export(rows, method=method, preset=preset, settings=settings or {}, reading=reading).marked_rows

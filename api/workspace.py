@@ -1,61 +1,103 @@
-"""A workspace: a folder with a plan, and the store that goes with it."""
+"""`Workspace`, whose methods do from Python what the commands do from a terminal."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
-from functools import partial
 from pathlib import Path
 from typing import Any, Self, Unpack, cast
 
 import pandas as pd
 
-from ..flows import compare, ingest, revise, run, sensitivity, tick, verify
 from ..flows.backtest import Backtest, backtest
+from ..flows.compare import compare
 from ..flows.computation import prepare_all
 from ..flows.dispatch import Dispatcher
+from ..flows.ingest import ingest
+from ..flows.revise import Revised, revise
+from ..flows.run import make_requests, run
 from ..flows.runners import runner_for
+from ..flows.sensitivity import sensitivity
+from ..flows.tick import Ticked, tick
+from ..flows.verify import Verification, verify
 from ..outputs.site.build import refresh_site
 from ..readers.published import read_published
 from ..schemas import plan_file
-from ..schemas.errors import InputError, TabuaWarning
-from ..schemas.periods import Period, Stage, parse_day, parse_moment, release_time_warnings
+from ..schemas.errors import InputError
+from ..schemas.periods import Stage, parse_day
 from ..schemas.plan import Plan
-from ..schemas.regions import DEFAULT_CLASSIFICATION
-from ..sql import releases, runs, vintages
-from ..sql.store import now
-from ..sql.vintages import Vintage
+from ..sql.releases import all_releases
+from ..sql.vintages import Vintage, withdraw
 from ..sql.workspace import OpenWorkspace
 from ..tasks.audit.comparison import Comparison
 from ..tasks.audit.external_comparison import ExternalComparison, compare_with_external
 from ..tasks.ingest.receipt import Receipt
-from ..tasks.release import approval, publishing
-from ..tasks.release.publishing import Publication
-from .export_options import Asking
-from .exporting import Origin, select_export
-from .reading import Reading, Source, as_files, read_options
+from ..tasks.release.approval import approve
+from ..tasks.release.publishing import reschedule_or_cancel
+from .export_options import Ages, ExportOptions, Labels
+from .export_selection import Selection, select_export
+from .lookup import ReleaseName, RunName, find_release, find_run, find_run_behind
+from .publishing import freeze_runs, parse_release_time
+from .reading import FileOrFrame, ReadingKeywords, as_files, require_known_keywords, to_read_options
 from .results import Release, Run
-
-RunName = Run | str | int
-ReleaseName = Release | str | int
 
 
 class Workspace:
-    """The store is SQLite in the folder, or Postgres when TABUA_DATABASE_URL is set.
+    """A folder with a plan, and the store that goes with it.
 
-    Where a method takes `prefect`, True makes it a Prefect flow run and False a plain call. By default it is a flow run
-    if PREFECT_API_URL is set or `tabua serve` is up. `scheduler` is the address of a Dask scheduler.
+    The store is a SQLite file in the folder, or Postgres if TABUA_DATABASE_URL is set. Use the workspace in a `with`
+    statement to close its connections at the end.
+
+    Parameters
+    ----------
+    path : path, default "."
+        The folder, which must hold a `tabua.toml`. `Workspace.create` makes a new one.
+
+    Attributes
+    ----------
+    path : Path
+        The folder, as an absolute path.
+
+    Examples
+    --------
+    The examples of the methods assume a workspace "office" with a synthetic country X. Its deaths and population are
+    ingested from 2011 to 2019, and 2017-2019 has been run as run-1 and published as release-1.
+
+    >>> with tabua.Workspace("office") as workspace:
+    ...     workspace.releases()
+    [<release-1: 2017-2019, regional, definitive>]
     """
 
     def __init__(self, path: str | os.PathLike[str] = ".") -> None:
         opened = OpenWorkspace.open(Path(path))
-        self.path, self._store = opened.folder, opened.store
+        self.path = opened.folder
+        self._store = opened.store
 
     @classmethod
     def create(
         cls, path: str | os.PathLike[str], preset: str = "portugal", *, settings: Mapping[str, Any] | None = None
     ) -> Self:
-        """Write a preset's plan, with any `settings` changed, and create the store."""
+        """Make a new workspace: write its plan, and create its store.
+
+        Parameters
+        ----------
+        path : path
+            The folder. It is created if necessary, and must not be a workspace already.
+        preset : str, default "portugal"
+            The ready-made plan to start from: "basic", "portugal", "brazil", "hmd" or "ons".
+        settings : mapping of str to any, optional
+            Settings to change from the preset's.
+
+        Returns
+        -------
+        Workspace
+            The new workspace, with no data.
+
+        Examples
+        --------
+        >>> workspace = tabua.Workspace.create("new-office", "portugal", settings={"intervals.draws": 200})
+        >>> workspace.plan.intervals.draws
+        200
+        """
         plan = plan_file.with_settings(plan_file.preset(preset), settings or {}, Path(path))
         OpenWorkspace.create(Path(path), plan).store.close()
         return cls(path)
@@ -71,35 +113,91 @@ class Workspace:
 
     @property
     def plan(self) -> Plan:
-        """The plan as tabua.toml has it now."""
+        """The plan, as `tabua.toml` has it now."""
         return plan_file.load_plan(self.path)
 
     @property
     def opened(self) -> OpenWorkspace:
+        """The folder, the current plan and the store, as the inner layers take them. This is for tabua's own use."""
         return OpenWorkspace(self.path, self.plan, self._store)
+
+    # Data
 
     def ingest(
         self,
         kind: str,
-        *sources: Source,
+        *sources: FileOrFrame,
         label: str = "",
         reason: str = "",
         dry_run: bool = False,
         prefect: bool | None = None,
-        **reading: Unpack[Reading],
+        **reading: Unpack[ReadingKeywords],
     ) -> list[Receipt]:
-        """Store frames or files as vintages: all of them, or none."""
+        """Store files or frames as vintages. If any of them is refused, none is stored.
+
+        Parameters
+        ----------
+        kind : str
+            What they hold, such as "regions", "deaths" or "population".
+        *sources : DataFrame or path
+            The files or frames. A frame is kept as a CSV file, so it is traced and verified like any other.
+        label : str, optional
+            A note that is kept with each vintage.
+        reason : str, optional
+            With `cells`, why the cells are corrected.
+        dry_run : bool, default False
+            Read and check them, but store nothing.
+        prefect : bool, optional
+            As in `run`.
+        **reading : keywords
+            How to read them. These match the flags of `tabua ingest`, and any other keyword is a TypeError.
+
+            - `region`, `sex`, `year`: the value of a column that the rows lack.
+            - `reference_day`: the day that a population's year means, as "12-31".
+            - `columns`: which column each of your headers is, as ``{"Falecidos": "deaths"}``.
+            - `aliases`: which region, sex or age each of your labels means, as ``{"AML": "PT17"}``.
+            - `decimal`: "point" or "comma". `date_order`: "dmy" or "mdy". `sheet`: the name of a workbook's sheet.
+            - `age_starts`: each age is the start of a group, and the last group is open.
+            - `keep`: the one value to take of each further dimension, as ``{"citizen": "TOTAL"}``.
+            - `skip`: the labels of rows or columns to leave out.
+            - `skip_unknown_regions`: leave out the rows of regions that have not been ingested.
+            - `cells`: the rows correct single cells, and the other ages stay as they are stored.
+            - `whole_blocks`: the ages that the rows lack had no deaths, whatever is stored.
+            - `override`: the reason for accepting a file that seems to be something else.
+            - `classification`: for regions, the name of their tree; for counts, the tree whose codes they use.
+            - `level_names`: for regions, the name of each level from the country down.
+
+        Returns
+        -------
+        list of Receipt
+            One for each source. Print it to see how the source was read. It has `vintage` and `warnings`.
+
+        Raises
+        ------
+        InputError
+            If a source cannot be read. The message names the row, the cause and what to do.
+
+        Examples
+        --------
+        >>> births = pd.DataFrame({"sex": ["male", "female"], "Nascimentos": [10_250, 9_800]})
+        >>> workspace = tabua.Workspace("office")
+        >>> receipts = workspace.ingest("births", births, region="X", year=2019, columns={"Nascimentos": "births"})
+        >>> receipts[0].vintage
+        5
+        """
+        require_known_keywords("ingest", reading)
         if not sources:
             raise InputError(f"Give a frame or a file of {kind}.")
-        options = read_options(reading, sources).model_dump(mode="json", exclude_defaults=True)
-        start = Dispatcher(self.path, False if dry_run and prefect is None else prefect)
+        options = to_read_options(reading, sources).model_dump(mode="json", exclude_defaults=True)
+        if dry_run and prefect is None:
+            prefect = False
+        dispatch = Dispatcher(self.path, prefect)
         with as_files(sources, kind) as paths:
-            files = [str(path) for path in paths]
-            outcome = start(
-                ingest.ingest,
+            outcome = dispatch(
+                ingest,
                 workspace=str(self.path),
                 kind=kind,
-                files=files,
+                files=[str(path) for path in paths],
                 label=label,
                 reason=reason,
                 options=options,
@@ -108,8 +206,28 @@ class Workspace:
         return outcome.receipts
 
     def withdraw(self, vintage: str | int, *, reason: str) -> Vintage:
-        """Take a mistaken file out of use. Nothing is deleted."""
-        return vintages.withdraw(self._store, str(vintage), reason)
+        """Take a mistaken file out of use. Nothing is deleted, and any rows that it replaced are in use again.
+
+        Parameters
+        ----------
+        vintage : str or int
+            Its name, such as "vintage-4", or its number.
+        reason : str
+            Why. It goes in the log.
+
+        Returns
+        -------
+        Vintage
+            Its record, with `kind` and `file_name`.
+
+        Examples
+        --------
+        >>> tabua.Workspace("office").withdraw("vintage-4", reason="It was a draft.").kind
+        'monthly-deaths'
+        """
+        return withdraw(self._store, str(vintage), reason)
+
+    # Runs
 
     def run(
         self,
@@ -122,10 +240,45 @@ class Workspace:
         scheduler: str | None = None,
         prefect: bool | None = None,
     ) -> Run:
-        """Make and check a period's tables. A run that fails a check is stored too, and is not `publishable`."""
+        """Make and check a period's tables. Steps that have been computed before are reused.
+
+        Parameters
+        ----------
+        period : str or int
+            The period, such as "2017-2019" or 2000.
+        stage : str, default "regional"
+            "provisional", "national", or "regional" for all levels.
+        as_of : str, optional
+            Use only the vintages that were in use at this time, such as "2020-09-01".
+        through_month : int, optional
+            For the provisional stage, the last month whose deaths are known. The default is the plan's.
+        classification : str, optional
+            The tree of regions, if the store has several.
+        scheduler : str, optional
+            The address of a Dask scheduler that will compute the steps.
+        prefect : bool, optional
+            True makes this a Prefect flow run, and False a plain call. By default it is a flow run if PREFECT_API_URL
+            is set or `tabua serve` is running.
+
+        Returns
+        -------
+        Run
+            The stored run. One that fails a check is stored and returned too, but it is not `publishable`.
+
+        Raises
+        ------
+        MissingData
+            If the period needs data that have not been ingested.
+
+        Examples
+        --------
+        >>> run = tabua.Workspace("office").run("2016-2018", stage="national")
+        >>> run.name, run.publishable
+        ('run-2', True)
+        """
         if ".." in str(period):
             raise InputError(f"{period} is a span of periods. Give it to run_all.")
-        (made,) = self.run_all(
+        (only_run,) = self.run_all(
             period,
             stage=stage,
             as_of=as_of,
@@ -134,7 +287,7 @@ class Workspace:
             scheduler=scheduler,
             prefect=prefect,
         )
-        return made
+        return only_run
 
     def run_all(
         self,
@@ -147,22 +300,35 @@ class Workspace:
         scheduler: str | None = None,
         prefect: bool | None = None,
     ) -> list[Run]:
-        """Run each period of a span, such as 2008-2010..2018-2020."""
-        start = Dispatcher(self.path, prefect)
-        if start.uses_prefect:  # missing data are told of at once, not after Prefect has started
-            prepare_all(
-                self._store,
-                run.make_requests(
-                    self.opened,
-                    str(period),
-                    stage,
-                    as_of=as_of,
-                    through_month=through_month,
-                    classification=classification,
-                ),
+        """Make and check the tables of each period in a span.
+
+        Parameters
+        ----------
+        period : str or int
+            The span, written as its first and last periods, such as "2008-2010..2018-2020". One period will do too.
+        stage, as_of, through_month, classification, scheduler, prefect : optional
+            As in `run`.
+
+        Returns
+        -------
+        list of Run
+            One for each period, in order.
+
+        Examples
+        --------
+        >>> runs = tabua.Workspace("office").run_all("2016-2018..2017-2019", stage="national")
+        >>> [run.period for run in runs]
+        ['2016-2018', '2017-2019']
+        """
+        dispatch = Dispatcher(self.path, prefect)
+        if dispatch.uses_prefect:
+            # Report any missing data now, and not after the wait for Prefect to start.
+            requests = make_requests(
+                self.opened, str(period), stage, as_of=as_of, through_month=through_month, classification=classification
             )
-        outcome = start(
-            run.run,
+            prepare_all(self._store, requests)
+        outcome = dispatch(
+            run,
             workspace=str(self.path),
             period=str(period),
             stage=cast(Stage, stage),
@@ -176,72 +342,101 @@ class Workspace:
     def get_run(
         self, name: RunName | None = None, *, period: str | int | None = None, classification: str | None = None
     ) -> Run:
-        """Give the run that is named, or else the latest of the period, or else the latest of all.
+        """Find a stored run.
 
-        A period's latest is the default classification's, if it has one and no other is named.
+        Parameters
+        ----------
+        name : str or int, optional
+            Its name, such as "run-3", or its number. The default is the latest run.
+        period : str or int, optional
+            The period that it must be of.
+        classification : str, optional
+            The classification that it must be of. Without this, a period's run in the default one is preferred.
+
+        Returns
+        -------
+        Run
+            The run.
+
+        Examples
+        --------
+        >>> tabua.Workspace("office").get_run(period="2017-2019").name
+        'run-1'
         """
-        period = str(Period.parse(str(period))) if period else None
-        if name:
-            record = runs.get_run(self._store, str(name))
-        else:
-            latest = partial(runs.latest_run, self._store, period)
-            preferred = latest(classification=DEFAULT_CLASSIFICATION) if period and not classification else None
-            record = preferred or latest(classification=classification)
-        if record is None:
-            which = f" --classification {classification}" if classification else ""
-            missing = (
-                "There is no run" + (f" of {period}" if period else "") + (f" in {classification}" if which else "")
-            )
-            raise InputError(f"{missing} yet. Make one with `tabua run {period or 'PERIOD'}{which}`.")
-        for asked, own in ((period, record.period), (classification, record.classification)):
-            if asked and own != asked:
-                raise InputError(f"{record} is of {own}, not of {asked}.")
-        return Run(self._store, record, self.path)
+        return find_run(self.opened, name, period=period, classification=classification)
 
     def export(
         self,
         what: str,
         *,
         period: str | int | None = None,
-        classification: str | None = None,
+        run: RunName | None = None,
+        release: ReleaseName | None = None,
         published: bool = False,
+        classification: str | None = None,
         kind: str | None = None,
-        **asked: Unpack[Asking],
+        region: Labels | None = None,
+        sex: Labels | None = None,
+        age: Ages | None = None,
+        against: str | int | None = None,
+        of_age: int | None = None,
+        standard: FileOrFrame | None = None,
     ) -> pd.DataFrame:
-        """Give the rows that `tabua export WHAT` writes. Of a span, the periods that have figures."""
-        source = Origin(
-            period=str(period) if period else None, classification=classification, published=published, kind=kind
+        """Return the rows that `tabua export WHAT` writes.
+
+        Unless `release` or `published` is given, the rows come from a run. They then have full precision and no
+        suppression, and may not have been published.
+
+        Parameters
+        ----------
+        what : str
+            The export's name, such as "life-tables" or "life-expectancy". "inputs" and "revisions" come from the whole
+            store, and not from a run or a release.
+        period : str or int, optional
+            Take the latest run of this period, or of each period in a span that has one. The default is the latest run.
+        run : Run or str or int, optional
+            Take this run.
+        release : Release or str or int, optional
+            Take this release's figures, as they were published.
+        published : bool, default False
+            Take each period's current release.
+        classification : str, optional
+            The tree of regions, if the store has several.
+        kind : str, optional
+            For "inputs": the kind whose rows are wanted, such as "deaths".
+        region, sex, age, against, of_age, standard : optional
+            As in `Run.export`.
+
+        Returns
+        -------
+        DataFrame
+            The rows.
+
+        Raises
+        ------
+        InputError
+            If there are no such rows, or the release is not public.
+
+        Examples
+        --------
+        >>> workspace = tabua.Workspace("office")
+        >>> published = workspace.export("life-expectancy", release="release-1", region="X")
+        >>> unrounded = workspace.export("life-expectancy", run="run-1", region="X")
+        >>> published["ex"].equals(unrounded["ex"].round(2))
+        True
+        """
+        selection = Selection(
+            period=str(period) if period else None,
+            run=run,
+            release=release,
+            published=published,
+            classification=classification,
+            kind=kind,
         )
-        return select_export(self, what, source, asked).marked_rows
+        options = ExportOptions(region=region, sex=sex, age=age, against=against, of_age=of_age, standard=standard)
+        return select_export(self.opened, what, selection, options).marked_rows
 
-    def publish(
-        self, run: RunName, *, at: str | datetime | None = None, reason: str = "", waive: str | None = None
-    ) -> Release:
-        """Freeze a run as a release, under embargo until `at`, and rebuild the site."""
-        return self.publish_all([run], at=at, reason=reason, waive=waive)[0]
-
-    def publish_all(
-        self, runs: Sequence[RunName], *, at: str | datetime | None = None, reason: str = "", waive: str | None = None
-    ) -> list[Release]:
-        """Release all the runs, or none."""
-        done = self.freeze(runs, at=at, reason=reason, waive=waive)
-        refresh_site(self.opened)
-        return [Release(self._store, each.release, self.path) for each in done]
-
-    def freeze(
-        self, runs: Sequence[RunName], *, at: str | datetime | None, reason: str, waive: str | None
-    ) -> list[Publication]:
-        moment = self._hour(at) if at else None
-        records = [self.get_run(str(name)).record for name in runs]
-        return publishing.publish(self.opened, records, reason=reason, waiver=waive, at=moment)
-
-    def doubts(self, at: str | datetime) -> list[str]:
-        return release_time_warnings(str(at), self.plan.office.time_zone, now())
-
-    def _hour(self, at: str | datetime) -> datetime:
-        for doubt in self.doubts(at):
-            warnings.warn(doubt, TabuaWarning, stacklevel=3)
-        return parse_moment(str(at), self.plan.office.time_zone)
+    # Releases
 
     def approve(
         self,
@@ -251,41 +446,217 @@ class Workspace:
         key: str | os.PathLike[str] | None = None,
         passphrase: str | None = None,
     ) -> str:
-        """Approve someone else's run, and give the name that it is recorded under. `key` is an OpenSSH private key."""
-        record, path = self.get_run(str(run)).record, Path(key).expanduser() if key else None
-        return approval.approve(self._store, record, self.plan, reason=reason, key=path, passphrase=passphrase)
+        """Approve a run that someone else has made.
+
+        Parameters
+        ----------
+        run : Run or str or int
+            The run.
+        reason : str, optional
+            A remark for the log.
+        key : path, optional
+            Your OpenSSH private key. It is needed if the plan lists the approvers' public keys.
+        passphrase : str, optional
+            The key's passphrase, if it has one.
+
+        Returns
+        -------
+        str
+            The name under which the approval is recorded.
+
+        Raises
+        ------
+        Refused
+            If you made the run, or the plan does not accept your key.
+
+        Examples
+        --------
+        >>> os.environ["TABUA_USER"] = "director"
+        >>> tabua.Workspace("office").approve("run-1", reason="I have read the report.")
+        'director'
+        """
+        key_file = Path(key).expanduser() if key else None
+        record = self.get_run(str(run)).record
+        return approve(self._store, record, self.plan, reason=reason, key=key_file, passphrase=passphrase)
+
+    def publish(
+        self, run: RunName, *, at: str | datetime | None = None, reason: str = "", waive: str | None = None
+    ) -> Release:
+        """Freeze a run as a release, and rebuild the site.
+
+        Parameters
+        ----------
+        run : Run or str or int
+            The run.
+        at : str or datetime, optional
+            Keep the release under embargo until this time, which is in the office's time zone unless it names another.
+            If you omit it and another release of the same period is under embargo, this one gets the same time.
+        reason : str, optional
+            Why it is published. A release that revises another needs one, and shows it to the public.
+        waive : str, optional
+            The reason for publishing in spite of failed checks.
+
+        Returns
+        -------
+        Release
+            The new release, or the existing one if the same figures have been published already.
+
+        Raises
+        ------
+        Refused
+            If the run has failed a check, lacks an approval, or rests on data that have since been replaced.
+
+        Examples
+        --------
+        >>> workspace = tabua.Workspace("office")
+        >>> workspace.publish(workspace.run("2016-2018", stage="national"))
+        <release-2: 2016-2018, national, definitive>
+        """
+        return self.publish_all([run], at=at, reason=reason, waive=waive)[0]
+
+    def publish_all(
+        self, runs: Sequence[RunName], *, at: str | datetime | None = None, reason: str = "", waive: str | None = None
+    ) -> list[Release]:
+        """Freeze several runs as releases, and rebuild the site. If any of them is refused, none is published.
+
+        Parameters
+        ----------
+        runs : list of Run or str or int
+            The runs.
+        at, reason, waive : optional
+            As in `publish`.
+
+        Returns
+        -------
+        list of Release
+            One for each run.
+
+        Examples
+        --------
+        >>> workspace = tabua.Workspace("office")
+        >>> runs = workspace.run_all("2015-2017..2016-2018", stage="national")
+        >>> [release.name for release in workspace.publish_all(runs)]
+        ['release-2', 'release-3']
+        """
+        publications = freeze_runs(self.opened, runs, at=at, reason=reason, waive=waive)
+        refresh_site(self.opened)
+        return [Release(self._store, publication.release, self.path) for publication in publications]
 
     def reschedule(self, release: ReleaseName, *, at: str | datetime, reason: str) -> Release:
-        """Move the hour of a release that is still under embargo."""
-        publishing.reschedule_or_cancel(self._store, self.release(release).record.id, at=self._hour(at), reason=reason)
+        """Change the time at which a release that is still under embargo becomes public.
+
+        Parameters
+        ----------
+        release : Release or str or int
+            The release.
+        at : str or datetime
+            Its new time.
+        reason : str
+            Why. It goes in the log.
+
+        Returns
+        -------
+        Release
+            The release, with its new `public_at`.
+
+        Examples
+        --------
+        >>> workspace = tabua.Workspace("office")
+        >>> release = workspace.publish(workspace.run("2016-2018", stage="national"), at="2100-05-28T11:00Z")
+        >>> print(workspace.reschedule(release, at="2100-05-31T11:00Z", reason="It is a public holiday.").public_at)
+        2100-05-31 11:00:00+00:00
+        """
+        number = self.release(release).record.id
+        reschedule_or_cancel(self._store, number, at=parse_release_time(at, self.plan), reason=reason)
         refresh_site(self.opened)
-        return self.release(release)
+        return self.release(number)
 
     def cancel(self, release: ReleaseName, *, reason: str) -> Release:
-        """Stop a release that is still under embargo. It stays in the chain, and is never public."""
-        publishing.reschedule_or_cancel(self._store, self.release(release).record.id, at=None, reason=reason)
-        return self.release(release)
+        """Stop a release that is still under embargo. Its record stays in the store, but it never becomes public.
 
-    def resting_on(self, vintage: Vintage) -> list[Release]:
-        return [
-            Release(self._store, record, self.path) for record in publishing.releases_that_read(self._store, vintage.id)
-        ]
+        Parameters
+        ----------
+        release : Release or str or int
+            The release.
+        reason : str
+            Why. It goes in the log.
+
+        Returns
+        -------
+        Release
+            The cancelled release.
+
+        Examples
+        --------
+        >>> workspace = tabua.Workspace("office")
+        >>> release = workspace.publish(workspace.run("2016-2018", stage="national"), at="2100-05-28T11:00Z")
+        >>> workspace.cancel(release, reason="The population was a draft.").name
+        'release-2'
+        """
+        number = self.release(release).record.id
+        reschedule_or_cancel(self._store, number, at=None, reason=reason)
+        return self.release(number)
 
     def release(self, name: ReleaseName) -> Release:
-        return Release(self._store, releases.get_release(self._store, str(name)), self.path)
+        """Find a release, whether or not it is public.
+
+        Parameters
+        ----------
+        name : str or int
+            Its name, such as "release-3", or its number.
+
+        Returns
+        -------
+        Release
+            The release.
+
+        Examples
+        --------
+        >>> tabua.Workspace("office").release(1)
+        <release-1: 2017-2019, regional, definitive>
+        """
+        return find_release(self.opened, name)
 
     def releases(self) -> list[Release]:
-        """Give every release, those under embargo or cancelled too."""
-        return [
-            Release(self._store, record, self.path) for record in releases.all_releases(self._store, cancelled=True)
-        ]
+        """List every release, including those that are under embargo or were cancelled.
+
+        Returns
+        -------
+        list of Release
+            The releases, the oldest first.
+
+        Examples
+        --------
+        >>> [release.name for release in tabua.Workspace("office").releases()]
+        ['release-1']
+        """
+        return [Release(self._store, record, self.path) for record in all_releases(self._store, cancelled=True)]
 
     def tick(
         self, *, today: str | date | None = None, scheduler: str | None = None, prefect: bool | None = None
-    ) -> tick.Ticked:
-        """Do all that is due: ingest the inbox, run, check and publish."""
-        day = str(parse_day(today and str(today), self.plan.office.time_zone)) if today else None
-        return Dispatcher(self.path, prefect)(tick.tick, workspace=str(self.path), today=day, scheduler=scheduler)
+    ) -> Ticked:
+        """Do whatever the release calendar has due: ingest the inbox, then run, check and publish.
+
+        Parameters
+        ----------
+        today : str or date, optional
+            Take this as today's date.
+        scheduler, prefect : optional
+            As in `run`.
+
+        Returns
+        -------
+        Ticked
+            The outcome. `summary` says what was done and what is waiting, and `went_well` whether nothing failed.
+
+        Examples
+        --------
+        >>> tabua.Workspace("office").tick(today="2020-10-01").went_well
+        True
+        """
+        day = str(parse_day(str(today), self.plan.office.time_zone)) if today else None
+        dispatch = Dispatcher(self.path, prefect)
+        return dispatch(tick, workspace=str(self.path), today=day, scheduler=scheduler)
 
     def revise(
         self,
@@ -298,55 +669,192 @@ class Workspace:
         classification: str | None = None,
         scheduler: str | None = None,
         prefect: bool | None = None,
-    ) -> revise.Revised:
-        """Rerun every released period whose inputs or plan have changed."""
-        start = Dispatcher(self.path, prefect)
-        return start(
-            revise.revise,
+    ) -> Revised:
+        """Rerun every released period whose inputs or plan have changed, as they do after a census.
+
+        Parameters
+        ----------
+        reason : str
+            Why. Each revised release shows it to the public.
+        publish : bool, default False
+            Publish every rerun whose figures have moved. If any of them is refused, none is published.
+        waive : str, optional
+            As in `publish`.
+        period : str or int, optional
+            Revise only this period, or this span of periods.
+        at : str or datetime, optional
+            As in `publish`.
+        classification : str, optional
+            Revise only the releases in this classification.
+        scheduler, prefect : optional
+            As in `run`.
+
+        Returns
+        -------
+        Revised
+            The outcome. `summary` shows how each figure moved, and `went_well` whether every rerun can be published.
+
+        Examples
+        --------
+        >>> workspace = tabua.Workspace("office")
+        >>> population = workspace.export("inputs", kind="population")
+        >>> census = population[["region", "date", "sex", "age"]].assign(population=population["population"] * 1.01)
+        >>> receipts = workspace.ingest("population", census, label="after the census")
+        >>> workspace.revise("The census raised the population.", publish=True).went_well
+        True
+        >>> workspace.releases()[-1]
+        <release-2: 2017-2019, regional, revised>
+        """
+        dispatch = Dispatcher(self.path, prefect)
+        return dispatch(
+            revise,
             workspace=str(self.path),
             reason=reason,
             publish=publish,
             waive=waive,
             period=str(period) if period else None,
-            at=self._hour(at).isoformat() if at else None,
+            at=parse_release_time(at, self.plan).isoformat() if at else None,
             classification=classification,
             scheduler=scheduler,
         )
 
+    # Analysis and audit
+
     def compare(self, first: Run | Release | str, second: Run | Release | str) -> Comparison:
-        """Split the change from one run or release to another by cause and by age."""
+        """Explain the change in life expectancy from one run or release to another.
+
+        Parameters
+        ----------
+        first, second : Run or Release or str
+            The earlier and the later figures. A name must be written in full, as "run-3" or "release-2".
+
+        Returns
+        -------
+        Comparison
+            It has three frames. `by_cause` splits each change between deaths, population, the plan and the code.
+            `by_age` splits it between age groups. `steps` lists the steps whose results differ.
+
+        Examples
+        --------
+        >>> workspace = tabua.Workspace("office")
+        >>> earlier = workspace.run("2016-2018", stage="national")
+        >>> "years" in workspace.compare(earlier, "release-1").by_age
+        True
+        """
+        first_run = find_run_behind(self.opened, first)
+        second_run = find_run_behind(self.opened, second)
         with runner_for(self.plan) as runner:
-            return compare.compare(self._store, self.run_behind(first).record, self.run_behind(second).record, runner)
+            return compare(self._store, first_run.record, second_run.record, runner)
 
     def compare_with_file(
-        self, runs: Run | Release | str | Sequence[Run | Release | str], figures: Source, **reading: Unpack[Reading]
+        self,
+        runs: Run | Release | str | Sequence[Run | Release | str],
+        figures: FileOrFrame,
+        **reading: Unpack[ReadingKeywords],
     ) -> ExternalComparison:
-        """Hold runs or releases, one for each period, against a file or frame of figures that were made elsewhere."""
-        names = runs if isinstance(runs, Sequence) and not isinstance(runs, str) else [runs]
-        results = [self.run_behind(name).results for name in names]
-        with as_files([figures], "published") as (path,):
-            options = read_options(reading, [figures]).with_aliases(self.plan.aliases)
-            return compare_with_external(results, read_published(path, options))
+        """Compare runs or releases with figures that were made elsewhere, such as by an office's earlier system.
 
-    def run_behind(self, name: Run | Release | str) -> Run:
-        if not str(name).startswith(("run-", "release-")):
-            raise InputError(f'"{name}" names neither a run nor a release. Write it as run-3 or release-2.')
-        return self.get_run(str(name)) if str(name).startswith("run-") else self.release(str(name)).run
+        Parameters
+        ----------
+        runs : Run or Release or str, or a list of them
+            One run or release for each period.
+        figures : DataFrame or path
+            The columns `period`, `region`, `sex` and `age`, and any of mx, qx, ax, lx, dx, Lx, Tx and ex.
+        **reading : keywords
+            How to read the figures, as in `ingest`.
+
+        Returns
+        -------
+        ExternalComparison
+            The frame `figures` has each figure from both sides, and `summary` the sizes of the differences.
+            `unmatched` describes the rows that have no counterpart.
+
+        Examples
+        --------
+        >>> theirs = pd.DataFrame({"period": "2017-2019", "region": "X", "sex": "total", "age": [0], "ex": [81.0]})
+        >>> len(tabua.Workspace("office").compare_with_file("release-1", theirs).figures)
+        1
+        """
+        require_known_keywords("compare_with_file", reading)
+        names = [runs] if isinstance(runs, Run | Release | str) else runs
+        results = [find_run_behind(self.opened, name).results for name in names]
+        options = to_read_options(reading, [figures]).with_aliases(self.plan.aliases)
+        with as_files([figures], "published") as (path,):
+            return compare_with_external(results, read_published(path, options))
 
     def sensitivity(
         self, period: str | int, vary: str, *, stage: str = "regional", classification: str | None = None
     ) -> pd.DataFrame:
-        """Give e0 and e65 under each value of a setting, as closure.omega=110,115. No run is recorded."""
+        """Compute life expectancy at birth and at 65 under each of several values of one setting. No run is recorded.
+
+        Parameters
+        ----------
+        period : str or int
+            The period.
+        vary : str
+            A setting of the plan and its values, as in "closure.omega=110,115".
+        stage, classification : str, optional
+            As in `run`.
+
+        Returns
+        -------
+        DataFrame
+            One row for each region, sex and age, with a column for each value.
+
+        Examples
+        --------
+        >>> figures = tabua.Workspace("office").sensitivity("2017-2019", "closure.omega=110,115", stage="national")
+        >>> len(figures)
+        6
+        """
         with runner_for(self.plan) as runner:
-            return sensitivity.sensitivity(self.opened, str(period), stage, vary, runner, classification=classification)
+            return sensitivity(self.opened, str(period), stage, vary, runner, classification=classification)
 
     def backtest(self, periods: str | None = None, *, through_months: Sequence[int] = ()) -> Backtest:
-        """Hold the provisional estimate against the definitive figure, in a span or in every period that has months."""
+        """Compare the provisional estimate with the definitive figure in past periods. No run is recorded.
+
+        Parameters
+        ----------
+        periods : str, optional
+            A period, or a span of periods. The default is every period that has monthly deaths.
+        through_months : list of int, optional
+            Make each estimate as if deaths were known only to the end of each of these months. The default is the
+            plan's month.
+
+        Returns
+        -------
+        Backtest
+            The frame `figures` has each estimate with its error, and `summary` the mean errors and how often the
+            interval contained the definitive figure. `skipped` says why any period was left out.
+
+        Examples
+        --------
+        >>> backtest = tabua.Workspace("office").backtest("2017-2019", through_months=[10])
+        >>> bool(backtest.figures["error"].abs().max() < 0.5)
+        True
+        """
         with runner_for(self.plan) as runner:
             return backtest(self.opened, periods, list(through_months), runner)
 
-    def verify(self, release: ReleaseName | None = None) -> verify.Verification:
-        """Check files, rows, steps and the chain of releases, and recompute each release, or just one."""
-        return verify.verify(
-            self._store, self.release(release).record if release else None, workers=self.plan.scale.workers
-        )
+    def verify(self, release: ReleaseName | None = None) -> Verification:
+        """Check that the stored files, rows, steps and releases are unaltered, and compute each release again.
+
+        Parameters
+        ----------
+        release : Release or str or int, optional
+            Check only this release, and what it was made from. The default is the whole store.
+
+        Returns
+        -------
+        Verification
+            `passed` is the overall result. `faults` has a sentence for each alteration, and `verdicts` says how each
+            recomputed release compares with what was published.
+
+        Examples
+        --------
+        >>> verification = tabua.Workspace("office").verify("release-1")
+        >>> verification.passed, verification.verdicts[0].verdict
+        (True, 'identical')
+        """
+        only = self.release(release).record if release else None
+        return verify(self._store, only, workers=self.plan.scale.workers)

@@ -1,3 +1,5 @@
+"""Let `python -m tabua.cli` run the command."""
+
 from .main import main
 
 main()

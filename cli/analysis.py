@@ -1,4 +1,4 @@
-"""Commands that answer a question, and publish nothing."""
+"""The commands that answer a question, and neither record a run nor publish anything."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from ..schemas.errors import InputError
-from . import reading, terminal
+from . import flags, reading_flags, terminal
+from .destinations import ExportDestination
+from .progress import show_progress
 
 app = typer.Typer()
 TableRegion = Annotated[
@@ -22,44 +24,41 @@ def table(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the plan.")
     ] = None,
-    region: reading.Region = None,
-    sex: reading.Sex = None,
-    year: reading.Year = None,
-    columns: reading.Columns = None,
-    aliases: reading.Aliases = None,
-    decimal: reading.Decimal = None,
-    sheet: reading.SheetName = None,
-    age_starts: reading.AgeStarts = False,
-    keep: reading.Keep = None,
-    skip: reading.Skip = None,
-    override: reading.Override = None,
+    region: reading_flags.Region = None,
+    sex: reading_flags.Sex = None,
+    year: reading_flags.Year = None,
+    columns: reading_flags.Columns = None,
+    aliases: reading_flags.Aliases = None,
+    decimal: reading_flags.Decimal = None,
+    sheet: reading_flags.SheetName = None,
+    age_starts: reading_flags.AgeStarts = False,
+    keep: reading_flags.Keep = None,
+    skip: reading_flags.Skip = None,
+    override: reading_flags.Override = None,
     format: Annotated[str | None, typer.Option(help="csv, xlsx, parquet or json.")] = None,
-    output: terminal.Output = None,
+    output: flags.Output = None,
 ) -> None:
     """Make life tables from one file, with no workspace."""
+    from ..api.reading import ReadingKeywords
     from ..api.table import table_export
     from ..schemas.plan_file import parse_settings
 
-    tables = table_export(
-        file,
-        method=method,
-        preset=preset,
-        settings=parse_settings(settings or []),
-        reading={
-            "region": region,
-            "sex": sex,
-            "year": year,
-            "columns": reading.columns_of(columns),
-            "aliases": reading.aliases_of(aliases),
-            "decimal": decimal,
-            "sheet": sheet,
-            "age_starts": age_starts,
-            "keep": reading.kept_of(keep),
-            "skip": skip,
-            "override": override,
-        },
+    destination = ExportDestination.from_flags(output, format)
+    reading = ReadingKeywords(
+        region=region,
+        sex=sex,
+        year=year,
+        columns=reading_flags.parse_columns(columns),
+        aliases=reading_flags.parse_aliases(aliases),
+        decimal=decimal,
+        sheet=sheet,
+        age_starts=age_starts,
+        keep=reading_flags.parse_keep(keep),
+        skip=skip,
+        override=override,
     )
-    terminal.deliver_export(tables, output, format)
+    tables = table_export(file, method=method, preset=preset, settings=parse_settings(settings or []), reading=reading)
+    destination.write(tables)
 
 
 @app.command(epilog="Example: tabua sensitivity 2017-2019 --vary closure.omega=110,112,120 --stage national")
@@ -67,22 +66,23 @@ def sensitivity(
     context: typer.Context,
     period: str,
     vary: Annotated[str, typer.Option(metavar="KEY=A,B,...", help="A setting of the plan, and its values.")],
-    stage: terminal.Stage = "regional",
-    classification: terminal.Classification = None,
-    direct: Annotated[bool, typer.Option("--direct", hidden=True)] = True,
-    output: terminal.Output = None,
+    stage: flags.Stage = "regional",
+    classification: flags.Classification = None,
+    direct: flags.IgnoredDirect = True,
+    output: flags.Output = None,
 ) -> None:
     """Show e0 and e65 under each value of a setting, side by side."""
     from ..outputs.exports.export import Export
     from ..outputs.text.columns import format_columns
 
-    workspace = terminal.workspace_of(context)
-    with terminal.progress():
+    destination = ExportDestination.from_flags(output)
+    workspace = flags.open_workspace(context)
+    with show_progress():
         figures = workspace.sensitivity(period, vary, stage=stage, classification=classification)
     if output:
-        terminal.deliver_export(Export("sensitivity", figures, workspace.plan.office.synthetic), output)
+        destination.write(Export("sensitivity", figures, workspace.plan.office.synthetic))
     else:
-        terminal.mark_synthetic(workspace)
+        terminal.print_synthetic_label(workspace)
         print(format_columns(figures, decimals=3))
 
 
@@ -95,29 +95,32 @@ def backtest(
     through_month: Annotated[
         list[int] | None, typer.Option(min=0, max=12, help="The last month known. The default is the plan's.")
     ] = None,
-    direct: Annotated[bool, typer.Option("--direct", hidden=True)] = True,
-    output: terminal.Output = None,
-    as_json: terminal.Json = False,
+    direct: flags.IgnoredDirect = True,
+    output: flags.Output = None,
+    as_json: flags.Json = False,
 ) -> None:
-    """Show how far the provisional estimate erred in past periods, and how often its interval held."""
+    """Show how far the provisional estimate erred in past periods, and how often its interval was right."""
     from ..outputs.exports.export import Export
     from ..outputs.exports.formats import json_records
     from ..outputs.text.columns import format_columns
 
-    workspace = terminal.workspace_of(context)
-    with terminal.progress():
-        found = workspace.backtest(periods, through_months=through_month or ())
+    destination = ExportDestination.from_flags(output)
+    workspace = flags.open_workspace(context)
+    with show_progress():
+        result = workspace.backtest(periods, through_months=through_month or ())
     synthetic = workspace.plan.office.synthetic
     if output:
-        terminal.deliver_export(Export("backtest", found.figures, synthetic), output)
+        destination.write(Export("backtest", result.figures, synthetic))
     if as_json:
-        tables = {"figures": json_records(found.figures), "summary": json_records(found.summary)}
-        terminal.show_json(tables | {"skipped": found.skipped, "synthetic": synthetic})
+        tables = {"figures": json_records(result.figures), "summary": json_records(result.summary)}
+        terminal.print_json(tables | {"skipped": result.skipped, "synthetic": synthetic})
     else:
-        terminal.mark_synthetic(workspace)
-        print(format_columns(found.figures, decimals=3), format_columns(found.summary, decimals=3), sep="\n\n")
-    for period, cause in found.skipped.items():
-        terminal.tell(f"{period} is left out. {cause}")
+        terminal.print_synthetic_label(workspace)
+        print(format_columns(result.figures, decimals=3))
+        print()
+        print(format_columns(result.summary, decimals=3))
+    for period, cause in result.skipped.items():
+        terminal.print_notes(f"{period} is left out. {cause}")
 
 
 @app.command(epilog="Example: tabua project release-9 --born 1960 --scale 0.015")
@@ -136,13 +139,14 @@ def project(
         ),
     ] = None,
     region: TableRegion = None,
-    output: terminal.Output = None,
+    output: flags.Output = None,
 ) -> None:
     """Make a projected or a generational table from a release."""
-    from ..api.pensions import projection
+    from ..api.pensions import project_release
 
-    tables = projection(terminal.workspace_of(context), release, region=region, year=year, born=born, scale=scale)
-    terminal.deliver_export(tables, output)
+    destination = ExportDestination.from_flags(output)
+    store = flags.open_workspace(context).opened.store
+    destination.write(project_release(store, release, region=region, year=year, born=born, scale=scale))
 
 
 @app.command(epilog="Example: tabua adherence fund.csv --release release-9")
@@ -155,20 +159,22 @@ def adherence(
     initial: Annotated[
         bool, typer.Option("--initial", help="Exposure is lives at the start of the age, not person-years.")
     ] = False,
-    sex: reading.Sex = None,
-    columns: reading.Columns = None,
-    decimal: reading.Decimal = None,
-    output: terminal.Output = None,
+    sex: reading_flags.Sex = None,
+    columns: reading_flags.Columns = None,
+    decimal: reading_flags.Decimal = None,
+    output: flags.Output = None,
 ) -> None:
     """Test a fund's deaths against a table: chi-square, mean deviation and mean squared deviation."""
-    from ..api import pensions
+    from ..api.pensions import adherence_to_file, adherence_to_release
+    from ..api.reading import ReadingKeywords
 
-    if bool(release) == bool(table):
+    destination = ExportDestination.from_flags(output)
+    reading = ReadingKeywords(sex=sex, columns=reading_flags.parse_columns(columns), decimal=decimal)
+    if table and not release:
+        results = adherence_to_file(table, file, initial=initial, reading=reading)
+    elif release and not table:
+        store = flags.open_workspace(context).opened.store
+        results = adherence_to_release(store, release, region, file, initial=initial, reading=reading)
+    else:
         raise InputError("Name the table with --release ID, or with --table FILE.")
-    standard = (
-        pensions.Standard.in_file(table)
-        if table
-        else pensions.Standard.released(terminal.workspace_of(context), release or "", region)
-    )
-    tested = standard.test(file, initial=initial, sex=sex, columns=reading.columns_of(columns), decimal=decimal)
-    terminal.deliver_export(tested, output)
+    destination.write(results)

@@ -1,19 +1,28 @@
-"""Commands that explain and check figures."""
+"""The commands that explain figures and check them: trace, compare, verify, bundle and log."""
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..schemas.errors import InputError
-from . import reading, terminal
+from . import flags, reading_flags, terminal
+from .destinations import ExportDestination, write_output
+from .progress import show_progress
 
 if TYPE_CHECKING:
+    from ..api.reading import ReadingKeywords
     from ..api.workspace import Workspace
-    from ..tasks.audit.external_comparison import ExternalComparison
+    from ..flows.recompute import Verdict
+    from ..flows.verify import Verification
+    from ..outputs.revision_note import RevisionPair
 
 app = typer.Typer()
+_LIST_OF_NAMES = re.compile(r"(\s*(run|release)-[0-9]+\s*,?)+")
+_RELEASE_NAME = re.compile(r"(release-)?[0-9]+")
+# Unless --by-age is given, a change is split by age for the country and for this many regions.
+_REGIONS_SPLIT_BY_AGE = 3
 
 
 @app.command(epilog="Example: tabua trace 2017-2019 PT112 total 65")
@@ -23,42 +32,91 @@ def trace(
     region: str,
     sex: str,
     age: str,
-    run: terminal.RunId = None,
+    run: flags.RunId = None,
     release: Annotated[str | None, typer.Option(metavar="ID", help="Trace this release's figure.")] = None,
-    as_json: terminal.Json = False,
-    classification: terminal.Classification = None,
+    as_json: flags.Json = False,
+    classification: flags.Classification = None,
     prov: Annotated[bool, typer.Option("--prov", help="Print W3C PROV-JSON.")] = False,
 ) -> None:
-    """Show a figure's way back to its files, from the period's latest run that has the region."""
+    """Follow a figure back to its files, from the period's latest run that has the region."""
     from ..api.auditing import run_to_trace
 
-    traced = run_to_trace(
-        terminal.workspace_of(context), period, region, run=run, release=release, classification=classification
-    ).trace(region, sex, age)
+    workspace = flags.open_workspace(context)
+    chosen_run = run_to_trace(workspace, period, region, run=run, release=release, classification=classification)
+    traced = chosen_run.trace(region, sex, age)
     if prov:
         from ..tasks.audit.provenance import prov_json
 
         print(prov_json(traced.root))
     elif as_json:
-        terminal.show_json({"summary": traced.summary} | traced.root.as_tree())
+        terminal.print_json({"summary": traced.summary} | traced.root.as_tree())
     else:
         print(traced)
 
 
-def _show_parallel(workspace: "Workspace", found: "ExternalComparison", output: Path | None, *, as_json: bool) -> None:
+def _compare_with_file(
+    workspace: "Workspace", names: str, file: Path, reading: "ReadingKeywords", *, output: Path | None, as_json: bool
+) -> None:
+    from ..api.auditing import split_names
     from ..outputs.exports.export import Export
     from ..outputs.exports.formats import json_records
     from ..outputs.text.comparisons import file_comparison_text
 
+    destination = ExportDestination.from_flags(output)
+    comparison = workspace.compare_with_file(split_names(names), file, **reading)
     synthetic = workspace.plan.office.synthetic
     if output:
-        terminal.deliver_export(Export("comparison", found.figures, synthetic), output)
+        destination.write(Export("comparison", comparison.figures, synthetic))
     if as_json:
-        tables = {"summary": json_records(found.summary), "figures": json_records(found.figures)}
-        terminal.show_json(tables | {"unmatched": found.unmatched, "synthetic": synthetic})
+        tables = {"summary": json_records(comparison.summary), "figures": json_records(comparison.figures)}
+        terminal.print_json(tables | {"unmatched": comparison.unmatched, "synthetic": synthetic})
     else:
-        terminal.mark_synthetic(workspace)
-        print(file_comparison_text(found))
+        terminal.print_synthetic_label(workspace)
+        print(file_comparison_text(comparison))
+
+
+def _pair_as_json(pair: "RevisionPair", *, synthetic: bool) -> dict[str, Any]:
+    from ..outputs.exports.formats import json_records
+
+    fields = dict(vars(pair.comparison))
+    for name in ("by_cause", "by_age", "steps"):
+        fields[name] = json_records(fields[name])
+    return fields | {"synthetic": synthetic}
+
+
+def _print_pair(workspace: "Workspace", pair: "RevisionPair", *, by_age: bool) -> None:
+    from ..api.lookup import find_run_behind
+    from ..outputs.text.comparisons import comparison_text
+    from ..tasks.audit.comparison import regions_that_moved
+
+    old = find_run_behind(workspace.opened, pair.old)
+    new = find_run_behind(workspace.opened, pair.new)
+    heading = f"From {pair.old} ({old.period}, {old.stage}) to {pair.new} ({new.period}, {new.stage})"
+    print(f"{heading}, SYNTHETIC DATA" if workspace.plan.office.synthetic else heading)
+    if by_age:
+        regions = list(pair.region_names)
+    else:
+        regions = [pair.country, *regions_that_moved(pair.comparison, _REGIONS_SPLIT_BY_AGE)]
+    print(comparison_text(pair.comparison, regions))
+
+
+def _compare_stored(
+    workspace: "Workspace", first: str, second: str, *, by_age: bool, output: Path | None, as_json: bool
+) -> None:
+    from ..api.auditing import compare_in_pairs, revision_note, split_names
+    from ..outputs.file_endings import require_ending
+
+    require_ending(".html", output)
+    with show_progress():
+        pairs = compare_in_pairs(workspace, split_names(first), split_names(second))
+    if output:
+        write_output(revision_note(workspace, pairs), output)
+    elif as_json:
+        described = [_pair_as_json(pair, synthetic=workspace.plan.office.synthetic) for pair in pairs]
+        terminal.print_json(described if len(pairs) > 1 else described[0])
+    else:
+        for pair in pairs:
+            _print_pair(workspace, pair, by_age=by_age)
 
 
 @app.command(
@@ -75,65 +133,69 @@ def compare(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the revision note, or every figure beside a file's.")
     ] = None,
-    as_json: terminal.Json = False,
-    region: reading.Region = None,
-    sex: reading.Sex = None,
-    columns: reading.Columns = None,
-    aliases: reading.Aliases = None,
-    decimal: reading.Decimal = None,
-    sheet: reading.SheetName = None,
-    age_starts: reading.AgeStarts = False,
+    as_json: flags.Json = False,
+    region: reading_flags.Region = None,
+    sex: reading_flags.Sex = None,
+    columns: reading_flags.Columns = None,
+    aliases: reading_flags.Aliases = None,
+    decimal: reading_flags.Decimal = None,
+    sheet: reading_flags.SheetName = None,
+    age_starts: reading_flags.AgeStarts = False,
 ) -> None:
     """Show what differs between two runs or releases, and split the change by cause and by age.
 
     For a series, A and B are lists with commas between. Either may instead be a file of period,region,sex,age and any
     of mx, qx, ax, lx, dx, Lx, Tx and ex, which the flags from --region on are for.
     """
-    from ..api.auditing import note_of, pairs_of
-    from ..outputs.exports.formats import json_records
-    from ..outputs.text.comparisons import comparison_text
-    from ..tasks.audit.comparison import regions_that_moved
+    from ..api.reading import ReadingKeywords
 
-    workspace = terminal.workspace_of(context)
-    if files := [side for side in (first, second) if not re.fullmatch(r"(\s*(run|release)-[0-9]+\s*,?)+", side)]:
-        if len(files) > 1 or not Path(files[0]).is_file():
-            raise InputError(
-                f'"{files[-1]}" names neither a run nor a release. Write it as run-3 or release-2, or hold one '
-                "of those against a file."
-            )
-        found = workspace.compare_with_file(
-            [name.strip() for name in (second if files[0] == first else first).split(",")],
-            Path(files[0]),
-            region=region,
-            sex=sex,
-            columns=reading.columns_of(columns),
-            aliases=reading.aliases_of(aliases),
-            decimal=decimal,
-            sheet=sheet,
-            age_starts=age_starts,
-        )
-        _show_parallel(workspace, found, output, as_json=as_json)
+    workspace = flags.open_workspace(context)
+    files = [side for side in (first, second) if not _LIST_OF_NAMES.fullmatch(side)]
+    if not files:
+        _compare_stored(workspace, first, second, by_age=by_age, output=output, as_json=as_json)
         return
-    with terminal.progress():
-        pairs = pairs_of(workspace, first, second)
-    synthetic = workspace.plan.office.synthetic
-    if output:
-        terminal.deliver(note_of(workspace, pairs), output)
-    elif as_json:
-        described = [
-            vars(pair.comparison)
-            | {name: json_records(getattr(pair.comparison, name)) for name in ("by_cause", "by_age", "steps")}
-            | {"synthetic": synthetic}
-            for pair in pairs
-        ]
-        terminal.show_json(described if pairs[1:] else described[0])
-    else:
-        for pair in pairs:
-            a, b = workspace.run_behind(pair.old), workspace.run_behind(pair.new)
-            heading = f"From {pair.old} ({a.period}, {a.stage}) to {pair.new} ({b.period}, {b.stage})"
-            print(f"{heading}, SYNTHETIC DATA" if synthetic else heading)
-            regions = list(pair.region_names) if by_age else [pair.country, *regions_that_moved(pair.comparison, 3)]
-            print(comparison_text(pair.comparison, regions))
+    if len(files) > 1 or not Path(files[0]).is_file():
+        raise InputError(
+            f'"{files[-1]}" names neither a run nor a release. Write it as run-3 or release-2, or compare one '
+            "of those with a file."
+        )
+    reading = ReadingKeywords(
+        region=region,
+        sex=sex,
+        columns=reading_flags.parse_columns(columns),
+        aliases=reading_flags.parse_aliases(aliases),
+        decimal=decimal,
+        sheet=sheet,
+        age_starts=age_starts,
+    )
+    names = second if files[0] == first else first
+    _compare_with_file(workspace, names, Path(files[0]), reading, output=output, as_json=as_json)
+
+
+def _verdict_as_json(verdict: "Verdict") -> dict[str, Any]:
+    return {
+        "release": str(verdict.release),
+        "digest": verdict.release.digest,
+        "verdict": verdict.verdict,
+        "detail": verdict.detail,
+        "approved_by": verdict.approvals,
+    }
+
+
+def _print_verification(result: "Verification", *, is_bundle: bool) -> None:
+    print(f"Checked {result.vintages} vintages and {result.steps} steps. Faults: {len(result.faults) or 'none'}.")
+    for fault in result.faults:
+        print(f"FAULT: {fault}")
+    for sentence in result.unchecked:
+        print(f"Not checked: {sentence}")
+    for verdict in result.verdicts:
+        release = verdict.release
+        synthetic = ", synthetic data" if release.synthetic else ""
+        print(f"{release} ({release.period}, {release.stage}{synthetic}): {verdict.verdict}. {verdict.detail}".rstrip())
+        if verdict.approvals:
+            print(f"Approved by {'; '.join(verdict.approvals)}.")
+        if is_bundle:
+            print(f"Its digest is {release.digest}. Check that the office publishes the same digest.")
 
 
 @app.command(epilog="Examples: tabua verify; tabua verify release-3; tabua verify release-3.zip")
@@ -142,43 +204,20 @@ def verify(
     target: Annotated[
         str | None, typer.Argument(metavar="[RELEASE|FILE]", help="The default is the whole store.")
     ] = None,
-    as_json: terminal.Json = False,
+    as_json: flags.Json = False,
 ) -> None:
     """Check files, rows, steps and the chain of releases, and recompute each release."""
     from ..api.auditing import verify_bundle
 
-    is_bundle = bool(target and not re.fullmatch(r"(release-)?[0-9]+", target))
-    with terminal.progress():
-        found = verify_bundle(Path(target or "")) if is_bundle else terminal.workspace_of(context).verify(target)
+    bundle_file = Path(target) if target and not _RELEASE_NAME.fullmatch(target) else None
+    with show_progress():
+        result = verify_bundle(bundle_file) if bundle_file else flags.open_workspace(context).verify(target)
     if as_json:
-        verdicts = [
-            {
-                "release": str(v.release),
-                "digest": v.release.digest,
-                "verdict": v.verdict,
-                "detail": v.detail,
-                "approved_by": v.approvals,
-            }
-            for v in found.verdicts
-        ]
-        terminal.show_json(
-            {"passed": found.passed, "faults": found.faults, "unchecked": found.unchecked, "releases": verdicts}
-        )
+        summary = {"passed": result.passed, "faults": result.faults, "unchecked": result.unchecked}
+        terminal.print_json(summary | {"releases": [_verdict_as_json(verdict) for verdict in result.verdicts]})
     else:
-        print(f"Checked {found.vintages} vintages and {found.steps} steps. Faults: {len(found.faults) or 'none'}.")
-        for fault in found.faults:
-            print(f"FAULT: {fault}")
-        for sentence in found.unchecked:
-            print(f"Not checked: {sentence}")
-        for each in found.verdicts:
-            release = each.release
-            name = f"{release} ({release.period}, {release.stage}{', synthetic data' if release.synthetic else ''})"
-            print(f"{name}: {each.verdict}. {each.detail}".rstrip())
-            if each.approvals:
-                print(f"Approved by {'; '.join(each.approvals)}.")
-            if is_bundle:
-                print(f"Its digest is {release.digest}. See that the office publishes the same.")
-    raise typer.Exit(0 if found.passed else 1)
+        _print_verification(result, is_bundle=bundle_file is not None)
+    raise typer.Exit(0 if result.passed else 1)
 
 
 @app.command(epilog="Example: tabua bundle release-3 -o release-3.zip")
@@ -188,20 +227,23 @@ def bundle(
     output: Annotated[Path, typer.Option("--output", "-o", help="The archive to write.")],
 ) -> None:
     """Write one archive that `verify` can check on another machine."""
-    terminal.workspace_of(context).release(release).bundle(output)
+    flags.open_workspace(context).release(release).bundle(output)
     print(f"Wrote {output}. Check it anywhere with `tabua verify {output}`.")
 
 
 @app.command(epilog="Example: tabua log --json")
-def log(context: typer.Context, as_json: terminal.Json = False) -> None:
+def log(context: typer.Context, as_json: flags.Json = False) -> None:
     """List who did what, when and why."""
     from ..outputs.text.columns import format_columns
     from ..schemas.rows import Frame
     from ..sql.log import read_log
 
-    entries = read_log(terminal.workspace_of(context).opened.store)
-    rows = [entry | {"at": entry["at"].isoformat(timespec="auto" if as_json else "seconds")} for entry in entries]
+    entries = read_log(flags.open_workspace(context).opened.store)
+    precision = "auto" if as_json else "seconds"
+    rows = [entry | {"at": entry["at"].isoformat(timespec=precision)} for entry in entries]
     if as_json:
-        terminal.show_json(rows)
+        terminal.print_json(rows)
+    elif rows:
+        print(format_columns(Frame(rows).drop(columns="id")))
     else:
-        print(format_columns(Frame(rows).drop(columns="id")) if rows else "Nothing has been done yet.")
+        print("Nothing has been done yet.")

@@ -1,4 +1,4 @@
-"""Commands for a workspace and its data."""
+"""The commands that make a workspace, put data into it, and show what it holds."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,28 +6,33 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from . import reading, terminal
+from . import flags, reading_flags, terminal
+from .progress import show_progress
 
 app = typer.Typer()
+# Files that are larger than this in all take long enough to deserve a line of progress.
+_LARGE_BYTES = 5_000_000
 
 
 @app.command(epilog="Example: tabua demo my-demo --preset brazil")
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo"),
     preset: Annotated[str, typer.Option(help="portugal or brazil.")] = "portugal",
-    direct: terminal.Direct = False,
-    prefect: terminal.Prefect = False,
+    direct: flags.Direct = False,
+    prefect: flags.Prefect = False,
 ) -> None:
-    """Play a year's calendar on synthetic data, in a new workspace."""
+    """Run a year of the release calendar on synthetic data, in a new workspace."""
     from ..api.demo import play_demo
 
-    with terminal.progress():
-        played = play_demo(
-            folder, preset, prefect=terminal.through_prefect(direct=direct, prefect=prefect) is not False
-        )
-    print(played, "", f"All these figures are synthetic. Try `tabua -w {folder} status`.", sep="\n")
-    for label, path in (("Tables:", "life-tables.csv"), ("Site:  ", "site/index.html"), ("Report:", "report.html")):
-        print(label, folder.resolve() / path)
+    # Unlike the other commands, the demo uses Prefect unless it is told not to.
+    uses_prefect = flags.prefect_choice(direct=direct, prefect=prefect) is not False
+    with show_progress():
+        summary = play_demo(folder, preset, prefect=uses_prefect)
+    print(summary)
+    print(f"\nAll these figures are synthetic. Try `tabua -w {folder} status`.")
+    print("Tables:", folder.resolve() / "life-tables.csv")
+    print("Site:  ", folder.resolve() / "site" / "index.html")
+    print("Report:", folder.resolve() / "report.html")
 
 
 @app.command(epilog="Example: tabua init office --preset portugal")
@@ -39,13 +44,15 @@ def init(
     """Make a workspace: write its plan, and create its store."""
     from ..api.workspace import Workspace
 
-    with Workspace.create(folder or context.obj, preset) as workspace:
-        print(f"Plan:  {workspace.path / 'tabua.toml'}\nStore: {workspace.opened.store}")
-    terminal.tell(f"Next: tabua -w {folder or context.obj} ingest regions FILE")
+    path = folder or context.obj
+    with Workspace.create(path, preset) as workspace:
+        print(f"Plan:  {workspace.path / 'tabua.toml'}")
+        print(f"Store: {workspace.opened.store}")
+    terminal.print_notes(f"Next: tabua -w {path} ingest regions FILE")
 
 
-class _ListsKinds(TyperCommand):
-    """The kinds are looked up only when this command's help is shown, since that imports pandas."""
+class _CommandThatListsKinds(TyperCommand):
+    """Add the input kinds to a command's help. They are looked up only then, because that imports pandas."""
 
     def format_help_text(self, ctx: Any, formatter: Any) -> None:
         from ..schemas.kinds import kind_names
@@ -57,33 +64,37 @@ class _ListsKinds(TyperCommand):
 
 
 @app.command(
-    cls=_ListsKinds, epilog="Example: tabua ingest population ine.csv --reference-day 12-31 --label 'after the census'"
+    cls=_CommandThatListsKinds,
+    epilog="Example: tabua ingest population ine.csv --reference-day 12-31 --label 'after the census'",
 )
 def ingest(
     context: typer.Context,
     kind: Annotated[str, typer.Argument()],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     label: Annotated[str, typer.Option(help="A note that is kept with the vintage.")] = "",
-    region: reading.Region = None,
-    sex: reading.Sex = None,
-    year: reading.Year = None,
+    region: reading_flags.Region = None,
+    sex: reading_flags.Sex = None,
+    year: reading_flags.Year = None,
     reference_day: Annotated[
         str | None, typer.Option(metavar="MM-DD", help="The day that a population's year means.")
     ] = None,
-    columns: reading.Columns = None,
-    aliases: reading.Aliases = None,
-    decimal: reading.Decimal = None,
+    columns: reading_flags.Columns = None,
+    aliases: reading_flags.Aliases = None,
+    decimal: reading_flags.Decimal = None,
     date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy", help="How to read 03/04/2019.")] = None,
-    sheet: reading.SheetName = None,
-    age_starts: reading.AgeStarts = False,
-    keep: reading.Keep = None,
-    skip: reading.Skip = None,
-    override: reading.Override = None,
+    sheet: reading_flags.SheetName = None,
+    age_starts: reading_flags.AgeStarts = False,
+    keep: reading_flags.Keep = None,
+    skip: reading_flags.Skip = None,
+    override: reading_flags.Override = None,
     classification: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of regions: the tree's name. Of counts: whose codes they have.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="For regions, the name of their tree. For counts, the tree whose codes they use."
+        ),
     ] = None,
     level_names: Annotated[
-        str | None, typer.Option(metavar="A,B,...", help="Of regions: each level's name, from the country down.")
+        str | None, typer.Option(metavar="A,B,...", help="For regions, the name of each level from the country down.")
     ] = None,
     skip_unknown_regions: Annotated[
         bool, typer.Option("--skip-unknown-regions", help="Leave out other regions' rows.")
@@ -94,13 +105,13 @@ def ingest(
         bool, typer.Option("--whole-blocks", help="Ages that the file lacks had no deaths, whatever is stored.")
     ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how the files are read, and store nothing.")] = False,
-    direct: terminal.Direct = False,
-    prefect: terminal.Prefect = False,
+    direct: flags.Direct = False,
+    prefect: flags.Prefect = False,
 ) -> None:
-    """Store files as vintages: all of them, or none."""
-    is_large = sum(file.stat().st_size for file in files if file.is_file()) > 5_000_000
-    workspace = terminal.workspace_of(context)
-    with terminal.progress(f"reading {kind}" if is_large else ""):
+    """Store files as vintages. If one is refused, none is stored."""
+    is_large = sum(file.stat().st_size for file in files if file.is_file()) > _LARGE_BYTES
+    workspace = flags.open_workspace(context)
+    with show_progress(f"reading {kind}" if is_large else ""):
         receipts = workspace.ingest(
             kind,
             *files,
@@ -109,18 +120,18 @@ def ingest(
             cells=cells,
             whole_blocks=whole_blocks,
             dry_run=dry_run,
-            prefect=terminal.through_prefect(direct=direct, prefect=prefect),
+            prefect=flags.prefect_choice(direct=direct, prefect=prefect),
             region=region,
             sex=sex,
             year=year,
             reference_day=reference_day,
-            columns=reading.columns_of(columns),
-            aliases=reading.aliases_of(aliases),
+            columns=reading_flags.parse_columns(columns),
+            aliases=reading_flags.parse_aliases(aliases),
             decimal=decimal,
             date_order=date_order,
             sheet=sheet,
             age_starts=age_starts,
-            keep=reading.kept_of(keep),
+            keep=reading_flags.parse_keep(keep),
             skip=skip,
             override=override,
             classification=classification,
@@ -129,33 +140,36 @@ def ingest(
         )
     for receipt in receipts:
         print(receipt, flush=True)
-        terminal.warn(receipt.warnings)
+        terminal.print_warnings(receipt.warnings)
 
 
 @app.command(epilog="Example: tabua -w office status")
-def status(context: typer.Context, today: terminal.Today = None) -> None:
+def status(context: typer.Context, today: flags.Today = None) -> None:
     """Show what data are there, what can be run, and what is due."""
     from ..outputs.text.status import status_text
     from ..schemas.periods import parse_day
 
-    workspace = terminal.workspace_of(context)
+    workspace = flags.open_workspace(context)
     print(status_text(workspace.opened, parse_day(today, workspace.plan.office.time_zone)))
 
 
 @app.command(epilog="Example: tabua withdraw vintage-7 --reason 'the sexes were swapped'")
-def withdraw(
-    context: typer.Context, vintage: str, reason: Annotated[str, typer.Option(help="Why. It goes in the log.")]
-) -> None:
+def withdraw(context: typer.Context, vintage: str, reason: flags.Reason) -> None:
     """Take a mistaken file out of use. Nothing is deleted."""
     from ..outputs.text.releases import release_line
+    from ..tasks.release.publishing import releases_that_read
 
-    workspace = terminal.workspace_of(context)
-    found = workspace.withdraw(vintage, reason=reason)
-    print(f"{found} ({found.kind}, {found.file_name}) is withdrawn. The rows that it replaced are in use again.")
-    if resting := workspace.resting_on(found):
-        print("These releases rest on it:", *(release_line(release.record) for release in resting), sep="\n  ")
-        terminal.tell(
-            "Next: `tabua cancel` stops one that is under embargo, and `tabua revise --reason TEXT` reruns them."
-        )
-    else:
+    workspace = flags.open_workspace(context)
+    withdrawn = workspace.withdraw(vintage, reason=reason)
+    description = f"{withdrawn} ({withdrawn.kind}, {withdrawn.file_name})"
+    print(f"{description} is withdrawn. The rows that it replaced are in use again.")
+    affected = releases_that_read(workspace.opened.store, withdrawn.id)
+    if not affected:
         print("No current release rests on it.")
+        return
+    print("These releases rest on it:")
+    for release in affected:
+        print(f"  {release_line(release)}")
+    terminal.print_notes(
+        "Next: `tabua cancel` stops one that is under embargo, and `tabua revise --reason TEXT` reruns them."
+    )

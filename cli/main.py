@@ -1,19 +1,22 @@
-"""The entry point. Commands import what they need when they run, so that --help is quick."""
+"""The entry point, which gathers the subcommands and turns errors into messages and exit codes."""
 
 import atexit
 import gc
+import io
 import os
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer.core import TyperGroup
 
+from ..imported_source import SourceChangedError
 from ..schemas.errors import TabuaError
-from . import analysis, audit, data, desk, outputs, production, terminal
+from . import analysis, audit, data, outputs, production, releases, terminal
 
-_JOBS = {
+# The sections of `tabua --help`.
+_COMMANDS_BY_JOB = {
     "Begin": ("demo", "init", "status", "table"),
     "Take in data": ("ingest", "withdraw"),
     "Make and review tables": ("run", "report", "acknowledge", "export"),
@@ -22,24 +25,29 @@ _JOBS = {
     "Audit": ("trace", "compare", "verify", "bundle", "log"),
     "Analyse": ("sensitivity", "backtest", "project", "adherence"),
 }
+_NAME_WIDTH = len("acknowledge")
+_BAD_INPUT = 2
 
 
-class _ByJob(TyperGroup):
+class _GroupedByJob(TyperGroup):
+    """List the commands in the help by what they are for, and not alphabetically."""
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        for job, names in _JOBS.items():
+        for job, names in _COMMANDS_BY_JOB.items():
+            lines = [(name.ljust(_NAME_WIDTH), self.commands[name].get_short_help_str(limit=120)) for name in names]
             with formatter.section(job):
-                formatter.write_dl([(name.ljust(11), self.commands[name].get_short_help_str(120)) for name in names])
+                formatter.write_dl(lines)
 
 
 app = typer.Typer(
-    cls=_ByJob, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    cls=_GroupedByJob, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for commands in (data, production, desk, outputs, audit, analysis):
-    app.add_typer(commands.app)
+for module in (data, production, releases, outputs, audit, analysis):
+    app.add_typer(module.app)
 
 
-def _version(asked: bool) -> None:
-    if asked:
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
         from importlib.metadata import version
 
         print(f"tabua {version('tabua')}")
@@ -52,7 +60,7 @@ def options(
     workspace: Annotated[
         Path, typer.Option("--workspace", "-w", envvar="TABUA_WORKSPACE", help="The workspace's folder.")
     ] = Path(),
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     """Official life tables: made on a schedule, traceable to their inputs, reproducible years later.
 
@@ -61,25 +69,37 @@ def options(
     context.obj = workspace
 
 
-def main() -> None:
-    # Our matrices are small, so BLAS's threads only get in each other's way. It reads this as NumPy is imported.
+def _prepare_process() -> None:
+    # Our matrices are small, so BLAS's threads only get in each other's way. It reads this when NumPy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Libraries make many objects that last. Searching them for garbage, as they load and at the end, takes a second.
+    # The libraries create many lasting objects. Searching those for garbage, at import and at exit, takes a second.
     gc.set_threshold(700_000, 20, 20)
     atexit.register(gc.freeze)
+    # A console that cannot show some letter of a region's name should print a question mark, and not fail.
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(errors="replace")
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+
+
+def _fail(message: object, exit_code: int = _BAD_INPUT) -> NoReturn:
+    terminal.print_notes(f"error: {message}")
+    sys.exit(exit_code)
+
+
+def main() -> None:
+    """Run the command in `sys.argv`."""
+    _prepare_process()
     try:
-        with terminal.warnings_told():
+        with terminal.plain_warnings():
             app(prog_name="tabua")
     except TabuaError as error:
-        terminal.tell(f"error: {error}")
-        sys.exit(error.exit_code)
-    except BrokenPipeError:  # the reader, such as head, has had enough
+        _fail(error, error.exit_code)
+    except SourceChangedError as error:
+        _fail(error)
+    except BrokenPipeError:
+        # The program that was reading our output, such as `head`, has closed it. Discard whatever is left.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MemoryError:
-        terminal.tell("error: the memory ran out. Nothing is half stored. Split the file, or lower scale.batch_size.")
-        sys.exit(2)
+        _fail("The memory ran out. Nothing is half stored. Split the file, or lower scale.batch_size.")
     except OSError as error:
-        terminal.tell(f"error: {error.filename or 'A file'}: {error.strerror or error}.")
-        sys.exit(2)
+        _fail(f"{error.filename or 'A file'}: {error.strerror or error}.")

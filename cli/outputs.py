@@ -1,15 +1,17 @@
-"""Commands that write files from the store."""
+"""The commands that write files from the store: exports, the report and the site."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from . import terminal
+from . import flags
+from .destinations import ExportDestination, write_output
+from .progress import show_progress
 
 app = typer.Typer()
 Format = Annotated[str | None, typer.Option(help="csv, xlsx, parquet, json, json-stat, sdmx-csv, sdmx-dsd or hmd.")]
-_WHAT = (
+_EXPORT_NAMES = (
     "life-tables, abridged, life-expectancy, differences, standardised-rates, decomposition, deaths, ledger, rates, "
     "factors, factor-points, fits, parameters, checks, survival-ratios, male-excess, force-of-mortality, inputs or "
     "revisions."
@@ -22,14 +24,14 @@ _WHAT = (
 )
 def export(
     context: typer.Context,
-    what: Annotated[str, typer.Argument(help=_WHAT)],
+    what: Annotated[str, typer.Argument(help=_EXPORT_NAMES)],
     period: Annotated[
         str | None, typer.Option(metavar="SPAN", help="Take the latest run of this period, or of each in FIRST..LAST.")
     ] = None,
-    run: terminal.RunId = None,
+    run: flags.RunId = None,
     release: Annotated[str | None, typer.Option(metavar="ID", help="Take this release's published figures.")] = None,
     published: Annotated[bool, typer.Option("--published", help="Take each period's current release.")] = False,
-    classification: terminal.Classification = None,
+    classification: flags.Classification = None,
     kind: Annotated[str | None, typer.Option(help="For inputs: the kind of file.")] = None,
     region: Annotated[list[str] | None, typer.Option(help="Keep only this region.")] = None,
     sex: Annotated[str | None, typer.Option(help="Keep only this sex.")] = None,
@@ -42,31 +44,35 @@ def export(
     ] = None,
     standard: Annotated[Path | None, typer.Option(help="For standardised rates: a file of age,population.")] = None,
     format: Format = None,
-    output: terminal.Output = None,
+    output: flags.Output = None,
 ) -> None:
     """Write a run's results at full precision, or a release's as published."""
-    from ..api.export_options import Asking
-    from ..api.exporting import Origin, select_export
+    from ..api.export_options import ExportOptions
+    from ..api.export_selection import Selection, select_export
 
-    origin = Origin(
+    destination = ExportDestination.from_flags(output, format)
+    selection = Selection(
         period=period, run=run, release=release, published=published, classification=classification, kind=kind
     )
-    asked = Asking(region=region, sex=sex, age=age, against=against, of_age=of_age, standard=standard)
-    terminal.deliver_export(select_export(terminal.workspace_of(context), what, origin, asked), output, format)
+    options = ExportOptions(region=region, sex=sex, age=age, against=against, of_age=of_age, standard=standard)
+    destination.write(select_export(flags.open_workspace(context).opened, what, selection, options))
 
 
 @app.command(epilog="Example: tabua report 2017-2019 -o review.html")
 def report(
     context: typer.Context,
     period: Annotated[str | None, typer.Argument()] = None,
-    run: terminal.RunId = None,
-    classification: terminal.Classification = None,
+    run: flags.RunId = None,
+    classification: flags.Classification = None,
     region: Annotated[list[str] | None, typer.Option(help="Show only this region.")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The default is report-PERIOD.html.")] = None,
 ) -> None:
     """Write the reviewer's report for a run, as one HTML file."""
-    found = terminal.workspace_of(context).get_run(run, period=period, classification=classification)
-    terminal.deliver(found.report_page(region or []), output or Path(f"report-{found.period}.html"))
+    from ..outputs.file_endings import require_ending
+
+    require_ending(".html", output)
+    chosen_run = flags.open_workspace(context).get_run(run, period=period, classification=classification)
+    write_output(chosen_run.report_page(region or []), output or Path(f"report-{chosen_run.period}.html"))
 
 
 @app.command(epilog="Example: tabua site -o /var/www/life-tables")
@@ -75,10 +81,12 @@ def site(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The default is the workspace's site/.")] = None,
 ) -> None:
     """Build the public site of all releases."""
+    from ..outputs.file_endings import require_folder_name
     from ..outputs.site.build import build_site
 
-    workspace = terminal.workspace_of(context)
+    workspace = flags.open_workspace(context)
     folder = output or workspace.path / "site"
-    with terminal.progress("building the site"):
+    require_folder_name(folder)
+    with show_progress("building the site"):
         build_site(workspace.opened, folder)
     print(folder / "index.html")

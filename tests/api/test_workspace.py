@@ -8,7 +8,7 @@ import tabua
 import typer
 from office import ROOT, small_files
 from office import tabua as command
-from tabua.api.reading import Reading
+from tabua.api.reading import ReadingKeywords
 from tabua.cli.main import app
 from tabua.flows import ingest, revise, run, tick
 from tabua.schemas.errors import InputError, TabuaWarning
@@ -75,6 +75,6 @@ def test_a_flow_has_the_same_options_from_a_command_a_deployment_and_python(flow
     of_command = {each.name for each in typer.main.get_command(app).commands[flow.__name__].params}
     of_flow, of_method = (set(inspect.signature(f).parameters) for f in (flow, getattr(tabua.Workspace, flow.__name__)))
     if "options" in of_flow:
-        of_flow = of_flow - {"options"} | set(Reading.__annotations__)
-        of_method = of_method - {"reading", "sources"} | set(Reading.__annotations__) | {"files"}
+        of_flow = of_flow - {"options"} | set(ReadingKeywords.__annotations__)
+        of_method = of_method - {"reading", "sources"} | set(ReadingKeywords.__annotations__) | {"files"}
     assert of_flow - {"workspace"} == of_method - {"self", "prefect"} == of_command - {"direct", "prefect", "as_json"}

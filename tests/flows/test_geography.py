@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 from office import REGIONS, Office, tabua
 from real_data import municipal_workspace
+from tabua.api.publishing import freeze_runs
 
 # The same four leaves. The coast and the south are joined, and the island has a new code.
 HEALTH = pd.DataFrame(
@@ -114,7 +115,7 @@ def test_both_nuts_trees_are_published_from_the_real_municipalities(shared, tmp_
     with municipal_workspace(tmp_path, *settings) as workspace:
         runs = [workspace.run("2021-2023", classification=name) for name in ("nuts2024", "nuts2013")]
         assert runs[1].steps_reused > runs[1].steps_computed
-        workspace.freeze(runs, at=None, reason="", waive=None)
+        freeze_runs(workspace.opened, runs, at=None, reason="", waive=None)
         # Vila de Rei moved from Médio Tejo to Beira Baixa.
         assert runs[0].export("life-tables", region="0510").equals(runs[1].export("life-tables", region="0510"))
     counts = Office(tmp_path).sql("SELECT COUNT(DISTINCT region) FROM current_life_expectancy GROUP BY classification")

@@ -1,4 +1,4 @@
-"""The flags that say how a file is read."""
+"""The flags that say how a file is read, which `ingest`, `table`, `compare` and `adherence` share."""
 
 from typing import Annotated
 
@@ -27,31 +27,35 @@ Override = Annotated[
 ]
 
 
-def kept_of(given: list[str] | None) -> dict[str, str]:
-    kept = {}
+def parse_keep(given: list[str] | None) -> dict[str, str]:
+    """Turn each --keep COLUMN=VALUE into an entry that maps the column to the value."""
+    values: dict[str, str] = {}
     for text in given or []:
         column, _, value = text.partition("=")
-        if not (column and value) or kept.setdefault(column, value) != value:
+        contradicts_earlier = column in values and values[column] != value
+        if not column or not value or contradicts_earlier:
             raise InputError(f'--keep "{text}" is not COLUMN=VALUE, once for each column, as in citizen=TOTAL.')
-    return kept
+        values[column] = value
+    return values
 
 
-def columns_of(given: list[str] | None) -> dict[str, str]:
-    """Give each header with its column."""
+def parse_columns(given: list[str] | None) -> dict[str, str]:
+    """Turn each --column NAME=HEADER into an entry that maps the file's header to tabua's name."""
     columns = {}
     for text in given or []:
         name, _, header = text.partition("=")
-        if not (name and header):
+        if not name or not header:
             raise InputError(f'--column "{text}" is not NAME=HEADER, as in deaths=Falecidos.')
         columns[header] = name
     return columns
 
 
-def aliases_of(given: list[str] | None) -> dict[str, str]:
+def parse_aliases(given: list[str] | None) -> dict[str, str]:
+    """Turn each --alias LABEL=MEANING into an entry that maps the label to its meaning. A label may contain "="."""
     aliases = {}
     for text in given or []:
         label, _, meaning = text.rpartition("=")
-        if not (label and meaning):
+        if not label or not meaning:
             raise InputError(f'--alias "{text}" is not LABEL=MEANING, as in AML=PT17.')
         aliases[label] = meaning
     return aliases

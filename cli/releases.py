@@ -1,4 +1,4 @@
-"""Commands of the release desk."""
+"""The commands that approve and publish runs, and manage releases."""
 
 import sys
 from pathlib import Path
@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from . import terminal
+from . import flags, terminal
+from .progress import show_progress
 
 app = typer.Typer()
-Reason = Annotated[str, typer.Option(help="Why. It goes in the log.")]
 
 
 @app.command(epilog="Example: tabua approve run-3 --key ~/.ssh/id_ed25519")
@@ -25,8 +25,11 @@ def approve(
     from ..tasks.release.approval import describe_missing_approvals
     from ..tasks.release.signatures import NeedsPassphrase
 
-    workspace, passphrase = terminal.workspace_of(context), None
-    for run in [workspace.get_run(name) for name in runs]:
+    workspace = flags.open_workspace(context)
+    # Every run is looked up first, so that a mistyped name stops the command before anything is approved.
+    found_runs = [workspace.get_run(name) for name in runs]
+    passphrase = None
+    for run in found_runs:
         try:
             who = workspace.approve(run, reason=reason, key=key, passphrase=passphrase)
         except NeedsPassphrase:
@@ -34,43 +37,43 @@ def approve(
                 raise
             passphrase = typer.prompt(f"Passphrase for {key}", hide_input=True, err=True)
             who = workspace.approve(run, reason=reason, key=key, passphrase=passphrase)
-        lacking = describe_missing_approvals(workspace.opened.store, run.record, workspace.plan)
-        print(
-            f"{who} has approved {run}, whose digest is {run.digest}.",
-            f"It needs {lacking}." if lacking else "It needs no more.",
-        )
+        missing = describe_missing_approvals(workspace.opened.store, run.record, workspace.plan)
+        still_needed = f"It needs {missing}." if missing else "It needs no more."
+        print(f"{who} has approved {run}, whose digest is {run.digest}. {still_needed}")
 
 
 @app.command(epilog="Example: tabua publish run-3 --at 2021-05-28T11:00")
 def publish(
     context: typer.Context,
     runs: Annotated[list[str], typer.Argument(metavar="RUN...")],
-    at: terminal.At = None,
-    reason: Annotated[str, typer.Option(help="Why. A revised release shows it to the public.")] = "",
-    waive: terminal.Waive = None,
+    at: flags.At = None,
+    reason: Annotated[str, typer.Option(help="The reason. A revised release shows it to the public.")] = "",
+    waive: flags.Waive = None,
 ) -> None:
-    """Freeze runs as releases, all or none, and rebuild the site."""
+    """Freeze runs as releases, and rebuild the site. If one is refused, none is published."""
+    from ..api.publishing import freeze_runs
     from ..outputs.site.build import refresh_site
     from ..outputs.text.releases import release_line
 
-    workspace = terminal.workspace_of(context)
-    terminal.question(workspace, at)
-    for each in workspace.freeze(runs, at=at, reason=reason, waive=waive):
-        print("Published" if each.is_new else "Nothing new: this is already", release_line(each.release), flush=True)
-    with terminal.progress("building the site"):
+    workspace = flags.open_workspace(context)
+    terminal.confirm_release_time(workspace, at)
+    for publication in freeze_runs(workspace.opened, runs, at=at, reason=reason, waive=waive):
+        outcome = "Published" if publication.is_new else "Nothing new: this is already"
+        print(outcome, release_line(publication.release), flush=True)
+    with show_progress("building the site"):
         site = refresh_site(workspace.opened)
     if site:
-        terminal.tell(f"The site is rebuilt in {site}.")
+        terminal.print_notes(f"The site is rebuilt in {site}.")
 
 
 @app.command(epilog="Example: tabua releases --json")
-def releases(context: typer.Context, as_json: terminal.Json = False) -> None:
+def releases(context: typer.Context, as_json: flags.Json = False) -> None:
     """List the releases, those under embargo too."""
     from ..outputs.text.releases import release_rows, releases_table
 
-    rows = release_rows([release.record for release in terminal.workspace_of(context).releases()])
+    rows = release_rows([release.record for release in flags.open_workspace(context).releases()])
     if as_json:
-        terminal.show_json(rows)
+        terminal.print_json(rows)
     else:
         print(releases_table(rows) if rows else "There are no releases yet. Make one with `tabua publish RUN`.")
 
@@ -79,23 +82,23 @@ def releases(context: typer.Context, as_json: terminal.Json = False) -> None:
 def reschedule(
     context: typer.Context,
     release: str,
-    at: Annotated[str, typer.Option(metavar="TIME", help="Its new hour.")],
-    reason: Reason,
+    at: Annotated[str, typer.Option(metavar="TIME", help="Its new time.")],
+    reason: flags.Reason,
 ) -> None:
-    """Move the hour of a release that is still under embargo."""
+    """Change the time of a release that is still under embargo."""
     from ..outputs.text.releases import release_line
 
-    workspace = terminal.workspace_of(context)
-    terminal.question(workspace, at)
+    workspace = flags.open_workspace(context)
+    terminal.confirm_release_time(workspace, at)
     print("Rescheduled", release_line(workspace.reschedule(release, at=at, reason=reason).record))
 
 
 @app.command(epilog="Example: tabua cancel release-3 --reason 'the population was a draft'")
-def cancel(context: typer.Context, release: str, reason: Reason) -> None:
-    """Stop a release that is still under embargo. It stays in the chain, and is never public."""
+def cancel(context: typer.Context, release: str, reason: flags.Reason) -> None:
+    """Stop a release that is still under embargo. Its record stays, but it never becomes public."""
     from ..outputs.text.releases import release_line
 
-    print(release_line(terminal.workspace_of(context).cancel(release, reason=reason).record))
+    print(release_line(flags.open_workspace(context).cancel(release, reason=reason).record))
 
 
 @app.command(epilog="Example: tabua grant tabua_analyst")
@@ -103,5 +106,5 @@ def grant(context: typer.Context, role: Annotated[str, typer.Argument()] = "tabu
     """Make a Postgres role that can read the public views, and nothing else."""
     from ..sql.analysts import grant_views
 
-    grant_views(terminal.workspace_of(context).opened.store, role)
+    grant_views(flags.open_workspace(context).opened.store, role)
     print(f"{role} can read the views. Give it to a person with: GRANT {role} TO name;")

@@ -1,0 +1,134 @@
+"""The two exports of a run that are computed when they are asked for: standardised rates, and a decomposition."""
+
+from typing import Any, NamedTuple
+
+from ..flows import analysis
+from ..outputs.exports.age_labels import with_age_labels
+from ..readers.read import read_file
+from ..schemas.ages import SEXES
+from ..schemas.errors import InputError
+from ..schemas.periods import Period
+from ..schemas.regions import Hierarchy
+from ..schemas.rows import Frame
+from ..schemas.settings.fields import TableFile
+from ..schemas.settings.production import AnalysisSettings
+from ..sql.runs import Run, latest_run
+from ..sql.store import Store
+from ..tasks.runs.results import RunResults
+from .export_options import ExportOptions
+from .reading import FileOrFrame, as_files, to_read_options
+
+# Other headers that a standard population's column may have.
+_STANDARD_HEADERS = {"weight": "population", "standard": "population", "standard population": "population"}
+
+
+def _read_standard(standard: FileOrFrame) -> TableFile:
+    """Read a standard population, in the form in which the plan would hold it."""
+    options = to_read_options({"columns": _STANDARD_HEADERS}, [standard])
+    with as_files([standard], "standard") as (path,):
+        rows = read_file(path, "standard", None, options)[0].rows
+    if rows.duplicated("age").any() or not rows["population"].sum() > 0:
+        raise InputError(f"{path.name}: a standard is one population by age, for everyone. Keep one.")
+    columns: Any = {name: rows[name].astype(float).tolist() for name in ("age", "population")}
+    return TableFile(file=path.name, columns=columns)
+
+
+def standardised_rates(store: Store, run: Run, settings: AnalysisSettings, options: ExportOptions) -> Frame:
+    """Return a run's age-standardised death rates, with the plan's standard population unless another is given."""
+    if options.standard is not None:
+        settings = settings.model_copy(update={"standard": _read_standard(options.standard)})
+    return analysis.standardised_rates(store, run, settings)
+
+
+class _Pair(NamedTuple):
+    """Two life tables. The second one's life expectancy is subtracted from the first one's."""
+
+    region: str
+    sex: str
+    other_region: str
+    other_sex: str
+
+
+def _representatives(regions: Frame) -> dict[str, str]:
+    """Map each region of a run to its representative region, under whose code its table is computed."""
+    return dict(zip(regions["region"], regions["shares"], strict=True))
+
+
+def _regions_with_tables(regions: Frame) -> list[str]:
+    return list(regions["shares"].unique())
+
+
+def _pairs_with_region(regions: Frame, other_region: str) -> list[_Pair]:
+    other = _representatives(regions)[other_region]
+    pairs = []
+    for region in _regions_with_tables(regions):
+        pairs += [_Pair(region, sex, other, sex) for sex in SEXES]
+    return pairs
+
+
+def _pairs_with_sex(regions: Frame, other_sex: str) -> list[_Pair]:
+    sexes = [sex for sex in SEXES if sex not in ("total", other_sex)]
+    pairs = []
+    for region in _regions_with_tables(regions):
+        pairs += [_Pair(region, sex, region, other_sex) for sex in sexes]
+    return pairs
+
+
+def _pairs_with_run(regions: Frame, other_regions: Frame, *, same_classification: bool) -> list[_Pair]:
+    """Pair each region with the same territory in another run, where it may have another code."""
+    tree = Hierarchy(regions)
+    other_tree = Hierarchy(other_regions)
+    other_codes = tree.counterparts(other_tree)
+    if same_classification:
+        other_codes = other_codes | {code: code for code in tree.same_territory(other_tree)}
+    other_representatives = _representatives(other_regions)
+    pairs = []
+    for region in _regions_with_tables(regions):
+        if region in other_codes:
+            pairs += [_Pair(region, sex, other_representatives[other_codes[region]], sex) for sex in SEXES]
+    return pairs
+
+
+def _run_of_other_period(store: Store, run: Run, against: str) -> Run:
+    """Return the other period's latest run that is most like this one, first in classification and then in stage."""
+    try:
+        period = str(Period.parse(against))
+    except InputError:
+        raise InputError(f'--against "{against}" is not a period, a sex, or a region of {run}.') from None
+    any_stage = ()
+    for classification in (run.classification, None):
+        for stages in ((run.stage,), ("national", "regional"), any_stage):
+            found = latest_run(store, period, stages, classification=classification)
+            if found:
+                return found
+    raise InputError(f"There is no run of {period} yet. Make one with `tabua run {period}`.")
+
+
+def decomposition(store: Store, run: Run, settings: AnalysisSettings, options: ExportOptions) -> Frame:
+    """Split by age and cause the difference from the life expectancy of another period, region or sex."""
+    against = str(options.against or "")
+    if not against:
+        raise InputError("A decomposition needs its other side. Give --against a period, a region or a sex.")
+    regions = RunResults.from_run(store, run).regions
+    other_run = run
+    if against in _representatives(regions):
+        pairs = _pairs_with_region(regions, against)
+    elif against in SEXES:
+        pairs = _pairs_with_sex(regions, against)
+    else:
+        other_run = _run_of_other_period(store, run, against)
+        other_regions = RunResults.from_run(store, other_run).regions
+        same_classification = other_run.classification == run.classification
+        pairs = _pairs_with_run(regions, other_regions, same_classification=same_classification)
+
+    age = options.of_age or 0
+    rows = analysis.decomposition(store, run, other_run, settings, pairs=Frame(pairs), age=age) if pairs else Frame()
+    if rows.empty:
+        raise InputError(
+            f"No two tables of {run} and {against} can be compared at age {age}. It must begin an age group."
+        )
+    return with_age_labels(rows[rows["region"] != against])[["region", "sex", "age", "cause", "years"]]
+
+
+# The exports that these functions make, by name.
+ANALYSES = {"standardised-rates": standardised_rates, "decomposition": decomposition}

@@ -3,7 +3,8 @@
 import numpy as np
 import vl_convert
 from measure import seconds
-from tabua.outputs.graphics.charts import ChartSeries, draw_chart
+from tabua.outputs.graphics.charts import draw_chart
+from tabua.outputs.graphics.marks import ChartSeries
 
 YEARS, TIMES = np.arange(2009, 2021), 100
 # Two charts on each region's page, in two languages.

@@ -1,4 +1,7 @@
-"""Write files and folders whole, or not at all."""
+"""Write files and folders whole, or not at all.
+
+The content is first written in a hidden scratch folder beside its target, and is then renamed into place.
+"""
 
 import ctypes
 import glob
@@ -13,53 +16,94 @@ from pathlib import Path
 from ..schemas.digests import digest
 from ..schemas.errors import InputError
 
-_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+# From Linux's <fcntl.h>: paths are relative to the working directory.
+_AT_FDCWD = -100
+# From Linux's <linux/fs.h>: the two paths swap places.
+_RENAME_EXCHANGE = 2
+# The only things that a scratch folder can hold: the new content, and the folder that it has displaced.
+_NEW = "new"
+_OLD = "old"
+# `tempfile.mkdtemp` ends a name with this many random characters.
+_RANDOM_CHARACTERS = 8
+_LONGEST_SAFE_NAME = 40
 
 
 def safe_name(text: str) -> str:
-    """Give a name for a file or a code list that holds nothing but letters, digits, - and _."""
-    kept = re.sub(r"[^A-Za-z0-9_-]", "", text)[:40].lstrip("-")
-    return text if kept == text else f"{kept}_{digest(text)[:8]}"
+    """Return a name for a file or an SDMX code that has only ASCII letters, digits, - and _.
+
+    If the text has to be changed, part of its digest is added, so that different texts keep different names.
+    """
+    safe = re.sub(r"[^A-Za-z0-9_-]", "", text)[:_LONGEST_SAFE_NAME].lstrip("-")
+    if safe == text:
+        return text
+    return f"{safe}_{digest(text)[:8]}"
 
 
-def _exchange(new: Path, old: Path) -> None:
-    """Swap two folders in one step where the system can, so that a web server never finds neither."""
-    swap = getattr(ctypes.CDLL(None), "renameat2", None) if os.name == "posix" else None
-    if not swap or swap(_AT_FDCWD, bytes(new), _AT_FDCWD, bytes(old), _RENAME_EXCHANGE):
-        old.rename(new.with_name("old"))
-        new.rename(old)
+def _swap_atomically(first: Path, second: Path) -> bool:
+    """Swap two folders in one step, and tell whether the system was able to."""
+    if os.name != "posix":
+        return False
+    renameat2 = getattr(ctypes.CDLL(None), "renameat2", None)
+    if renameat2 is None:
+        return False
+    return renameat2(_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE) == 0
+
+
+def _move_into_place(new: Path, target: Path) -> None:
+    if not (target.is_dir() and new.is_dir()):
+        new.replace(target)
+        return
+    # One step is best, because between two renames a web server would find no folder at all.
+    if not _swap_atomically(new, target):
+        target.rename(new.with_name(_OLD))
+        new.rename(target)
+
+
+def _scratch_prefix(target: Path) -> str:
+    return f".{target.name}-"
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Give a place to write a file or a folder, which takes the place of `path` if the block ends well."""
-    path = path.resolve()
+    """Yield a path at which to write a file or a folder. It replaces `path` if the block raises no error."""
+    target = path.resolve()
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=f".{path.name}-", dir=path.parent))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=_scratch_prefix(target), dir=target.parent))
         try:
-            yield scratch / "new"
-            if path.is_dir() and (scratch / "new").is_dir():
-                _exchange(scratch / "new", path)
-            else:
-                (scratch / "new").replace(path)
+            yield scratch / _NEW
+            _move_into_place(scratch / _NEW, target)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
-        raise InputError(f"{path}: it cannot be written: {error.strerror}.") from None
+        raise InputError(f"{target}: it cannot be written: {error.strerror}.") from None
 
 
 def clear_leftovers(path: Path) -> None:
-    """Remove the scratch folders of `replacing` that a killed process has left. The caller holds the lock on `path`."""
-    path = path.resolve()
-    for scratch in path.parent.glob(f".{glob.escape(path.name)}-{'?' * 8}"):
-        if scratch.is_dir() and {inside.name for inside in scratch.iterdir()} <= {"new", "old"}:
+    """Remove the scratch folders that a killed process left beside `path`. The caller must hold the lock on `path`."""
+    target = path.resolve()
+    pattern = glob.escape(_scratch_prefix(target)) + "?" * _RANDOM_CHARACTERS
+    for scratch in target.parent.glob(pattern):
+        if not scratch.is_dir():
+            continue
+        # A user's own folder could have such a name too.
+        if all(entry.name in (_NEW, _OLD) for entry in scratch.iterdir()):
             shutil.rmtree(scratch, ignore_errors=True)
 
 
 def write_file(path: Path, content: bytes) -> None:
-    if path.exists() and not (path.is_file() or path.is_dir()):  # a pipe or a device is written to, not replaced
+    """Write a file whole, or leave the old one as it was. A pipe or a device is written to directly."""
+    is_pipe_or_device = path.exists() and not (path.is_file() or path.is_dir())
+    if is_pipe_or_device:
         path.write_bytes(content)
         return
     with replacing(path) as scratch:
         scratch.write_bytes(content)
+
+
+def link_or_copy(source: Path | str, target: Path | str) -> None:
+    """Give a file a second name with a hard link, or copy it if the disk has no hard links."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)

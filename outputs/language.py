@@ -1,4 +1,10 @@
-"""A language's words, numbers and dates."""
+"""The languages of the site and its downloads: their texts, and their ways of writing numbers, dates and lists.
+
+A language file is TOML, with a text for each key. A text may have placeholders, such as {period}. English and
+Portuguese come in `templates/`. A workspace's own file adds a language, or changes some texts of one of those.
+
+Babel is slow to import, so each function that needs it imports it.
+"""
 
 import re
 import tomllib
@@ -13,110 +19,176 @@ from ..schemas.messages import format_list
 from ..schemas.settings.production import OfficeSettings
 from .templating import TEMPLATES
 
-# The workspace's folder of languages, which holds a file such as es.toml for each.
-FOLDER = "languages"
+# The workspace's folder of language files, such as es.toml.
+LANGUAGES_FOLDER = "languages"
+# Every language must have this file's keys.
+_ENGLISH_FILE = TEMPLATES / "en.toml"
+_ENGLISH_LOCALE = "en_GB"
+# This is added to the rank of a letter, so that letters sort after spaces, digits and punctuation.
+_FIRST_LETTER_RANK = 1000
 
 
-def _blanks(text: str) -> set[str]:
-    return {name for _, name, _, _ in Formatter().parse(text) if name is not None}
+class Language:
+    """One language's texts, with the locale that formats its numbers and dates."""
+
+    def __init__(self, locale: str, texts: dict[str, str]) -> None:
+        # As Babel writes it: "pt_BR".
+        self.locale = locale
+        # The language alone, which names its folder of the site: "pt".
+        self.code = _language_code(locale)
+        # As HTML writes it: "pt-BR".
+        self.tag = locale.replace("_", "-")
+        self._texts = texts
+
+    def text(self, key: str, **values: object) -> str:
+        """Return the text that has a key, with these values in its placeholders."""
+        text = self._texts[key]
+        return text.format(**values) if values else text
+
+    def has_text(self, key: str) -> bool:
+        return key in self._texts
+
+    def translate_name(self, prefix: str, name: str) -> str:
+        """Translate an office's name for a "level", a "cause" or a "classification", if the language file has it."""
+        return self._texts.get(f"{prefix}_{name}", name)
+
+    def pick_translation(self, reason: str) -> str:
+        """Return this language's part of a text such as "The census [pt] Os Censos", or else its first part."""
+        unmarked, *marked = re.split(r"\[([a-z]{2,3})\]", reason)
+        # Language codes and their texts alternate.
+        translations = dict(zip(marked[::2], marked[1::2], strict=True))
+        if self.code in translations:
+            return translations[self.code].strip()
+        if unmarked.strip():
+            return unmarked.strip()
+        return next(iter(translations.values()), "").strip()
+
+    def sort_key(self, name: str) -> tuple[list[int], str]:
+        """Return a key that sorts names by the language's alphabet. Case and other accents only break ties."""
+        alphabet = self._texts["alphabet"]
+        ranks = [_rank_of(character, alphabet) for character in name.casefold()]
+        return ranks, name
+
+    @cached_property
+    def _number_symbols(self) -> dict[int, str]:
+        """Return a table for `str.translate` that turns an English number into this language's."""
+        from babel import numbers
+
+        return str.maketrans(
+            {",": numbers.get_group_symbol(self.locale), ".": numbers.get_decimal_symbol(self.locale), "-": "−"}
+        )
+
+    def format_number(self, value: float, decimals: int | None = None) -> str:
+        """Write a number with some decimal places, or else with as few as it needs."""
+        # Babel's own formatting is too slow for whole life tables, so only its symbols are used.
+        if decimals is None:
+            return f"{value:,g}".translate(self._number_symbols)
+        rounded = round(value, decimals) + 0.0  # adding zero removes the sign of -0.0
+        return f"{rounded:,.{decimals}f}".translate(self._number_symbols)
+
+    def format_duration(self, years: float) -> str:
+        """Write the size of a change, without its sign. It is in months unless it is a year or more."""
+        if round(abs(years), 2) >= 1:
+            return self.text("in_years", number=self.format_number(abs(years), 2))
+        return self.text("in_months", number=self.format_number(abs(12 * years), 1))
+
+    def format_date(self, day: date) -> str:
+        return _long_date(day, self.locale)
+
+    def join_list(self, items: list[str]) -> str:
+        """Join some items as a sentence would: "a, b and c"."""
+        from babel import lists
+
+        return lists.format_list(items, locale=self.locale)
 
 
-def _read(path: Path) -> dict[str, str]:
+def _language_code(locale: str) -> str:
+    return locale.partition("_")[0]
+
+
+def _rank_of(character: str, alphabet: str) -> int:
+    """Return a character's place in the sorting order. A letter that the alphabet lacks loses its accent."""
+    if character not in alphabet:
+        character = unicodedata.normalize("NFKD", character)[0]
+    if character in alphabet:
+        return _FIRST_LETTER_RANK + alphabet.find(character)
+    if character.isalpha():
+        return _FIRST_LETTER_RANK + ord(character)
+    return ord(character)
+
+
+@cache
+def _long_date(day: date, locale: str) -> str:
+    """Write a date with its month in words. It is cached, because thousands of pages show the same few dates."""
+    from babel import dates
+
+    return dates.format_date(day, "long", locale)
+
+
+def _read_language_file(path: Path) -> dict[str, str]:
+    """Return a file's texts by key, or none if there is no such file."""
+    if not path.is_file():
+        return {}
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.is_file() else {}
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except ValueError as error:
         raise InputError(f"{path}: it is not valid TOML in UTF-8: {error}.") from None
 
 
-def _words(code: str, workspace: Path) -> dict[str, str]:
-    """A workspace's file adds a language, or changes some words of one that comes with tabua."""
-    english, path = _read(TEMPLATES / "en.toml"), workspace / FOLDER / f"{code}.toml"
-    own = _read(path)
-    words = _read(TEMPLATES / path.name) | own
-    if lacking := [key for key in english if key not in words]:
-        what = (
-            f"it lacks {format_list(lacking)}" if own else f'there is no such file, and office.languages has "{code}"'
-        )
-        raise InputError(f"{path}: {what}. Translate them from {TEMPLATES / 'en.toml'}.")
-    for key in own.keys() & english.keys():
-        try:
-            is_sound = _blanks(own[key]) <= _blanks(english[key])
-        except (ValueError, TypeError):
-            is_sound = False
-        if not is_sound:
-            blanks = format_list(f"{{{name}}}" for name in sorted(_blanks(english[key]))) or "none"
-            raise InputError(f"{path}: {key} should be a text. Its blanks may be: {blanks}.")
-    return words
+def _placeholders(text: str) -> set[str]:
+    return {name for _, name, _, _ in Formatter().parse(text) if name is not None}
 
 
-def languages_of(office: OfficeSettings, workspace: Path) -> list["Language"]:
-    from babel import localedata  # slow to import, here and below
+def _validate_translation(path: Path, key: str, translation: str, english_text: str) -> None:
+    """Raise InputError unless a translation is a text that uses only the English text's placeholders."""
+    allowed = _placeholders(english_text)
+    try:
+        is_valid = _placeholders(translation) <= allowed
+    except (ValueError, TypeError):  # a brace is not closed, or the value is not a text
+        is_valid = False
+    if is_valid:
+        return
+    if not allowed:
+        raise InputError(f"{path}: {key} must be a text with no placeholders.")
+    listed = format_list(f"{{{name}}}" for name in sorted(allowed))
+    raise InputError(f"{path}: {key} must be a text, and may use only these placeholders: {listed}.")
 
-    usual = {"pt": office.portuguese, "en": "en_GB"}
-    locales = {name.partition("_")[0]: usual.get(name, name) for name in office.languages}
-    if unknown := [locale for locale in locales.values() if not localedata.exists(locale)]:
+
+def _load_texts(code: str, workspace_folder: Path) -> dict[str, str]:
+    """Return tabua's own texts for a language, with the workspace's added to them or put in their place."""
+    path = workspace_folder / LANGUAGES_FOLDER / f"{code}.toml"
+    english_texts = _read_language_file(_ENGLISH_FILE)
+    office_texts = _read_language_file(path)
+    texts = _read_language_file(TEMPLATES / path.name) | office_texts
+
+    missing = [key for key in english_texts if key not in texts]
+    if missing and office_texts:
+        raise InputError(f"{path}: it lacks {format_list(missing)}. Translate them from {_ENGLISH_FILE}.")
+    if missing:
         raise InputError(
-            f'office.languages has "{unknown[0]}", which is no known language. Write it as "es" or "es_MX".'
+            f'{path}: there is no such file, but office.languages has "{code}". Make it by translating {_ENGLISH_FILE}.'
         )
-    return [Language(locale, _words(code, workspace)) for code, locale in locales.items()]
+    for key, translation in office_texts.items():
+        if key in english_texts:
+            _validate_translation(path, key, translation, english_texts[key])
+    return texts
+
+
+def load_languages(office: OfficeSettings, workspace_folder: Path) -> list[Language]:
+    """Load and validate each language in `office.languages`."""
+    from babel import localedata
+
+    default_locales = {"pt": office.portuguese, "en": _ENGLISH_LOCALE}
+    locale_by_code = {_language_code(name): default_locales.get(name, name) for name in office.languages}
+    for locale in locale_by_code.values():
+        if not localedata.exists(locale):
+            raise InputError(
+                f'office.languages has "{locale}", which is not a known language. Write it as "es" or "es_MX".'
+            )
+    return [Language(locale, _load_texts(code, workspace_folder)) for code, locale in locale_by_code.items()]
 
 
 @cache
-def english() -> "Language":
-    return Language("en_GB", _read(TEMPLATES / "en.toml"))
-
-
-class Language:
-    def __init__(self, locale: str, words: dict[str, str]) -> None:
-        self.locale, self.code, self.tag, self.words = locale, locale.partition("_")[0], locale.replace("_", "-"), words
-        self.day = cache(self._day)
-
-    def __call__(self, key: str, **values: object) -> str:
-        return self.words[key].format(**values) if values else self.words[key]
-
-    def knows(self, key: str) -> bool:
-        return key in self.words
-
-    def named(self, kind: str, name: str) -> str:
-        """Translate a level's or a cause's name, if the file has it."""
-        return self.words.get(f"{kind}_{name}", name)
-
-    def own_part(self, reason: str) -> str:
-        """Take this language's part of a text such as `The census [pt] Os Censos`, or else the first."""
-        first, *rest = re.split(r"\[([a-z]{2,3})\]", reason)
-        parts = dict(zip(rest[::2], rest[1::2], strict=True))
-        return parts.get(self.code, first.strip() or next(iter(parts.values()), "")).strip()
-
-    def order(self, name: str) -> tuple[list[int], str]:
-        """Give a key that sorts names. Case and accents count last, except in the language's own letters."""
-        alphabet = self.words["alphabet"]
-        letters = (c if c in alphabet else unicodedata.normalize("NFKD", c)[0] for c in name.casefold())
-        return [alphabet.find(c) + 1000 if c in alphabet else ord(c) + 1000 * c.isalpha() for c in letters], name
-
-    @cached_property
-    def _marks(self) -> dict[int, str]:
-        """Babel's own formatting is too slow for whole life tables, so only its marks are taken."""
-        from babel import numbers
-
-        locale = self.locale
-        return str.maketrans({",": numbers.get_group_symbol(locale), ".": numbers.get_decimal_symbol(locale), "-": "−"})
-
-    def number(self, value: float, places: int | None = None) -> str:
-        text = f"{value:,g}" if places is None else f"{round(value, places) + 0.0:,.{places}f}"
-        return text.translate(self._marks)
-
-    def amount(self, years: float) -> str:
-        """Give the size of a change: in months, unless it is a year or more."""
-        if round(abs(years), 2) >= 1:
-            return self("in_years", number=self.number(abs(years), 2))
-        return self("in_months", number=self.number(abs(12 * years), 1))
-
-    def _day(self, day: date) -> str:
-        from babel import dates
-
-        return dates.format_date(day, "long", self.locale)
-
-    def listed(self, items: list[str]) -> str:
-        from babel import lists
-
-        return lists.format_list(items, locale=self.locale)
+def english() -> Language:
+    """Return tabua's own English, without any changes that a workspace has made."""
+    return Language(_ENGLISH_LOCALE, _read_language_file(_ENGLISH_FILE))

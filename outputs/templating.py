@@ -1,32 +1,53 @@
-"""What the report and the site share: templates that escape all text, and tables of cells."""
+"""Render the Jinja templates of the report, the revision note and the site, and define the parts that they share."""
 
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from markupsafe import Markup
+
+if TYPE_CHECKING:
+    import jinja2
 
 TEMPLATES = Path(__file__).with_name("templates")
 
 
 @dataclass(frozen=True)
-class Table:
-    """The first cell of each row heads it. The first `text` columns are set to the left, and the rest to the right."""
+class HtmlTable:
+    """A table of formatted cells. The first cell of each row is that row's heading."""
 
     caption: str
     columns: list[str]
     rows: list[list[Any]]
-    text: int = 1
-    # A class of the style sheet for some rows, by their place.
-    marks: dict[int, str] = field(default_factory=dict)
+    # This many leading columns hold text, and are aligned left. The others hold numbers, and are aligned right.
+    text_columns: int = 1
+    # The CSS class of some rows, by their position. It is used only in tables that have one column of text.
+    row_classes: dict[int, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class GraphicWithTable:
+    """A chart or a map, with the same figures as a table. The graphic is empty if there was nothing to draw."""
+
+    graphic: Markup
+    table: HtmlTable
+    # Whether the site shows the table at once. Otherwise the reader must unfold it.
+    shows_table: bool = False
+
+
+def format_cell(value: float, decimals: int) -> str:
+    """Write a number in the English style, as 1,234.5. A missing or infinite value gives an empty cell."""
+    return f"{value:,.{decimals}f}" if np.isfinite(value) else ""
 
 
 @cache
-def templates() -> Any:
+def _environment() -> "jinja2.Environment":
     import jinja2  # slow to import
 
-    loader = jinja2.FileSystemLoader(TEMPLATES)
     return jinja2.Environment(
-        loader=loader,
+        loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -35,5 +56,6 @@ def templates() -> Any:
     )
 
 
-def render(name: str, **values: Any) -> bytes:
-    return templates().get_template(name).render(values).encode()
+def render(template: str, **values: Any) -> bytes:
+    """Fill in a template, and return it as UTF-8. Every value that is not Markup is escaped."""
+    return _environment().get_template(template).render(values).encode()

@@ -1,15 +1,21 @@
 """Write the age groups of a frame as text."""
 
-import numpy as np
+import pandas as pd
 
 from ...schemas.ages import age_label
 from ...schemas.rows import Frame
 
 
 def with_age_labels(rows: Frame) -> Frame:
-    """Write age groups as 7, 5-9 and 85+."""
+    """Replace the columns `age` and `age_end` by one column `age`, with labels such as 7, 5-9 and 85+."""
     if "age_end" not in rows:
         return rows
-    groups, places = np.unique(rows["age"].to_numpy() * 1000 + rows["age_end"].to_numpy() % 1000, return_inverse=True)
-    labels = Frame({"age": [age_label(*divmod(int(group), 1000)) for group in groups]}, dtype=str)
-    return rows.assign(age=labels["age"].array[places]).drop(columns="age_end")
+    # There may be millions of rows but only a few groups, so each group's label is made once.
+    by_group = rows.groupby(["age", "age_end"])
+    labels = pd.Series([age_label(age, age_end) for age, age_end in by_group.size().index], dtype=str)
+    return rows.assign(age=labels.array[by_group.ngroup().to_numpy()]).drop(columns="age_end")
+
+
+def first_age_of(label: str) -> int:
+    """Return the age at which a labelled group begins: 5 for "5-9", and 85 for "85+"."""
+    return int(label.rstrip("+").partition("-")[0])

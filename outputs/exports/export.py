@@ -1,14 +1,14 @@
-"""The rows of one export."""
+"""The rows of one export, with what a file format needs to know about them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ...schemas.errors import InputError
 from ...schemas.rows import Frame
 from ..language import Language, english
-from .cube import Cube, cube_of
-from .frames import PUBLISHED
+from .cube import Cube, build_cube
+from .frames import SERIES_BY_EXPORT
 from .source import ExportSource
 
 SYNTHETIC = "synthetic data"
@@ -16,25 +16,34 @@ SYNTHETIC = "synthetic data"
 
 @dataclass(frozen=True)
 class Export:
-    """`products` has one for each period, and none for what belongs to the whole store."""
+    """Rows that are ready to be written in any of `formats.FORMATS`."""
 
+    # The export's name, such as "life-tables".
     what: str
     rows: Frame
     synthetic: bool
+    # The run or release of each period. There is none if the rows belong to the whole store, as its inputs do.
     sources: Sequence[ExportSource] = ()
-    # Of a download from the site: its release's status, which every format then carries, and its workbook's language.
-    status: str = ""
-    say: Language | None = None
+    # Only for a download from the site: its release's statuses, such as ("provisional", "superseded").
+    statuses: tuple[str, ...] = ()
+    # The language of the titles and notes.
+    language: Language = field(default_factory=english)
 
     @property
     def marked_rows(self) -> Frame:
-        rows = self.rows.assign(release=str(self.sources[0].release), status=self.status) if self.status else self.rows
-        return rows.assign(source=SYNTHETIC) if self.synthetic else rows
+        """Return the rows, with columns that name a download's release and status, and that mark synthetic data."""
+        rows = self.rows
+        if self.statuses:
+            rows = rows.assign(release=str(self.sources[0].release), status=", ".join(self.statuses))
+        if self.synthetic:
+            rows = rows.assign(source=SYNTHETIC)
+        return rows
 
     @cached_property
     def cube(self) -> Cube:
-        if not self.sources or self.what not in PUBLISHED:
+        """Return the rows as a cube. Raise InputError unless they are life tables or life expectancies."""
+        if not self.sources or self.what not in SERIES_BY_EXPORT:
             raise InputError(
-                f"That format is for {', '.join(PUBLISHED)}. Export {self.what} as csv, xlsx, parquet or json."
+                f"That format is for {', '.join(SERIES_BY_EXPORT)}. Export {self.what} as csv, xlsx, parquet or json."
             )
-        return cube_of(self.sources, self.what, self.rows, self.say or english(), self.status)
+        return build_cube(self.sources, self.what, self.rows, self.language, self.statuses)

@@ -7,15 +7,19 @@ from ...tasks.select.block_index import BlockIndex
 from .age_labels import with_age_labels
 
 
-def current_inputs(sources: BlockIndex, kind: str) -> Frame:
-    """Give the rows in force, in the input format."""
-    if require_choice(kind, [REGIONS, *KINDS], "a kind of table") == REGIONS:
-        return sources.tree.frame.sort_values(["level", "region"])
-    rows = with_age_labels(
-        KINDS[kind].model.coerce_subset(sources.read_rows(kind, sources.current_blocks(kind).values()))
-    )
-    order = ["region", KINDS[kind].time, "month", "sex", "age", "cause", "triangle", "method", *KINDS[kind].values]
-    unused = [
-        name for name, text in KINDS[kind].optional_labels.items() if name != "method" and (rows[name] == text).all()
-    ]
+def current_inputs(index: BlockIndex, kind_name: str) -> Frame:
+    """Return the rows of one kind that a new run would read, laid out so that they can be ingested again."""
+    require_choice(kind_name, [REGIONS, *KINDS], "a kind of table")
+    if kind_name == REGIONS:
+        return index.tree.frame.sort_values(["level", "region"])
+    kind = KINDS[kind_name]
+    stored = index.read_rows(kind_name, index.current_blocks(kind_name).values())
+    rows = with_age_labels(kind.model.coerce_subset(stored))
+
+    # An optional column is left out if no row uses it. The column `method` is always kept.
+    unused = []
+    for name, default in kind.optional_labels.items():
+        if name != "method" and (rows[name] == default).all():
+            unused.append(name)
+    order = ["region", kind.time, "month", "sex", "age", "cause", "triangle", "method", *kind.values]
     return rows[[name for name in order if name in rows and name not in unused]]

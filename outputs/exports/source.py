@@ -2,16 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property
 from typing import Self
 
 from ...schemas.ages import HEADLINE_AGES
 from ...schemas.errors import InputError
 from ...schemas.plan import Plan
 from ...schemas.rows import Frame, FrameModel
-from ...schemas.stages import (
-    ModelledAges,
-)
+from ...schemas.stages import ModelledAges
 from ...sql.releases import Release, content_of
 from ...sql.runs import Run, get_run
 from ...sql.store import Store
@@ -19,25 +17,20 @@ from ...tasks.release.content import SERIES
 from ...tasks.runs.results import RunResults
 
 
-def _modelled_in(results: RunResults) -> Callable[[], Frame] | None:
-    return cache(lambda: results.rows(ModelledAges)) if ModelledAges.stored_name() in results.digests else None
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ExportSource:
-    """A run's figures at full precision, or a release's as published."""
+    """A run's figures at full precision, or a release's figures as they were published."""
 
     store: Store
     period: str
     stage: str
     plan: Plan
     regions: Frame
+    # Returns the rows of a series, such as "complete", "abridged" or "expectancy". They may be empty.
     series: Callable[[str], Frame]
-    # Of a release, those of its run. Only what the release publishes may be taken from them.
+    # For a release, these are its run's results. Nothing that the release withholds may be exported from them.
     results: RunResults
     release: Release | None = None
-    # Gives the ages that are the closure's. Runs of the first version did not record them.
-    modelled: Callable[[], Frame] | None = None
     # The ages at which life expectancy is wanted.
     ages: tuple[int, ...] = HEADLINE_AGES
 
@@ -50,38 +43,62 @@ class ExportSource:
             return rows[rows["age"] <= results.plan.tables.last_age]
 
         return cls(
-            store, run.period, run.stage, results.plan, results.regions, series, results, modelled=_modelled_in(results)
+            store=store,
+            period=run.period,
+            stage=run.stage,
+            plan=results.plan,
+            regions=results.regions,
+            series=series,
+            results=results,
         )
 
     @classmethod
     def from_release(cls, store: Store, release: Release) -> Self:
-        regions, figures, analyses = content_of(store, release.id)
+        content = content_of(store, release.id)
         results = RunResults.from_run(store, get_run(store, release.run))
 
         def series(name: str) -> Frame:
-            rows = figures if name in SERIES else analyses
+            rows = content.figures if name in SERIES else content.analyses
             return rows[rows["series"] == name]
 
         return cls(
-            store, release.period, release.stage, results.plan, regions, series, results, release, _modelled_in(results)
+            store=store,
+            period=release.period,
+            stage=release.stage,
+            plan=results.plan,
+            regions=content.regions,
+            series=series,
+            results=results,
+            release=release,
         )
 
-    def results_of_run(self) -> RunResults:
+    @cached_property
+    def modelled_ages(self) -> Frame | None:
+        """Return the ages that come from the closure, or None if the run did not record them, as the first did not."""
+        if ModelledAges.stored_name() not in self.results.digests:
+            return None
+        return self.results.rows(ModelledAges)
+
+    @property
+    def flag_columns(self) -> list[str]:
+        """Return the name of the column `flag` in a list, or an empty list for a run, which has no flags."""
+        return ["flag"] if self.release else []
+
+    def unpublished_results(self) -> RunResults:
+        """Return all the results of a run. Raise InputError for a release, which offers only what it published."""
         if self.release:
             raise InputError(
                 f"A release holds only its published figures. Export this with --run run-{self.release.run}."
             )
         return self.results
 
-    def result(self, model: type[FrameModel]) -> Frame:
-        return self.results_of_run().rows(model)
+    def unpublished_rows(self, model: type[FrameModel]) -> Frame:
+        """Return one of the results that only a run offers."""
+        return self.unpublished_results().rows(model)
 
-    @property
-    def flag_column(self) -> list[str]:
-        return ["flag"] if self.release else []
-
-    def published(self, name: str) -> Frame:
-        rows = self.series(name)
+    def life_tables(self, series: str) -> Frame:
+        """Return the "complete" or the "abridged" tables. Raise InputError for a provisional release."""
+        rows = self.series(series)
         if rows.empty and self.release and self.stage == "provisional":
             raise InputError(f"{self.release} is provisional, and holds life expectancy only.")
         return rows

@@ -1,154 +1,139 @@
-"""Charts as inline SVG, which needs no script, prints well and takes the page's fonts and colours.
+"""Draw charts as inline SVG, which needs no script, prints well, and takes the page's fonts and colours.
 
-Vega-Lite is far too slow for a site of thousands of pages: see benchmarks/charts.py.
+A charting library is not used because Vega-Lite is far too slow for a site of thousands of pages. See
+benchmarks/charts.py.
 """
 
+import math
 import textwrap
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from html import escape
-from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
 from ...methods.arrays import Array
+from .marks import ChartSeries, PlottedSeries, draw_marks, drawable_points
+from .svg import LinearScale, path_element, text_element
 
-_WIDTH, _HEIGHT = 460, 270
-_LEFT, _RIGHT, _TOP, _BOTTOM = 58, 438, 30, 228
-# The widest that a label's letter is, and the least room between two labels.
-_LETTER, _BETWEEN = 9.6, 10
-Number = Callable[[float], str]
+# The size of a chart in its own units, which the page scales to fit. As always in SVG, y runs downwards.
+_WIDTH = 460
+_HEIGHT = 270
+# The edges of the area that holds the data.
+_LEFT = 58
+_RIGHT = 438
+_TOP = 30
+_BOTTOM = 228
+
+# The width of the widest letter in a label, and the least room between two labels.
+_LETTER_WIDTH = 9.6
+_LABEL_GAP = 10
+_LONGEST_AXIS_TITLE = 50
+# A linear axis has about this many steps, or fewer. A log axis has a step for each power of ten.
+_MOST_STEPS = 6
+_MOST_Y_LABELS = 10
+# An axis of named positions extends this far beyond its first and last, to leave room for bars.
+_X_PADDING = 0.6
+# Values that are closer than this differ only by rounding.
+_TOLERANCE = 1e-9
+
+NumberFormat = Callable[[float], str]
 
 
-def _plainly(value: float) -> str:
+def _plain_number(value: float) -> str:
     return np.format_float_positional(value, 6, trim="-")
 
 
-@dataclass(frozen=True)
-class ChartSeries:
-    """`periods` are points, joined unless a gap or a break is between. `stack` are bars on top of each other."""
-
-    label: str
-    x: Any
-    y: Any
-    mark: Literal["line", "dots", "bars", "stack", "periods"] = "line"
-    # One of the style sheet's colours.
-    colour: str = "a"
-    # Of periods: the lower and upper limits, the x of provisional points, and the x after which there is a break.
-    limits: tuple[Sequence[float], Sequence[float]] | None = None
-    provisional: Sequence[float] = ()
-    breaks: Sequence[float] = ()
+def numbered_labels(labels: Iterable[str]) -> dict[float, str]:
+    """Return `x_labels` for a chart whose points are at x = 0, 1, 2 and so on."""
+    return dict(enumerate(labels))
 
 
-class _Drawn(NamedTuple):
-    series: ChartSeries
-    x: Array
-    y: Array
-    # Where a bar begins.
-    base: Array
+def _round_ticks(low: float, high: float) -> list[float]:
+    """Return evenly spaced ticks that cover a range. Their step is 1, 2 or 5 times a power of ten."""
+    if high - low < _TOLERANCE:
+        low -= 0.5
+        high += 0.5
+    span = high - low
+    power = 10 ** np.floor(np.log10(span / _MOST_STEPS))
+    steps = [power * multiple for multiple in (1, 2, 5, 10)]
+    step = next(step for step in steps if span / step <= _MOST_STEPS)
+    first = np.floor(low / step + _TOLERANCE)
+    last = np.ceil(high / step - _TOLERANCE)
+    ticks = np.round(np.arange(first, last + 1) * step, 10)
+    return (ticks + 0.0).tolist()  # adding zero removes the sign of -0.0
 
 
-@dataclass(frozen=True)
-class _Scale:
-    low: float
-    high: float
-    start: int
-    end: int
-
-    def __call__(self, value: Any) -> Any:
-        return self.start + (value - self.low) * (self.end - self.start) / (self.high - self.low)
+def _whole_ticks(low: float, high: float) -> list[float]:
+    """Return at least two whole numbers that cover a range. On a log axis, they are the powers of ten."""
+    first = np.floor(low)
+    last = max(np.ceil(high), first + 1)
+    return np.arange(first, last + 1).tolist()
 
 
-def _ticks(low: float, high: float, most: int = 6) -> list[float]:
-    low, high = (low - 0.5, high + 0.5) if high - low < 1e-9 else (low, high)
-    power = 10 ** np.floor(np.log10((high - low) / most))
-    step = next(power * size for size in (1, 2, 5, 10) if (high - low) / (power * size) <= most)
-    return (np.round(np.arange(np.floor(low / step + 1e-9), np.ceil(high / step - 1e-9) + 1) * step, 10) + 0.0).tolist()
+def _heights_to_cover(all_plotted: list[PlottedSeries]) -> Array:
+    """Return every value that the y axis must include: the points, their limits, and zero if there are bars."""
+    heights = []
+    for plotted in all_plotted:
+        heights.append(plotted.base + plotted.y)
+        if plotted.series.limits:
+            heights += plotted.series.limits
+        if plotted.series.has_bars:
+            heights.append([0.0])
+    return np.concatenate(heights)
 
 
-def _path(kind: str, moves: str, more: str = "") -> str:
-    return f'<path class="{kind}"{more} d="{moves}"/>' if moves else ""
+def _draw_grid(y_ticks: list[float], y_scale: LinearScale) -> str:
+    return path_element("grid", "".join(f"M{_LEFT} {y_scale.position(tick):.0f}H{_RIGHT}" for tick in y_ticks))
 
 
-def _points(x: Array, y: Array) -> list[str]:
-    return [f"{a:.1f} {b:.1f}" for a, b in zip(x.tolist(), y.tolist(), strict=True)]
+def _draw_axis_titles(x_title: str, y_title: str) -> str:
+    """Write the y axis's title above it, and the x axis's below its middle."""
+    above = text_element(0, 12, "start", textwrap.shorten(y_title, _LONGEST_AXIS_TITLE))
+    below = text_element((_LEFT + _RIGHT) / 2, _HEIGHT - 2, "middle", x_title)
+    return above + below
 
 
-def _periods(drawn: _Drawn, across: _Scale, up: _Scale) -> str:
-    """Limits are a band, or else a bar at a point that stands alone or is provisional."""
-    series, places = drawn.series, drawn.x.tolist()
-    x, is_early = across(drawn.x), [place in series.provisional for place in places]
-    points, (lower, upper) = (
-        _points(x, up(drawn.y)),
-        (_points(x, up(np.array(v))) for v in series.limits or [drawn.y] * 2),
-    )
-    runs: list[list[int]] = []
-    dashed = ""
-    for at, place in enumerate(places):
-        follows = at > 0 and place - places[at - 1] == 1 and places[at - 1] not in series.breaks
-        if follows and not (is_early[at] or is_early[at - 1]):
-            runs[-1].append(at)
-        else:
-            runs.append([at])
-            dashed += f"M{points[at - 1]} {points[at]}" if follows else ""
-    joined, colour = [run for run in runs if len(run) > 1], series.colour
-    band = "".join(f"M{' '.join([*(lower[i] for i in run), *(upper[i] for i in run[::-1])])}z" for run in joined)
-    bars = "".join(f"M{lower[run[0]]} {upper[run[0]]}" for run in runs if len(run) == 1)
-    hollow = "".join(f"M{point}h0" for point, early in zip(points, is_early, strict=True) if early)
-    parts = [_path(f"band {colour}", band), _path(f"whisker {colour}", bars)] if series.limits else []
-    parts.append(_path(f"line {colour}", "".join(f"M{' '.join(points[at] for at in run)}" for run in joined)))
-    parts += [_path(f"line dashed {colour}", dashed), _path(f"dots {colour}", "".join(f"M{p}h0" for p in points))]
-    return "".join([*parts, _path(f"dots big provisional {colour}", hollow), _path("dots white", hollow)])
+def _draw_y_labels(ticks: list[float], y_scale: LinearScale, format_number: NumberFormat, *, log: bool) -> str:
+    stride = math.ceil(len(ticks) / _MOST_Y_LABELS)
+    labels = []
+    for tick in ticks[::stride]:
+        value = 10**tick if log else tick
+        labels.append(text_element(_LEFT - 6, y_scale.position(tick) + 4, "end", format_number(value)))
+    return "".join(labels)
 
 
-def _marks(drawn: list[_Drawn], across: _Scale, up: _Scale) -> list[str]:
-    beside = [one for one in drawn if one.series.mark == "bars"]
-    most = max((len(one.x) for one in drawn if one.series.mark in ("bars", "stack")), default=1)
-    width, placed, marks = min(0.75 * (_RIGHT - _LEFT) / most / max(len(beside), 1), 18 if beside else 40), 0, []
-    for one in drawn:
-        mark, colour, x = one.series.mark, one.series.colour, across(one.x)
-        if mark == "periods":
-            marks.append(_periods(one, across, up))
-        elif mark in ("bars", "stack"):
-            x += (placed - (len(beside) - 1) / 2) * width if mark == "bars" else 0.0
-            placed += mark == "bars"
-            ends = zip(_points(x, up(one.base + one.y)), up(one.base).tolist(), strict=True)
-            marks.append(
-                _path(f"bars {colour}", "".join(f"M{a}V{b:.1f}" for a, b in ends), f' stroke-width="{width:.1f}"')
-            )
-        elif mark == "line" and len(x) > 1:
-            marks.append(_path(f"line {colour}", f"M{' '.join(_points(x, up(one.y)))}"))
-        else:
-            marks.append(_path(f"dots {colour}", "".join(f"M{point}h0" for point in _points(x, up(one.y)))))
-    return marks
+def _draw_x_labels(labels: dict[float, str], x_scale: LinearScale) -> str:
+    """Label the x axis from right to left, and leave out each label that would touch the one after it."""
+    # The left edge of the last label that was drawn.
+    occupied_from = float(_WIDTH + _LABEL_GAP)
+    elements = []
+    for x, label in sorted(labels.items(), reverse=True):
+        position = x_scale.position(x)
+        half_width = _LETTER_WIDTH * len(label) / 2
+        # A label at either end is moved inwards, so that it is not cut off.
+        centre = min(max(position, half_width), _WIDTH - half_width)
+        if centre + half_width + _LABEL_GAP <= occupied_from:
+            elements.append(text_element(centre, _BOTTOM + 20, "middle", label))
+            elements.append(path_element("grid", f"M{position:.0f} {_BOTTOM}v5"))
+            occupied_from = centre - half_width
+    return "".join(elements)
 
 
-def _with_points(series: list[ChartSeries], *, log: bool) -> list[_Drawn]:
-    drawn: list[_Drawn] = []
-    for one in series:
-        x, y = np.asarray(one.x, float), np.asarray(one.y, float)
-        if (good := np.isfinite(x + y) & ((y > 0) | (not log))).any():
-            x, y = x[good], np.log10(y[good]) if log else y[good]
-            under = (other.y * (other.y * y > 0) for other in drawn if one.mark == other.series.mark == "stack")
-            drawn.append(_Drawn(one, x, y, sum(under, np.zeros(len(y)))))
-    return drawn
+def _draw_breaks(all_plotted: list[PlottedSeries], x_scale: LinearScale) -> str:
+    """Draw a vertical line between the two years on either side of each break in a series."""
+    years: set[float] = set()
+    for plotted in all_plotted:
+        years.update(plotted.series.breaks)
+    commands = "".join(f"M{x_scale.position(year + 0.5):.0f} {_TOP}V{_BOTTOM}" for year in sorted(years))
+    return path_element("break", commands)
 
 
-def _text(x: float, y: float, anchor: str, words: str) -> str:
-    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{escape(words)}</text>'
-
-
-def _x_labels(labels: dict[float, str], across: _Scale) -> list[str]:
-    """Go from the last to the first, and leave out each label that would touch the one after it."""
-    edge, parts = float(_WIDTH + _BETWEEN), []
-    for place, label in sorted(labels.items(), reverse=True):
-        half = _LETTER * len(label) / 2
-        middle = min(max(across(place), half), _WIDTH - half)
-        if middle + half + _BETWEEN <= edge:
-            parts += [_text(middle, _BOTTOM + 20, "middle", label), _path("grid", f"M{across(place):.0f} {_BOTTOM}v5")]
-            edge = middle - half
-    return parts
+def _legend(all_plotted: list[PlottedSeries], extra_legend: dict[str, str]) -> str:
+    labels = {f"{plotted.series.mark} {plotted.series.colour}": plotted.series.label for plotted in all_plotted}
+    labels |= extra_legend
+    keys = [f'<span class="key {classes}">{escape(label)}</span>' for classes, label in labels.items() if label]
+    return " ".join(keys)
 
 
 def draw_chart(
@@ -157,43 +142,71 @@ def draw_chart(
     axes: tuple[str, str],
     *,
     log: bool = False,
-    number: Number = _plainly,
+    format_number: NumberFormat = _plain_number,
     x_labels: dict[float, str] | None = None,
-    keys: dict[str, str] | None = None,
+    extra_legend: dict[str, str] | None = None,
 ) -> Markup:
-    """Draw the series that have points.
+    """Return a chart as an HTML <figure>, or an empty text if no series has a point to draw.
 
-    `x_labels` names places on the x axis, where it is not a plain scale. `keys` add to the legend, by their classes.
+    Parameters
+    ----------
+    title : str
+        The caption, which also describes the chart to a screen reader.
+    series : list of ChartSeries
+        What to draw, from the back to the front.
+    axes : (str, str)
+        The titles of the x axis and the y axis.
+    log : bool
+        Whether the y axis is logarithmic.
+    format_number : callable
+        Writes the numbers on the axes.
+    x_labels : dict of float to str, optional
+        Names for positions on the x axis, such as periods or age groups. Without them, it has round numbers.
+    extra_legend : dict of str to str, optional
+        More entries for the legend. Each key is the CSS classes of a symbol.
     """
-    if not (drawn := _with_points(series, log=log)):
+    all_plotted = drawable_points(series, log=log)
+    if not all_plotted:
         return Markup()
-    heights = [*(one.base + one.y for one in drawn), *(limit for one in drawn for limit in one.series.limits or ())]
-    heights += [[0.0] for one in drawn if one.series.mark in ("bars", "stack")]
-    xs, ys = np.concatenate([one.x for one in drawn]), np.concatenate(heights)
-    y_ticks = _ticks(ys.min(), ys.max())
-    if log:
-        y_ticks = np.arange(np.floor(ys.min()), max(np.ceil(ys.max()), np.floor(ys.min()) + 1) + 1).tolist()
-    places = [xs.min() - 0.6, xs.max() + 0.6] if x_labels else _ticks(xs.min(), xs.max())
-    across, up = _Scale(places[0], places[-1], _LEFT, _RIGHT), _Scale(y_ticks[0], y_ticks[-1], _BOTTOM, _TOP)
-    parts = [_path("grid", "".join(f"M{_LEFT} {up(tick):.0f}H{_RIGHT}" for tick in y_ticks))]
-    parts += [_text(0, 12, "start", textwrap.shorten(axes[1], 50)), _text(248, _HEIGHT - 2, "middle", axes[0])]
-    shown = y_ticks[:: -(-len(y_ticks) // 10)]
-    parts += [_text(_LEFT - 6, up(tick) + 4, "end", number(10**tick if log else tick)) for tick in shown]
-    parts += _x_labels(x_labels or {place: number(place) for place in places}, across)
-    cuts = sorted({place for one in drawn for place in one.series.breaks})
-    parts.append(_path("break", "".join(f"M{across(place + 0.5):.0f} {_TOP}V{_BOTTOM}" for place in cuts)))
-    legend = {f"{one.series.mark} {one.series.colour}": one.series.label for one in drawn} | (keys or {})
-    spans = " ".join(f'<span class="key {kind}">{escape(label)}</span>' for kind, label in legend.items() if label)
+
+    heights = _heights_to_cover(all_plotted)
+    choose_ticks = _whole_ticks if log else _round_ticks
+    y_ticks = choose_ticks(heights.min(), heights.max())
+    y_scale = LinearScale(y_ticks[0], y_ticks[-1], _BOTTOM, _TOP)
+
+    x = np.concatenate([plotted.x for plotted in all_plotted])
+    if x_labels:
+        x_scale = LinearScale(x.min() - _X_PADDING, x.max() + _X_PADDING, _LEFT, _RIGHT)
+    else:
+        x_ticks = _round_ticks(x.min(), x.max())
+        x_scale = LinearScale(x_ticks[0], x_ticks[-1], _LEFT, _RIGHT)
+        x_labels = {tick: format_number(tick) for tick in x_ticks}
+
+    drawing = _draw_grid(y_ticks, y_scale)
+    drawing += _draw_axis_titles(*axes)
+    drawing += _draw_y_labels(y_ticks, y_scale, format_number, log=log)
+    drawing += _draw_x_labels(x_labels, x_scale)
+    drawing += _draw_breaks(all_plotted, x_scale)
+    drawing += draw_marks(all_plotted, x_scale, y_scale)
+    legend = _legend(all_plotted, extra_legend or {})
     return Markup(
-        f'<figure><figcaption>{escape(title)}</figcaption><div class="legend">{spans}</div>'
-        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">'
-        f"{''.join([*parts, *_marks(drawn, across, up)])}</svg></figure>"
+        f'<figure><figcaption>{escape(title)}</figcaption><div class="legend">{legend}</div>'
+        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">{drawing}</svg></figure>'
     )
 
 
-def interval(low: float, value: float, high: float, span: tuple[float, float], country: float | None) -> Markup:
-    """Draw one row of a ranking: a dot on its interval, over a line at the country's figure."""
-    scale = _Scale(span[0], max(span[1], span[0] + 1e-6), 5, 155)
-    paths = _path("whisker grey", "" if country is None else f"M{scale(country):.0f} -8v30")
-    paths += _path("line a", f"M{scale(low):.0f} 7H{scale(high):.0f}") + _path("dots big a", f"M{scale(value):.0f} 7h0")
+def draw_interval(
+    lower: float, value: float, upper: float, *, axis_range: tuple[float, float], reference: float | None
+) -> Markup:
+    """Draw a figure as a dot on its interval, small enough for a row of a table.
+
+    All the rows share `axis_range`. `reference` is marked by a vertical line, which joins up from row to row.
+    """
+    low, high = axis_range
+    scale = LinearScale(low, max(high, low + 1e-6), start=5, end=155)
+    paths = ""
+    if reference is not None:
+        paths += path_element("whisker grey", f"M{scale.position(reference):.0f} -8v30")
+    paths += path_element("line a", f"M{scale.position(lower):.0f} 7H{scale.position(upper):.0f}")
+    paths += path_element("dots big a", f"M{scale.position(value):.0f} 7h0")
     return Markup(f'<svg class="interval" viewBox="0 0 160 14" aria-hidden="true">{paths}</svg>')

@@ -1,5 +1,7 @@
-"""The report's findings: by kind, the worst first, each with a picture of its own evidence."""
+"""The report's findings: grouped by check, the worst first, each with a chart of its evidence."""
 
+from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -7,63 +9,89 @@ import numpy as np
 from ...schemas.findings import Evidence
 from ...schemas.findings_text import worst_first
 from ...schemas.rows import Frame
-from ..graphics.charts import ChartSeries, draw_chart
-from ..templating import Table
-from .panels import Panel, figure
+from ..graphics.charts import draw_chart, numbered_labels
+from ..graphics.marks import ChartSeries
+from ..templating import GraphicWithTable, HtmlTable, format_cell
 
-# Of each kind. The rest are counted, and `--region` shows any region's.
+# For each check. The rest are only counted, and `--region` shows those of any region.
 _MOST_SHOWN = 100
+# A smaller effect on e0, in years, is not mentioned.
+_LEAST_EFFECT = 0.01
 _COLOURS = ("a", "b", "grey")
 
 
-def _picture(evidence: Evidence) -> Panel:
-    places = np.arange(len(evidence.labels))
+@dataclass(frozen=True, kw_only=True)
+class ShownFinding:
+    """One finding, ready for the template. A text is empty if it does not apply."""
+
+    region: str
+    region_name: str
+    sex: str
+    message: str
+    effect: str
+    acknowledged: str
+    evidence: GraphicWithTable | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FindingGroup:
+    """The findings of one check and severity."""
+
+    severity: str
+    check: str
+    # These two cover all the findings, including those that are not shown.
+    count: int
+    largest_effect: str
+    shown: list[ShownFinding]
+
+
+def _format_evidence(value: float) -> str:
+    return f"{value:,.12g}" if np.isfinite(value) else ""
+
+
+def _draw_evidence(evidence: Evidence) -> GraphicWithTable:
+    positions = range(len(evidence.labels))
     series = [
-        ChartSeries(line.label, places, line.values, line.mark, _COLOURS[at % len(_COLOURS)])
-        for at, line in enumerate(evidence.lines)
+        ChartSeries(line.label, positions, line.values, line.mark, colour)
+        for line, colour in zip(evidence.lines, cycle(_COLOURS))
     ]
-    labels: dict[Any, str] = dict(enumerate(evidence.labels))
-    rows = [
-        [label, *(f"{line.values[at]:,.12g}" if np.isfinite(line.values[at]) else "" for line in evidence.lines)]
-        for at, label in labels.items()
-    ]
-    return Panel(
-        draw_chart(evidence.title, series, evidence.axes, log=evidence.log, x_labels=labels),
-        Table(evidence.title, [evidence.axes[0] or "Of", *(line.label for line in evidence.lines)], rows),
+    x_labels = numbered_labels(evidence.labels)
+    chart = draw_chart(evidence.title, series, evidence.axes, log=evidence.log, x_labels=x_labels)
+
+    rows = []
+    for position, label in enumerate(evidence.labels):
+        rows.append([label, *(_format_evidence(line.values[position]) for line in evidence.lines)])
+    x_title, _ = evidence.axes
+    columns = [x_title or "Of", *(line.label for line in evidence.lines)]
+    return GraphicWithTable(chart, HtmlTable(evidence.title, columns, rows))
+
+
+def _show(finding: dict[Any, Any], region_names: dict[str, str]) -> ShownFinding:
+    effect = f"{finding['effect']:+.2f}" if abs(finding["effect"]) >= _LEAST_EFFECT else ""
+    evidence = _draw_evidence(Evidence.from_text(finding["evidence"])) if finding["evidence"] else None
+    return ShownFinding(
+        region=finding["region"],
+        region_name=region_names.get(finding["region"], ""),
+        sex=finding["sex"],
+        message=finding["message"],
+        effect=effect,
+        acknowledged=finding["acknowledged"],
+        evidence=evidence,
     )
 
 
-def _kinds(findings: Frame, names: dict[str, str], asked_for: list[str]) -> list[dict[str, Any]]:
-    kinds = []
+def group_findings(findings: Frame, region_names: dict[str, str], only_regions: list[str]) -> list[FindingGroup]:
+    """Group findings by check. If any regions are named, show only their findings and those of the whole run."""
+    groups = []
     for rows in worst_first(findings):
-        shown = rows[rows["region"].isin([*asked_for, ""])] if asked_for else rows
-        listed = [
-            finding
-            | {
-                "name": names.get(finding["region"], ""),
-                "effect": f"{finding['effect']:+.2f}" if abs(finding["effect"]) >= 0.01 else "",
-                "picture": _picture(Evidence.from_text(finding["evidence"])) if finding["evidence"] else None,
-            }
-            for finding in shown.head(_MOST_SHOWN).to_dict("records")
-        ]
+        wanted = rows[rows["region"].isin([*only_regions, ""])] if only_regions else rows
         largest = rows["effect"].abs().max()
-        kinds.append(
-            {
-                "severity": rows["severity"].iloc[0],
-                "check": rows["check"].iloc[0],
-                "count": len(rows),
-                "largest": figure(largest, 2) if largest >= 0.01 else "",
-                "rows": listed,
-            }
+        group = FindingGroup(
+            severity=rows["severity"].iloc[0],
+            check=rows["check"].iloc[0],
+            count=len(rows),
+            largest_effect=format_cell(largest, 2) if largest >= _LEAST_EFFECT else "",
+            shown=[_show(finding, region_names) for finding in wanted.head(_MOST_SHOWN).to_dict("records")],
         )
-    return kinds
-
-
-def attention(findings: Frame, layout: Frame, regions: list[str]) -> dict[str, Any]:
-    """Give the findings that are open, and apart from them those that someone has acknowledged."""
-    names, shares = (dict(layout[["region", column]].to_numpy()) for column in ("name", "shares"))
-    asked_for, is_open = [shares[region] for region in regions], findings["acknowledged"] == ""
-    return {
-        "findings": _kinds(findings[is_open], names, asked_for),
-        "acknowledged": _kinds(findings[~is_open], names, asked_for),
-    }
+        groups.append(group)
+    return groups

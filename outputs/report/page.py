@@ -1,172 +1,142 @@
-"""The reviewer's report: one HTML file for a run, with what needs attention first."""
+"""The reviewer's report: one HTML file for a run, which begins with what needs attention."""
 
 import json
 from collections import Counter
-from typing import Any
-
-from markupsafe import Markup
+from dataclasses import dataclass
 
 from ...engine.lineage import Lineage
-from ...schemas.ages import HEADLINE_AGES, SEX_NAMES
+from ...schemas.ages import SEX_NAMES
 from ...schemas.errors import InputError
 from ...schemas.messages import did_you_mean
 from ...schemas.periods import Period
 from ...schemas.plan import Plan
-from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame
-from ...schemas.stages import DeathsForecast, Ledger, LifeExpectancy
 from ...sql.runs import Run, edges_of, steps_of
 from ...sql.store import Store
 from ...sql.vintages import all_vintages
 from ...tasks.audit.acknowledgements import with_acknowledgements
 from ...tasks.release.approval import describe_approvals
-from ...tasks.runs.request import RunRequest
 from ...tasks.runs.results import RunResults
-from ...tasks.select.block_index import latest_regions_vintage
 from ..files import safe_name
-from ..graphics.maps import MOST_AREAS, Area, draw_map
-from ..graphics.region_shapes import RegionShapes
-from ..language import english
-from ..templating import Table, render
-from .correction_sheet import Committee
-from .findings import attention
-from .fit_charts import Diagnostics
-from .panels import Panel, figure
+from ..templating import HtmlTable, render
+from . import overview
+from .correction_sheets import CorrectionSheet, CorrectionSheets
+from .findings import group_findings
+from .populations import PopulationReport, PopulationReports
 
-# A region's charts and tables take about 80 kB, so a larger run shows only this many of them.
+# A region's charts and tables take about 80 kB, so the report of a larger run shows only this many regions.
 MOST_REGIONS = 150
+_LONGEST_SETTING = 300
 
 
-def _chosen(layout: Frame, findings: Frame, regions: list[str]) -> list[str]:
-    """Give the populations to show: those asked for, or else as many as fit, those with findings first."""
-    shares = dict(zip(layout["region"], layout["shares"], strict=True))
-    for region in regions:
-        if region not in shares:
-            raise InputError(f'The run has no region "{region}".{did_you_mean(region, shares)}')
-    heads = list(dict.fromkeys(layout["shares"]))
-    blocked = findings.loc[findings["severity"] == "error", "region"]
-    first = [shares[region] for region in regions] or [heads[0], *(head for head in blocked if head in shares), *heads]
-    kept = set(list(dict.fromkeys(first))[:MOST_REGIONS])
-    return [head for head in heads if head in kept]
+@dataclass(frozen=True, kw_only=True)
+class _RegionSection:
+    """The report's section on one representative region."""
+
+    anchor: str
+    code: str
+    name: str
+    # The other regions that it represents.
+    same_population_as: list[str]
+    populations: list[PopulationReport]
+    correction_sheets: list[CorrectionSheet]
 
 
-def _summary(results: RunResults, before: RunResults | None, layout: Frame) -> Table:
-    now = results.rows(LifeExpectancy)
-    was = before.rows(LifeExpectancy).set_index(["region", "sex", "age"])["ex"].to_dict() if before else {}
-    cells = {}
-    for region, sex, age, ex, upper in now[["region", "sex", "age", "ex", "ex_upper"]].itertuples(index=False):
-        change = f" ({ex - was[region, sex, age]:+.2f})" if (region, sex, age) in was else ""
-        cells[region, f"e{age} {sex}"] = f"{ex:.2f} ±{upper - ex:.2f}{change}"
-    columns = [f"e{age} {sex}" for age in HEADLINE_AGES for sex in sorted(set(now["sex"]), reverse=True)]
-    rows = [
-        [f"{region} {name}", *(cells.get((region, column), "none") for column in columns)]
-        for region, name in layout[["region", "name"]].values
-    ]
-    caption = "Life expectancy, with its 95% margin" + (f" and its change from {before.period}" if before else "")
-    return Table(caption, ["Region", *columns], rows)
+def _representatives_of(wanted: list[str], representative: dict[str, str]) -> list[str]:
+    for region in wanted:
+        if region not in representative:
+            raise InputError(f'The run has no region "{region}".{did_you_mean(region, representative)}')
+    return [representative[region] for region in wanted]
 
 
-def _maps(store: Store, run: Run, results: RunResults, shown: set[str]) -> list[tuple[Markup, Table]]:
-    """Give e0 at each level. An area leads to its section, or else to the figures."""
-    if not (atlas := RegionShapes(store)).vintages:
-        return []
-    tree, say, maps = Hierarchy(results.regions), english(), []
-    rows = results.rows(LifeExpectancy).query("age == 0").sort_values("sex").drop_duplicates("region", keep="last")
-    figures = {row["region"]: row for row in rows.to_dict("records")}
-    version = latest_regions_vintage(RunRequest.from_run(store, run).vintages, run.classification).id
-    for level, name in enumerate(results.level_names):
-        regions, areas, cells = [region for region in tree.order if tree.level[region] == level], [], []
-        for region in regions if len(regions) <= MOST_AREAS else []:
-            own, label = figures.get(region), f"{region} {tree.name[region]}"
-            text = f"{own['ex']:.2f} ±{own['ex_upper'] - own['ex']:.2f}" if own else "none"
-            is_wide = bool(own and results.plan.publication.has_wide_interval(own))
-            link = (
-                f"#r-{safe_name(tree.representative[region])}" if tree.representative[region] in shown else "#figures"
-            )
-            areas.append(Area(region, own["ex"] if own else None, f"{label}: {text}", link, is_wide))
-            cells.append([label, text])
-        title = f"Life expectancy at birth: {name or f'level {level}'}"
-        if areas and (drawn := draw_map(title, atlas.layout(version, tuple(regions)), areas, say)):
-            maps.append((drawn, Table(title, ["Region", "e0"], cells)))
-    return maps
+def _choose_regions(representatives: list[str], wanted: list[str], findings: Frame) -> list[str]:
+    """Choose which of the representatives to show, and keep them in their order.
+
+    They are the wanted ones, if there are any. Otherwise the country and the regions that have errors take priority.
+    """
+    by_priority = wanted
+    if not wanted:
+        has_error = (findings["severity"] == "error") & findings["region"].isin(representatives)
+        country = representatives[0]
+        by_priority = [country, *findings.loc[has_error, "region"], *representatives]
+    chosen = set(list(dict.fromkeys(by_priority))[:MOST_REGIONS])
+    return [region for region in representatives if region in chosen]
 
 
-def _ledger(results: RunResults, layout: Frame) -> Table | None:
-    """Runs of format 0001 have none."""
-    titles = {
-        "in_files": "In the files",
-        "unknown_age": "Of unknown age",
-        "unknown_sex": "Of unknown sex",
-        "spread": "Spread to it",
-        "left_out": "Left out",
-        "by_correction": "By correction",
-        "by_scaling": "By scaling",
-        "in_table": "In the table",
-    }
-    accounts = layout[["region", "name"]].merge(results.rows(Ledger))
-    rows = [
-        [f"{row['region']} {row['name']}", row["sex"], *(figure(round(row[name]) + 0.0, 0) for name in titles)]
-        for row in accounts.to_dict("records")
-    ]
-    return Table("Deaths, from the files to the table", ["Region", "Sex", *titles.values()], rows, 2) if rows else None
+def _region_sections(
+    results: RunResults, previous: RunResults | None, regions: Frame, chosen: list[str]
+) -> list[_RegionSection]:
+    populations = PopulationReports(results, previous, chosen)
+    sheets = CorrectionSheets(results, chosen) if results.plan.correction.active else None
+    sections = []
+    for code in chosen:
+        represented = regions[regions["shares"] == code]
+        section = _RegionSection(
+            anchor=f"r-{safe_name(code)}",
+            code=code,
+            name=represented["name"].iloc[0],
+            same_population_as=represented["region"].tolist()[1:],
+            populations=populations.for_region(code),
+            correction_sheets=sheets.for_region(code) if sheets else [],
+        )
+        sections.append(section)
+    return sections
 
 
-def _lineage(store: Store, run: Run) -> dict[str, Any]:
+def _step_counts(store: Store, run: Run) -> dict[str, int]:
+    """Count the run's steps by name, in the order of the DAG."""
     lineage = Lineage(steps_of(store, run.id), edges_of(store, run.id))
     counts = Counter(step.record.name for step in lineage.steps)
-    used = [
-        [str(v), v.kind, v.file_name, v.label, v.who, f"{v.ingested_at:%Y-%m-%d %H:%M}", v.sha256]
-        for v in all_vintages(store)
-        if v.id in run.used
-    ]
-    plan = Plan.from_stored(run.plan)
-    settings = [[key, json.dumps(value, ensure_ascii=False)[:300]] for key, value in plan.settings().items()]
-    return {
-        "dag": [(name.replace("_", " "), counts[name]) for name in lineage.names_in_order()],
-        "inputs": Table(
-            "Input files", ["Vintage", "Kind", "File", "Label", "Ingested by", "At (UTC)", "SHA-256"], used, 7
-        ),
-        "settings": Table("The plan", ["Setting", "Value"], settings, 2),
-    }
+    return {name.replace("_", " "): counts[name] for name in lineage.names_in_order()}
+
+
+def _inputs_table(store: Store, run: Run) -> HtmlTable:
+    rows = []
+    for vintage in all_vintages(store):
+        if vintage.id in run.used:
+            time = f"{vintage.ingested_at:%Y-%m-%d %H:%M}"
+            rows.append([vintage, vintage.kind, vintage.file_name, vintage.label, vintage.who, time, vintage.sha256])
+    columns = ["Vintage", "Kind", "File", "Label", "Ingested by", "At (UTC)", "SHA-256"]
+    return HtmlTable("Input files", columns, rows, text_columns=len(columns))
+
+
+def _settings_table(plan: Plan) -> HtmlTable:
+    rows = [[key, json.dumps(value, ensure_ascii=False)[:_LONGEST_SETTING]] for key, value in plan.settings().items()]
+    return HtmlTable("The plan", ["Setting", "Value"], rows, text_columns=2)
 
 
 def render_report(store: Store, run: Run, regions: list[str]) -> bytes:
-    results, before = (
-        RunResults.from_run(store, run),
-        RunResults.for_previous_period(store, Period.parse(run.period), run.stage, run.classification),
-    )
-    layout, findings = results.regions.sort_values(["level", "region"]), results.findings
-    heads = _chosen(layout, findings, regions)
-    shown, diagnostics = layout[layout["shares"].isin(heads)], Diagnostics(results, before, heads)
-    committee = Committee(results, heads) if results.plan.correction.active else None
-    sections = [
-        {
-            "id": f"r-{safe_name(head)}",
-            "code": head,
-            "name": rows["name"].iloc[0],
-            "also": list(rows["region"][1:]),
-            "sexes": diagnostics.of(head),
-            "sheet": list(committee.sheet(head)) if committee else [],
-        }
-        for head, rows in ((head, shown[shown["shares"] == head]) for head in heads)
-    ]
-    forecast = results.rows(DeathsForecast)
+    """Return a run's report as HTML. If any regions are named, it shows only those."""
+    results = RunResults.from_run(store, run)
+    previous = RunResults.for_previous_period(store, Period.parse(run.period), run.stage, run.classification)
+    all_regions = results.regions.sort_values(["level", "region"])
+    names = dict(zip(all_regions["region"], all_regions["name"], strict=True))
+    representative = dict(zip(all_regions["region"], all_regions["shares"], strict=True))
+    all_representatives = list(dict.fromkeys(representative.values()))
+
+    wanted = _representatives_of(regions, representative)
+    chosen = _choose_regions(all_representatives, wanted, results.findings)
+    shown_regions = all_regions[all_regions["shares"].isin(chosen)]
+    sections = _region_sections(results, previous, shown_regions, chosen)
+    anchors = {section.code: section.anchor for section in sections}
+    findings = with_acknowledgements(store, results.findings)
+    is_acknowledged = findings["acknowledged"] != ""
     return render(
         "report.html",
         run=run,
         office=results.plan.office,
         sex_names=SEX_NAMES,
         approvals=describe_approvals(store, run),
-        **attention(with_acknowledgements(store, findings), layout, regions),
-        ledger=_ledger(results, shown),
-        anchors={section["code"]: section["id"] for section in sections},
-        summary=_summary(results, before, shown),
-        maps=[Panel(*each) for each in _maps(store, run, results, set(heads))],
-        forecast=[
-            f"{row['scenario']}: {figure(row['deaths'], 0)} deaths. {row['note']}"
-            for row in forecast.to_dict("records")
-        ],
+        open_findings=group_findings(findings[~is_acknowledged], names, wanted),
+        acknowledged_findings=group_findings(findings[is_acknowledged], names, wanted),
+        forecast_lines=overview.forecast_lines(results),
+        maps=overview.life_expectancy_maps(store, run, results, anchors),
+        life_expectancy=overview.life_expectancy_table(results, previous, shown_regions),
+        ledger=overview.ledger_table(results, shown_regions),
         sections=sections,
-        left_out=layout["shares"].nunique() - len(heads),
-        **_lineage(store, run),
+        anchors=anchors,
+        regions_left_out=len(all_representatives) - len(chosen),
+        step_counts=_step_counts(store, run),
+        inputs=_inputs_table(store, run),
+        settings=_settings_table(results.plan),
     )

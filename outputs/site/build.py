@@ -1,4 +1,8 @@
-"""Build the site, and swap it in whole."""
+"""Build the site in a scratch folder, and then swap it into place whole.
+
+A site records what it was built from. So a refresh can tell whether anything has changed, and can keep the pages and
+the downloads whose releases have not.
+"""
 
 import json
 import os
@@ -21,150 +25,209 @@ from ...sql.releases import all_releases
 from ...sql.store import now
 from ...sql.vintages import in_use
 from ...sql.workspace import OpenWorkspace
-from ..files import clear_leftovers, replacing
-from ..language import FOLDER, Language, languages_of
+from ..files import clear_leftovers, link_or_copy, replacing
+from ..language import LANGUAGES_FOLDER, load_languages
 from ..templating import TEMPLATES, render
-from .downloads import share_file, write_downloads
-from .pages import Contents, Page
+from .downloads import write_downloads
+from .pages import Page, SiteContents
 
-# Marks a folder as ours to replace, and says what it was built from.
-STAMP = ".tabua-site"
-# Says what each page was made from.
-_KEYS = ".tabua-pages"
-# Each worker must import the libraries and load the releases for itself, which only this many pages repay.
+# This file marks a folder as a site that tabua may replace, and says what the site was built from.
+STAMP_FILE = ".tabua-site"
+# This file has a key for each page, which is a digest of all that the page was made from.
+_PAGE_KEYS_FILE = ".tabua-pages"
+_DOWNLOADS_FOLDER = "data"
+# Each worker must import the libraries and load the releases for itself. That pays only for this many pages.
 _PAGES_WORTH_A_POOL = 1500
 
 
-def _stamp(workspace: OpenWorkspace) -> dict[str, Any]:
+def _current_stamp(workspace: OpenWorkspace) -> dict[str, Any]:
+    """Describe all that the site would be built from now."""
     plan = workspace.plan
-    words = [digest(path.read_bytes()) for path in sorted((workspace.folder / FOLDER).glob("*.toml"))]
+    language_files = sorted((workspace.folder / LANGUAGES_FOLDER).glob("*.toml"))
+    language_digests = [digest(path.read_bytes()) for path in language_files]
     return {
         "releases": [release.digest for release in all_releases(workspace.store) if release.is_public],
-        "code": digest([code_version(), source_digest([OUTPUTS_PACKAGE]), words, plan.office]),
+        "code": digest([code_version(), source_digest([OUTPUTS_PACKAGE]), language_digests, plan.office]),
         "plan": digest([plan.calendar, plan.publication.breaks]),
         "boundaries": [vintage.rows_digest for vintage in in_use(workspace.store) if vintage.kind == BOUNDARIES],
-        "year": now().year,
+        "year": now().year,  # the calendar's page begins with this year
     }
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read_json(path: Path) -> dict[str, Any]:
+    """Return what a JSON file holds, or nothing if it is missing or damaged."""
     try:
         return json.loads(path.read_text())
     except (OSError, ValueError):
         return {}
 
 
-def _write_pages(pages: list[Page], contents: Contents, languages: list[Language], folder: Path, **common: Any) -> None:
-    for page in pages:
-        for say in languages:
-            voice, others = contents.voice(say, "../" * page.address.count("/")), [o for o in languages if o is not say]
-            values = {"say": say, "voice": voice, "root": voice.root, "path": page.address, "others": others}
-            (folder / say.code / page.address).write_bytes(
-                render(page.template, **values, **common, **page.values(voice))
-            )
+class _SiteWriter:
+    """Write the files of a workspace's site into a folder."""
+
+    def __init__(self, workspace: OpenWorkspace) -> None:
+        office = workspace.plan.office
+        self.contents = SiteContents(workspace)
+        self.languages = load_languages(office, workspace.folder)
+        is_synthetic = office.synthetic or any(release.record.synthetic for release in self.contents.releases.all)
+        # Every template gets these.
+        self.shared_values = {"office": office.name, "synthetic": is_synthetic}
+
+    def files_of(self, page: Page) -> list[str]:
+        """Return a page's file in each language, relative to the site's folder."""
+        return [f"{language.code}/{page.address}" for language in self.languages]
+
+    def write_pages(self, pages: list[Page], folder: Path) -> None:
+        for page in pages:
+            root = "../" * page.address.count("/")
+            for language in self.languages:
+                context = self.contents.page_context(language, root)
+                html = render(
+                    page.template,
+                    context=context,
+                    language=language,
+                    other_languages=[other for other in self.languages if other is not language],
+                    root=root,
+                    address=page.address,
+                    **self.shared_values,
+                    **page.values(context),
+                )
+                (folder / language.code / page.address).write_bytes(html)
+
+    def write_downloads(self, folder: Path) -> None:
+        for release in reversed(self.contents.releases.all):
+            report_progress(f"writing the downloads of {release.name}")
+            write_downloads(release, self.languages, folder / _DOWNLOADS_FOLDER / release.name)
+
+    def write_entrance_and_assets(self, folder: Path) -> None:
+        """Write the page that leads to each language, the search box's files, and the style sheet."""
+        contexts = [self.contents.page_context(language, f"{language.code}/") for language in self.languages]
+        summaries = {context.language.code: self.contents.latest_summaries(context) for context in contexts}
+        entrance = render(
+            "entrance.html", contexts=contexts, summaries=summaries, release=self.contents.latest, **self.shared_values
+        )
+        (folder / "index.html").write_bytes(entrance)
+        for language in self.languages:
+            (folder / language.code / "names.js").write_bytes(self.contents.search_index(language))
+        for name in ("style.css", "search.js"):
+            shutil.copyfile(TEMPLATES / name, folder / name)
 
 
-def _write_pages_on_worker(workspace: OpenWorkspace, addresses: set[str], folder: Path, **common: Any) -> None:
+def _write_pages_on_worker(workspace: OpenWorkspace, addresses: set[str], folder: Path) -> None:
     """Write the pages that have these addresses. A page cannot be sent to another process, so they are listed again."""
-    contents = Contents(workspace)
-    pages = [page for page in contents.pages() if page.address in addresses]
-    _write_pages(pages, contents, languages_of(workspace.plan.office, workspace.folder), folder, **common)
+    writer = _SiteWriter(workspace)
+    writer.write_pages([page for page in writer.contents.pages() if page.address in addresses], folder)
 
 
-def _write_pages_and_downloads(
-    workspace: OpenWorkspace, pages: list[Page], contents: Contents, folder: Path, **common: Any
-) -> None:
-    """Write the downloads here. If there are many pages, workers write those meanwhile."""
-    languages = languages_of(workspace.plan.office, workspace.folder)
+def _write_pages_and_downloads(workspace: OpenWorkspace, writer: _SiteWriter, pages: list[Page], folder: Path) -> None:
+    """Write the downloads in this process. If there are many pages, workers write those in the meantime."""
     workers = worker_count(workspace.plan.scale.workers)
-
-    def write_all_downloads() -> None:
-        for edition in reversed(contents.editions.all):
-            report_progress(f"writing the downloads of {edition.release}")
-            write_downloads(edition, languages, folder / "data" / str(edition.release))
-
     if workers == 1 or len(pages) < _PAGES_WORTH_A_POOL:
-        write_all_downloads()
+        writer.write_downloads(folder)
         report_progress("building the site")
-        _write_pages(pages, contents, languages, folder, **common)
+        writer.write_pages(pages, folder)
         return
     addresses = [page.address for page in pages]
     jobs = [
-        partial(_write_pages_on_worker, workspace, set(addresses[number::workers]), folder, **common)
-        for number in range(workers)
+        partial(_write_pages_on_worker, workspace, set(addresses[number::workers]), folder) for number in range(workers)
     ]
     with closing(ProcessPool(workers)) as pool:
         finished_jobs = pool.call_all(jobs)
-        write_all_downloads()
+        writer.write_downloads(folder)
         report_progress("building the site")
-        list(finished_jobs)
+        list(finished_jobs)  # wait for them all
 
 
-def _build(workspace: OpenWorkspace, folder: Path, *, afresh: bool) -> None:
-    """A page or a file whose releases have not changed is taken over from the site that stands, unless `afresh`."""
-    if folder.exists() and not (folder.is_dir() and ((folder / STAMP).exists() or not any(folder.iterdir()))):
-        raise InputError(f"{folder} holds something that is not a tabua site, and would be lost. Name another folder.")
-    stamp, contents, office = _stamp(workspace), Contents(workspace), workspace.plan.office
-    languages, editions = languages_of(office, workspace.folder), contents.editions.all
-    common = {"office": office.name, "synthetic": office.synthetic or any(e.release.synthetic for e in editions)}
-    old = {} if afresh else _read(folder / STAMP)
-    old_keys, keys, stale = {} if afresh else _read(folder / _KEYS), {}, []
-    basis = digest([stamp["code"], stamp["plan"], stamp["boundaries"], common])
-    clear_leftovers(folder)
-    with replacing(folder) as new:
-        for edition in editions if old.get("code") == stamp["code"] else []:
-            if edition.release.digest in old["releases"] and (kept := folder / "data" / str(edition.release)).is_dir():
-                shutil.copytree(kept, new / kept.relative_to(folder), copy_function=share_file)
-        for page in contents.pages():
-            keys[page.address] = digest(" ".join([basis, *(e.release.digest for e in page.editions)]).encode())[:16]
-            files = [f"{say.code}/{page.address}" for say in languages]
+def _page_keys(writer: _SiteWriter, pages: list[Page], stamp: dict[str, Any]) -> dict[str, str]:
+    """Return a digest of all that each page is made from, by its address."""
+    shared = digest([stamp["code"], stamp["plan"], stamp["boundaries"], writer.shared_values])
+    keys = {}
+    for page in pages:
+        parts = [shared, *(release.record.digest for release in page.releases)]
+        keys[page.address] = digest(" ".join(parts).encode())[:16]
+    return keys
+
+
+def _keep_downloads(writer: _SiteWriter, stamp: dict[str, Any], old_site: Path, new_site: Path) -> None:
+    """Carry over the downloads of the releases that the old site has, if the same code made them."""
+    old_stamp = _read_json(old_site / STAMP_FILE)
+    if old_stamp.get("code") != stamp["code"]:
+        return
+    for release in writer.contents.releases.all:
+        downloads = Path(_DOWNLOADS_FOLDER, release.name)
+        if release.record.digest in old_stamp["releases"] and (old_site / downloads).is_dir():
+            shutil.copytree(old_site / downloads, new_site / downloads, copy_function=link_or_copy)
+
+
+def _keep_pages(
+    writer: _SiteWriter, pages: list[Page], keys: dict[str, str], old_site: Path, new_site: Path
+) -> list[Page]:
+    """Carry over the pages that have not changed, and return those that must still be written."""
+    old_keys = _read_json(old_site / _PAGE_KEYS_FILE)
+    to_write = []
+    for page in pages:
+        files = writer.files_of(page)
+        is_unchanged = bool(page.releases) and old_keys.get(page.address) == keys[page.address]
+        if is_unchanged and all((old_site / file).is_file() for file in files):
             for file in files:
-                (new / file).parent.mkdir(parents=True, exist_ok=True)
-            if (
-                page.editions
-                and old_keys.get(page.address) == keys[page.address]
-                and all((folder / f).is_file() for f in files)
-            ):
-                for file in files:
-                    share_file(folder / file, new / file)
-            else:
-                stale.append(page)
-        _write_pages_and_downloads(workspace, stale, contents, new, **common)
-        _write_the_rest(contents, languages, new, **common)
-        (new / _KEYS).write_text(json.dumps(keys))
-        (new / STAMP).write_text(json.dumps(stamp))
+                link_or_copy(old_site / file, new_site / file)
+        else:
+            to_write.append(page)
+    return to_write
 
 
-def _write_the_rest(contents: Contents, languages: list[Language], folder: Path, **common: Any) -> None:
-    voices = [contents.voice(say, f"{say.code}/") for say in languages]
-    news = [(voice, contents.news(voice)) for voice in voices]
-    (folder / "index.html").write_bytes(render("entrance.html", news=news, edition=contents.latest, **common))
-    for say in languages:
-        (folder / say.code / "names.js").write_bytes(contents.names(say))
-    for name in ("style.css", "search.js"):
-        shutil.copyfile(TEMPLATES / name, folder / name)
+def _require_replaceable(folder: Path) -> None:
+    """Raise InputError unless a folder is a site, is empty, or does not exist."""
+    if not folder.exists():
+        return
+    if folder.is_dir() and ((folder / STAMP_FILE).exists() or not any(folder.iterdir())):
+        return
+    raise InputError(f"{folder} holds something that is not a tabua site, and would be lost. Name another folder.")
 
 
-def _turn(workspace: OpenWorkspace) -> AbstractContextManager[Any]:
-    """Builds take turns, so that one that began before a release cannot replace one that has it."""
-    return FileLock(workspace.folder / ".site.lock") if os.access(workspace.folder, os.W_OK) else nullcontext()
+def _build(workspace: OpenWorkspace, folder: Path, *, keeps_unchanged: bool) -> None:
+    _require_replaceable(folder)
+    stamp = _current_stamp(workspace)
+    writer = _SiteWriter(workspace)
+    pages = list(writer.contents.pages())
+    keys = _page_keys(writer, pages, stamp)
+    clear_leftovers(folder)
+    with replacing(folder) as new_site:
+        for page in pages:
+            for file in writer.files_of(page):
+                (new_site / file).parent.mkdir(parents=True, exist_ok=True)
+        if keeps_unchanged:
+            _keep_downloads(writer, stamp, folder, new_site)
+            pages = _keep_pages(writer, pages, keys, folder, new_site)
+        _write_pages_and_downloads(workspace, writer, pages, new_site)
+        writer.write_entrance_and_assets(new_site)
+        (new_site / _PAGE_KEYS_FILE).write_text(json.dumps(keys))
+        (new_site / STAMP_FILE).write_text(json.dumps(stamp))
+
+
+def _build_lock(workspace: OpenWorkspace) -> AbstractContextManager[Any]:
+    """Make builds take turns, so that one that began before a release cannot replace one that has that release."""
+    if not os.access(workspace.folder, os.W_OK):
+        return nullcontext()
+    return FileLock(workspace.folder / ".site.lock")
 
 
 def build_site(workspace: OpenWorkspace, folder: Path) -> None:
-    with _turn(workspace):
-        _build(workspace, folder, afresh=True)
+    """Build the whole site afresh, in any folder."""
+    with _build_lock(workspace):
+        _build(workspace, folder, keeps_unchanged=False)
 
 
 def refresh_site(workspace: OpenWorkspace) -> Path | None:
-    """Rebuild the workspace's site if what is public has changed, as it does when an embargo ends."""
+    """Bring the workspace's own site up to date, as is needed when an embargo ends. Return its folder if it changed."""
     folder = workspace.folder / "site"
-    with _turn(workspace):
-        stamp = _stamp(workspace)
+    with _build_lock(workspace):
+        stamp = _current_stamp(workspace)
         clear_leftovers(folder)
-        if not stamp["releases"] or stamp == _read(folder / STAMP):
+        if not stamp["releases"] or stamp == _read_json(folder / STAMP_FILE):
             return None
         try:
-            _build(workspace, folder, afresh=False)
+            _build(workspace, folder, keeps_unchanged=True)
         except InputError as error:
-            raise Refused(f"The releases stand, but the site is not rebuilt. {error}") from None
+            raise Refused(f"The releases are stored, but the site could not be rebuilt. {error}") from None
     return folder

@@ -1,108 +1,194 @@
-"""Which ages and causes of death drove a change in the country's life expectancy, and its rates by cause."""
+"""Show which ages and causes of death changed the country's life expectancy, and its death rates by cause."""
+
+from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
 from ...methods.arrays import Array
+from ...methods.decomposition import decompose
 from ...schemas.ages import OPEN_END, age_label
 from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
 from ...schemas.rows import Frame
-from ..graphics.charts import ChartSeries, draw_chart
+from ...tasks.analysis.decomposition import BROAD_AGES
+from ..graphics.charts import draw_chart, numbered_labels
+from ..graphics.marks import ChartSeries
 from ..language import Language
-from ..templating import Table
-from .components import COLOURS, Exhibit, Section, way
+from ..templating import GraphicWithTable, HtmlTable
+from .components import NO_FIGURE, SEX_COLOURS, Section, direction_of, with_limits
 from .published_releases import SEX_ORDER, PublishedRelease
 
+_MONTHS_IN_YEAR = 12
+# The chart by cause shows as many causes as there are colours.
 _CAUSE_COLOURS = ("a", "b", "c")
 
 
-def _labels(starts: Array) -> list[str]:
-    return [age_label(age, end).replace("-", "–") for age, end in zip(starts, [*starts[1:], OPEN_END], strict=True)]
+class _ChangeByAge(NamedTuple):
+    """One sex's change in life expectancy at birth, split among age groups."""
+
+    first_ages: Array
+    years: Array
 
 
-def _largest(key: str, parts: Array, names: list[str], sex: str, say: Language) -> list[str]:
-    """Name the part that did most in the direction of the whole. A part with no name is passed over."""
-    direction, named = way(parts.sum()), [at for at, name in enumerate(names) if name]
-    most = max(named, key=lambda at: parts[at] * np.sign(parts.sum()), default=None)
-    if most is None or direction == "same" or way(parts[most]) != direction:
-        return []
-    amounts = {"part": say.amount(parts[most]), "whole": say.amount(parts.sum())}
-    return [say(f"{key}_{direction}", who=say(f"for_{sex}"), name=names[most], **amounts)]
+def _age_labels(first_ages: Array) -> list[str]:
+    ends = [*first_ages[1:], OPEN_END]
+    return [age_label(age, end).replace("-", "–") for age, end in zip(first_ages, ends, strict=True)]
 
 
-def _apart(sexes: list[str]) -> list[str]:
+def _separate_sexes(sexes: list[str]) -> list[str]:
+    """Leave out the total, unless there is nothing else."""
     return [sex for sex in sexes if sex != "total"] or sexes
 
 
-def by_age(found: dict[str, tuple[Array, Array]], period: object, say: Language) -> Section | None:
-    """Each sex has its age groups, and their shares of the change in years."""
-    if not found or len({len(starts) for starts, _ in found.values()}) > 1:
+def _describe_largest_part(key: str, years: Array, names: list[str], sex: str, language: Language) -> list[str]:
+    """Return a sentence on the part that did most in the direction of the whole change, if any did.
+
+    `key` begins the sentence's key in the language file. A part with an empty name is passed over.
+    """
+    whole = years.sum()
+    direction = direction_of(whole)
+    named = [position for position, name in enumerate(names) if name]
+    if not named or direction == "same":
+        return []
+    largest = max(named, key=lambda position: years[position] * np.sign(whole))
+    if direction_of(years[largest]) != direction:
+        return []
+    sentence = language.text(
+        f"{key}_{direction}",
+        who=language.text(f"for_{sex}"),
+        name=names[largest],
+        part=language.format_duration(years[largest]),
+        whole=language.format_duration(whole),
+    )
+    return [sentence]
+
+
+def _chart_in_months(title: str, series: list[ChartSeries], age_labels: list[str], language: Language) -> Markup:
+    axes = (language.text("age"), language.text("months"))
+    return draw_chart(title, series, axes, format_number=language.format_number, x_labels=numbered_labels(age_labels))
+
+
+def _caption_in_months(title: str, language: Language) -> str:
+    return f"{title} ({language.text('months').lower()})"
+
+
+def _section_by_age(changes: dict[str, _ChangeByAge], since: object, language: Language) -> Section | None:
+    """Show each sex's change by age since a period. Return None unless the sexes have the same age groups."""
+    if len({len(change.first_ages) for change in changes.values()}) != 1:
         return None
-    labels, shares = _labels(next(iter(found.values()))[0]), {sex: own for sex, (_, own) in found.items()}
-    title, apart = say("by_age_chart", period=period), _apart(list(found))
-    series = [ChartSeries(say(sex), range(len(labels)), 12 * shares[sex], "bars", COLOURS[sex]) for sex in apart]
-    rows = [[label, *(say.number(12 * own[at], 2) for own in shares.values())] for at, label in enumerate(labels)]
-    rows.append([say("all_ages"), *(say.number(12 * own.sum(), 2) for own in shares.values())])
-    drawn = draw_chart(title, series, (say("age"), say("months")), number=say.number, x_labels=dict(enumerate(labels)))
-    table = Table(f"{title} ({say('months').lower()})", [say("age"), *map(say, found)], rows)
-    words = [text for sex in apart for text in _largest("most", shares[sex], labels, sex, say)]
-    return Section(say("by_age", period=period), words, [Exhibit(drawn, table)])
+    labels = _age_labels(next(iter(changes.values())).first_ages)
+    title = language.text("by_age_chart", period=since)
+    series = []
+    paragraphs = []
+    for sex in _separate_sexes(list(changes)):
+        months = _MONTHS_IN_YEAR * changes[sex].years
+        series.append(ChartSeries(language.text(sex), range(len(labels)), months, "bars", SEX_COLOURS[sex]))
+        paragraphs += _describe_largest_part("most", changes[sex].years, labels, sex, language)
+
+    columns = [[*labels, language.text("all_ages")]]
+    for change in changes.values():
+        with_total = [*change.years, change.years.sum()]
+        columns.append([language.format_number(_MONTHS_IN_YEAR * years, 2) for years in with_total])
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    table = HtmlTable(_caption_in_months(title, language), [language.text("age"), *map(language.text, changes)], rows)
+    graphic = GraphicWithTable(_chart_in_months(title, series, labels, language), table)
+    return Section(language.text("by_age", period=since), paragraphs, [graphic])
 
 
-def _by_cause(months: Frame, title: str, say: Language) -> Exhibit:
-    """`months` are by cause and age. The chart has the causes that did most, and the rest together."""
-    labels = _labels(months.columns.to_numpy())
-    months = months.loc[months.sum(axis=1).abs().sort_values(ascending=False).index]
-    shown = [cause for cause in months.index if cause != OTHER_CAUSES][: len(_CAUSE_COLOURS)]
-    parts = [
-        (say.named("cause", cause), months.loc[cause], colour)
-        for cause, colour in zip(shown, _CAUSE_COLOURS, strict=False)
+def _graphic_by_cause(months: Frame, title: str, language: Language) -> GraphicWithTable:
+    """Show a change that has a row for each cause and a column for each age. The chart groups the smaller causes."""
+    labels = _age_labels(months.columns.to_numpy())
+    positions = range(len(labels))
+    largest_first = months.sum(axis=1).abs().sort_values(ascending=False).index
+    months = months.loc[largest_first]
+    charted = [cause for cause in months.index if cause != OTHER_CAUSES][: len(_CAUSE_COLOURS)]
+    series = [
+        ChartSeries(language.translate_name("cause", cause), positions, months.loc[cause], "stack", colour)
+        for cause, colour in zip(charted, _CAUSE_COLOURS, strict=False)
     ]
-    parts.append((say("the_rest"), months.drop(shown).sum(), "grey"))
-    series = [ChartSeries(name, range(len(labels)), values, "stack", colour) for name, values, colour in parts]
-    drawn = draw_chart(title, series, (say("age"), say("months")), number=say.number, x_labels=dict(enumerate(labels)))
-    rows = [
-        [say.named("cause", str(cause)), *(say.number(value, 1) for value in (*values, values.sum()))]
-        for cause, values in [*months.iterrows(), (ALL_CAUSES, months.sum())]
-    ]
-    columns = [say("cause"), *labels, say("all_ages")]
-    return Exhibit(drawn, Table(f"{title} ({say('months').lower()})", columns, rows, marks={len(rows) - 1: "country"}))
+    series.append(ChartSeries(language.text("the_rest"), positions, months.drop(charted).sum(), "stack", "grey"))
+
+    rows = []
+    for cause, by_age in [*months.iterrows(), (ALL_CAUSES, months.sum())]:
+        cells = [language.format_number(value, 1) for value in (*by_age, by_age.sum())]
+        rows.append([language.translate_name("cause", str(cause)), *cells])
+    columns = [language.text("cause"), *labels, language.text("all_ages")]
+    # The row for all causes is emphasised, in the style of the country's row in a ranking.
+    table = HtmlTable(_caption_in_months(title, language), columns, rows, row_classes={len(rows) - 1: "country"})
+    return GraphicWithTable(_chart_in_months(title, series, labels, language), table)
 
 
-def as_released(edition: PublishedRelease, say: Language) -> Section | None:
-    """Give the decomposition that the release itself holds, if it has one."""
-    if (rows := edition.product.series("decomposition")).empty:
+def released_decomposition(release: PublishedRelease, language: Language) -> Section | None:
+    """Show the decomposition that a release itself holds, if it has one. It is by cause too if the data allowed."""
+    rows = release.export_source.series("decomposition")
+    if rows.empty:
         return None
-    period, sexes = rows["against"].iloc[0], [sex for sex in SEX_ORDER if sex in set(rows["sex"])]
-    years = {sex: rows[rows["sex"] == sex].pivot_table("value", "cause", "age", "sum").fillna(0.0) for sex in sexes}
-    section = by_age({sex: (own.columns.to_numpy(), own.sum().to_numpy()) for sex, own in years.items()}, period, say)
-    if section and ALL_CAUSES not in set(rows["cause"]):
-        for sex in _apart(sexes):
-            names = ["" if cause == OTHER_CAUSES else say.named("cause", cause) for cause in years[sex].index]
-            section.paragraphs += _largest("driver", years[sex].sum(axis=1).to_numpy(), names, sex, say)
-        title = f"{say('by_cause_chart', period=period)}: {say(sexes[0]).lower()}"
-        section.heading, section.exhibits = (
-            say("by_cause", period=period),
-            [_by_cause(12 * years[sexes[0]], title, say)],
-        )
-    if section:
-        section.paragraphs.append(say("same_basis", period=period))
+    since = rows["against"].iloc[0]
+    sexes = [sex for sex in SEX_ORDER if sex in set(rows["sex"])]
+    by_cause_and_age = {}
+    changes = {}
+    for sex in sexes:
+        years = rows[rows["sex"] == sex].pivot_table(values="value", index="cause", columns="age", aggfunc="sum")
+        by_cause_and_age[sex] = years.fillna(0.0)
+        changes[sex] = _ChangeByAge(years.columns.to_numpy(), by_cause_and_age[sex].sum().to_numpy())
+    section = _section_by_age(changes, since, language)
+    if not section:
+        return None
+
+    is_by_cause = ALL_CAUSES not in set(rows["cause"])
+    if is_by_cause:
+        for sex in _separate_sexes(sexes):
+            years = by_cause_and_age[sex].sum(axis=1)
+            names = ["" if cause == OTHER_CAUSES else language.translate_name("cause", cause) for cause in years.index]
+            section.paragraphs += _describe_largest_part("driver", years.to_numpy(), names, sex, language)
+        main_sex = sexes[0]
+        title = f"{language.text('by_cause_chart', period=since)}: {language.text(main_sex).lower()}"
+        section.heading = language.text("by_cause", period=since)
+        section.graphics = [_graphic_by_cause(_MONTHS_IN_YEAR * by_cause_and_age[main_sex], title, language)]
+    section.paragraphs.append(language.text("same_basis", period=since))
     return section
 
 
-def standardised_rates(edition: PublishedRelease, say: Language) -> Section | None:
-    rows = edition.product.series("standardised-rates")
-    if (rows := rows[rows["region"] == edition.tree.root]).empty:
+def _change_by_age(before: PublishedRelease, after: PublishedRelease, sex: str) -> _ChangeByAge | None:
+    old = before.unrounded_country_tables.get(sex)
+    new = after.unrounded_country_tables.get(sex)
+    is_published = before.country_figure(sex, 0) and after.country_figure(sex, 0)
+    if not (old and new and is_published):
         return None
-    sexes, cells = [sex for sex in SEX_ORDER if sex in set(rows["sex"])], {}
-    for row in rows.sort_values("value", ascending=False).to_dict("records"):
-        numbers = (say.number(row[name], 1) for name in ("value", "lower", "upper"))
-        cells[row["cause"], row["sex"]] = Markup("{} <small>({}–{})</small>").format(*numbers)
-    causes = sorted((cause for cause, sex in cells if sex == sexes[0]), key=lambda cause: cause == OTHER_CAUSES)
-    listed = [[say.named("cause", cause), *(cells.get((cause, sex), "–") for sex in sexes)] for cause in causes]
-    table = Table(
-        say("rates_own" if edition.plan.analysis.standard else "rates_european"),
-        [say("cause"), *map(say, sexes)],
-        listed,
+    ages = np.intersect1d(old.ages, new.ages)
+    years = decompose(
+        old.values_at("lx", ages), old.values_at("ex", ages), new.values_at("lx", ages), new.values_at("ex", ages)
     )
-    return Section(say("standardised-rates"), exhibits=[Exhibit(Markup(), table, is_open=True)])
+    first_ages = np.intersect1d(BROAD_AGES, ages)
+    return _ChangeByAge(first_ages, np.add.reduceat(years, np.searchsorted(ages, first_ages)))
+
+
+def decomposition_between(before: PublishedRelease, after: PublishedRelease, language: Language) -> Section | None:
+    """Split the change in the country's e0 between two releases by age, if both have its tables."""
+    changes = {}
+    for sex in SEX_ORDER:
+        change = _change_by_age(before, after, sex)
+        if change:
+            changes[sex] = change
+    return _section_by_age(changes, before.period, language)
+
+
+def standardised_rates(release: PublishedRelease, language: Language) -> Section | None:
+    """Show the country's standardised death rates by cause, the highest first, if the release has them."""
+    rates = release.export_source.series("standardised-rates")
+    rates = rates[rates["region"] == release.tree.root].sort_values("value", ascending=False)
+    if rates.empty:
+        return None
+    cells = {}
+    for rate in rates.to_dict("records"):
+        numbers = [language.format_number(rate[name], 1) for name in ("value", "lower", "upper")]
+        cells[rate["cause"], rate["sex"]] = with_limits(*numbers)
+    sexes = [sex for sex in SEX_ORDER if sex in set(rates["sex"])]
+    causes = rates.loc[rates["sex"] == sexes[0], "cause"].tolist()
+    causes.sort(key=lambda cause: cause == OTHER_CAUSES)  # this moves it to the end
+    rows = []
+    for cause in causes:
+        rows.append([language.translate_name("cause", cause), *(cells.get((cause, sex), NO_FIGURE) for sex in sexes)])
+    caption = language.text("rates_own" if release.plan.analysis.standard else "rates_european")
+    table = HtmlTable(caption, [language.text("cause"), *map(language.text, sexes)], rows)
+    return Section(language.text("standardised-rates"), graphics=[GraphicWithTable(Markup(), table, shows_table=True)])

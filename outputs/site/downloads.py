@@ -1,17 +1,19 @@
-"""A release's files. Each says its release and status, inside and in its name."""
+"""Write a release's files for download. Each file states its release and its status, both inside and in its name."""
 
-import os
-import shutil
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ..exports.export import Export
 from ..exports.formats import FORMATS
-from ..exports.frames import PUBLISHED, export_frame
+from ..exports.frames import SERIES_BY_EXPORT, export_frame
+from ..files import link_or_copy
 from ..language import Language
+from .components import PageContext
 from .published_releases import PublishedRelease
 
-TITLES = {
+# The formats that the site offers, each with the text of its link.
+_FORMAT_TITLES = {
     "csv": "CSV",
     "xlsx": "Excel",
     "parquet": "Parquet",
@@ -20,64 +22,94 @@ TITLES = {
     "sdmx-dsd": "SDMX DSD",
     "hmd": "HMD",
 }
+# Only this format is written in each language. The others are in English.
+_TRANSLATED_FORMAT = "xlsx"
 
 
-def share_file(source: Path | str, target: Path | str) -> None:
-    """Give a file a second name, or copy it where the disk has no such thing."""
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copyfile(source, target)
+class DownloadLink(NamedTuple):
+    """A link to one file."""
+
+    title: str
+    url: str
 
 
-def _statuses(edition: PublishedRelease) -> list[str]:
-    """The files as released never change. A superseded release gets others, which say so, and links to those."""
-    own = edition.release.status
-    return [own, f"{own}, superseded"] if edition.superseded_by else [own]
+def _status_versions(release: PublishedRelease) -> list[tuple[str, ...]]:
+    """Return the statuses of each set of a release's files. Its pages link to the last set.
+
+    The files as they were released never change. So a superseded release gets a second set, which says that it is.
+    """
+    status = release.record.status
+    if release.superseded_by:
+        return [(status,), (status, "superseded")]
+    return [(status,)]
 
 
-def _name(edition: PublishedRelease, what: str, format: str, status: str, say: Language) -> str:
-    language = f"-{say.code}" if format == "xlsx" else ""
-    return f"{what}-{edition.period}-{edition.release}-{status.replace(', ', '-')}{language}{FORMATS[format].ending}"
+def _file_name(release: PublishedRelease, what: str, format: str, statuses: tuple[str, ...], language: Language) -> str:
+    parts = [what, str(release.period), release.name, *statuses]
+    if format == _TRANSLATED_FORMAT:
+        parts.append(language.code)
+    return "-".join(parts) + FORMATS[format].ending
 
 
-def address_of_file(edition: PublishedRelease, what: str, format: str, say: Language) -> str:
-    """Give it from a language's folder."""
-    return f"../data/{edition.release}/{_name(edition, what, format, _statuses(edition)[-1], say)}"
-
-
-def offered(edition: PublishedRelease) -> dict[str, list[str]]:
-    """Give a release's exports, each with its formats."""
-    held = {what: not edition.product.series(series).empty for what, series in PUBLISHED.items()}
-    tables = {
-        what: [name for name in TITLES if (name, what) != ("hmd", "life-expectancy")] for what in held if held[what]
-    }
-    analyses = [what for what in ("standardised-rates", "decomposition") if not edition.product.series(what).empty]
-    return tables | {
-        what: ["csv"] for what in (["differences", *analyses] if len(edition.tree.represented_by) > 1 else analyses)
-    }
-
-
-def _write(
-    edition: PublishedRelease, export: Export, formats: list[str], languages: list[Language], folder: Path
-) -> None:
+def download_links(
+    release: PublishedRelease, what: str, formats: list[str], context: PageContext
+) -> list[DownloadLink]:
+    """Return a page's links to one of a release's exports, in some formats."""
+    statuses = _status_versions(release)[-1]
+    links = []
     for format in formats:
-        for say in languages if format == "xlsx" else languages[:1]:
-            own = replace(export, say=say) if format == "xlsx" and say.code != "en" else export
-            (folder / _name(edition, export.what, format, export.status, say)).write_bytes(FORMATS[format].write(own))
-        if export.status == edition.release.status and export.what in PUBLISHED:  # the first version's address
-            say = next((say for say in languages if say.code == "en"), languages[0])
-            plain = folder / f"{export.what}-{edition.period}{FORMATS[format].ending}"
-            share_file(folder / _name(edition, export.what, format, export.status, say), plain)
+        name = _file_name(release, what, format, statuses, context.language)
+        links.append(DownloadLink(_FORMAT_TITLES[format], f"{context.root}../data/{release.name}/{name}"))
+    return links
 
 
-def write_downloads(edition: PublishedRelease, languages: list[Language], folder: Path) -> None:
-    """Write the files that the folder lacks."""
+def offered_downloads(release: PublishedRelease) -> dict[str, list[str]]:
+    """Return the exports that a release offers, each with its formats."""
+    source = release.export_source
+    offered = {}
+    for what, series in SERIES_BY_EXPORT.items():
+        if not source.series(series).empty:
+            offered[what] = list(_FORMAT_TITLES)
+    if "life-expectancy" in offered:
+        offered["life-expectancy"].remove("hmd")  # that layout is for whole tables
+    if len(release.tree.represented_by) > 1:
+        offered["differences"] = ["csv"]
+    for analysis in ("standardised-rates", "decomposition"):
+        if not source.series(analysis).empty:
+            offered[analysis] = ["csv"]
+    return offered
+
+
+def _write_format(
+    release: PublishedRelease, export: Export, format: str, languages: list[Language], folder: Path
+) -> None:
+    def path_for(language: Language) -> Path:
+        return folder / _file_name(release, export.what, format, export.statuses, language)
+
+    if format == _TRANSLATED_FORMAT:
+        for language in languages:
+            # English reuses the export as it is, whose cube the other formats have already built.
+            translated = export if language.code == "en" else replace(export, language=language)
+            path_for(language).write_bytes(FORMATS[format].write(translated))
+    else:
+        path_for(languages[0]).write_bytes(FORMATS[format].write(export))
+
+    # The first version of tabua gave these files shorter names, and links to those must keep working.
+    is_as_released = export.statuses == (release.record.status,)
+    if is_as_released and export.what in SERIES_BY_EXPORT:
+        language = next((language for language in languages if language.code == "en"), languages[0])
+        link_or_copy(path_for(language), folder / f"{export.what}-{release.period}{FORMATS[format].ending}")
+
+
+def write_downloads(release: PublishedRelease, languages: list[Language], folder: Path) -> None:
+    """Write each set of a release's files that the folder does not have yet."""
     folder.mkdir(parents=True, exist_ok=True)
-    for status in _statuses(edition):
-        if not (folder / _name(edition, "life-expectancy", "csv", status, languages[0])).exists():
-            for what, formats in offered(edition).items():
-                export = Export(
-                    what, export_frame(edition.product, what), edition.release.synthetic, [edition.product], status
-                )
-                _write(edition, export, formats, languages, folder)
+    for statuses in _status_versions(release):
+        # Every set has this file.
+        if (folder / _file_name(release, "life-expectancy", "csv", statuses, languages[0])).exists():
+            continue
+        source = release.export_source
+        for what, formats in offered_downloads(release).items():
+            export = Export(what, export_frame(source, what), release.record.synthetic, [source], statuses)
+            for format in formats:
+                _write_format(release, export, format, languages, folder)

@@ -1,56 +1,84 @@
-"""What a revised release has corrected: old beside new."""
+"""Show what a revised release has corrected, with the old figures beside the new."""
 
-from typing import Any
+from typing import NamedTuple
 
 from ..language import Language
-from ..templating import Table
-from .published_releases import SEX_ORDER, Figure, PublishedRelease
+from ..templating import HtmlTable
+from .components import figure_label, with_sex
+from .published_releases import SEX_ORDER, PublishedRelease
 
-# Of the regions' figures, those that moved most.
-_MOST_SHOWN = 12
+# All the country's corrections are shown, and this many of the regions' largest.
+_MOST_REGIONAL_CORRECTIONS = 12
 
 
-def _moved(edition: PublishedRelease) -> list[tuple[tuple[str, str, int], Figure, Figure]]:
-    """Give the country's figures first, and then the others, by the size of their revision."""
-    old = edition.corrects
-    if not old:
+class _Correction(NamedTuple):
+    region: str
+    sex: str
+    age: int
+    old: float
+    new: float
+
+
+def _corrections(release: PublishedRelease) -> list[_Correction]:
+    """Return each life expectancy that differs from the corrected release's, for the same territory."""
+    corrected = release.corrects
+    if not corrected:
         return []
-    same = edition.tree.same_territory(old.tree) | {edition.tree.root}
-    pairs = [
-        (key, old.figures[key], new) for key, new in edition.figures.items() if key in old.figures and key[0] in same
-    ]
-
-    def order(pair: tuple[tuple[str, str, int], Figure, Figure]) -> tuple[Any, ...]:
-        (region, sex, age), was, now = pair
-        return (0, age, SEX_ORDER.index(sex)) if region == edition.tree.root else (1, -abs(now.ex - was.ex))
-
-    return sorted((pair for pair in pairs if pair[1].ex != pair[2].ex), key=order)
+    comparable = release.tree.same_territory(corrected.tree) | {release.tree.root}
+    corrections = []
+    for (region, sex, age), new in release.figures.items():
+        old = corrected.figures.get((region, sex, age))
+        if old and region in comparable and old.ex != new.ex:
+            corrections.append(_Correction(region, sex, age, old.ex, new.ex))
+    return corrections
 
 
-def revised_headline(edition: PublishedRelease, say: Language) -> str | None:
-    if not edition.corrects:
+def _country_corrections(release: PublishedRelease) -> list[_Correction]:
+    """Return the corrections to the country's figures, the main figure first."""
+    corrections = [correction for correction in _corrections(release) if correction.region == release.tree.root]
+    return sorted(corrections, key=lambda correction: (correction.age, SEX_ORDER.index(correction.sex)))
+
+
+def _regional_corrections(release: PublishedRelease) -> list[_Correction]:
+    """Return the corrections to the regions' figures, the largest first."""
+    corrections = [correction for correction in _corrections(release) if correction.region != release.tree.root]
+    return sorted(corrections, key=lambda correction: -abs(correction.new - correction.old))
+
+
+def revised_headline(release: PublishedRelease, language: Language) -> str | None:
+    """Return the headline of a revised release, or None for any other release."""
+    if not release.corrects:
         return None
-    for (region, sex, age), old, new in _moved(edition)[:1]:
-        if region == edition.tree.root:
-            was, now = (say.number(figure.ex, edition.plan.publication.decimals) for figure in (old, new))
-            text = say("headline_revised", what=say(f"e{age}"), period=edition.period, old=was, value=now)
-            return text if sex == "total" else f"{text} {say(f'for_{sex}')}"
-    return say("headline_corrected", period=edition.period)
+    corrections = _country_corrections(release)
+    if not corrections:
+        return language.text("headline_corrected", period=release.period)
+    main = corrections[0]
+    decimals = release.plan.publication.decimals
+    headline = language.text(
+        "headline_revised",
+        what=language.text(f"e{main.age}"),
+        period=release.period,
+        old=language.format_number(main.old, decimals),
+        value=language.format_number(main.new, decimals),
+    )
+    return headline if main.sex == "total" else with_sex(headline, main.sex, language)
 
 
-def errata(edition: PublishedRelease, say: Language) -> Table | None:
-    moved, places = _moved(edition), edition.plan.publication.decimals
-    shown = sum(key[0] == edition.tree.root for key, _, _ in moved) + _MOST_SHOWN
-    rows = [
-        [
-            edition.tree.name[region],
-            f"{say(sex)}, {say(f'at_{age}').lower()}",
-            say.number(old.ex, places),
-            say.number(new.ex, places),
-            ("+" if new.ex > old.ex else "") + say.number(new.ex - old.ex, places),
-        ]
-        for (region, sex, age), old, new in moved[:shown]
-    ]
-    caption = say("errata") + (f" {say('errata_largest', count=len(moved))}" if len(moved) > shown else "")
-    columns = [say(key) for key in ("region", "errata_figure", "errata_old", "errata_new", "errata_change")]
-    return Table(caption, columns, rows, 2) if rows else None
+def errata_table(release: PublishedRelease, language: Language) -> HtmlTable | None:
+    """Return the table of a revised release's corrections, or None if there are none."""
+    country = _country_corrections(release)
+    regional = _regional_corrections(release)
+    decimals = release.plan.publication.decimals
+    rows = []
+    for region, sex, age, old, new in country + regional[:_MOST_REGIONAL_CORRECTIONS]:
+        sign = "+" if new > old else ""
+        row = [release.tree.name[region], figure_label(sex, age, language)]
+        row += [language.format_number(old, decimals), language.format_number(new, decimals)]
+        rows.append([*row, sign + language.format_number(new - old, decimals)])
+    if not rows:
+        return None
+    caption = language.text("errata")
+    if len(regional) > _MOST_REGIONAL_CORRECTIONS:
+        caption += " " + language.text("errata_largest", count=len(country) + len(regional))
+    columns = [language.text(key) for key in ("region", "errata_figure", "errata_old", "errata_new", "errata_change")]
+    return HtmlTable(caption, columns, rows, text_columns=2)

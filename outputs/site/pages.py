@@ -1,4 +1,4 @@
-"""Every page of the site, with the releases that it is made from."""
+"""List every page of the site, and make the pages that belong to no single release or region."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -8,135 +8,149 @@ from typing import Any, NamedTuple
 from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...sql.store import now
 from ...sql.workspace import OpenWorkspace
-from ...tasks.release.calendar import scheduled
+from ...tasks.release.calendar import Delivery, scheduled_deliveries
 from ..graphics.maps import MOST_AREAS
 from ..graphics.region_shapes import RegionShapes
 from ..language import Language
-from ..templating import Table
-from .breaks import Breaks
-from .components import Section, Voice, compared
-from .downloads import TITLES, address_of_file, offered
-from .errata import errata, revised_headline
+from ..templating import HtmlTable
+from .breaks import BreakFinder
+from .components import PageContext, Section
 from .method_note import method_note
 from .published_releases import PublishedRelease, PublishedReleases
-from .region_page import directory, region_page, sources_of
-from .release_page import Story, levels_compared
-from .territories import Places, address_of
+from .ranking import map_and_ranking
+from .region_directory import region_directory
+from .region_page import region_page, releases_behind
+from .release_page import ReleaseSummary, compared_levels, release_page
+from .territories import Territories
 
 
 class Page(NamedTuple):
-    """`editions` are all that the page depends on, besides the code and the plan. With none, it is always made anew."""
+    """A page that is written once in each language."""
 
     address: str
     template: str
-    values: Callable[[Voice], dict[str, Any]]
-    editions: list[PublishedRelease]
+    # Returns the template's values. They include `title`, and `release`, whose digest goes in the footer.
+    values: Callable[[PageContext], dict[str, Any]]
+    # All that the page depends on, besides the code and the plan. A page with none is written at every build.
+    releases: list[PublishedRelease]
 
 
-class Contents:
+def _stage_title(stage: str, classification: str, language: Language) -> str:
+    title = language.text(f"stage_{stage}")
+    if stage == "regional" and classification != DEFAULT_CLASSIFICATION:
+        title += f" ({language.translate_name('classification', classification)})"
+    return title
+
+
+def _fulfils(release: PublishedRelease, delivery: Delivery) -> bool:
+    if release.period != delivery.period or release.record.stage != delivery.stage:
+        return False
+    return delivery.stage != "regional" or delivery.classification in (None, release.classification)
+
+
+class SiteContents:
+    """Everything that a workspace's site shows."""
+
     def __init__(self, workspace: OpenWorkspace) -> None:
-        self.plan, self.editions, self.atlas = (
-            workspace.plan,
-            PublishedReleases(workspace.store),
-            RegionShapes(workspace.store),
-        )
-        self.places, self._breaks = (
-            Places(self.editions, self.atlas, self.plan.calendar.classifications),
-            Breaks(workspace.store, self.plan.publication.breaks),
-        )
-        self.latest = self.editions.current[-1] if self.editions.current else None
+        store = workspace.store
+        self._plan = workspace.plan
+        self.releases = PublishedReleases(store)
+        # The current release of the latest period.
+        self.latest = self.releases.current[-1] if self.releases.current else None
+        self._territories = Territories(store, self.releases, self._plan.calendar.classifications)
+        self._shapes = RegionShapes(store)
+        self._breaks = BreakFinder(store, self._plan.publication.breaks)
 
-    def voice(self, say: Language, root: str) -> Voice:
-        return Voice(say, root, self.atlas, self._breaks)
-
-    def news(self, voice: Voice) -> list[Story]:
-        """Give the latest release. If it is provisional, the latest definitive one follows it."""
-        final = [edition for edition in self.editions.current if not edition.is_provisional][-1:]
-        shown = dict.fromkeys(filter(None, [self.latest, *final]))
-        return [Story(edition, self.editions, voice) for edition in shown]
-
-    def _stage(self, stage: str, classification: str, say: Language) -> str:
-        is_named = stage == "regional" and classification != DEFAULT_CLASSIFICATION
-        return say(f"stage_{stage}") + (f" ({say.named('classification', classification)})" if is_named else "")
-
-    def _releases(self, voice: Voice) -> Table:
-        say, rows = voice.say, []
-        for edition in sorted(self.editions.all, key=lambda e: (e.period, e.release.id), reverse=True):
-            link, release = voice.link(f"releases/{edition.release}.html", edition.period), edition.release
-            rows.append(
-                [
-                    link,
-                    self._stage(release.stage, release.classification, say),
-                    voice.status(edition),
-                    say.day(edition.day),
-                ]
-            )
-        return Table(say("all_releases"), [say("period"), say("contents"), say("status"), say("date")], rows, 4)
-
-    def _home(self, voice: Voice) -> dict[str, Any]:
-        sections = []
-        for edition in list(self.places.latest.values())[:1]:
-            levels = [level for level in levels_compared(edition, voice) if len(level[1]) <= MOST_AREAS]
-            if levels and (exhibit := compared(edition, levels[-1][1], levels[-1][0], voice)):
-                sections.append(Section(voice.say("regions"), exhibits=[exhibit]))
-        values = {"stories": self.news(voice), "sections": sections, "releases": self._releases(voice)}
-        return {"title": voice.say("site"), "edition": self.latest, **values}
-
-    def _release(self, edition: PublishedRelease, voice: Voice) -> dict[str, Any]:
-        say, story, tree = voice.say, Story(edition, self.editions, voice), edition.tree
-        tabled = [head for head in tree.represented_by if edition.has_tables(head)] if not edition.superseded_by else []
-        return {
-            "title": revised_headline(edition, say) or story.headline(),
-            "errata": errata(edition, say),
-            "edition": edition,
-            "story": story,
-            "downloads": {
-                what: [(TITLES[format], voice.root + address_of_file(edition, what, format, say)) for format in formats]
-                for what, formats in offered(edition).items()
-            },
-            "tabled": [voice.link(f"{address_of(edition, head)}#tables", tree.name[head]) for head in tabled[:60]],
-            "method": method_note(edition.plan, say, edition.results.level_names, provisional=edition.is_provisional),
-        }
-
-    def _calendar(self, voice: Voice) -> dict[str, Any]:
-        say, rows = voice.say, []
-        for due in (delivery for year in (now().year, now().year + 1) for delivery in scheduled(self.plan, year)):
-            out = [
-                voice.link(f"releases/{edition.release}.html", say("published"))
-                for edition in self.editions.all
-                if (edition.period, edition.release.stage) == (due.period, due.stage)
-                and (due.stage != "regional" or due.classification in (None, edition.release.classification))
-            ]
-            stage = self._stage(due.stage, due.classification or DEFAULT_CLASSIFICATION, say)
-            rows.append([due.period, stage, say.day(due.due), out[0] if out else say("not_published")])
-        table = Table(say("calendar_caption"), [say("period"), say("contents"), say("date"), say("status")], rows, 4)
-        return {"title": say("calendar"), "edition": self.latest, "notes": [], "exhibit": table}
-
-    def _method(self, voice: Voice) -> dict[str, Any]:
-        deepest = next(iter(self.places.latest.values()), self.latest)
-        plan, levels = self.latest.plan if self.latest else self.plan, deepest.results.level_names if deepest else [""]
-        notes = method_note(plan, voice.say, levels, provisional=bool(self.plan.calendar.provisional))
-        return {"title": voice.say("method"), "edition": self.latest, "notes": notes, "exhibit": None}
-
-    def _regions(self, voice: Voice) -> dict[str, Any]:
-        return {"title": voice.say("regions"), "edition": self.latest, "groups": directory(self.places, voice.say)}
-
-    def names(self, say: Language) -> bytes:
-        """Give the script from which the search box takes the regions."""
-        entries = [entry for group in directory(self.places, say).values() for entry in group]
-        return f"showRegions({json.dumps(entries, separators=(',', ':'))});\n".encode()
+    def page_context(self, language: Language, root: str) -> PageContext:
+        """Return the context for a page from which the relative URL `root` leads to the language's folder."""
+        return PageContext(language, root, self._shapes, self._breaks)
 
     def pages(self) -> Iterator[Page]:
-        yield Page("index.html", "home.html", self._home, [])
-        yield Page("regions/index.html", "regions.html", self._regions, [])
-        yield Page("calendar.html", "plain.html", self._calendar, [])
-        yield Page("method.html", "plain.html", self._method, [])
-        for edition in self.editions.all:
-            # Whether an earlier period's release has since been superseded is not shown on this page.
-            needs = [edition.stands_now, *self.editions.series(edition)]
-            yield Page(f"releases/{edition.release}.html", "release.html", partial(self._release, edition), needs)
-        for place in self.places.all:
-            points = [place.own, *place.history, *filter(None, sources_of(place, self.places))]
-            needs = [*(point.edition for point in points), place.own.edition.stands_now]
-            needs += [self.places.latest[place.classification]] if place.is_former else []
-            yield Page(place.address, "region.html", partial(region_page, place, self.places), needs)
+        """Yield every page that goes in a language's folder."""
+        yield Page("index.html", "home.html", self._home_page, [])
+        yield Page("regions/index.html", "regions.html", self._regions_page, [])
+        yield Page("calendar.html", "plain.html", self._calendar_page, [])
+        yield Page("method.html", "plain.html", self._method_page, [])
+        for release in self.releases.all:
+            # The page does not show whether an earlier period's release has since been superseded.
+            depends_on = [release.current_version, *self.releases.series_up_to(release)]
+            yield Page(release.address, "release.html", partial(release_page, release, self.releases), depends_on)
+        for territory in self._territories.all:
+            values = partial(region_page, territory, self._territories)
+            yield Page(territory.address, "region.html", values, releases_behind(territory, self._territories))
+
+    def latest_summaries(self, context: PageContext) -> list[ReleaseSummary]:
+        """Summarise the latest release. If that is provisional, summarise the latest definitive one too."""
+        if not self.latest:
+            return []
+        shown = [self.latest]
+        if self.latest.is_provisional:
+            definitive = [release for release in self.releases.current if not release.is_provisional]
+            shown += definitive[-1:]
+        return [ReleaseSummary(release, self.releases, context) for release in shown]
+
+    def search_index(self, language: Language) -> bytes:
+        """Return the script that hands the list of regions to search.js."""
+        entries = []
+        for under_heading in region_directory(self._territories, language).values():
+            entries += under_heading
+        return f"showRegions({json.dumps(entries, separators=(',', ':'))});\n".encode()
+
+    def _releases_table(self, context: PageContext) -> HtmlTable:
+        language = context.language
+        rows = []
+        for release in sorted(self.releases.all, key=lambda release: (release.period, release.record.id), reverse=True):
+            link = context.link(release.address, release.period)
+            stage = _stage_title(release.record.stage, release.classification, language)
+            rows.append([link, stage, context.status_tags(release), language.format_date(release.public_date)])
+        columns = [language.text(key) for key in ("period", "contents", "status", "date")]
+        return HtmlTable(language.text("all_releases"), columns, rows, text_columns=len(columns))
+
+    def _home_sections(self, context: PageContext) -> list[Section]:
+        """Return a section on the smallest regions that can be mapped, if any regions have been released."""
+        release = self._territories.main_release
+        if not release:
+            return []
+        levels = [level for level in compared_levels(release, context.language) if len(level.regions) <= MOST_AREAS]
+        if not levels:
+            return []
+        ranking = map_and_ranking(release, levels[-1].regions, levels[-1].title, context)
+        return [Section(context.language.text("regions"), graphics=[ranking])] if ranking else []
+
+    def _home_page(self, context: PageContext) -> dict[str, Any]:
+        return {
+            "title": context.language.text("site"),
+            "release": self.latest,
+            "summaries": self.latest_summaries(context),
+            "sections": self._home_sections(context),
+            "releases_table": self._releases_table(context),
+        }
+
+    def _regions_page(self, context: PageContext) -> dict[str, Any]:
+        directory = region_directory(self._territories, context.language)
+        return {"title": context.language.text("regions"), "release": self.latest, "directory": directory}
+
+    def _calendar_page(self, context: PageContext) -> dict[str, Any]:
+        """List this year's and next year's deliveries. Each that has been made links to its first release."""
+        language = context.language
+        year = now().year
+        rows = []
+        for delivery in scheduled_deliveries(self._plan, year) + scheduled_deliveries(self._plan, year + 1):
+            release = next((release for release in self.releases.all if _fulfils(release, delivery)), None)
+            status = language.text("not_published")
+            if release:
+                status = context.link(release.address, language.text("published"))
+            stage = _stage_title(delivery.stage, delivery.classification or DEFAULT_CLASSIFICATION, language)
+            rows.append([delivery.period, stage, language.format_date(delivery.due), status])
+        columns = [language.text(key) for key in ("period", "contents", "date", "status")]
+        table = HtmlTable(language.text("calendar_caption"), columns, rows, text_columns=len(columns))
+        return {"title": language.text("calendar"), "release": self.latest, "paragraphs": [], "table": table}
+
+    def _method_page(self, context: PageContext) -> dict[str, Any]:
+        """Describe the latest release's plan, for all the levels that have been released."""
+        plan = self.latest.plan if self.latest else self._plan
+        with_most_levels = self._territories.main_release or self.latest
+        level_names = with_most_levels.results.level_names if with_most_levels else [""]
+        paragraphs = method_note(plan, context.language, level_names, provisional=bool(self._plan.calendar.provisional))
+        title = context.language.text("method")
+        return {"title": title, "release": self.latest, "paragraphs": paragraphs, "table": None}

@@ -1,14 +1,11 @@
-"""The public releases, as the site reads them. Nothing is loaded until it is needed, or while under embargo."""
+"""The public releases, as the site reads them. Nothing is loaded until it is needed, and nothing under embargo ever."""
 
+import math
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
-from ...methods.arrays import Array
-from ...methods.decomposition import decompose
 from ...schemas.ages import HEADLINE_AGES
 from ...schemas.grids import Grid, RegionSex, grid_by_population
 from ...schemas.periods import Period
@@ -21,49 +18,69 @@ from ...sql.releases import Release, all_releases, headline_of
 from ...sql.runs import Run, get_run
 from ...sql.store import Store
 from ...sql.vintages import Vintage, all_vintages
-from ...tasks.analysis.decomposition import BROAD_AGES
-from ...tasks.analysis.differences import differences
+from ...tasks.analysis.differences import regional_differences
 from ...tasks.release.rules import replaces
 from ...tasks.runs.results import RunResults
 from ...tasks.select.block_index import latest_regions_vintage
 from ..exports.source import ExportSource
 
 SEX_ORDER = ("total", "male", "female")
+# A region, a sex and an age.
+FigureKey = tuple[str, str, int]
 
 
 class Figure(NamedTuple):
+    """One published life expectancy, with its 95% limits."""
+
     ex: float
     lower: float
     upper: float
+    # Why it is uncertain, or an empty text.
     flag: str
     method: str
 
 
+def _tuples(rows: Frame, *columns: str) -> list[Any]:
+    """Return some columns of each row as a tuple of Python's own types."""
+    return list(zip(*(rows[name].tolist() for name in columns), strict=True))
+
+
 class PublishedRelease:
-    def __init__(self, store: Store, release: Release, vintages: list[Vintage]) -> None:
-        self._store, self._all_vintages = store, vintages
-        self.release, self.period = release, Period.parse(release.period)
-        self.is_provisional = release.stage == "provisional"
+    """One public release, with its figures, its run, and its links to the releases before and after it."""
+
+    def __init__(self, store: Store, record: Release, vintages: list[Vintage]) -> None:
+        self._store = store
+        self._all_vintages = vintages
+        self.record = record
+        self.name = str(record)
+        self.address = f"releases/{record}.html"
+        self.period = Period.parse(record.period)
+        self.classification = record.classification
+        self.is_provisional = record.stage == "provisional"
+        # `PublishedReleases` sets these three.
         self.supersedes: PublishedRelease | None = None
         self.superseded_by: PublishedRelease | None = None
-        # The release whose figures a revised one changes.
+        # If this release's status is "revised": the release whose figures it changes.
         self.corrects: PublishedRelease | None = None
 
     @property
-    def stands_now(self) -> "PublishedRelease":
-        return self.superseded_by.stands_now if self.superseded_by else self
+    def current_version(self) -> "PublishedRelease":
+        """Return this release, or the one that has finally superseded it."""
+        return self.superseded_by.current_version if self.superseded_by else self
 
     @cached_property
     def run(self) -> Run:
-        return get_run(self._store, self.release.run)
+        return get_run(self._store, self.record.run)
 
     @cached_property
     def vintages(self) -> list[Vintage]:
+        """Return the vintages that were in use when the run was made."""
         return [vintage for vintage in self._all_vintages if vintage.id in self.run.vintages]
 
     @cached_property
     def regions_vintage(self) -> int:
-        return latest_regions_vintage(self.vintages, self.release.classification).id
+        """Return the number of the vintage that holds the run's tree of regions."""
+        return latest_regions_vintage(self.vintages, self.classification).id
 
     @cached_property
     def results(self) -> RunResults:
@@ -74,130 +91,149 @@ class PublishedRelease:
         return self.results.plan
 
     @cached_property
-    def product(self) -> ExportSource:
-        return ExportSource.from_release(self._store, self.release)
+    def export_source(self) -> ExportSource:
+        """Return all that the release holds. This is slow, so most pages use only `tree` and `figures`."""
+        return ExportSource.from_release(self._store, self.record)
 
     @cached_property
-    def _headline(self) -> tuple[Frame, Frame]:
-        return headline_of(self._store, self.release.id)
+    def public_date(self) -> date:
+        """Return the day on which the release became public, in the office's time zone."""
+        return self.record.public_at.astimezone(ZoneInfo(self.run.plan["office"]["time_zone"])).date()
+
+    @cached_property
+    def _regions_and_figures(self) -> tuple[Frame, Frame]:
+        return headline_of(self._store, self.record.id)
 
     @cached_property
     def tree(self) -> Hierarchy:
-        return Hierarchy(self._headline[0])
+        regions, _ = self._regions_and_figures
+        return Hierarchy(regions)
 
     @cached_property
-    def figures(self) -> dict[tuple[str, str, int], Figure]:
-        rows = zip(*(column.tolist() for _, column in self._headline[1].items()), strict=True)
-        return {row[:3]: Figure(*row[3:]) for row in rows}
+    def figures(self) -> dict[FigureKey, Figure]:
+        """Return each e0 and e65 that is published."""
+        _, rows = self._regions_and_figures
+        keys = _tuples(rows, "region", "sex", "age")
+        values = _tuples(rows, "ex", "ex_lower", "ex_upper", "flag", "method")
+        return dict(zip(keys, map(Figure._make, values), strict=True))
 
     @cached_property
-    def verdicts(self) -> dict[tuple[str, str, int], str]:
-        """Say how each region stands to the country, in the form that keys of words and classes of style have."""
-        rows = differences(self.results, list(HEADLINE_AGES))
+    def verdicts(self) -> dict[FigureKey, str]:
+        """Return how each figure compares with the country's: "higher", "lower" or "not_distinguishable"."""
+        rows = regional_differences(self.results, list(HEADLINE_AGES))
         rows = rows[rows["against"] == self.tree.root]
-        return {
-            row[:3]: row[3].replace(" ", "_")
-            for row in zip(*(rows[c].tolist() for c in ("region", "sex", "age", "verdict")), strict=True)
-        }
-
-    @cached_property
-    def day(self) -> date:
-        return self.release.public_at.astimezone(ZoneInfo(self.run.plan["office"]["time_zone"])).date()
+        # A verdict becomes part of a key in the language files, and a CSS class, so it may have no spaces.
+        verdicts = [verdict.replace(" ", "_") for verdict in rows["verdict"].tolist()]
+        return dict(zip(_tuples(rows, "region", "sex", "age"), verdicts, strict=True))
 
     @cached_property
     def tables(self) -> dict[RegionSex, Grid]:
-        return grid_by_population(self.product.series("complete"))
+        """Return each complete life table that is published."""
+        return grid_by_population(self.export_source.series("complete"))
 
     @cached_property
-    def modelled_from(self) -> dict[RegionSex, int]:
-        rows = self.product.modelled() if self.product.modelled else Frame()
-        return rows.groupby(["region", "sex"])["age"].min().to_dict() if len(rows) else {}  # pyright: ignore
+    def unrounded_country_tables(self) -> dict[str, Grid]:
+        """Return the country's abridged tables by sex, at the run's full precision. A provisional release has none."""
+        if self.is_provisional:
+            return {}
+        for batch in self.results.computed_batches(AbridgedTables):
+            rows = batch[batch["region"] == self.tree.root]
+            if not rows.empty:
+                return {sex: table for (_, sex), table in grid_by_population(rows).items()}
+        return {}
+
+    @cached_property
+    def first_modelled_age(self) -> dict[Any, int]:
+        """Return the age at which the closure takes over, by region and sex."""
+        modelled = self.export_source.modelled_ages
+        if modelled is None or modelled.empty:
+            return {}
+        return modelled.groupby(["region", "sex"])["age"].min().to_dict()
+
+    @cached_property
+    def _level_settings(self) -> LevelSettings:
+        return self.results.levels
 
     def has_tables(self, region: str) -> bool:
-        is_published = not self.is_provisional and self.levels.publishes_tables(self.tree.level[region])
-        return is_published and bool(self.sexes(0, region))
-
-    @cached_property
-    def levels(self) -> LevelSettings:
-        return self.results.levels
+        """Tell whether a region's life tables are published, and not only its life expectancy."""
+        if self.is_provisional or not self._level_settings.publishes_tables(self.tree.level[region]):
+            return False
+        return bool(self.published_sexes(0, region))
 
     def country_figure(self, sex: str, age: int) -> Figure | None:
         return self.figures.get((self.tree.root, sex, age))
 
-    def sexes(self, age: int, region: str = "") -> list[str]:
-        return [sex for sex in SEX_ORDER if (region or self.tree.root, sex, age) in self.figures]
-
-    def share_reaching(self, sex: str, age: int) -> float | None:
-        """Give the percentage of those born who reach an age, which is also that of the table's deaths from it on."""
-        table = self.tables.get((self.tree.root, sex))
-        return (
-            100 * table["lx"][0, table.ages == age].item() / table["lx"][0, 0] if table and age in table.ages else None
-        )
-
-    def modal_age(self, sex: str) -> int | None:
-        table = self.tables.get((self.tree.root, sex))
-        return (
-            int(np.where(table.ages[:-1] > 5, table["dx"][0, :-1], 0).argmax())
-            if table and table.has_single_ages
-            else None
-        )
-
-    @cached_property
-    def _unrounded(self) -> dict[RegionSex, Grid]:
-        holding = (
-            rows for rows in self.results.computed_batches(AbridgedTables) if (rows["region"] == self.tree.root).any()
-        )
-        return {} if self.is_provisional else grid_by_population(next(holding, None))
-
-    def gain_by_age(self, before: "PublishedRelease", sex: str) -> tuple[Array, Array] | None:
-        """Give broad age groups, and their shares of the change in e0 since `before`."""
-        old, new = (edition._unrounded.get((edition.tree.root, sex)) for edition in (before, self))
-        if not (old and new and before.country_figure(sex, 0) and self.country_figure(sex, 0)):
-            return None
-        ages = np.intersect1d(old.ages, new.ages)
-        shares = decompose(*(grid.values_at(name, ages) for grid in (old, new) for name in ("lx", "ex")))
-        starts = np.intersect1d(BROAD_AGES, ages)
-        return starts, np.add.reduceat(shares, np.searchsorted(ages, starts))
+    def published_sexes(self, age: int, region: str = "") -> list[str]:
+        """Return the sexes that have a life expectancy at an age, in a region or else in the country."""
+        region = region or self.tree.root
+        return [sex for sex in SEX_ORDER if (region, sex, age) in self.figures]
 
 
-class Point(NamedTuple):
-    """A region in one period, with its code in that period's release."""
+class ReleasedRegion(NamedTuple):
+    """A region in one release. The same territory may have another code in another release."""
 
-    edition: PublishedRelease
-    region: str
+    release: PublishedRelease
+    code: str
+
+    @property
+    def name(self) -> str:
+        return self.release.tree.name[self.code]
+
+    @property
+    def representative(self) -> str:
+        return self.release.tree.representative[self.code]
+
+    @property
+    def is_country(self) -> bool:
+        return self.code == self.release.tree.root
+
+    @property
+    def is_whole_country(self) -> bool:
+        """Tell whether the region covers the same people as the country, as the country itself does."""
+        return self.representative == self.release.tree.root
+
+    @property
+    def sub_regions(self) -> list[str]:
+        """Return the regions that it really divides into, passing over any single sub-region."""
+        return self.release.tree.sub_representatives(self.representative)
 
     def figure(self, sex: str, age: int) -> Figure | None:
-        return self.edition.figures.get((self.region, sex, age))
+        return self.release.figures.get((self.code, sex, age))
+
+    def published_sexes(self, age: int) -> list[str]:
+        return self.release.published_sexes(age, self.code)
 
 
 class PublishedReleases:
+    """All the releases that are public now."""
+
     def __init__(self, store: Store) -> None:
         vintages = all_vintages(store)
-        self.all = [PublishedRelease(store, release, vintages) for release in all_releases(store) if release.is_public]
-        for edition in self.all:
-            edition.superseded_by = next((new for new in self.all if replaces(new.release, edition.release)), None)
-            edition.supersedes = next((old for old in self.all if old.release.id == edition.release.supersedes), None)
-            if edition.release.status == "revised":
-                earlier = [
-                    old for old in self.all if old.period == edition.period and old.release.id < edition.release.id
-                ]
-                edition.corrects = edition.supersedes or next(reversed(earlier), None)
-        self.current = sorted(
-            (e for e in self.all if not e.superseded_by), key=lambda e: (e.period.last, e.period, e.release.id)
-        )
+        # In the order in which they were made.
+        self.all = [PublishedRelease(store, record, vintages) for record in all_releases(store) if record.is_public]
+        for release in self.all:
+            self._link(release)
+        # Those that have not been superseded, with the latest period last.
+        self.current = [release for release in self.all if not release.superseded_by]
+        self.current.sort(key=lambda release: (release.period.last, release.period, release.record.id))
 
-    def series(self, edition: PublishedRelease) -> list[PublishedRelease]:
-        """Give the edition, after the definitive one of each earlier period of its length.
+    def _link(self, release: PublishedRelease) -> None:
+        record = release.record
+        release.superseded_by = next((other for other in self.all if replaces(other.record, record)), None)
+        release.supersedes = next((other for other in self.all if other.record.id == record.supersedes), None)
+        if record.status == "revised":
+            earlier = [other for other in self.all if other.period == release.period and other.record.id < record.id]
+            release.corrects = release.supersedes or next(reversed(earlier), None)
 
-        A superseded edition gets those of its own day.
+    def series_up_to(self, release: PublishedRelease) -> list[PublishedRelease]:
+        """Return the last definitive release of each earlier period of the same length, and then this release.
+
+        A superseded release keeps the series that it had when it was superseded.
         """
-        until = edition.superseded_by.release.id if edition.superseded_by else np.inf
-        earlier = {
-            other.period: other
-            for other in self.all
-            if other.period.length == edition.period.length
-            and other.period < edition.period
-            and not other.is_provisional
-            and other.release.id < until
-        }
-        return [*(earlier[period] for period in sorted(earlier)), edition]
+        cut_off = release.superseded_by.record.id if release.superseded_by else math.inf
+        by_period = {}
+        for other in self.all:
+            is_earlier = other.period.length == release.period.length and other.period < release.period
+            if is_earlier and not other.is_provisional and other.record.id < cut_off:
+                by_period[other.period] = other
+        return [*(by_period[period] for period in sorted(by_period)), release]

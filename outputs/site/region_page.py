@@ -1,136 +1,156 @@
-"""Each region's page, and the list in which a reader finds it."""
+"""A region's page: its latest figures, its series, its sub-regions and its life tables."""
 
-from collections import Counter
 from typing import Any
 
 from ...schemas.ages import HEADLINE_AGES
 from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...tasks.release.content import DECIMALS
 from ..language import Language
-from ..templating import Table
-from .components import History, Section, Voice, compared
-from .downloads import TITLES, address_of_file
+from ..templating import HtmlTable
+from .components import PageContext, Section
+from .downloads import download_links
+from .history import RegionHistory
 from .method_note import level_title
-from .published_releases import SEX_ORDER, Point
-from .territories import Place, Places, address_of
+from .published_releases import SEX_ORDER, PublishedRelease, ReleasedRegion
+from .ranking import map_and_ranking
+from .territories import Territories, Territory, region_address
 
-_SHOWN = ("qx", "lx", "dx", "Lx", "Tx", "ex")
-
-
-def _life_table(point: Point, sex: str, say: Language) -> Table:
-    edition, region = point
-    grid, places = edition.tables[region, sex], DECIMALS | {"ex": edition.plan.publication.decimals}
-    columns = [[say.number(value, places[name]) for value in grid[name][0].tolist()] for name in _SHOWN]
-    first = edition.modelled_from.get((region, sex))
-    marks = {at: "modelled" for at, end in enumerate(grid.ends.tolist()) if first is not None and end > first}
-    ages = [label.replace("-", "–") + ("*" if at in marks else "") for at, label in enumerate(grid.labels)]
-    caption = f"{edition.tree.name[region]}, {edition.period}: {say(sex).lower()}"
-    caption += f". {say('modelled_from', age=first)}" if marks else ""
-    return Table(caption, [say("age"), *_SHOWN], [list(row) for row in zip(ages, *columns, strict=True)], marks=marks)
+_FUNCTIONS_SHOWN = ("qx", "lx", "dx", "Lx", "Tx", "ex")
 
 
-def _lead(point: Point, voice: Voice) -> str:
-    """Say the main figure, and whether it really differs from the country's."""
-    (edition, region), say, tree = point, voice.say, point.edition.tree
-    age = next((age for age in HEADLINE_AGES if edition.sexes(age, region)), None)
-    if age is None:
-        return say("withheld", period=edition.period)
-    sex = edition.sexes(age, region)[0]
-    own, country = edition.figures[region, sex, age], edition.country_figure(sex, age)
-    value = say("years_for", value=voice.value(own, edition), who=say(f"for_{sex}"))
-    text = say("level", period=edition.period, what=say(f"e{age}").lower(), values=value)
-    if country and tree.representative[region] != tree.root:
-        verdict = edition.verdicts[region, sex, age]
-        against = {"country": tree.name[tree.root], "value": voice.value(country, edition)}
-        text += " " + say(f"lead_{verdict}", amount=say.amount(own.ex - country.ex), **against)
-    return f"{text} {say('is_uncertain')}" if own.flag else text
+def _latest_with_sub_regions(territory: Territory, territories: Territories) -> ReleasedRegion | None:
+    """Return the region in the latest release that divides it. The country is divided by the main classification."""
+    if territory.region.is_country:
+        release = territories.main_release
+        return ReleasedRegion(release, release.tree.root) if release else None
+    for region in reversed(territory.series):
+        if region.sub_regions and region.release.classification == territory.classification:
+            return region
+    return None
 
 
-def sources_of(place: Place, places: Places) -> tuple[Point | None, Point | None]:
-    """Give the latest point that has the region's parts, and the latest that has its tables."""
-    latest_first = place.history[::-1]
-    divided = [
-        point
-        for point in latest_first
-        if point.edition.tree.sub_representatives(point.edition.tree.representative[point.region])
-    ]
-    if place.own.region == place.own.edition.tree.root:
-        divided = [Point(edition, edition.tree.root) for edition in places.latest.values()]
-    else:
-        divided = [point for point in divided if point.edition.release.classification == place.classification]
-    return next(iter(divided), None), next((p for p in latest_first if p.edition.has_tables(p.region)), None)
+def _latest_with_tables(territory: Territory) -> ReleasedRegion | None:
+    """Return the region in the latest release that has its life tables."""
+    return next((region for region in reversed(territory.series) if region.release.has_tables(region.code)), None)
 
 
-def region_page(place: Place, places: Places, voice: Voice) -> dict[str, Any]:
-    say, history, (divided, tabled) = voice.say, History(place.history, voice), sources_of(place, places)
-    series = list(filter(None, map(history.over_time, HEADLINE_AGES)))
-    sections = [Section(say("series"), history.said_of_breaks(), series)] if series else []
-    if divided:
-        parts = divided.edition.tree.sub_representatives(divided.edition.tree.representative[divided.region])
-        exhibit = compared(divided.edition, parts, place.name, voice)
-        sections += [Section(say("its_parts"), exhibits=[exhibit])] if exhibit else []
-    edition, region = place.own
-    tree, head = edition.tree, edition.tree.representative[region]
-    titles = [level_title(edition.results.level_names, tree.level[code], say) for code in tree.represented_by[head]]
-    about = [f"{title}: {code}" for title, code in zip(titles, tree.represented_by[head], strict=True)]
+def releases_behind(territory: Territory, territories: Territories) -> list[PublishedRelease]:
+    """Return every release that a territory's page depends on."""
+    regions = [territory.region, *territory.series]
+    regions += filter(None, [_latest_with_sub_regions(territory, territories), _latest_with_tables(territory)])
+    releases = [region.release for region in regions]
+    releases.append(territory.region.release.current_version)
+    if territory.is_former:
+        releases.append(territories.latest_releases[territory.classification])
+    return releases
+
+
+def _lead(region: ReleasedRegion, context: PageContext) -> str:
+    """State the region's main figure, and whether it really differs from the country's."""
+    release, code = region
+    text = context.language.text
+    ages = [age for age in HEADLINE_AGES if region.published_sexes(age)]
+    if not ages:
+        return text("withheld", period=release.period)
+    age = ages[0]
+    sex = region.published_sexes(age)[0]
+    figure = release.figures[code, sex, age]
+    value = text("years_for", value=context.format_figure(figure, release), who=text(f"for_{sex}"))
+    sentences = [text("level", period=release.period, what=text(f"e{age}").lower(), values=value)]
+
+    country = release.country_figure(sex, age)
+    if country and not region.is_whole_country:
+        comparison = text(
+            f"lead_{release.verdicts[code, sex, age]}",
+            amount=context.language.format_duration(figure.ex - country.ex),
+            country=release.tree.name[release.tree.root],
+            value=context.format_figure(country, release),
+        )
+        sentences.append(comparison)
+    if figure.flag:
+        sentences.append(text("is_uncertain"))
+    return " ".join(sentences)
+
+
+def _codes_and_classification(territory: Territory, language: Language) -> list[str]:
+    """List the code that the territory has at each level, and then its classification, unless that is the default."""
+    region = territory.region
+    tree = region.release.tree
+    items = []
+    for code in tree.represented_by[region.representative]:
+        items.append(f"{level_title(region.release.results.level_names, tree.level[code], language)}: {code}")
+    if territory.classification != DEFAULT_CLASSIFICATION and not region.is_whole_country:
+        items.append(language.translate_name("classification", territory.classification))
+    return items
+
+
+def _sections(
+    territory: Territory, territories: Territories, history: RegionHistory, context: PageContext
+) -> list[Section]:
+    text = context.language.text
+    sections = []
+    charts = list(filter(None, map(history.over_time, HEADLINE_AGES)))
+    if charts:
+        sections.append(Section(text("series"), history.describe_breaks(), charts))
+    divided = _latest_with_sub_regions(territory, territories)
+    ranking = map_and_ranking(divided.release, divided.sub_regions, territory.name, context) if divided else None
+    if ranking:
+        sections.append(Section(text("its_parts"), graphics=[ranking]))
+    return sections
+
+
+def _life_table(region: ReleasedRegion, sex: str, language: Language) -> HtmlTable:
+    """Return a life table, with an asterisk on each modelled age."""
+    release, code = region
+    table = release.tables[code, sex]
+    first_modelled = release.first_modelled_age.get((code, sex))
+    ages = []
+    row_classes = {}
+    for row, (label, age_end) in enumerate(zip(table.labels, table.ends.tolist(), strict=True)):
+        ages.append(label.replace("-", "–"))
+        if first_modelled is not None and age_end > first_modelled:
+            ages[row] += "*"
+            row_classes[row] = "modelled"
+
+    decimals = DECIMALS | {"ex": release.plan.publication.decimals}
+    columns = [ages]
+    for name in _FUNCTIONS_SHOWN:
+        columns.append([language.format_number(value, decimals[name]) for value in table[name][0].tolist()])
+    caption = f"{region.name}, {release.period}: {language.text(sex).lower()}"
+    if row_classes:
+        caption += f". {language.text('modelled_from', age=first_modelled)}"
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    return HtmlTable(caption, [language.text("age"), *_FUNCTIONS_SHOWN], rows, row_classes=row_classes)
+
+
+def _life_table_values(territory: Territory, context: PageContext) -> dict[str, Any]:
+    """Return the template's values for the latest life tables, which may be older than the page's other figures."""
+    region = _latest_with_tables(territory)
+    if not region:
+        return {"life_tables": {}}
+    release, code = region
+    sexes = [sex for sex in SEX_ORDER if (code, sex) in release.tables]
     return {
-        "title": place.name,
-        "above": [voice.link(address_of(edition, whole), tree.name[whole]) for whole in [*tree.ancestors(head)][::-1]],
-        "about": about
-        + (
-            []
-            if place.classification == DEFAULT_CLASSIFICATION or head == tree.root
-            else [say.named("classification", place.classification)]
-        ),
-        "is_former": place.is_former,
-        "edition": history.now.edition,
-        "lead": _lead(history.now, voice),
-        "cards": history.cards(),
-        "sections": sections,
-        "tabled": tabled and tabled.edition,
-        "tables": [
-            (say(sex), _life_table(tabled, sex, say))
-            for sex in SEX_ORDER
-            if tabled and (tabled.region, sex) in tabled.edition.tables
-        ],
-        "files": [
-            (TITLES[format], voice.root + address_of_file(tabled.edition, "life-tables", format, say))
-            for format in ("xlsx", "csv")
-            if tabled
-        ],
+        "life_tables": {sex: _life_table(region, sex, context.language) for sex in sexes},
+        "tables_release": release,
+        "tables_downloads": download_links(release, "life-tables", ["xlsx", "csv"], context),
     }
 
 
-def _listed(places: Places) -> list[Place]:
-    """Give each territory once: not an only child, nor a region that an earlier classification has by the same name."""
-    order = {name: at for at, name in enumerate(places.latest)}
-
-    def is_repeat(place: Place) -> bool:
-        edition, region = place.own
-        rank = len(order) if place.is_former else order.get(place.classification, len(order))
-        for earlier in list(places.latest.values())[:rank] if region != edition.tree.root else []:
-            code = places.code_in(earlier, place.own)
-            if code and (place.is_former or earlier.tree.name[earlier.tree.representative[code]] == place.name):
-                return True
-        return edition.tree.representative[region] != region
-
-    kept = (place for place in places.all if not is_repeat(place))
-    return sorted(kept, key=lambda place: order.get(place.classification, len(order)))
-
-
-def directory(places: Places, say: Language) -> dict[str, list[tuple[str, str, str]]]:
-    """Give the regions under headings, each with its name, its address, and what tells it from a namesake."""
-    listed, groups = _listed(places), {}
-    names, order = Counter(place.name for place in listed), list(places.latest)
-    for place in listed:
-        (edition, region), named = place.own, say.named("classification", place.classification)
-        level, above = edition.tree.level[region], edition.tree.name.get(edition.tree.parent_representative(region), "")
-        title = say("former") if place.is_former else level_title(edition.results.level_names, level, say)
-        title += f" ({named})" if level and place.classification != DEFAULT_CLASSIFICATION else ""
-        hint = f"{title}, {above}" if names[place.name] > 1 and above else ""
-        rank = (bool(level), order.index(place.classification) if place.classification in order else len(order))
-        groups.setdefault((*rank, place.is_former, title), (level, []))[1].append((place.name, place.address, hint))
+def region_page(territory: Territory, territories: Territories, context: PageContext) -> dict[str, Any]:
+    """Return the values for region.html."""
+    history = RegionHistory(territory.series, context)
+    release = territory.region.release
+    from_country_down = reversed(list(release.tree.ancestors(territory.region.representative)))
+    breadcrumbs = [context.link(region_address(release, code), release.tree.name[code]) for code in from_country_down]
     return {
-        key[-1]: sorted(entries, key=lambda entry: say.order(entry[0]))
-        for key, (_, entries) in sorted(groups.items(), key=lambda item: (item[0][:3], item[1][0]))
+        "title": territory.name,
+        "release": history.latest.release,
+        "breadcrumbs": breadcrumbs,
+        "is_former": territory.is_former,
+        "lead": _lead(history.latest, context),
+        "cards": history.cards(),
+        "codes": _codes_and_classification(territory, context.language),
+        "sections": _sections(territory, territories, history, context),
+        **_life_table_values(territory, context),
     }

@@ -1,113 +1,220 @@
-"""A release's page. Every sentence is computed, and its words follow the figures."""
+"""A release's page. Every sentence is computed, so its words follow the figures."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...schemas.ages import HEADLINE_AGES
-from . import decomposition as gains
-from .components import Exhibit, History, Section, Voice, compared, way
-from .method_note import level_title
-from .published_releases import SEX_ORDER, Point, PublishedRelease, PublishedReleases
+from ...schemas.grids import Grid
+from ..language import Language
+from . import decomposition
+from .components import PageContext, Section, direction_of, with_sex
+from .downloads import download_links, offered_downloads
+from .errata import errata_table, revised_headline
+from .history import RegionHistory
+from .method_note import level_title, method_note
+from .published_releases import SEX_ORDER, PublishedRelease, PublishedReleases, ReleasedRegion
+from .ranking import map_and_ranking
+from .territories import region_address
+
+# Besides the previous period, a release is compared with the earliest period within this many years.
+_LONGEST_COMPARISON = 10
+_MOST_TABLE_LINKS = 60
+# The language files' sentences on old age name these two ages.
+_SURVIVAL_AGE = 85
+_LATE_DEATH_AGE = 80
+# The modal age at death is sought above this age, so that infant deaths cannot be the mode.
+_END_OF_EARLY_CHILDHOOD = 5
 
 
-def _gap(edition: PublishedRelease, age: int) -> float | None:
-    women, men = edition.country_figure("female", age), edition.country_figure("male", age)
+class ComparedLevel(NamedTuple):
+    """A level whose regions can be mapped and ranked."""
+
+    title: str
+    regions: list[str]
+
+
+def compared_levels(release: PublishedRelease, language: Language) -> list[ComparedLevel]:
+    """Return the levels below the country, except any that only repeats the populations of the level above."""
+    tree = release.tree
+    names = release.results.level_names
+    levels = []
+    for level in range(1, len(names)):
+        regions = [region for region in tree.order if tree.level[region] == level]
+        if any(tree.representative[region] == region for region in regions):
+            levels.append(ComparedLevel(level_title(names, level, language), regions))
+    return levels
+
+
+def _gap_between_sexes(release: PublishedRelease, age: int) -> float | None:
+    """Return the country's life expectancy for women minus that for men, if both are published."""
+    women = release.country_figure("female", age)
+    men = release.country_figure("male", age)
     return women.ex - men.ex if women and men else None
 
 
-def levels_compared(edition: PublishedRelease, voice: Voice) -> list[tuple[str, list[str]]]:
-    """Give each level's title and regions. One that only repeats the populations of the level above is left out."""
-    tree, names = edition.tree, edition.results.level_names
-    levels = [[region for region in tree.order if tree.level[region] == level] for level in range(len(names))]
+def _percent_reaching(table: Grid, age: int) -> float | None:
+    """Return the percentage of newborns who reach an age. It is also the percentage of deaths from that age on."""
+    if age not in table.ages:
+        return None
+    return 100 * table["lx"][0, table.ages == age].item() / table["lx"][0, 0]
+
+
+def _modal_age(table: Grid) -> int | None:
+    """Return the age that has the most deaths in a table by single age. The open group is left out."""
+    if not table.has_single_ages:
+        return None
+    return int(np.where(table.ages[:-1] > _END_OF_EARLY_CHILDHOOD, table["dx"][0, :-1], 0).argmax())
+
+
+class ReleaseSummary:
+    """What the site says about a release's figures. The home page shows its headline and its cards too."""
+
+    def __init__(self, release: PublishedRelease, releases: PublishedReleases, context: PageContext) -> None:
+        self.release = release
+        self._context = context
+        self._language = context.language
+        self._ages = [age for age in HEADLINE_AGES if release.published_sexes(age)]
+        series = [ReleasedRegion(entry, entry.tree.root) for entry in releases.series_up_to(release)]
+        self.history = RegionHistory(series, context)
+
+        # The two periods that the release is compared with. Neither may be on the far side of a break.
+        by_years_back = {release.period.last - entry.release.period.last: entry for entry in self.history.comparable}
+        long_spans = [years for years in by_years_back if 1 < years <= _LONGEST_COMPARISON]
+        self._previous = by_years_back.get(1)
+        self._earliest = by_years_back[max(long_spans)] if long_spans else None
+
+    def headline(self) -> str:
+        """State the main figure, and whether it rose or fell since the previous period."""
+        text = self._language.text
+        if not self._ages:
+            return text("tables_of", period=self.release.period)
+        age = self._ages[0]
+        sex = self.release.published_sexes(age)[0]
+        change = self.history.change_since(self._previous, sex, age)
+        verb = "was" if change is None else direction_of(change)
+        headline = text(f"headline_{verb}", what=text(f"e{age}"), value=self._format_figure(sex, age))
+        return headline if sex == "total" else with_sex(headline, sex, self._language)
+
+    def sections(self) -> list[Section]:
+        """Return the body of the release's page."""
+        sections: list[Section | None] = [self._life_expectancy(age) for age in self._ages]
+        sections += [self._old_age(), self._decomposition()]
+        sections.append(decomposition.standardised_rates(self.release, self._language))
+        for level in compared_levels(self.release, self._language):
+            ranking = map_and_ranking(self.release, level.regions, level.title, self._context)
+            if ranking:
+                sections.append(Section(level.title, graphics=[ranking]))
+        return [section for section in sections if section]
+
+    def _format_figure(self, sex: str, age: int) -> str:
+        return self._context.format_figure(self.release.country_figure(sex, age), self.release)
+
+    def _life_expectancy(self, age: int) -> Section:
+        text = self._language.text
+        values = [
+            text("years_for", value=self._format_figure(sex, age), who=text(f"for_{sex}"))
+            for sex in self.release.published_sexes(age)
+        ]
+        what = text(f"e{age}").lower()
+        sentences = [
+            text("level", period=self.release.period, what=what, values=self._language.join_list(values)),
+            self._describe_changes(self._previous, age),
+            self._describe_changes(self._earliest, age),
+            self._describe_gap(age),
+        ]
+        paragraphs = [sentence for sentence in sentences if sentence]
+        if age == self._ages[0]:
+            paragraphs += self.history.describe_breaks()
+        chart = self.history.over_time(age)
+        return Section(text(f"e{age}"), paragraphs, [chart] if chart else [])
+
+    def _describe_changes(self, before: ReleasedRegion | None, age: int) -> str | None:
+        """Describe each sex's change since an earlier period. "Rose" or "fell" is not said twice in a row."""
+        language = self._language
+        clauses = []
+        last_direction = ""
+        for sex in self.release.published_sexes(age):
+            change = self.history.change_since(before, sex, age)
+            if change is None:
+                continue
+            direction = direction_of(change)
+            repeats_verb = direction == last_direction and direction != "same"
+            key = "by_again" if repeats_verb else f"by_{direction}"
+            clauses.append(with_sex(language.text(key, amount=language.format_duration(change)), sex, language))
+            last_direction = direction
+        if not before or not clauses:
+            return None
+        return language.text("since", period=before.release.period, changes=language.join_list(clauses))
+
+    def _describe_gap(self, age: int) -> str | None:
+        """Describe the gap between women and men, and how it has changed."""
+        text = self._language.text
+        gap = _gap_between_sexes(self.release, age)
+        if gap is None:
+            return None
+        sentence = text(f"gap_{direction_of(gap)}", gap=self._context.format_years(abs(gap), self.release))
+        before = self._earliest or self._previous
+        old_gap = _gap_between_sexes(before.release, age) if before else None
+        if not before or old_gap is None:
+            return sentence
+        old_size = self._context.format_years(abs(old_gap), self.release)
+        direction = direction_of(abs(gap) - abs(old_gap))
+        return f"{sentence} {text(f'gap_then_{direction}', gap=old_size, period=before.release.period)}"
+
+    def _old_age(self) -> Section | None:
+        """State the share who reach 85, the share of deaths from 80 on, and the most common age at death."""
+        language = self._language
+        # The clauses of each sentence, by the sentence's key.
+        clauses: dict[str, list[str]] = {"survivors": [], "late_deaths": [], "modal": []}
+        for sex in SEX_ORDER:
+            table = self.release.tables.get((self.release.tree.root, sex))
+            if not table:
+                continue
+            percentages = {"late_deaths": _percent_reaching(table, _LATE_DEATH_AGE)}
+            if sex != "total":
+                percentages["survivors"] = _percent_reaching(table, _SURVIVAL_AGE)
+                modal_age = _modal_age(table)
+                if modal_age:
+                    clauses["modal"].append(with_sex(modal_age, sex, language))
+            for key, percentage in percentages.items():
+                if percentage:
+                    clauses[key].append(with_sex(language.format_number(percentage, 1) + "%", sex, language))
+        paragraphs = [language.text(key, values=language.join_list(parts)) for key, parts in clauses.items() if parts]
+        return Section(language.text("old_age"), paragraphs) if paragraphs else None
+
+    def _decomposition(self) -> Section | None:
+        """Show the release's own decomposition, or else split its change since an earlier release by age."""
+        released = decomposition.released_decomposition(self.release, self._language)
+        before = self._earliest or self._previous
+        if released or not before:
+            return released
+        return decomposition.decomposition_between(before.release, self.release, self._language)
+
+
+def _links_to_tables(release: PublishedRelease, context: PageContext) -> list[str]:
+    """Link to the life tables on the regions' pages. Those pages do not show a superseded release's."""
+    if release.superseded_by:
+        return []
+    regions = [region for region in release.tree.represented_by if release.has_tables(region)]
     return [
-        (level_title(names, level, voice.say), regions)
-        for level, regions in enumerate(levels)
-        if level and any(tree.representative[region] == region for region in regions)
+        context.link(f"{region_address(release, region)}#tables", release.tree.name[region])
+        for region in regions[:_MOST_TABLE_LINKS]
     ]
 
 
-class Story:
-    def __init__(self, edition: PublishedRelease, editions: PublishedReleases, voice: Voice) -> None:
-        self.edition, self.voice, self.say = edition, voice, voice.say
-        self.history = History([Point(each, each.tree.root) for each in editions.series(edition)], voice)
-        earlier = {edition.period.last - point.edition.period.last: point for point in self.history.comparable}
-        # The period before, and the furthest back within ten years.
-        self.last, self.far = earlier.get(1), earlier.get(max((back for back in earlier if 1 < back <= 10), default=0))
-        self.ages = [age for age in HEADLINE_AGES if edition.sexes(age)]
-
-    def _moves(self, changes: dict[str, float]) -> list[str]:
-        """Say each sex's change. A verb is not said twice running."""
-        parts, last = [], ""
-        for sex, change in changes.items():
-            key = "by_again" if way(change) == last != "same" else f"by_{way(change)}"
-            parts.append(f"{self.say(key, amount=self.say.amount(change))} {self.say(f'for_{sex}')}")
-            last = way(change)
-        return parts
-
-    def headline(self) -> str:
-        if not self.ages:
-            return self.say("tables_of", period=self.edition.period)
-        age, say = self.ages[0], self.say
-        sex = self.edition.sexes(age)[0]
-        change, value = (
-            self.history.change(self.last, sex, age),
-            self.voice.value(self.edition.country_figure(sex, age), self.edition),
-        )
-        text = say(f"headline_{'was' if change is None else way(change)}", what=say(f"e{age}"), value=value)
-        return text if sex == "total" else f"{text} {say(f'for_{sex}')}"
-
-    def _expectancy(self, age: int) -> Section:
-        say, edition, sexes = self.say, self.edition, self.edition.sexes(age)
-        values = [
-            say("years_for", value=self.voice.value(edition.country_figure(sex, age), edition), who=say(f"for_{sex}"))
-            for sex in sexes
-        ]
-        words = [say("level", period=edition.period, what=say(f"e{age}").lower(), values=say.listed(values))]
-        for before in filter(None, (self.last, self.far)):
-            changes = {sex: change for sex in sexes if (change := self.history.change(before, sex, age)) is not None}
-            if parts := self._moves(changes):
-                words.append(say("since", period=before.edition.period, changes=say.listed(parts)))
-        if (gap := _gap(edition, age)) is not None:
-            text, before = say(f"gap_{way(gap)}", gap=self.voice.years(abs(gap), edition)), self.far or self.last
-            if before and (old := _gap(before.edition, age)) is not None:
-                then = {"gap": self.voice.years(abs(old), edition), "period": before.edition.period}
-                text += " " + say(f"gap_then_{way(abs(gap) - abs(old))}", **then)
-            words.append(text)
-        words += self.history.said_of_breaks() if age == self.ages[0] else []
-        return Section(say(f"e{age}"), words, list(filter(None, [self.history.over_time(age)])))
-
-    def _old_age(self) -> Section:
-        say, edition, section = self.say, self.edition, Section(self.say("old_age"))
-        for key, sexes, value in (
-            (
-                "survivors",
-                SEX_ORDER[1:],
-                lambda sex: (share := edition.share_reaching(sex, 85)) and say.number(share, 1) + "%",
-            ),
-            (
-                "late_deaths",
-                SEX_ORDER,
-                lambda sex: (share := edition.share_reaching(sex, 80)) and say.number(share, 1) + "%",
-            ),
-            ("modal", SEX_ORDER[1:], edition.modal_age),
-        ):
-            if parts := [f"{value(sex)} {say(f'for_{sex}')}" for sex in sexes if value(sex)]:
-                section.paragraphs.append(say(key, values=say.listed(parts)))
-        return section
-
-    def _gains(self) -> Section | None:
-        if released := gains.as_released(self.edition, self.say):
-            return released
-        if not (before := self.far or self.last):
-            return None
-        found = {sex: own for sex in SEX_ORDER if (own := self.edition.gain_by_age(before.edition, sex))}
-        return gains.by_age(found, before.edition.period, self.say)
-
-    def _regions(self) -> list[Section]:
-        found: list[tuple[str, Exhibit | None]] = [
-            (title, compared(self.edition, regions, title, self.voice))
-            for title, regions in levels_compared(self.edition, self.voice)
-        ]
-        return [Section(title, exhibits=[exhibit]) for title, exhibit in found if exhibit]
-
-    def sections(self) -> list[Section]:
-        found = [*map(self._expectancy, self.ages), self._old_age(), self._gains()]
-        found += [gains.standardised_rates(self.edition, self.say), *self._regions()]
-        return [section for section in found if section and (section.paragraphs or section.exhibits)]
+def release_page(release: PublishedRelease, releases: PublishedReleases, context: PageContext) -> dict[str, Any]:
+    """Return the values for release.html."""
+    language = context.language
+    summary = ReleaseSummary(release, releases, context)
+    offered = offered_downloads(release)
+    return {
+        "title": revised_headline(release, language) or summary.headline(),
+        "release": release,
+        "cards": summary.history.cards(),
+        "errata": errata_table(release, language),
+        "sections": summary.sections(),
+        "downloads": {what: download_links(release, what, formats, context) for what, formats in offered.items()},
+        "table_links": _links_to_tables(release, context),
+        "method": method_note(release.plan, language, release.results.level_names, provisional=release.is_provisional),
+    }

@@ -1,91 +1,134 @@
-"""Which regions have pages, where those are, and which releases give each its series."""
+"""Decide which regions have pages, where those pages are, and which releases make up each region's series.
+
+Codes change from one tree of regions to another, so a series follows a territory and not a code.
+"""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
-from ...schemas.regions import DEFAULT_CLASSIFICATION, Hierarchy
+from ...schemas.periods import Period
+from ...schemas.regions import DEFAULT_CLASSIFICATION
+from ...sql.store import Store
+from ...sql.vintages import read_hierarchy
 from ..files import safe_name
-from ..graphics.region_shapes import RegionShapes
-from .published_releases import Point, PublishedRelease, PublishedReleases
+from .published_releases import PublishedRelease, PublishedReleases, ReleasedRegion
 
 
-def _address(classification: str, tree: Hierarchy, region: str) -> str:
-    """The country has one page. A named classification has a folder."""
-    folder = "" if classification == DEFAULT_CLASSIFICATION or region == tree.root else f"{safe_name(classification)}/"
-    return f"regions/{folder}r-{safe_name(region)}.html"
+def _address_of_code(release: PublishedRelease, code: str) -> str:
+    """Return the address of a code's own page. A named classification has a folder, but all share the country."""
+    page = f"r-{safe_name(code)}.html"
+    if release.classification == DEFAULT_CLASSIFICATION or code == release.tree.root:
+        return f"regions/{page}"
+    return f"regions/{safe_name(release.classification)}/{page}"
 
 
-def address_of(edition: PublishedRelease, region: str) -> str:
-    """Give the page of a region's population, from a language's folder."""
-    return _address(edition.release.classification, edition.tree, edition.tree.representative[region])
+def region_address(release: PublishedRelease, region: str) -> str:
+    """Return the address that a link to a region should have, which is that of its representative's page."""
+    return _address_of_code(release, release.tree.representative[region])
 
 
 @dataclass(frozen=True)
-class Place:
-    """`own` is the region in its classification's latest release that has it. `history` has a point for each period."""
+class Territory:
+    """A region that has a page."""
 
     address: str
-    own: Point
-    history: list[Point]
-    # Its classification's latest tree has no such code.
+    # The region in the latest release of its own classification that has it.
+    region: ReleasedRegion
+    # The same territory in each period, in whichever classification has it.
+    series: list[ReleasedRegion]
+    # Whether its code is missing from its classification's latest tree.
     is_former: bool
 
     @property
     def name(self) -> str:
-        return self.own.edition.tree.name[self.own.region]
+        return self.region.name
 
     @property
     def classification(self) -> str:
-        return self.own.edition.release.classification
+        return self.region.release.classification
 
 
-class Places:
-    def __init__(self, editions: PublishedReleases, atlas: RegionShapes, on_calendar: list[str]) -> None:
-        self._editions, self._atlas, self._codes = editions, atlas, cache(self._same_ground)
-        regional = [edition for edition in editions.current if edition.release.stage == "regional"]
-        latest, first = (
-            {edition.release.classification: edition for edition in regional},
-            [DEFAULT_CLASSIFICATION, *on_calendar],
+def _latest_regional_releases(releases: PublishedReleases, on_calendar: list[str]) -> dict[str, PublishedRelease]:
+    """Return each classification's latest regional release.
+
+    The default classification comes first, then the calendar's in their order, and then the rest, the newest first.
+    """
+    latest = {release.classification: release for release in releases.current if release.record.stage == "regional"}
+    preferred = [DEFAULT_CLASSIFICATION, *on_calendar]
+
+    def sort_key(name: str) -> tuple[int, int, int]:
+        position = preferred.index(name) if name in preferred else len(preferred)
+        return position, -latest[name].period.last, -latest[name].regions_vintage
+
+    return {name: latest[name] for name in sorted(latest, key=sort_key)}
+
+
+class Territories:
+    """Every region that has a page. `on_calendar` is the plan's `calendar.classifications`."""
+
+    def __init__(self, store: Store, releases: PublishedReleases, on_calendar: list[str]) -> None:
+        self._releases = releases
+        self._tree = cache(partial(read_hierarchy, store))
+        self._code_map = cache(self._match_codes)
+        self.latest_releases = _latest_regional_releases(releases, on_calendar)
+
+        # A region that is only in superseded releases keeps its page, because their pages link to it. The current
+        # releases come last, so that they take precedence.
+        region_by_address = {}
+        for release in [*releases.all, *releases.current]:
+            for code in release.tree.order:
+                region_by_address[_address_of_code(release, code)] = ReleasedRegion(release, code)
+        self.all = [self._territory(address, region) for address, region in region_by_address.items()]
+
+    @property
+    def main_release(self) -> PublishedRelease | None:
+        """Return the latest regional release of the first classification, if there is any."""
+        return next(iter(self.latest_releases.values()), None)
+
+    def code_in(self, release: PublishedRelease, region: ReleasedRegion) -> str | None:
+        """Return the code that a region's territory has in another release, or None if that release lacks it."""
+        is_same_classification = release.classification == region.release.classification
+        codes = self._code_map(
+            region.release.regions_vintage, release.regions_vintage, is_same_classification=is_same_classification
         )
+        code = codes.get(region.code)
+        return code if code in release.tree.name else None
 
-        def order(name: str) -> tuple[int, ...]:
-            return [*first, name].index(name), -latest[name].period.last, -latest[name].regions_vintage
-
-        # Each classification's latest regional release: the default's, the calendar's, and then the most recent.
-        self.latest = {name: latest[name] for name in sorted(latest, key=order)}
-        # A region that only superseded releases hold keeps a page, since they link to it.
-        points = {
-            _address(edition.release.classification, edition.tree, region): Point(edition, region)
-            for edition in [*editions.all, *editions.current]
-            for region in edition.tree.order
-        }
-        self.all = [self._place(address, own) for address, own in points.items()]
-
-    def _same_ground(self, ours: int, theirs: int, *, is_one_classification: bool) -> dict[str, str]:
-        tree, other = self._atlas.tree(ours), self._atlas.tree(theirs)
-        if ours == theirs:
+    def _match_codes(self, from_vintage: int, to_vintage: int, *, is_same_classification: bool) -> dict[str, str]:
+        """Map the codes of one tree of regions to those that the same territories have in another."""
+        tree = self._tree(from_vintage)
+        if from_vintage == to_vintage:
             return {code: code for code in tree.order}
-        kept = tree.same_territory(other) if is_one_classification else ()
-        return tree.counterparts(other) | {code: code for code in kept}
+        other_tree = self._tree(to_vintage)
+        codes = tree.counterparts(other_tree)
+        if is_same_classification:
+            codes |= {code: code for code in tree.same_territory(other_tree)}
+        return codes
 
-    def code_in(self, edition: PublishedRelease, own: Point) -> str | None:
-        """Give a territory's code in another release, if that has it."""
-        is_one = edition.release.classification == own.edition.release.classification
-        code = self._codes(own.edition.regions_vintage, edition.regions_vintage, is_one_classification=is_one).get(
-            own.region
-        )
-        return code if code in edition.tree.name else None
+    def _series(self, region: ReleasedRegion) -> list[ReleasedRegion]:
+        """Return a territory in each period whose length is that of its latest.
 
-    def _place(self, address: str, own: Point) -> Place:
-        """Where two classifications have a territory in one period, its page takes its own classification's figures."""
-        name, is_country = own.edition.release.classification, own.region == own.edition.tree.root
-        by_period: dict[object, Point] = {}
-        for edition in self._editions.current:
-            held = by_period.get(edition.period)
-            is_other = held and held.edition.release.classification == name != edition.release.classification
-            if (is_country or not is_other) and (code := self.code_in(edition, own)):
-                by_period[edition.period] = Point(edition, code)
-        history = list(by_period.values()) or [own]
-        history = [point for point in history if point.edition.period.length == history[-1].edition.period.length]
-        newest = self.latest.get(name, own.edition).regions_vintage
-        return Place(address, own, history, own.region not in self._atlas.tree(newest).name)
+        If several releases of a period have it, the last one is taken. But except for the country, a release of the
+        region's own classification is preferred to any other.
+        """
+        own_classification = region.release.classification
+        by_period: dict[Period, ReleasedRegion] = {}
+        settled: set[Period] = set()
+        for release in self._releases.current:
+            is_preferred = region.is_country or release.classification == own_classification
+            if release.period in settled and not is_preferred:
+                continue
+            code = self.code_in(release, region)
+            if not code:
+                continue
+            by_period[release.period] = ReleasedRegion(release, code)
+            if is_preferred:
+                settled.add(release.period)
+        series = list(by_period.values()) or [region]
+        length = series[-1].release.period.length
+        return [entry for entry in series if entry.release.period.length == length]
+
+    def _territory(self, address: str, region: ReleasedRegion) -> Territory:
+        latest_release = self.latest_releases.get(region.release.classification, region.release)
+        is_former = region.code not in self._tree(latest_release.regions_vintage).name
+        return Territory(address, region, self._series(region), is_former)

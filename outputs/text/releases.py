@@ -10,55 +10,62 @@ from .columns import format_columns
 
 
 def release_line(release: Release) -> str:
-    notes = [release.period, release.stage + classification_suffix(release.classification), release.status]
+    """Describe a release in one line, such as "release-3: 2017-2019, regional, definitive."."""
+    facts = [release.period, release.stage + classification_suffix(release.classification), release.status]
     if release.synthetic:
-        notes.append("synthetic data")
+        facts.append("synthetic data")
     if release.supersedes:
-        notes.append(f"supersedes release-{release.supersedes}")
+        facts.append(f"supersedes release-{release.supersedes}")
     if release.cancelled:
-        notes.append("cancelled")
+        facts.append("cancelled")
     elif not release.is_public:
-        notes.append(f"under embargo until {release.public_at:%Y-%m-%d %H:%M} UTC")
-    return f"{release}: {', '.join(notes)}."
+        facts.append(f"under embargo until {release.public_at:%Y-%m-%d %H:%M} UTC")
+    return f"{release}: {', '.join(facts)}."
 
 
-def release_rows(chain: list[Release]) -> list[dict[str, Any]]:
-    standing = current_releases(chain)
-    return [
-        {
-            "release": str(release),
-            "period": release.period,
-            "stage": release.stage,
-            "status": release.status,
-            "supersedes": release.supersedes and f"release-{release.supersedes}",
-            "run": f"run-{release.run}",
-            "current": release in standing,
-            "public_at": release.public_at.isoformat(timespec="seconds"),
-            "embargoed": not (release.is_public or release.cancelled),
-            "cancelled": release.cancelled,
-            "reason": release.reason,
-            "waiver": release.waiver,
-            "waived_checks": release.waived_checks,
-            "synthetic": release.synthetic,
-            "digest": release.digest,
-            "classification": release.classification,
-        }
-        for release in chain
-    ]
+def _release_row(release: Release, *, is_current: bool) -> dict[str, Any]:
+    return {
+        "release": str(release),
+        "period": release.period,
+        "stage": release.stage,
+        "status": release.status,
+        "supersedes": f"release-{release.supersedes}" if release.supersedes else None,
+        "run": f"run-{release.run}",
+        "current": is_current,
+        "public_at": release.public_at.isoformat(timespec="seconds"),
+        "embargoed": not (release.is_public or release.cancelled),
+        "cancelled": release.cancelled,
+        "reason": release.reason,
+        "waiver": release.waiver,
+        "waived_checks": release.waived_checks,
+        "synthetic": release.synthetic,
+        "digest": release.digest,
+        "classification": release.classification,
+    }
+
+
+def release_rows(releases: list[Release]) -> list[dict[str, Any]]:
+    """Return the records that `tabua releases --json` prints. `releases` must be all of the store's."""
+    current = current_releases(releases)
+    return [_release_row(release, is_current=release in current) for release in releases]
+
+
+def _notes_on(row: dict[str, Any]) -> str:
+    applies = {
+        "cancelled": row["cancelled"],
+        "superseded": not (row["current"] or row["cancelled"]),
+        "embargo": row["embargoed"],
+        "waiver": row["waiver"],
+        "synthetic": row["synthetic"],
+    }
+    return ", ".join(note for note in applies if applies[note])
 
 
 def releases_table(rows: list[dict[str, Any]]) -> str:
-    def notes(row: dict[str, Any]) -> str:
-        marks = {
-            "cancelled": row["cancelled"],
-            "superseded": not (row["current"] or row["cancelled"]),
-            "embargo": row["embargoed"],
-            "waiver": row["waiver"],
-            "synthetic": row["synthetic"],
-        }
-        return ", ".join(name for name, holds in marks.items() if holds)
-
-    table = Frame(rows)[["release", "period", "stage", "status", "supersedes", "run", "public_at"]].fillna("")
+    """Lay out the result of `release_rows`. Classifications are shown only if any is not the default."""
+    columns = ["release", "period", "stage"]
     if any(row["classification"] != DEFAULT_CLASSIFICATION for row in rows):
-        table.insert(3, "classification", [row["classification"] for row in rows])
-    return format_columns(table.assign(notes=[notes(row) for row in rows]))
+        columns.append("classification")
+    columns += ["status", "supersedes", "run", "public_at"]
+    table = Frame(rows)[columns].fillna("")
+    return format_columns(table.assign(notes=[_notes_on(row) for row in rows]))

@@ -1,4 +1,4 @@
-"""Short accounts in plain text, for a terminal or a Prefect artifact."""
+"""Describe a run in plain text: its heading, its main figures and its findings."""
 
 from ...schemas.findings_text import finding_lines
 from ...schemas.regions import classification_suffix
@@ -10,54 +10,68 @@ from ...tasks.audit.acknowledgements import with_acknowledgements
 from ...tasks.runs.results import RunResults
 from .columns import format_columns
 
-_REGIONS_SHOWN = 12
+# About as many as fit on a screen, with the findings below them.
+_MOST_REGIONS_SHOWN = 12
+
+
+def _top_levels(regions: Frame) -> Frame:
+    """Return the regions of as many whole levels as can be shown, from the country down."""
+    count_down_to_level = regions["level"].value_counts().sort_index().cumsum()
+    fits = regions["level"].map(count_down_to_level) <= _MOST_REGIONS_SHOWN
+    return regions[fits].sort_values(["level", "region"])
 
 
 def headline_table(results: RunResults) -> str:
-    """Give e0 and e65 for as many whole levels as fit a screen."""
-    figures, layout = results.rows(LifeExpectancy), results.regions.sort_values(["level", "region"])
+    """Return a table of e0 and e65 for the largest regions. A provisional run's table has the limits too."""
+    figures = results.rows(LifeExpectancy)
     if figures.empty:
         return "There are no tables."
     if results.stage == "provisional":
-        return format_columns(
-            figures.rename(columns={"ex_lower": "95% lower", "ex_upper": "95% upper"}).drop(columns="method")
-        )
-    shown = layout[layout["level"].map(layout["level"].value_counts().sort_index().cumsum()) <= _REGIONS_SHOWN]
-    wide = figures.pivot(index="region", columns=["age", "sex"], values="ex").sort_index(
-        axis=1, ascending=[True, False]
-    )
-    wide.columns = [f"e{age} {sex}" for age, sex in wide.columns]
-    more = f"\nand {len(layout) - len(shown):,} smaller regions" if len(shown) < len(layout) else ""
-    return format_columns(shown[["region", "name"]].join(wide, on="region")) + more
+        figures = figures.rename(columns={"ex_lower": "95% lower", "ex_upper": "95% upper"})
+        return format_columns(figures.drop(columns="method"))
+
+    by_region = figures.pivot(index="region", columns=["age", "sex"], values="ex")
+    # Within each age, this puts the total before men, and men before women.
+    by_region = by_region.sort_index(axis=1, ascending=[True, False])
+    by_region.columns = [f"e{age} {sex}" for age, sex in by_region.columns]
+    shown = _top_levels(results.regions)
+    table = format_columns(shown[["region", "name"]].join(by_region, on="region", how="left", validate="1:1"))
+    left_out = len(results.regions) - len(shown)
+    if left_out:
+        table += f"\nAnother {left_out:,} smaller regions are not shown."
+    return table
 
 
 def findings_paragraphs(results: RunResults, findings: Frame) -> list[str]:
-    """`findings` say which have been acknowledged. Those are only counted."""
-    names, quiet = dict(results.regions[["region", "name"]].to_numpy()), findings["acknowledged"] != ""
-    findings, counted = (
-        findings[~quiet],
-        [f"note: {quiet.sum():,} acknowledged warnings are not shown."] if quiet.any() else [],
-    )
-    return [
-        f"{severity}: {line}" for severity in ("error", "warning") for line in finding_lines(findings, severity, names)
-    ] + counted
+    """Return a paragraph for each check that found something. Acknowledged warnings are only counted.
+
+    `findings` must have the column that `with_acknowledgements` adds.
+    """
+    names = dict(zip(results.regions["region"], results.regions["name"], strict=True))
+    is_acknowledged = findings["acknowledged"] != ""
+    paragraphs = []
+    for severity in ("error", "warning"):
+        paragraphs += [f"{severity}: {line}" for line in finding_lines(findings[~is_acknowledged], severity, names)]
+    if is_acknowledged.any():
+        paragraphs.append(f"note: {is_acknowledged.sum():,} acknowledged warnings are not shown.")
+    return paragraphs
 
 
 def run_heading(run: Run) -> str:
-    synthetic = " SYNTHETIC DATA." if run.plan["office"]["synthetic"] else ""
-    steps = f"{run.steps_computed} step{'' if run.steps_computed == 1 else 's'} computed, {run.steps_reused} reused"
-    verdict = "Publishable" if run.publishable else "NOT publishable"
-    return (
-        f"{run}: {run.period}, {run.stage}{classification_suffix(run.classification)}. {steps}. {verdict}.{synthetic}"
-    )
+    """Describe a run in one line: its period and stage, the work that it took, and whether it can be published."""
+    steps = "step" if run.steps_computed == 1 else "steps"
+    parts = [
+        f"{run}: {run.period}, {run.stage}{classification_suffix(run.classification)}.",
+        f"{run.steps_computed} {steps} computed, {run.steps_reused} reused.",
+        "Publishable." if run.publishable else "NOT publishable.",
+    ]
+    if run.plan["office"]["synthetic"]:
+        parts.append("SYNTHETIC DATA.")
+    return " ".join(parts)
 
 
 def run_summary(store: Store, run: Run) -> str:
+    """Return a run's heading, main figures and findings together."""
     results = RunResults.from_run(store, run)
-    return "\n".join(
-        [
-            run_heading(run),
-            headline_table(results),
-            *findings_paragraphs(results, with_acknowledgements(store, results.findings)),
-        ]
-    )
+    findings = with_acknowledgements(store, results.findings)
+    return "\n".join([run_heading(run), headline_table(results), *findings_paragraphs(results, findings)])

@@ -1,15 +1,16 @@
-"""What a workspace holds, what can be run from it, and what is due."""
+"""The text of `tabua status`: what a workspace holds, what can be run from it, and what is due."""
 
 from datetime import date
 
 from ...schemas.errors import MissingData
-from ...schemas.kinds import KINDS
+from ...schemas.kinds import KINDS, REGIONS
 from ...schemas.periods import Period
+from ...schemas.plan import Plan
 from ...schemas.regions import classification_suffix
 from ...schemas.rows import Frame
 from ...sql.releases import all_releases
 from ...sql.runs import latest_run, latest_runs
-from ...sql.vintages import all_vintages, classifications
+from ...sql.vintages import Vintage, all_vintages, classifications
 from ...sql.workspace import OpenWorkspace
 from ...tasks.ingest.receipt import format_time_spans
 from ...tasks.release.approval import describe_missing_approvals
@@ -20,103 +21,136 @@ from .columns import format_columns
 from .releases import release_line
 from .runs import run_heading
 
-_VINTAGES_SHOWN = 30
+_MOST_VINTAGES_SHOWN = 30
 
 
 def delivery_table(deliveries: list[Delivery]) -> Frame:
-    rows = [(d.due.isoformat(), str(d.period), d.what, d.state, d.detail) for d in deliveries]
+    """Return a row for each delivery of the calendar."""
+    rows = [
+        (delivery.due.isoformat(), str(delivery.period), delivery.stage_name, delivery.state, delivery.detail)
+        for delivery in deliveries
+    ]
     return Frame(rows, columns=["due", "period", "stage", "state", "detail"])
 
 
-def _held(sources: BlockIndex) -> Frame:
+def _vintage_lines(vintages: list[Vintage]) -> list[str]:
+    if not vintages:
+        return []
+    heading = "Vintages"
+    if len(vintages) > _MOST_VINTAGES_SHOWN:
+        heading += f" (the last {_MOST_VINTAGES_SHOWN}; `tabua log` lists them all)"
+    rows = []
+    for vintage in vintages[-_MOST_VINTAGES_SHOWN:]:
+        note = "withdrawn" if vintage.withdrawn_at else ""
+        rows.append((str(vintage), vintage.kind, vintage.file_name, vintage.row_count, vintage.label, note))
+    table = Frame(rows, columns=["vintage", "kind", "file", "rows", "label", ""])
+    return ["", heading, format_columns(table, indent=2)]
+
+
+def _data_in_use(index: BlockIndex) -> str:
+    """Return a table of how many regions have data, and for which years, by kind and level."""
     rows = []
     for kind in KINDS:
-        by_level: dict[int, list[tuple[str, str]]] = {}
-        for region, time, _ in sources.current_blocks(kind):
-            if region in sources.tree.level:
-                by_level.setdefault(sources.tree.level[region], []).append((region, time))
-        for level, found in sorted(by_level.items()):
-            rows.append(
-                (
-                    kind,
-                    level,
-                    len({region for region, _ in found}),
-                    format_time_spans(list({time for _, time in found})),
-                )
-            )
-    return Frame(rows, columns=["kind", "level", "regions", "years or dates"])
+        regions_by_level: dict[int, set[str]] = {}
+        times_by_level: dict[int, set[str]] = {}
+        for region, time, _ in index.current_blocks(kind):
+            level = index.tree.level.get(region)
+            if level is not None:
+                regions_by_level.setdefault(level, set()).add(region)
+                times_by_level.setdefault(level, set()).add(time)
+        for level in sorted(regions_by_level):
+            rows.append((kind, level, len(regions_by_level[level]), format_time_spans(list(times_by_level[level]))))
+    if not rows:
+        return "  There are only regions so far. Ingest deaths and population."
+    return format_columns(Frame(rows, columns=["kind", "level", "regions", "years or dates"]), indent=2)
 
 
-def _runnable(workspace: OpenWorkspace, sources: BlockIndex) -> list[str]:
-    length, found = workspace.plan.calendar.period_years, {"regional": [], "national": []}
-    for year in sorted({int(time) for _, time, _ in sources.current_blocks("deaths")}):
-        period = Period(year, year + length - 1)
+def _format_spans(periods: list[Period]) -> str:
+    """List some periods in order. Those that follow one another are written as a span, FIRST..LAST."""
+    spans: list[list[Period]] = []
+    for period in periods:
+        if spans and spans[-1][-1] == period.shift(-1):
+            spans[-1].append(period)
+        else:
+            spans.append([period])
+    return ", ".join(f"{span[0]}..{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
+
+
+def _runnable_periods(plan: Plan, index: BlockIndex) -> list[str]:
+    """Return lines that list the periods that have data for every level, and those that have data for only some."""
+    complete = []
+    partial = []
+    for year in sorted({int(time) for _, time, _ in index.current_blocks("deaths")}):
+        period = Period(year, year + plan.calendar.period_years - 1)
         try:
-            gaps = choose_coverage(sources, workspace.plan, period, "regional").gaps
+            gaps = choose_coverage(index, plan, period, "regional").gaps
         except MissingData:
             continue
-        # Periods that follow each other are shown as a span: its first and its last.
-        runs = found["national" if gaps else "regional"]
-        if runs and runs[-1][-1] == period.shift(-1):
-            runs[-1] = [runs[-1][0], period]
+        if gaps:
+            partial.append(period)
         else:
-            runs.append([period])
-    titles = {"regional": "every level", "national": "the country, and only some levels below it"}
-    return [
-        f"  {titles[stage]}: {', '.join('..'.join(map(str, run)) for run in runs)}"
-        for stage, runs in found.items()
-        if runs
-    ]
+            complete.append(period)
+    lines = []
+    if complete:
+        lines.append(f"  every level: {_format_spans(complete)}")
+    if partial:
+        lines.append(f"  the country, and only some levels below it: {_format_spans(partial)}")
+    return lines or ["  Nothing can be run yet, because no period has both deaths and population."]
 
 
-def _at_the_desk(workspace: OpenWorkspace) -> list[str]:
-    """Give the releases under embargo, and each stage's latest run that is not out, where approvals are needed."""
-    store, chain = workspace.store, all_releases(workspace.store)
-    lines = [f"  {release_line(release)}" for release in chain if not release.is_public]
-    released = {(release.period, release.stage, release.classification): release.run for release in chain}
-    for run in latest_runs(store) if workspace.plan.approval.required else []:
-        if run.id > released.get((run.period, run.stage, run.classification), 0):
-            lacking = describe_missing_approvals(store, run, workspace.plan)
-            state = f"waits for approval: {lacking}" if lacking else "is approved, and waits to be published"
-            lines.append(
-                f"  {run} ({run.period}, {run.stage}{classification_suffix(run.classification)}, by {run.who}) {state}."
-            )
+def _not_yet_public(workspace: OpenWorkspace) -> list[str]:
+    """List the releases under embargo. If the plan requires approvals, also list the latest unreleased runs."""
+    store = workspace.store
+    releases = all_releases(store)
+    lines = [f"  {release_line(release)}" for release in releases if not release.is_public]
+    if not workspace.plan.approval.required:
+        return lines
+    last_released_run = {(release.period, release.stage, release.classification): release.run for release in releases}
+    for run in latest_runs(store):
+        if run.id <= last_released_run.get((run.period, run.stage, run.classification), 0):
+            continue
+        missing = describe_missing_approvals(store, run, workspace.plan)
+        state = f"needs {missing}" if missing else "is approved, and can be published"
+        stage = run.stage + classification_suffix(run.classification)
+        lines.append(f"  {run} ({run.period}, {stage}, by {run.who}) {state}.")
     return lines
 
 
+def _due_deliveries(calendar: Calendar) -> list[Delivery]:
+    """Return the deliveries that are due and not yet made, and then the next one to come."""
+    today = calendar.today
+    outstanding = [delivery for delivery in calendar.due() if delivery.is_outstanding]
+    this_year_and_next = calendar.of_year(today.year) + calendar.of_year(today.year + 1)
+    coming = [delivery for delivery in this_year_and_next if delivery.due > today]
+    return outstanding + coming[:1]
+
+
 def status_text(workspace: OpenWorkspace, today: date) -> str:
-    store, office, calendar = workspace.store, workspace.plan.office, Calendar(workspace, today)
-    lines = [
-        f"{office.name}{' (SYNTHETIC DATA)' if office.synthetic else ''}, in {workspace.folder}",
-        f"Store: {store}",
-    ]
+    """Describe a workspace as it is on a day."""
+    store = workspace.store
+    office = workspace.plan.office
+    office_name = f"{office.name} (SYNTHETIC DATA)" if office.synthetic else office.name
     vintages = all_vintages(store)
-    rows = [
-        (str(v), v.kind, v.file_name, v.row_count, v.label, "withdrawn" if v.withdrawn_at else "") for v in vintages
-    ]
-    if rows:
-        earlier = f" (the last {_VINTAGES_SHOWN}; `tabua log` lists all)" if len(rows) > _VINTAGES_SHOWN else ""
-        lines += [
-            "",
-            f"Vintages{earlier}",
-            format_columns(
-                Frame(rows[-_VINTAGES_SHOWN:], columns=["vintage", "kind", "file", "rows", "label", ""]), indent=2
-            ),
-        ]
-    if not any(vintage.kind == "regions" and not vintage.withdrawn_at for vintage in vintages):
+    lines = [f"{office_name}, in {workspace.folder}", f"Store: {store}", *_vintage_lines(vintages)]
+    in_use = [vintage for vintage in vintages if not vintage.withdrawn_at]
+    if not any(vintage.kind == REGIONS for vintage in in_use):
         return "\n".join([*lines, "", "There are no regions yet. Begin with `tabua ingest regions FILE`."])
-    for name in (names := classifications([vintage for vintage in vintages if not vintage.withdrawn_at])):
-        sources, which = calendar.block_index(name), f", in {name}" if len(names) > 1 else ""
-        held = _held(sources)
-        lines += ["", f"Data in use{which}"]
-        lines.append(format_columns(held, indent=2) if len(held) else "  Only regions. Ingest deaths and population.")
-        lines += ["", f"Can be run{which}"]
-        lines += _runnable(workspace, sources) or ["  Nothing: no period has both deaths and population."]
-    if run := latest_run(store):
+
+    calendar = Calendar(workspace, today)
+    names = classifications(in_use)
+    for name in names:
+        index = calendar.block_index(name)
+        suffix = f", in {name}" if len(names) > 1 else ""
+        lines += ["", f"Data in use{suffix}", _data_in_use(index)]
+        lines += ["", f"Can be run{suffix}", *_runnable_periods(workspace.plan, index)]
+
+    run = latest_run(store)
+    if run:
         lines += ["", f"Latest run: {run_heading(run)}", f"Releases: {len(all_releases(store))}"]
-    if desk := _at_the_desk(workspace):
-        lines += ["", "At the release desk", *desk]
-    coming = [d for year in (today.year, today.year + 1) for d in calendar.of_year(year) if d.due > today][:1]
-    if due := [delivery for delivery in calendar.due() if delivery.is_open] + coming:
+    not_yet_public = _not_yet_public(workspace)
+    if not_yet_public:
+        lines += ["", "Not yet public", *not_yet_public]
+    due = _due_deliveries(calendar)
+    if due:
         lines += ["", "Due", format_columns(delivery_table(due), indent=2)]
     return "\n".join(lines)

@@ -1,0 +1,123 @@
+"""The report's overview of a run's figures: life expectancy in a table and on maps, and the ledger of deaths."""
+
+from typing import Any
+
+from ...schemas.ages import HEADLINE_AGES
+from ...schemas.regions import Hierarchy
+from ...schemas.rows import Frame
+from ...schemas.stages import DeathsForecast, Ledger, LifeExpectancy
+from ...sql.runs import Run
+from ...sql.store import Store
+from ...tasks.runs.request import RunRequest
+from ...tasks.runs.results import RunResults
+from ...tasks.select.block_index import latest_regions_vintage
+from ..graphics.maps import MOST_AREAS, MapArea, draw_map
+from ..graphics.region_shapes import RegionShapes
+from ..language import english
+from ..templating import GraphicWithTable, HtmlTable, format_cell
+
+_LEDGER_HEADINGS = {
+    "in_files": "In the files",
+    "unknown_age": "Of unknown age",
+    "unknown_sex": "Of unknown sex",
+    "spread": "Spread to it",
+    "left_out": "Left out",
+    "by_correction": "By correction",
+    "by_scaling": "By scaling",
+    "in_table": "In the table",
+}
+_NO_FIGURE = "none"
+
+
+def _with_margin(figure: dict[Any, Any]) -> str:
+    return f"{figure['ex']:.2f} ±{figure['ex_upper'] - figure['ex']:.2f}"
+
+
+def life_expectancy_table(results: RunResults, previous: RunResults | None, regions: Frame) -> HtmlTable:
+    """Return some regions' e0 and e65, each with its margin and its change since the previous period."""
+    caption = "Life expectancy, with its 95% margin"
+    previous_figures = {}
+    if previous:
+        caption += f" and its change from {previous.period}"
+        previous_figures = previous.rows(LifeExpectancy).set_index(["region", "sex", "age"])["ex"].to_dict()
+
+    figures = results.rows(LifeExpectancy)
+    cells = {}
+    for figure in figures.to_dict("records"):
+        text = _with_margin(figure)
+        before = previous_figures.get((figure["region"], figure["sex"], figure["age"]))
+        if before is not None:
+            text += f" ({figure['ex'] - before:+.2f})"
+        cells[figure["region"], f"e{figure['age']} {figure['sex']}"] = text
+
+    sexes = sorted(set(figures["sex"]), reverse=True)  # total, male, female
+    columns = []
+    for age in HEADLINE_AGES:
+        columns += [f"e{age} {sex}" for sex in sexes]
+    rows = []
+    for region, name in zip(regions["region"], regions["name"], strict=True):
+        rows.append([f"{region} {name}", *(cells.get((region, column), _NO_FIGURE) for column in columns)])
+    return HtmlTable(caption, ["Region", *columns], rows)
+
+
+def _main_e0_by_region(results: RunResults) -> dict[str, dict[Any, Any]]:
+    """Return each region's row of e0, for both sexes together if it has that."""
+    at_birth = results.rows(LifeExpectancy).query("age == 0")
+    main = at_birth.sort_values("sex").drop_duplicates("region", keep="last")  # "total" is last in the alphabet
+    return {row["region"]: row for row in main.to_dict("records")}
+
+
+def life_expectancy_maps(
+    store: Store, run: Run, results: RunResults, anchors: dict[str, str]
+) -> list[GraphicWithTable]:
+    """Return a map of e0 for each level that can be drawn.
+
+    `anchors` has the HTML id of each representative region's section. An area with no section links to the figures.
+    """
+    shapes = RegionShapes(store)
+    if not shapes.has_boundaries:
+        return []
+    tree = Hierarchy(results.regions)
+    figures = _main_e0_by_region(results)
+    regions_vintage = latest_regions_vintage(RunRequest.from_run(store, run).vintages, run.classification).id
+    maps = []
+    for level, level_name in enumerate(results.level_names):
+        regions = [region for region in tree.order if tree.level[region] == level]
+        if len(regions) > MOST_AREAS:
+            continue
+        areas = []
+        rows = []
+        for region in regions:
+            label = f"{region} {tree.name[region]}"
+            link = "#" + anchors.get(tree.representative[region], "figures")
+            figure = figures.get(region)
+            text = _with_margin(figure) if figure else _NO_FIGURE
+            e0 = figure["ex"] if figure else None
+            is_uncertain = bool(figure and results.plan.publication.has_wide_interval(figure))
+            areas.append(MapArea(region, e0, f"{label}: {text}", link, is_uncertain))
+            rows.append([label, text])
+        title = f"Life expectancy at birth: {level_name or f'level {level}'}"
+        drawn = draw_map(title, shapes.layout(regions_vintage, regions), areas, english())
+        if drawn:
+            maps.append(GraphicWithTable(drawn, HtmlTable(title, ["Region", "e0"], rows)))
+    return maps
+
+
+def ledger_table(results: RunResults, regions: Frame) -> HtmlTable | None:
+    """Return some regions' ledger of deaths, or None for a run of format 0001, which has no ledger."""
+    accounts = regions[["region", "name"]].merge(results.rows(Ledger), on="region", how="inner", validate="1:m")
+    if accounts.empty:
+        return None
+    rows = []
+    for account in accounts.to_dict("records"):
+        # Rounding to an integer first removes the sign of a small negative amount.
+        amounts = [format_cell(round(account[name]), 0) for name in _LEDGER_HEADINGS]
+        rows.append([f"{account['region']} {account['name']}", account["sex"], *amounts])
+    columns = ["Region", "Sex", *_LEDGER_HEADINGS.values()]
+    return HtmlTable("Deaths, from the files to the table", columns, rows, text_columns=2)
+
+
+def forecast_lines(results: RunResults) -> list[str]:
+    """Describe each scenario for the last year's deaths. Only a provisional run has any."""
+    scenarios = results.rows(DeathsForecast).to_dict("records")
+    return [f"{row['scenario']}: {format_cell(row['deaths'], 0)} deaths. {row['note']}" for row in scenarios]

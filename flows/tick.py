@@ -63,7 +63,9 @@ class _Tick:
         # A provisional figure goes last in its period, since it is not needed once the definitive one is out.
         due = sorted(calendar.due(), key=lambda each: (each.period, each.stage == "provisional", each.stage))
         for delivery in due:
-            if not delivery.is_open or (delivery.stage == "provisional" and delivery.period in published_periods):
+            if not delivery.is_outstanding or (
+                delivery.stage == "provisional" and delivery.period in published_periods
+            ):
                 continue
             if delivery.waits_for:
                 self._wait(f"{delivery}: {delivery.detail}.", is_overdue=delivery.state == "late")

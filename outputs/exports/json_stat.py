@@ -16,7 +16,7 @@ def json_stat_bytes(cube: Cube) -> bytes:
     coordinates = []
     for name, labels in dimensions.items():
         coordinates.append(pd.Index(list(labels)).get_indexer(pd.Index(cube.cells[name])))
-    positions = np.ravel_multi_index(coordinates, sizes)
+    positions = np.asarray(np.ravel_multi_index(coordinates, sizes))
     values = np.full(int(np.prod(sizes)), None)
     values[positions] = cube.cells["value"].tolist()
 

@@ -9,7 +9,7 @@ from functools import cache, partial
 from ...schemas.periods import Period
 from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...sql.store import Store
-from ...sql.vintages import read_hierarchy
+from ...sql.vintage_rows import read_hierarchy
 from ..files import safe_name
 from .published_releases import PublishedRelease, PublishedReleases, ReleasedRegion
 

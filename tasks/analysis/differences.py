@@ -25,7 +25,7 @@ def _figures(results: RunResults, ages: list[int]) -> Frame:
     return rows[["region", "sex", "age", "ex", "error", "person_years", "method"]]
 
 
-def differences(results: RunResults, ages: list[int]) -> Frame:
+def regional_differences(results: RunResults, ages: list[int]) -> Frame:
     """The limits are each difference's own. A verdict allows for all the populations of the region's level."""
     tree, figures = Hierarchy(results.regions), _figures(results, ages)
     shares = dict(zip(results.regions["region"], results.regions["shares"], strict=True))

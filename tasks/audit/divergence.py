@@ -9,7 +9,7 @@ from ...schemas.rows import Frame
 from ...sql.runs import Edge
 from ...sql.steps import StepRecord
 
-FOLLOWS = "a step before it"
+EARLIER_STEP = "a step before it"
 
 
 def _by_identity(lineage: Lineage) -> dict[tuple[Any, ...], int]:
@@ -47,7 +47,7 @@ def find_differing_steps(old: Lineage, new: Lineage) -> Frame:
             continue
         else:
             edges = [*old.edges_into(earlier[identity]), *new.edges_into(position)]
-            because = " and ".join(_own_causes(match, step.record, edges)) or FOLLOWS
+            because = " and ".join(_own_causes(match, step.record, edges)) or EARLIER_STEP
         regions.setdefault((step.record.name, because), []).append(step.regions)
     rows = [
         (name, because, len(batches), format_list(dict.fromkeys(region for batch in batches for region in batch), 4))

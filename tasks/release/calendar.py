@@ -30,10 +30,10 @@ class Delivery:
     release: Release | None = None
 
     def __str__(self) -> str:
-        return f"{self.period} {self.what}"
+        return f"{self.period} {self.stage_name}"
 
     @property
-    def what(self) -> str:
+    def stage_name(self) -> str:
         return self.stage + (
             classification_suffix(self.classification or DEFAULT_CLASSIFICATION) if self.stage == "regional" else ""
         )
@@ -42,19 +42,19 @@ class Delivery:
         return parse_moment(f"{self.due}T{plan.calendar.hour}", plan.office.time_zone) if plan.calendar.hour else None
 
     @property
-    def is_open(self) -> bool:
+    def is_outstanding(self) -> bool:
         return self.state in ("waiting", "ready", "late")
 
     @property
     def detail(self) -> str:
         if self.release:
             return str(self.release) + ("" if self.release.is_public else ", under embargo")
-        if self.is_open:
+        if self.is_outstanding:
             return f"waiting for {self.waits_for}" if self.waits_for else "its data are there"
         return "the definitive figures are out"
 
 
-def scheduled(plan: Plan, year: int) -> list[Delivery]:
+def scheduled_deliveries(plan: Plan, year: int) -> list[Delivery]:
     """Give the deliveries that fall in a year."""
     found = []
     for stage in STAGES:
@@ -110,11 +110,11 @@ class Calendar:
         return replace(delivery, state=state, waits_for=waits_for)
 
     def of_year(self, year: int) -> list[Delivery]:
-        return [self._assess(delivery) for delivery in scheduled(self.plan, year)]
+        return [self._assess(delivery) for delivery in scheduled_deliveries(self.plan, year)]
 
     def due(self) -> list[Delivery]:
         """Give the deliveries of the last twelve months."""
-        both = scheduled(self.plan, self.today.year - 1) + scheduled(self.plan, self.today.year)
+        both = scheduled_deliveries(self.plan, self.today.year - 1) + scheduled_deliveries(self.plan, self.today.year)
         return [self._assess(d) for d in both if d.due <= self.today < d.due.replace(year=d.due.year + 1)]
 
 
@@ -124,10 +124,10 @@ def icalendar(plan: Plan, deliveries: list[Delivery]) -> bytes:
 
     events = Events(prodid="-//tabua//release calendar//EN", version="2.0")
     for delivery in deliveries:
-        title = f"Life tables {delivery.period}, {delivery.what}" + (
+        title = f"Life tables {delivery.period}, {delivery.stage_name}" + (
             " (synthetic data)" if plan.office.synthetic else ""
         )
-        name = delivery.what.replace(", ", "-")
+        name = delivery.stage_name.replace(", ", "-")
         event = Event(summary=title, uid=f"{delivery.period}-{name}@{plan.office.agency.lower()}.tabua")
         hour = delivery.public_at(plan)
         start, end = (hour, hour + timedelta(minutes=30)) if hour else (delivery.due, delivery.due + timedelta(1))

@@ -1,115 +1,155 @@
-"""Read regions' shapes from GeoJSON."""
+"""Read the shapes of regions from GeoJSON."""
 
 import json
 from typing import Any
 
 import numpy as np
 
+from ..methods.arrays import Array
 from ..schemas.errors import InputError
 from ..schemas.messages import did_you_mean, format_list
 from ..schemas.regions import Hierarchy
 from ..schemas.rows import Frame
-from .containers import GZIP, ZIP, unpacked
+from .containers import unpack_if_gzipped
+from .decoding import decode_to_utf8
 from .limits import MAX_DOCUMENT_BYTES, check_limit
 from .messages import quote
 from .normalisation import fold_text
 from .options import ReadOptions
-from .text import as_utf8
+from .parsed_file import ParsedRows
+from .signatures import ZIP
 
-_CONVERT = "Convert it, as with `ogr2ogr -f GeoJSON -t_srs EPSG:4326 NEW.geojson FILE`."
+_HOW_TO_CONVERT = "Convert it, as with `ogr2ogr -f GeoJSON -t_srs EPSG:4326 NEW.geojson FILE`."
+# The first bytes of a shapefile and of a GeoPackage.
 _SHAPEFILE = b"\x00\x00\x27\x0a"
-# The feature's own identifier, beside its properties.
-_ID = "id"
+_GEOPACKAGE = b"SQLite format"
+# Some files count longitude from 0 to 360.
+_LARGEST_DEGREES = (360, 90)
+_Feature = dict[str, Any]
 
 
-def _features(name: str, content: bytes) -> list[dict[str, Any]]:
-    content = unpacked(name, content) if content.startswith(GZIP) else content
-    if content.startswith((ZIP, _SHAPEFILE, b"SQLite format")):
-        raise InputError(f"{name}: it is a shapefile, a GeoPackage or an archive, not GeoJSON. {_CONVERT}")
-    check_limit(name, len(content), MAX_DOCUMENT_BYTES, "bytes")
+def _load_features(file_name: str, content: bytes) -> list[_Feature]:
+    content = unpack_if_gzipped(file_name, content)
+    if content.startswith((ZIP, _SHAPEFILE, _GEOPACKAGE)):
+        raise InputError(f"{file_name}: it is a shapefile, a GeoPackage or an archive, not GeoJSON. {_HOW_TO_CONVERT}")
+    check_limit(file_name, len(content), MAX_DOCUMENT_BYTES, "bytes")
     try:
-        document = json.loads(as_utf8(name, content, mend=False)[0])
+        document = json.loads(decode_to_utf8(file_name, content, allow_stray_bytes=False).utf8)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name}: it is not GeoJSON, or it is cut short: {error}. {_CONVERT}") from None
+        raise InputError(f"{file_name}: it is not GeoJSON, or it is cut short: {error}. {_HOW_TO_CONVERT}") from None
     features = document.get("features") if isinstance(document, dict) else None
-    if not (isinstance(features, list) and features and all(isinstance(each, dict) for each in features)):
-        raise InputError(f"{name}: it is not a GeoJSON FeatureCollection with features in it. {_CONVERT}")
+    if not (isinstance(features, list) and features and all(isinstance(feature, dict) for feature in features)):
+        raise InputError(f"{file_name}: it is not a GeoJSON FeatureCollection with features in it. {_HOW_TO_CONVERT}")
     return features
 
 
-def _polygons(geometry: Any) -> list[Any]:
-    """Raises ValueError, with the cause."""
-    kind = geometry.get("type") if isinstance(geometry, dict) else None
-    if kind == "GeometryCollection":
-        return [polygon for part in geometry.get("geometries") or [None] for polygon in _polygons(part)]
-    if kind not in ("Polygon", "MultiPolygon"):
-        raise ValueError(f"its geometry is {quote(str(kind))}, and a region needs a Polygon or a MultiPolygon")
+def _to_rings(polygon: Any) -> list[Array]:
+    """Return a polygon's rings as arrays of longitude and latitude, without any altitude."""
+    return [np.array(ring, float)[:, :2] for ring in polygon]
+
+
+def _to_lists(rings: list[Array]) -> list[Any]:
+    return [ring.tolist() for ring in rings]
+
+
+def _polygons_of(geometry: Any) -> list[Any]:
+    """Return a geometry as the coordinates of a MultiPolygon. If it is not valid, raise ValueError with the cause."""
+    shape_type = geometry.get("type") if isinstance(geometry, dict) else None
+    if shape_type == "GeometryCollection":
+        collected = []
+        for part in geometry.get("geometries") or [None]:
+            collected += _polygons_of(part)
+        return collected
+    if shape_type not in ("Polygon", "MultiPolygon"):
+        raise ValueError(f"its geometry is {quote(str(shape_type))}, and a region needs a Polygon or a MultiPolygon")
     try:
-        given = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
-        polygons = [[np.array(ring, float)[:, :2] for ring in polygon] for polygon in given]
+        coordinates = [geometry["coordinates"]] if shape_type == "Polygon" else geometry["coordinates"]
+        polygons = [_to_rings(polygon) for polygon in coordinates]
     except (LookupError, TypeError, ValueError, OverflowError):
         raise ValueError("its coordinates are not rings of points") from None
     rings = [ring for polygon in polygons for ring in polygon]
     if not (polygons and all(polygons)) or any(len(ring) < 4 or ring.shape[1:] != (2,) for ring in rings):
         raise ValueError("it has an empty shape, or a ring of fewer than four points")
-    if not all((np.abs(ring) <= (360, 90)).all() for ring in rings):
+    if not all((np.abs(ring) <= _LARGEST_DEGREES).all() for ring in rings):
         raise ValueError("its coordinates are not degrees of longitude and latitude")
-    return [[ring.tolist() for ring in polygon] for polygon in polygons]
+    return [_to_lists(polygon) for polygon in polygons]
 
 
-def _codes(name: str, features: list[dict[str, Any]], tree: Hierarchy, options: ReadOptions) -> tuple[str, list[str]]:
-    """Give the property that holds most of the tree's codes, and each feature's. An unknown one stays as it is."""
-    known = {fold_text(code): code for code in tree.name}
-    bare = [code.lstrip("0") for code in tree.name if code.isdigit()]
-    if len(set(bare)) == len(bare):  # a number in JSON has lost its leading zeros
-        known = {code.lstrip("0"): code for code in tree.name if code.isdigit()} | known
-    known |= {fold_text(label): code for label, code in options.aliases.region.items()}
-    described = [
-        {_ID: each.get(_ID)} | (own if isinstance(own := each.get("properties"), dict) else {}) for each in features
-    ]
-    keys = [header for header, role in options.aliases.columns.items() if role == "region"] or list(described[0])
-    labels = {key: [str(own.get(key) or "").removesuffix(".0") for own in described] for key in keys}
-    codes = {key: [known.get(fold_text(label), label) for label in own] for key, own in labels.items()}
-    counts = {key: len(set(own) & tree.name.keys()) for key, own in codes.items()}
-    best = [key for key in keys if counts[key] == max(counts.values())]
-    if not counts[best[0]]:
-        raise InputError(
-            f"{name}: none of {format_list(map(quote, keys), 8)} holds the codes of the regions. Add them."
-        )
+def _index_region_codes(tree: Hierarchy, options: ReadOptions) -> dict[str, str]:
+    """Return the code for each folded text that may name a region."""
+    numeric_codes = [code for code in tree.name if code.isdigit()]
+    # A code that is a number in JSON has lost its leading zeros.
+    without_zeros = {code.lstrip("0"): code for code in numeric_codes}
+    index = without_zeros if len(without_zeros) == len(numeric_codes) else {}
+    index |= {fold_text(code): code for code in tree.name}
+    index |= {fold_text(text): code for text, code in options.aliases.region.items()}
+    return index
+
+
+def _properties_of(feature: _Feature) -> dict[str, Any]:
+    """Return a feature's properties, and its own identifier as `id`."""
+    properties = feature.get("properties")
+    return {"id": feature.get("id")} | (properties if isinstance(properties, dict) else {})
+
+
+def _find_codes(
+    file_name: str, features: list[_Feature], tree: Hierarchy, options: ReadOptions
+) -> tuple[str, list[str]]:
+    """Return the property that has the most codes of regions, and each feature's code. An unknown text is kept."""
+    index = _index_region_codes(tree, options)
+    all_properties = [_properties_of(feature) for feature in features]
+    chosen = [header for header, column in options.aliases.columns.items() if column == "region"]
+    candidates = chosen or list(all_properties[0])
+    codes = {}
+    for key in candidates:
+        texts = [str(properties.get(key) or "").removesuffix(".0") for properties in all_properties]
+        codes[key] = [index.get(fold_text(text), text) for text in texts]
+    known_counts = {key: len(set(codes[key]) & tree.name.keys()) for key in candidates}
+    most_known = max(known_counts.values())
+    if not most_known:
+        searched = format_list(map(quote, candidates), 8)
+        raise InputError(f"{file_name}: none of {searched} holds the codes of the regions. Add them.")
+    best = [key for key in candidates if known_counts[key] == most_known]
     if any(codes[key] != codes[best[0]] for key in best):
-        raise InputError(
-            f"{name}: {format_list(map(quote, best))} all hold codes. Name one with --column region=PROPERTY."
-        )
+        rivals = format_list(map(quote, best))
+        raise InputError(f"{file_name}: {rivals} all hold codes. Name one with --column region=PROPERTY.")
     return best[0], codes[best[0]]
 
 
-def read_boundaries(
-    name: str, content: bytes, tree: Hierarchy, options: ReadOptions
-) -> tuple[Frame, list[str], list[str]]:
-    """Give a row for each region, whose `shape` is the coordinates of a MultiPolygon; how it was read; and warnings."""
-    features = _features(name, content)
-    key, codes = _codes(name, features, tree, options)
+def _regions_not_drawn(tree: Hierarchy, with_shape: set[str]) -> list[str]:
+    """Return the smallest regions that have no shape, and lie within no region that has one."""
+    covered = set(with_shape)
+    for code in tree.order:
+        if code in covered:
+            covered.update(tree.sub_regions[code])
+    return [code for code in tree.order if not tree.sub_regions[code] and code not in covered]
+
+
+def read_boundaries(file_name: str, content: bytes, tree: Hierarchy, options: ReadOptions) -> ParsedRows:
+    """Return a row for each region, whose `shape` is the coordinates of a MultiPolygon in JSON."""
+    features = _load_features(file_name, content)
+    code_property, codes = _find_codes(file_name, features, tree, options)
     shapes: dict[str, list[Any]] = {}
-    numbers: dict[str, int] = {}
+    first_feature: dict[str, int] = {}
     for number, (code, feature) in enumerate(zip(codes, features, strict=True), 1):
         if code in tree.name:
             try:
-                shapes.setdefault(code, []).extend(_polygons(feature.get("geometry")))
+                shapes.setdefault(code, []).extend(_polygons_of(feature.get("geometry")))
             except (ValueError, TypeError, RecursionError) as error:
-                raise InputError(f"{name}, feature {number} ({code}): {error}. {_CONVERT}") from None
-            numbers.setdefault(code, number)
+                raise InputError(f"{file_name}, feature {number} ({code}): {error}. {_HOW_TO_CONVERT}") from None
+            first_feature.setdefault(code, number)
         elif not options.skip_unknown_regions:
-            advice = f"{did_you_mean(code, tree.name)} Mend it, or add --skip-unknown-regions."
-            raise InputError(f"{name}, feature {number}: {quote(code)} is no region's code.{advice}")
-    drawn = {code for code in tree.order if code in shapes}
-    for code in tree.order:  # a region's parts are within its shape, and need none for it to be drawn
-        drawn |= set(tree.sub_regions[code]) if code in drawn else set()
+            advice = f"{did_you_mean(code, tree.name)} Correct it, or add --skip-unknown-regions."
+            raise InputError(f"{file_name}, feature {number}: {quote(code)} is no region's code.{advice}")
+
     warnings = []
-    if lacking := [code for code in tree.order if not tree.sub_regions[code] and code not in drawn]:
-        warnings.append(
-            f"{name}: it has no shape for {format_list(lacking)}. Unless another file has, maps show a gap there."
-        )
-    if unknown := [code for code in codes if code not in tree.name]:
-        warnings.append(f"{name}: left out {format_list(map(quote, unknown))}, which are not among the regions.")
-    rows = [(code, json.dumps(shapes[code], separators=(",", ":")), numbers[code]) for code in sorted(shapes)]
-    return Frame(rows, columns=["region", "shape", "source_row"]), ["GeoJSON", f"codes from {quote(key)}"], warnings
+    not_drawn = _regions_not_drawn(tree, set(shapes))
+    if not_drawn:
+        consequence = "Unless another file has, maps show a gap there."
+        warnings.append(f"{file_name}: it has no shape for {format_list(not_drawn)}. {consequence}")
+    unknown = [quote(code) for code in codes if code not in tree.name]
+    if unknown:
+        warnings.append(f"{file_name}: left out {format_list(unknown)}, which are not among the regions.")
+    rows = [(code, json.dumps(shapes[code], separators=(",", ":")), first_feature[code]) for code in sorted(shapes)]
+    frame = Frame(rows, columns=["region", "shape", "source_row"])
+    return ParsedRows(frame, ["GeoJSON", f"codes from {quote(code_property)}"], warnings)

@@ -1,86 +1,152 @@
-"""Read columns of numbers, whichever marks they use. A missing value is NaN, never zero."""
+"""Read columns of numbers, whichever decimal mark they use. A missing value is NaN, never zero."""
 
-from functools import partial
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from ..methods.arrays import Array
-from .formats.format import Format
-from .long import Long
+from .formats.rules import FormatRules
+from .long_table import LongTable
 from .messages import quote
-from .questions import Remedy, ask
-from .sheets import TYPED, Cells, compute
-from .vocabulary import FOOTNOTE_MARK
+from .normalisation import FOOTNOTE_MARK
+from .questions import Remedy, row_question
+from .sheets import TYPED_NUMBER_SUFFIX
+from .text_column import compute, matches
 
 _MISSING = r"(?i)^(|:.*|x|-+|\.+|…|–|—|n/?a|n\.?[ad]\.?|nan|null|none|#n/a|\?)$"
-_SPACED = r"^[1-9][0-9]{0,2}([ '’\x{a0}\x{202f}\x{2009}][0-9]{3})+([.,][0-9]+)?$"
-_LARGEST = 1e12
+# Thousands that are separated by a space of any width, or by an apostrophe.
+_WITH_SPACED_THOUSANDS = r"^[1-9][0-9]{0,2}([ '’\x{a0}\x{202f}\x{2009}][0-9]{3})+([.,][0-9]+)?$"
+# No count of people comes near this.
+_LARGEST_NUMBER = 1e12
 
 
-def _written_with(point: str, thousands: str) -> str:
-    whole = rf"([0-9]+|[1-9][0-9]{{0,2}}([{thousands}][0-9]{{3}})+)"
-    return rf"^[-+]?({whole}([{point}][0-9]+)?|[{point}][0-9]+)([eE][-+]?[0-9]{{1,3}})?$"
+def _number_pattern(decimal_mark: str, thousands_mark: str) -> str:
+    whole_part = rf"([0-9]+|[1-9][0-9]{{0,2}}([{thousands_mark}][0-9]{{3}})+)"
+    fraction = rf"[{decimal_mark}][0-9]+"
+    return rf"^[-+]?({whole_part}({fraction})?|{fraction})([eE][-+]?[0-9]{{1,3}})?$"
 
 
-def _matching(texts: pa.Array, pattern: str) -> Array:
-    return compute.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
-
-
-def _tidy(texts: pa.Array, form: Format) -> pa.Array:
+def _tidy(texts: pa.Array, rules: FormatRules) -> pa.Array:
+    """Remove footnote marks, flags, and the spaces between thousands."""
     texts = compute.replace_substring_regex(texts, f"([0-9]){FOOTNOTE_MARK}", r"\1")
-    if form.bulk:
+    if rules.flags_follow_values:
         texts = compute.replace_substring_regex(texts, r"([0-9]) ?[a-z]{1,4}$", r"\1")
-    if form.dash_is_zero:
+    if rules.dash_is_zero:
         texts = compute.replace_substring_regex(texts, "^-$", "0")
-    spaced = compute.match_substring_regex(texts, _SPACED)
-    if compute.any(spaced).as_py():
-        texts = compute.if_else(spaced, compute.replace_substring_regex(texts, r"[^0-9.,]", ""), texts)
+    is_spaced = compute.match_substring_regex(texts, _WITH_SPACED_THOUSANDS)
+    if compute.any(is_spaced).as_py():
+        texts = compute.if_else(is_spaced, compute.replace_substring_regex(texts, r"[^0-9.,]", ""), texts)
     return texts
 
 
-def _first(long: Long, marked: dict[str, Array]) -> tuple[int, str] | None:
-    """Give the first row whose text is marked, and quote its cell."""
-    for name, cells in long.values.items():
-        if marked[name].any() and (rows := marked[name][cells.codes]).any():
-            at = int(rows.argmax())
-            return at, f"{name} {quote(cells[at])}"
+class _NumberTexts:
+    """The distinct texts of one column of values, with the decimal marks that each could have."""
+
+    def __init__(self, texts: pa.Array) -> None:
+        self.texts = texts
+        self.fits_point = matches(texts, _number_pattern(".", ","))
+        self.fits_comma = matches(texts, _number_pattern(",", "."))
+        # A cell that was stored as a number says nothing about how the file's texts are written.
+        self.is_typed = matches(texts, rf"^-?[0-9]+\.[0-9]+{TYPED_NUMBER_SUFFIX}$")
+
+    def is_unreadable(self) -> Array:
+        return ~(self.fits_point | self.fits_comma | matches(self.texts, _MISSING))
+
+    def needs_point(self) -> Array:
+        return self.fits_point & ~self.fits_comma & ~self.is_typed
+
+    def needs_comma(self) -> Array:
+        return self.fits_comma & ~self.fits_point
+
+    def is_ambiguous(self) -> Array:
+        """Mark texts such as "1.234", whose value depends on the decimal mark."""
+        return self.fits_point & self.fits_comma & ~self.is_typed & matches(self.texts, "[.,]")
+
+    def to_numbers(self, decimal: str | None) -> Array:
+        has_commas = decimal == "comma"
+        texts = compute.replace_substring(self.texts, "." if has_commas else ",", "")
+        texts = compute.if_else(self.is_typed, self.texts, compute.replace_substring(texts, ",", "."))
+        is_number = (self.fits_comma if has_commas else self.fits_point) | self.is_typed
+        texts = compute.utf8_ltrim(compute.if_else(is_number, texts, "nan"), "+")
+        return compute.cast(texts, pa.float64()).to_numpy() + 0.0  # adding zero turns -0.0 into 0.0
+
+
+class _Cell(NamedTuple):
+    position: int
+    column: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.column} {quote(self.text)}"
+
+
+def _first_cell(table: LongTable, marked_texts: dict[str, Array]) -> _Cell | None:
+    """Return the first cell whose text is marked. Each column has a mark for each of its distinct texts."""
+    for name, is_marked in marked_texts.items():
+        column = table.values[name]
+        if is_marked.any():
+            is_marked_row = is_marked[column.codes]
+            if is_marked_row.any():
+                position = int(is_marked_row.argmax())
+                return _Cell(position, name, column[position])
     return None
 
 
-def read_numbers(long: Long, form: Format, decimal: str | None, *, counts: bool) -> dict[str, Array]:
-    """Give each value column. Which mark is the decimal one is decided once, for the whole file."""
-    columns = {name: Cells(cells.codes, _tidy(cells.texts, form)) for name, cells in long.values.items()}
-    point = {name: _matching(cells.texts, _written_with(".", ",")) for name, cells in columns.items()}
-    comma = {name: _matching(cells.texts, _written_with(",", ".")) for name, cells in columns.items()}
-    typed = {name: _matching(cells.texts, rf"^-?[0-9]+\.[0-9]+{TYPED}$") for name, cells in columns.items()}
-    first = partial(_first, long)
-    if found := first({n: ~(point[n] | comma[n] | _matching(c.texts, _MISSING)) for n, c in columns.items()}):
-        raise long.fault(found[0], f"{found[1]} is not a number. Leave only the figure in the cell.")
-    only = {
-        "point": first({name: point[name] & ~comma[name] & ~typed[name] for name in columns}),
-        "comma": first({name: comma[name] & ~point[name] for name in columns}),
-    }
-    decimal = decimal or next((mark for mark, found in only.items() if found), form.decimal)
-    if decimal and (found := only["comma" if decimal == "point" else "point"]):
-        raise long.fault(found[0], f"{found[1]} does not fit a decimal {decimal}, as other numbers have. Use one mark.")
-    marked = {n: point[n] & comma[n] & ~typed[n] & _matching(c.texts, "[.,]") for n, c in columns.items()}
-    if not decimal and (found := first(marked)):
-        if counts:
-            cause = "can have a decimal mark or a thousands mark, and no other number shows which."
-            cause = f"{found[1]} {cause} Name the decimal mark with --decimal point or comma."
-            raise ask(long.name, long.rows[found[0]], cause, Remedy(["--decimal", "MARK"], {"decimal": "point"}))
-        decimal = "comma" if "," in found[1] else "point"  # a factor or a probability is never in the thousands
+def _choose_decimal_mark(
+    table: LongTable, columns: dict[str, _NumberTexts], rules: FormatRules, stated: str | None, *, are_counts: bool
+) -> str | None:
+    """Return the whole file's decimal mark, or None if no number has one.
+
+    The user's word comes first, then any number that can be read in only one way, and then the format.
+    """
+    with_point = _first_cell(table, {name: column.needs_point() for name, column in columns.items()})
+    with_comma = _first_cell(table, {name: column.needs_comma() for name, column in columns.items()})
+    decimal = stated
+    if not decimal and (with_point or with_comma):
+        decimal = "point" if with_point else "comma"
+    decimal = decimal or rules.decimal
+    if decimal:
+        misfit = with_comma if decimal == "point" else with_point
+        if misfit:
+            cause = f"{misfit} does not fit a decimal {decimal}, as other numbers have. Use one mark."
+            raise table.error_at(misfit.position, cause)
+        return decimal
+
+    ambiguous = _first_cell(table, {name: column.is_ambiguous() for name, column in columns.items()})
+    if not ambiguous:
+        return None
+    if not are_counts:
+        return "comma" if "," in ambiguous.text else "point"  # a factor or a probability is never in the thousands
+    cause = (
+        f"{ambiguous} can have a decimal mark or a thousands mark, and no other number shows which. "
+        "Name the decimal mark with --decimal point or comma."
+    )
+    remedy = Remedy(["--decimal", "MARK"], {"decimal": "point"}, has_placeholder=True)
+    raise row_question(table.file_name, table.row_numbers[ambiguous.position], cause, remedy)
+
+
+def read_numbers(
+    table: LongTable, rules: FormatRules, decimal: str | None, *, are_counts: bool, signed: Collection[str] = ()
+) -> dict[str, Array]:
+    """Return each of a table's values as numbers.
+
+    `decimal` is the mark that the user has named, if any. Only the values in `signed` may be negative.
+    """
+    columns = {name: _NumberTexts(_tidy(column.texts, rules)) for name, column in table.values.items()}
+    unreadable = _first_cell(table, {name: column.is_unreadable() for name, column in columns.items()})
+    if unreadable:
+        raise table.error_at(unreadable.position, f"{unreadable} is not a number. Leave only the figure in the cell.")
+    decimal = _choose_decimal_mark(table, columns, rules, decimal, are_counts=are_counts)
     if decimal == "comma":
-        long.how.append("decimal commas")
-    numbers = {}
-    for name, cells in columns.items():
-        texts = compute.replace_substring(cells.texts, "." if decimal == "comma" else ",", "")
-        texts = compute.if_else(typed[name], cells.texts, compute.replace_substring(texts, ",", "."))
-        texts = compute.if_else((comma if decimal == "comma" else point)[name] | typed[name], texts, "nan")
-        numbers[name] = compute.cast(compute.utf8_ltrim(texts, "+"), pa.float64()).to_numpy() + 0.0
-    if found := first({name: np.abs(values) > _LARGEST for name, values in numbers.items()}):
-        raise long.fault(found[0], f"{found[1]} is above the limit of {_LARGEST:,.0f}. Correct it.")
-    if "improvement" not in numbers and (found := first({name: values < 0 for name, values in numbers.items()})):
-        raise long.fault(found[0], f"{found[1]} is negative. Correct it.")
-    return {name: values[columns[name].codes] for name, values in numbers.items()}
+        table.read_as.append("decimal commas")
+
+    distinct = {name: column.to_numbers(decimal) for name, column in columns.items()}
+    huge = _first_cell(table, {name: np.abs(numbers) > _LARGEST_NUMBER for name, numbers in distinct.items()})
+    if huge:
+        raise table.error_at(huge.position, f"{huge} is above the limit of {_LARGEST_NUMBER:,.0f}. Correct it.")
+    negative = _first_cell(table, {name: numbers < 0 for name, numbers in distinct.items() if name not in signed})
+    if negative:
+        raise table.error_at(negative.position, f"{negative} is negative. Correct it.")
+    return {name: numbers[table.values[name].codes] for name, numbers in distinct.items()}

@@ -1,4 +1,4 @@
-"""What a user can say about a file, and the limits on its size."""
+"""The options that say how a file is to be read. Most are flags of `tabua ingest`."""
 
 from typing import Any, Literal, Self
 
@@ -10,37 +10,45 @@ from ..schemas.settings.production import AliasSettings
 
 
 class ReadOptions(PlanSection):
-    """Stored with each vintage, so that its file can be read again in the same way."""
+    """How to read one file. The options are stored with its vintage, so that it can be read again in the same way."""
 
+    # The region, sex and year of a file that has no such column.
     region: str | None = None
     sex: str | None = None
     year: str | None = Field(default=None, coerce_numbers_to_str=True)
+    # The day, as MM-DD, of a population that is labelled only by its year.
     reference_day: str | None = None
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     sheet: str | None = None
+    # Whether ages such as 0, 1, 5, 10 each begin a group that runs to the next.
     age_starts: bool = False
     skip_unknown_regions: bool = False
-    # The rows correct single cells; or they replace whole blocks, even where they lack ages that those had.
+    # Whether the rows correct single cells of blocks that are already stored.
     cells: bool = False
+    # Whether the rows replace whole blocks, even where they lack ages that the stored blocks had.
     whole_blocks: bool = False
     aliases: AliasSettings = AliasSettings()
-    # One value of each further dimension, by its header; and the labels of rows or columns that are left out.
+    # Headers of columns, each with the one value whose rows are read.
     keep: dict[str, str] = Field(default_factory=dict)
+    # The labels of rows or columns that are left out.
     skip: list[str] = Field(default_factory=list)
-    # Of regions: the classification that they are a version of, and its levels' names from the country down.
-    # Of counts: the classification whose codes they have.
+    # For regions, the classification that they are a version of. For counts, the one whose codes they have.
     classification: Classification | None = None
+    # For regions, the names of the levels from the country down.
     level_names: list[str] = Field(default_factory=list)
-    # Why the file is to be stored although it seems to be something else.
+    # The user's reason for storing the file, although it seems to be something else.
     override: str = ""
-    # The first rules took no note of what a file says of itself. Files that were stored by them are reread by them.
+    # The version of the rules of reading. The first rules ignored most titles, notes and further columns, and knew
+    # fewer headers and formats. A file that was stored under them is always read again under them.
     rules: Literal[1, 2] = 2
-    # Set by every ingest. The first version left deaths of unknown sex or residence out, and its files are reread so.
+    # Whether deaths of unknown sex or residence are kept. Every ingest sets this. The first version of tabua left
+    # such deaths out, so its files are read again without them.
     keeps_unplaced: bool = False
 
     @classmethod
     def from_dict(cls, options: dict[str, Any], source: object) -> Self:
+        """Validate a user's options. `source` says where they came from, for the error."""
         try:
             return cls.model_validate(options)
         except ValidationError as error:
@@ -49,16 +57,44 @@ class ReadOptions(PlanSection):
 
     @classmethod
     def from_vintage(cls, stored: dict[str, Any]) -> Self:
+        """Load a vintage's options. Those that name no version of the rules date from the first."""
         return cls.model_validate({"rules": 1} | stored)
 
     def to_stored(self) -> dict[str, Any]:
+        """Return what a vintage records: the options that differ from their defaults, and the version of the rules."""
         return self.model_dump(mode="json", exclude_defaults=True) | {"rules": self.rules}
 
     @property
-    def heeds_file(self) -> bool:
-        return self.rules > 1
+    def uses_first_rules(self) -> bool:
+        return self.rules == 1
+
+    @property
+    def labels_from_flags(self) -> dict[str, str | None]:
+        """Return what `--region`, `--sex` and `--year` say, by the label that each supplies."""
+        return {"region": self.region, "sex": self.sex, "time": self.year}
 
     def with_aliases(self, permanent: AliasSettings) -> Self:
-        """Add the plan's aliases. Those given for this file prevail."""
-        merged = {name: getattr(permanent, name) | own for name, own in self.aliases}
+        """Add the plan's aliases. Where both have a word, the alias that was given for this file is used."""
+        merged = {name: getattr(permanent, name) | for_this_file for name, for_this_file in self.aliases}
         return self.model_copy(update={"aliases": AliasSettings(**merged)})
+
+    def to_flags(self) -> list[str]:
+        """Write the options as the words of a command line."""
+        flags = []
+        single_options = self.model_dump(exclude_defaults=True, exclude={"aliases", "keep", "skip", "level_names"})
+        for name, value in single_options.items():
+            flags.append("--" + name.replace("_", "-"))
+            if value is not True:
+                flags.append(str(value))
+        for header, column in self.aliases.columns.items():
+            flags += ["--column", f"{column}={header}"]
+        label_aliases = self.aliases.region | self.aliases.sex | self.aliases.age
+        for text, meaning in label_aliases.items():
+            flags += ["--alias", f"{text}={meaning}"]
+        for header, value in self.keep.items():
+            flags += ["--keep", f"{header}={value}"]
+        for text in self.skip:
+            flags += ["--skip", text]
+        if self.level_names:
+            flags += ["--level-names", ",".join(self.level_names)]
+        return flags

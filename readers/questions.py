@@ -1,4 +1,8 @@
-"""What only the user can say about a file. All that is lacking is asked at once."""
+"""Errors that the user can settle with a flag, such as an ambiguous decimal mark.
+
+A file may raise several such questions. So that one error can list them all, the file is read again with a trial
+answer to each.
+"""
 
 import re
 import shlex
@@ -11,103 +15,101 @@ from .normalisation import fold_text
 from .options import ReadOptions
 
 Result = TypeVar("Result")
+# Each question costs another reading of the file.
 _MOST_QUESTIONS = 8
+# The words of a row or column that is computed from the counts, such as "Median age".
+_STATISTIC = r"\b(median\w*|mean|average|media|medi[oa]|ratio|razao|index|indice|rate|taxa)\b|%"
 
 
 @dataclass(frozen=True)
 class Remedy:
-    """`flags` settle a question; a word in capitals is for the user to fill in.
+    """How to settle a question.
 
-    `trial` are options that let the reading go on meanwhile, to find what else is lacking. Nothing read so is kept.
+    Attributes
+    ----------
+    flags : list of str
+        The words to add to the command.
+    trial : dict
+        Options that let the reading continue, to find any further questions. Nothing that is read with them is kept.
+    has_placeholder : bool
+        Whether the flags have a word in capitals, such as CODE, for the user to replace.
     """
 
     flags: list[str]
     trial: dict[str, Any] = field(default_factory=dict)
+    has_placeholder: bool = False
 
 
 class Question(InputError):
+    """The file leaves something open, and a flag would settle it."""
+
     def __init__(self, message: str, remedy: Remedy) -> None:
         super().__init__(message)
         self.remedy = remedy
 
 
 class Contradiction(InputError):
-    """The file says that it is not what it is offered as."""
+    """The file says that it is not what the command says it is."""
 
 
-class Unanswered(InputError):
-    def __init__(self, causes: str, flags: list[str]) -> None:
-        super().__init__(f"{causes}\nAdd to the command: {shlex.join(flags)}")
-        self.causes, self.flags = causes, flags
+class UnansweredQuestions(InputError):
+    """All the questions about one file, with the flags that would settle them."""
+
+    def __init__(self, questions: list[Question]) -> None:
+        lines = [str(question) for question in questions]
+        if len(questions) > 1:
+            lines.insert(0, f"{len(questions)} things need an answer.")
+        self.causes = "\n  ".join(lines)
+        self.flags: list[str] = []
+        for question in questions:
+            self.flags += question.remedy.flags
+        self.has_placeholder = any(question.remedy.has_placeholder for question in questions)
+        super().__init__(f"{self.causes}\nAdd to the command: {shlex.join(self.flags)}")
 
 
-def ask(name: str, row: object, cause: str, remedy: Remedy) -> Question:
-    return Question(f"{name}, row {row}: {cause}", remedy)
+def row_question(file_name: str, row_number: object, cause: str, remedy: Remedy) -> Question:
+    """Return the question that one row of a file raises."""
+    return Question(f"{file_name}, row {row_number}: {cause}", remedy)
 
 
-def _with_trial(options: ReadOptions, trial: dict[str, Any]) -> ReadOptions:
-    def merged(old: Any, new: Any) -> Any:
-        if isinstance(new, dict):
-            return old | {key: merged(old.get(key), value) for key, value in new.items()}
-        return old + new if isinstance(new, list) else new
+def remedy_for_unknown_label(text: str, label: str) -> Remedy:
+    """Suggest skipping an age or a sex that looks like a statistic, and giving any other its meaning."""
+    trial = {"skip": [text]}
+    if re.search(_STATISTIC, fold_text(text)):
+        return Remedy(["--skip", text], trial)
+    return Remedy(["--alias", f"{text}={label.upper()}"], trial, has_placeholder=True)
 
-    return ReadOptions.model_validate(merged(options.model_dump(), trial))
+
+def _merge(current: Any, added: Any) -> Any:
+    """Add to an option. Dictionaries are merged, lists are extended, and any other value is replaced."""
+    if isinstance(added, dict):
+        return current | {key: _merge(current.get(key), value) for key, value in added.items()}
+    if isinstance(added, list):
+        return current + added
+    return added
 
 
-def asking_all(read: Callable[[ReadOptions], Result], options: ReadOptions) -> Result:
-    """Give what `read` gives. If it has a question, try an answer and read on, so that one error has them all."""
-    causes: list[str] = []
-    flags: list[str] = []
-    while len(causes) < _MOST_QUESTIONS:
+def read_or_ask(read: Callable[[ReadOptions], Result], options: ReadOptions) -> Result:
+    """Return `read(options)`. If that raises a question, find the file's other questions and raise them together."""
+    questions: list[Question] = []
+    while len(questions) < _MOST_QUESTIONS:
         try:
             result = read(options)
         except Question as question:
-            if str(question) in causes:
+            is_repeated = str(question) in map(str, questions)
+            if is_repeated:
                 break
-            causes.append(str(question))
-            flags += question.remedy.flags
-            options = _with_trial(options, question.remedy.trial)
+            # Its traceback would keep the whole file in memory during the next reading.
+            questions.append(Question(str(question), question.remedy))
             if not question.remedy.trial:
                 break
+            options = ReadOptions.model_validate(_merge(options.model_dump(), question.remedy.trial))
         except InputError as error:
-            # Any other fault may be of the trial's own making.
-            if not causes or isinstance(error, Contradiction):
+            if not questions or isinstance(error, Contradiction):
                 raise
-            break
+            break  # a trial answer may have caused this error, so it is not reported
         else:
-            if not causes:
+            if not questions:
                 return result
             break
-    listed = causes[0] if len(causes) == 1 else "\n  ".join([f"{len(causes)} things need an answer.", *causes])
-    raise Unanswered(listed, flags)
-
-
-def flags_of(options: ReadOptions) -> list[str]:
-    """Write options as the command line has them."""
-    flags = []
-    for name, value in options.model_dump(
-        exclude_defaults=True, exclude={"aliases", "keep", "skip", "level_names"}
-    ).items():
-        flags += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
-    aliases = options.aliases
-    listed = {
-        "--column": [f"{name}={header}" for header, name in aliases.columns.items()],
-        "--alias": [f"{label}={meaning}" for label, meaning in (aliases.region | aliases.sex | aliases.age).items()],
-        "--keep": [f"{column}={value}" for column, value in options.keep.items()],
-        "--skip": options.skip,
-        "--level-names": [",".join(options.level_names)] if options.level_names else [],
-    }
-    return flags + [word for flag, values in listed.items() for value in values for word in (flag, value)]
-
-
-def remedy_for(label: str, dimension: str) -> Remedy:
-    """A label that is not understood is a statistic to skip, or needs its meaning."""
-    is_statistic = re.search(
-        r"\b(median\w*|mean|average|media|medi[oa]|ratio|razao|index|indice|rate|taxa)\b|%", fold_text(label)
-    )
-    flags = ["--skip", label] if is_statistic else ["--alias", f"{label}={dimension.upper()}"]
-    return Remedy(flags, {"skip": [label]})
-
-
-def has_blanks(flags: list[str]) -> bool:
-    return any(re.search(r"(^|=)(SEX|YEAR|CODE|MM-DD|MARK|ORDER|NAME|HEADER|VALUE|AGE\+?)$", word) for word in flags)
+    raise UnansweredQuestions(questions)

@@ -1,168 +1,152 @@
-"""Read a file of any kind and format into validated rows."""
+"""Read a file of any kind and format into validated rows.
+
+There are four sorts of file: a table of counts or rates, a register with one row per death, the regions, and their
+boundaries. This module tells them apart, and passes each to its reader.
+"""
 
 import hashlib
-from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from ..schemas.digests import digest
 from ..schemas.errors import InputError, MissingData
-from ..schemas.kinds import BOUNDARIES, KINDS, InputKind
+from ..schemas.kinds import BOUNDARIES, KINDS, REGIONS, InputKind
 from ..schemas.regions import Hierarchy
 from ..schemas.rows import Frame
-from . import records, regions
 from .boundaries import read_boundaries
-from .coding import code
 from .containers import open_sheet, read_bytes
-from .dimensions import narrow
-from .evidence import weigh
-from .flags import said_of_flags
-from .formats import recognise
-from .formats.format import Format
-from .headers import Shape
-from .layout import lay_out
-from .long import Long
+from .count_tables import read_count_table
+from .death_records import DeathRegister, find_register_header
+from .expected_columns import declared_columns
+from .header_matching import HeaderMatcher
+from .layout import sheet_to_long_table
 from .messages import display_name
-from .numbers import read_numbers
 from .options import ReadOptions
-from .overlaps import keep_finest
-from .questions import asking_all
+from .parsed_file import ParsedFile, ParsedRows
+from .questions import read_or_ask
+from .record_tabulation import tabulate_register
+from .regions import REGION_COLUMNS, read_regions
 from .sheets import Sheet
-from .streams import sheet_rows, stream
-from .totals import drop_totals
-from .unplaced import keep_unplaced, said_of_unplaced
-from .validation import drop_missing, drop_unplaced, drop_unreported, read_as_starts, validate
+from .streams import stream_rows
 
-# Files that are used once and not stored. Their regions and years are any text, and may be left out.
-_ONE_OFF = {
+# The files that are used once and are not stored. Their regions and years may be any text, or be left out.
+_ONE_OFF_KINDS = {
     "table": InputKind("table", "year", ("age",), ("deaths", "population"), needs_all_ages=True),
     "experience": InputKind("experience", "year", ("age",), ("deaths", "population")),
     "standard": InputKind("standard", "year", ("age",), ("population",), needs_all_ages=True),
     "qx": InputKind("qx", "year", ("age",), ("qx",), is_additive=False),
     "scale": InputKind("scale", "year", ("age",), ("improvement",), is_additive=False),
 }
+# What is stored from a register of deaths, by the kind that the user asks for.
+_KINDS_FROM_REGISTER = {
+    "deaths": ("deaths", "monthly-deaths"),
+    "monthly-deaths": ("monthly-deaths",),
+    "causes": ("causes",),
+}
 
 
-@dataclass(frozen=True)
-class ParsedFile:
-    """`content` is None for one row per death, whose file is not kept."""
-
-    kind: str
-    name: str
-    sha256: str
-    content: bytes | None
-    rows: Frame
-    how: list[str]
-    warnings: list[str]
+def _look_up_kind(name: str, tree: Hierarchy | None) -> InputKind | None:
+    """Return a kind's declaration, or None for regions and boundaries, which have none."""
+    if name in (REGIONS, BOUNDARIES):
+        return None
+    # A one-off file is read with no tree. That tells it from a plug-in's kind of the same name.
+    if name in _ONE_OFF_KINDS and not (tree and name in KINDS):
+        return _ONE_OFF_KINDS[name]
+    return KINDS[name]
 
 
-def _long(sheet: Sheet, kind: InputKind, tree: Hierarchy | None, options: ReadOptions) -> tuple[Long, Format]:
-    """Give one row for each of the kind's cells, once nothing that the file says of itself is against it."""
-    sheet, form = recognise(sheet, options)
-    if not len(sheet.rows):
-        raise InputError(f"{sheet.name}: it is empty.")
-    labels = ["region", "time", "sex", *kind.labels, *(["cohort"] if "triangle" in kind.labels else [])]
-    if not options.heeds_file:
-        labels = [label for label in labels if label != "age" or "month" not in labels]
-    elif "deaths" in kind.values and "cause" not in labels:
-        labels.append("cause")  # so that causes across the top are known for what they are
-    long = lay_out(sheet, Shape(kind.name, tuple(labels), kind.values, ("cohort", *kind.optional_labels)), options)
-    long.how[:0] = [f"the format of {form.name}"] if form.name else []
-    if options.heeds_file:
-        narrow(long, kind, options, form)
-        form = weigh(long, kind, tree, options, form)
-        long.warnings += said_of_flags(long, form)
-    return long, form
+def _header_matcher(kind: InputKind | None, options: ReadOptions) -> HeaderMatcher:
+    return HeaderMatcher(options.aliases.columns, declared_columns(kind) if kind else ())
 
 
-def _rows(
-    sheet: Sheet, kind_name: str, tree: Hierarchy | None, options: ReadOptions
-) -> tuple[Frame, list[str], list[str]]:
-    if not sheet.columns or not len(sheet.rows):
-        raise InputError(f"{sheet.name}: it is empty.")
-    if kind_name == "regions":
-        long = lay_out(sheet, regions.SHAPE, options)
-        return regions.read_regions(long), long.how, long.warnings
-    kind = _ONE_OFF.get(kind_name) or KINDS[kind_name]
-    values = list(kind.values)
-    options = options.model_copy(update={"keeps_unplaced": options.keeps_unplaced and kind.keeps_unplaced})
-    long, form = _long(sheet, kind, tree, options)
-    wanted = {"region": None, "time": None, "sex": None} if tree else {"region": "", "time": "", "sex": "total"}
-    wanted |= {label: kind.optional_labels.get(label) for label in kind.labels}
-    coded = code(long, wanted, tree, options, form, dated=kind.time == "date")
-    coded.frame = coded.frame.assign(**read_numbers(long, form, options.decimal, counts=kind.is_additive))
-    if "month" in wanted and options.heeds_file:
-        drop_unreported(coded)
-    if "age" in long.labels:
-        keep_finest(coded, values[0], prune=form.overlaps, may_lack_ages=options.heeds_file and not kind.needs_all_ages)
-        if options.age_starts:
-            read_as_starts(coded)
-    drop_missing(coded, values, whole_years=form.bulk)
-    # Women are the same women whichever sex their children are, so they do not add up.
-    summed = [value for value in values if value != "women"] if kind.is_additive else []
-    drop_totals(
-        coded,
-        summed,
-        tree,
-        rounded=kind.needs_all_ages or "population" in values or form.rounded or bool(options.override),
-    )
-    if options.keeps_unplaced and tree:
-        keep_unplaced(coded, tree)
-    drop_unplaced(coded, values[0])
-    rows = validate(coded, replace(kind, needs_all_ages=False) if options.cells else kind)
-    return (
-        rows,
-        list(dict.fromkeys(coded.how)),
-        coded.warnings + (said_of_unplaced(rows) if options.keeps_unplaced else []),
-    )
+def _read_sheet(sheet: Sheet, kind: InputKind | None, tree: Hierarchy | None, options: ReadOptions) -> ParsedRows:
+    if not sheet.columns or not sheet.row_count:
+        raise InputError(f"{sheet.file_name}: it is empty.")
+    if kind:
+        return read_count_table(sheet, kind, tree, options)
+    table = sheet_to_long_table(sheet, REGION_COLUMNS, options)
+    return ParsedRows(read_regions(table), table.read_as, table.warnings)
 
 
-def read_content(name: str, content: bytes, kind: str, tree: Hierarchy | None, options: ReadOptions) -> Frame:
-    """Read a stored file again."""
-    if kind == BOUNDARIES and tree:
-        return read_boundaries(name, content, tree, options)[0]
-    return _rows(open_sheet(name, content, options), kind, tree, options)[0]
+def _read_register(register: DeathRegister, sha256: str, kind_name: str, tree: Hierarchy | None) -> list[ParsedFile]:
+    """Tabulate a register of deaths. The warnings go with the first kind, so that they are shown once."""
+    if kind_name not in _KINDS_FROM_REGISTER or not tree:
+        advice = "Store its counts with `tabua ingest deaths`."
+        raise InputError(f"{register.file_name}: it has a row for each person. {advice}")
+    tabulation = tabulate_register(register, tree, by_cause=kind_name == "causes")
+    files: list[ParsedFile] = []
+    for name, rows in tabulation.rows_by_kind.items():
+        if name in _KINDS_FROM_REGISTER[kind_name]:
+            warnings = [] if files else tabulation.warnings
+            files.append(
+                ParsedFile(name, KINDS[name], register.file_name, sha256, None, rows, tabulation.read_as, warnings)
+            )
+    return files
 
 
-def _read(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -> list[ParsedFile]:
-    if kind == BOUNDARIES and tree:
-        name, shapes = display_name(path), read_bytes(path)
-        return [ParsedFile(kind, name, digest(shapes), shapes, *read_boundaries(name, shapes, tree, options))]
-    rows = stream(path, options) if path.is_file() else None
-    header = records.find_header(rows(), options) if rows else None
-    content = None
-    if not header:
+def _digest_without_loading(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _read(path: Path, kind_name: str, tree: Hierarchy | None, options: ReadOptions) -> list[ParsedFile]:
+    file_name = display_name(path)
+    if kind_name == BOUNDARIES and tree:
         content = read_bytes(path)
-        sheet = open_sheet(display_name(path), content, options)
-        rows, header = sheet_rows(sheet), records.find_header(iter(sheet.head()), options)
-        if not header:
-            return [ParsedFile(kind, display_name(path), digest(content), content, *_rows(sheet, kind, tree, options))]
-    if kind not in ("deaths", "monthly-deaths", "causes") or not tree or not rows:
-        raise InputError(
-            f"{display_name(path)}: it has a row for each person. Store its counts with `tabua ingest deaths`."
-        )
-    found = records.tabulate(display_name(path), rows, header, tree, options, by_cause=kind == "causes")
-    if content is None:
-        with path.open("rb") as file:
-            sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-    else:
-        sha256 = digest(content)
-    wanted = {
-        name: counts
-        for name, counts in found.counts.items()
-        if name == kind or (kind, name) == ("deaths", "monthly-deaths")
-    }
-    return [
-        ParsedFile(name, display_name(path), sha256, None, counts, found.how, [] if at else found.warnings)
-        for at, (name, counts) in enumerate(wanted.items())
-    ]
+        parsed = read_boundaries(file_name, content, tree, options)
+        return [ParsedFile(kind_name, None, file_name, digest(content), content, *parsed)]
+    kind = _look_up_kind(kind_name, tree)
+    matcher = _header_matcher(kind, options)
+
+    # A register can be very large, so it is looked for before the file is loaded.
+    streamed_rows = stream_rows(path, matcher)
+    header = find_register_header(streamed_rows(), matcher) if streamed_rows else None
+    if streamed_rows and header:
+        register = DeathRegister(file_name, streamed_rows, header, options)
+        return _read_register(register, _digest_without_loading(path), kind_name, tree)
+
+    content = read_bytes(path)
+    sheet = open_sheet(file_name, content, options, matcher)
+    header = find_register_header(sheet.top_rows(), matcher)
+    if header:
+        register = DeathRegister(file_name, sheet.iterate_rows, header, options)
+        return _read_register(register, digest(content), kind_name, tree)
+    parsed = _read_sheet(sheet, kind, tree, options)
+    return [ParsedFile(kind_name, kind, file_name, digest(content), content, *parsed)]
 
 
 def read_file(path: Path, kind: str, tree: Hierarchy | None, options: ReadOptions) -> list[ParsedFile]:
-    """Give what a file holds. One row per death gives deaths by age and also by month."""
-    if kind in (*KINDS, BOUNDARIES) and tree is None:
+    """Read and validate a file.
+
+    Parameters
+    ----------
+    path : Path
+        The file.
+    kind : str
+        An input kind, "regions", "boundaries", or one of the kinds that are used once, such as "standard".
+    tree : Hierarchy or None
+        The regions that the file may name. Regions, and files that are used once, are read without it.
+    options : ReadOptions
+        What the user has said about the file.
+
+    Returns
+    -------
+    list of ParsedFile
+        One for most files. A register of deaths yields two: deaths by age, and deaths by month.
+    """
+    needs_tree = kind != REGIONS and kind not in _ONE_OFF_KINDS
+    if needs_tree and tree is None:
         raise MissingData(f"{display_name(path)}: there are no regions yet. Begin with `tabua ingest regions FILE`.")
     try:
-        return asking_all(partial(_read, path, kind, tree), options)
+        return read_or_ask(partial(_read, path, kind, tree), options)
     except OSError as error:
         raise InputError(f"{path}: it cannot be read: {error.strerror}.") from None
+
+
+def read_content(name: str, content: bytes, kind: str, tree: Hierarchy | None, options: ReadOptions) -> Frame:
+    """Return the rows of a stored file, read again from its bytes. The arguments are like those of `read_file`."""
+    if kind == BOUNDARIES and tree:
+        return read_boundaries(name, content, tree, options).rows
+    input_kind = _look_up_kind(kind, tree)
+    sheet = open_sheet(name, content, options, _header_matcher(input_kind, options))
+    return _read_sheet(sheet, input_kind, tree, options).rows

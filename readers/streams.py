@@ -1,69 +1,62 @@
-"""A file's rows one at a time, so that a register of any size is read in constant memory."""
+"""Read a file one row at a time, so that a register of deaths of any size needs little memory."""
 
 import gzip
 import io
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-from pyarrow import parquet
-
 from ..schemas.errors import InputError
-from .containers import GZIP, OLE, PARQUET, ZIP
-from .dbase import dbase_rows, is_dbase
-from .options import ReadOptions
-from .sheets import Sheet, as_text
-from .text import SAMPLE_BYTES, encoding_of, separator_of, split_lines
+from .dbase import is_dbase, iterate_dbase_rows
+from .decoding import detect_encoding
+from .header_matching import HeaderMatcher
+from .parquet_files import iterate_parquet_rows
+from .signatures import GZIP, OLE, PARQUET, ZIP
+from .text_tables import SAMPLE_BYTES, detect_separator, split_lines
 
-# Each call reads the file again from its first row.
-Rows = Callable[[], Iterator[Sequence[str]]]
-
-
-def stream(path: Path, options: ReadOptions) -> Rows | None:
-    """Give the rows of a text, DBF or Parquet file without holding it, or None for any other file."""
-    with path.open("rb") as file:
-        start = file.read(100)
-    if is_dbase(start):
-        return lambda: _dbase_rows(path)
-    if start.startswith(PARQUET):
-        return lambda: _parquet_rows(path)
-    opener: Any = gzip.open if start.startswith(GZIP) else open
-    try:
-        with opener(path, "rb") as file:
-            sample = file.read(SAMPLE_BYTES)
-    except (OSError, EOFError, zlib.error):
-        return None
-    if sample.lstrip().startswith((ZIP, OLE, PARQUET, b"[", b"{")) or is_dbase(sample):
-        return None
-    encoding = encoding_of(sample, whole=False)
-    separator = separator_of(sample.decode(encoding, "replace"), options.aliases.columns)
-
-    def rows() -> Iterator[Sequence[str]]:
-        try:
-            with io.TextIOWrapper(opener(path, "rb"), encoding, "replace", newline=None) as lines:
-                yield from split_lines(path.name, iter(lambda: lines.readline(SAMPLE_BYTES), ""), separator)
-        except (OSError, EOFError, zlib.error):
-            raise InputError(f"{path.name}: it is cut short or damaged. Copy it again.") from None
-
-    return rows
+# A function that reads a file from its first row each time that it is called.
+RowSource = Callable[[], Iterator[Sequence[str]]]
+# The errors of reading a file that may be gzipped.
+_READ_ERRORS = (OSError, EOFError, zlib.error)
 
 
 def _dbase_rows(path: Path) -> Iterator[Sequence[str]]:
     with path.open("rb") as file:
-        yield from dbase_rows(path.name, file)
+        yield from iterate_dbase_rows(path.name, file)
 
 
-def _parquet_rows(path: Path) -> Iterator[Sequence[str]]:
+def _text_rows(path: Path, open_file: Any, encoding: str, separator: str) -> Iterator[Sequence[str]]:
     try:
-        file = parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False)
-        yield file.schema_arrow.names
-        for batch in file.iter_batches(10_000):
-            yield from zip(*(map(as_text, column.to_pylist()) for column in batch.columns), strict=True)
-    except (pa.ArrowException, OSError):
-        raise InputError(f"{path.name}: the Parquet file is damaged. Copy it again.") from None
+        with io.TextIOWrapper(open_file(path, "rb"), encoding, "replace", newline=None) as text:
+            # The length of a line is capped, so that a file with no line ends cannot fill the memory.
+            lines = iter(partial(text.readline, SAMPLE_BYTES), "")
+            yield from split_lines(path.name, lines, separator)
+    except _READ_ERRORS:
+        raise InputError(f"{path.name}: it is cut short or damaged. Copy it again.") from None
 
 
-def sheet_rows(sheet: Sheet) -> Rows:
-    return lambda: zip(*(column.strings() for column in sheet.columns), strict=True)
+def stream_rows(path: Path, matcher: HeaderMatcher) -> RowSource | None:
+    """Return the rows of a text, DBF or Parquet file. Return None for any file that must be loaded whole."""
+    if not path.is_file():
+        return None  # a pipe can be read only once
+    with path.open("rb") as file:
+        beginning = file.read(100)
+    if is_dbase(beginning):
+        return partial(_dbase_rows, path)
+    if beginning.startswith(PARQUET):
+        return partial(iterate_parquet_rows, path)
+
+    open_file: Any = gzip.open if beginning.startswith(GZIP) else open
+    try:
+        with open_file(path, "rb") as file:
+            sample = file.read(SAMPLE_BYTES)
+    except _READ_ERRORS:
+        return None
+    is_not_a_text_table = sample.lstrip().startswith((ZIP, OLE, PARQUET, b"[", b"{")) or is_dbase(sample)
+    if is_not_a_text_table:
+        return None
+    encoding = detect_encoding(sample, is_whole_file=False)
+    separator = detect_separator(sample.decode(encoding, "replace"), matcher)
+    return partial(_text_rows, path, open_file, encoding, separator)

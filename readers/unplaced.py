@@ -1,58 +1,85 @@
-"""Deaths of unknown sex or residence. They are kept under the smallest total that is known to hold them."""
+"""Keep or drop the rows of unknown sex or residence.
+
+Deaths are kept, under the smallest region that is known to contain them. Most other kinds drop such rows.
+"""
 
 from collections.abc import Iterable
 
 import pandas as pd
 
 from ..schemas.ages import UNKNOWN_SEX
+from ..schemas.errors import InputError
 from ..schemas.messages import format_list
 from ..schemas.regions import UNKNOWN_RESIDENCE, Hierarchy, plain_region_code
 from ..schemas.rows import Frame
-from .coding import IS_SKIPPED, IS_TOTAL, IS_UNKNOWN, SKIPPED, Coded
+from .coded_table import SKIPPED, SKIPPED_CODE, UNKNOWN_CODE, CodedTable
 from .vocabulary import TOTAL
 
 
-def smallest_total(tree: Hierarchy, regions: Iterable[str]) -> str:
-    """Give the smallest region that holds all of a file's, and more than one of them where it can."""
-    lines = [
-        [head, *tree.ancestors(head)] for head in {tree.representative[plain_region_code(region)] for region in regions}
-    ]
-    shared = [head for head in lines[0] if all(head in line for line in lines)] if lines else [tree.root]
-    return shared[1] if len(lines) == 1 and len(shared) > 1 else shared[0]
+def smallest_enclosing_region(tree: Hierarchy, regions: Iterable[str]) -> str:
+    """Return the smallest region that contains all of these. For a single region, that is its parent."""
+    representatives = {tree.representative[plain_region_code(region)] for region in regions}
+    if not representatives:
+        return tree.root
+    lineages = [[region, *tree.ancestors(region)] for region in representatives]
+    in_all = set(lineages[0]).intersection(*lineages)
+    enclosing = [region for region in lineages[0] if region in in_all]
+    return enclosing[1] if len(lineages) == 1 and len(enclosing) > 1 else enclosing[0]
 
 
-def said_of_unplaced(rows: Frame) -> list[str]:
-    """Tell the user how many such deaths a file has, and where they count."""
-    said = []
-    for region, count in rows[rows["region"].str.endswith(UNKNOWN_RESIDENCE)].groupby("region")["deaths"].sum().items():
-        said.append(f"{count:,.10g} deaths of unknown residence count for {plain_region_code(str(region))}")
-    if count := rows.loc[rows["sex"] == UNKNOWN_SEX, "deaths"].sum():
-        said.append(f"{count:,.10g} deaths of unknown sex count for both sexes together")
-    return [f"{format_list(said, 4)}. assembly.unplaced says whether they are spread."] if said else []
+def unplaced_warnings(rows: Frame, value: str) -> list[str]:
+    """Tell the user how many of a file's counts are of unknown sex or residence, and where they are counted."""
+    phrases = []
+    without_residence = rows[rows["region"].str.endswith(UNKNOWN_RESIDENCE)]
+    for region, count in without_residence.groupby("region")[value].sum().items():
+        phrases.append(f"{count:,.10g} {value} of unknown residence count for {plain_region_code(str(region))}")
+    without_sex = rows.loc[rows["sex"] == UNKNOWN_SEX, value].sum()
+    if without_sex:
+        phrases.append(f"{without_sex:,.10g} {value} of unknown sex count for both sexes together")
+    if not phrases:
+        return []
+    return [f"{format_list(phrases, 4)}. assembly.unplaced says whether they are spread."]
 
 
-def keep_unplaced(coded: Coded, tree: Hierarchy) -> None:
-    """Give such rows labels of their own, so that they are stored with the rest."""
-    frame, wholes = (
-        coded.frame,
-        [at for at, region in enumerate(coded.meanings["region"]) if region.endswith(UNKNOWN_RESIDENCE)],
-    )
-    is_unplaced = (frame["region"].isin([IS_UNKNOWN, *wholes]) | (frame["sex"] == IS_UNKNOWN)) & (
-        frame["region"] != IS_SKIPPED
-    )
+def _name_unknown(coded: CodedTable, label: str, name: str) -> None:
+    """Turn a label's code for "unknown" into an ordinary meaning."""
+    meanings = [*coded.meanings[label], SKIPPED, name, TOTAL]  # the special codes are -3, -2 and -1
+    coded.set_label(label, coded.codes(label) % len(meanings), meanings)
+
+
+def keep_unplaced(coded: CodedTable, values: list[str], tree: Hierarchy) -> None:
+    """Label the rows of unknown sex or residence, so that they are stored with the rest."""
+    frame = coded.frame
+    regions = coded.meanings["region"]
+    residence_codes = [code for code, region in enumerate(regions) if region.endswith(UNKNOWN_RESIDENCE)]
+    is_unplaced = frame["region"].isin([UNKNOWN_CODE, *residence_codes]) | (frame["sex"] == UNKNOWN_CODE)
+    is_unplaced &= frame["region"] != SKIPPED_CODE
     if not is_unplaced.any():
         return
-    # Several labels may each mean "unknown". Rows of zeros say nothing.
-    others = {name: "first" for name in frame.columns if name not in coded.meanings} | {"deaths": "sum"}
-    unplaced = frame[is_unplaced & (frame["deaths"] > 0)]
-    coded.frame = pd.concat([frame[~is_unplaced], unplaced], ignore_index=True)
-    names = {"region": smallest_total(tree, coded.meanings["region"]) + UNKNOWN_RESIDENCE, "sex": UNKNOWN_SEX}
-    for label, name in names.items():
-        codes = coded.frame[label].to_numpy()
-        special = {IS_SKIPPED: SKIPPED, IS_UNKNOWN: name, IS_TOTAL: TOTAL}
-        # The special codes are -3 to -1, and so count from the end.
-        meanings = [*coded.meanings[label], *(special[code] for code in sorted(special))]
-        coded.recode(label, codes % len(meanings), meanings)
-    known, unplaced = coded.frame.iloc[: (~is_unplaced).sum()], coded.frame.iloc[(~is_unplaced).sum() :]
-    summed = unplaced.groupby(list(coded.meanings), as_index=False).agg(others)
-    coded.frame = pd.concat([known, summed[known.columns]], ignore_index=True)
+    placed_count = (~is_unplaced).sum()
+    has_counts = (frame[values] != 0).any(axis=1)
+    coded.frame = pd.concat([frame[~is_unplaced], frame[is_unplaced & has_counts]], ignore_index=True)
+    _name_unknown(coded, "region", smallest_enclosing_region(tree, regions) + UNKNOWN_RESIDENCE)
+    _name_unknown(coded, "sex", UNKNOWN_SEX)
+
+    # Several of the file's texts may each mean "unknown", so their rows are added up.
+    placed = coded.frame.iloc[:placed_count]
+    unplaced = coded.frame.iloc[placed_count:]
+    aggregations = {"source_row": "first"} | dict.fromkeys(values, "sum")
+    summed = unplaced.groupby(list(coded.meanings), as_index=False).agg(aggregations)
+    coded.frame = pd.concat([placed, summed[placed.columns]], ignore_index=True)
+
+
+def drop_unplaced(coded: CodedTable, value: str) -> None:
+    """Drop the rows whose region, sex or month is still unknown, with a warning, and the regions that are skipped."""
+    for label, word in (("region", "residence"), ("sex", "sex"), ("month", "month")):
+        if label not in coded.meanings:
+            continue
+        count = coded.frame.loc[coded.frame[label] == UNKNOWN_CODE, value].sum()
+        if count > 0:
+            coded.warnings.append(f"{count:,.10g} {value} of unknown {word} are left out.")
+        is_dropped = coded.frame[label] < 0
+        if is_dropped.any():
+            coded.frame = coded.frame[~is_dropped]
+    if coded.frame.empty:
+        raise InputError(f"{coded.file_name}: it has no rows for a known region and sex, other than totals.")

@@ -1,20 +1,32 @@
-"""The words that offices use for columns and labels, in English, Portuguese and Spanish."""
+"""The words that offices use in headers and labels, mostly in English, Portuguese and Spanish.
+
+Every word is written as `bare_words` would return it: in lower case, with no accents and no punctuation.
+"""
 
 import re
 from collections.abc import Iterable
 
+from ..schemas.kinds import KINDS, InputKind
 from ..schemas.stages import FUNCTIONS
-from .normalisation import bare_words, fold_text
+from .normalisation import bare_words
 
-TOTAL, UNKNOWN = "\0total", "\0unknown"
-
-
-def _words(**meanings: str) -> dict[str, str]:
-    return {word.strip(): meaning for meaning, words in meanings.items() for word in words.split(",")}
+# The meanings of labels such as "All ages" and "Not stated". They begin with a character that no real label has.
+TOTAL = "\0total"
+UNKNOWN = "\0unknown"
 
 
-# Where a file has two headers for one column, the one that comes first here is used.
-HEADERS = _words(
+def _meaning_by_word(**words_by_meaning: str) -> dict[str, str]:
+    """Map each word in some comma-separated lists to the name of its list."""
+    meanings = {}
+    for meaning, words in words_by_meaning.items():
+        for word in words.split(","):
+            meanings[word.strip()] = meaning
+    return meanings
+
+
+# Each known header, with the column that it names. Where a file has two for one column, the earlier here is used.
+# "time" is a year or a date, "value" is a column of numbers that does not say what they are, and "ignore" is not read.
+HEADERS = _meaning_by_word(
     region="region, region code, code, codigo, cod, geo, geocod, geo code, nuts, nuts code, regiao, uf, unidade da "
     "federacao, regiao unidade da federacao, local de residencia, residencia, residence, region of residence, regiao "
     "de residencia, municipio, municipality, concelho, estado, state, provincia, comunidad autonoma, territorio, "
@@ -49,8 +61,8 @@ HEADERS = _words(
     ignore="unit, unit of measure, unidade, flag, flags, flag and footnotes, obs flag, conf status, note, notes, "
     "nota, notas, source, fonte, freq, dataflow, last update, comment, comments",
 )
-# These were not known to the first rules of reading.
-LATER_HEADERS = _words(
+# The headers that were added after the first rules of reading. See `ReadOptions.rules`.
+LATER_HEADERS = _meaning_by_word(
     region="municipios, municipio de residencia, codmunres, provincias, comunidades y ciudades autonomas, kommun, "
     "grande regiao, local de residencia da mae, area code, location code, iso3",
     time="tid, ar, jahr, annee, anno, vuosi, jaar, ano de ocorrencia, ano do nascimento",
@@ -61,20 +73,17 @@ LATER_HEADERS = _words(
     cause="cause, causes, cause of death, underlying cause, causa, causas, causa de morte, causa basica, causabas, "
     "causa de muerte, icd, icd10, icd 10, cid, cid10, cid 10, cie 10, capitulo cid 10, dodsorsak, todesursache",
 )
-SEXES = _words(
+# "M" is not here, because it is male in English and female (mulher, mujer) in Portuguese and Spanish.
+SEX_WORDS = _meaning_by_word(
     male="male, males, man, men, boys, h, homem, homens, masc, masculino, hombre, hombres, varones, v, "
     "menn, miehet, mannlich, manner, hommes, maschi, mannen",
     female="female, females, woman, women, girls, f, fem, mulher, mulheres, feminino, femenino, mujer, mujeres, "
     "kvinnor, kvinner, kvinder, naiset, weiblich, frauen, femmes, femmine, vrouwen",
     total="t, hm, h m, mf, m f, both, both sexes, ambos, ambos os sexos, ambos sexos, ambos los sexos, persons",
 )
-TRIANGLES = _words(lower="lower, tl, l, inferior", upper="upper, tu, u, superior")
-_TOTALS = r"(grand |sub ?)?total(s| geral| general)?|tot|all( ages)?|tod[oa]s( [al]*s (idades|edades))?|soma|sum"
-_UNKNOWNS = (
-    r"(\d+ )?(idade |age |sexo |municipio )?(unknown|unk|ign|ignorad[oa]s?|desconhecid[oa]|desconocid[oa]|not stated"
-    r"|no consta|nao (especificad|informad|declarad)[oa])( .*)?"
-)
-_MONTHS = (
+TRIANGLE_WORDS = _meaning_by_word(lower="lower, tl, l, inferior", upper="upper, tu, u, superior")
+
+_MONTH_NAMES = (
     "january janeiro enero jan ene",
     "february fevereiro febrero feb fev",
     "march marco marzo mar",
@@ -88,43 +97,51 @@ _MONTHS = (
     "november novembro noviembre nov",
     "december dezembro diciembre dec dez dic",
 )
-MONTHS = {word: number for number, words in enumerate(_MONTHS, 1) for word in words.split()}
-# A header that says that its numbers are not plain counts.
-SCALED = re.compile(r"thousand|million|milhar|milhoes|\bmil\b|miles\b|\b1[ .,]?000|'000|\b000s|%|percent|‰")
 
-FOOTNOTE_MARK = r" ?(\([0-9]{1,2}\)|\[([Nn]otes? )?[0-9]{1,2}\]|[¹²³⁴⁵⁶⁷⁸⁹⁰]+)$"
-_FOOTNOTE = re.compile(rf"(?<=\S){FOOTNOTE_MARK}")
+
+def _month_by_word() -> dict[str, int]:
+    months = {}
+    for month, names in enumerate(_MONTH_NAMES, 1):
+        months |= dict.fromkeys(names.split(), month)
+    return months
+
+
+MONTH_WORDS = _month_by_word()
+
+# The signs, in folded text, that numbers are in thousands or are shares, and so are not plain counts.
+SCALED_UNITS = re.compile(r"thousand|million|milhar|milhoes|\bmil\b|miles\b|\b1[ .,]?000|'000|\b000s|%|percent|‰")
+
+_TOTAL_PATTERN = r"(grand |sub ?)?total(s| geral| general)?|tot|all( ages)?|tod[oa]s( [al]*s (idades|edades))?|soma|sum"
+_UNKNOWN_PATTERN = (
+    r"(\d+ )?(idade |age |sexo |municipio )?(unknown|unk|ign|ignorad[oa]s?|desconhecid[oa]|desconocid[oa]|not stated"
+    r"|no consta|nao (especificad|informad|declarad)[oa])( .*)?"
+)
 
 
 def special_meaning(text: str) -> str | None:
-    """Tell whether a label means a total, or that the value is not known."""
-    word = bare_words(text)
-    return TOTAL if re.fullmatch(_TOTALS, word) else UNKNOWN if re.fullmatch(_UNKNOWNS, word) else None
+    """Return TOTAL for a label such as "All ages", UNKNOWN for one such as "Not stated", and None for any other."""
+    words = bare_words(text)
+    if re.fullmatch(_TOTAL_PATTERN, words):
+        return TOTAL
+    if re.fullmatch(_UNKNOWN_PATTERN, words):
+        return UNKNOWN
+    return None
 
 
-def unmarked(text: str) -> str:
-    """Drop a footnote's mark from the end of a label or a number."""
-    return _FOOTNOTE.sub("", text)
+def means_total(text: str) -> bool:
+    return special_meaning(text) == TOTAL
 
 
-def is_among(text: str, labels: Iterable[str]) -> bool:
-    return fold_text(text) in map(fold_text, labels)
+def label_in_words(label: str) -> str:
+    """Name a label for a message. What the readers call "time", users know as the year."""
+    return "year" if label == "time" else label
 
 
-def header_of(text: str, aliases: dict[str, str], *, later_words: bool = True) -> str | None:
-    """Give the column that a header names."""
-    for header, column in aliases.items():
-        if fold_text(header) == fold_text(text):
-            return HEADERS.get(bare_words(column), column)
-    word = bare_words(text[:200])
-    found = HEADERS.get(bare_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200]))) or HEADERS.get(word)
-    if found or not later_words:
-        return found
-    # A footnote's number may follow, or, in a table's corner, the name of what runs across the top.
-    stem = re.sub(r"(?<=[a-z]{3}) ?[0-9]$", "", bare_words(text[:200].partition("/ ")[0]))
-    return LATER_HEADERS.get(word) or HEADERS.get(stem) or LATER_HEADERS.get(stem)
-
-
-def column_targets() -> list[str]:
-    """List the columns that `--column` can name."""
-    return sorted({*HEADERS.values(), *FUNCTIONS, "cause", "exposure", "year", "date"} - {"time"})
+def column_targets(kinds: Iterable[InputKind] | None = None) -> list[str]:
+    """List the columns to which `--column` can assign a header, for these input kinds or else for all of them."""
+    if kinds is None:
+        kinds = KINDS.values()
+    targets = {*HEADERS.values(), *FUNCTIONS, "year", "date"} - {"time"}
+    for kind in kinds:
+        targets.update(kind.labels, kind.values)
+    return sorted(targets)

@@ -1,34 +1,51 @@
-"""The formats that offices hand out. Each makes its sheet an ordinary table, and says what its files never do."""
+"""Recognise the downloads of statistical offices.
+
+Each format has a function that takes a sheet, and returns None if the sheet is not in that format. Otherwise it
+returns the sheet rearranged as an ordinary table, with the `FormatRules` that the format's files follow.
+"""
 
 import re
 from dataclasses import replace
 
-from ..headings import lines_of
 from ..normalisation import fold_text
 from ..options import ReadOptions
 from ..sheets import Sheet
-from .brazil import sidra, tabnet
-from .eurostat import eurostat
-from .format import Format
-from .hmd import hmd, hmd_input
-from .ine import ine
-from .united_nations import data_portal
+from ..title_metadata import rows_to_lines
+from .eurostat import recognise_eurostat
+from .hmd import recognise_hmd_input, recognise_hmd_table
+from .ine import recognise_ine
+from .rules import FormatRules, RecognisedSheet
+from .sidra import recognise_sidra
+from .tabnet import recognise_tabnet
+from .united_nations import recognise_data_portal
 
-# A header that only one of these formats has.
-_TELLING = r"obs_value\b.*|.*\\time\w*|timelabel|popname"
-
-
-def _from_its_header(sheet: Sheet) -> Sheet:
-    """Such a file begins with its header, unless someone has put a title over it."""
-    head = sheet.head()
-    at = next((at for at, row in enumerate(head) if any(re.fullmatch(_TELLING, fold_text(cell)) for cell in row)), 0)
-    return replace(sheet.take(slice(at, None)), about=sheet.about + lines_of(head[:at])) if at else sheet
+# The headers that only Eurostat, the United Nations' data portal and the Human Mortality Database's input have.
+_DISTINCTIVE_HEADER = r"obs_value\b.*|.*\\time\w*|timelabel|popname"
 
 
-def recognise(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, Format]:
-    readers = [eurostat, hmd, hmd_input, ine, *([sidra, data_portal] if options.heeds_file else []), tabnet]
-    sheet = _from_its_header(sheet) if options.heeds_file else sheet
-    for reader in readers:
-        if found := reader(sheet, options):
-            return found
-    return sheet, Format(decimal="point", dash_is_zero=True) if sheet.is_cube else Format()
+def _move_titles_to_description(sheet: Sheet) -> Sheet:
+    """Remove any title that someone has typed above a download, whose header is otherwise its first row."""
+    top_rows = sheet.top_rows()
+    for position, row in enumerate(top_rows):
+        if any(re.fullmatch(_DISTINCTIVE_HEADER, fold_text(cell)) for cell in row):
+            if position == 0:
+                return sheet
+            description = sheet.description + rows_to_lines(top_rows[:position])
+            return replace(sheet.take(slice(position, None)), description=description)
+    return sheet
+
+
+def recognise_format(sheet: Sheet, options: ReadOptions) -> RecognisedSheet:
+    """Return a sheet as an ordinary table, with the rules of the first format that fits it."""
+    recognisers = [recognise_eurostat, recognise_hmd_table, recognise_hmd_input, recognise_ine]
+    if not options.uses_first_rules:
+        sheet = _move_titles_to_description(sheet)
+        recognisers += [recognise_sidra, recognise_data_portal]
+    recognisers.append(recognise_tabnet)
+    for recognise in recognisers:
+        recognised = recognise(sheet, options)
+        if recognised:
+            return recognised
+    if sheet.is_cube:
+        return RecognisedSheet(sheet, FormatRules(decimal="point", dash_is_zero=True))
+    return RecognisedSheet(sheet, FormatRules())

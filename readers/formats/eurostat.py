@@ -1,19 +1,32 @@
-"""Eurostat: the bulk TSV, SDMX-CSV with codes or labels, JSON-stat, and the older CSV download."""
+"""Recognise Eurostat's downloads: the bulk TSV, SDMX-CSV with codes or labels, JSON-stat, and the older CSV."""
 
 import re
 from dataclasses import replace
+from functools import partial
 
 from ..normalisation import fold_text
 from ..options import ReadOptions
-from ..sheets import Cells, Sheet
-from .format import Format, Found
+from ..sheets import Sheet
+from ..text_column import TextColumn
+from .rules import FormatRules, RecognisedSheet
 
-_EUROSTAT = Format("Eurostat", "01-01", "point", "male", bulk=True, overlaps=True)
-_READ = ("geo", "unit", "sex", "age", "month", "time_period", "obs_value")
-_OF_THE_DOWNLOAD = ("dataflow", "structure", "structure_id", "structure_name", "action", "last update", "conf_status")
-_CODE = r"[a-z0-9_]+|[A-Z_]+"
-# What a dataset holds, by the start of its code. The first that fits is taken.
-_DATASETS = {
+_RULES = FormatRules(
+    name="Eurostat",
+    reference_day="01-01",
+    decimal="point",
+    meaning_of_m="male",
+    flags_follow_values=True,
+    has_coded_units=True,
+    may_lack_whole_years=True,
+    has_overlapping_ages=True,
+)
+# The only columns of SDMX-CSV that the first rules of reading looked at.
+_FIRST_RULES_COLUMNS = ("geo", "unit", "sex", "age", "month", "time_period", "obs_value")
+# The columns of SDMX-CSV that describe the download, and not the data.
+_DOWNLOAD_COLUMNS = ("dataflow", "structure", "structure_id", "structure_name", "action", "last update", "conf_status")
+_HEADER_OF_CODES = r"[a-z0-9_]+|[A-Z_]+"
+# What a dataset contains, by the beginning of its code. The first pattern that matches is taken.
+_CONTENT_BY_DATASET = {
     r"demo_mager": "deaths by age reached during the year",
     r"demo_(r_)?minfind|demo_(r_)?mlife|demo_mlexpec|demo_mexrt": "rates",
     r"demo_(r_)?(find|frate|pjanind)|hlth_cd_a[sc]dr": "rates",
@@ -28,42 +41,66 @@ _DATASETS = {
 }
 
 
-def _title(flow: str) -> str:
-    code = re.sub(r"^estat:|\(.*", "", fold_text(flow))
-    holds = next((holds for start, holds in _DATASETS.items() if re.match(start, code)), None)
-    return f"{code.upper()} ({holds})" if holds else flow.partition("):")[2]
+def _dataset_title(dataflow: str) -> str:
+    """Return a title for a dataflow such as "ESTAT:DEMO_MAGEC(1.0)", which says what the dataset contains."""
+    code = re.sub(r"^estat:|\(.*", "", fold_text(dataflow))
+    for pattern, content in _CONTENT_BY_DATASET.items():
+        if re.match(pattern, code):
+            return f"{code.upper()} ({content})"
+    return dataflow.partition("):")[2]
 
 
-def _code(text: str) -> str:
+def _code_alone(text: str) -> str:
+    """Remove the label from a cell such as "PT11:Norte"."""
     return re.sub(r"(?<=\w):.*", "", text)
 
 
-def _unpacked(first: Cells) -> list[Cells]:
-    parts = range(first[0].count(",") + 1)
-    return [first.retext(lambda text, at=at: [*text.split("\\")[0].split(","), *[""] * at][at]) for at in parts]
+def _nth_dimension(text: str, position: int) -> str:
+    parts = text.split("\\")[0].split(",")
+    return parts[position] if position < len(parts) else ""
 
 
-def _sdmx(sheet: Sheet, named: dict[str, Cells], options: ReadOptions) -> Sheet:
-    if not options.heeds_file:
-        return replace(sheet, columns=[named[name].retext(_code) for name in _READ if name in named])
-    flows = [named[name].take(slice(1, None)).distinct() for name in ("dataflow", "structure_id") if name in named]
-    # Where the dataset is named, each column of codes has one of labels after it.
-    labels = [name for name, c in named.items() if "structure_name" in named and not re.fullmatch(_CODE, c[0])]
-    columns = [column.retext(_code) for name, column in named.items() if name not in ("", *_OF_THE_DOWNLOAD, *labels)]
-    about = [*sheet.about, *(_title(flow) for listed in flows for flow in listed)]
-    return replace(sheet, columns=columns, about=about, is_cube=True)
+def _split_first_column(sheet: Sheet) -> Sheet:
+    r"""Split the bulk TSV's first column, which has every dimension but time: `freq,unit,sex,age,geo\TIME_PERIOD`."""
+    first_column = sheet.columns[0]
+    dimension_count = first_column[0].count(",") + 1
+    columns = [first_column.map_texts(partial(_nth_dimension, position=place)) for place in range(dimension_count)]
+    return replace(sheet, columns=columns + sheet.columns[1:], is_cube=True)
 
 
-def eurostat(sheet: Sheet, options: ReadOptions) -> Found:
-    first, named = sheet.columns[0], sheet.named()
-    # A code's header may be followed by a label's that differs only in its capitals, as `sex` by `Sex`.
-    in_order = reversed(sheet.columns) if options.heeds_file else sheet.columns
-    short = {fold_text(column[0]).split(":")[0]: column for column in in_order}
-    if re.search(r"\\time", fold_text(first[0])):
-        sheet = replace(sheet, columns=_unpacked(first) + sheet.columns[1:], is_cube=True)
-    elif {"geo", "time_period", "obs_value"} <= short.keys():
-        sheet = _sdmx(sheet, short, options)
-    elif not {"geo", "time", "freq" if sheet.is_cube else "unit", "value"} <= named.keys():
+def _simplify_sdmx_csv(sheet: Sheet, column_by_code: dict[str, TextColumn], options: ReadOptions) -> Sheet:
+    """Keep only the codes of the data's dimensions, and the values. The dataset's name becomes a title."""
+    if options.uses_first_rules:
+        names = [name for name in _FIRST_RULES_COLUMNS if name in column_by_code]
+        return replace(sheet, columns=[column_by_code[name].map_texts(_code_alone) for name in names])
+    description = list(sheet.description)
+    for name in ("dataflow", "structure_id"):
+        if name in column_by_code:
+            description += map(_dataset_title, column_by_code[name].below_header().distinct())
+    # Where the dataset has a name beside its code, so has every dimension, in a column of labels.
+    has_label_columns = "structure_name" in column_by_code
+    columns = []
+    for name, column in column_by_code.items():
+        is_label_column = has_label_columns and not re.fullmatch(_HEADER_OF_CODES, column[0])
+        if name and name not in _DOWNLOAD_COLUMNS and not is_label_column:
+            columns.append(column.map_texts(_code_alone))
+    return replace(sheet, columns=columns, description=description, is_cube=True)
+
+
+def recognise_eurostat(sheet: Sheet, options: ReadOptions) -> RecognisedSheet | None:
+    """Recognise any of Eurostat's downloads by its headers."""
+    # A column of codes may be followed by one of labels whose header differs only in its capitals, as `sex` is by
+    # `Sex`. Going backwards leaves the codes in the dictionary.
+    columns = sheet.columns if options.uses_first_rules else reversed(sheet.columns)
+    column_by_code = {fold_text(column[0]).split(":")[0]: column for column in columns}
+    other_headers = {"geo", "time", "freq" if sheet.is_cube else "unit", "value"}
+    if re.search(r"\\time", fold_text(sheet.columns[0][0])):
+        sheet = _split_first_column(sheet)
+    elif {"geo", "time_period", "obs_value"} <= column_by_code.keys():
+        sheet = _simplify_sdmx_csv(sheet, column_by_code, options)
+    elif not other_headers <= sheet.columns_by_header().keys():
         return None
-    # Only its own commas-and-quotes files are sure to use a decimal point: a spreadsheet may have saved it again.
-    return sheet, _EUROSTAT if "semicolons" not in sheet.how[0] else replace(_EUROSTAT, decimal=None)
+    if sheet.separator == ";":
+        # A spreadsheet has saved the file again, perhaps with decimal commas.
+        return RecognisedSheet(sheet, replace(_RULES, decimal=None))
+    return RecognisedSheet(sheet, _RULES)

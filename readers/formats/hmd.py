@@ -1,70 +1,107 @@
-"""The Human Mortality Database: its tables by age and sex, and its input file of deaths."""
+"""Recognise the Human Mortality Database's tables by age and sex, and its input file of deaths."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
+from ..messages import quote, row_error
 from ..normalisation import fold_text
 from ..options import ReadOptions
-from ..sheets import Cells, Sheet
-from .format import Format, Found, allow_only
+from ..sheets import Sheet
+from ..text_column import TextColumn
+from ..text_tables import SPACE_SEPARATORS
+from .rules import FormatRules, RecognisedSheet
+
+_INPUT_HEADERS = {"popname", "ageinterval", "ldb", "lexis", "year", "sex", "age", "deaths"}
 
 
-def _after_changes_of_territory(sheet: Sheet, options: ReadOptions) -> Sheet:
-    """`1959-` and `1959+` are one day's population, before and after a change. The second is kept, unless skipped."""
+def _resolve_changes_of_territory(sheet: Sheet, options: ReadOptions) -> Sheet:
+    """Keep one of `1959-` and `1959+`, which are one day's population before and after a change of territory.
+
+    The population after the change is kept, unless the user skips it.
+    """
     years = sheet.columns[0]
-    changes = sorted({text[:4] for text in years.distinct() if re.fullmatch(r"[0-9]{4}[-+]", text)})
-    if not changes:
+    changed_years = sorted({text[:4] for text in years.distinct() if re.fullmatch(r"[0-9]{4}[-+]", text)})
+    if not changed_years:
         return sheet
-    dropped = {year + ("+" if f"{year}+" in options.skip else "-") for year in changes}
-    warnings = [
-        f"The territory changed on 1 January {label[:4]}, and {label} is left out. For a period that ends "
-        + (
-            "after that day, ingest it again with no --skip."
-            if "+" in label
-            else f"on that day, use --skip {label[:4]}+."
-        )
-        for label in sorted(dropped)
-    ]
-    columns = [years.retext(lambda text: text[:4] if text[:-1] in changes else text), *sheet.columns[1:]]
-    return replace(sheet, columns=columns, warnings=sheet.warnings + warnings).take(~years.where(dropped.__contains__))
+    dropped = set()
+    warnings = list(sheet.warnings)
+    for year in changed_years:
+        if f"{year}+" in options.skip:
+            label = f"{year}+"
+            advice = "For a period that ends after that day, ingest it again with no --skip."
+        else:
+            label = f"{year}-"
+            advice = f"For a period that ends on that day, use --skip {year}+."
+        dropped.add(label)
+        warnings.append(f"The territory changed on 1 January {year}, and {label} is left out. {advice}")
+    plain_years = years.map_texts(lambda text: text[:4] if text[:-1] in changed_years else text)
+    sheet = replace(sheet, columns=[plain_years, *sheet.columns[1:]], warnings=warnings)
+    return sheet.take(~years.where(lambda text: text in dropped))
 
 
-def hmd(sheet: Sheet, options: ReadOptions) -> Found:
-    head = sheet.head()[:6]
-    if not any([fold_text(cell) for cell in row if cell][-3:] == ["female", "male", "total"] for row in head):
+def _ends_with_the_sexes(row: list[str]) -> bool:
+    filled = [fold_text(cell) for cell in row if cell]
+    return filled[-3:] == ["female", "male", "total"]
+
+
+def recognise_hmd_table(sheet: Sheet, options: ReadOptions) -> RecognisedSheet | None:
+    """Recognise a table such as Deaths_1x1.txt, whose header is Year, Age, Female, Male and Total."""
+    top_rows = sheet.top_rows()[:6]
+    if sheet.separator not in SPACE_SEPARATORS or not any(map(_ends_with_the_sexes, top_rows)):
         return None
-    if not re.search("aligned|spaces", sheet.how[0]) or not any(row[:2] == ["Year", "Age"] for row in head):
+    if not any(row[:2] == ["Year", "Age"] for row in top_rows):
         return None
-    title = re.match(r"([^,]+), *(Deaths|Population|Exposure|Death rates)", " ".join(head[0]))
-    form = Format("the Human Mortality Database", "01-01", "point", region=title[1] if title else None)
-    return _after_changes_of_territory(sheet, options), form
-
-
-def hmd_input(sheet: Sheet, _: ReadOptions) -> Found:
-    if not {"popname", "ageinterval", "ldb", "lexis", "year", "sex", "age", "deaths"} <= sheet.named().keys():
-        return None
-    from babel.core import get_global
-
-    allow_only(sheet, sheet.named()["ldb"], "^[01]$", "not 0 or 1.")
-    sheet = sheet.take(~sheet.named()["ldb"].matching("^0$"))
-    named = sheet.named()
-    allow_only(sheet, named.get("yearinterval"), "^1$", "but deaths must be by single year.")
-
-    def group(age: str, width: str) -> str:
-        return (
-            f"{age}-{int(age) + int(width) - 1}" if (age + width).isdecimal() and width else age + "+" * (width == "+")
-        )
-
-    ages = list(map(group, named["age"].strings(), named["ageinterval"].strings()))
-    countries = get_global("territory_aliases")
-    region = named["popname"].retext(
-        lambda text: "region" if fold_text(text) == "popname" else countries.get(text, [text])[0]
+    title = re.match(r"([^,]+), *(Deaths|Population|Exposure|Death rates)", " ".join(top_rows[0]))
+    rules = FormatRules(
+        name="the Human Mortality Database", reference_day="01-01", decimal="point", region=title[1] if title else None
     )
-    columns = [
-        region,
-        Cells.listed(np.arange(len(ages)), ages),
-        *(named[n] for n in ("year", "sex", "lexis", "deaths")),
-    ]
-    return replace(sheet, columns=columns), Format("the Human Mortality Database's input", decimal="point", m="male")
+    return RecognisedSheet(_resolve_changes_of_territory(sheet, options), rules)
+
+
+def _require_pattern(sheet: Sheet, column: TextColumn, pattern: str, complaint: str) -> None:
+    """Refuse the first cell below the header that is neither empty nor a match for the pattern."""
+    is_wrong = ~column.matching(pattern) & ~column.is_blank()
+    wrong_rows = np.flatnonzero(is_wrong[1:]) + 1
+    if len(wrong_rows):
+        row = wrong_rows[0]
+        raise row_error(sheet.file_name, sheet.row_numbers[row], f"{column[0]} is {quote(column[row])}, {complaint}")
+
+
+def _age_group_text(age: str, interval: str) -> str:
+    """Write an age and the width of its interval as "5-9" or "100+"."""
+    if interval and (age + interval).isdecimal():
+        return f"{age}-{int(age) + int(interval) - 1}"
+    return f"{age}+" if interval == "+" else age
+
+
+def _two_letter_countries(column: TextColumn) -> TextColumn:
+    """Turn the column PopName, which has codes such as PRT, into a column of regions with codes such as PT."""
+    from babel.core import get_global  # imported only when needed, since it is slow to load
+
+    aliases = get_global("territory_aliases")
+
+    def convert(text: str) -> str:
+        return "region" if fold_text(text) == "popname" else aliases.get(text, [text])[0]
+
+    return column.map_texts(convert)
+
+
+def recognise_hmd_input(sheet: Sheet, _: ReadOptions) -> RecognisedSheet | None:
+    """Recognise a file of deaths from the Input Database. Only the rows that the database itself uses are kept."""
+    columns = sheet.columns_by_header()
+    if not _INPUT_HEADERS.issubset(columns):
+        return None
+    # LDB is 1 for the rows that go into the Lexis database.
+    _require_pattern(sheet, columns["ldb"], "^[01]$", "not 0 or 1.")
+    sheet = sheet.take(~columns["ldb"].matching("^0$"))
+    columns = sheet.columns_by_header()
+    if "yearinterval" in columns:
+        _require_pattern(sheet, columns["yearinterval"], "^1$", "but deaths must be by single year.")
+
+    ages = list(map(_age_group_text, columns["age"].to_list(), columns["ageinterval"].to_list()))
+    kept = [_two_letter_countries(columns["popname"]), TextColumn.from_list(ages)]
+    kept += [columns[header] for header in ("year", "sex", "lexis", "deaths")]
+    rules = FormatRules(name="the Human Mortality Database's input", decimal="point", meaning_of_m="male")
+    return RecognisedSheet(replace(sheet, columns=kept), rules)

@@ -1,69 +1,90 @@
-"""Statistics Portugal's JSON service, in Portuguese and in English."""
+"""Read the replies of the JSON service of Statistics Portugal (INE), in Portuguese and in English."""
 
 import re
 from dataclasses import replace
+from itertools import chain
 from typing import Any, TypeGuard
 
 import numpy as np
 
 from ...schemas.errors import InputError
-from ..labels import meaning_of_m
+from ..labels import infer_meaning_of_m
 from ..messages import quote
 from ..options import ReadOptions
-from ..sheets import Sheet, sheet_of
-from .cubes import role_of
-from .format import Format, Found
+from ..sheets import Sheet, rows_from_objects
+from .cubes import guess_dimension
+from .rules import FormatRules, RecognisedSheet
 
-_HOW = "INE's JSON"
-# M is `mulheres` in one language and `male` in the other. Its code is the same in both.
-_SEX_CODES = {"1": "male", "2": "female"}
-# The conventional sign for "nil or not applicable", which stands in place of a value.
-_NIL = "-"
+# The label M is `mulheres` in one language and `male` in the other, but the codes are the same in both.
+_SEX_BY_CODE = {"1": "male", "2": "female"}
+# INE's sign for "nil or not applicable", which takes the place of a value.
+_NIL_SIGN = "-"
 
 
 def is_ine_reply(document: Any) -> TypeGuard[dict[str, Any]]:
+    """Tell whether a JSON document is a reply of the service, whether it has data or reports a failure."""
     return isinstance(document, dict) and ("Dados" in document or "Sucesso" in document)
 
 
-def _row(period: str, item: dict[str, Any], options: ReadOptions) -> dict[str, Any]:
-    row = {"time": period, "region": f"{item['geocod']}: {item['geodsg']}" if "geodsg" in item else item["geocod"]}
+def _item_to_row(period: str, item: dict[str, Any], options: ReadOptions) -> dict[str, Any]:
+    region = f"{item['geocod']}: {item['geodsg']}" if "geodsg" in item else item["geocod"]
+    row = {"time": period, "region": region}
     for key, label in item.items():
+        # `dim_3` has a category's code, and `dim_3_t` has its label.
         if re.fullmatch(r"dim_\d+_t", key):
-            is_coded = label == "M" and options.heeds_file
-            row[key] = _SEX_CODES.get(str(item.get(key[:-2])), label) if is_coded else label
-    value, sign = item.get("valor"), item.get("sinal_conv")
-    if not options.heeds_file:
-        return row | {"value": value}
-    value = 0 if value is None and sign == _NIL else value
-    return row | {"value": value, "flag": item.get("sinal_conv_desc") or sign}
+            row[key] = label
+            if label == "M" and not options.uses_first_rules:
+                row[key] = _SEX_BY_CODE.get(str(item.get(key.removesuffix("_t"))), label)
+    row["value"] = item.get("valor")
+    if not options.uses_first_rules:
+        sign = item.get("sinal_conv")
+        if row["value"] is None and sign == _NIL_SIGN:
+            row["value"] = 0
+        row["flag"] = item.get("sinal_conv_desc") or sign
+    return row
 
 
-def ine_sheet(name: str, reply: dict[str, Any], options: ReadOptions) -> Sheet:
+def open_ine_reply(file_name: str, reply: dict[str, Any], options: ReadOptions) -> Sheet:
+    """Return a reply as a sheet. The header is row 0, so that the first item is row 1."""
     if "Dados" not in reply:
-        said = [message.get("Msg", "") for message in reply["Sucesso"].get("Falso", [])]
-        raise InputError(f"{name}: it is INE's reply to a request that failed: {quote(' '.join(said))}. Ask again.")
-    rows = [_row(period, item, options) for period, items in reply["Dados"].items() for item in items]
-    headers = list(dict.fromkeys(key for row in rows for key in row))
-    sheet = sheet_of(name, [headers, *([row.get(header) for header in headers] for row in rows)], _HOW)
-    return replace(sheet, rows=sheet.rows - 1, about=[str(reply.get("IndicadorDsg", ""))], is_cube=True)
+        messages = " ".join(message.get("Msg", "") for message in reply["Sucesso"].get("Falso", []))
+        raise InputError(f"{file_name}: it is INE's reply to a request that failed: {quote(messages)}. Ask again.")
+    rows = []
+    for period, items in reply["Dados"].items():
+        rows += [_item_to_row(period, item, options) for item in items]
+    headers = list(dict.fromkeys(chain.from_iterable(rows)))
+    sheet = Sheet.from_rows(file_name, rows_from_objects(rows, headers), "INE's JSON")
+    title = str(reply.get("IndicadorDsg", ""))
+    return replace(sheet, row_numbers=sheet.row_numbers - 1, description=[title], is_cube=True, is_from_ine=True)
 
 
-def ine(sheet: Sheet, options: ReadOptions) -> Found:
-    """The service names its dimensions only by number. Their labels show which is which."""
-    if sheet.how != [_HOW]:
+def recognise_ine(sheet: Sheet, options: ReadOptions) -> RecognisedSheet | None:
+    """Name the dimensions of a reply. The service only numbers them, so their labels must show which is which."""
+    if not sheet.is_from_ine:
         return None
-    columns, keep, labels = [], np.ones(len(sheet.rows), bool), []
+    columns = []
+    identified_labels = []
+    is_kept = np.ones(sheet.row_count, bool)
     for column in sheet.columns:
-        own = column.take(slice(1, None)).distinct()
         if not column[0].startswith("dim_"):
             columns.append(column)
-        elif role := role_of(own, with_causes=options.heeds_file):
-            columns.append(column.headed(role))
-            labels += own
-        elif options.heeds_file:
-            columns.append(column.headed(column[0].removesuffix("_t")))
-        elif (whole := column.matching("^(Total|dim_.*)$"))[1:].any():
-            keep &= whole
-    is_portuguese = not options.heeds_file or any(re.search(r"\banos?\b", label) for label in labels)
-    m = meaning_of_m(labels) or ("female" if is_portuguese else None)
-    return replace(sheet, columns=columns).take(keep), Format(m=m, overlaps=options.heeds_file)
+            continue
+        labels = column.below_header().distinct()
+        dimension = guess_dimension(labels, with_causes=not options.uses_first_rules)
+        if dimension:
+            columns.append(column.with_header(dimension))
+            identified_labels += labels
+        elif not options.uses_first_rules:
+            columns.append(column.with_header(column[0].removesuffix("_t")))
+        else:
+            # The first rules took the total of any other dimension that has one.
+            is_header_or_total = column.matching("^(Total|dim_.*)$")
+            if is_header_or_total[1:].any():
+                is_kept &= is_header_or_total
+
+    meaning_of_m = infer_meaning_of_m(identified_labels)
+    has_portuguese_ages = any(re.search(r"\banos?\b", label) for label in identified_labels)
+    if not meaning_of_m and (has_portuguese_ages or options.uses_first_rules):
+        meaning_of_m = "female"
+    rules = FormatRules(meaning_of_m=meaning_of_m, has_overlapping_ages=not options.uses_first_rules)
+    return RecognisedSheet(replace(sheet, columns=columns).take(is_kept), rules)

@@ -1,16 +1,16 @@
-"""Brazil's death register, SIM, as the Ministry of Health's dictionary describes its columns."""
+"""Parse the fields of SIM, Brazil's register of deaths, as the Ministry of Health's data dictionary describes them."""
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import date
 
-from ..labels import Unreadable, read_date
+from ..labels import UnreadableLabel, parse_date, parse_or_none
 from ..normalisation import bare_words
 
-SEXES = {"1": "male", "2": "female", "m": "male", "f": "female", "0": "unknown", "9": "unknown", "i": "unknown"}
-FOETAL = "1"
-_COLUMNS = {
+SEX_BY_CODE = {"1": "male", "2": "female", "m": "male", "f": "female", "0": "unknown", "9": "unknown", "i": "unknown"}
+# The value of TIPOBITO for a foetal death.
+FOETAL_DEATH = "1"
+_FIELD_BY_HEADER = {
     "dtobito": "death_date",
     "dtnasc": "birth_date",
     "idade": "age",
@@ -21,32 +21,35 @@ _COLUMNS = {
 }
 
 
-def columns_of(header: Sequence[str]) -> dict[str, int] | None:
-    columns = {_COLUMNS[bare_words(cell)]: at for at, cell in enumerate(header) if bare_words(cell) in _COLUMNS}
-    return columns if {"death_date", "region"} <= columns.keys() else None
+def is_used(header: str) -> bool:
+    """Tell whether a column of SIM is one that tabua reads."""
+    return bare_words(header) in _FIELD_BY_HEADER
 
 
-def is_used(column: str) -> bool:
-    return bare_words(column) in _COLUMNS
+def find_columns(row: Sequence[str]) -> dict[str, int] | None:
+    """Return the position of each field, or None if this row is not SIM's header."""
+    positions = {_FIELD_BY_HEADER[bare_words(cell)]: position for position, cell in enumerate(row) if is_used(cell)}
+    return positions if {"death_date", "region"} <= positions.keys() else None
 
 
-def read_day(text: str) -> date:
-    """Dates are ddmmyyyy. A spreadsheet drops the zero from the first nine days of a month."""
+def parse_sim_date(text: str) -> date:
+    """Parse ddmmyyyy. A spreadsheet drops the leading zero of the first nine days of a month."""
     digits = re.fullmatch(r"([0-9]{1,2})([0-9]{2})([0-9]{4})", text)
-    return read_date("/".join(digits.groups()) if digits else text, "dmy")
+    return parse_date("/".join(digits.groups()) if digits else text, "dmy")
 
 
-def read_birth(text: str) -> date | None:
-    """The register holds dates that are known only in part. The age then serves."""
-    with suppress(Unreadable):
-        return read_day(text)
-    return None
+def parse_birth_date(text: str) -> date | None:
+    """Parse a date of birth. Return None for one that is known only in part, so that the stated age is used."""
+    return parse_or_none(parse_sim_date, text)
 
 
-def read_age(text: str) -> int | None:
-    """The first of three digits is the unit: under 4 for parts of a year, 4 for years, and 5 for years over 100."""
+def parse_coded_age(text: str) -> int | None:
+    """Return the age in completed years, or None if it is not known.
+
+    The first of three digits is the unit: under 4 for parts of a year, 4 for years, and 5 for years over 100.
+    """
     if not re.fullmatch(r"[0-9]{1,3}", text):
-        raise Unreadable("is not an age as SIM writes it, such as 460 for 60 years.")
+        raise UnreadableLabel("is not an age as SIM writes it, such as 460 for 60 years.")
     unit, count = divmod(int(text), 100)
     if unit > 5 or unit == count == 0:
         return None

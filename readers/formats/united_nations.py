@@ -1,12 +1,14 @@
-"""The CSV of the United Nations' population data portal."""
+"""Recognise the CSV files of the United Nations' population data portal."""
 
 from dataclasses import replace
 
 from ..options import ReadOptions
 from ..sheets import Sheet
-from .format import Format, Found
+from .rules import FormatRules, RecognisedSheet
 
-_COLUMNS = {
+_RULES = FormatRules(name="the United Nations' data portal", decimal="point", is_rounded=True)
+# The portal's columns that are read, each with the header that it is renamed to.
+_NEW_HEADERS = {
     "iso3": "region",
     "timelabel": "year",
     "sex": "sex",
@@ -17,10 +19,10 @@ _COLUMNS = {
 }
 
 
-def data_portal(sheet: Sheet, _: ReadOptions) -> Found:
-    named = sheet.named()
-    if not _COLUMNS.keys() <= named.keys():
+def recognise_data_portal(sheet: Sheet, _: ReadOptions) -> RecognisedSheet | None:
+    """Recognise a download by its headers, and drop the columns that repeat others as codes or names."""
+    column_by_header = sheet.columns_by_header()
+    if not _NEW_HEADERS.keys() <= column_by_header.keys():
         return None
-    columns = [named[theirs].headed(ours) for theirs, ours in _COLUMNS.items()]
-    form = Format("the United Nations' data portal", decimal="point", rounded=True)
-    return replace(sheet, columns=columns, is_cube=True), form
+    columns = [column_by_header[old].with_header(new) for old, new in _NEW_HEADERS.items()]
+    return RecognisedSheet(replace(sheet, columns=columns, is_cube=True), _RULES)

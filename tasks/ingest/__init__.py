@@ -1,1 +1,1 @@
-"""From files to vintages."""
+"""Store users' files as vintages. Start with `files.py`."""

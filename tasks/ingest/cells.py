@@ -1,89 +1,117 @@
-"""Files that hold only some of a block's ages: stop them, or take them as corrections of single cells."""
+"""Handle files that have only some of a block's ages: refuse them, or apply them as corrections of single cells."""
 
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ...readers.messages import row_error
-from ...readers.read import ParsedFile
+from ...readers.parsed_file import ParsedFile
 from ...schemas.ages import OPEN_END, UNKNOWN_AGE, age_label
 from ...schemas.digests import group_labels
 from ...schemas.errors import InputError
-from ...schemas.kinds import KINDS, InputKind
+from ...schemas.kinds import KINDS
 from ...schemas.rows import Frame, concat_rows
 from ...sql.blocks import Block
 from ..select.block_index import BlockIndex
 
 # A block with fewer deaths than this can change beyond recognition by chance.
-_FEW = 4
+_FEW_DEATHS = 4
 
 
-def _stored(sources: BlockIndex, kind: InputKind, places: Iterable[tuple[str, ...]]) -> Frame:
-    in_force: dict[Any, Block] = sources.current_blocks(kind.name)
-    return sources.read_rows(kind.name, [in_force[place] for place in places if place in in_force])
+def _stored_rows(index: BlockIndex, kind: str, places: Iterable[tuple[str, ...]]) -> Frame:
+    """Return the current rows of the blocks at these places. A place is a region, a time and a sex."""
+    current: dict[Any, Block] = index.current_blocks(kind)
+    return index.read_rows(kind, [current[place] for place in places if place in current])
 
 
-def _old_against_new(old: Frame, new: Frame, keys: list[str]) -> Frame:
-    """Sum up each block. `lost` are its old deaths below the new rows' first age, or above their last."""
-    aged = new[new["age"] != UNKNOWN_AGE].drop_duplicates([*keys, "age"])
-    aged = aged.assign(width=aged["age_end"] - aged["age"])
-    span = aged.groupby(keys).agg(first=("age", "min"), end=("age_end", "max"), ages=("width", "sum"))
-    sums = new.groupby(keys).agg(new=("deaths", "sum"), rows=("deaths", "size"), row=("source_row", "min"))
-    old = old.merge(span.reset_index(), on=keys)
-    outside = (old["age"] != UNKNOWN_AGE) & ((old["age_end"] <= old["first"]) | (old["age"] >= old["end"]))
-    by_block = old.assign(lost=old["deaths"] * outside).groupby(keys)
-    return by_block.agg(old=("deaths", "sum"), old_rows=("deaths", "size"), lost=("lost", "sum")).join(
-        [span, sums], how="inner"
-    )
+def _places_with_fewer_rows(index: BlockIndex, file: ParsedFile, block_keys: list[str]) -> list[tuple[str, ...]]:
+    current: dict[Any, Block] = index.current_blocks(file.kind)
+    starts, places = group_labels(file.rows, block_keys)
+    row_counts = np.diff(starts, append=len(file.rows))
+    return [
+        place
+        for place, row_count in zip(places, row_counts, strict=True)
+        if place in current and row_count < current[place].row_count
+    ]
 
 
-def refuse_part_blocks(sources: BlockIndex, reading: ParsedFile, limit: float) -> None:
-    """An absent row of deaths means none, so a file of a few ages would silently wipe out the rest.
+def _compare_blocks(old: Frame, new: Frame, block_keys: list[str]) -> Frame:
+    """Summarise the old and the new deaths of each block.
 
-    A hole among ages that are there is left to the run's check `absent-deaths`.
+    `ages_covered` is the number of ages that the new rows span. `deaths_lost` are the old deaths below the new rows'
+    first age, or above their last.
     """
-    kind, keys = KINDS[reading.kind], list(KINDS[reading.kind].keys[:3])
-    starts, places = group_labels(reading.rows, keys)
-    sizes, in_force = (
-        np.diff(starts, append=len(reading.rows)),
-        cast(dict[Any, Block], sources.current_blocks(kind.name)),
+    age_groups = new[new["age"] != UNKNOWN_AGE].drop_duplicates([*block_keys, "age"])
+    age_groups = age_groups.assign(width=age_groups["age_end"] - age_groups["age"])
+    new_ages = age_groups.groupby(block_keys).agg(
+        first_age=("age", "min"), last_end=("age_end", "max"), ages_covered=("width", "sum")
     )
-    shorter = [p for p, size in zip(places, sizes, strict=True) if p in in_force and size < in_force[p].row_count]
-    if not shorter:
+    new_totals = new.groupby(block_keys).agg(
+        new_deaths=("deaths", "sum"), new_rows=("deaths", "size"), source_row=("source_row", "min")
+    )
+    old = old.merge(new_ages.reset_index(), on=block_keys, how="inner", validate="m:1")
+    is_outside = (old["age_end"] <= old["first_age"]) | (old["age"] >= old["last_end"])
+    old["lost"] = old["deaths"] * (is_outside & (old["age"] != UNKNOWN_AGE))
+    old_totals = old.groupby(block_keys).agg(
+        old_deaths=("deaths", "sum"), old_rows=("deaths", "size"), deaths_lost=("lost", "sum")
+    )
+    blocks = old_totals.merge(new_ages, on=block_keys, how="inner", validate="1:1")
+    return blocks.merge(new_totals, on=block_keys, how="inner", validate="1:1").reset_index()
+
+
+def refuse_partial_blocks(index: BlockIndex, file: ParsedFile, most_deaths_lost: float) -> None:
+    """Refuse a file of deaths that has only a few ages of a stored block.
+
+    An absent row means no deaths, so such a file would silently wipe out the other ages. A gap between ages that are
+    present is left to the run's check `absent-deaths`.
+    """
+    block_keys = KINDS[file.kind].keys[:3]
+    places = _places_with_fewer_rows(index, file, block_keys)
+    if not places:
         return
-    blocks = _old_against_new(_stored(sources, kind, shorter), reading.rows, keys)
-    is_little = (blocks["new"] < blocks["old"] / 2) & (blocks["rows"] <= blocks["old_rows"] / 2)
-    is_fragment = is_little & (blocks["old"] >= _FEW) & (blocks["ages"] < OPEN_END)
-    if len(stopped := blocks[(blocks["lost"] >= limit) | is_fragment].reset_index()):
-        block = stopped.iloc[0]
-        # Counts that were tabulated from one row per death have no row of their own.
-        place = f"{reading.name}, row {block['row']}" if block["row"] else reading.name
-        raise InputError(
-            f"{place}: it has only some of the ages of {block['region']}, {block['year']}, {block['sex']}. Its "
-            f"{block['new']:,.0f} deaths would take the place of all {block['old']:,.0f}. To correct just these "
-            "cells, add --cells --reason TEXT. If the other ages had no deaths, add --whole-blocks."
-        )
+    blocks = _compare_blocks(_stored_rows(index, file.kind, places), file.rows, block_keys)
+    has_halved = (blocks["new_deaths"] < blocks["old_deaths"] / 2) & (blocks["new_rows"] <= blocks["old_rows"] / 2)
+    is_fragment = has_halved & (blocks["old_deaths"] >= _FEW_DEATHS) & (blocks["ages_covered"] < OPEN_END)
+    refused = blocks[(blocks["deaths_lost"] >= most_deaths_lost) | is_fragment]
+    if refused.empty:
+        return
+    block = refused.iloc[0]
+    # Counts that were tabulated from one row per death have no row of their own.
+    where = f"{file.name}, row {block['source_row']}" if block["source_row"] else file.name
+    raise InputError(
+        f"{where}: it has only some of the ages of {block['region']}, {block['year']}, {block['sex']}. Its "
+        f"{block['new_deaths']:,.0f} deaths would take the place of all {block['old_deaths']:,.0f}. To correct just "
+        "these cells, add --cells --reason TEXT. If the other ages had no deaths, add --whole-blocks."
+    )
 
 
-def with_cells_corrected(sources: BlockIndex, reading: ParsedFile) -> bytes:
-    """Give, as a CSV file, the whole blocks that the cells belong to. That file is what the vintage keeps."""
-    kind, cells = KINDS[reading.kind], reading.rows
-    keys = list(kind.keys)
-    starts, places = group_labels(cells, keys[:3])
-    for start, place in zip(starts, places, strict=True):
-        if place not in sources.current_blocks(kind.name):
-            cause = f"nothing is stored for {', '.join(place)}, so there is no cell to correct. Leave out --cells."
-            raise row_error(reading.name, cells["source_row"].iloc[start], cause)
-    old = _stored(sources, kind, places)
-    pairs = cells.merge(old, on=keys[:3], suffixes=("", "_old"))
-    overlaps = (pairs["age"] < pairs["age_end_old"]) & (pairs["age_old"] < pairs["age_end"])
-    unlike = (pairs["age"] != pairs["age_old"]) | (pairs["age_end"] != pairs["age_end_old"])
-    if "triangle" in keys:
-        unlike |= (pairs["triangle"] == "") != (pairs["triangle_old"] == "")
-    if len(clashes := pairs[overlaps & unlike]):
+def _require_same_cells(file: ParsedFile, stored: Frame, block_keys: list[str]) -> None:
+    """Refuse a correction whose age group or Lexis triangle overlaps a stored cell without being that cell."""
+    pairs = file.rows.merge(stored, on=block_keys, how="inner", validate="m:m", suffixes=("", "_stored"))
+    overlaps = (pairs["age"] < pairs["age_end_stored"]) & (pairs["age_stored"] < pairs["age_end"])
+    differs = (pairs["age"] != pairs["age_stored"]) | (pairs["age_end"] != pairs["age_end_stored"])
+    if "triangle" in pairs:
+        differs |= (pairs["triangle"] == "") != (pairs["triangle_stored"] == "")
+    clashes = pairs[overlaps & differs]
+    if not clashes.empty:
         cause = "the store does not divide that age in this way. See `tabua export inputs`, and name one of its cells."
-        raise row_error(reading.name, clashes["source_row"].iloc[0], cause)
-    rows = concat_rows([old, cells]).drop_duplicates(keys, keep="last").sort_values(keys)[[*keys, *kind.values]]
-    rows["age"] = [age_label(age, end) for age, end in zip(rows["age"], rows.pop("age_end"), strict=True)]
+        raise row_error(file.name, clashes["source_row"].iloc[0], cause)
+
+
+def corrected_blocks_as_csv(index: BlockIndex, file: ParsedFile) -> bytes:
+    """Put a file's cells into the stored blocks that they belong to. Return those blocks, as the vintage's file."""
+    kind = KINDS[file.kind]
+    starts, places = group_labels(file.rows, kind.keys[:3])
+    for start, place in zip(starts, places, strict=True):
+        if place not in index.current_blocks(kind.name):
+            cause = f"nothing is stored for {', '.join(place)}, so there is no cell to correct. Leave out --cells."
+            raise row_error(file.name, file.rows["source_row"].iloc[start], cause)
+    stored = _stored_rows(index, kind.name, places)
+    _require_same_cells(file, stored, kind.keys[:3])
+
+    rows = concat_rows([stored, file.rows]).drop_duplicates(kind.keys, keep="last")
+    rows = rows.sort_values(kind.keys)[[*kind.keys, *kind.values]]
+    age_ends = rows.pop("age_end")
+    rows["age"] = [age_label(age, age_end) for age, age_end in zip(rows["age"], age_ends, strict=True)]
     return rows.to_csv(index=False, lineterminator="\n").encode()

@@ -1,4 +1,4 @@
-"""The workspace's inbox/KIND/ folders, where files wait for the next tick."""
+"""Ingest the files that wait for the next tick in a workspace's inbox/KIND/ folders."""
 
 import os
 import shutil
@@ -13,12 +13,19 @@ from ...sql.workspace import OpenWorkspace
 from .files import ingest_files
 from .receipt import Receipt
 
-# The flags of `ingest` for a folder's files.
+# This file has the options of `ingest` for the other files in its folder.
 OPTIONS_FILE = "options.toml"
-_UNFINISHED = (".part", ".tmp", ".crdownload", ".filepart")
+# Browsers and file-transfer programs use these suffixes until a file is complete.
+_UNFINISHED_SUFFIXES = (".part", ".tmp", ".crdownload", ".filepart")
 
 
-def _age(path: Path) -> tuple[int, str]:
+def _is_ready(path: Path) -> bool:
+    is_hidden_or_lock = path.name.startswith((".", "~"))
+    is_data = path.name != OPTIONS_FILE and not is_hidden_or_lock
+    return is_data and path.suffix not in _UNFINISHED_SUFFIXES and os.path.isfile(path)
+
+
+def _arrival_order(path: Path) -> tuple[int, str]:
     try:
         return path.stat().st_mtime_ns, path.name
     except OSError:  # it has just been taken away
@@ -26,45 +33,49 @@ def _age(path: Path) -> tuple[int, str]:
 
 
 def waiting_files(folder: Path) -> list[tuple[str, Path]]:
-    """Give each file with its kind: regions first, and then the oldest first, so that the newest prevails."""
-    found = []
+    """List each waiting file with its kind. Regions come first. Within a kind the newest comes last, and so wins."""
+    waiting = []
     for kind in kind_names():
-        paths = [
-            path for path in (folder / "inbox" / kind).glob("*") if os.path.isfile(path) and path.name != OPTIONS_FILE
-        ]
-        paths = [path for path in paths if not path.name.startswith((".", "~")) and path.suffix not in _UNFINISHED]
-        found += [(kind, path) for path in sorted(paths, key=_age)]
-    return found
+        paths = filter(_is_ready, (folder / "inbox" / kind).glob("*"))
+        waiting += [(kind, path) for path in sorted(paths, key=_arrival_order)]
+    return waiting
 
 
-def _options(path: Path) -> ReadOptions:
+def _load_options(path: Path) -> ReadOptions:
+    if not path.exists():
+        return ReadOptions()
     try:
-        return ReadOptions.from_dict(tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.exists() else {}, path)
+        return ReadOptions.from_dict(tomllib.loads(path.read_text(encoding="utf-8-sig")), path)
     except ValueError as error:
         raise InputError(f"{path}: it is not valid TOML: {error}.") from None
 
 
-def _set_aside(path: Path, shelf: str) -> Path:
-    folder = path.parents[1] / shelf / path.parent.name
+def _move_out_of_inbox(path: Path, outcome: str) -> Path:
+    """Move inbox/KIND/FILE to inbox/OUTCOME/KIND/, numbering it if that name is taken."""
+    folder = path.parents[1] / outcome / path.parent.name
     folder.mkdir(parents=True, exist_ok=True)
-    target, number = folder / display_name(path), 1
+    target = folder / display_name(path)
+    number = 1
     while target.exists():
         number += 1
         target = folder / f"{number}-{display_name(path)}"
-    return Path(shutil.move(path, target))  # the shelf may be on another device
+    return Path(shutil.move(path, target))  # the folder may be on another device, which a rename could not reach
 
 
 def ingest_waiting_file(workspace: OpenWorkspace, kind: str, path: Path) -> list[Receipt]:
-    """Ingest a file and move it to inbox/done/, or move it to inbox/rejected/ with its error, and raise that."""
+    """Ingest a file and move it to inbox/done/. If it fails, move it to inbox/rejected/ with its error, and raise."""
     try:
-        receipts = ingest_files(workspace, kind, [path], _options(path.with_name(OPTIONS_FILE)), label="from the inbox")
+        options = _load_options(path.with_name(OPTIONS_FILE))
+        receipts = ingest_files(workspace, kind, [path], options, label="from the inbox")
     except (StoreUnavailable, StoreFault):  # the file is not to blame
         raise
     except Exception as error:  # whatever one file does to a reader, the deliveries must go on
-        unforeseen = f"{display_name(path)}: it cannot be read ({error!r:.300})."
-        cause = (str(error) if isinstance(error, InputError) else unforeseen).encode(errors="replace").decode()
-        moved = _set_aside(path, "rejected")
+        cause = str(error)
+        if not isinstance(error, InputError):
+            cause = f"{display_name(path)}: it cannot be read ({error!r:.300})."
+        cause = cause.encode(errors="replace").decode()
+        moved = _move_out_of_inbox(path, "rejected")
         moved.with_name(f"{moved.name}.error.txt").write_text(f"{cause}\n", encoding="utf-8")
         raise InputError(cause) from None
-    _set_aside(path, "done")
+    _move_out_of_inbox(path, "done")
     return receipts

@@ -6,7 +6,7 @@ import shlex
 import pandas as pd
 import pytest
 from office import empty_office, tabua
-from tabua.api.reading import read_options
+from tabua.api.reading import to_read_options
 from tabua.readers.read import read_file
 from tabua.schemas.errors import InputError
 from tabua.schemas.regions import Hierarchy
@@ -21,7 +21,7 @@ def folder(shared):
 def read(folder):
     def reading(name, kind, regions, **flags):
         tree = pd.read_csv(folder / f"regions/{regions}.csv", dtype=str, keep_default_na=False).astype({"level": int})
-        return read_file(folder / name, kind, Hierarchy(tree), read_options(flags | {"keeps_unplaced": True}))[0]
+        return read_file(folder / name, kind, Hierarchy(tree), to_read_options(flags | {"keeps_unplaced": True}))[0]
 
     return reading
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyjstat import pyjstat
-from tabua.api.reading import read_options
+from tabua.api.reading import to_read_options
 from tabua.readers.options import ReadOptions
 from tabua.readers.read import read_content, read_file
 from tabua.schemas.errors import InputError
@@ -31,7 +31,7 @@ def read(tmp_path_factory):
 
     def reading(content, kind="deaths", tree=PORTUGAL, **flags):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_file(path, kind, tree, read_options(flags))[0]
+        return read_file(path, kind, tree, to_read_options(flags))[0]
 
     return reading
 

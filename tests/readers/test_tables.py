@@ -14,7 +14,7 @@ import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from tabua.readers import limits
-from tabua.readers.labels import Unreadable, read_age, read_date
+from tabua.readers.labels import UnreadableLabel, parse_age, parse_date
 from tabua.readers.options import ReadOptions
 from tabua.readers.read import read_content
 from tabua.schemas.ages import age_label
@@ -344,11 +344,11 @@ def test_limits_are_refused_before_memory_is_spent(monkeypatch):
 @settings(max_examples=400)
 @given(st.text("0123456789 -+<>=.,/aeYyLTG_[)nosmi²٣", max_size=9) | st.text(max_size=9))
 def test_the_age_and_date_parsers_give_a_value_or_a_cause(text):
-    with suppress(Unreadable):
-        group = read_age(text)
-        assert isinstance(group, str) or group == (-1, -1) or read_age(age_label(*group)) == group
-    with suppress(Unreadable):
-        assert str(read_date(text, None).year) in text or not text.isascii()
+    with suppress(UnreadableLabel):
+        group = parse_age(text)
+        assert isinstance(group, str) or group == (-1, -1) or parse_age(age_label(*group)) == group
+    with suppress(UnreadableLabel):
+        assert str(parse_date(text, None).year) in text or not text.isascii()
 
 
 @settings(max_examples=400)

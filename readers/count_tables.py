@@ -1,0 +1,106 @@
+"""Take a sheet of counts or rates through every stage of reading, in order, to validated rows."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from ..schemas.errors import InputError
+from ..schemas.kinds import InputKind
+from ..schemas.regions import Hierarchy
+from .age_groups import read_ages_as_starts, resolve_age_groups
+from .coded_table import CodedTable
+from .expected_columns import ExpectedColumns
+from .formats import recognise_format
+from .formats.rules import FormatRules
+from .further_columns import resolve_further_columns
+from .label_coding import code_labels
+from .layout import sheet_to_long_table
+from .long_table import LongTable
+from .missing_values import drop_missing_values, drop_unreported_months
+from .numbers import read_numbers
+from .options import ReadOptions
+from .parsed_file import ParsedRows
+from .sheets import Sheet
+from .title_checks import check_titles
+from .totals import check_and_drop_totals
+from .unplaced import drop_unplaced, keep_unplaced, unplaced_warnings
+from .validation import validate_rows
+from .value_flags import flag_warnings
+
+
+def _to_long_table(
+    sheet: Sheet, kind: InputKind, tree: Hierarchy | None, options: ReadOptions
+) -> tuple[LongTable, FormatRules]:
+    """Return a row for each of the kind's cells, unless the file says that it is something else."""
+    sheet, rules = recognise_format(sheet, options)
+    if not sheet.row_count:
+        raise InputError(f"{sheet.file_name}: it is empty.")
+    table = sheet_to_long_table(sheet, ExpectedColumns.for_kind(kind, options), options)
+    if rules.name:
+        table.read_as.insert(0, f"the format of {rules.name}")
+    if not options.uses_first_rules:
+        resolve_further_columns(table, kind, options, rules)
+        rules = check_titles(table, kind, tree, options, rules)
+        table.warnings += flag_warnings(table, rules)
+    return table, rules
+
+
+def _may_be_negative(kind: InputKind, value: str) -> bool:
+    """Tell whether a value may be negative, as net migration or an improvement in mortality may."""
+    declared = kind.model.to_schema().columns.get(value)
+    if declared is None:
+        return value == "improvement"
+    return all(check(pd.Series([-1e-9])).check_passed for check in declared.checks)
+
+
+def _to_coded_table(
+    table: LongTable, kind: InputKind, tree: Hierarchy | None, options: ReadOptions, rules: FormatRules
+) -> CodedTable:
+    """Parse the labels and the numbers. A file that is read with no tree may leave out its region, time and sex."""
+    defaults: dict[str, str | None] = {"region": None, "time": None, "sex": None}
+    if not tree:
+        defaults = {"region": "", "time": "", "sex": "total"}
+    defaults |= {label: kind.optional_labels.get(label) for label in kind.labels}
+    coded = code_labels(table, defaults, kind=kind, tree=tree, options=options, rules=rules)
+    signed = [value for value in kind.values if _may_be_negative(kind, value)]
+    numbers = read_numbers(table, rules, options.decimal, are_counts=kind.is_additive, signed=signed)
+    coded.frame = coded.frame.assign(**numbers)
+    return coded
+
+
+def _additive_values(kind: InputKind) -> list[str]:
+    """Return the values whose totals can be checked."""
+    if not kind.is_additive:
+        return []
+    # The mothers of boys and the mothers of girls are the same women, so they do not add up.
+    return [value for value in kind.values if value != "women"]
+
+
+def read_count_table(sheet: Sheet, kind: InputKind, tree: Hierarchy | None, options: ReadOptions) -> ParsedRows:
+    """Return the validated rows of a sheet of this kind."""
+    options = options.model_copy(update={"keeps_unplaced": options.keeps_unplaced and kind.keeps_unplaced})
+    values = list(kind.values)
+    table, rules = _to_long_table(sheet, kind, tree, options)
+    coded = _to_coded_table(table, kind, tree, options, rules)
+
+    if "month" in kind.labels and not options.uses_first_rules:
+        drop_unreported_months(coded, values[0])
+    if "age" in table.labels:
+        may_lack_ages = not options.uses_first_rules and not kind.needs_all_ages
+        resolve_age_groups(coded, values[0], may_overlap=rules.has_overlapping_ages, may_lack_ages=may_lack_ages)
+        if options.age_starts:
+            read_ages_as_starts(coded)
+    drop_missing_values(coded, values, may_lack_whole_years=rules.may_lack_whole_years)
+
+    is_estimated = kind.needs_all_ages or "population" in values
+    is_rounded = is_estimated or rules.is_rounded or bool(options.override)
+    check_and_drop_totals(coded, _additive_values(kind), tree, is_rounded=is_rounded)
+    if options.keeps_unplaced and tree:
+        keep_unplaced(coded, values, tree)
+    drop_unplaced(coded, values[0])
+
+    # A correction of single cells need not have every age.
+    rows = validate_rows(coded, replace(kind, needs_all_ages=False) if options.cells else kind)
+    if options.keeps_unplaced:
+        coded.warnings += unplaced_warnings(rows, values[0])
+    return ParsedRows(rows, list(dict.fromkeys(coded.read_as)), coded.warnings)

@@ -1,0 +1,121 @@
+"""Recognise the tables of SIDRA, the database of IBGE, Brazil's statistical office.
+
+A download has a block for each variable. A block begins with the variable's name. Its next row names the columns of
+labels, and then the dimensions across the top, as `Ano x Sexo`. A row for each of those dimensions follows, in which
+a label is written once for all its columns.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..header_matching import standard_column
+from ..limits import MAX_DOCUMENT_CELLS, check_limit
+from ..messages import row_error
+from ..normalisation import fold_text
+from ..options import ReadOptions
+from ..sheets import Sheet
+from .cubes import guess_dimension
+from .rules import FormatRules, RecognisedSheet
+
+_TITLE = r"Tabela\s[0-9]+\s-\s"
+_VARIABLE = r"Vari[aá]vel\s-\s"
+_OPEN_AGE_GROUP = r"[0-9]+ anos ou mais"
+_RULES = FormatRules(name="IBGE's SIDRA", dash_is_zero=True, has_overlapping_ages=True)
+
+
+class _Cell(NamedTuple):
+    """One number: the position of its row in the sheet, and its labels and its value by their headers."""
+
+    row_position: int
+    fields: dict[str, str]
+
+
+def _filled_length(cells: list[str]) -> int:
+    """Return the number of cells up to the last that is not empty."""
+    return max((position + 1 for position, cell in enumerate(cells) if cell), default=0)
+
+
+def _fill_rightwards(cells: list[str]) -> list[str]:
+    return list(accumulate(cells, lambda previous, cell: cell or previous))
+
+
+def _region_text(headers: list[str], labels: list[str], position: int) -> str:
+    """Return the name of a row's territory, after its code if the column before has one."""
+    name = labels[position]
+    has_code = position > 0 and fold_text(headers[position - 1]) == "cod."
+    return f"{labels[position - 1]} {name}" if has_code and fold_text(name) != "brasil" else name
+
+
+def _cells_of_block(sheet: Sheet, rows: list[list[str]], start: int, end: int) -> Iterator[_Cell]:
+    """Yield the numbers of the variable whose block is `rows[start:end]`."""
+    variable = re.sub(_VARIABLE, "", rows[start][0])
+    headers = rows[start + 1]
+    label_count = max(position for position, header in enumerate(headers) if header)
+    dimensions_across = re.split(r"\sx\s", headers[label_count])
+    first_data_row = start + 2 + len(dimensions_across)
+    labels_across = [_fill_rightwards(row[label_count:]) for row in rows[start + 2 : first_data_row]]
+    value_count = _filled_length(rows[first_data_row - 1][label_count:])
+    # The territory comes first, perhaps after its level and its code.
+    territory = next(position for position, header in enumerate(headers) if fold_text(header) not in ("nivel", "cod."))
+
+    labels = [""] * label_count
+    for row_position in range(first_data_row, end):
+        row = rows[row_position]
+        values = row[label_count:]
+        if not any(values):
+            return
+        if any(values[value_count:]):
+            cause = "it has a cell with no header above it. Download it again."
+            raise row_error(sheet.file_name, sheet.row_numbers[row_position], cause)
+        labels = [cell or above for cell, above in zip(row[:label_count], labels, strict=True)]
+        row_fields = {"region": _region_text(headers, labels, territory), "Variável": variable}
+        row_fields.update(zip(headers[territory + 1 : label_count], labels[territory + 1 :], strict=True))
+        for column in range(value_count):
+            above = {name: texts[column] for name, texts in zip(dimensions_across, labels_across, strict=True)}
+            yield _Cell(row_position, row_fields | above | {"value": values[column]})
+
+
+def _one_row_per_number(sheet: Sheet) -> Sheet:
+    """Rearrange all the blocks as one cube. The title is dropped, since it lists variables that may not be there."""
+    check_limit(sheet.file_name, sheet.row_count * len(sheet.columns), MAX_DOCUMENT_CELLS // 4, "cells of SIDRA")
+    rows = [list(row) for row in sheet.iterate_rows()]
+    block_starts = [position for position, row in enumerate(rows) if re.match(_VARIABLE, row[0])]
+    cells: list[_Cell] = []
+    table = []
+    try:
+        for start, end in pairwise([*block_starts, len(rows)]):
+            cells += _cells_of_block(sheet, rows, start, end)
+        names = list(cells[0].fields)
+        for cell in cells:
+            table.append([cell.fields[name] for name in names])
+    except (LookupError, ValueError, RuntimeError):
+        cause = "SIDRA's header is cut or rearranged. Download it again."
+        raise row_error(sheet.file_name, block_starts[0] + 2, cause) from None
+
+    headers = []
+    for position, name in enumerate(names):
+        guess = None
+        if not standard_column(name):
+            guess = guess_dimension(list({row[position] for row in table}), with_causes=True)
+        headers.append(guess or name)
+    cube = Sheet.from_rows(sheet.file_name, [headers, *table], sheet.read_as)
+    row_positions = np.array([block_starts[0] + 1, *(cell.row_position for cell in cells)])
+    return replace(cube, row_numbers=sheet.row_numbers[row_positions], warnings=sheet.warnings, is_cube=True)
+
+
+def recognise_sidra(sheet: Sheet, _: ReadOptions) -> RecognisedSheet | None:
+    """Recognise a download by its title and variables, or a table that was cut from one by its open age group."""
+    top_rows = sheet.top_rows()
+    has_title = any(re.match(_TITLE, row[0]) for row in top_rows)
+    has_variable = any(re.match(_VARIABLE, row[0]) for row in top_rows)
+    if has_title and has_variable:
+        return RecognisedSheet(_one_row_per_number(sheet), _RULES)
+    for row in top_rows[:6]:
+        if any(re.fullmatch(_OPEN_AGE_GROUP, cell) for cell in row[1:]):
+            return RecognisedSheet(sheet, _RULES)
+    return None

@@ -1,0 +1,64 @@
+"""Work out which column a header names, such as `deaths` for "Óbitos (N.º)"."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .normalisation import bare_words, fold_text
+from .vocabulary import HEADERS, LATER_HEADERS
+
+# Only this much of a cell is searched, so that a huge cell costs no time.
+_LONGEST_HEADER = 200
+
+
+def _split_camel_case(header: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
+
+
+def _stem(header: str) -> str:
+    """Remove what may follow a header: a footnote's number, or the name of what runs across the top of the table."""
+    before_slash = bare_words(header.partition("/ ")[0])
+    return re.sub(r"(?<=[a-z]{3}) ?[0-9]$", "", before_slash)
+
+
+def standard_column(header: str, *, first_rules: bool = False) -> str | None:
+    """Return the column that a header names in the built-in vocabulary, or None if it is not a known header."""
+    header = header[:_LONGEST_HEADER]
+    words = bare_words(header)
+    column = HEADERS.get(bare_words(_split_camel_case(header))) or HEADERS.get(words)
+    if column or first_rules:
+        return column
+    stem = _stem(header)
+    return LATER_HEADERS.get(words) or HEADERS.get(stem) or LATER_HEADERS.get(stem)
+
+
+@dataclass(frozen=True)
+class HeaderMatcher:
+    """Recognise headers by the user's aliases, then by the names of the kind's own columns, then by the vocabulary.
+
+    Attributes
+    ----------
+    aliases : mapping of str to str
+        The user's headers, each with the column that it names.
+    declared_columns : tuple of str
+        The values and further labels that the input kind declares. A plug-in's are not in the vocabulary.
+    """
+
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    declared_columns: tuple[str, ...] = ()
+
+    def column_for(self, header: str, *, first_rules: bool = False) -> str | None:
+        """Return the column that a header names, or None. The first rules of reading knew fewer headers."""
+        for alias, column in self.aliases.items():
+            if fold_text(alias) == fold_text(header):
+                return column if column in self.declared_columns else HEADERS.get(bare_words(column), column)
+        declared = None if first_rules else self.declared_column(header)
+        return declared or standard_column(header, first_rules=first_rules)
+
+    def declared_column(self, header: str) -> str | None:
+        """Return the kind's own column that has this name, whatever its capitals and punctuation."""
+        words = bare_words(header[:_LONGEST_HEADER])
+        for column in self.declared_columns:
+            if bare_words(column) == words:
+                return column
+        return None

@@ -1,0 +1,72 @@
+"""Describe in one line what a file contains, for its receipt."""
+
+from ...schemas.ages import OPEN_END, UNKNOWN_AGE, age_label
+from ...schemas.causes import ALL_CAUSES
+from ...schemas.kinds import InputKind
+from ...schemas.messages import format_list
+from ...schemas.regions import Hierarchy
+from ...schemas.rows import Frame
+from .receipt import format_time_spans
+
+
+def describe_regions(regions: Frame, level_names: list[str]) -> str:
+    """Say how many regions there are at each level."""
+    counts = regions["level"].value_counts().sort_index()
+    names = Hierarchy(regions).level_names(level_names)
+    phrases = []
+    for level, (count, name) in enumerate(zip(counts, names, strict=True)):
+        phrase = f"{count:,} at level {level}"
+        phrases.append(f"{phrase} ({name})" if name else phrase)
+    return ", ".join(phrases)
+
+
+def describe_boundaries(shapes: Frame) -> str:
+    """Say which regions have a shape."""
+    return f"the shapes of {len(shapes):,} regions ({format_list(shapes['region'], 4)})"
+
+
+def _has_known_ages(rows: Frame) -> bool:
+    if "age" not in rows:
+        return False
+    oldest = rows["age"].max()
+    is_by_month_alone = "month" in rows and oldest == 0
+    return oldest != UNKNOWN_AGE and not is_by_month_alone
+
+
+def _describe_ages(rows: Frame) -> str:
+    age = rows["age"].to_numpy()
+    age_end = rows["age_end"].to_numpy()
+    youngest = age.astype("uint8").argmin()  # as a byte, the unknown age of -1 is 255
+    oldest = age.argmax()
+    has_groups = ((age_end > age + 1) & (age_end != OPEN_END)).any()
+    span = f"{age_label(age[youngest], age_end[youngest])} to {age_label(age[oldest], age_end[oldest])}"
+    return f"age groups {span}" if has_groups else f"single ages {span}"
+
+
+def _describe_total(rows: Frame, value: str) -> str:
+    phrase = f"{value} {rows[value].sum():,.0f} in all"
+    of_unknown_age = rows.loc[rows["age"] == UNKNOWN_AGE, value].sum() if "age" in rows else 0
+    return f"{phrase}, {of_unknown_age:,.0f} of unknown age" if of_unknown_age else phrase
+
+
+def describe_rows(kind: InputKind, rows: Frame, blocks: list[tuple[str, ...]]) -> str:
+    """List the regions, times, sexes and ages of some rows, and their totals. A block is a region, a time and a sex."""
+    regions = sorted({block[0] for block in blocks})
+    times = sorted({block[1] for block in blocks})
+    sexes = sorted({block[2] for block in blocks})
+    phrases = [
+        f"{len(rows):,} rows",
+        f"{len(regions):,} {'regions' if len(regions) > 1 else 'region'} ({format_list(regions, 4)})",
+        format_time_spans(times),
+        ", ".join(sexes),
+    ]
+    if "cause" in rows:
+        phrases.append(f"causes {format_list(rows['cause'].unique(), 4)}")
+        is_all_causes = rows["cause"] == ALL_CAUSES
+        if is_all_causes.any():
+            rows = rows[is_all_causes]  # so that no death is counted twice
+    if _has_known_ages(rows):
+        phrases.append(_describe_ages(rows))
+    if kind.is_additive:
+        phrases += [_describe_total(rows, value) for value in kind.values]
+    return "; ".join(phrases)

@@ -147,7 +147,7 @@ def test_footnotes_and_a_row_of_statistics(read):
 
 
 def test_a_file_of_counts_is_no_file_of_regions(read):
-    with pytest.raises(InputError, match="no header stands over"):
+    with pytest.raises(InputError, match="no header above it"):
         read("year,age,deaths\n2019,0,1,5\n", "regions")
 
 

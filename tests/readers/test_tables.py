@@ -261,7 +261,7 @@ def test_a_spreadsheets_own_numbers_and_dates_are_not_guessed_at():
         ("PT,2019,male,20,-1", "negative"),
         ("PT,2019,male,20,1e99", "above the limit"),
         ("PT,2019,male,20,inf", "not a number"),
-        ("PT,2019,male,20,1,5", "no header stands over"),
+        ("PT,2019,male,20,1,5", "no header above it"),
         ('PT,2019,male,20,"1\nPT,2019,male,21,1\n', "not closed"),
         ("PT,2019,male,0-14,1", "duplicate of row 2"),
         ("PT,2019,male,5-9,1", 'age "5-9" overlaps "0-14"'),

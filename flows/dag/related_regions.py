@@ -8,7 +8,7 @@ from ...engine.references import Model, Ref, ResultRefs
 from ...schemas.kinds import REGIONS
 from ...schemas.settings.tables import ClosureSettings
 from ...schemas.stages import BatchRegions, BootstrapDraws, ClosedSchedule, Rates
-from ...tasks.fit.curves import FitMethod
+from ...tasks.fit.fit_methods import FitMethod
 from ...tasks.select.levels import RegionGroup
 
 

@@ -50,7 +50,7 @@ class _MethodFit:
     @property
     def _is_level(self) -> bool:
         """Tell whether the points are the completeness at each age, and so should lie level."""
-        return self.method in ESTIMATORS and not ESTIMATORS[self.method].line
+        return self.method in ESTIMATORS and not ESTIMATORS[self.method].line_axes
 
     def _line(self, x: Array) -> Array:
         """Return where the points should lie. That is unknown if the method's plug-in is not installed."""
@@ -63,7 +63,7 @@ class _MethodFit:
     def _axis_titles(self) -> tuple[str, str]:
         if self.method not in ESTIMATORS:
             return "x", "y"
-        return ESTIMATORS[self.method].line or ("Age", "Completeness")
+        return ESTIMATORS[self.method].line_axes or ("Age", "Completeness")
 
     def plot(self) -> GraphicWithTable:
         """Draw the method's diagnostic plot."""

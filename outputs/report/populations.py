@@ -20,7 +20,7 @@ from ...schemas.stages import (
     Rates,
     ScaledCounts,
 )
-from ...tasks.fit.curves import is_as_observed
+from ...tasks.fit.fit_methods import is_as_observed
 from ...tasks.runs.results import RunResults
 from ..templating import GraphicWithTable, HtmlTable, format_cell
 from . import fit_charts

@@ -9,7 +9,7 @@ from ...schemas.findings import FOR_BOTH_SEXES
 from ...schemas.registry import ESTIMATORS
 from ...schemas.stages import Factors, Ledger, LifeExpectancy, Rates
 from ...sql.runs import Run
-from ..fit.curves import INTERPOLATED
+from ..fit.fit_methods import INTERPOLATED
 from ..runs.results import RunResults
 
 

@@ -125,8 +125,10 @@ def _apply(estimator: Estimator, evidence: CensusData) -> list[_Estimate]:
     except MethodError as error:
         return [_Estimate(note=str(error))] * len(evidence.deaths)
     starts = 5 * np.arange(evidence.deaths.shape[-1])
-    fitted = starts >= 5 if estimator.by_model else evidence.fitted
-    cause = "its level lies outside the model tables" if estimator.by_model else "the data give it no rising line"
+    fitted = starts >= 5 if estimator.uses_model_tables else evidence.is_fitted
+    cause = (
+        "its level lies outside the model tables" if estimator.uses_model_tables else "the data give it no rising line"
+    )
     estimates = []
     for factor, intercept, x, y in zip(found.factor, found.intercept, found.x, found.y, strict=True):
         points = tuple(point for point in zip(starts, x, y, fitted, strict=True) if np.isfinite(point[1] + point[2]))
@@ -158,15 +160,15 @@ def _estimate(
             deaths=regroup(np.array([own.deaths for own in batch]), AGES, starts),
             censuses=list(regroup(np.array([own.censuses for own in batch]), AGES, starts).swapaxes(0, 1)),
             years_apart=np.array([own.years_apart for own in batch]),
-            ages=ages,
-            models=_models(settings, sex),
+            fitted_ages=ages,
+            model_tables=_models(settings, sex),
             old_age=settings.old_age,
         )
         for estimator in estimators:
             varied = [
-                _factors_only(estimator, replace(evidence, ages=other))
+                _factors_only(estimator, replace(evidence, fitted_ages=other))
                 for other in _OTHER_AGES
-                if not estimator.by_model
+                if not estimator.uses_model_tables
             ]
             for row, (who, estimate) in enumerate(zip(members, _apply(estimator, evidence), strict=True)):
                 others = tuple(factors[row] for factors in varied if 0 < factors[row] < np.inf)
@@ -255,7 +257,7 @@ def estimate_completeness(
         )
     )
     lacking = {each.name: _Estimate(note=_ONE_CENSUS) for each in estimators}
-    fits_ages, counted = {each.name for each in estimators if not each.by_model}, grid_by_population(counts)
+    fits_ages, counted = {each.name for each in estimators if not each.uses_model_tables}, grid_by_population(counts)
     factors, points, ranges, notes = [], [], [], FindingsCollector()
     for who in one_census:
         estimated = lacking | one_census[who] | two_censuses.get(who, {})

@@ -1,8 +1,8 @@
-"""The methods that a plan can name for the completeness of death registration."""
+"""Declare the methods that estimate the completeness of death registration. The formulas are in `methods`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Literal, TypeVar
 
 from ...methods import completeness as formulas
 from ...methods.arrays import Array
@@ -13,70 +13,124 @@ from ...schemas.registry import ESTIMATORS, Declaration
 
 @dataclass(frozen=True)
 class CensusData:
-    """Yearly deaths, and the population at each census, in five-year groups."""
+    """The deaths and populations of some regions, for one sex, in five-year age groups from 0. The last group is open.
+
+    Attributes
+    ----------
+    deaths : ndarray, shape (n_regions, n_groups)
+        The mean yearly registered deaths: those of the run's period, or of the years between the two censuses.
+    censuses : list of ndarray of shape (n_regions, n_groups)
+        The population at each of the two censuses. For a method that needs only one, the period's mean population.
+    years_apart : ndarray, shape (n_regions,)
+        The years between the two censuses, or 0 for a method that needs only one.
+    fitted_ages : tuple of int
+        The range of ages to which the method is to be fitted, such as (30, 65).
+    model_tables : LifeTable
+        The plan's family of model life tables for this sex, with a row for each level of mortality.
+    old_age : int
+        The plan's `correction.old_age`: the age at which old ages begin, for matching a model table.
+    """
 
     deaths: Array
     censuses: list[Array]
     years_apart: Array
-    ages: tuple[int, int]
-    models: LifeTable
+    fitted_ages: tuple[int, int]
+    model_tables: LifeTable
     old_age: int
 
     @property
-    def fitted(self) -> Array:
-        return formulas.fitted_groups(self.deaths.shape[-1], *self.ages)
+    def is_fitted(self) -> Array:
+        """Return a mask of the age groups that `fitted_ages` covers. It never includes 0-4 or the open group."""
+        first, last = self.fitted_ages
+        return formulas.fitted_groups(self.deaths.shape[-1], first, last)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Estimator(Declaration):
-    censuses: int = 1
-    # It matches a model table at all ages from 5, and so has no ages to fit.
-    by_model: bool = False
-    # The axes of its plot, where its points should lie on a line whose slope is the factor. Others' lie level.
-    line: tuple[str, str] | None = None
+    """A declared estimator of completeness. `estimator` describes the fields."""
+
+    censuses: int
+    uses_model_tables: bool
+    line_axes: tuple[str, str] | None
 
 
-Estimate = TypeVar("Estimate", bound=Callable[[CensusData], Completeness])
+EstimatorFunction = TypeVar("EstimatorFunction", bound=Callable[[CensusData], Completeness])
 
 
-def estimator(name: str, **traits: Any) -> Callable[[Estimate], Estimate]:
-    """Declare a method. `traits` are those of Estimator."""
+def estimator(
+    name: str,
+    *,
+    censuses: Literal[1, 2] = 1,
+    uses_model_tables: bool = False,
+    line_axes: tuple[str, str] | None = None,
+) -> Callable[[EstimatorFunction], EstimatorFunction]:
+    """Declare a method that estimates the completeness of death registration, by decorating its function.
 
-    def declare(function: Estimate) -> Estimate:
-        ESTIMATORS.add(name, Estimator(name, function, **traits), declared=function)
+    The function takes `CensusData` and returns `Completeness`. A row's result must not depend on the other rows, and
+    its factor is NaN if the data yield none. The function raises `MethodError` if it can estimate none of the rows.
+
+    A run that corrects deaths applies every declared estimator, whichever the plan chooses, so that the report can
+    compare them. It also calls each with other `fitted_ages`, to show how much the factor depends on them.
+
+    Parameters
+    ----------
+    name : str
+        The name by which a plan chooses the method, in `correction.methods`.
+    censuses : {1, 2}, default 1
+        The number of censuses that the method needs.
+    uses_model_tables : bool, default False
+        Whether the method matches a model table at all ages from 5, and so ignores `fitted_ages`.
+    line_axes : tuple of str, optional
+        The titles of the x and y axes, if the method's points should lie on a line whose slope is the factor.
+        By default the report plots completeness against age.
+
+    Examples
+    --------
+    This estimator is Preston and Coale's method, fitted to no age group above 45-49.
+
+    >>> from tabua.methods.completeness import preston_coale
+    >>> @estimator("preston-coale-young")  # doctest: +SKIP
+    ... def preston_coale_young(data: CensusData) -> Completeness:
+    ...     ages = 5 * np.arange(data.deaths.shape[-1])
+    ...     return preston_coale(data.deaths, data.censuses[0], data.is_fitted & (ages < 50))
+    """
+
+    def declare(function: EstimatorFunction) -> EstimatorFunction:
+        method = Estimator(name, function, censuses=censuses, uses_model_tables=uses_model_tables, line_axes=line_axes)
+        ESTIMATORS.add(name, method, declared=function)
         return function
 
     return declare
 
 
-@estimator("growth-balance", line=("Death rate above the age", "Entry rate"))
-def growth_balance(evidence: CensusData) -> Completeness:
-    return formulas.growth_balance(evidence.deaths, evidence.censuses[0], evidence.fitted)
+@estimator("growth-balance", line_axes=("Death rate above the age", "Entry rate"))
+def growth_balance(data: CensusData) -> Completeness:
+    return formulas.growth_balance(data.deaths, data.censuses[0], data.is_fitted)
 
 
 @estimator("preston-coale")
-def preston_coale(evidence: CensusData) -> Completeness:
-    return formulas.preston_coale(evidence.deaths, evidence.censuses[0], evidence.fitted)
+def preston_coale(data: CensusData) -> Completeness:
+    return formulas.preston_coale(data.deaths, data.censuses[0], data.is_fitted)
 
 
-@estimator("courbage-fargues", by_model=True)
-def courbage_fargues(evidence: CensusData) -> Completeness:
-    return formulas.courbage_fargues(evidence.deaths, evidence.censuses[0], evidence.models, evidence.old_age)
+@estimator("courbage-fargues", uses_model_tables=True)
+def courbage_fargues(data: CensusData) -> Completeness:
+    return formulas.courbage_fargues(data.deaths, data.censuses[0], data.model_tables, data.old_age)
 
 
-@estimator("ggb", censuses=2, line=("Death rate above the age", "Entry rate less growth"))
-def ggb(evidence: CensusData) -> Completeness:
-    first, second = evidence.censuses
-    return formulas.ggb(evidence.deaths, first, second, evidence.years_apart, evidence.fitted)
+@estimator("ggb", censuses=2, line_axes=("Death rate above the age", "Entry rate less growth"))
+def ggb(data: CensusData) -> Completeness:
+    first, second = data.censuses
+    return formulas.ggb(data.deaths, first, second, data.years_apart, data.is_fitted)
 
 
 @estimator("seg", censuses=2)
-def seg(evidence: CensusData) -> Completeness:
-    first, second = evidence.censuses
-    return formulas.seg(evidence.deaths, first, second, evidence.years_apart, evidence.fitted)
+def seg(data: CensusData) -> Completeness:
+    first, second = data.censuses
+    return formulas.seg(data.deaths, first, second, data.years_apart, data.is_fitted)
 
 
 @estimator("ggb-seg", censuses=2)
-def ggb_seg(evidence: CensusData) -> Completeness:
-    first, second = evidence.censuses
-    return formulas.ggb_seg(evidence.deaths, first, second, evidence.years_apart, evidence.fitted)
+def ggb_seg(data: CensusData) -> Completeness:
+    first, second = data.censuses
+    return formulas.ggb_seg(data.deaths, first, second, data.years_apart, data.is_fitted)

@@ -24,7 +24,7 @@ from ...schemas.messages import as_sentence
 from ...schemas.settings.tables import ClosureSettings
 from ...schemas.stages import BatchRegions, ClosedSchedule, ClosureParameters, Findings, FittedSchedule, Rates
 from ..runs.explanations import Facts, StepView, explains
-from .closures import ClosureInput, ClosureMethod
+from .closure_methods import ClosureInput, ClosureMethod
 
 # Nobody has yet seen a population die out before this age.
 _EARLIEST_END = 70
@@ -36,12 +36,12 @@ def counts_to_close(crude: dict[RegionSex, Grid], regions: list[str], sex: str) 
     if len(own) < len(regions) or not all(grid.has_single_ages for grid in own):
         return None
     longest = max(own, key=lambda grid: len(grid.ages))
-    columns = {name: np.zeros((len(own), len(longest.ages))) for name in ("deaths", "person_years", "fewest")}
+    columns = {name: np.zeros((len(own), len(longest.ages))) for name in ("deaths", "person_years", "fewest_deaths")}
     for row, grid in enumerate(own):
         # An earlier open group than the others' is no single age.
         ages = len(grid.ages) if len(grid.ages) == len(longest.ages) else len(grid.ages) - 1
         sexes = [crude.get((regions[row], each), grid)["deaths"][0, :ages] for each in ("male", "female")]
-        columns["fewest"][row, :ages] = np.minimum(*sexes)
+        columns["fewest_deaths"][row, :ages] = np.minimum(*sexes)
         for name in ("deaths", "person_years"):
             columns[name][row, :ages] = grid[name][0, :ages]
     return Grid(sex, regions, longest.ages, longest.ends, columns)
@@ -72,7 +72,7 @@ def close_grid(
     if inherited:
         closed = _inherit(qx, [parent for parent in parents if parent], cut)
     else:
-        closed = closure.function(ClosureInput(schedule, settings, parents, qx, omega, cut, counts))
+        closed = closure.function(ClosureInput(qx, cut, omega, schedule, settings, parents, counts))
     ax = np.full(closed.qx.shape, 0.5)
     ax[:, :5] = schedule["ax"][:, :5]
     if closed.open_mx is not None:

@@ -1,7 +1,6 @@
 """The steps that give each population its schedule."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pandera.typing import DataFrame
@@ -14,10 +13,7 @@ from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector
 from ...schemas.grids import (
     Grid,
     RegionSex,
-    grid_by_population,
     parameter_rows,
-    parameters_by_population,
-    parent_by_region,
     split_into_grids,
     with_open_group_from,
 )
@@ -36,38 +32,9 @@ from ...schemas.stages import (
 )
 from ..rates.crude import OLD_FROM
 from ..runs.explanations import Facts, StepView, explains
-from .curves import INTERPOLATED, STANDARD_AGES, FitContext, FitMethod, FittedCurve, standard_of
+from .fit_methods import INTERPOLATED, PARENT_AGES, FitMethod, FittedCurve
+from .parent_inputs import SPREAD_NAMES, ParentInputs
 from .relational import expected_deaths
-
-_SPREADS = ("level_spread", "shape_spread")
-
-
-class ParentInputs:
-    """What a batch's populations lean on: their parents' tables and rates, and their siblings' spread."""
-
-    def __init__(
-        self,
-        regions: Frame,
-        parents: Frame | None,
-        parent_rates: Frame | None,
-        prior: Frame | None,
-        offsets: Frame | None = None,
-    ) -> None:
-        self.parent = parent_by_region(regions)
-        self.tables, self.rates, self._prior = (
-            grid_by_population(parents),
-            grid_by_population(parent_rates),
-            parameters_by_population(prior),
-        )
-        self._offsets = {} if offsets is None else grid_by_population(offsets.rename(columns={"knot": "age"}))
-
-    def context(self, rates: Grid, settings: Any) -> FitContext:
-        parents = [(self.parent[region], rates.sex) for region in rates.regions]
-        standard = standard_of(rates, [self.tables.get(p) for p in parents], [self.rates.get(p) for p in parents])
-        spreads = np.array([[self._prior.get(parent, {}).get(name, 1.0) for name in _SPREADS] for parent in parents])
-        return FitContext(
-            settings, standard, spreads, offsets=[self._offsets.get((r, rates.sex)) for r in rates.regions]
-        )
 
 
 @dataclass(frozen=True)
@@ -89,12 +56,12 @@ def _open_ages(rates: Grid, *, will_be_closed: bool) -> Array:
 
 def _divided(rates: Grid, method: FitMethod, leaning: ParentInputs, notes: FindingsCollector) -> Frame:
     try:
-        curve: FittedCurve = method.function(rates, leaning.context(rates, method.settings))
+        curve: FittedCurve = method.function(rates, leaning.context_for(rates, method.settings))
     except MethodError as error:
         for region in rates.regions:
             notes.error(region, rates.sex, "no-closure", f"It cannot be closed as the other levels are: {error}.")
         return Frame()
-    return curve.schedule(rates).to_frame(method=curve.labels)
+    return curve.to_schedule(rates).to_frame(method=curve.label)
 
 
 def _say_widened(rates: Grid, age: int, notes: FindingsCollector) -> None:
@@ -155,17 +122,17 @@ def learn_prior(
     leaning = ParentInputs(regions, parents, parent_rates, prior=None)
     families: dict[RegionSex, dict[str, list[Array]]] = {}
     for grid in (grid for grid in split_into_grids(rates) if len(grid.ages) >= 3):
-        deaths, expected, starts = expected_deaths(grid, leaning.context(grid, settings=None).standard)
+        deaths, expected, starts = expected_deaths(grid, leaning.context_for(grid, settings=None).parent)
         # Siblings may be grouped differently, so each group's deaths are shared out as the standard expects.
-        widths = np.diff(starts, append=STANDARD_AGES)
+        widths = np.diff(starts, append=PARENT_AGES)
         ratio = deaths / np.maximum(np.add.reduceat(expected, starts, axis=-1), 1e-300)
         for region, *counts in zip(grid.regions, expected * np.repeat(ratio, widths, -1), expected, strict=True):
-            families.setdefault((leaning.parent[region], grid.sex), {})[region] = counts
+            families.setdefault((leaning._parent_by_region[region], grid.sex), {})[region] = counts
     rows = []
     for (parent, sex), siblings in families.items():
         deaths, expected = np.array([siblings[region] for region in sorted(siblings)]).swapaxes(0, 1)
-        spreads = learn_spreads(deaths, expected, np.arange(STANDARD_AGES))
-        rows += [(parent, sex, name, value, "") for name, value in zip(_SPREADS, spreads, strict=True) if value > 0]
+        spreads = learn_spreads(deaths, expected, np.arange(PARENT_AGES))
+        rows += [(parent, sex, name, value, "") for name, value in zip(SPREAD_NAMES, spreads, strict=True) if value > 0]
     return Prior.from_tuples(rows)
 
 
@@ -198,7 +165,7 @@ def fit_schedule(
     schedules, parameters, candidates = [], [], []
     for grid in split_into_grids(rates):
         try:
-            curve: FittedCurve = method.function(grid, leaning.context(grid, method.settings))
+            curve: FittedCurve = method.function(grid, leaning.context_for(grid, method.settings))
         except MethodError as error:
             for region in grid.regions:
                 notes.error(region, grid.sex, "no-fit", as_sentence(error))
@@ -207,8 +174,8 @@ def fit_schedule(
         for row in np.flatnonzero(~fitted):
             cause = (curve.notes and curve.notes[row]) or "Its deaths are too few, or at too few ages"
             notes.error(grid.regions[row], grid.sex, "no-fit", f"There is no usable fit by {method.name}. {cause}.")
-        labels = curve.labels if isinstance(curve.labels, str) else np.array(curve.labels)[fitted, None]
-        schedules.append(curve.schedule(grid).take(fitted).to_frame(method=labels))
+        labels = curve.label if isinstance(curve.label, str) else np.array(curve.label)[fitted, None]
+        schedules.append(curve.to_schedule(grid).take(fitted).to_frame(method=labels))
         parameters.append(parameter_rows(grid, curve.parameters, curve.notes))
         if curve.candidates is not None:
             candidates.append(curve.candidates)

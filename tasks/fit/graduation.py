@@ -4,17 +4,39 @@ import numpy as np
 
 from ...methods import _special as special
 from ...methods import graduation as gm
-from ...methods.arrays import Array, MethodError
+from ...methods.arrays import Array, MethodError, divide
 from ...methods.goodness_of_fit import fit_tests
 from ...methods.heligman_pollard import PARAMETERS, fit_heligman_pollard, keep_groups
 from ...methods.king_karup import king_karup
 from ...methods.laws import fit_law
+from ...methods.model_tables import west
+from ...methods.rates import coale_demeny_a
 from ...methods.ungrouping import single_age_q, ungroup
 from ...schemas.grids import Grid, with_open_group_from
 from ...schemas.rows import Frame
 from ...schemas.settings.tables import GraduationSettings
 from ...schemas.stages import FIT_TESTS, GM_TERMS
-from .curves import INTERPOLATED, FitContext, FittedCurve, fit_method, split_infants
+from .fit_methods import INTERPOLATED, FitContext, FittedCurve, ParentSchedule, fit_method
+
+
+def split_infants(rates: Grid, standard: ParentSchedule) -> Grid:
+    """Divide a first group of 0-4 into 0 and 1-4, as the parent's table does, or else the West table."""
+    if rates.ends[0] == 1:
+        return rates
+    if rates.ends[0] != 5:
+        raise MethodError("the first age group must be 0 or 0-4")
+    dead = rates["qx"][:, 0]
+    share = divide(standard.qx[:, 0], 1 - (1 - standard.qx[:, :5]).prod(-1))
+    share = np.where(np.isfinite(share), share, west().infant_share(dead, rates.sex))
+    q0 = share * dead
+    halves = {
+        "deaths": rates["deaths"][:, :1] * np.stack([share, 1 - share], -1),
+        "person_years": rates["person_years"][:, :1] * np.array([0.2, 0.8]),
+        "qx": np.stack([q0, 1 - divide(1 - dead, 1 - q0)], -1),
+        "ax": np.stack(coale_demeny_a(q0, rates.sex), -1),
+    }
+    columns = {name: np.concatenate([half, rates[name][:, 1:]], axis=-1) for name, half in halves.items()}
+    return rates.with_ages(np.insert(rates.ages, 1, 1)).with_columns(**columns)
 
 
 def _terms(r: int, s: int) -> list[str]:
@@ -72,7 +94,7 @@ def _choose(rates: Grid, fits: list[gm.GMFit], settings: GraduationSettings) -> 
 @fit_method("gm", graduates=True, section="graduation")
 def gompertz_makeham(rates: Grid, context: FitContext) -> FittedCurve:
     """Keep the crude q0, and fit the rest by the best of the GM(r,s) models."""
-    rates = split_infants(with_open_group_from(rates, context.settings.last_age + 1), context.standard)
+    rates = split_infants(with_open_group_from(rates, context.settings.last_age + 1), context.parent)
     deaths = rates["deaths"][:, 1:-1]
     data = gm.experience(deaths, rates["person_years"][:, 1:-1] + deaths / 2, rates.ages[1:])
     a0, open_ex = rates["ax"][:, 0], rates["ax"][:, -1]
@@ -112,7 +134,7 @@ def king_and_karup(rates: Grid, _: FitContext) -> FittedCurve:
 def _law(rates: Grid, context: FitContext, *, constant: bool) -> FittedCurve:
     """Fit Gompertz's or Makeham's law to adult ages. Younger ages stay crude, level within each group."""
     settings: GraduationSettings = context.settings
-    rates = split_infants(with_open_group_from(rates, settings.last_age + 1), context.standard)
+    rates = split_infants(with_open_group_from(rates, settings.last_age + 1), context.parent)
     first = int(np.searchsorted(rates.ages, settings.law_from))
     bounds, widths = rates.ages[first:], np.diff(rates.ages)[:first]
     if len(bounds) < 5:
@@ -138,7 +160,7 @@ def makeham(rates: Grid, context: FitContext) -> FittedCurve:
 @fit_method("heligman-pollard", section="heligman_pollard")
 def heligman_pollard(rates: Grid, context: FitContext) -> FittedCurve:
     """Turn an abridged table into a complete one."""
-    rates = split_infants(with_open_group_from(rates, 100), context.standard)
+    rates = split_infants(with_open_group_from(rates, 100), context.parent)
     nqx = rates["qx"][:, :-1]
     start = np.tile([context.start[name] for name in PARAMETERS], (len(nqx), 1)) if context.start else None
     fit = fit_heligman_pollard(nqx, rates.ages, start)
@@ -153,7 +175,7 @@ def crude(rates: Grid, context: FitContext) -> FittedCurve:
     """Leave the rates as they are. Age groups are divided into single ages, and each keeps its own nqx."""
     if rates.has_single_ages:
         return FittedCurve(rates["qx"][:, :-1], rates["ax"][:, 0], rates["ax"][:, -1], "crude")
-    rates = split_infants(rates, context.standard)
+    rates = split_infants(rates, context.parent)
     if len(rates.ages) < 4:
         raise MethodError("single ages cannot be drawn from so few age groups")
     qx = np.append(rates["qx"][:, :1], single_age_q(rates["qx"][:, 1:-1], rates.ages[1:]), axis=-1)

@@ -29,10 +29,10 @@ from ...schemas.stages import (
 from ..rates.crude import rates_of
 from ..runs.explanations import Facts, StepView, explains
 from .closing import close_grid, counts_to_close
-from .closures import ClosureMethod
-from .curves import STANDARD_AGES, FitMethod, is_as_observed
-from .fitting import ParentInputs
+from .closure_methods import ClosureMethod
+from .fit_methods import PARENT_AGES, FitMethod, is_as_observed
 from .laplace import Laplace
+from .parent_inputs import ParentInputs
 
 # Populations in one set of arrays. More would not fit the processor's cache.
 _AT_ONCE = 32
@@ -82,18 +82,18 @@ class Refit:
         """Give a closed schedule for each row of deaths. One that fails is NaN."""
         rates, count = self.crude[who], len(deaths)
         others = rates_of(replace(rates, regions=rates.regions * count), deaths, lived, rates["ax"])
-        context = self.leaning.context(rates, self.method.settings)
-        standard = context.standard.repeated(count)
+        context = self.leaning.context_for(rates, self.method.settings)
+        standard = context.parent.repeat(count)
         if parent_qx is not None:
             standard.qx[:] = parent_qx
         counts = counts_to_close(self.crude, rates.regions, rates.sex) if self.closure.needs_counts else None
         if counts:  # the cut age stays as it was
             counts = counts.take([0] * count).with_columns(deaths=deaths, person_years=lived)
-        parents = [self.leaning.tables.get((self.leaning.parent[who[0]], who[1]))] * count
+        parents = [self.leaning.tables.get((self.leaning._parent_by_region[who[0]], who[1]))] * count
         inherited = self.method.inherits(self.closure.settings)
         with np.errstate(all="ignore"):
-            context = replace(context, standard=standard, start=self.starts.get(who), random=random)
-            schedule = self.method.function(others, context).schedule(others)
+            context = replace(context, parent=standard, start=self.starts.get(who), random=random)
+            schedule = self.method.function(others, context).to_schedule(others)
             return close_grid(schedule, parents, self.closure, inherited=inherited, counts=counts)[0]
 
 
@@ -102,7 +102,7 @@ def _bootstrap(
 ) -> Grid:
     """Draw deaths, refit and close again. A child's nth draw leans on its parent's nth."""
     random, rates = generator(settings.seed, *who), refit.crude[who]
-    parent_qx = parent_draws.get((refit.leaning.parent[who[0]], who[1]))
+    parent_qx = parent_draws.get((refit.leaning._parent_by_region[who[0]], who[1]))
     deaths = _redraw(rates, fitted, settings.draws, random)
     lived = np.broadcast_to(rates["person_years"], deaths.shape)
     return refit.closed(who, deaths, lived, parent_qx=parent_qx, random=random)
@@ -161,7 +161,7 @@ def estimate_errors(
         else:
             error = np.full(grid["qx"].shape, np.nan) if method.smooths else _chiang(grid, [crude[w] for w in everyone])
         for row, who in enumerate(everyone):
-            is_standard = who[0] in leaned_on and grid.has_single_ages and len(grid.ages) > STANDARD_AGES
+            is_standard = who[0] in leaned_on and grid.has_single_ages and len(grid.ages) > PARENT_AGES
             is_lacking = method.smooths and not np.isfinite(error[row]).all()
             if is_standard or is_lacking:
                 drawn = (
@@ -170,10 +170,10 @@ def estimate_errors(
                     else _bootstrap(refit, who, schedules[who], of_parents, settings)
                 )
                 if is_standard:
-                    draws.append((*who, drawn["qx"][:, :STANDARD_AGES].astype("<f4").tobytes()))
+                    draws.append((*who, drawn["qx"][:, :PARENT_AGES].astype("<f4").tobytes()))
                 if is_lacking:
                     ex = life_expectancy(drawn["qx"], drawn["ax"], drawn.ages)
-                    error[row], simulated[row] = bootstrap_error(ex), simulation_error(ex[:, : STANDARD_AGES + 1 : 5])
+                    error[row], simulated[row] = bootstrap_error(ex), simulation_error(ex[:, : PARENT_AGES + 1 : 5])
             if not np.isfinite(error[row]).all():
                 notes.error(*who, "no-interval", "Most bootstrap draws could not be fitted: the deaths are too few.")
         errors.append(

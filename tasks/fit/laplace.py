@@ -18,9 +18,9 @@ from ...methods.topals import BASIS, TopalsFit, prior_covariance
 from ...schemas.grids import Grid, RegionSex
 from ...schemas.settings.tables import IntervalSettings
 from .closing import close_grid
-from .closures import ClosureMethod
-from .curves import STANDARD_AGES, FitContext, FitMethod
-from .fitting import ParentInputs
+from .closure_methods import ClosureMethod
+from .fit_methods import PARENT_AGES, FitContext, FitMethod
+from .parent_inputs import ParentInputs
 from .relational import ALPHAS, curve_of, expected_deaths
 
 # The directions of a parent's error that are followed.
@@ -31,9 +31,9 @@ def _parents_errors(draws: Array | None) -> tuple[Array, Array]:
     """Give each draw's error in each rate, as a share, and the few directions that move life expectancy most."""
     good = np.zeros(0, bool) if draws is None else np.asarray(np.isfinite(draws).all(-1))
     if draws is None or good.sum() < 2 * _OF_THE_PARENT:
-        return np.zeros((1, STANDARD_AGES)), np.zeros((_OF_THE_PARENT, STANDARD_AGES))
-    qx, half = np.where(good[:, None], draws, draws[good].mean(0)).astype(float), np.full(STANDARD_AGES, 0.5)
-    mx, ex = central_m(qx, half), life_expectancy(qx, half, np.arange(STANDARD_AGES))
+        return np.zeros((1, PARENT_AGES)), np.zeros((_OF_THE_PARENT, PARENT_AGES))
+    qx, half = np.where(good[:, None], draws, draws[good].mean(0)).astype(float), np.full(PARENT_AGES, 0.5)
+    mx, ex = central_m(qx, half), life_expectancy(qx, half, np.arange(PARENT_AGES))
     errors, moves = divide(mx, mx.mean(0), 1.0) - 1, divide(ex - ex.mean(0), ex.std(0), 0.0)
     scores = moves @ np.linalg.eigh(moves.T @ moves)[1][:, -_OF_THE_PARENT:]
     return errors, divide(scores, np.linalg.norm(scores, axis=0), 0.0).T @ errors / np.sqrt(good.sum() - 1)
@@ -55,21 +55,21 @@ class _Posterior:
 
 def _posterior(rates: Grid, context: FitContext, alpha: Array) -> _Posterior:
     size, fit = len(ALPHAS), TopalsFit(alpha, information=np.empty(0))
-    answers, follows = np.zeros((len(alpha), STANDARD_AGES, size)), np.ones(len(alpha))
+    answers, follows = np.zeros((len(alpha), PARENT_AGES, size)), np.ones(len(alpha))
     if pooled := [own for own in context.offsets if own]:
         covariance = np.array([[own[f"c{knot}"][0] for knot in range(size)] for own in pooled])
         follows = np.array([own["follows"][0, 0] for own in pooled])
     else:
-        _, expected, starts = expected_deaths(rates, context.standard)
+        _, expected, starts = expected_deaths(rates, context.parent)
         fitted = fit.mx(expected)
         means, slopes = group_slopes(fitted, starts)
         information = (slopes * means[..., None]).swapaxes(1, 2) @ slopes
         covariance = np.linalg.inv(information + np.linalg.inv(prior_covariance(*context.spreads.T)))
         # An open group is held against the parent's crude rate, so an error in the parent's table goes unanswered.
-        closed = fitted * (np.arange(STANDARD_AGES) < rates.ages[-1])
-        answers = closed[..., None] * np.repeat(slopes, np.diff(starts, append=STANDARD_AGES), axis=1) @ covariance
+        closed = fitted * (np.arange(PARENT_AGES) < rates.ages[-1])
+        answers = closed[..., None] * np.repeat(slopes, np.diff(starts, append=PARENT_AGES), axis=1) @ covariance
     directions = np.linalg.cholesky(covariance).swapaxes(1, 2) @ BASIS.T
-    return _Posterior(fit.mx(context.standard.mx), directions, follows, answers)
+    return _Posterior(fit.mx(context.parent.mx), directions, follows, answers)
 
 
 class Laplace:
@@ -85,7 +85,7 @@ class Laplace:
         self._of_parent = cache(lambda region, sex: _parents_errors(parent_draws.get((region, sex))))
 
     def _fit(self, rates: Grid) -> tuple[FitContext, _Posterior]:
-        context = self._leaning.context(rates, self._method.settings)
+        context = self._leaning.context_for(rates, self._method.settings)
         alpha = [[self._parameters[region, rates.sex][name] for name in ALPHAS] for region in rates.regions]
         return context, _posterior(rates, context, np.array(alpha))
 
@@ -93,19 +93,21 @@ class Laplace:
         """`mx` has several rows for each population."""
         times, leaning = mx.shape[1], self._leaning
         many = rates.select_columns().take(np.repeat(np.arange(len(mx)), times))
-        tables = [leaning.tables.get((leaning.parent[region], rates.sex)) for region in rates.regions]
+        tables = [leaning.tables.get((leaning._parent_by_region[region], rates.sex)) for region in rates.regions]
         parents, inherited = (
             [each for each in tables for _ in range(times)],
             self._method.inherits(self._closure.settings),
         )
         with np.errstate(all="ignore"):
-            curve = curve_of(mx.reshape(-1, STANDARD_AGES), context.standard.repeated(times), "", {})
-            return close_grid(curve.schedule(many), parents, self._closure, inherited=inherited)[0]
+            curve = curve_of(mx.reshape(-1, PARENT_AGES), context.parent.repeat(times), "", {})
+            return close_grid(curve.to_schedule(many), parents, self._closure, inherited=inherited)[0]
 
     def errors(self, rates: Grid) -> Array:
         """Give the standard error of each ex. It is NaN where a moved table cannot be closed."""
         context, posterior = self._fit(rates)
-        parents = np.array([self._of_parent(self._leaning.parent[region], rates.sex)[1] for region in rates.regions])
+        parents = np.array(
+            [self._of_parent(self._leaning._parent_by_region[region], rates.sex)[1] for region in rates.regions]
+        )
         directions = np.concatenate([posterior.directions, posterior.inherited(parents)], axis=1)
         factors = np.exp(np.concatenate([directions, -directions], axis=1))
         moved = self._closed(rates, context, posterior.mx[:, None] * factors)
@@ -116,6 +118,6 @@ class Laplace:
         """Give one population's closed schedules, drawn from its posterior, for those that lean on it."""
         (region,), (context, posterior) = rates.regions, self._fit(rates)
         noise = generator(settings.seed, region, rates.sex).standard_normal((settings.draws, len(ALPHAS)))
-        inherited = posterior.inherited(self._of_parent(self._leaning.parent[region], rates.sex)[0])
+        inherited = posterior.inherited(self._of_parent(self._leaning._parent_by_region[region], rates.sex)[0])
         factors = np.exp(noise @ posterior.directions) * np.maximum(1 + inherited, 0.0)
         return self._closed(rates, context, posterior.mx[:, None] * factors)

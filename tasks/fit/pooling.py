@@ -15,8 +15,7 @@ from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import BatchRegions, ClosedSchedule, Offsets, Prior, Rates
 from ..counts.assemble import given_sexes
 from ..runs.explanations import Facts, StepView, explains
-from .curves import standard_of
-from .fitting import ParentInputs
+from .parent_inputs import ParentInputs, parent_schedule
 from .relational import expected_deaths
 
 _SIZE = len(KNOTS)
@@ -28,7 +27,8 @@ def _drift(table: Grid | None, now: Grid | None, before: Grid | None) -> Array:
         return np.full(len(BASIS), np.nan)
     try:
         fits = [
-            fit_topals(*expected_deaths(rates, standard_of(rates, [table], [now]))).alpha[0] for rates in (before, now)
+            fit_topals(*expected_deaths(rates, parent_schedule(table, now, rates.ages[-1]))).alpha[0]
+            for rates in (before, now)
         ]
     except MethodError:
         return np.full(len(BASIS), np.nan)
@@ -52,9 +52,11 @@ class _Areas:
 
     def _series(self, rates: Frame | None, period: int) -> Iterator[Series]:
         for grid in (grid for grid in split_into_grids(rates) if grid.sex in self.sexes and len(grid.ages) >= 3):
-            deaths, expected, starts = expected_deaths(grid, self._leaning.context(grid, settings=None).standard)
+            deaths, expected, starts = expected_deaths(grid, self._leaning.context_for(grid, settings=None).parent)
             if period:
-                parents: list[RegionSex] = [(self._leaning.parent[region], grid.sex) for region in grid.regions]
+                parents: list[RegionSex] = [
+                    (self._leaning._parent_by_region[region], grid.sex) for region in grid.regions
+                ]
                 expected = expected * [self._drifts.get(who, np.full(len(BASIS), np.nan)) for who in parents]
             usable, areas = np.isfinite(expected).all(-1), np.array([self._place[region] for region in grid.regions])
             slot = period * len(self.sexes) + self.sexes.index(grid.sex)

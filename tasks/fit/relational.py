@@ -9,13 +9,13 @@ from ...methods.life_table import survivors
 from ...methods.rates import central_q
 from ...methods.ungrouping import ungroup
 from ...schemas.grids import Grid, with_open_group_from
-from .curves import STANDARD_AGES, FitContext, FittedCurve, ParentSchedule, fit_method
+from .fit_methods import PARENT_AGES, FitContext, FittedCurve, ParentSchedule, fit_method
 
 ALPHAS = [f"alpha{knot:02d}" for knot in spline.KNOTS]
 
 
 def _curve(qx: Array, standard: ParentSchedule, label: str, parameters: dict[str, Array]) -> FittedCurve:
-    open_ex = standard.open_ex * divide(standard.qx[:, -1], qx[:, -1])
+    open_ex = standard.e100 * divide(standard.qx[:, -1], qx[:, -1])
     notes = [""] * len(qx)
     for row in np.flatnonzero(~np.isfinite(qx[:, 0])):
         notes[row] = (
@@ -32,20 +32,20 @@ def brass(rates: Grid, context: FitContext) -> FittedCurve:
     ends = rates.ends[rates.ends <= context.settings.last_age]
     qx, deaths = np.nan_to_num(rates["qx"][:, : len(ends)]).clip(0, 1), rates["deaths"][:, : len(ends)]
     weights = greenwood_weights(qx, deaths) if context.settings.weights == "greenwood" else np.ones(qx.shape)
-    fit = fit_brass(survivors(qx)[:, 1:], survivors(context.standard.qx)[:, ends], weights)
-    return _curve(fit.qx(context.standard.qx), context.standard, "brass", vars(fit))
+    fit = fit_brass(survivors(qx)[:, 1:], survivors(context.parent.qx)[:, ends], weights)
+    return _curve(fit.qx(context.parent.qx), context.parent, "brass", vars(fit))
 
 
 def expected_deaths(rates: Grid, standard: ParentSchedule) -> tuple[Array, Array, Array]:
     """Give deaths by group, those that the standard expects by single age to 99, and where the groups begin."""
-    rates = with_open_group_from(rates, STANDARD_AGES)
+    rates = with_open_group_from(rates, PARENT_AGES)
     last = rates.ages[-1]
     if len(rates.ages) < 3:
         raise MethodError("TOPALS needs at least 3 age groups")
     lived = rates["person_years"][:, :-1]
     is_shared = (lived == lived[0]).all()  # as it is by a bootstrap's draws
     expected = ungroup(lived[:1] if is_shared else lived, rates.ages) * standard.mx[:, :last]
-    if last == STANDARD_AGES:
+    if last == PARENT_AGES:
         return rates["deaths"][:, :-1], expected, rates.ages[:-1]
     # In the open group, the region's people are taken to be as old as its parent's.
     dying = survivors(standard.qx[:, last:])[:, :-1] * standard.qx[:, last:]
@@ -54,7 +54,7 @@ def expected_deaths(rates: Grid, standard: ParentSchedule) -> tuple[Array, Array
 
 
 def curve_of(mx: Array, standard: ParentSchedule, label: str, parameters: dict[str, Array]) -> FittedCurve:
-    ax = np.where(np.arange(STANDARD_AGES) == 0, standard.a0[:, None], 0.5)
+    ax = np.where(np.arange(PARENT_AGES) == 0, standard.a0[:, None], 0.5)
     # A rate of 2 or more would give a q of 1 or more.
     return _curve(central_q(np.minimum(mx, 1.9), ax, 1.0), standard, label, parameters)
 
@@ -66,8 +66,8 @@ def _offset(standard: ParentSchedule, alpha: Array, label: str) -> FittedCurve:
 
 def _topals(rates: Grid, context: FitContext, label: str, precision: Array, centre: Array | float = 0.0) -> FittedCurve:
     start = np.array([context.start[name] for name in ALPHAS]) if context.start else None
-    fit = spline.fit_topals(*expected_deaths(rates, context.standard), precision, centre, start)
-    return _offset(context.standard, fit.alpha, label)
+    fit = spline.fit_topals(*expected_deaths(rates, context.parent), precision, centre, start)
+    return _offset(context.parent, fit.alpha, label)
 
 
 @fit_method("topals", uses_parent=True, needs_parent_rates=True)
@@ -94,4 +94,4 @@ def eb_topals(rates: Grid, context: FitContext) -> FittedCurve:
 def pooled_topals(rates: Grid, context: FitContext) -> FittedCurve:
     """Apply the offsets that `pool_offsets` has found."""
     alpha = np.array([own["alpha"][0] if own else np.full(len(ALPHAS), np.nan) for own in context.offsets])
-    return _offset(context.standard, alpha, "pooled-topals")
+    return _offset(context.parent, alpha, "pooled-topals")

@@ -27,10 +27,10 @@ from ...schemas.stages import (
     StandardErrors,
 )
 from ..counts.last_year import MORE
-from ..fit.closures import ClosureMethod
-from ..fit.curves import FitMethod
-from ..fit.fitting import ParentInputs
+from ..fit.closure_methods import ClosureMethod
+from ..fit.fit_methods import FitMethod
 from ..fit.intervals import Refit
+from ..fit.parent_inputs import ParentInputs
 from ..rates.crude import rates_of
 from ..runs.explanations import Facts, StepView, explains
 from .tabulate import Tabulated, headline
@@ -104,7 +104,7 @@ def carry_deviations(
     refit = Refit(
         method,
         closure,
-        ParentInputs(regions, None, None, None),
+        ParentInputs(regions),
         grid_by_population(rates),
         parameters_by_population(parameters),
     )

@@ -6,23 +6,9 @@
 from ...engine.builder import GraphBuilder
 from ...engine.references import ResultRefs
 from ...schemas.plan import Plan
-from ...schemas.registry import ESTIMATORS
-from ...schemas.stages import (
-    ClosedSchedule,
-    Factors,
-    FitParameters,
-    Offsets,
-    Rates,
-    RegisteredCounts,
-    ScaledCounts,
-    UnderFiveEstimates,
-)
+from ...schemas.stages import ClosedSchedule, FitParameters, Offsets, Rates, RegisteredCounts, UnderFiveEstimates
 from ...tasks.counts.assemble import assemble
-from ...tasks.counts.compatibilisation import compatibilise
-from ...tasks.counts.completeness import estimate_completeness
-from ...tasks.counts.correction import correct
 from ...tasks.counts.ledger import keep_ledger
-from ...tasks.counts.under_five import estimate_under_five
 from ...tasks.fit.closing import close
 from ...tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
 from ...tasks.fit.intervals import estimate_errors
@@ -30,6 +16,7 @@ from ...tasks.rates.births import early_ages_from_births
 from ...tasks.rates.crude import crude_rates
 from ...tasks.select.inputs import Inputs
 from ...tasks.select.levels import RegionGroup
+from .correction import build_correction
 from .cross_classification import adopt_tables
 from .finishing import finish_tables
 from .input_rows import RateRows, load_rate_rows
@@ -85,43 +72,7 @@ def build_rates(run: GraphBuilder, group: RegionGroup, inputs: Inputs, rows: Rat
         limits=plan.checks,
         peers=group.level_size,
     )
-    counts = assembled.counts
-    results = ResultRefs(assembled).without(RegisteredCounts)
-    if plan.correction.active:
-        results += run(
-            estimate_completeness,
-            counts=counts,
-            given=rows.given_factors,
-            censuses=rows.censuses,
-            deaths=rows.deaths_between_censuses,
-            estimators=tuple(ESTIMATORS.values()),
-            period=period,
-            assembly=plan.assembly,
-            settings=plan.correction,
-        )
-    if plan.under_five.correct:
-        results += run(
-            estimate_under_five,
-            regions=regions,
-            given=rows.child_mortality,
-            children=rows.children,
-            period=period,
-            sexes=inputs.coverage.sexes,
-            settings=plan.under_five,
-        )
-    factors = results[Factors]
-    under_five = results[UnderFiveEstimates]
-    if plan.correction.active or plan.under_five.correct:
-        corrected = run(
-            correct, counts=counts, factors=factors, under_five=under_five, period=period, settings=plan.correction
-        )
-        counts = corrected.counts
-        results += corrected.findings
-    if plan.compatibilisation.enabled:
-        parents = rows_of_parents(group, above[ScaledCounts], "the parent's deaths")
-        scaled = run.jointly(compatibilise, counts=counts, regions=regions, parents=parents)
-        counts = scaled.counts
-        results += scaled.findings
+    counts, results = build_correction(run, group, inputs, rows, registered=assembled.counts, above=above)
     results += run(
         keep_ledger,
         in_files=rows.deaths,
@@ -149,12 +100,12 @@ def build_rates(run: GraphBuilder, group: RegionGroup, inputs: Inputs, rows: Rat
             counts=counts,
             births=rows.cohort_births,
             deaths=rows.cohort_deaths,
-            under_five=under_five,
+            under_five=results[UnderFiveEstimates],
             period=period,
             separation=plan.rates.separation,
             boys_per_girl=plan.tables.sex_ratio_at_birth,
         )
-    return results + counts + crude
+    return ResultRefs(assembled).without(RegisteredCounts) + results + counts + crude
 
 
 def build_tables(run: GraphBuilder, group: RegionGroup, plan: Plan, above: ResultRefs) -> ResultRefs:

@@ -1,16 +1,21 @@
 import pandas as pd
 import pytest
 from frames import FIVES, PLAN, counts
+from office import small_office
+from pandera.pandas import DataFrameSchema
 from pandera.typing import DataFrame
+from tabua import Workspace
 from tabua.engine.builder import GraphBuilder
 from tabua.engine.cache import StepCache
 from tabua.engine.references import Ref, ResultRefs
 from tabua.engine.runner import Runner
 from tabua.engine.step import step
+from tabua.schemas.digests import frame_digest
 from tabua.schemas.errors import SchemaFault
 from tabua.schemas.kinds import Births
 from tabua.schemas.periods import Period
 from tabua.schemas.stages import CorrectedCounts
+from tabua.sql.steps import all_steps
 from tabua.tasks.counts.correction import correct
 
 ROWS = pd.DataFrame({"region": ["B", "A"], "year": 2019, "sex": "male", "births": [1.0, 2.0]})
@@ -61,3 +66,20 @@ def test_results_are_values_that_adding_to_does_not_change():
     assert [part.regions for part in first[Births].parts] == [("A",)]
     assert [part.regions for part in second[Births].parts_for(("B",))] == [("B",)]
     assert not second.without(Births)[Births].parts and len(second[Births].parts) == 2
+
+
+def test_pandera_validates_every_frame_that_a_run_stores(made_once, tmp_path, monkeypatch):
+    def recording(schema, frame, **options):
+        validated_digests.add(frame_digest(frame))
+        return validate(schema, frame, **options)
+
+    validated_digests = set()
+    validate = DataFrameSchema.validate
+    monkeypatch.setattr(DataFrameSchema, "validate", recording)
+    office = made_once("unrun", small_office).copy(tmp_path / "office")
+    office.set("scale.workers=1").run()
+    with Workspace(office.folder) as workspace:
+        steps = all_steps(workspace.opened.store)
+    assert len(steps) > 30
+    for record in steps:
+        assert set(record.frames) <= validated_digests, record.name

@@ -108,18 +108,21 @@ def test_a_run_is_held_against_the_file_of_an_old_system(small):
     assert "no column of mx" in small("compare", "run-1", small.write("sex,age,deaths\nmale,0,1"), code=2).err
 
 
-@pytest.mark.parametrize(("name", "largest"), [("monthly-deaths", 0.02), ("monthly-deaths-by-age", 0.01)])
+@pytest.mark.parametrize(
+    ("name", "error", "widest"), [("monthly-deaths", 0.012, 0.067), ("monthly-deaths-by-age", 0.006, 0.033)]
+)
 def test_portugals_provisional_figure_is_near_the_definitive_one_and_its_interval_holds(
-    shared, tmp_path, name, largest
+    shared, tmp_path, name, error, widest
 ):
-    # One order of ARIMA, since choosing among eight takes most of the time. benchmarks/published.py lets it choose.
-    with Workspace.create(tmp_path, settings={"provisional.order": [1, 0, 0, 0, 1, 1]}) as workspace:
+    """The limits are the figures in the manual, which gives them to three decimals."""
+    with Workspace.create(tmp_path) as workspace:
         workspace.ingest("regions", PORTUGAL / "regions.csv")
         workspace.ingest("deaths", PORTUGAL / "deaths-national.csv")
         workspace.ingest("population", PORTUGAL / "population-national-revised.csv")
         workspace.ingest("monthly-deaths", PORTUGAL / f"{name}.csv")
         (found,) = workspace.backtest("2013-2015..2019-2021").summary.to_dict("records")
-    assert found["periods"] == 7 and found["inside"] >= 6 and found["rms_error"] <= largest and found["widest"] < 0.15
+    assert found["periods"] == found["inside"] == 7
+    assert round(found["rms_error"], 3) <= error and round(found["widest"], 3) <= widest
 
 
 @pytest.mark.parametrize("form", ["cohort", "central"])

@@ -14,7 +14,9 @@ def test_every_published_figure_is_met(portugal):
     with Workspace(portugal.folder) as workspace:
         rows = portugal_differences(workspace)
     assert len(rows) == len(pd.read_csv(PORTUGAL / "published" / "life-expectancy.csv"))
-    assert (rows["difference"].abs() <= rows["level"].map({0: 0.30, 2: 0.45, 3: 0.60})).all()
+    # These are the README's figures, which it gives to two decimals.
+    largest = rows["difference"].abs().groupby(rows["level"]).max().round(2)
+    assert (largest <= pd.Series({0: 0.16, 2: 0.22, 3: 0.45})).all(), largest
 
 
 def test_the_faulty_files_are_not_publishable(portugal):
@@ -46,7 +48,14 @@ def test_november_is_provisional_and_may_is_definitive(shared, tmp_path):
         office.export("life-expectancy", "--release", each["release"]) for each in (provisional, definitive)
     )
     assert first[["region", "sex", "age"]].to_numpy().tolist() == [["PT", "total", "65"]]
-    assert first["ex"].item() == pytest.approx(second.query("sex == 'total' and age == '65'")["ex"].item(), abs=0.15)
+    final = second.query("sex == 'total' and age == '65'")["ex"].item()
+    assert first["lower"].item() <= final <= first["upper"].item()
+    # The README claims an error of 0.012 years. Published figures have two decimals, so the runs are compared.
+    early, late = (
+        office.export("life-expectancy", "--run", each["run"], "--sex", "total", "--age", 65)["ex"].item()
+        for each in (provisional, definitive)
+    )
+    assert early == pytest.approx(late, abs=0.012)
 
 
 def test_the_census_revises_the_series_and_the_page_is_near_ines(portugal):

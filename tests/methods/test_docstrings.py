@@ -3,12 +3,12 @@
 import doctest
 import inspect
 import pkgutil
-import re
 from functools import cached_property
 from importlib import import_module
 
 import pytest
 import tabua.methods
+from docstrings import docstring_of, names_described, section_of
 
 INTERNAL_MODULES = {"_special", "gm_newton", "gm_terms"}
 
@@ -30,23 +30,6 @@ def public_definitions():
 DEFINITIONS = public_definitions()
 CLASSES = [name for name, value in DEFINITIONS.items() if inspect.isclass(value)]
 FUNCTIONS = [name for name in DEFINITIONS if name not in CLASSES]
-
-
-def docstring_of(definition):
-    """Return the object's own docstring, and never one that it inherits."""
-    return inspect.cleandoc(definition.__doc__ or "")
-
-
-def section_of(definition, title):
-    """Return the text under one numpydoc heading, or "" if there is no such heading."""
-    _summary, *parts = re.split(r"(?m)^(\w+)\n-{3,}\n", docstring_of(definition))
-    return dict(zip(parts[::2], parts[1::2], strict=True)).get(title, "")
-
-
-def names_described(definition, title):
-    """Return the names that a section lists with a type and a description, in order."""
-    entries = re.findall(r"(?m)^\*?(\w[\w, ]*) : .+\n {4}\S", section_of(definition, title))
-    return re.findall(r"\w+", " ".join(entries))
 
 
 def assert_function_is_documented(function):

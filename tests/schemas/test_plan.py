@@ -1,4 +1,5 @@
 import tomllib
+from pathlib import Path
 
 import pytest
 from tabua.schemas.errors import InputError, TabuaWarning
@@ -7,6 +8,7 @@ from tabua.schemas.plan import Plan
 from tabua.schemas.plan_file import load_plan, preset, with_settings
 from tabua.schemas.plan_text import plan_text
 from tabua.schemas.plan_versions import PRESETS, VERSION, preset_settings
+from tabua.schemas.settings.fields import Affects
 
 
 @pytest.mark.parametrize("name", PRESETS)
@@ -87,3 +89,12 @@ def test_init_writes_the_sections_that_its_preset_uses():
 def test_a_changed_plan_reads_back(tmp_path, change):
     plan = with_settings(preset("brazil"), [change])
     assert loaded(tmp_path, plan_text(plan)) == plan
+
+
+def test_every_setting_declares_what_it_can_alter():
+    plan = preset("portugal")
+    assert {Plan.affected_by(key) for key in plan.settings()} == set(Affects)
+    changes = ["scale.workers=3", "office.name=Another", "publication.decimals=1", "closure.omega=118"]
+    changed = with_settings(plan, changes, Path())
+    reached = [len(plan.changes_affecting(level, changed)) for level in Affects]
+    assert reached == [4, 3, 2, 1]

@@ -10,7 +10,7 @@ demo: .venv/product
 	$(BIN)/tabua demo demo
 
 test: .venv/test
-	$(BIN)/python -m compileall -q $(dir $(wildcard */__init__.py))
+	$(BIN)/python -m compileall -q --invalidation-mode checked-hash $(dir $(wildcard */__init__.py))
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 lint: .venv/lint

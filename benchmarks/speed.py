@@ -14,6 +14,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from py_compile import PycInvalidationMode
 from statistics import median
 
 import pandas as pd
@@ -142,7 +143,7 @@ CASES: dict[str, Callable[[Side], Figures]] = {
 
 def main(names: list[str]) -> None:
     for package in ROOT.glob("*/__init__.py"):  # as pip does for the released side
-        compileall.compile_dir(package.parent, quiet=1)
+        compileall.compile_dir(package.parent, quiet=1, invalidation_mode=PycInvalidationMode.CHECKED_HASH)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         pythons = {"released": released_python(folder / "released"), "now": sys.executable}

@@ -110,8 +110,8 @@ class _Figures(ABC):
         --------
         >>> run = tabua.Workspace("office").get_run("run-1")
         >>> run.export("life-expectancy", region="X", sex="female", age=67)[["period", "region", "sex", "age"]]
-              period region     sex age
-        0  2017-2019      X  female  67
+              period region     sex  age
+        0  2017-2019      X  female   67
         """
         options = ExportOptions(region=region, sex=sex, age=age, against=against, of_age=of_age, standard=standard)
         return filter_export(self.unfiltered_export(what, options), options).marked_rows

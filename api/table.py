@@ -92,16 +92,17 @@ def life_table(
 
     Examples
     --------
-    With a death rate of 1 in 50 at every age, life expectancy is 50 years. These counts are synthetic.
+    These counts are synthetic. In the open group, life expectancy is its person-years divided by its deaths.
 
     >>> import pandas as pd
     >>> import tabua
-    >>> counts = pd.DataFrame({"age": [*range(90), "90+"], "deaths": 200, "population": 10_000})
+    >>> ages = ["0", "1-14", "15-44", "45-64", "65-84", "85+"]
+    >>> deaths = [30, 20, 250, 1100, 5200, 5000]
+    >>> person_years = [10_000, 150_000, 380_000, 280_000, 190_000, 30_000]
+    >>> counts = pd.DataFrame({"age": ages, "deaths": deaths, "population": person_years})
     >>> table = tabua.life_table(counts, sex="female")
-    >>> table[["age", "mx", "ex"]].round(2).head(2)
-      age    mx    ex
-    0   0  0.02  50.0
-    1   1  0.02  50.0
+    >>> table["ex"].round(2).tolist()[-1]
+    6.0
     """
     require_known_keywords("life_table", reading)
     return table_export(rows, method=method, preset=preset, settings=settings or {}, reading=reading).marked_rows

@@ -738,8 +738,8 @@ class Workspace:
         --------
         >>> workspace = tabua.Workspace("office")
         >>> earlier = workspace.run("2016-2018", stage="national")
-        >>> "years" in workspace.compare(earlier, "release-1").by_age
-        True
+        >>> list(workspace.compare(earlier, "release-1").by_age.columns)
+        ['region', 'sex', 'age', 'age_group', 'change']
         """
         first_run = find_run_behind(self.opened, first)
         second_run = find_run_behind(self.opened, second)

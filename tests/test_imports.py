@@ -8,6 +8,7 @@ import pytest
 
 IMPORT_EVERYTHING = """
 import importlib, os, pkgutil
+import pandera.pandas  # pandera itself sets two variables for Spark
 before = dict(os.environ)
 import tabua
 for package in ("api", "cli", "engine", "flows", "methods", "outputs", "readers", "schemas", "sql", "tasks"):

@@ -32,9 +32,8 @@ def test_export_takes_the_run_or_the_release_that_is_named(workspace, small):
 
 
 def test_a_release_is_exported_without_the_figures_that_it_withholds(workspace):
-    small_population = {"region": "X112", "sex": "male"}
-    assert workspace.export("life-expectancy", **small_population)["ex"].notna().all()
-    assert workspace.export("life-expectancy", release="release-1", **small_population)["ex"].isna().all()
+    assert "X112" in set(workspace.export("life-expectancy", sex="male")["region"])
+    assert "X112" not in set(workspace.export("life-expectancy", sex="male", release="release-1")["region"])
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ def public_functions():
     for cls in (tabua.Workspace, tabua.Run, tabua.Release):
         functions[cls.__name__] = cls
         for name, member in inspect.getmembers(cls, inspect.isroutine):
-            if not name.startswith("_") and member not in functions.values():
+            is_internal = name.startswith("_") or "for tabua's own use" in (member.__doc__ or "")
+            if not is_internal and member not in functions.values():
                 functions[f"{cls.__name__}.{name}"] = member
     return functions
 

@@ -10,7 +10,6 @@ from prov.model import ProvActivity, ProvDocument, ProvUsage
 from tabua import Workspace
 from tabua.schemas.digests import digest
 from tabua.schemas.kinds import KINDS
-from tabua.sql import runs
 from tabua.tasks.fit import intervals
 
 NATIONAL = ("2017-2019", "--stage", "national")
@@ -123,7 +122,7 @@ def test_of_two_writers_of_one_step_the_second_takes_the_firsts_result(small, mo
 
     exact = rates.central_q
     with monkeypatch.context() as race:  # it looked before the other had saved, and its last bits differ
-        race.setattr(runs, "find_step", lambda store, key: None)
+        race.setattr("tabua.engine.cache.find_step", lambda store, key: None)
         race.setattr(rates, "central_q", lambda *arguments: exact(*arguments) * (1 + 1e-13))
         second = small.run(*NATIONAL)
     assert second["steps_reused"] == 0 and second["digest"] == small.run(*NATIONAL)["digest"]

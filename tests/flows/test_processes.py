@@ -37,7 +37,7 @@ def test_a_kill_at_any_write_leaves_a_store_that_the_next_command_finishes(eithe
     )
     assert either.sql("SELECT count(*) FROM births") == [(0,)]
     either.ingest("births", path)
-    killed(either, "tabua.sql.runs._insert_frames", 4, "run", *national)
+    killed(either, "tabua.sql.steps.insert_frames", 4, "run", *national)
     assert either.run(*national)["steps_reused"] == 3
     killed(either, "tabua.sql.releases.write_rows", 2, "publish", "run-1")
     assert either.sql("SELECT count(*) FROM release_figures") == [(0,)]

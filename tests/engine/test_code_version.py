@@ -40,12 +40,12 @@ def load_rate_rows(*arguments):
     deaths = Ref(Deaths, lambda batch: [swapped(part) for part in rows.deaths.parts_for(batch)])
     return replace(rows, deaths=deaths, placed_deaths=deaths)
 """
-MORE_DEATHS_IN_GRIDS = """
+HIGHER_MORTALITY_IN_GRIDS = """
 _unedited = split_into_grids
 
 def split_into_grids(frame):
-    is_counts = frame is not None and "deaths" in frame
-    return _unedited(frame.assign(deaths=1.1 * frame["deaths"]) if is_counts else frame)
+    has_qx = frame is not None and "qx" in frame
+    return _unedited(frame.assign(qx=frame["qx"] ** 0.98) if has_qx else frame)
 """
 # For each package, a file and the code to append to it. Each edit moves life expectancy, but changes no step's name,
 # settings or input digests.
@@ -53,7 +53,7 @@ EDITS = {
     "engine": ("cache.py", MORE_DEATHS.format(function="_load_source")),
     "flows": ("dag/input_rows.py", SWAPPED_SEXES),
     "methods": ("rates.py", HIGHER_MORTALITY),
-    "schemas": ("grids.py", MORE_DEATHS_IN_GRIDS),
+    "schemas": ("grids.py", HIGHER_MORTALITY_IN_GRIDS),
     "sql": ("vintage_rows.py", MORE_DEATHS.format(function="read_block_rows")),
     "tasks": ("select/loading.py", MORE_DEATHS.format(function="_load_rows")),
 }

@@ -1,1 +1,1 @@
-"""What is worked out from finished tables."""
+"""Analyses of finished tables: regional differences, causes of death, decompositions, and tables for pension funds."""

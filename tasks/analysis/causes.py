@@ -1,8 +1,8 @@
-"""Put deaths by cause into the plan's groups, and keep small counts out of what is public."""
+"""Share each population's registered deaths among the plan's groups of causes."""
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,58 +16,146 @@ from ...schemas.findings import FindingsCollector, format_marked_ages
 from ...schemas.grids import Grid, RegionSex, grid_by_population
 from ...schemas.kinds import Causes
 from ...schemas.periods import Period
-from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame, concat_rows
-from ...schemas.stages import AnyCounts, CauseCounts, Findings, RunRegions
+from ...schemas.stages import AnyCounts, CauseCounts, Findings
 from ..select.age_arrays import AGES, group_boundaries, spread_unknown, sum_by_age
 
-# A share of a death, which spreading can leave, tells nothing of anyone.
-_NEARLY_NONE = 1e-6
+# The deaths by which rounding in doubles may take a sum above its total.
+_ROUNDING_ERROR = 1e-6
 
 
-def _group_of(cause: str, holders: list[str], groups: dict[str, list[str]]) -> str:
-    """With no groups, a single code goes to its chapter. A range or a name stays, unless another holds it."""
-    if groups:
-        fitting = (name for name, members in groups.items() if any(is_within(cause, member) for member in members))
-        return next(fitting, OTHER_CAUSES)
-    outermost = holders[-1] if holders else cause
-    if (codes := code_range(outermost)) and codes[0][:3] == codes[1][:3]:
-        return next((chapter for chapter in CHAPTERS.values() if is_within(outermost, chapter)), OTHER_CAUSES)
-    return OTHER_CAUSES if outermost.casefold() == OTHER_CAUSES else outermost
+class DeathsByCause(NamedTuple):
+    """One population's deaths, with a row for each cause and a column for each age group."""
+
+    causes: list[str]
+    # The age at which each group begins.
+    ages: Array
+    deaths: Array
+
+
+def causes_by_population(counts: Frame | None) -> dict[RegionSex, DeathsByCause]:
+    """Split a frame of `CauseCounts` by population."""
+    if counts is None:
+        return {}
+    by_population = {}
+    for (region, sex), rows in counts.groupby(["region", "sex"]):
+        causes = list(rows["cause"].unique())
+        deaths = rows["deaths"].to_numpy().reshape(len(causes), -1)
+        by_population[str(region), str(sex)] = DeathsByCause(causes, np.unique(rows["age"]), deaths)
+    return by_population
+
+
+def rows_by_cause(population: Grid, causes: list[str], column: str, values: Array) -> Frame:
+    """Return a row for each cause and age. `population` has one region, and `values` has a row for each cause."""
+    repeated = replace(population, regions=population.regions * len(causes), columns={column: values})
+    return repeated.to_frame(cause=np.array(causes)[:, None])
 
 
 @cache
-def _holders(causes: tuple[str, ...]) -> dict[str, list[str]]:
-    """Give the causes that each lies within, the narrowest first. A file may list both cancer and lung cancer."""
-    spans = {cause: codes for cause in causes if (codes := code_range(cause))}
-    wide = [cause for cause, (first, last) in spans.items() if first != last]
-    wide.sort(key=lambda cause: int(spans[cause][1], 36) - int(spans[cause][0], 36))
-    return {
-        cause: [other for other in wide if spans.get(cause) != spans[other] and is_within(cause, other)]
-        for cause in causes
-    }
+def _enclosing_causes(causes: tuple[str, ...]) -> dict[str, list[str]]:
+    """Map each cause to the others that contain it, the narrowest first. A file may list cancer and lung cancer."""
+    code_ranges = {}
+    widths = {}
+    for cause in causes:
+        codes = code_range(cause)
+        code_ranges[cause] = codes
+        if codes and codes[0] != codes[1]:
+            # A code is made of letters and digits, so it can be read as a number in base 36.
+            widths[cause] = int(codes[1], 36) - int(codes[0], 36)
+    narrowest_first = sorted(widths, key=lambda cause: widths[cause])
+
+    enclosing = {}
+    for cause in causes:
+        others = [other for other in narrowest_first if code_ranges[other] != code_ranges[cause]]
+        enclosing[cause] = [other for other in others if is_within(cause, other)]
+    return enclosing
 
 
-def _by_group(rows: Frame, ages: Array, groups: dict[str, list[str]]) -> tuple[dict[str, Array], Array | None]:
-    """Give one population's deaths in each group of causes, and those of all causes if every year has them."""
-    index, causes = pd.factorize(rows["cause"], sort=True)
-    counts = dict(
-        zip(causes, regroup(spread_unknown(sum_by_age(rows, "deaths", index, len(causes))), AGES, ages), strict=True)
-    )
-    whole, holders = counts.pop(ALL_CAUSES, None), _holders(tuple(causes))
-    grouped: dict[str, Array] = {}
-    for cause, deaths in counts.items():
-        name = _group_of(cause, holders[cause], groups)
-        grouped[name] = grouped.get(name, 0.0) + deaths
-        for holder in holders[cause][:1]:  # its deaths are in that one's too
-            name = _group_of(holder, holders[holder], groups)
-            grouped[name] = grouped.get(name, 0.0) - deaths
-    has_every_total = rows.loc[rows["cause"] == ALL_CAUSES, "year"].nunique() == rows["year"].nunique()
-    return grouped, whole if has_every_total else None
+def _group_in_plan(cause: str, groups: dict[str, list[str]]) -> str:
+    """Return the first of the plan's groups that contains a cause."""
+    for name, members in groups.items():
+        if any(is_within(cause, member) for member in members):
+            return name
+    return OTHER_CAUSES
+
+
+def _default_group(cause: str, enclosing: list[str]) -> str:
+    """Return a cause's group when the plan has none.
+
+    A cause goes with the widest one that contains it. A single code then goes to its chapter of ICD-10, and a range or
+    a name is a group by itself.
+    """
+    widest = enclosing[-1] if enclosing else cause
+    codes = code_range(widest)
+    is_single_code = codes and codes[0][:3] == codes[1][:3]
+    if is_single_code:
+        return next((chapter for chapter in CHAPTERS.values() if is_within(widest, chapter)), OTHER_CAUSES)
+    return OTHER_CAUSES if widest.casefold() == OTHER_CAUSES else widest
+
+
+def _sum_by_cause(rows: Frame, ages: Array) -> dict[str, Array]:
+    """Return one population's deaths of each cause in these age groups, with the deaths of unknown age spread."""
+    cause_of_row, causes = pd.factorize(rows["cause"], sort=True)
+    by_single_age = spread_unknown(sum_by_age(rows, "deaths", cause_of_row, len(causes)))
+    return dict(zip(causes, regroup(by_single_age, AGES, ages), strict=True))
+
+
+def _sum_by_group(deaths_by_cause: dict[str, Array], groups: dict[str, list[str]]) -> dict[str, Array]:
+    """Sum the causes into their groups, counting only once the deaths of a cause that lies within another."""
+    enclosing = _enclosing_causes(tuple(deaths_by_cause))
+
+    def group_of(cause: str) -> str:
+        return _group_in_plan(cause, groups) if groups else _default_group(cause, enclosing[cause])
+
+    totals: dict[str, Array] = {}
+    for cause, deaths in deaths_by_cause.items():
+        if cause == ALL_CAUSES:
+            continue
+        group = group_of(cause)
+        totals[group] = totals.get(group, 0.0) + deaths
+        if enclosing[cause]:
+            wider_group = group_of(enclosing[cause][0])
+            totals[wider_group] = totals.get(wider_group, 0.0) - deaths
+    return totals
+
+
+def _has_total_in_every_year(rows: Frame) -> bool:
+    return rows.loc[rows["cause"] == ALL_CAUSES, "year"].nunique() == rows["year"].nunique()
+
+
+def _share_out(rows: Frame, counts: Grid, groups: dict[str, list[str]], findings: FindingsCollector) -> Frame:
+    """Share one population's registered deaths among the groups, in the proportions of its `rows` of causes.
+
+    If the causes add up to more than their total, report an error and return no rows.
+    """
+    begins_group = group_boundaries(rows, np.zeros(len(rows), int), 1)[0]
+    grid = counts.with_ages(counts.ages[begins_group[counts.ages]])
+    registered = regroup(counts["registered"][0], counts.ages, grid.ages)
+    by_cause = _sum_by_cause(rows, grid.ages)
+    by_group = _sum_by_group(by_cause, groups)
+    total = by_cause[ALL_CAUSES] if _has_total_in_every_year(rows) else registered
+
+    # The row of zeros keeps this a table even if there is no cause but the total.
+    listed = np.array([*by_group.values(), np.zeros(len(registered))])
+    # Spreading the unknown ages cause by cause may move any cell by as many deaths as they are.
+    tolerance = _ROUNDING_ERROR + rows.loc[rows["age"] < 0, "deaths"].sum()
+    is_impossible = (listed.sum(0) > total + tolerance) | (listed.min(0) < -tolerance)
+    if is_impossible.any():
+        ages = format_marked_ages(grid, is_impossible)
+        message = f"Its causes add up to more than their total at age {ages}. Do some overlap?"
+        findings.error(grid.regions[0], grid.sex, "causes-exceed", message)
+        return Frame()
+
+    scale = divide(registered, np.maximum(total, listed.clip(0).sum(0)), 0.0)
+    shared = {name: deaths.clip(0) * scale for name, deaths in by_group.items() if name != OTHER_CAUSES}
+    shared[OTHER_CAUSES] = np.maximum(registered - sum(shared.values()), 0.0)
+    return rows_by_cause(grid, list(shared), "deaths", np.array(list(shared.values())))
 
 
 @dataclass(frozen=True)
 class GroupedCauses:
+    """A batch's deaths by group of causes, with any errors in the causes."""
+
     counts: Output[CauseCounts]
     findings: Output[Findings]
 
@@ -81,87 +169,18 @@ def group_causes(
     period: Period,
     groups: dict[str, list[str]],
 ) -> GroupedCauses:
-    """Share each population's registered deaths among causes, as its rows of causes are shared. The rest is "other".
+    """Share each population's registered deaths among groups of causes. Those that are left over go to "other".
 
-    A population needs rows for every year of the period.
+    `by_sex` has the men's and the women's rows of causes, and `together` those of both sexes. A population is left out
+    unless it has rows for every year of the period.
     """
-    registered, parts, notes = grid_by_population(counts), [], FindingsCollector()
+    counts_of = grid_by_population(counts)
     given = concat_rows(rows for rows in (by_sex, together) if rows is not None)
-    for who, rows in given.groupby(["region", "sex"]) if len(given) else ():
-        region, sex = map(str, who)
-        if not (own := registered.get((region, sex))) or rows["year"].nunique() < period.length:
-            continue
-        grid = own.with_ages(own.ages[group_boundaries(rows, np.zeros(len(rows), int), 1)[0, own.ages]])
-        deaths = regroup(own["registered"][0], own.ages, grid.ages)
-        grouped, whole = _by_group(rows, grid.ages, groups)
-        whole = deaths if whole is None else whole
-        listed = np.array([*grouped.values(), np.zeros(len(deaths))])
-        # Spreading the unknown ages cause by cause may move each cell by as much as them.
-        slack = 1e-6 + rows.loc[rows["age"] < 0, "deaths"].sum()
-        if (wrong := (listed.sum(0) > whole + slack) | (listed.min(0) < -slack)).any():
-            message = (
-                f"Its causes add up to more than their total at age {format_marked_ages(grid, wrong)}. Do some overlap?"
-            )
-            notes.error(region, sex, "causes-exceed", message)
-            continue
-        scale = divide(deaths, np.maximum(whole, listed.clip(0).sum(0)), 0.0)
-        named = {name: values.clip(0) * scale for name, values in grouped.items() if name != OTHER_CAUSES}
-        named[OTHER_CAUSES] = np.maximum(deaths - sum(named.values()), 0.0)
-        many = replace(grid, regions=[region] * len(named))
-        parts.append(many.to_frame(cause=np.array(list(named))[:, None], deaths=np.array(list(named.values()))))
-    return GroupedCauses(CauseCounts.coerce(*parts), notes.to_frame())
-
-
-def causes_by_population(counts: Frame | None) -> dict[RegionSex, Grid]:
-    """Give each population's deaths as a grid whose rows are causes, which stand where regions usually do."""
-    found = {}
-    for (region, sex), rows in () if counts is None else counts.groupby(["region", "sex"]):
-        causes, ages = list(rows["cause"].unique()), np.unique(rows["age"])
-        deaths = rows["deaths"].to_numpy().reshape(len(causes), -1)
-        found[str(region), str(sex)] = (
-            Grid(str(sex), causes, ages, ages, {}).with_ages(ages).with_columns(deaths=deaths)
-        )
-    return found
-
-
-def safe_to_show(cells: Frame, least: float) -> list[str]:
-    """Choose among the columns, which are causes, so that no row shows a count between 0 and `least`, "other" included.
-
-    The rows are cells that can be subtracted from each other's totals, so they must all show the same causes.
-    """
-
-    def is_small(counts: Any) -> Any:
-        return (counts > _NEARLY_NONE) & (counts < least)
-
-    named = [cause for cause in cells.columns if cause != OTHER_CAUSES and cells[cause].notna().all()]
-    shown = sorted(
-        (cause for cause in named if not is_small(cells[cause]).any()), key=lambda cause: -cells[cause].sum()
-    )
-    while shown and is_small(cells.drop(columns=shown).sum(axis=1)).any():
-        shown.pop()
-    return shown
-
-
-@step
-def protect_causes(
-    *, counts: DataFrame[CauseCounts], layout: DataFrame[RunRegions], least: int
-) -> DataFrame[CauseCounts]:
-    """Put a cause with "other" in a whole family of regions, for each sex, if any of them has few deaths of it.
-
-    Then no small count is the parent's less its other children's, or both sexes' less one's.
-    """
-    tree, totals = Hierarchy(layout), counts.pivot_table("deaths", ["region", "sex"], "cause", "sum")
-    shown: dict[str, frozenset[str]] = {}
-    for family in [[tree.root], *(tree.sub_representatives(head) for head in tree.represented_by)]:
-        cells = totals[totals.index.get_level_values("region").isin(family)]
-        above = shown.get(tree.parent_representative(family[0])) if family else None
-        allowed = [cause for cause in cells.columns if above is None or cause in above]
-        hidden = cells.drop(columns=allowed).sum(axis=1) + (cells[OTHER_CAUSES] if OTHER_CAUSES in allowed else 0)
-        safe = safe_to_show(cells[allowed].assign(**{OTHER_CAUSES: hidden}), least) if len(cells) else above
-        shown |= dict.fromkeys(family, frozenset(safe)) if safe is not None else {}
-    is_shown = [cause in shown[region] for region, cause in zip(counts["region"], counts["cause"], strict=True)]
-    merged = counts.assign(cause=counts["cause"].where(np.array(is_shown), OTHER_CAUSES))
-    merged = merged[merged["region"].map(lambda region: bool(shown[str(region)]))]
-    return CauseCounts.coerce(
-        merged.groupby(["region", "sex", "cause", "age", "age_end"])[["deaths"]].sum().reset_index()
-    )
+    frames = []
+    findings = FindingsCollector()
+    if not given.empty:
+        for (region, sex), rows in given.groupby(["region", "sex"]):
+            own_counts = counts_of.get((str(region), str(sex)))
+            if own_counts and rows["year"].nunique() >= period.length:
+                frames.append(_share_out(rows, own_counts, groups, findings))
+    return GroupedCauses(CauseCounts.coerce(*frames), findings.to_frame())

@@ -1,7 +1,6 @@
-"""Split a difference in life expectancy by age and by cause."""
+"""Split the difference between two life expectancies into the contributions of each age group and cause of death."""
 
-from dataclasses import replace
-from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from pandera.typing import DataFrame
@@ -10,45 +9,68 @@ from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...methods.decomposition import decompose_by_cause
 from ...methods.life_table import LifeTable, abridge, life_table
-from ...schemas.ages import OPEN_END
 from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
-from ...schemas.grids import Grid, grid_by_population
+from ...schemas.grids import Grid, RegionSex, grid_by_population
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import AbridgedTables, CauseCounts, ComparisonPairs, Contributions
-from .causes import causes_by_population, safe_to_show
-
-# The age groups among which a release splits a change.
-BROAD_AGES = np.array([0, 1, 15, 35, 60, 80])
+from .causes import DeathsByCause, causes_by_population, rows_by_cause
 
 
-def _on(grid: Grid, ages: Array) -> LifeTable:
-    """Give a table from the first of these ages on, in their groups."""
-    later = grid.ages >= ages[0]
-    return abridge(life_table(grid["qx"][0, later], grid["ax"][0, later], grid.ages[later]), ages)
+class _Side(NamedTuple):
+    """One of the two populations that are compared."""
+
+    table: Grid
+    causes: DeathsByCause | None
 
 
-def _shares(causes: Grid, names: list[str], starts: Array, ages: Array) -> Array:
-    """Give each named cause's share of the deaths in the group that holds each age. The last row has the rest."""
-    deaths = regroup(causes["deaths"], causes.ages, starts)
-    named = divide(deaths[[causes.regions.index(name) for name in names]], deaths.sum(0), 0.0)
-    return np.vstack([named, 1 - named.sum(0)])[:, np.searchsorted(starts, ages, side="right") - 1]
+def _sides_by_population(tables: Frame, causes: Frame | None) -> dict[RegionSex, _Side]:
+    causes_of = causes_by_population(causes)
+    return {
+        population: _Side(table, causes_of.get(population)) for population, table in grid_by_population(tables).items()
+    }
 
 
-def _contributions(tables: tuple[Grid, Grid], causes: tuple[Grid | None, Grid | None], age: int) -> Frame:
-    """Each pair is the other side, and then the population's own."""
-    ages = np.intersect1d(tables[0].ages, tables[1].ages)
-    if age not in ages:
+def _table_in_groups(table: Grid, ages: Array) -> LifeTable:
+    """Return a life table that begins at the first of these ages, and has the groups that they begin."""
+    is_kept = table.ages >= ages[0]
+    return abridge(life_table(table["qx"][0, is_kept], table["ax"][0, is_kept], table.ages[is_kept]), ages)
+
+
+def _cause_shares(by_cause: DeathsByCause, names: list[str], starts: Array, ages: Array) -> Array:
+    """Return each named cause's share of the deaths at each of `ages`, with a last row for all the other causes.
+
+    The shares are computed in the groups that begin at `starts`, which may be wider.
+    """
+    deaths = regroup(by_cause.deaths, by_cause.ages, starts)
+    named_rows = [by_cause.causes.index(name) for name in names]
+    named_shares = divide(deaths[named_rows], deaths.sum(0), 0.0)
+    shares = np.vstack([named_shares, 1 - named_shares.sum(0)])
+    group_of_age = np.searchsorted(starts, ages, side="right") - 1
+    return shares[:, group_of_age]
+
+
+def _contributions(own: _Side, other: _Side, age: int) -> Frame:
+    """Split one side's ex at `age` minus the other's, in the finest age groups that both sides' data allow."""
+    shared_ages = np.intersect1d(other.table.ages, own.table.ages)
+    if age not in shared_ages:
         return Frame()
-    groups, names, shares = ages, [ALL_CAUSES], [np.ones((1, (ages >= age).sum()))] * 2
-    if causes[0] and causes[1]:
-        groups = np.intersect1d(np.intersect1d(causes[0].ages, causes[1].ages), ages)
-        names = sorted(set(causes[0].regions) & set(causes[1].regions) - {OTHER_CAUSES})
-        shares = [_shares(side, names, groups, ages[ages >= age]) for side in (causes[0], causes[1])]
-        names.append(OTHER_CAUSES)
-    ages, groups = ages[ages >= age], np.append(age, groups[groups > age])
-    years = regroup(decompose_by_cause(_on(tables[0], ages), _on(tables[1], ages), *shares), ages, groups)
-    grid = replace(tables[1].with_ages(groups), regions=tables[1].regions * len(names))
-    return grid.to_frame(cause=np.array(names)[:, None], years=years)
+    ages = shared_ages[shared_ages >= age]
+    if own.causes and other.causes:
+        starts = np.intersect1d(np.intersect1d(other.causes.ages, own.causes.ages), shared_ages)
+        named = sorted((set(other.causes.causes) & set(own.causes.causes)) - {OTHER_CAUSES})
+        causes = [*named, OTHER_CAUSES]
+        own_shares = _cause_shares(own.causes, named, starts, ages)
+        other_shares = _cause_shares(other.causes, named, starts, ages)
+    else:
+        starts = shared_ages
+        causes = [ALL_CAUSES]
+        own_shares = other_shares = np.ones((1, len(ages)))
+
+    own_table = _table_in_groups(own.table, ages)
+    other_table = _table_in_groups(other.table, ages)
+    years = decompose_by_cause(other_table, own_table, other_shares, own_shares)
+    groups = np.append(age, starts[starts > age])
+    return rows_by_cause(own.table.with_ages(groups), causes, "years", regroup(years, ages, groups))
 
 
 @step
@@ -61,42 +83,16 @@ def decompose_difference(
     pairs: DataFrame[ComparisonPairs],
     age: int,
 ) -> DataFrame[Contributions]:
-    """Split each population's life expectancy at `age`, less the other's. Causes need both sides to have them."""
-    own, others = grid_by_population(tables), grid_by_population(other_tables)
-    own_causes, their_causes, parts = causes_by_population(causes), causes_by_population(other_causes), []
-    for region, sex, *theirs in pairs[["region", "sex", "other_region", "other_sex"]].itertuples(index=False):
-        who, other = (region, sex), (theirs[0], theirs[1])
-        if who in own and other in others:
-            parts.append(_contributions((others[other], own[who]), (their_causes.get(other), own_causes.get(who)), age))
-    return Contributions.coerce(concat_rows(parts))
+    """For each pair, split the population's life expectancy at `age` minus the other population's.
 
-
-def _in_bands(rows: Frame, starts: Array) -> Frame:
-    band = np.searchsorted(starts, rows["age"], side="right") - 1
-    return rows.assign(age=starts[band], age_end=np.append(starts[1:], OPEN_END)[band])
-
-
-@step
-def protect_contributions(
-    *,
-    contributions: DataFrame[Contributions],
-    causes: DataFrame[CauseCounts] | None,
-    other_causes: DataFrame[CauseCounts] | None,
-    least: int,
-) -> DataFrame[Contributions]:
-    """Join ages into broad bands. In each, a cause goes with "other" if a sex has few deaths of it on a side."""
-    if contributions.empty:
-        return contributions
-    by_sex = contributions.groupby("sex")["age"].unique()
-    starts = reduce(np.intersect1d, by_sex, BROAD_AGES)
-    rows = _in_bands(contributions, starts)
-    sides = [side.assign(side=at) for at, side in enumerate((causes, other_causes)) if side is not None and len(side)]
-    if len(sides) == 2:
-        cells = _in_bands(concat_rows(sides), starts).pivot_table("deaths", ["age", "side", "sex"], "cause", "sum")
-        for age in starts:
-            shown = safe_to_show(cells[cells.index.get_level_values("age") == age], least)
-            is_hidden = (rows["age"] == age) & ~rows["cause"].isin([*shown, ALL_CAUSES])
-            rows.loc[is_hidden, "cause"] = OTHER_CAUSES
-    return Contributions.coerce(
-        rows.groupby(["region", "sex", "age", "age_end", "cause"])[["years"]].sum().reset_index()
-    )
+    The split is by age, and also by cause if both populations have causes.
+    """
+    own_sides = _sides_by_population(tables, causes)
+    other_sides = _sides_by_population(other_tables, other_causes)
+    frames = []
+    for pair in pairs.to_dict("records"):
+        own = own_sides.get((pair["region"], pair["sex"]))
+        other = other_sides.get((pair["other_region"], pair["other_sex"]))
+        if own and other:
+            frames.append(_contributions(own, other, age))
+    return Contributions.coerce(concat_rows(frames))

@@ -1,6 +1,7 @@
-"""Each region's life expectancy against the country's and its parent's."""
+"""Compare each region's life expectancy with the country's and its parent's, and say whether it really differs."""
 
 import numpy as np
+import pandas as pd
 
 from ...methods.contrasts import error_against_whole, stands_out
 from ...methods.intervals import Z95
@@ -8,49 +9,78 @@ from ...schemas.ages import HEADLINE_AGES
 from ...schemas.regions import Hierarchy
 from ...schemas.registry import LEVEL_METHODS
 from ...schemas.rows import Frame, concat_rows
-from ...schemas.stages import LifeExpectancy, LifeTables, Rates
+from ...schemas.stages import BY_AGE, LifeExpectancy, LifeTables, Rates
 from ..runs.results import RunResults
 
-HIGHER, LOWER, ALIKE = "higher", "lower", "not distinguishable"
-COLUMNS = ["region", "sex", "age", "against", "difference", "lower", "upper", "verdict"]
+# The verdicts.
+HIGHER = "higher"
+LOWER = "lower"
+ALIKE = "not distinguishable"
+COLUMNS = [*BY_AGE, "against", "difference", "lower", "upper", "verdict"]
 
 
 def _figures(results: RunResults, ages: list[int]) -> Frame:
-    source = LifeExpectancy if set(ages) <= set(HEADLINE_AGES) else LifeTables
-    tables = concat_rows(rows[rows["age"].isin(ages)] for rows in results.batches(source))
-    lived = concat_rows(
+    """Return each ex at these ages, with its standard error, its method and its population's person-years."""
+    model = LifeExpectancy if set(ages) <= set(HEADLINE_AGES) else LifeTables
+    figures = concat_rows(rows[rows["age"].isin(ages)] for rows in results.batches(model))
+    figures = figures.assign(error=(figures["ex_upper"] - figures["ex"]) / Z95)
+    person_years = concat_rows(
         rows.groupby(["region", "sex"])[["person_years"]].sum().reset_index() for rows in results.batches(Rates)
     )
-    rows = tables.assign(error=(tables["ex_upper"] - tables["ex"]) / Z95).merge(lived)
-    return rows[["region", "sex", "age", "ex", "error", "person_years", "method"]]
+    figures = figures.merge(person_years, on=["region", "sex"], how="inner", validate="m:1")
+    return figures[[*BY_AGE, "ex", "error", "person_years", "method"]]
+
+
+def _pairs_to_compare(regions: Frame) -> Frame:
+    """Return two rows for each region but the country: one to compare it with the country, and one with its parent."""
+    tree = Hierarchy(regions)
+    representative = dict(zip(regions["region"], regions["shares"], strict=True))
+    pairs = []
+    for region in tree.order[1:]:
+        for role, whole in (("country", tree.root), ("parent", tree.parent[region])):
+            if whole in representative:
+                is_same_population = representative[region] == representative[whole]
+                pairs.append((region, whole, role, tree.level[region], is_same_population))
+    return Frame(pairs, columns=["region", "against", "role", "level", "is_same_population"])
+
+
+def _errors_of_differences(rows: Frame) -> np.ndarray:
+    """Return each difference's standard error, allowing for the deaths that a region shares with the whole."""
+    shrinking_methods = [name for name, method in LEVEL_METHODS.items() if method.shrinks]
+    is_shrunk = rows["method"].isin(shrinking_methods).to_numpy()
+    share = (rows["person_years"] / rows["person_years_whole"]).clip(upper=1).to_numpy()
+    errors = error_against_whole(rows["error"].to_numpy(), rows["error_whole"].to_numpy(), share, shrunk=is_shrunk)
+    return np.where(rows["is_same_population"], 0.0, errors)
+
+
+def _verdicts(rows: Frame) -> pd.Series:
+    """Test the differences. The regions of one level are tested together, for each sex and age."""
+    verdicts = pd.Series(ALIKE, index=rows.index)
+    for _, tested in rows[~rows["is_same_population"]].groupby(["role", "level", "sex", "age"]):
+        significant = tested[stands_out(tested["difference"].to_numpy(), tested["error"].to_numpy())]
+        verdicts.loc[significant.index] = np.where(significant["difference"] > 0, HIGHER, LOWER)
+    return verdicts
 
 
 def regional_differences(results: RunResults, ages: list[int]) -> Frame:
-    """The limits are each difference's own. A verdict allows for all the populations of the region's level."""
-    tree, figures = Hierarchy(results.regions), _figures(results, ages)
-    shares = dict(zip(results.regions["region"], results.regions["shares"], strict=True))
-    pairs = Frame(
-        [
-            (region, against, role, tree.level[region], shares[region] == shares[against])
-            for region in tree.order[1:]
-            for role, against in (("country", tree.root), ("parent", tree.parent[region]))
-            if against in shares
-        ],
-        columns=["region", "against", "role", "level", "is_same"],
-    )
+    """Return each region's ex at these ages minus the country's, and minus its parent's.
+
+    The 95% limits are for each difference by itself. The verdict is stricter, since it allows for the number of regions
+    that are tested in the level.
+    """
+    pairs = _pairs_to_compare(results.regions)
     if pairs.empty:
         return Frame(columns=COLUMNS)
+    figures = _figures(results, ages)
     wholes = figures.rename(columns={"region": "against"})
-    rows = pairs.merge(figures).merge(wholes, on=["against", "sex", "age"], suffixes=("", "_whole"))
-    shrunk = rows["method"].isin([name for name, method in LEVEL_METHODS.items() if method.shrinks]).to_numpy()
-    share = (rows["person_years"] / rows["person_years_whole"]).clip(upper=1).to_numpy()
-    error = error_against_whole(rows["error"].to_numpy(), rows["error_whole"].to_numpy(), share, shrunk=shrunk)
-    rows = rows.assign(
-        difference=rows["ex"] - rows["ex_whole"], error=np.where(rows["is_same"], 0.0, error), verdict=ALIKE
-    )
-    for _, tested in rows[~rows["is_same"]].groupby(["role", "level", "sex", "age"]):
-        real = tested[stands_out(tested["difference"].to_numpy(), tested["error"].to_numpy())]
-        rows.loc[real.index, "verdict"] = np.where(real["difference"] > 0, HIGHER, LOWER)
-    rows = rows.assign(lower=rows["difference"] - Z95 * rows["error"], upper=rows["difference"] + Z95 * rows["error"])
-    rows = rows.drop_duplicates(COLUMNS[:4]).sort_values([*COLUMNS[:3], "role"], ignore_index=True)
-    return rows[COLUMNS]
+    # A region has two pairs, and a figure for each sex and age.
+    rows = pairs.merge(figures, on="region", how="inner", validate="m:m")
+    rows = rows.merge(wholes, on=["against", "sex", "age"], how="inner", validate="m:1", suffixes=("", "_whole"))
+    rows["difference"] = rows["ex"] - rows["ex_whole"]
+    rows["error"] = _errors_of_differences(rows)
+    rows["lower"] = rows["difference"] - Z95 * rows["error"]
+    rows["upper"] = rows["difference"] + Z95 * rows["error"]
+    rows["verdict"] = _verdicts(rows)
+    # Where the parent is the country, the two pairs are the same.
+    rows = rows.drop_duplicates([*BY_AGE, "against"])
+    return rows.sort_values([*BY_AGE, "role"], ignore_index=True)[COLUMNS]

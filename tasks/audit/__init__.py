@@ -1,1 +1,1 @@
-"""Where a figure came from, and whether the store still holds what it held."""
+"""Trace where a figure came from, compare runs, and check that the store and its releases are unaltered."""

@@ -1,77 +1,86 @@
-"""Whether recomputed results agree with a release.
+"""Decide whether recomputed results agree with what a release published.
 
-Point figures are held to their published digits. Simulated limits are held to their Monte Carlo error, since NumPy
-does not promise its random streams.
+Point figures must agree in every published digit. Simulated limits need only agree within their Monte Carlo error,
+since NumPy does not promise the same random numbers from one version to the next.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...schemas.kinds import RegionRows
-from ...schemas.rows import Frame, concat_rows
+from ...schemas.grids import RegionSex
+from ...schemas.rows import Frame
 from ...schemas.stages import BY_AGE, LIMITS, LifeExpectancy, StandardErrors
 from ...sql.releases import ReleaseContent
 from ..release.content import published_content
+from ..release.flags import WIDE_INTERVAL, UncertainPopulations, populations_in, populations_with_flag
 from ..runs.results import RunResults
-from .integrity import differences
+from .frame_differences import describe_differences
 
-# Standard deviations of the difference between two bootstraps. A release has thousands of limits.
-_ALLOWED = 5.0
-_KEYS = ["series", *BY_AGE]
-_WHO = ["region", "sex"]
+# Two bootstraps may differ by this many standard deviations. It is large because a release has thousands of limits.
+_ALLOWED_DEVIATIONS = 5.0
+_FIGURE_KEYS = ["series", *BY_AGE]
 
 
-def _slack(rows: Frame, results: RunResults) -> pd.Series:
-    """Give how far another random stream may move each row's limits. It is 0 where they are not simulated."""
-    relative = results.rows(StandardErrors).groupby("region")["simulation_error"].max()
-    spread = _ALLOWED * np.sqrt(2) * rows["region"].map(relative).fillna(0.0)
+def _limit_tolerances(rows: Frame, results: RunResults) -> pd.Series:
+    """Return the years by which other random numbers may move each row's limits. It is 0 where none is simulated."""
+    error_by_region = results.rows(StandardErrors).groupby("region")["simulation_error"].max()
+    # The simulation error is relative. The difference between two bootstraps has twice the variance of one.
+    relative_tolerance = _ALLOWED_DEVIATIONS * np.sqrt(2) * rows["region"].map(error_by_region).fillna(0.0)
     last_digit = 10.0**-results.plan.publication.decimals
     half_width = rows["ex_upper"] - rows["ex"] + last_digit
-    return (half_width * np.expm1(spread) + last_digit).where(spread > 0, 0.0)
+    tolerances = half_width * np.expm1(relative_tolerance) + last_digit
+    return tolerances.where(relative_tolerance > 0, 0.0)
 
 
-def _expected(published: Frame, results: RunResults) -> Frame:
-    """Give the recomputed figures. A population whose interval is about as wide as allowed is treated as it was."""
-    rules = results.plan.publication
-    figures, headline = published_content(results).figures, results.rows(LifeExpectancy)
-    margin = (headline["ex_upper"] - headline["ex_lower"] - rules.widest_interval).abs()
-    borderline = pd.MultiIndex.from_frame(headline.loc[margin < 2 * _slack(headline, results), _WHO])
-    if borderline.empty:
-        return figures
-    unjudged = results.plan.model_copy(update={"publication": rules.model_copy(update={"too_wide": "publish"})})
-    everything = published_content(replace(results, plan=unjudged)).figures
+def _borderline_populations(results: RunResults) -> set[RegionSex]:
+    """Return the populations with an interval so near the widest allowed that chance decides whether it is too wide."""
+    expectancy = results.rows(LifeExpectancy)
+    distance = (expectancy["ex_upper"] - expectancy["ex_lower"] - results.plan.publication.widest_interval).abs()
+    return populations_in(expectancy[distance < 2 * _limit_tolerances(expectancy, results)])
 
-    def is_borderline(rows: Frame) -> Any:
-        return pd.MultiIndex.from_frame(rows[_WHO]).isin(borderline)
 
-    as_it_was = (
-        everything[is_borderline(everything)]
-        .drop(columns="flag")
-        .merge(published[[*_WHO, "flag"]].drop_duplicates(_WHO))
+def _expected_uncertainty(published: Frame, results: RunResults) -> UncertainPopulations:
+    """Return the populations that should be flagged or withheld. A borderline one is taken as it was published."""
+    uncertain = UncertainPopulations.from_results(results)
+    borderline = _borderline_populations(results)
+    if results.plan.publication.too_wide == "withhold":
+        was_too_wide = borderline - populations_in(published)
+    else:
+        was_too_wide = borderline & populations_with_flag(published, WIDE_INTERVAL)
+    return replace(uncertain, wide_interval=(uncertain.wide_interval - borderline) | was_too_wide)
+
+
+def _accept_close_limits(expected: Frame, published: Frame, results: RunResults) -> Frame:
+    """Replace each recomputed limit by the published one, if the two are within their Monte Carlo error."""
+    counterparts = expected[_FIGURE_KEYS].merge(
+        published.drop_duplicates(_FIGURE_KEYS), on=_FIGURE_KEYS, how="left", validate="1:1"
     )
-    return concat_rows([figures[~is_borderline(figures)], as_it_was])
-
-
-def describe_disagreement(published: ReleaseContent, results: RunResults) -> str:
-    """Name the first figures that differ. An empty text is agreement."""
-    expected = _expected(published.figures, results)
-    theirs, slack = (
-        expected[_KEYS].merge(published.figures.drop_duplicates(_KEYS), how="left"),
-        _slack(expected, results),
-    )
+    tolerances = _limit_tolerances(expected, results)
+    accepted = expected.copy()
     for limit in LIMITS:
-        expected[limit] = expected[limit].mask((expected[limit] - theirs[limit]).abs() <= slack, theirs[limit])
-    regions = RegionRows.coerce_subset(results.regions)
-    analyses = published_content(results).analyses if results.plan.analysis.in_release else published.analyses
-    return (
-        differences(published.figures, expected, _KEYS)
-        or differences(published.regions, regions, ["region"])
-        or (
-            differences(published.analyses, analyses, [*_KEYS, "cause"])
-            if len(analyses) + len(published.analyses)
-            else ""
-        )
-    )
+        is_close = (expected[limit] - counterparts[limit]).abs() <= tolerances
+        accepted[limit] = expected[limit].mask(is_close, counterparts[limit])
+    return accepted
+
+
+def describe_disagreement(published: ReleaseContent, results: RunResults, *, one_flag_only: bool = False) -> str:
+    """Name the first published values that differ from the recomputed ones. The text is empty if they all agree.
+
+    `one_flag_only` expects the flags that earlier versions of tabua gave: few-deaths alone, where both flags apply.
+    """
+    uncertain = _expected_uncertainty(published.figures, results)
+    if one_flag_only:
+        with_both = uncertain.with_both_flags(results.plan.publication)
+        uncertain = replace(uncertain, wide_interval=uncertain.wide_interval - with_both)
+    expected = published_content(results, uncertain)
+    figures = _accept_close_limits(expected.figures, published.figures, results)
+
+    difference = describe_differences(published.figures, figures, _FIGURE_KEYS)
+    if not difference:
+        difference = describe_differences(published.regions, expected.regions, ["region"])
+    has_analyses = not (published.analyses.empty and expected.analyses.empty)
+    if not difference and results.plan.analysis.in_release and has_analyses:
+        difference = describe_differences(published.analyses, expected.analyses, [*_FIGURE_KEYS, "cause"])
+    return difference

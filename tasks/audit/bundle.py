@@ -1,11 +1,15 @@
-"""One archive that holds a release and all that it was made from."""
+"""Write and open bundles. A bundle is a ZIP archive that holds a release and everything that it was made from.
+
+It has a manifest in JSON, and a Parquet file for each table of the store.
+"""
 
 import json
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -17,88 +21,99 @@ from ...readers.limits import check_limit
 from ...schemas.errors import InputError, StoreFault, StoreUnavailable
 from ...sql import transfer
 from ...sql.releases import Release, all_releases
-from ...sql.runs import get_run, steps_of
+from ...sql.runs import Run, get_run, steps_of
 from ...sql.store import FORMAT, SQLITE_FILE, Store
 from ...sql.vintages import all_vintages
 from ..release.approval import describe_approvals
 
 MANIFEST = "tabua-bundle.json"
-_LARGEST = 4_000_000_000
+# A bundle comes from elsewhere, so these limits keep a small file from unpacking into more than a machine can hold.
+_MOST_BYTES = 4_000_000_000
+_MOST_MANIFEST_BYTES = 100_000
 _MOST_ROWS = 100_000_000
+# What reading a damaged archive, or a file that is no bundle, can raise.
+_SIGNS_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    ValueError,
+    TypeError,
+    OSError,
+    RuntimeError,
+    pa.ArrowException,
+    SQLAlchemyError,
+    StoreFault,
+    StoreUnavailable,
+)
+
+
+def _vintages_needed(store: Store, run: Run) -> list[int]:
+    """Return the run's vintages, with the regions that each was read against. Those may since have been withdrawn."""
+    needed = set(run.vintages)
+    for vintage in all_vintages(store):
+        if vintage.id in run.vintages and vintage.regions_vintage:
+            needed.add(vintage.regions_vintage)
+    return sorted(needed)
 
 
 def write_bundle(store: Store, release: Release, path: Path) -> None:
+    """Write the bundle of one release."""
     run = get_run(store, release.run)
-    # A file is read against the regions of its day, which may since have been withdrawn.
-    vintages = {
-        *run.vintages,
-        *(v.regions_vintage for v in all_vintages(store) if v.id in run.vintages and v.regions_vintage),
+    steps = [step.record for step in steps_of(store, run.id)]
+    manifest = {
+        "store_format": FORMAT,
+        "release": str(release),
+        "period": release.period,
+        "digest": release.digest,
+        "synthetic": release.synthetic,
+        "approved_by": describe_approvals(store, run),
     }
-    manifest = {"store_format": FORMAT, "release": str(release), "period": release.period, "digest": release.digest}
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr(
-            MANIFEST,
-            json.dumps(
-                manifest | {"synthetic": release.synthetic, "approved_by": describe_approvals(store, run)}, indent=2
-            ),
-        )
-        for name, rows in transfer.copy_out(
-            store, release, run, [step.record for step in steps_of(store, run.id)], sorted(vintages)
-        ):
-            archive.writestr(f"{name}.parquet", rows)
+        archive.writestr(MANIFEST, json.dumps(manifest, indent=2))
+        for table_name, content in transfer.copy_out(store, release, run, steps, _vintages_needed(store, run)):
+            archive.writestr(f"{table_name}.parquet", content)
+
+
+def _read_table(archive: zipfile.ZipFile, bundle_name: str, table_name: str) -> pa.Table:
+    file = parquet.ParquetFile(pa.BufferReader(archive.read(f"{table_name}.parquet")))
+    check_limit(bundle_name, file.metadata.num_rows, _MOST_ROWS, "rows")
+    size = sum(file.metadata.row_group(group).total_byte_size for group in range(file.num_row_groups))
+    check_limit(bundle_name, size, _MOST_BYTES, "bytes when unpacked")
+    return file.read()
 
 
 def _load(path: Path, store: Store) -> None:
-    """Members are read by their known names, and never unpacked, so none can name a place to write to."""
+    """Copy a bundle into an empty store. No member is unpacked to disk, so none can name a place to write to."""
     with zipfile.ZipFile(path) as archive:
-        check_limit(path.name, sum(member.file_size for member in archive.infolist()), _LARGEST, "bytes when unpacked")
-        check_limit(path.name, archive.getinfo(MANIFEST).file_size, 100_000, "bytes in its manifest")
+        size = sum(member.file_size for member in archive.infolist())
+        check_limit(path.name, size, _MOST_BYTES, "bytes when unpacked")
+        check_limit(path.name, archive.getinfo(MANIFEST).file_size, _MOST_MANIFEST_BYTES, "bytes in its manifest")
         manifest = json.loads(archive.read(MANIFEST))
         if manifest["store_format"] > FORMAT:
             raise InputError(f"{path}: a newer version of tabua made it. Upgrade tabua.")
 
-        def rows_of(name: str) -> pa.Table:
-            file = parquet.ParquetFile(pa.BufferReader(archive.read(f"{name}.parquet")))
-            check_limit(path.name, file.metadata.num_rows, _MOST_ROWS, "rows")
-            sizes = (file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups))
-            check_limit(path.name, sum(sizes), _LARGEST, "bytes when unpacked")
-            return file.read()
-
+        # The rows are copied into tables of the bundle's own format, and are then migrated like any old store's.
         store.migrate(manifest["store_format"])
         table_names = [name.removesuffix(".parquet") for name in archive.namelist() if name != MANIFEST]
         if not transfer.has_expected_tables(store, table_names):
-            raise KeyError
-        transfer.copy_in(store, table_names, rows_of)
-        store.migrate()
-        if [release.digest for release in all_releases(store)] != [manifest["digest"]]:
-            raise KeyError
+            raise ValueError("The archive does not have the tables of its format.")
+        transfer.copy_in(store, table_names, partial(_read_table, archive, path.name))
+    store.migrate()
+    if [release.digest for release in all_releases(store)] != [manifest["digest"]]:
+        raise ValueError("The archive does not hold just the release that its manifest names.")
 
 
 @contextmanager
 def open_bundle(path: Path) -> Iterator[Store]:
-    """Give the bundle as a store in a scratch folder."""
-    with tempfile.TemporaryDirectory(prefix="tabua-") as scratch:
-        store = Store(sa.URL.create("sqlite", database=str(Path(scratch, SQLITE_FILE))))
-        try:
+    """Open a bundle as a store, which lives in a temporary folder."""
+    with tempfile.TemporaryDirectory(prefix="tabua-") as folder:
+        url = sa.URL.create("sqlite", database=str(Path(folder, SQLITE_FILE)))
+        with closing(Store(url)) as store:
             try:
                 _load(path, store)
-            except (
-                zipfile.BadZipFile,
-                zlib.error,
-                EOFError,
-                LookupError,
-                ValueError,
-                TypeError,
-                OSError,
-                RuntimeError,
-                pa.ArrowException,
-                SQLAlchemyError,
-                StoreFault,
-                StoreUnavailable,
-            ):
+            except _SIGNS_OF_DAMAGE:
                 raise InputError(
                     f"{path}: it is not a tabua bundle, or it is cut short or damaged. Ask for it again."
                 ) from None
             yield store
-        finally:
-            store.close()

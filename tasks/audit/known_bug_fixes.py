@@ -1,4 +1,7 @@
-"""Faults whose mending moves figures that earlier versions made. A run records how many its code had mended."""
+"""The bug fixes that can change what earlier versions of tabua published, so that `verify` and `revise` can name them.
+
+Each run records how many of these its code had, as `faults_mended` among its versions.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,71 +13,104 @@ from ...schemas.registry import ESTIMATORS
 from ...schemas.stages import Factors, Ledger, LifeExpectancy, Rates
 from ...sql.runs import Run
 from ..fit.fit_methods import INTERPOLATED
+from ..release.flags import UncertainPopulations
 from ..runs.results import RunResults
 
 
 @dataclass(frozen=True)
 class BugFix:
+    """A bug that has been fixed."""
+
     name: str
+    # What the bug did, as a clause in the past tense.
     effect: str
-    # Whether results, as today's code makes them, are of the kind that it touched.
+    # This tells whether some results, as today's code makes them, are of the kind that the bug affected.
     shows_in: Callable[[RunResults], bool]
+    # It is False if the bug left every number right. Such a fix cannot explain a figure that differs.
+    moves_figures: bool = True
 
 
-def _early_ages(results: RunResults) -> bool:
+def _corrects_rates_from_births(results: RunResults) -> bool:
     plan = results.plan
     return plan.rates.early_ages == "births" and (plan.under_five.correct or plan.compatibilisation.enabled)
 
 
-def _year_of_unknown_ages(results: RunResults) -> bool:
-    """A whole year of unknown ages is at least a twentieth of a period's deaths."""
+def _may_have_year_of_unknown_ages(results: RunResults) -> bool:
     ledger = results.rows(Ledger)
+    # A whole year is at least a twentieth of any period's deaths.
     is_large_share = (ledger["unknown_age"] > 0) & (ledger["unknown_age"] >= 0.05 * ledger["in_files"])
     return results.plan.assembly.unknown_age == "spread" and bool(is_large_share.any())
 
 
-def _two_censuses(results: RunResults) -> bool:
-    chosen = results.rows(Factors).query("chosen")["method"]
-    is_used = any(name in ESTIMATORS and ESTIMATORS[name].censuses == 2 for name in set(chosen))
-    return is_used and results.plan.assembly.unknown_age == "spread"
+def _uses_two_census_factors(results: RunResults) -> bool:
+    chosen_methods = set(results.rows(Factors).query("chosen")["method"])
+    uses_two_censuses = any(name in ESTIMATORS and ESTIMATORS[name].censuses == 2 for name in chosen_methods)
+    return uses_two_censuses and results.plan.assembly.unknown_age == "spread"
 
 
-def _high_rates(results: RunResults) -> bool:
+def _has_values_given_for_both_sexes(results: RunResults) -> bool:
+    return FOR_BOTH_SEXES in set(results.findings["check"])
+
+
+def _has_interpolated_tables(results: RunResults) -> bool:
+    return INTERPOLATED in set(results.rows(LifeExpectancy)["method"])
+
+
+def _has_high_rates_in_groups(results: RunResults) -> bool:
     rates = results.rows(Rates)
     widths = rates["age_end"] - rates["age"]
-    return bool(((widths > 1) & (rates["age_end"] != OPEN_END) & (widths * rates["mx"] > STEADY_FROM)).any())
+    is_closed_group = (widths > 1) & (rates["age_end"] != OPEN_END)
+    return bool((is_closed_group & (widths * rates["mx"] > STEADY_FROM)).any())
 
 
-# Only ever add to the end.
+def _has_figures_with_both_flags(results: RunResults) -> bool:
+    return bool(UncertainPopulations.from_results(results).with_both_flags(results.plan.publication))
+
+
+HIDDEN_FLAG = BugFix(
+    "wide-interval-hidden",
+    "a figure with few deaths and a wide interval was flagged only few-deaths",
+    _has_figures_with_both_flags,
+    moves_figures=False,
+)
+
+# Runs record a position in this list, so only ever add to its end.
 KNOWN_BUG_FIXES = (
     BugFix(
         "early-ages-uncorrected",
         "rates from births threw away the correction and the scaling of deaths under five",
-        _early_ages,
+        _corrects_rates_from_births,
     ),
     BugFix(
-        "year-of-unknown-ages", "a year whose deaths were all of unknown age counted as none", _year_of_unknown_ages
+        "year-of-unknown-ages",
+        "a year whose deaths were all of unknown age counted as none",
+        _may_have_year_of_unknown_ages,
     ),
     BugFix(
         "factors-without-unknown-ages",
         "two-census factors were estimated without the unknown ages, and applied with them",
-        _two_censuses,
+        _uses_two_census_factors,
     ),
     BugFix(
         "given-for-both-sexes-ignored",
         "factors and child mortality for both sexes together were ignored in tables by sex",
-        lambda results: FOR_BOTH_SEXES in set(results.findings["check"]),
+        _has_values_given_for_both_sexes,
     ),
     BugFix(
         "levels-ended-differently",
         "crude tables by age group ended in their open group while other levels were closed",
-        lambda results: INTERPOLATED in set(results.rows(LifeExpectancy)["method"]),
+        _has_interpolated_tables,
     ),
     BugFix(
-        "jump-at-high-rates", "an age group's q came close to 1, and then jumped back, as its rate rose", _high_rates
+        "jump-at-high-rates",
+        "an age group's q came close to 1, and then jumped back, as its rate rose",
+        _has_high_rates_in_groups,
     ),
+    HIDDEN_FLAG,
 )
 
 
 def fixes_since(run: Run) -> tuple[BugFix, ...]:
-    return KNOWN_BUG_FIXES[int(run.versions.get("faults_mended", 0)) :]
+    """Return the fixes that the code which made a run did not have."""
+    fixes_it_had = int(run.versions.get("faults_mended", 0))
+    return KNOWN_BUG_FIXES[fixes_it_had:]

@@ -1,4 +1,8 @@
-"""A trace as W3C PROV-JSON, with every edge."""
+"""Write a trace as W3C PROV-JSON.
+
+Every item of the trace is an entity. A step is also an activity, which generates its entity. The people who ingested
+the files and made the run are agents.
+"""
 
 import json
 from functools import cache
@@ -7,17 +11,26 @@ from typing import Any
 from prov.model import ProvDocument
 
 from ...schemas.digests import digest
-from .trace_items import Item
+from ..runs.explanations import Facts
+from .trace_items import TraceItem
 
 
-def _attributes(item: Item, *names: str) -> dict[str, Any]:
-    facts = {name: value for name, value in item.facts.items() if not names or name in names}
-    plain = {f"tabua:{name}": json.dumps(value) if isinstance(value, dict) else value for name, value in facts.items()}
-    return {"prov:label": item.name} | {name: value for name, value in plain.items() if value not in (None, "")}
+def _attributes(label: str, facts: Facts) -> dict[str, Any]:
+    """Turn the facts that are not empty into PROV attributes. An attribute cannot be a dict, so that becomes JSON."""
+    attributes: dict[str, Any] = {"prov:label": label}
+    for name, value in facts.items():
+        if value not in (None, ""):
+            attributes[f"tabua:{name}"] = json.dumps(value) if isinstance(value, dict) else value
+    return attributes
 
 
-def prov_json(root: Item) -> str:
-    """Files and figures are entities, steps are activities, and those who ingested and ran are agents."""
+def _entity_facts(item: TraceItem) -> Facts:
+    """Return the facts for an item's entity. A step's entity is its result, and the rest are for its activity."""
+    return {"after": item.facts.get("after")} if item.kind == "step" else item.facts
+
+
+def prov_json(root: TraceItem) -> str:
+    """Return the document for a traced figure. Unlike the trace's text, it has every edge."""
     document = ProvDocument()
     document.add_namespace("tabua", "urn:tabua:")
 
@@ -25,19 +38,20 @@ def prov_json(root: Item) -> str:
     def person(name: str) -> Any:
         return document.agent(f"tabua:person-{digest(name)[:16]}", {"prov:label": name})
 
-    entities: dict[Item, Any] = {}
-    for item in (*root.reached(), root):
+    entities: dict[TraceItem, Any] = {}
+    for item in [*root.upstream(), root]:
         sources = [entities[source] for source in item.sources]
-        name = digest([item.name, item.facts, [str(source.identifier) for source in sources]])[:24]
-        attributes = _attributes(item, "after") if item.kind == "step" else _attributes(item)
-        entities[item] = document.entity(f"tabua:{item.kind}-{name}", attributes)
+        identifier = digest([item.name, item.facts, [str(source.identifier) for source in sources]])[:24]
+        entity = document.entity(f"tabua:{item.kind}-{identifier}", _attributes(item.name, _entity_facts(item)))
+        entities[item] = entity
         for source in sources:
-            document.wasDerivedFrom(entities[item], source)
+            document.wasDerivedFrom(entity, source)
         if item.kind == "file":
-            document.wasAttributedTo(entities[item], person(item.facts["ingested_by"]))
+            document.wasAttributedTo(entity, person(item.facts["ingested_by"]))
         if item.kind == "step":
-            activity = document.activity(f"tabua:activity-{name}", other_attributes=_attributes(item))
-            document.wasGeneratedBy(entities[item], activity)
+            attributes = _attributes(item.name, item.facts)
+            activity = document.activity(f"tabua:activity-{identifier}", other_attributes=attributes)
+            document.wasGeneratedBy(entity, activity)
             document.wasAssociatedWith(activity, person(root.facts["run_by"]))
             for source in sources:
                 document.used(activity, source)

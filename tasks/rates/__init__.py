@@ -1,1 +1,1 @@
-"""From counts to crude probabilities of dying."""
+"""Turn counts of deaths and people into crude death rates and probabilities of dying."""

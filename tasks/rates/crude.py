@@ -1,5 +1,10 @@
-"""Crude rates, in cohort or central form."""
+"""Compute crude rates from a period's counts.
 
+The **central form** divides the deaths by the person-years. The **cohort form** follows two cohorts through each age,
+and needs their deaths by Lexis triangle. A population's counts are in cohort form if they have `entrants`.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,129 +14,139 @@ from ...engine.references import Output
 from ...engine.step import step
 from ...methods import rates as formulas
 from ...methods.arrays import Array, divide
-from ...methods.life_table import abridge, life_table, widths_of
-from ...methods.model_tables import west
+from ...methods.life_table import widths_of
 from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector, format_marked_ages
-from ...schemas.grids import Grid, RegionSex, grid_by_population, parent_by_region, split_into_grids
+from ...schemas.grids import Grid, grid_by_population, parent_by_region, split_into_grids
 from ...schemas.kinds import Births
 from ...schemas.rows import Frame
-from ...schemas.settings.tables import RateSettings as RateSettings
+from ...schemas.settings.tables import RateSettings
 from ...schemas.stages import AnyCounts, BatchRegions, ClosedSchedule, Findings, Rates, with_every_stage
 from ..runs.explanations import Facts, StepView, explains
+from .years_lived import central_ax
 
+# The age from which populations are often underestimated, so that crude rates can be too high.
 OLD_FROM = 80
 # With fewer deaths than this, a high crude q is only chance.
-_FEW_DEATHS = 5
+_LEAST_DEATHS_TO_JUDGE = 5
 
 
-def _share_from_births(counts: Frame, births: Frame | None) -> dict[str, float]:
-    """Those born in a year and not there at its end died in the lower triangle, if nobody migrated."""
-    if births is None:
-        return {}
-    infants = counts[(counts["age"] == 0) & (counts["sex"] == counts["sex"].max())].set_index("region")
-    born = births.groupby("region")["births"].sum()[births.groupby("region")["year"].nunique() == 2]  # both cohorts
-    share = (born - infants["entrants"]) / (infants["lower"] + infants["unsplit_lower"])
-    return share[share.between(0.5, 1.0)].to_dict()  # beyond these, migration or error has swamped the deaths
-
-
-def _lower_shares(
-    grid: Grid, source: dict[str, str], ancestors: dict[RegionSex, Grid], born: dict[str, float]
-) -> Array:
-    """Give the share of infant deaths in the lower triangle, for deaths that have no triangle."""
-    m0 = divide(grid["compatibilised"][:, 0], grid["person_years"][:, 0], 0.0)
-    shares = formulas.infant_lower_share(m0, grid.sex)
-    for row, region in enumerate(grid.regions):
-        known = ancestors.get((source[region], grid.sex))
-        lower, upper = (known["lower"][0, 0], known["upper"][0, 0]) if known else (0.0, 0.0)
-        shares[row] = lower / (lower + upper) if lower + upper > 0 else born.get(region, shares[row])
-    return shares
-
-
-def _cohort(grid: Grid, factor: Array, infant_share: Array) -> tuple[Array, Array, Array]:
-    """Give deaths, the person-years that yield the cohort's q in central form, and ax."""
-    share = np.full(factor.shape, 0.5)
-    share[:, 0] = infant_share
-    lower, upper = grid["lower"] + share * grid["unsplit_lower"], grid["upper"] + (1 - share) * grid["unsplit_upper"]
-    rates = formulas.cohort_rates(lower, upper, grid["entrants"] / factor)
-    lived = np.maximum(rates.exposure - (1 - rates.ax) * rates.deaths, 0.0)
-    lived[:, -1] = grid["entrants"][:, -1] / factor[:, -1]
-    return rates.deaths, lived, rates.ax
-
-
-def _under_five_a(mx: Array, grid: Grid, parents: list[Grid | None]) -> Array:
-    """Give a for a first group of 0-4: the parent's, or else that of the West table at the same level."""
-    dead = formulas.central_q(mx, np.array(1.0), 5.0)
-    share = west().infant_share(dead, grid.sex)
-    a0, a1 = formulas.coale_demeny_a(share * dead, grid.sex)
-    ax = share * a0 + (1 - share) * (1 + a1)
-    for parent in {parent.regions[0]: parent for parent in parents if parent}.values():
-        if 5 in parent.ages and parent["qx"][0, 0] > 0:
-            own = abridge(life_table(parent["qx"], parent["ax"], parent.ages), np.array([0, 5])).ax[0, 0]
-            ax[[other is parent for other in parents]] = own
-    return ax
-
-
-def _central_a(grid: Grid, mx: Array, parents: list[Grid | None], settings: RateSettings) -> Array:
-    widths, mx = widths_of(grid.ages), np.nan_to_num(mx)
-    ax = np.where(widths > 1, formulas.steady_a(mx, widths), 0.5)
-    if settings.m_to_q == "reed-merrell":
-        ax = np.where(grid.ages >= 5, formulas.reed_merrell_a(mx, widths), ax)
-    if grid.ends[0] == 1:
-        a0, a1 = formulas.coale_demeny_a(mx[:, 0], grid.sex)
-        if settings.a0_rule == "andreev-kingkade":
-            a0 = formulas.andreev_kingkade_a0(mx[:, 0], grid.sex)
-        ax[:, 0] = settings.a0 or a0
-        if grid.ends[1] == 5:
-            ax[:, 1] = settings.a1_4 or a1
-    elif grid.ends[0] == 5:
-        ax[:, 0] = _under_five_a(mx[:, 0], grid, parents)
-    return formulas.bounded_a(mx, ax, widths)
-
-
-def rates_of(grid: Grid, deaths: Array, lived: Array, ax: Array) -> Grid:
-    """Give crude rates. The open group has q = 1 and a = 1 / m."""
-    mx = divide(deaths, lived)
-    qx, ax = np.ones(mx.shape), np.broadcast_to(ax, mx.shape).copy()
-    qx[:, :-1], ax[:, -1] = formulas.central_q(mx[:, :-1], ax[:, :-1], np.diff(grid.ages)), divide(1.0, mx[:, -1])
-    return grid.with_ages(grid.ages).with_columns(deaths=deaths, person_years=lived, mx=mx, qx=qx, ax=ax)
-
-
-@dataclass(frozen=True)
-class Crude:
-    rates: Output[Rates]
-    findings: Output[Findings]
+def rates_from_counts(grid: Grid, deaths: Array, person_years: Array, ax: Array) -> Grid:
+    """Return crude rates for a grid's regions and ages. The last group is open, with q = 1 and a = 1 / m."""
+    mx = divide(deaths, person_years)
+    ax = np.broadcast_to(ax, mx.shape).copy()
+    ax[:, -1] = divide(1.0, mx[:, -1])
+    qx = np.ones(mx.shape)
+    qx[:, :-1] = formulas.central_q(mx[:, :-1], ax[:, :-1], np.diff(grid.ages))
+    return grid.with_ages(grid.ages).with_columns(deaths=deaths, person_years=person_years, mx=mx, qx=qx, ax=ax)
 
 
 def correction_factor(counts: Grid) -> Array:
-    """Give the deaths at the last stage for each one registered, and 1 where either is 0."""
-    scaled = (counts["registered"] > 0) & (counts["compatibilised"] > 0)
-    return np.where(scaled, divide(counts["compatibilised"], counts["registered"]), 1.0)
+    """Return the deaths after correction and scaling for each registered death. It is 1 where either count is 0."""
+    has_both = (counts["registered"] > 0) & (counts["compatibilised"] > 0)
+    return np.where(has_both, divide(counts["compatibilised"], counts["registered"]), 1.0)
 
 
-def _check_old_ages(rates: Grid, doubtful: float, notes: FindingsCollector) -> None:
-    high = (widths_of(rates.ages) == 1) & (rates["qx"] > doubtful) & (rates.ages < rates.ages[-1])
-    odd = (rates.ages >= OLD_FROM) & (rates["deaths"] >= _FEW_DEATHS) & (high | (rates["person_years"] == 0))
-    for row in np.flatnonzero(odd.any(-1)):
-        message = f"Deaths at age {format_marked_ages(rates, odd[row])} give a crude q above {doubtful:g}."
-        old = rates.ages >= OLD_FROM
-        lines = [
-            EvidenceSeries("Deaths", rates["deaths"][row, old], "dots"),
-            EvidenceSeries("Person-years", rates["person_years"][row, old]),
+def _lower_shares_from_births(counts: Frame, births: Frame | None) -> dict[str, float]:
+    """Estimate each region's share of infant deaths that are in the lower triangle, from its births.
+
+    If nobody migrated, those who were born in a year and are not there at its end died in the lower triangle.
+    """
+    if births is None:
+        return {}
+    # Births are summed over the sexes, and "total" is the last sex in alphabetical order.
+    infants = counts[(counts["age"] == 0) & (counts["sex"] == counts["sex"].max())].set_index("region")
+    by_region = births.groupby("region")
+    has_both_cohorts = by_region["year"].nunique() == 2
+    born = by_region["births"].sum()[has_both_cohorts]
+    shares = (born - infants["entrants"]) / (infants["lower"] + infants["unsplit_lower"])
+    # Outside this range, migration or error has swamped the deaths.
+    return shares[shares.between(0.5, 1.0)].to_dict()
+
+
+def _infant_lower_shares(counts: Grid, with_triangles: list[Grid | None], from_births: dict[str, float]) -> Array:
+    """Return the share of each region's infant deaths to put in the lower triangle, where their triangle is not known.
+
+    It comes from the region's entry in `with_triangles`, which is the counts of a region whose triangles are known.
+    Failing that it comes from the births, and failing that from the infant death rate.
+    """
+    m0 = divide(counts["compatibilised"][:, 0], counts["person_years"][:, 0], 0.0)
+    shares = formulas.infant_lower_share(m0, counts.sex)
+    for row, (region, known) in enumerate(zip(counts.regions, with_triangles, strict=True)):
+        known_deaths = known["lower"][0, 0] + known["upper"][0, 0] if known else 0.0
+        if known and known_deaths > 0:
+            shares[row] = known["lower"][0, 0] / known_deaths
+        elif region in from_births:
+            shares[row] = from_births[region]
+    return shares
+
+
+def _cohort_rates(counts: Grid, infant_lower_shares: Array) -> Grid:
+    """Return rates in cohort form. Their person-years are those that give the cohorts' q by the central formula."""
+    factor = correction_factor(counts)
+    lower_share = np.full(factor.shape, 0.5)
+    lower_share[:, 0] = infant_lower_shares
+    lower = counts["lower"] + lower_share * counts["unsplit_lower"]
+    upper = counts["upper"] + (1 - lower_share) * counts["unsplit_upper"]
+    entrants = counts["entrants"] / factor
+    cohorts = formulas.cohort_rates(lower, upper, entrants)
+    person_years = np.maximum(cohorts.exposure - (1 - cohorts.ax) * cohorts.deaths, 0.0)
+    person_years[:, -1] = entrants[:, -1]
+
+    # Where no death is registered there are no triangles. The two cohorts then get two of the three years' deaths.
+    has_triangles = (counts["registered"] > 0) & (counts["compatibilised"] > 0)
+    deaths = np.where(has_triangles, cohorts.deaths, counts["compatibilised"] * 2 / 3)
+    return rates_from_counts(counts, deaths, person_years, cohorts.ax)
+
+
+def _central_rates(counts: Grid, parents: list[Grid | None], settings: RateSettings) -> Grid:
+    factor = correction_factor(counts)
+    deaths = counts["compatibilised"] / factor
+    person_years = counts["person_years"] / factor
+    ax = central_ax(counts, divide(deaths, person_years), parents, settings)
+    return rates_from_counts(counts, deaths, person_years, ax)
+
+
+def _is_in_cohort_form(counts: Grid) -> Array:
+    return np.isfinite(counts["entrants"][:, 0])
+
+
+def _grids_of_one_form(counts: Frame) -> Iterator[Grid]:
+    """Split the counts into grids whose regions are all in cohort form, or all in central form."""
+    for grid in split_into_grids(with_every_stage(counts)):
+        is_cohort = _is_in_cohort_form(grid)
+        for rows in (is_cohort, ~is_cohort):
+            if rows.any():
+                yield grid.take(rows)
+
+
+def _check_old_ages(rates: Grid, highest_q: float, findings: FindingsCollector) -> None:
+    """Warn of old ages at which the crude q is above `highest_q`, or at which there are deaths but no people."""
+    is_old = rates.ages >= OLD_FROM
+    is_single_age = (widths_of(rates.ages) == 1) & (rates.ages < rates.ages[-1])
+    is_too_high = (is_single_age & (rates["qx"] > highest_q)) | (rates["person_years"] == 0)
+    is_suspect = is_old & is_too_high & (rates["deaths"] >= _LEAST_DEATHS_TO_JUDGE)
+    for row in np.flatnonzero(is_suspect.any(-1)):
+        message = (
+            f"Deaths at age {format_marked_ages(rates, is_suspect[row])} give a crude q above {highest_q:g}. "
+            "Is the population there too small?"
+        )
+        series = [
+            EvidenceSeries("Deaths", rates["deaths"][row, is_old], "dots"),
+            EvidenceSeries("Person-years", rates["person_years"][row, is_old]),
         ]
+        labels = np.array(rates.labels)[is_old].tolist()
         evidence = Evidence(
-            "Deaths and person-years at old ages",
-            ("Age", "Count, log scale"),
-            np.array(rates.labels)[old].tolist(),
-            lines,
-            log=True,
+            "Deaths and person-years at old ages", ("Age", "Count, log scale"), labels, series, log=True
         )
-        notes.warn(
-            rates.regions[row],
-            rates.sex,
-            "old-ages",
-            f"{message} Is the population there too small?",
-            evidence=evidence,
-        )
+        findings.warn(rates.regions[row], rates.sex, "old-ages", message, evidence=evidence)
+
+
+@dataclass(frozen=True)
+class CrudeRates:
+    """A batch's crude rates, with any warnings about them."""
+
+    rates: Output[Rates]
+    findings: Output[Findings]
 
 
 @step
@@ -144,35 +159,35 @@ def crude_rates(
     births: DataFrame[Births] | None = None,
     settings: RateSettings,
     doubtful: float,
-) -> Crude:
-    """Give m and q. A correction divides the exposure, so that likelihoods rest on the registered deaths."""
-    parent_of, source = parent_by_region(regions), dict(zip(regions["region"], regions["triangles_from"], strict=True))
-    tables, triangles, born = (
-        grid_by_population(parents),
-        grid_by_population(ancestors),
-        _share_from_births(counts, births),
-    )
-    parts, notes = [], FindingsCollector()
-    for alike in split_into_grids(with_every_stage(counts)):
-        is_cohort = np.isfinite(alike["entrants"][:, 0])
-        for grid in (alike.take(rows) for rows in (is_cohort, ~is_cohort) if rows.any()):
-            factor, final = correction_factor(grid), grid["compatibilised"]
-            if np.isfinite(grid["entrants"][0, 0]):
-                deaths, lived, ax = _cohort(grid, factor, _lower_shares(grid, source, triangles, born))
-                # With none registered there are no triangles. The two cohorts have two of the three years' deaths.
-                deaths = np.where((grid["registered"] > 0) & (final > 0), deaths, final * 2 / 3)
-            else:
-                deaths, lived = final / factor, grid["person_years"] / factor
-                leaned_on = [tables.get((parent_of[region], grid.sex)) for region in grid.regions]
-                ax = _central_a(grid, divide(deaths, lived), leaned_on, settings)
-            rates = rates_of(grid, deaths, lived, ax)
-            _check_old_ages(rates, doubtful, notes)
-            parts.append(rates.to_frame())
-    return Crude(Rates.coerce(*parts), notes.to_frame())
+) -> CrudeRates:
+    """Compute the crude m, q and a of each population and age group.
+
+    A correction divides the exposure instead of multiplying the deaths, so that likelihoods rest on the registered
+    deaths. `ancestors` has the counts of the regions named in `triangles_from`. A crude q above `doubtful`, at an old
+    age, gets a warning.
+    """
+    parent_of = parent_by_region(regions)
+    parent_schedules = grid_by_population(parents)
+    triangles_from = dict(zip(regions["region"], regions["triangles_from"], strict=True))
+    ancestor_counts = grid_by_population(ancestors)
+    shares_from_births = _lower_shares_from_births(counts, births)
+    frames = []
+    findings = FindingsCollector()
+    for grid in _grids_of_one_form(counts):
+        if _is_in_cohort_form(grid).all():
+            with_triangles = [ancestor_counts.get((triangles_from[region], grid.sex)) for region in grid.regions]
+            rates = _cohort_rates(grid, _infant_lower_shares(grid, with_triangles, shares_from_births))
+        else:
+            own_parents = [parent_schedules.get((parent_of[region], grid.sex)) for region in grid.regions]
+            rates = _central_rates(grid, own_parents, settings)
+        _check_old_ages(rates, doubtful, findings)
+        frames.append(rates.to_frame())
+    return CrudeRates(Rates.coerce(*frames), findings.to_frame())
 
 
 @explains(crude_rates)
 def _explain(view: StepView) -> Facts:
-    form = "cohort form" if "entrants" in view.at_age(view.input("counts"), "entrants") else "central form"
+    has_entrants = "entrants" in view.at_age(view.input("counts"), "entrants")
+    form = "cohort form" if has_entrants else "central form"
     after = view.at_age(view.output("rates"), "deaths", "person_years", "mx", "qx")
     return {"summary": f"rates in {form}", "method": form, "after": after}

@@ -1,1 +1,1 @@
-"""Releases, and the calendar that they follow."""
+"""Decide what may be published and when, and freeze a run's figures as a release."""

@@ -1,4 +1,4 @@
-"""The release calendar: what is due when, and what each delivery waits for."""
+"""The release calendar: which deliveries are due when, and what each of them waits for."""
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -7,7 +7,7 @@ from functools import cache, partial
 from ...schemas.errors import MissingData
 from ...schemas.periods import STAGES, Period, parse_moment
 from ...schemas.plan import Plan
-from ...schemas.regions import DEFAULT_CLASSIFICATION, classification_suffix
+from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...sql.releases import Release, all_releases
 from ...sql.store import now
 from ...sql.vintages import classifications, in_use
@@ -15,31 +15,44 @@ from ...sql.workspace import OpenWorkspace
 from ..select.block_index import BlockIndex, MissingRegions
 from ..select.coverage import choose_coverage
 
+# How long a delivery that has a time of day lasts in a reader's diary.
+_EVENT_LENGTH = timedelta(minutes=30)
+
 
 @dataclass(frozen=True)
 class Delivery:
-    """`state` is waiting, ready, late, published or not needed. `waits_for` names the data that it lacks."""
+    """One stage of one period, which the calendar expects on a given day."""
 
     due: date
     period: Period
     stage: str
-    # Where the calendar names classifications.
+    # It is None unless the plan's calendar names classifications.
     classification: str | None = None
+    # `Calendar` fills in the rest. The state is "waiting", "ready", "late", "published" or "not needed".
     state: str = ""
-    waits_for: str = ""
+    # The data that it lacks, such as "deaths for 2025".
+    waits_for: tuple[str, ...] = ()
     release: Release | None = None
 
     def __str__(self) -> str:
         return f"{self.period} {self.stage_name}"
 
     @property
+    def scope(self) -> list[str]:
+        """Return its stage, followed by its classification if that is needed to tell it from other deliveries."""
+        if self.stage == "regional" and self.classification and self.classification != DEFAULT_CLASSIFICATION:
+            return [self.stage, self.classification]
+        return [self.stage]
+
+    @property
     def stage_name(self) -> str:
-        return self.stage + (
-            classification_suffix(self.classification or DEFAULT_CLASSIFICATION) if self.stage == "regional" else ""
-        )
+        return ", ".join(self.scope)
 
     def public_at(self, plan: Plan) -> datetime | None:
-        return parse_moment(f"{self.due}T{plan.calendar.hour}", plan.office.time_zone) if plan.calendar.hour else None
+        """Return the moment at which it should become public, if the plan gives a time of day."""
+        if not plan.calendar.hour:
+            return None
+        return parse_moment(f"{self.due}T{plan.calendar.hour}", plan.office.time_zone)
 
     @property
     def is_outstanding(self) -> bool:
@@ -47,92 +60,126 @@ class Delivery:
 
     @property
     def detail(self) -> str:
+        """Return a phrase that explains its state."""
         if self.release:
-            return str(self.release) + ("" if self.release.is_public else ", under embargo")
-        if self.is_outstanding:
-            return f"waiting for {self.waits_for}" if self.waits_for else "its data are there"
-        return "the definitive figures are out"
+            return str(self.release) if self.release.is_public else f"{self.release}, under embargo"
+        if not self.is_outstanding:
+            return "the definitive figures are out"
+        if self.waits_for:
+            return f"waiting for {'; '.join(self.waits_for)}"
+        return "its data are there"
 
 
 def scheduled_deliveries(plan: Plan, year: int) -> list[Delivery]:
-    """Give the deliveries that fall in a year."""
-    found = []
+    """Return the deliveries that fall due in a year, in order of date, without their states."""
+    deliveries = []
     for stage in STAGES:
-        if day := getattr(plan.calendar, stage):
-            last = year if stage == "provisional" else year - 1
-            due, period = date.fromisoformat(f"{year}-{day}"), Period(last - plan.calendar.period_years + 1, last)
-            named = plan.calendar.classifications if stage == "regional" else plan.calendar.classifications[:1]
-            found += [Delivery(due, period, stage, classification) for classification in named or [None]]
-    return sorted(found, key=lambda delivery: (delivery.due, delivery.period))
+        month_and_day = getattr(plan.calendar, stage)
+        if not month_and_day:
+            continue
+        due = date.fromisoformat(f"{year}-{month_and_day}")
+        last_year = year if stage == "provisional" else year - 1
+        period = Period(last_year - plan.calendar.period_years + 1, last_year)
+        names = plan.calendar.classifications or [None]
+        if stage != "regional":  # the country is the same in every classification, so the first one serves
+            names = names[:1]
+        deliveries += [Delivery(due, period, stage, name) for name in names]
+    return sorted(deliveries, key=lambda delivery: (delivery.due, delivery.period))
 
 
 class Calendar:
+    """The state of a workspace's deliveries on one day."""
+
     def __init__(self, workspace: OpenWorkspace, today: date) -> None:
-        self.workspace, self.plan, self.today = workspace, workspace.plan, today
-        self._releases, self._vintages = all_releases(workspace.store), in_use(workspace.store)
+        self.plan = workspace.plan
+        self.today = today
+        self._releases = all_releases(workspace.store)
+        self._vintages = in_use(workspace.store)
+        # This returns the index of the data in use, for a classification.
         self.block_index = cache(partial(BlockIndex, workspace.store, self._vintages))
 
-    @property
-    def sources(self) -> BlockIndex:
-        return self.block_index(next(iter(self.plan.calendar.classifications), None))
+    def of_year(self, year: int) -> list[Delivery]:
+        """Return the deliveries that fall due in a year."""
+        return [self._with_state(delivery) for delivery in scheduled_deliveries(self.plan, year)]
+
+    def due(self) -> list[Delivery]:
+        """Return the deliveries that have fallen due in the last twelve months."""
+        year = self.today.year
+        deliveries = []
+        for delivery in scheduled_deliveries(self.plan, year - 1) + scheduled_deliveries(self.plan, year):
+            a_year_later = delivery.due.replace(year=delivery.due.year + 1)
+            if delivery.due <= self.today < a_year_later:
+                deliveries.append(self._with_state(delivery))
+        return deliveries
 
     def months_known(self, period: Period) -> int:
-        """Count the last year's months that are in the store and have ended."""
-        stored = self.sources.count_months(period.last)
-        return max(min(stored, 12 * (self.today.year - period.last) + self.today.month - 1), 0)
+        """Count the months of a period's last year that have ended, and whose deaths are in the store."""
+        first_classification = next(iter(self.plan.calendar.classifications), None)
+        stored = self.block_index(first_classification).count_months(period.last)
+        ended = 12 * (self.today.year - period.last) + self.today.month - 1
+        return max(min(stored, ended), 0)
 
-    def _waits_for(self, delivery: Delivery) -> str:
+    def _missing_data(self, delivery: Delivery) -> list[str]:
         try:
             index = self.block_index(delivery.classification)
         except MissingRegions as error:  # without regions, nothing can be said of the other data
-            return error.wanting
+            return [error.wanting]
         try:
-            needs = choose_coverage(index, self.plan, delivery.period, delivery.stage).gaps
+            missing = list(choose_coverage(index, self.plan, delivery.period, delivery.stage).gaps)
         except MissingData as error:
-            needs = [error.wanting]
-        if delivery.stage == "provisional":
-            months = self.plan.provisional.months_needed
-            if self.months_known(delivery.period) < months:
-                needs.append(f"monthly-deaths to {delivery.period.last}-{months:02d}")
-        return "; ".join(needs)
+            missing = [error.wanting]
+        months_needed = self.plan.provisional.months_needed
+        if delivery.stage == "provisional" and self.months_known(delivery.period) < months_needed:
+            missing.append(f"monthly-deaths to {delivery.period.last}-{months_needed:02d}")
+        return missing
 
-    def _assess(self, delivery: Delivery) -> Delivery:
-        earlier = [release for release in self._releases if release.period == str(delivery.period)]
-        named = delivery.classification or next(iter(classifications(self._vintages)), DEFAULT_CLASSIFICATION)
-        # The country's own stages are the same in every classification.
-        alike = [each for each in earlier if delivery.stage != "regional" or each.classification == named]
-        if own := [release for release in alike if release.stage == delivery.stage]:
-            return replace(delivery, state="published", release=own[-1])
-        if earlier and delivery.stage == "provisional":
+    def _fulfils(self, release: Release, delivery: Delivery) -> bool:
+        """Tell whether a release of a delivery's period is the one that it expects."""
+        if release.stage != delivery.stage:
+            return False
+        if delivery.stage != "regional":  # the country is the same in every classification
+            return True
+        first_classification = next(iter(classifications(self._vintages)), DEFAULT_CLASSIFICATION)
+        return release.classification == (delivery.classification or first_classification)
+
+    def _with_state(self, delivery: Delivery) -> Delivery:
+        of_period = [release for release in self._releases if release.period == str(delivery.period)]
+        for release in reversed(of_period):
+            if self._fulfils(release, delivery):
+                return replace(delivery, state="published", release=release)
+        if of_period and delivery.stage == "provisional":
             return replace(delivery, state="not needed")
-        waits_for = self._waits_for(delivery)
-        state = "late" if delivery.due < self.today else "waiting" if waits_for else "ready"
-        return replace(delivery, state=state, waits_for=waits_for)
 
-    def of_year(self, year: int) -> list[Delivery]:
-        return [self._assess(delivery) for delivery in scheduled_deliveries(self.plan, year)]
-
-    def due(self) -> list[Delivery]:
-        """Give the deliveries of the last twelve months."""
-        both = scheduled_deliveries(self.plan, self.today.year - 1) + scheduled_deliveries(self.plan, self.today.year)
-        return [self._assess(d) for d in both if d.due <= self.today < d.due.replace(year=d.due.year + 1)]
+        missing = self._missing_data(delivery)
+        if delivery.due < self.today:
+            state = "late"
+        elif missing:
+            state = "waiting"
+        else:
+            state = "ready"
+        return replace(delivery, state=state, waits_for=tuple(missing))
 
 
 def icalendar(plan: Plan, deliveries: list[Delivery]) -> bytes:
-    from icalendar import Calendar as Events
-    from icalendar import Event
+    """Return an iCalendar file with an event for each delivery."""
+    import icalendar as ical  # slow to import
 
-    events = Events(prodid="-//tabua//release calendar//EN", version="2.0")
+    events = ical.Calendar(prodid="-//tabua//release calendar//EN", version="2.0")
     for delivery in deliveries:
-        title = f"Life tables {delivery.period}, {delivery.stage_name}" + (
-            " (synthetic data)" if plan.office.synthetic else ""
-        )
-        name = delivery.stage_name.replace(", ", "-")
-        event = Event(summary=title, uid=f"{delivery.period}-{name}@{plan.office.agency.lower()}.tabua")
-        hour = delivery.public_at(plan)
-        start, end = (hour, hour + timedelta(minutes=30)) if hour else (delivery.due, delivery.due + timedelta(1))
-        for name, value in (("dtstart", start), ("dtend", end), ("dtstamp", now())):
-            event.add(name, value)
+        title = f"Life tables {delivery.period}, {delivery.stage_name}"
+        if plan.office.synthetic:
+            title += " (synthetic data)"
+        # A diary uses this to recognise an event that it already has, so it must not change.
+        identifier = "-".join([str(delivery.period), *delivery.scope])
+        event = ical.Event(summary=title, uid=f"{identifier}@{plan.office.agency.lower()}.tabua")
+        public_at = delivery.public_at(plan)
+        if public_at:
+            event.add("dtstart", public_at)
+            event.add("dtend", public_at + _EVENT_LENGTH)
+        else:
+            event.add("dtstart", delivery.due)
+            event.add("dtend", delivery.due + timedelta(days=1))
+        event.add("dtstamp", now())
         event.add("description", plan.office.name)
         events.add_component(event)
     return events.to_ical()

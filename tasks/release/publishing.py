@@ -1,12 +1,14 @@
-"""Carry out what the rules decide: freeze a release, move its hour, or cancel it."""
+"""Carry out in the store what `rules.py` decides: add a release, reschedule it, or cancel it."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from ...schemas.digests import frame_digest
 from ...schemas.errors import InputError, Refused
+from ...schemas.plan import Plan
 from ...schemas.stages import InputBlocks, ReleasedFigures
 from ...sql import releases
 from ...sql.blocks import read_blocks
@@ -19,43 +21,53 @@ from ...sql.vintages import all_vintages, in_use
 from ...sql.workspace import OpenWorkspace
 from ..runs.results import RunResults
 from . import rules
-from .approval import approvers, rule_for
+from .approval import approval_rule, approvers
 from .content import published_content
-from .rules import Candidate, Request
+from .rules import Candidate, PublishRequest
 
 
 @dataclass(frozen=True)
 class Publication:
-    """`is_new` is False where the same figures were already released."""
+    """The result of publishing one run."""
 
     release: Release
+    # It is False if the same figures had already been released.
     is_new: bool
 
 
-def _country(content: ReleaseContent) -> str:
-    regions, figures, _ = content
-    root = regions.loc[regions["level"] == 0, "region"]
-    return frame_digest(figures[figures["region"].isin(root)].drop(columns="region").reset_index(drop=True))
+class _PreparedRun(NamedTuple):
+    """All that can be worked out about a run before the store is locked for writing."""
+
+    run: Run
+    candidate: Candidate
+    content: ReleaseContent
 
 
-def _replaced_by(store: Store, run: Run, results: RunResults) -> list[str]:
-    """Name the vintages, newer than the run, that give other rows for a block that it read."""
-    newer = {vintage.id: vintage for vintage in in_use(store) if vintage.id not in run.vintages}
-    latest = {(newer[block.vintage].kind, *block.place): block for block in read_blocks(store, list(newer))}
-    found = [
-        newer[latest[place].vintage]
-        for row in results.rows(InputBlocks).to_dict("records")
-        if (place := (row["kind"], row["region"], row["time"], row["sex"])) in latest
-        and latest[place].digest != row["digest"]
-    ]
-    return list(dict.fromkeys(f"{vintage} ({vintage.file_name})" for vintage in found))
-
-
-def _prepared(store: Store, run: Run) -> tuple[Candidate, ReleaseContent]:
-    results = RunResults.from_run(store, run)
+def _failed_checks(store: Store, run: Run, results: RunResults) -> list[str]:
+    """List what stands in the way of publishing a run without a waiver: its errors, and any withdrawn inputs."""
     errors = results.findings[results.findings["severity"] == "error"]
-    failed = [f"{row.check} in {row.region}" for row in errors.itertuples()]
-    failed += [f"{v} is withdrawn" for v in all_vintages(store) if v.withdrawn_at and v.id in run.used]
+    failures = [f"{error.check} in {error.region}" for error in errors.itertuples()]
+    for vintage in all_vintages(store):
+        if vintage.withdrawn_at and vintage.id in run.used:
+            failures.append(f"{vintage} is withdrawn")
+    return list(dict.fromkeys(failures))
+
+
+def _replacing_vintages(store: Store, run: Run, results: RunResults) -> list[str]:
+    """Name the vintages, newer than the run, that have other rows for a block that it read."""
+    newer = {vintage.id: vintage for vintage in in_use(store) if vintage.id not in run.vintages}
+    newest_blocks = {(newer[block.vintage].kind, *block.place): block for block in read_blocks(store, list(newer))}
+    names = []
+    for read in results.rows(InputBlocks).to_dict("records"):
+        block = newest_blocks.get((read["kind"], read["region"], read["time"], read["sex"]))
+        if block and block.digest != read["digest"]:
+            vintage = newer[block.vintage]
+            names.append(f"{vintage} ({vintage.file_name})")
+    return list(dict.fromkeys(names))
+
+
+def _prepare(store: Store, run: Run) -> _PreparedRun:
+    results = RunResults.from_run(store, run)
     content = published_content(results)
     if content.figures.empty:
         raise Refused(f"{run} has no sound figures that its stage publishes. See `tabua export checks --run {run}`.")
@@ -66,24 +78,76 @@ def _prepared(store: Store, run: Run) -> tuple[Candidate, ReleaseContent]:
         stage=run.stage,
         content_digest=content.digest,
         classification=run.classification,
-        failed_checks=list(dict.fromkeys(failed)),
-        replaced_by=_replaced_by(store, run, results),
+        failed_checks=_failed_checks(store, run, results),
+        replaced_by=_replacing_vintages(store, run, results),
         maker=run.who,
     )
-    return candidate, content
+    return _PreparedRun(run, candidate, content)
 
 
-def _note(connection: sa.Connection, action: str, release: Release, reason: str, hour: datetime | None = None) -> None:
-    entry = ReleaseEvent(
+def _country_digest(content: ReleaseContent) -> str:
+    """Return a digest of the country's figures. It leaves out the country's code, which classifications may vary."""
+    country = content.regions.loc[content.regions["level"] == 0, "region"]
+    figures = content.figures[content.figures["region"].isin(country)]
+    return frame_digest(figures.drop(columns="region").reset_index(drop=True))
+
+
+def _moves_country(connection: sa.Connection, chain: list[Release], period: str, content: ReleaseContent) -> bool:
+    """Tell whether the country's figures differ from those of the period's last definitive or revised release."""
+    for release in reversed(chain):
+        if release.period == period and release.stage != "provisional" and not release.cancelled:
+            return _country_digest(releases.read_content(connection, release.id)) != _country_digest(content)
+    return False
+
+
+def _record_event(
+    connection: sa.Connection, action: str, release: Release, reason: str, new_time: datetime | None = None
+) -> None:
+    event = ReleaseEvent(
         action=action,
         run_digest=release.run_digest,
         release=release.id,
-        public_at=hour,
+        public_at=new_time,
         who=current_user(),
         reason=reason,
         at=now(),
     )
-    add_event(connection, entry, f"{release}, to {hour:%Y-%m-%d %H:%M} UTC" if hour else str(release))
+    subject = f"{release}, to {rules.format_time(new_time)}" if new_time else str(release)
+    add_event(connection, event, subject)
+
+
+def _publish_one(connection: sa.Connection, prepared: _PreparedRun, request: PublishRequest, plan: Plan) -> Publication:
+    """Publish one run within the caller's transaction, in which the releases and the approvals cannot change."""
+    run, candidate, content = prepared
+    chain = releases.read_releases(connection, cancelled=True)
+    rule = approval_rule(run, plan)
+    candidate = replace(
+        candidate,
+        moves_country=_moves_country(connection, chain, run.period, content),
+        approved_by=approvers(read_events(connection), run, rule),
+    )
+    decision = rules.decide(chain, candidate, replace(request, approvals_required=rule.required), now())
+    if isinstance(decision, Release):
+        return Publication(decision, is_new=False)
+
+    release = releases.add_release(
+        connection,
+        content,
+        decision.public_at,
+        run=run.id,
+        run_digest=run.digest,
+        period=run.period,
+        stage=run.stage,
+        classification=run.classification,
+        status=decision.status,
+        supersedes=decision.supersedes.id if decision.supersedes else None,
+        reason=request.reason,
+        waiver=decision.waiver,
+        synthetic=run.plan["office"]["synthetic"],
+    )
+    if decision.waiver:
+        _record_event(connection, WAIVE, release, ", ".join(candidate.failed_checks))
+    return Publication(release, is_new=True)
 
 
 def publish(
@@ -95,66 +159,31 @@ def publish(
     at: datetime | None = None,
     by_calendar: bool = False,
 ) -> list[Publication]:
-    """Release all the runs or none."""
+    """Release some runs in one transaction, so that either all of them are released or none is."""
     if waiver is not None and not waiver.strip():
         raise InputError("A waiver needs a reason. Give it as --waive TEXT.")
-    prepared, done = [_prepared(workspace.store, run) for run in runs], []
+    request = PublishRequest(at=at, reason=reason, waiver=waiver or "", by_calendar=by_calendar)
+    prepared_runs = [_prepare(workspace.store, run) for run in runs]
     with workspace.store.write() as connection:
-        for run, (candidate, content) in zip(runs, prepared, strict=True):
-            chain, rule = releases.read_releases(connection, cancelled=True), rule_for(run, workspace.plan)
-            final = [r.id for r in chain if r.period == run.period and r.stage != "provisional" and not r.cancelled]
-            moves = bool(final) and _country(releases.read_content(connection, final[-1])) != _country(content)
-            approved_by = approvers(read_events(connection), run, rule)
-            decision = rules.decide(
-                chain,
-                replace(candidate, moves_country=moves, approved_by=approved_by),
-                Request(
-                    at=at, reason=reason, waiver=waiver or "", approvals_required=rule.required, by_calendar=by_calendar
-                ),
-                now(),
-            )
-            if isinstance(decision, Release):
-                done.append(Publication(decision, is_new=False))
-                continue
-            release = releases.add_release(
-                connection,
-                content,
-                decision.hour,
-                run=run.id,
-                run_digest=run.digest,
-                period=run.period,
-                stage=run.stage,
-                classification=run.classification,
-                status=decision.status,
-                supersedes=decision.supersedes and decision.supersedes.id,
-                reason=reason,
-                waiver=decision.waiver,
-                synthetic=run.plan["office"]["synthetic"],
-            )
-            if decision.waiver:
-                _note(connection, WAIVE, release, ", ".join(candidate.failed_checks))
-            done.append(Publication(release, is_new=True))
-    return done
+        return [_publish_one(connection, prepared, request, workspace.plan) for prepared in prepared_runs]
 
 
 def reschedule_or_cancel(store: Store, number: int, *, at: datetime | None, reason: str) -> None:
-    """Move a release that is under embargo to another hour, or with no hour, cancel it."""
+    """Move a release that is under embargo to the time `at`. If `at` is None, cancel it."""
     if not reason.strip():
         raise InputError("This needs a reason. Give one with --reason.")
     with store.write() as connection:
         chain = releases.read_releases(connection, cancelled=True)
-        (release,) = (each for each in chain if each.id == number)
+        release = next(release for release in chain if release.id == number)
         if at:
-            _note(connection, RESCHEDULE, release, reason, rules.decide_new_hour(chain, release, at, now()))
+            new_time = rules.decide_new_time(chain, release, at, now())
+            _record_event(connection, RESCHEDULE, release, reason, new_time)
         else:
-            rules.decide_cancellation(chain, release, now())
-            _note(connection, CANCEL, release, reason)
+            rules.require_cancellable(chain, release, now())
+            _record_event(connection, CANCEL, release, reason)
 
 
 def releases_that_read(store: Store, vintage: int) -> list[Release]:
-    """Give the current releases whose runs read a vintage."""
-    return [
-        each
-        for each in rules.current_releases(releases.all_releases(store))
-        if vintage in get_run(store, each.run).used
-    ]
+    """Return the current releases whose runs read a vintage."""
+    current = rules.current_releases(releases.all_releases(store))
+    return [release for release in current if vintage in get_run(store, release.run).used]

@@ -1,8 +1,12 @@
-"""What publishing does. Nothing here reads a store or a clock: `publish`, `revise` and `tick` all ask `decide`."""
+"""The rules of publishing. `publish`, `revise` and `tick` all call `decide`.
+
+Nothing here reads a store or a clock. A `chain` is the list of all releases in order, including the cancelled ones.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 from ...schemas.errors import Refused
 from ...schemas.messages import format_list
@@ -11,12 +15,12 @@ from ...sql.releases import Release
 
 
 class NeedsPerson(Refused):
-    """Nothing has failed, but the run cannot go out until someone acts."""
+    """Nothing has failed, but the run cannot be published until someone acts."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
-    """A run, as far as the rules need to know it."""
+    """What the rules need to know about a run that is to be published."""
 
     name: str
     period: str
@@ -33,140 +37,198 @@ class Candidate:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class PublishRequest:
+    """How publication was asked for."""
+
+    # The end of the embargo, if one was asked for.
     at: datetime | None = None
     reason: str = ""
     waiver: str = ""
     approvals_required: int = 0
-    # The calendar asks, and no person. It never revises.
+    # Whether the calendar is asking, and not a person. The calendar never revises.
     by_calendar: bool = False
 
 
 @dataclass(frozen=True)
 class Decision:
-    """A release to add. `waiver` is empty unless the run needed one."""
+    """The release that is to be added."""
 
     status: str
     supersedes: Release | None
-    hour: datetime
+    public_at: datetime
+    # It is empty unless the run needed a waiver.
     waiver: str
 
 
+class _Succession(NamedTuple):
+    """A new release's status, and the release that it supersedes."""
+
+    status: str
+    supersedes: Release | None = None
+
+
+def _has_same_scope(release: Release, other: Release | Candidate) -> bool:
+    return release.stage == other.stage and release.classification == other.classification
+
+
 def replaces(new: Release, old: Release) -> bool:
-    """The view public_releases has the same rule."""
-    is_alike = (new.stage, new.classification) == (old.stage, old.classification)
-    follows = is_alike or old.stage == "provisional" or new.supersedes == old.id
-    return new.period == old.period and new.id > old.id and follows and not new.cancelled
+    """Tell whether one release takes the place of another. The SQL view `public_releases` has the same rule."""
+    if new.cancelled or new.period != old.period or new.id <= old.id:
+        return False
+    return _has_same_scope(new, old) or old.stage == "provisional" or new.supersedes == old.id
 
 
 def current_releases(chain: list[Release]) -> list[Release]:
+    """Return the releases that have been neither cancelled nor replaced."""
     return [old for old in chain if not old.cancelled and not any(replaces(new, old) for new in chain)]
 
 
-def _when(moment: datetime) -> str:
+def format_time(moment: datetime) -> str:
     return f"{moment:%Y-%m-%d %H:%M} UTC"
 
 
-def _standing(earlier: list[Release], run: Candidate) -> tuple[str, Release | None]:
-    """Give a new release's status, and the release that it supersedes."""
-    final = [release for release in earlier if release.stage != "provisional"]
-    if run.stage == "provisional" and final:
-        raise Refused(f"{run.period} has its definitive figures, in {final[0]}, so no provisional ones can follow.")
-    if not final:
-        return "provisional" if run.stage == "provisional" else "definitive", earlier[-1] if earlier else None
-    own = [release for release in final if release.classification == run.classification]
-    if same := [release for release in own if release.stage == run.stage]:
-        return "revised", same[-1]
-    # Every stage and classification holds the country. If that has moved since it came out, the release must say so.
-    if run.moves_country:
-        return "revised", own[-1] if own and own[-1].stage == "national" else None
-    return "definitive", None
+def format_more_approvals(count: int) -> str:
+    return "one more approval" if count == 1 else f"{count} more approvals"
 
 
-def _hour(earlier: list[Release], request: Request, now: datetime) -> datetime:
-    """A period's releases share figures, so none comes out before an earlier one of that period."""
-    asked = max(request.at or now, now)
-    holding = max(earlier, key=lambda release: release.public_at, default=None)
-    if holding is None or holding.public_at <= asked:
-        return asked
+def _succession(earlier: list[Release], run: Candidate) -> _Succession:
+    """Decide a new release's status from the earlier releases of its period."""
+    definitive = [release for release in earlier if release.stage != "provisional"]
+    if not definitive:
+        status = "provisional" if run.stage == "provisional" else "definitive"
+        return _Succession(status, earlier[-1] if earlier else None)
+    if run.stage == "provisional":
+        raise Refused(
+            f"{run.period} has its definitive figures, in {definitive[0]}, so no provisional ones can follow."
+        )
+
+    same_scope = [release for release in definitive if _has_same_scope(release, run)]
+    if same_scope:
+        return _Succession("revised", same_scope[-1])
+    if not run.moves_country:
+        return _Succession("definitive")
+    # Every stage and classification includes the country. If its figures have moved, the release must say so.
+    same_classification = [release for release in definitive if release.classification == run.classification]
+    if same_classification and same_classification[-1].stage == "national":
+        return _Succession("revised", same_classification[-1])
+    return _Succession("revised")
+
+
+def _publication_time(earlier: list[Release], request: PublishRequest, now: datetime) -> datetime:
+    """Decide when a new release becomes public. A period's releases share figures, so they come out in order."""
+    wanted = max(request.at or now, now)
+    last = max(earlier, key=lambda release: release.public_at, default=None)
+    if last is None or last.public_at <= wanted:
+        return wanted
     if request.at and not request.by_calendar:
         raise Refused(
-            f"{holding} of the same period is under embargo until {_when(holding.public_at)}, so this cannot come out "
-            "sooner. Leave out --at to share that hour, or reschedule or cancel that release."
+            f"{last} of the same period is under embargo until {format_time(last.public_at)}, so this cannot come out "
+            "sooner. Leave out --at to use the same time, or reschedule or cancel that release."
         )
-    return holding.public_at
+    return last.public_at
 
 
-def still_needed(run: Candidate, required: int) -> int:
-    return max(required - len(set(run.approved_by) - {run.maker}), 0)
-
-
-def _vet(run: Candidate, request: Request, status: str) -> None:
+def _require_publishable(run: Candidate, request: PublishRequest, status: str) -> None:
+    """Raise unless the run has the waiver, the reason and the approvals that it needs."""
+    has_reason = bool(request.reason.strip())
     if run.failed_checks and not request.waiver:
         raise Refused(
-            f"{run.name} ({run.period}) is not publishable: {format_list(run.failed_checks)}. See `tabua export checks "
-            f"--run {run.name}`. Mend the data and run again, or record why it may go out with --waive REASON."
+            f"{run.name} ({run.period}) is not publishable: {format_list(run.failed_checks)}. "
+            f"See `tabua export checks --run {run.name}`. "
+            "Fix the data and run again, or record why it may be published with --waive REASON."
         )
     if status == "revised" and request.by_calendar:
-        raise NeedsPerson(f"{run.name} would revise what is out, which tick never does. See `tabua revise`.")
-    if status == "revised" and not request.reason.strip():
+        raise NeedsPerson(f"{run.name} would revise published figures, which tick never does. See `tabua revise`.")
+    if status == "revised" and not has_reason:
         raise NeedsPerson(f"{run.name} revises figures of {run.period}. Give the public the reason, with --reason.")
-    if run.replaced_by and not request.reason.strip():
+    if run.replaced_by and not has_reason:
         raise NeedsPerson(
             f"Some inputs of {run.name} have since been replaced, by {format_list(run.replaced_by, 3)}. "
-            f"Run {run.period} "
-            "again, or say why the older data should go out, with --reason."
+            f"Run {run.period} again, or say why the older data should be published, with --reason."
         )
-    if needed := still_needed(run, request.approvals_required):
+    missing_approvals = request.approvals_required - len(set(run.approved_by) - {run.maker})
+    if missing_approvals > 0:
         raise NeedsPerson(
-            f"{run.name} is waiting for approval, by {needed} more other than {run.maker}. Review `tabua report "
-            f"{run.period} --run {run.name}`, then `tabua approve {run.name}`."
+            f"{run.name} is waiting for approval. "
+            f"It needs {format_more_approvals(missing_approvals)}, and its maker, {run.maker}, cannot approve it. "
+            f"Review `tabua report {run.period} --run {run.name}`, then `tabua approve {run.name}`."
         )
 
 
-def decide(chain: list[Release], run: Candidate, request: Request, now: datetime) -> Decision | Release:
-    """Give the release to add, or the one that already serves, or raise Refused. `chain` has the cancelled ones too."""
+def _already_delivered(of_period: list[Release], run: Candidate) -> Release | None:
+    """Return the release that has already made the calendar's delivery, whatever its figures are."""
+    same_scope = [release for release in of_period if _has_same_scope(release, run)]
+    not_cancelled = [release for release in same_scope if not release.cancelled]
+    if not_cancelled:
+        return not_cancelled[-1]
+    if same_scope:
+        raise NeedsPerson(f"{same_scope[-1]} was cancelled, so a person must publish its successor.")
+    return None
+
+
+def _already_released(of_period: list[Release], run: Candidate, at: datetime | None, now: datetime) -> Release | None:
+    """Return the current release that has exactly this run's content. Publishing again cannot change its time."""
+    same_scope = [release for release in current_releases(of_period) if _has_same_scope(release, run)]
+    if not same_scope or same_scope[-1].content_digest != run.content_digest:
+        return None
+    release = same_scope[-1]
+    if at and max(at, now) != max(release.public_at, now):
+        raise Refused(
+            f"These figures are already {release}, whose time of publication is {format_time(release.public_at)}. "
+            f"Until then, `tabua reschedule {release} --at TIME` moves it."
+        )
+    return release
+
+
+def decide(chain: list[Release], run: Candidate, request: PublishRequest, now: datetime) -> Decision | Release:
+    """Decide what publishing a run does. Return the release to add, or an existing one that makes it unnecessary.
+
+    Raise `Refused` if the run cannot be published, or its subclass `NeedsPerson` if it only waits for someone.
+    """
     of_period = [release for release in chain if release.period == run.period]
+    if request.by_calendar:
+        existing = _already_delivered(of_period, run)
+    else:
+        existing = _already_released(of_period, run, request.at, now)
+    if existing:
+        return existing
+
     earlier = [release for release in of_period if not release.cancelled]
-    alike = [each for each in of_period if (each.stage, each.classification) == (run.stage, run.classification)]
-    same = [release for release in (earlier if request.by_calendar else current_releases(earlier)) if release in alike]
-    if same and request.by_calendar:
-        return same[-1]
-    if same and same[-1].content_digest == run.content_digest:
-        if request.at and max(request.at, now) != max(same[-1].public_at, now):
-            raise Refused(
-                f"These figures are already {same[-1]}, whose hour is {_when(same[-1].public_at)}. "
-                f"Until then, `tabua reschedule {same[-1]} --at TIME` moves it."
-            )
-        return same[-1]
-    if request.by_calendar and alike:
-        raise NeedsPerson(f"{alike[-1]} was cancelled, so a person must publish its successor.")
-    status, old = _standing(earlier, run)
-    _vet(run, request, status)
-    return Decision(status, old, _hour(earlier, request, now), request.waiver if run.failed_checks else "")
+    status, supersedes = _succession(earlier, run)
+    _require_publishable(run, request, status)
+    waiver = request.waiver if run.failed_checks else ""
+    return Decision(status, supersedes, _publication_time(earlier, request, now), waiver)
 
 
-def _others_pending(chain: list[Release], release: Release, now: datetime) -> list[Release]:
-    """Give the rest of its period's releases, once it is seen that this one can still be changed."""
+def _require_under_embargo(release: Release, now: datetime) -> None:
     if release.cancelled:
         raise Refused(f"{release} is cancelled. To release its figures, publish run-{release.run} again.")
     if release.public_at <= now:
-        raise Refused(f"{release} has been public since {_when(release.public_at)}. It can only be revised.")
+        raise Refused(f"{release} has been public since {format_time(release.public_at)}. It can only be revised.")
+
+
+def _others_of_period(chain: list[Release], release: Release) -> list[Release]:
     return [other for other in chain if other.period == release.period and other != release and not other.cancelled]
 
 
-def decide_new_hour(chain: list[Release], release: Release, at: datetime, now: datetime) -> datetime:
-    hour = max(at, now)
-    for other in _others_pending(chain, release, now):
-        if other.public_at > hour if other.id < release.id else other.public_at < hour:
+def decide_new_time(chain: list[Release], release: Release, at: datetime, now: datetime) -> datetime:
+    """Return the time to which a release is rescheduled. Refuse one that puts its period's releases out of order."""
+    _require_under_embargo(release, now)
+    new_time = max(at, now)
+    for other in _others_of_period(chain, release):
+        overtakes_earlier = other.id < release.id and new_time < other.public_at
+        falls_behind_later = other.id > release.id and new_time > other.public_at
+        if overtakes_earlier or falls_behind_later:
             raise Refused(
-                f"A period's releases come out in order, and {other} is set for {_when(other.public_at)}. "
+                f"A period's releases come out in order, and {other} is set for {format_time(other.public_at)}. "
                 "Reschedule that one first."
             )
-    return hour
+    return new_time
 
 
-def decide_cancellation(chain: list[Release], release: Release, now: datetime) -> None:
-    """A later release's status was decided with this one in view, so it must go first."""
-    if later := [other for other in _others_pending(chain, release, now) if other.id > release.id]:
+def require_cancellable(chain: list[Release], release: Release, now: datetime) -> None:
+    """Refuse to cancel a release unless it is its period's last, since a later one's status depends on it."""
+    _require_under_embargo(release, now)
+    later = [other for other in _others_of_period(chain, release) if other.id > release.id]
+    if later:
         raise Refused(f"{later[-1]} follows {release} in {release.period}. Cancel that one first.")

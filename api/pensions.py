@@ -6,7 +6,8 @@ from ..outputs.exports.age_labels import with_age_labels
 from ..outputs.exports.export import Export
 from ..sql.releases import get_public_release
 from ..sql.store import Store
-from ..tasks.analysis import pensions
+from ..tasks.analysis import base_tables, projection
+from ..tasks.analysis.adherence import adherence_by_sex
 from .reading import ReadingKeywords, to_read_options
 
 
@@ -15,7 +16,7 @@ def project_release(
 ) -> Export:
     """Return a public release's tables, projected to one calendar year or along the generation born in one year."""
     record = get_public_release(store, release)
-    tables = pensions.projected_tables(store, record, region=region, year=year, born=born, scale=scale)
+    tables = projection.projected_tables(store, record, region=region, year=year, born=born, scale=scale)
     return Export("projection", with_age_labels(tables), record.synthetic)
 
 
@@ -24,13 +25,13 @@ def adherence_to_release(
 ) -> Export:
     """Test a fund's deaths and exposure against a public release's tables for one region."""
     record = get_public_release(store, release)
-    tables = pensions.released_tables(store, record, region)
-    results = pensions.adherence_of(tables, experience, to_read_options(reading), initial=initial)
+    tables = base_tables.released_tables(store, record, region)
+    results = adherence_by_sex(tables, experience, to_read_options(reading), initial=initial)
     return Export("adherence", results, record.synthetic)
 
 
 def adherence_to_file(table: Path, experience: Path, *, initial: bool, reading: ReadingKeywords) -> Export:
     """Test a fund's deaths and exposure against the probabilities of dying in a file."""
-    tables = pensions.tables_in_file(table)
-    results = pensions.adherence_of(tables, experience, to_read_options(reading), initial=initial)
+    tables = base_tables.tables_in_file(table)
+    results = adherence_by_sex(tables, experience, to_read_options(reading), initial=initial)
     return Export("adherence", results, synthetic=False)

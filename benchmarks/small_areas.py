@@ -28,7 +28,7 @@ from tabua.tasks.fit.closing import close
 from tabua.tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
 from tabua.tasks.fit.intervals import estimate_errors
 from tabua.tasks.fit.pooling import learn_pooled_prior, pool_offsets
-from tabua.tasks.rates.crude import rates_of
+from tabua.tasks.rates.crude import rates_from_counts
 from tabua.tasks.runs.results import RunResults
 from tabua.tasks.tables.tabulate import tabulate
 
@@ -113,13 +113,13 @@ def _drawn(
         table = life_table(1 - (1 - grid["qx"]) ** factors, np.repeat(grid["ax"], families, 0), grid.ages)
         lived = 3 * people * seen["person_years"] / seen["person_years"][0].sum()
         deaths = random.poisson(lived * group_rates(grid.ages, table.dx, table.Lx, seen.ages)).astype(float)
-        own.append(rates_of(seen, deaths, lived, seen["ax"]).to_frame())
+        own.append(rates_from_counts(seen, deaths, lived, seen["ax"]).to_frame())
         starts = abridged_ages(min(85, seen.ages[-1]))
         counts = [regroup(values, seen.ages, starts) for values in (deaths, lived)]
         ax = np.minimum(
             np.append([0.1, 1.5], np.full(len(starts) - 2, 2.5)), 0.99 * counts[1] / np.maximum(counts[0], 1e-9)
         )
-        abridged.append(rates_of(seen.with_ages(starts), *counts, ax).frame())
+        abridged.append(rates_from_counts(seen.with_ages(starts), *counts, ax).frame())
         truth |= {(name, sex): ex for name, ex in zip(seen.regions, table.ex[:, 0], strict=True)}
     parents = [
         pd.concat(rows[rows["region"] == world.root].assign(region=str(family)) for family in range(families))
@@ -187,7 +187,8 @@ def held_out(results: RunResults, share: float, seed: int) -> dict[str, float]:
     }
     kept = {who: random.binomial(grid["deaths"].round().astype(int), share).astype(float) for who, grid in real.items()}
     thinned = pd.concat(
-        rates_of(grid, kept[who], share * grid["person_years"], grid["ax"]).to_frame() for who, grid in real.items()
+        rates_from_counts(grid, kept[who], share * grid["person_years"], grid["ax"]).to_frame()
+        for who, grid in real.items()
     )
     scores = dict.fromkeys(METHODS[1:4], 0.0)
     for method in scores:

@@ -14,7 +14,7 @@ from ..sql.releases import Release, content_of
 from ..sql.runs import Run
 from ..sql.store import Store
 from ..tasks.audit.agreement import describe_disagreement
-from ..tasks.audit.known_bug_fixes import fixes_since
+from ..tasks.audit.known_bug_fixes import HIDDEN_FLAG, fixes_since
 from ..tasks.release.content import SERIES
 from ..tasks.runs.plugins_used import missing_plugins, plugin_versions, recorded_plugins
 from ..tasks.runs.request import RunRequest
@@ -106,7 +106,13 @@ class Recomputer:
             failed = Verdict(release, DIFFERENT, f"It cannot be recomputed: {str(error).splitlines()[0]}", passed=False)
             return _needs_plugin(release, run) or failed
 
-        difference = describe_disagreement(content_of(self._store, release.id), recomputed)
+        published = content_of(self._store, release.id)
+        difference = describe_disagreement(published, recomputed)
+        if difference and HIDDEN_FLAG in fixes_since(run):
+            difference = describe_disagreement(published, recomputed, one_flag_only=True)
+            if not difference:
+                detail = f"It was made with the fault {HIDDEN_FLAG.name}, by which {HIDDEN_FLAG.effect}."
+                return Verdict(release, SAME_AS_PUBLISHED, f"{detail} `tabua revise` adds the missing flags.")
         if difference:
             return _needs_plugin(release, run) or _explain(release, run, recomputed, difference, is_current=is_current)
         names = [model.stored_name() for model in SERIES.values()]
@@ -119,7 +125,7 @@ class Recomputer:
 def _explain(release: Release, run: Run, recomputed: RunResults, difference: str, *, is_current: bool) -> Verdict:
     """Return the verdict on a release whose published figures differ from the recomputed ones."""
     compared = f"Against the recomputed figures, {difference}."
-    fixes = [fix for fix in fixes_since(run) if fix.shows_in(recomputed)]
+    fixes = [fix for fix in fixes_since(run) if fix.moves_figures and fix.shows_in(recomputed)]
     if not fixes:
         return Verdict(release, DIFFERENT, f"{compared} {_describe_version_changes(run)}", passed=False)
     bugs = "; ".join(f"{fix.name}, by which {fix.effect}" for fix in fixes)

@@ -7,8 +7,9 @@ from ...schemas.kinds import REGIONS
 from ...schemas.periods import Period
 from ...schemas.settings.production import AnalysisSettings
 from ...schemas.stages import AbridgedTables, CauseCounts, ComparisonPairs, RunRegions, ScaledCounts
-from ...tasks.analysis.causes import GroupedCauses, group_causes, protect_causes
-from ...tasks.analysis.decomposition import decompose_difference, protect_contributions
+from ...tasks.analysis.causes import GroupedCauses, group_causes
+from ...tasks.analysis.decomposition import decompose_difference
+from ...tasks.analysis.disclosure import protect_causes, protect_contributions
 from ...tasks.analysis.standardised_rates import standardise
 from ...tasks.select.inputs import CauseInputs, Inputs
 from .input_rows import load_rows

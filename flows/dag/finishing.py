@@ -5,7 +5,7 @@ from ...engine.references import Ref, ResultRefs
 from ...schemas.plan import Plan
 from ...schemas.stages import ClosedSchedule, ClosureParameters, FitParameters, FittedSchedule, Rates, StandardErrors
 from ...tasks.select.levels import RegionGroup
-from ...tasks.tables.examine import examine
+from ...tasks.tables.fit_diagnostics import examine
 from ...tasks.tables.tabulate import tabulate
 
 

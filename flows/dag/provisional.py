@@ -10,7 +10,7 @@ from ...tasks.counts.forecast import forecast_year, spread_forecast
 from ...tasks.counts.last_year import estimate_last_year
 from ...tasks.select.inputs import ForecastInputs, Inputs
 from ...tasks.select.levels import RegionGroup
-from ...tasks.tables.scenarios import carry_deviations, carry_forecast
+from ...tasks.tables.provisional_limits import carry_deviations, carry_forecast
 from ...tasks.tables.tabulate import tabulate
 from .input_rows import RateRows, load_rate_rows, load_rows, place
 from .life_tables import build_rates, build_tables

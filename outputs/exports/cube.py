@@ -50,19 +50,29 @@ class Cube:
     decimals: dict[str, int]
     # The office's own indicator codes, by their keys in `publication.indicators`.
     indicators: dict[str, str]
-    # The columns are period, region, sex, age, status, note, function, value and indicator.
+    # The columns are period, region, sex, age, status, is_provisional, note, function, value and indicator.
     cells: Frame
     # For a download from the site, a text such as "release-3, revised". Otherwise it is empty.
     release_and_status: str
 
+    @property
+    def is_flagged_and_provisional(self) -> pd.Series:
+        """Mark the cells that are provisional, but whose one status says only that they are of low reliability."""
+        return self.cells["is_provisional"] & (self.cells["status"] == LOW_RELIABILITY)
 
-def _observation_statuses(rows: Frame, sources: Sequence[ExportSource]) -> np.ndarray:
-    """Return each row's SDMX status. A flag counts for more than being provisional."""
+
+def _with_statuses(rows: Frame, sources: Sequence[ExportSource]) -> Frame:
+    """Add the columns `is_provisional` and `status`.
+
+    SDMX allows one status. A flagged figure's is low reliability, so each format must show in some other way that such
+    a figure is also provisional.
+    """
     provisional_periods = [source.period for source in sources if source.stage == "provisional"]
-    statuses = np.where(rows["period"].isin(provisional_periods), PROVISIONAL, NORMAL)
-    if "flag" not in rows:
-        return statuses
-    return np.where(rows["flag"] != "", LOW_RELIABILITY, statuses)
+    is_provisional = rows["period"].isin(provisional_periods)
+    statuses = np.where(is_provisional, PROVISIONAL, NORMAL)
+    if "flag" in rows:
+        statuses = np.where(rows["flag"] != "", LOW_RELIABILITY, statuses)
+    return rows.assign(is_provisional=is_provisional, status=statuses)
 
 
 def _regions_in(rows: Frame, sources: Sequence[ExportSource]) -> Frame:
@@ -177,8 +187,10 @@ def build_cube(
     regions = _regions_in(rows, sources)
 
     functions = [name for name in (*FUNCTIONS, *LIMITS) if name in rows]
-    described = rows.assign(status=_observation_statuses(rows, sources), note=rows.get("note", ""))
-    cells = described.melt(id_vars=[*_ROW_KEYS, "status", "note"], value_vars=functions, var_name="function")
+    described = _with_statuses(rows, sources).assign(note=rows.get("note", ""))
+    cells = described.melt(
+        id_vars=[*_ROW_KEYS, "status", "is_provisional", "note"], value_vars=functions, var_name="function"
+    )
     keys = _indicator_keys(cells, regions, series)
     known_codes = plan.publication.indicators
     cells["indicator"] = keys.map({key: known_codes.get(key, "") for key in keys.unique()})

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .cube import NORMAL, Cube
+from .cube import LOW_RELIABILITY, NORMAL, PROVISIONAL, Cube
 
 
 def json_stat_bytes(cube: Cube) -> bytes:
@@ -37,8 +37,10 @@ def json_stat_bytes(cube: Cube) -> bytes:
         "value": values.tolist(),
         "extension": {"indicators": cube.indicators},
     }
-    has_status = cube.cells["status"] != NORMAL
+    # A status is free text here, so two are written together, as Eurostat writes its flags.
+    statuses = cube.cells["status"].mask(cube.is_flagged_and_provisional, PROVISIONAL + LOW_RELIABILITY)
+    has_status = statuses != NORMAL
     if has_status.any():
         keys = map(str, positions[has_status])
-        dataset["status"] = dict(zip(keys, cube.cells["status"][has_status], strict=True))
+        dataset["status"] = dict(zip(keys, statuses[has_status], strict=True))
     return json.dumps(dataset, ensure_ascii=False).encode()

@@ -75,7 +75,8 @@ def observations(cube: Cube) -> Frame:
         common_comment += f"{cube.release_and_status}; "
     if cube.synthetic:
         common_comment += "synthetic data; "
-    columns["COMMENT"] = (common_comment + cells["note"]).str.removesuffix("; ")
+    own_comments = cells["note"].mask(cube.is_flagged_and_provisional, "provisional; " + cells["note"])
+    columns["COMMENT"] = (common_comment + own_comments).str.removesuffix("; ")
     return Frame(columns)
 
 

@@ -10,7 +10,7 @@ from ...methods.decomposition import decompose
 from ...schemas.ages import OPEN_END, age_label
 from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
 from ...schemas.rows import Frame
-from ...tasks.analysis.decomposition import BROAD_AGES
+from ...tasks.analysis.disclosure import BROAD_AGES
 from ..graphics.charts import draw_chart, numbered_labels
 from ..graphics.marks import ChartSeries
 from ..language import Language

@@ -26,7 +26,7 @@ from ...schemas.stages import (
     Rates,
     StandardErrors,
 )
-from ..rates.crude import rates_of
+from ..rates.crude import rates_from_counts
 from ..runs.explanations import Facts, StepView, explains
 from .closing import close_grid, counts_to_close
 from .closure_methods import ClosureMethod
@@ -81,7 +81,7 @@ class Refit:
     ) -> Grid:
         """Give a closed schedule for each row of deaths. One that fails is NaN."""
         rates, count = self.crude[who], len(deaths)
-        others = rates_of(replace(rates, regions=rates.regions * count), deaths, lived, rates["ax"])
+        others = rates_from_counts(replace(rates, regions=rates.regions * count), deaths, lived, rates["ax"])
         context = self.leaning.context_for(rates, self.method.settings)
         standard = context.parent.repeat(count)
         if parent_qx is not None:

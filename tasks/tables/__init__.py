@@ -1,1 +1,1 @@
-"""The finished life tables, and the checks across a run."""
+"""Make the finished life tables, and check them against their data and against each other."""

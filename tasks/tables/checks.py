@@ -1,8 +1,9 @@
-"""Checks that look across a whole run."""
+"""The step that checks a run as a whole: between its regions, between its sexes, and against the period before."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from pandera.typing import DataFrame
 
 from ...engine.references import Output
@@ -22,43 +23,63 @@ from ...schemas.stages import (
     RunRegions,
     YearlyDeaths,
 )
-from . import additivity, kin
+from . import additivity, hierarchy_checks, range_checks
+from .region_families import region_families
+
+# The errors that a very small place may have by mere chance.
+_FAILURES_TO_FIT = ("no-fit", "no-closure", "no-interval")
 
 
-def _changes(expectancy: Frame, previous: Frame, limit: float, notes: FindingsCollector) -> None:
-    both = expectancy.merge(previous, on=list(BY_AGE), suffixes=("", "_before"))
-    change = both["ex"] - both["ex_before"]
-    # Periods that overlap differ by less than this from chance alone.
-    chance = np.hypot(both["ex_upper"] - both["ex"], both["ex_upper_before"] - both["ex_before"])
-    for row in both[change.abs() > limit + chance].to_dict("records"):
-        years, figure = row["ex"] - row["ex_before"], f"e{row['age']}"
-        lines = [
-            EvidenceSeries(name, [row[f"{column}_before"], row[column]], "dots")
-            for name, column in (("Figure", "ex"), ("Lower limit", "ex_lower"), ("Upper limit", "ex_upper"))
+def _check_changes(expectancy: Frame, previous: Frame, limit: float, findings: FindingsCollector) -> None:
+    """Warn of each e0 or e65 that has moved from the period before by over `limit` years, besides sampling error."""
+    both = expectancy.merge(previous, on=list(BY_AGE), how="inner", validate="1:1", suffixes=("", "_before"))
+    both["change"] = both["ex"] - both["ex_before"]
+    # This treats the periods as independent. Those that overlap differ by less than this from chance alone.
+    sampling_margin = np.hypot(both["ex_upper"] - both["ex"], both["ex_upper_before"] - both["ex_before"])
+    for row in both[both["change"].abs() > limit + sampling_margin].to_dict("records"):
+        figure = f"e{row['age']}"
+        series = [
+            EvidenceSeries("Figure", [row["ex_before"], row["ex"]], "dots"),
+            EvidenceSeries("Lower limit", [row["ex_lower_before"], row["ex_lower"]], "dots"),
+            EvidenceSeries("Upper limit", [row["ex_upper_before"], row["ex_upper"]], "dots"),
         ]
-        notes.warn(
+        findings.warn(
             row["region"],
             row["sex"],
             "change",
-            f"{figure} has changed by {years:+.2f} years from the period before.",
-            effect=years if row["age"] == 0 else np.nan,
-            evidence=Evidence(figure, ("", "Years"), ["Before", "Now"], lines),
+            f"{figure} has changed by {row['change']:+.2f} years from the period before.",
+            effect=row["change"] if row["age"] == 0 else np.nan,
+            evidence=Evidence(figure, ("", "Years"), ["Before", "Now"], series),
         )
 
 
-def _sparing_the_smallest(findings: Frame, counts: Frame, limits: CheckSettings) -> Frame:
-    """A place of a few hundred people may have no fit by mere chance. It gets no table, and does not block the rest."""
-    lived = counts.groupby(["region", "sex"])["person_years"].sum()
-    is_tiny = findings.set_index(["region", "sex"]).index.isin(lived.index[lived < limits.least_person_years])
-    spared = is_tiny & findings["check"].isin(("no-fit", "no-closure", "no-interval")) & (len(lived) > len(SEXES))
+def _excuse_tiny_populations(findings: Frame, counts: Frame, least_person_years: float) -> Frame:
+    """Turn a tiny population's failure to fit into a warning, so that it does not block the other regions' tables.
+
+    A place of a few hundred people may have no fit by mere chance. A run of a single region is never excused.
+    """
+    person_years = counts.groupby(["region", "sex"])["person_years"].sum()
+    has_several_regions = len(person_years) > len(SEXES)
+    tiny_populations = person_years.index[person_years < least_person_years]
+    is_tiny = findings.set_index(["region", "sex"]).index.isin(tiny_populations)
+    is_excused = is_tiny & findings["check"].isin(_FAILURES_TO_FIT) & has_several_regions
+    explained = findings["message"] + " It is too small for a table, and has none."
     return findings.assign(
-        severity=findings["severity"].mask(spared, "warning"),
-        message=findings["message"].mask(spared, findings["message"] + " It is too small for a table, and has none."),
+        severity=findings["severity"].mask(is_excused, "warning"),
+        message=findings["message"].mask(is_excused, explained),
     )
+
+
+def _parents_of_representatives(representatives: Frame, regions: Frame) -> pd.Series:
+    """Map each representative region but the country to its parent's representative."""
+    representative_of = regions.set_index("region")["shares"]
+    return representatives.set_index("region")["parent"].map(representative_of).dropna()
 
 
 @dataclass(frozen=True)
 class Checked:
+    """All of a run's findings, and all its e0 and e65, each in one frame."""
+
     findings: Output[Findings]
     expectancy: Output[LifeExpectancy]
 
@@ -78,23 +99,29 @@ def check_run(
     other_vintage: list[str],
     limits: CheckSettings,
 ) -> Checked:
-    """Add the checks between regions, sexes and periods to the steps' findings, and gather e0 and e65.
+    """Add the checks between regions, sexes and periods to the other steps' findings, and gather e0 and e65.
 
-    `other_vintage` are the parents whose population is not from the same file as their children's.
+    `other_vintage` lists the parents whose population is not from the same file as their sub-regions'.
     """
-    heads = layout[layout["region"] == layout["shares"]].set_index("region")
-    parent_of = heads["parent"].map(layout.set_index("region")["shares"]).dropna()
-    notes, cells = FindingsCollector(), 3 * len(heads)
-    additivity.check_deaths(totals, unplaced, parent_of, limits.children_deaths, notes)
-    additivity.check_population(headcounts, parent_of, set(other_vintage), limits.children_population, notes)
-    for family in kin.families_of(counts, parent_of):
-        additivity.check_by_age(family, cells, notes)
-        kin.check_unlike(family, cells, notes)
-    for family in kin.families_of(experience, parent_of):
-        kin.check_pooled(family, limits.pooled, notes)
-    by_form = kin.owed_to_form(counts, experience, set(totals.loc[totals["in_cohort_form"], "region"]), parent_of)
-    kin.check_parents_within(expectancy, parent_of, by_form, notes)
-    kin.check_sexes(expectancy, notes)
+    representatives = layout[layout["region"] == layout["shares"]]
+    parent_of = _parents_of_representatives(representatives, layout)
+    population_count = len(SEXES) * len(representatives)
+    found = FindingsCollector()
+
+    additivity.check_deaths(totals, unplaced, parent_of, limits.children_deaths, found)
+    additivity.check_population(headcounts, parent_of, set(other_vintage), limits.children_population, found)
+    for family in region_families(counts, parent_of):
+        additivity.check_by_age(family, population_count, found)
+        hierarchy_checks.check_unlike_parent(family, population_count, found)
+    for family in region_families(experience, parent_of):
+        hierarchy_checks.check_parent_against_pooled(family, limits.pooled, found)
+
+    in_cohort_form = set(totals.loc[totals["in_cohort_form"], "region"])
+    form_effects = range_checks.cohort_form_effects(counts, experience, in_cohort_form, parent_of)
+    range_checks.check_parents(expectancy, parent_of, form_effects, found)
+    range_checks.check_sexes(expectancy, found)
     if previous is not None:
-        _changes(expectancy, previous, limits.change, notes)
-    return Checked(Findings.coerce(_sparing_the_smallest(findings, counts, limits), notes.to_frame()), expectancy)
+        _check_changes(expectancy, previous, limits.change, found)
+
+    of_other_steps = _excuse_tiny_populations(findings, counts, limits.least_person_years)
+    return Checked(Findings.coerce(of_other_steps, found.to_frame()), expectancy)

@@ -131,7 +131,7 @@ def test_a_run_goes_out_only_once_others_have_approved_it(small, as_user):
     for name in ("first", "first"):
         as_user(name)
         small("approve", "run-2")
-    assert "1 more, by anyone but maker or first" in small("status").out
+    assert "needs one more approval, from anyone but maker or first" in small("status").out
     small.set("approval.required=0")("publish", "run-2", code=1)
     as_user("second")
     small.set("approval.required=2")("approve", "run-2")

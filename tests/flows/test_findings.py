@@ -122,7 +122,7 @@ def test_each_warning_has_a_picture_and_a_link_to_its_own_sex(small):
     attention = page[page.index('id="attention"') : page.index('id="figures"')]
     assert attention.count("<svg") == len(small.export("checks"))
     assert 'href="#r-X111-male"' in attention and 'id="r-X111-male"' in page and "Population by age" in attention
-    assert re.search(r"On 20\d\d-01-01 its children's population is [\d,]+, and its own [\d,]+", attention)
+    assert re.search(r"On 20\d\d-01-01 its sub-regions' population is [\d,]+, and its own is [\d,]+", attention)
 
 
 def test_an_acknowledged_warning_is_quiet_while_its_data_stand(either):

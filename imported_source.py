@@ -56,7 +56,7 @@ class _RecordingFinder(MetaPathFinder):
     """Make the modules of tracked packages load through the recording loader."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        if path is None or not any(f"{name}.".startswith(f"{package}.") for package in _locations):
+        if not any(f"{name}.".startswith(f"{package}.") for package in _locations):
             return None
         spec = PathFinder.find_spec(name, path, target)
         if spec is not None and isinstance(spec.loader, SourceFileLoader):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..engine.runner import Runner
 from ..schemas.errors import InputError, Refused
-from ..schemas.kinds import KINDS, REGIONS
+from ..schemas.kinds import BOUNDARIES, KINDS, REGIONS
 from ..sql.runs import Run
 from ..sql.store import Store
 from ..sql.vintages import Vintage
@@ -20,7 +20,10 @@ _INPUT_CATEGORIES = ("population", "deaths", "other inputs", REGIONS)
 
 
 def _category_of(vintage: Vintage) -> str:
-    return KINDS[vintage.kind].change_category if vintage.kind in KINDS else REGIONS
+    if vintage.kind in KINDS:
+        return KINDS[vintage.kind].change_category
+    # Any other kind belongs to a plug-in that is not installed.
+    return REGIONS if vintage.kind in (REGIONS, BOUNDARIES) else "other inputs"
 
 
 def _intermediate_requests(first: RunRequest, last: RunRequest) -> Iterator[tuple[str, RunRequest]]:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Generic, Self, TypeVar
 
@@ -54,8 +55,8 @@ class Declaration:
 
 # The plug-ins that have been loaded, by the name of their top-level package.
 _plugins: dict[str, Plugin] = {}
-# The top-level packages, other than tabua, that have declared something.
-_declaring_packages: set[str] = set()
+# The top-level packages, other than tabua, that are plug-ins or have declared something.
+_tracked_packages: set[str] = set()
 
 
 def _top_level_package(module: str) -> str:
@@ -74,6 +75,7 @@ def load_plugins() -> None:
         plugin = Plugin(entry.dist.name, entry.dist.version)
         _plugins[package] = plugin
         try:
+            _track_package(package)
             entry.load()
         except Exception as error:  # another package's code may raise anything
             cause = f"{type(error).__name__}: {error}".rstrip(".")
@@ -88,7 +90,7 @@ def installed_plugins() -> list[Plugin]:
 def plugin_packages() -> list[str]:
     """Return the names of the packages whose source must be in every cache key, besides tabua's own."""
     load_plugins()
-    return sorted(_declaring_packages)
+    return sorted(_tracked_packages)
 
 
 def plugin_of(declared: Any) -> Plugin | None:
@@ -97,23 +99,37 @@ def plugin_of(declared: Any) -> Plugin | None:
     return _plugins.get(_top_level_package(declared.__module__))
 
 
+def _track_package(package: str) -> bool:
+    """Make another package's source a part of every cache key. Return False if it has no files."""
+    if package in sys.modules:
+        module = sys.modules[package]
+        folders = getattr(module, "__path__", None)
+        file = getattr(module, "__file__", None)
+    else:
+        spec = find_spec(package)
+        folders = spec.submodule_search_locations if spec else None
+        file = spec.origin if spec else None
+    location = next(iter(folders)) if folders else file
+    if location is None or not Path(location).exists():
+        return False
+    _tracked_packages.add(package)
+    imported_source.track(package, Path(location))
+    imported_source.record_remaining_files(package)
+    return True
+
+
 def _track_source_of(declared: Any) -> None:
-    """Make a plug-in's source a part of every cache key. It is being imported now, so it is recorded now."""
+    """Track the package of a function or a class that is being declared. It may have been imported by hand."""
     package = _top_level_package(declared.__module__)
     if package == "tabua":
         return
-    module = sys.modules[package]
-    locations = list(getattr(module, "__path__", [])) or [getattr(module, "__file__", None)]
-    if locations[0] is None or not Path(locations[0]).exists():
+    if not _track_package(package):
         raise InputError(
             f"{declared.__name__} is not defined in a file, so its results could not be traced to its source. "
             "Move it to a module or a package."
         )
-    # A module that was imported by hand has no entry point to give its version.
+    # Without an entry point, there is nothing to give its version.
     _plugins.setdefault(package, Plugin(package, "(no version)"))
-    _declaring_packages.add(package)
-    imported_source.track(package, Path(locations[0]))
-    imported_source.record_remaining_files(package)
 
 
 class Registry(Mapping[str, Entry], Generic[Entry]):

@@ -25,9 +25,11 @@ from tabua.schemas.plan import Plan
 from tabua.schemas.plan_file import with_settings
 from tabua.schemas.stages import ClosedSchedule, Rates
 from tabua.tasks.fit.closing import close
-from tabua.tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
+from tabua.tasks.fit.fitting import fit_schedule
 from tabua.tasks.fit.intervals import estimate_errors
 from tabua.tasks.fit.pooling import learn_pooled_prior, pool_offsets
+from tabua.tasks.fit.prior import learn_prior
+from tabua.tasks.fit.unsmoothed import keep_crude
 from tabua.tasks.rates.crude import rates_from_counts
 from tabua.tasks.runs.results import RunResults
 from tabua.tasks.tables.tabulate import tabulate

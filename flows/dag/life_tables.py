@@ -10,8 +10,10 @@ from ...schemas.stages import ClosedSchedule, FitParameters, Offsets, Rates, Reg
 from ...tasks.counts.assemble import assemble
 from ...tasks.counts.ledger import keep_ledger
 from ...tasks.fit.closing import close
-from ...tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
+from ...tasks.fit.fitting import fit_schedule
 from ...tasks.fit.intervals import estimate_errors
+from ...tasks.fit.prior import learn_prior
+from ...tasks.fit.unsmoothed import keep_crude
 from ...tasks.rates.births import early_ages_from_births
 from ...tasks.rates.crude import crude_rates
 from ...tasks.select.inputs import Inputs

@@ -1,1 +1,1 @@
-"""From crude rates to a closed schedule of q, with its sampling error."""
+"""The steps that turn crude rates into a closed schedule of probabilities of dying, with its sampling error."""

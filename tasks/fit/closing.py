@@ -1,4 +1,4 @@
-"""Carry each schedule by single age to omega, and keep only those that make a sound table."""
+"""Extend each schedule by single age to the table's last age, and keep only those that make a valid life table."""
 
 from dataclasses import dataclass, replace
 
@@ -8,8 +8,7 @@ from pandera.typing import DataFrame
 from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, MethodError, divide
-from ...methods.closure import Closure as Curve
-from ...methods.closure import follow_standard
+from ...methods.closure import Closure, follow_standard
 from ...schemas.findings import FindingsCollector, format_marked_ages
 from ...schemas.grids import (
     Grid,
@@ -17,7 +16,6 @@ from ...schemas.grids import (
     grid_by_population,
     method_by_population,
     parameter_rows,
-    parent_by_region,
     split_into_grids,
 )
 from ...schemas.messages import as_sentence
@@ -25,87 +23,125 @@ from ...schemas.settings.tables import ClosureSettings
 from ...schemas.stages import BatchRegions, ClosedSchedule, ClosureParameters, Findings, FittedSchedule, Rates
 from ..runs.explanations import Facts, StepView, explains
 from .closure_methods import ClosureInput, ClosureMethod
+from .parent_inputs import ParentInputs
 
-# Nobody has yet seen a population die out before this age.
+# No population has been seen to die out before this age.
 _EARLIEST_END = 70
+# A closure describes old ages, so it may not begin below this one.
+_LOWEST_CUT = 70
+# A closure that chooses its own cut age may choose any up to this one.
+_HIGHEST_CUT = 99
+# Below this age a closed schedule keeps its own ax. From it on, deaths are taken to fall at mid-year.
+_OWN_AX_BELOW = 5
 
 
-def counts_to_close(crude: dict[RegionSex, Grid], regions: list[str], sex: str) -> Grid | None:
-    """Give what a closure that is fitted to counts needs of some populations. Both sexes must begin it together."""
-    own = [crude[region, sex] for region in regions if (region, sex) in crude]
-    if len(own) < len(regions) or not all(grid.has_single_ages for grid in own):
+def counts_for_closure(crude: dict[RegionSex, Grid], regions: list[str], sex: str) -> Grid | None:
+    """Return `ClosureInput.counts` for some populations, or None unless all have counts by single age.
+
+    The smaller of the two sexes' deaths is included so that both sexes' closures begin at the same age.
+    """
+    grids = [crude[region, sex] for region in regions if (region, sex) in crude]
+    if len(grids) < len(regions) or not all(grid.has_single_ages for grid in grids):
         return None
-    longest = max(own, key=lambda grid: len(grid.ages))
-    columns = {name: np.zeros((len(own), len(longest.ages))) for name in ("deaths", "person_years", "fewest_deaths")}
-    for row, grid in enumerate(own):
-        # An earlier open group than the others' is no single age.
-        ages = len(grid.ages) if len(grid.ages) == len(longest.ages) else len(grid.ages) - 1
-        sexes = [crude.get((regions[row], each), grid)["deaths"][0, :ages] for each in ("male", "female")]
-        columns["fewest_deaths"][row, :ages] = np.minimum(*sexes)
-        for name in ("deaths", "person_years"):
-            columns[name][row, :ages] = grid[name][0, :ages]
+    longest = max(grids, key=lambda grid: len(grid.ages))
+    shape = (len(grids), len(longest.ages))
+    deaths = np.zeros(shape)
+    person_years = np.zeros(shape)
+    fewest_deaths = np.zeros(shape)
+    for row, (region, grid) in enumerate(zip(regions, grids, strict=True)):
+        n_ages = len(grid.ages)
+        if n_ages < len(longest.ages):
+            n_ages -= 1  # its open group begins earlier than the others', and cannot stand for a single age
+        male = crude.get((region, "male"), grid)
+        female = crude.get((region, "female"), grid)
+        deaths[row, :n_ages] = grid["deaths"][0, :n_ages]
+        person_years[row, :n_ages] = grid["person_years"][0, :n_ages]
+        fewest_deaths[row, :n_ages] = np.minimum(male["deaths"][0, :n_ages], female["deaths"][0, :n_ages])
+    columns = {"deaths": deaths, "person_years": person_years, "fewest_deaths": fewest_deaths}
     return Grid(sex, regions, longest.ages, longest.ends, columns)
 
 
-def _inherit(qx: Array, parents: list[Grid], cut: int) -> Curve:
-    closed = follow_standard(qx, np.concatenate([parent.columns["qx"] for parent in parents]), cut)
-    if not parents[0].ends_open:
+def _follow_parents(qx: Array, parent_tables: list[Grid], cut: int) -> Closure:
+    """Close schedules by their parents' closed tables. If those end in an open group, so do the results."""
+    parent_qx = np.concatenate([table["qx"] for table in parent_tables])
+    closed = follow_standard(qx, parent_qx, cut)
+    if not parent_tables[0].ends_open:
         return closed
-    open_ex = np.concatenate([parent["ax"][:, -1] for parent in parents])
-    return replace(closed, open_mx=closed.parameters["hazard_ratio"] / open_ex)
+    parent_open_ex = np.concatenate([table["ax"][:, -1] for table in parent_tables])
+    return replace(closed, open_mx=closed.parameters["hazard_ratio"] / parent_open_ex)
+
+
+def _cut_age(settings: ClosureSettings, last_single_age: int) -> int:
+    wanted = _HIGHEST_CUT if settings.cut_age == "best-fit" else settings.cut_age
+    cut = min(wanted, last_single_age)
+    if cut < _LOWEST_CUT:
+        raise MethodError(f"a closure needs single ages up to {_LOWEST_CUT} at least, and they end at {cut}")
+    return cut
 
 
 def close_grid(
-    schedule: Grid, parents: list[Grid | None], closure: ClosureMethod, *, inherited: bool, counts: Grid | None = None
+    schedule: Grid,
+    parent_tables: list[Grid | None],
+    closure: ClosureMethod,
+    *,
+    inherited: bool,
+    counts: Grid | None = None,
 ) -> tuple[Grid, dict[str, Array]]:
-    """Give the closed schedules and the closure's parameters. Those by age group keep their open group.
+    """Return the closed schedules and the closure's parameters. Schedules by age group keep their open group.
 
-    `inherited` ones follow their parent's closed table, in place of a curve of their own.
+    If `inherited`, the schedules follow their parents' closed tables, in place of a curve of their own.
     """
     if closure.keeps_open_group or not schedule.has_single_ages:
         return schedule, {}
     settings: ClosureSettings = closure.settings
-    qx, omega = schedule["qx"][:, :-1], settings.omega_of(schedule.sex)
-    cut = min(99 if settings.cut_age == "best-fit" else settings.cut_age, qx.shape[-1] - 1)
-    if cut < 70:
-        raise MethodError(f"a closure needs single ages up to 70 at least, and they end at {cut}")
+    qx = schedule["qx"][:, :-1]
+    omega = settings.omega_of(schedule.sex)
+    cut = _cut_age(settings, last_single_age=qx.shape[-1] - 1)
     if inherited:
-        closed = _inherit(qx, [parent for parent in parents if parent], cut)
+        closed = _follow_parents(qx, [table for table in parent_tables if table], cut)
     else:
-        closed = closure.function(ClosureInput(qx, cut, omega, schedule, settings, parents, counts))
+        closed = closure.function(ClosureInput(qx, cut, omega, schedule, settings, parent_tables, counts))
+
     ax = np.full(closed.qx.shape, 0.5)
-    ax[:, :5] = schedule["ax"][:, :5]
+    ax[:, :_OWN_AX_BELOW] = schedule["ax"][:, :_OWN_AX_BELOW]
     if closed.open_mx is not None:
         ax[:, -1] = divide(1.0, closed.open_mx)
-    grid = schedule.with_ages(np.arange(omega + 1), is_open=closed.open_mx is not None).with_columns(
-        qx=closed.qx, ax=ax
-    )
-    return grid, {"cut_age": closed.cut, **closed.parameters}
+    grid = schedule.with_ages(np.arange(omega + 1), is_open=closed.open_mx is not None)
+    return grid.with_columns(qx=closed.qx, ax=ax), {"cut_age": closed.cut, **closed.parameters}
 
 
-def _sound(grid: Grid, sound: Array, notes: FindingsCollector) -> Array:
-    """Mark the populations that have a probability at every age, among those that are `sound` so far."""
-    qx, ax, early = grid["qx"], grid["ax"], grid.ages < min(_EARLIEST_END, grid.ages[-1])
-    faults = {
-        "not-finite": (
-            ~np.isfinite(qx + ax) | ((qx == 1) & (ax == 0)),
-            "There is no rate at age {}: nobody lives there, or nobody dies in the open group. "
-            "Use wider age groups, or a method that leans on the parent.",
-        ),
-        "q-range": (
-            (qx < 0) | (qx > 1) | ((qx == 1) & early),
-            "q is outside 0 to 1, or leaves nobody alive, at age {}. Check deaths against population there.",
-        ),
-    }
-    for check, (bad, message) in faults.items():
-        for row in np.flatnonzero(bad.any(-1) & sound):
-            notes.error(grid.regions[row], grid.sex, check, message.format(format_marked_ages(grid, bad[row])))
-        sound = sound & ~bad.any(-1)
-    return sound
+def _check_closed(closed: Grid, closure_name: str, findings: FindingsCollector, *, has_curve: bool) -> Array:
+    """Report each population's first fault, and return a mask of the populations that have none."""
+    qx = closed["qx"]
+    ax = closed["ax"]
+    has_no_rate = ~np.isfinite(qx + ax) | ((qx == 1) & (ax == 0))
+    ends_too_early = (qx == 1) & (closed.ages < min(_EARLIEST_END, closed.ages[-1]))
+    is_out_of_range = (qx < 0) | (qx > 1) | ends_too_early
+    curve_failed = np.asarray(has_curve & ~np.isfinite(qx[:, -2:]).all(-1))
+
+    is_faulty = curve_failed | has_no_rate.any(-1) | is_out_of_range.any(-1)
+    for row in np.flatnonzero(is_faulty):
+        if curve_failed[row]:
+            check = "no-closure"
+            message = f"The {closure_name} closure finds no curve that rises with age: old ages have too few deaths."
+        elif has_no_rate[row].any():
+            check = "not-finite"
+            message = (
+                f"There is no rate at age {format_marked_ages(closed, has_no_rate[row])}: nobody lives there, or "
+                "nobody dies in the open group. Use wider age groups, or a method that borrows from the parent region."
+            )
+        else:
+            check = "q-range"
+            message = (
+                "q is outside 0 to 1, or leaves nobody alive, at age "
+                f"{format_marked_ages(closed, is_out_of_range[row])}. Check deaths against population there."
+            )
+        findings.error(closed.regions[row], closed.sex, check, message)
+    return ~is_faulty
 
 
 @dataclass(frozen=True)
-class Closed:
+class ClosureOutputs:
     schedule: Output[ClosedSchedule]
     parameters: Output[ClosureParameters]
     findings: Output[Findings]
@@ -120,28 +156,28 @@ def close(
     rates: DataFrame[Rates] | None = None,
     closure: ClosureMethod,
     inherited: bool = False,
-) -> Closed:
+) -> ClosureOutputs:
     """Replace the oldest ages by the closure's curve. A population that it cannot close gets an error and no rows."""
-    parent_of, tables, methods = parent_by_region(regions), grid_by_population(parents), method_by_population(schedule)
-    schedules, parameters, notes, crude = [], [], FindingsCollector(), grid_by_population(rates)
+    parent_inputs = ParentInputs(regions, parents)
+    methods = method_by_population(schedule)
+    crude = grid_by_population(rates)
+    schedules = []
+    parameters = []
+    findings = FindingsCollector()
     for grid in split_into_grids(schedule):
+        parent_tables = [parent_inputs.table_for(region, grid.sex) for region in grid.regions]
+        counts = counts_for_closure(crude, grid.regions, grid.sex)
         try:
-            leaned_on = [tables.get((parent_of[region], grid.sex)) for region in grid.regions]
-            counts = counts_to_close(crude, grid.regions, grid.sex)
-            closed, values = close_grid(grid, leaned_on, closure, inherited=inherited, counts=counts)
+            closed, values = close_grid(grid, parent_tables, closure, inherited=inherited, counts=counts)
         except MethodError as error:
             for region in grid.regions:
-                notes.error(region, grid.sex, "no-closure", as_sentence(error))
+                findings.error(region, grid.sex, "no-closure", as_sentence(error))
             continue
-        has_curve = np.asarray(np.isfinite(closed["qx"][:, -2:]).all(-1) | (not values))
-        for row in np.flatnonzero(~has_curve):
-            message = f"The {closure.name} closure finds no curve that rises with age: old ages have too few deaths."
-            notes.error(grid.regions[row], grid.sex, "no-closure", message)
-        sound = _sound(closed, has_curve, notes)
-        labels = np.array([[methods[region, grid.sex]] for region in grid.regions])
-        schedules.append(closed.take(sound).to_frame(method=labels[sound]))
+        is_valid = _check_closed(closed, closure.name, findings, has_curve=bool(values))
+        labels = np.array([methods[region, grid.sex] for region in grid.regions])
+        schedules.append(closed.take(is_valid).to_frame(method=labels[is_valid, None]))
         parameters.append(parameter_rows(grid, values))
-    return Closed(ClosedSchedule.coerce(*schedules), ClosureParameters.coerce(*parameters), notes.to_frame())
+    return ClosureOutputs(ClosedSchedule.coerce(*schedules), ClosureParameters.coerce(*parameters), findings.to_frame())
 
 
 @explains(close)

@@ -1,4 +1,4 @@
-"""Give a territory the table that another classification has fitted for it."""
+"""Reuse the table that was fitted for the same territory in another classification."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ from pandera.typing import DataFrame
 from ...engine.references import Output
 from ...engine.step import step
 from ...schemas.findings import FindingsCollector
+from ...schemas.grids import RegionSex
 from ...schemas.rows import Frame
 from ...schemas.stages import (
     BootstrapDraws,
@@ -23,8 +24,12 @@ from ...schemas.stages import (
 from ..runs.explanations import Facts, StepView, explains
 
 
+def _populations(rows: Frame) -> set[RegionSex]:
+    return set(zip(rows["region"], rows["sex"], strict=True))
+
+
 @dataclass(frozen=True)
-class Adopted:
+class AdoptedFit:
     fitted: Output[FittedSchedule]
     parameters: Output[FitParameters]
     candidates: Output[CandidateFits]
@@ -48,19 +53,20 @@ def adopt_fit(
     errors: DataFrame[StandardErrors],
     draws: DataFrame[BootstrapDraws],
     classification: str,
-) -> Adopted:
+) -> AdoptedFit:
     """Copy the results of a fit in another classification, under this classification's codes."""
-    ours, notes = dict(zip(codes["other_code"], codes["region"], strict=True)), FindingsCollector()
+    own_code = dict(zip(codes["other_code"], codes["region"], strict=True))
 
     def recoded(rows: Frame) -> Frame:
-        return rows.assign(region=rows["region"].map(ours))
+        return rows.assign(region=rows["region"].map(own_code))
 
-    with_table = set(recoded(errors)[["region", "sex"]].itertuples(index=False, name=None))
-    for region, sex in sorted(set(rates[["region", "sex"]].itertuples(index=False, name=None)) - with_table):
-        notes.error(
-            region, sex, "no-fit", f"It has no table in {classification}, where it is fitted. Run that to see why."
-        )
-    return Adopted(
+    findings = FindingsCollector()
+    # Standard errors are computed last, so a population that has them has a whole table.
+    without_table = _populations(rates) - _populations(recoded(errors))
+    for region, sex in sorted(without_table):
+        message = f"It has no table in {classification}, where it is fitted. Run that to see why."
+        findings.error(region, sex, "no-fit", message)
+    return AdoptedFit(
         fitted=FittedSchedule.coerce(recoded(fitted)),
         parameters=FitParameters.coerce(recoded(parameters)),
         candidates=CandidateFits.coerce(recoded(candidates)),
@@ -68,7 +74,7 @@ def adopt_fit(
         closure=ClosureParameters.coerce(recoded(closure)),
         errors=StandardErrors.coerce(recoded(errors)),
         draws=BootstrapDraws.coerce(recoded(draws)),
-        findings=notes.to_frame(),
+        findings=findings.to_frame(),
     )
 
 

@@ -1,182 +1,157 @@
-"""Methods that smooth a population's own rates."""
+"""The fitting methods that work from a population's own rates. The formulas and references are in `methods`."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ...methods import _special as special
 from ...methods import graduation as gm
-from ...methods.arrays import Array, MethodError, divide
-from ...methods.goodness_of_fit import fit_tests
+from ...methods.arrays import Array, MethodError
 from ...methods.heligman_pollard import PARAMETERS, fit_heligman_pollard, keep_groups
 from ...methods.king_karup import king_karup
 from ...methods.laws import fit_law
-from ...methods.model_tables import west
-from ...methods.rates import coale_demeny_a
 from ...methods.ungrouping import single_age_q, ungroup
 from ...schemas.grids import Grid, with_open_group_from
-from ...schemas.rows import Frame
 from ...schemas.settings.tables import GraduationSettings
-from ...schemas.stages import FIT_TESTS, GM_TERMS
-from .fit_methods import INTERPOLATED, FitContext, FittedCurve, ParentSchedule, fit_method
+from ...schemas.stages import GM_TERMS
+from .fit_methods import INTERPOLATED, FitContext, FittedCurve, fit_method
+from .gm_candidates import NO_MODEL, choose_models, tabulate_candidates, term_names
+from .infants import split_infants
+
+# King's pivots do not reach this many of the oldest single ages.
+_BEYOND_LAST_PIVOT = 13
+# A law has up to three parameters, so it needs more age groups than that.
+_FEWEST_GROUPS_FOR_A_LAW = 4
+# Heligman and Pollard's law is fitted to the ages below this.
+_HELIGMAN_POLLARD_END = 100
+# Interpolation needs this many age groups, with age 0 and the open group.
+_FEWEST_GROUPS_TO_DIVIDE = 4
 
 
-def split_infants(rates: Grid, standard: ParentSchedule) -> Grid:
-    """Divide a first group of 0-4 into 0 and 1-4, as the parent's table does, or else the West table."""
-    if rates.ends[0] == 1:
-        return rates
-    if rates.ends[0] != 5:
-        raise MethodError("the first age group must be 0 or 0-4")
-    dead = rates["qx"][:, 0]
-    share = divide(standard.qx[:, 0], 1 - (1 - standard.qx[:, :5]).prod(-1))
-    share = np.where(np.isfinite(share), share, west().infant_share(dead, rates.sex))
-    q0 = share * dead
-    halves = {
-        "deaths": rates["deaths"][:, :1] * np.stack([share, 1 - share], -1),
-        "person_years": rates["person_years"][:, :1] * np.array([0.2, 0.8]),
-        "qx": np.stack([q0, 1 - divide(1 - dead, 1 - q0)], -1),
-        "ax": np.stack(coale_demeny_a(q0, rates.sex), -1),
-    }
-    columns = {name: np.concatenate([half, rates[name][:, 1:]], axis=-1) for name, half in halves.items()}
-    return rates.with_ages(np.insert(rates.ages, 1, 1)).with_columns(**columns)
+def _with_crude_ends(qx: Array, rates: Grid, label: str | list[str]) -> FittedCurve:
+    """Return a curve that takes a0, and life expectancy in the open group, from the crude rates."""
+    return FittedCurve(qx, a0=rates["ax"][:, 0], open_ex=rates["ax"][:, -1], label=label)
 
 
-def _terms(r: int, s: int) -> list[str]:
-    return GM_TERMS[:r] + GM_TERMS[4 : 4 + s]
+def _after_crude_q0(qx_from_age_one: Array, rates: Grid) -> Array:
+    return np.append(rates["qx"][:, :1], qx_from_age_one, axis=-1)
 
 
-def _objection(qx: Array, ages: Array) -> str:
-    falls = (np.diff(qx) <= 0) & (ages[:-1] >= gm.RISING_FROM)
-    return f"q falls from age {ages[falls.argmax()]}" if falls.any() else "q leaves 0 to 1"
+def _starting_values(start: dict[str, float], names: list[str], rates: Grid) -> Array:
+    """Return the named parameters of the first fit, once for each of a bootstrap's draws."""
+    return np.tile([start[name] for name in names], (len(rates.regions), 1))
 
 
-def _candidates(rates: Grid, data: gm.Experience, fits: list[gm.GMFit], chosen: Array, least: float) -> Frame:
-    with np.errstate(all="ignore"):  # a model that did not converge has no tests
-        means = np.stack([data.mean_q(fit.qx) for fit in fits])
-        sizes = np.array([[fit.r + fit.s] for fit in fits])
-        tests = fit_tests(data.deaths, data.exposure, means, sizes, least)
-    parts = []
-    for index, fit in enumerate(fits):
-        errors, names = fit.standard_errors, _terms(fit.r, fit.s)
-        columns = {"r": fit.r, "s": fit.s, "chosen": chosen == index}
-        columns |= {name: getattr(fit, name) for name in ("converged", "plausible", "loss", "bic")}
-        columns |= {name: np.where(fit.converged, getattr(tests, name)[index], np.nan) for name in FIT_TESTS}
-        columns["objection"] = np.array(
-            [
-                _objection(qx, data.ages) if odd else ""
-                for qx, odd in zip(fit.qx, fit.converged & ~fit.plausible, strict=True)
-            ],
-            object,
-        )
-        columns["largest_parameter_p"] = 2 * special.ndtr(-np.abs(fit.theta / errors).min(-1))
-        columns |= dict.fromkeys([*GM_TERMS, *(f"{term}_se" for term in GM_TERMS)], np.nan)
-        columns |= dict(zip(names, fit.theta.T, strict=True))
-        parts.append(columns | {f"{name}_se": error for name, error in zip(names, errors.T, strict=True)})
-    stacked = {name: np.concatenate([np.broadcast_to(part[name], chosen.shape) for part in parts]) for name in parts[0]}
-    return Frame({"region": rates.regions * len(fits), "sex": rates.sex, **stacked})
+def _refit_chosen_model(rates: Grid, data: gm.Experience, start: dict[str, float]) -> FittedCurve:
+    """Fit a bootstrap's draws by the one model that was chosen for the real deaths."""
+    r = int(start["r"])
+    s = int(start["s"])
+    fit = gm.fit_gm(data, r, s, _starting_values(start, term_names(r, s), rates))
+    return _with_crude_ends(_after_crude_q0(fit.qx, rates), rates, f"GM({r},{s})")
 
 
-def _choose(rates: Grid, fits: list[gm.GMFit], settings: GraduationSettings) -> tuple[Array, list[str]]:
-    chosen, usable = gm.choose(fits), np.stack([fit.converged & fit.plausible for fit in fits])
-    notes = [
-        f"The lowest BIC of the {count} models that converged and are plausible"
-        if count
-        else "None of the 30 models converges to a plausible curve"
-        for count in usable.sum(0)
-    ]
-    for pin in settings.pins:
-        if pin.region in rates.regions and pin.sex in (None, rates.sex):
-            row, index = rates.regions.index(pin.region), gm.MODELS.index((pin.r, pin.s))
-            chosen[row], notes[row] = index, f"Pinned in the plan: {pin.reason}"
-            if not usable[index, row]:
-                chosen[row], notes[row] = -1, f"The pinned GM({pin.r},{pin.s}) does not converge to a plausible curve"
-    return chosen, notes
+def _fit_best_model(rates: Grid, data: gm.Experience, settings: GraduationSettings) -> FittedCurve:
+    fits = gm.graduate(data)
+    choice = choose_models(rates, fits, settings)
+    n_regions = len(rates.regions)
+    qx = np.full((n_regions, len(data.ages)), np.nan)
+    labels = [""] * n_regions
+    parameters = {name: np.full(n_regions, np.nan) for name in ["r", "s", *GM_TERMS]}
+    for row, position in enumerate(choice.positions):
+        if position == NO_MODEL:
+            continue
+        fit = fits[position]
+        qx[row] = fit.qx[row]
+        labels[row] = f"GM({fit.r},{fit.s})"
+        parameters["r"][row] = fit.r
+        parameters["s"][row] = fit.s
+        for name, value in zip(term_names(fit.r, fit.s), fit.theta[row], strict=True):
+            parameters[name][row] = value
+    curve = _with_crude_ends(_after_crude_q0(qx, rates), rates, labels)
+    candidates = tabulate_candidates(rates, data, fits, choice, settings.least_expected)
+    return replace(curve, parameters=parameters, notes=choice.reasons, candidates=candidates)
 
 
 @fit_method("gm", graduates=True, section="graduation")
 def gompertz_makeham(rates: Grid, context: FitContext) -> FittedCurve:
-    """Keep the crude q0, and fit the rest by the best of the GM(r,s) models."""
-    rates = split_infants(with_open_group_from(rates, context.settings.last_age + 1), context.parent)
+    """Keep the crude q0, and fit the other ages by the best of the GM(r,s) models."""
+    rates = with_open_group_from(rates, context.settings.last_age + 1)
+    rates = split_infants(rates, context.parent)
     deaths = rates["deaths"][:, 1:-1]
-    data = gm.experience(deaths, rates["person_years"][:, 1:-1] + deaths / 2, rates.ages[1:])
-    a0, open_ex = rates["ax"][:, 0], rates["ax"][:, -1]
+    initial_exposure = rates["person_years"][:, 1:-1] + deaths / 2
+    data = gm.experience(deaths, initial_exposure, rates.ages[1:])
     if context.start:
-        r, s = int(context.start["r"]), int(context.start["s"])
-        fit = gm.fit_gm(data, r, s, np.tile([context.start[name] for name in _terms(r, s)], (len(deaths), 1)))
-        return FittedCurve(np.append(rates["qx"][:, :1], fit.qx, axis=-1), a0, open_ex, "")
-    fits = gm.graduate(data)
-    chosen, notes = _choose(rates, fits, context.settings)
-    qx, labels = np.full((len(deaths), len(data.ages)), np.nan), []
-    parameters = {name: np.full(len(deaths), np.nan) for name in ["r", "s", *GM_TERMS]}
-    for row, fit in enumerate(fits[index] for index in chosen):
-        labels.append(f"GM({fit.r},{fit.s})")
-        if chosen[row] >= 0:
-            qx[row] = fit.qx[row]
-            for name, value in zip(["r", "s", *_terms(fit.r, fit.s)], [fit.r, fit.s, *fit.theta[row]], strict=True):
-                parameters[name][row] = value
-    candidates = _candidates(rates, data, fits, chosen, context.settings.least_expected)
-    return FittedCurve(np.append(rates["qx"][:, :1], qx, axis=-1), a0, open_ex, labels, parameters, notes, candidates)
-
-
-def _single(rates: Grid, name: str) -> None:
-    if not rates.has_single_ages:
-        raise MethodError(f"{name} needs single ages")
+        return _refit_chosen_model(rates, data, context.start)
+    return _fit_best_model(rates, data, context.settings)
 
 
 @fit_method("king-karup", graduates=True, section="graduation")
-def king_and_karup(rates: Grid, _: FitContext) -> FittedCurve:
+def king_and_karup(rates: Grid, context: FitContext) -> FittedCurve:
     """Graduate the ages that the interpolation reaches. Younger ages stay crude, and older ones are the closure's."""
-    _single(rates, "King and Karup's method")
-    qx = king_karup(rates["deaths"][:, :-1], rates["person_years"][:, :-1])[:, :-13]
-    rates = with_open_group_from(rates, qx.shape[-1])
-    qx = np.where(np.isfinite(qx) & (qx >= 0), qx, rates["qx"][:, :-1])
-    return FittedCurve(qx, rates["ax"][:, 0], rates["ax"][:, -1], "king-karup")
+    if not rates.has_single_ages:
+        raise MethodError("King and Karup's method needs single ages")
+    graduated = king_karup(rates["deaths"][:, :-1], rates["person_years"][:, :-1])
+    graduated = graduated[:, :-_BEYOND_LAST_PIVOT]
+    rates = with_open_group_from(rates, graduated.shape[-1])
+    is_usable = np.isfinite(graduated) & (graduated >= 0)
+    qx = np.where(is_usable, graduated, rates["qx"][:, :-1])
+    return _with_crude_ends(qx, rates, "king-karup")
 
 
-def _law(rates: Grid, context: FitContext, *, constant: bool) -> FittedCurve:
-    """Fit Gompertz's or Makeham's law to adult ages. Younger ages stay crude, level within each group."""
+def _fit_adult_law(rates: Grid, context: FitContext, *, has_constant: bool) -> FittedCurve:
+    """Fit Gompertz's law, or Makeham's with its constant, to adults. Younger ages stay crude, level within a group."""
     settings: GraduationSettings = context.settings
-    rates = split_infants(with_open_group_from(rates, settings.last_age + 1), context.parent)
-    first = int(np.searchsorted(rates.ages, settings.law_from))
-    bounds, widths = rates.ages[first:], np.diff(rates.ages)[:first]
-    if len(bounds) < 5:
-        raise MethodError(f"the law needs at least 4 age groups from age {settings.law_from}")
-    lived = ungroup(rates["person_years"][:, first:-1], bounds)
-    fit = fit_law(rates["deaths"][:, first:-1], lived, bounds, constant)
-    young = np.repeat(1 - (1 - rates["qx"][:, :first]) ** (1 / widths), widths, axis=-1)
-    qx = np.append(young, fit.qx(np.arange(bounds[0], bounds[-1])), axis=-1)
+    rates = with_open_group_from(rates, settings.last_age + 1)
+    rates = split_infants(rates, context.parent)
+    first_adult = int(np.searchsorted(rates.ages, settings.law_from))
+    bounds = rates.ages[first_adult:]
+    if len(bounds) - 1 < _FEWEST_GROUPS_FOR_A_LAW:
+        raise MethodError(f"the law needs at least {_FEWEST_GROUPS_FOR_A_LAW} age groups from age {settings.law_from}")
+    person_years = ungroup(rates["person_years"][:, first_adult:-1], bounds)
+    fit = fit_law(rates["deaths"][:, first_adult:-1], person_years, bounds, has_constant)
+    adult_qx = fit.qx(np.arange(bounds[0], bounds[-1]))
+
+    widths = np.diff(rates.ages)[:first_adult]
+    yearly_q_by_group = 1 - (1 - rates["qx"][:, :first_adult]) ** (1 / widths)
+    young_qx = np.repeat(yearly_q_by_group, widths, axis=-1)
+
+    curve = _with_crude_ends(np.append(young_qx, adult_qx, axis=-1), rates, settings.method)
     notes = ["" if np.isfinite(c) else "The rates give no curve that rises with age" for c in fit.c]
-    return FittedCurve(qx, rates["ax"][:, 0], rates["ax"][:, -1], settings.method, vars(fit), notes)
+    return replace(curve, parameters={"A": fit.A, "B": fit.B, "c": fit.c}, notes=notes)
 
 
 @fit_method("gompertz", graduates=True, section="graduation")
 def gompertz(rates: Grid, context: FitContext) -> FittedCurve:
-    return _law(rates, context, constant=False)
+    return _fit_adult_law(rates, context, has_constant=False)
 
 
 @fit_method("makeham", graduates=True, section="graduation")
 def makeham(rates: Grid, context: FitContext) -> FittedCurve:
-    return _law(rates, context, constant=True)
+    return _fit_adult_law(rates, context, has_constant=True)
 
 
 @fit_method("heligman-pollard", section="heligman_pollard")
 def heligman_pollard(rates: Grid, context: FitContext) -> FittedCurve:
-    """Turn an abridged table into a complete one."""
-    rates = split_infants(with_open_group_from(rates, 100), context.parent)
+    """Turn an abridged table into a complete one, by Heligman and Pollard's law."""
+    rates = with_open_group_from(rates, _HELIGMAN_POLLARD_END)
+    rates = split_infants(rates, context.parent)
     nqx = rates["qx"][:, :-1]
-    start = np.tile([context.start[name] for name in PARAMETERS], (len(nqx), 1)) if context.start else None
+    start = _starting_values(context.start, list(PARAMETERS), rates) if context.start else None
     fit = fit_heligman_pollard(nqx, rates.ages, start)
     qx = fit.qx(np.arange(rates.ages[-1]))
-    qx = keep_groups(qx, nqx, rates.ages) if context.settings.keep_groups else qx
-    parameters = dict(zip(PARAMETERS, fit.parameters.T, strict=True)) | {"misfit": fit.misfit}
-    return FittedCurve(qx, rates["ax"][:, 0], rates["ax"][:, -1], "heligman-pollard", parameters)
+    if context.settings.keep_groups:
+        qx = keep_groups(qx, nqx, rates.ages)
+    parameters = dict(zip(PARAMETERS, fit.parameters.T, strict=True))
+    parameters["misfit"] = fit.misfit
+    return replace(_with_crude_ends(qx, rates, "heligman-pollard"), parameters=parameters)
 
 
 @fit_method("crude", smooths=False)
 def crude(rates: Grid, context: FitContext) -> FittedCurve:
     """Leave the rates as they are. Age groups are divided into single ages, and each keeps its own nqx."""
     if rates.has_single_ages:
-        return FittedCurve(rates["qx"][:, :-1], rates["ax"][:, 0], rates["ax"][:, -1], "crude")
+        return _with_crude_ends(rates["qx"][:, :-1], rates, "crude")
     rates = split_infants(rates, context.parent)
-    if len(rates.ages) < 4:
+    if len(rates.ages) < _FEWEST_GROUPS_TO_DIVIDE:
         raise MethodError("single ages cannot be drawn from so few age groups")
-    qx = np.append(rates["qx"][:, :1], single_age_q(rates["qx"][:, 1:-1], rates.ages[1:]), axis=-1)
-    return FittedCurve(qx, rates["ax"][:, 0], rates["ax"][:, -1], INTERPOLATED)
+    qx_from_age_one = single_age_q(rates["qx"][:, 1:-1], rates.ages[1:])
+    return _with_crude_ends(_after_crude_q0(qx_from_age_one, rates), rates, INTERPOLATED)

@@ -1,6 +1,6 @@
-"""The standard error of life expectancy at every age."""
+"""Estimate the standard error of life expectancy at every age."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from pandera.typing import DataFrame
@@ -13,6 +13,7 @@ from ...methods.life_table import group_rates, life_expectancy, life_table
 from ...schemas.findings import FindingsCollector
 from ...schemas.grids import Grid, RegionSex, aligned_grids, grid_by_population, parameters_by_population
 from ...schemas.registry import LEVEL_METHODS
+from ...schemas.rows import Frame
 from ...schemas.settings.tables import IntervalSettings
 from ...schemas.stages import (
     BatchRegions,
@@ -26,90 +27,105 @@ from ...schemas.stages import (
     Rates,
     StandardErrors,
 )
-from ..rates.crude import rates_from_counts
 from ..runs.explanations import Facts, StepView, explains
-from .closing import close_grid, counts_to_close
 from .closure_methods import ClosureMethod
 from .fit_methods import PARENT_AGES, FitMethod, is_as_observed
 from .laplace import Laplace
-from .parent_inputs import ParentInputs
+from .parent_inputs import ParentInputs, can_serve_as_parent
+from .refit import Refit
 
-# Populations in one set of arrays. More would not fit the processor's cache.
-_AT_ONCE = 32
+# The Laplace approximation takes this many populations at once. More would not fit the processor's cache.
+_POPULATIONS_AT_ONCE = 32
+# `BootstrapDraws` stores little-endian 32-bit floats.
+_STORED_FLOAT = "<f4"
+# The Monte Carlo error is judged at every fifth age up to 100.
+_AGES_JUDGED = slice(0, PARENT_AGES + 1, 5)
 
 
-def _chiang(schedule: Grid, rates: list[Grid]) -> Array:
+def _chiang_errors(schedule: Grid, crude: dict[RegionSex, Grid]) -> Array:
+    """Return the standard errors of unsmoothed tables, by Chiang's formula with Silcocks's term for the open group."""
     table = life_table(schedule["qx"], schedule["ax"], schedule.ages)
     deaths = np.zeros(table.qx.shape)
-    for row, crude in enumerate(rates):
-        starts = crude.ages[crude.ages <= schedule.ages[-1]]
-        # Where the table has finer ages than the data, it shares each group's deaths as its own dx does.
-        group = np.searchsorted(starts, schedule.ages, side="right") - 1
-        share = divide(table.dx[row], regroup(table.dx[row], schedule.ages, starts)[group], 0.0)
-        deaths[row] = regroup(crude["deaths"][0], crude.ages, starts)[group] * share
+    for row, region in enumerate(schedule.regions):
+        rates = crude[region, schedule.sex]
+        starts = rates.ages[rates.ages <= schedule.ages[-1]]
+        # Where the table has finer ages than the data, each group's deaths are shared as the table's own dx are.
+        group_of_age = np.searchsorted(starts, schedule.ages, side="right") - 1
+        dx_by_group = regroup(table.dx[row], schedule.ages, starts)
+        deaths_by_group = regroup(rates["deaths"][0], rates.ages, starts)
+        deaths[row] = deaths_by_group[group_of_age] * divide(table.dx[row], dx_by_group[group_of_age], 0.0)
     return chiang_error(table, deaths, schedule.ends_open)
 
 
-def _redraw(rates: Grid, schedule: Grid, draws: int, random: np.random.Generator) -> Array:
+def _draw_deaths(rates: Grid, fitted: Grid, n_draws: int, random: np.random.Generator) -> Array:
     """Draw Poisson deaths from the fitted schedule, before its closure, for the population's own person-years."""
-    table = life_table(np.nan_to_num(schedule["qx"]).clip(0, 1), schedule["ax"], schedule.ages)
+    table = life_table(np.nan_to_num(fitted["qx"]).clip(0, 1), fitted["ax"], fitted.ages)
     starts = rates.ages[rates.ages <= table.ages[-1]]
     mx = group_rates(table.ages, table.dx, table.Lx, starts)[0]
-    if len(starts) < len(rates.ages):  # ages that the schedule does not reach keep their crude rates
+    if len(starts) < len(rates.ages):
+        # Ages that the schedule does not reach keep their crude rates.
         mx = np.append(mx[:-1], rates["mx"][0, len(starts) - 1 :])
-    return random.poisson(np.nan_to_num(mx * rates["person_years"]), (draws, len(rates.ages))).astype(float)
+    expected = np.nan_to_num(mx * rates["person_years"])
+    return random.poisson(expected, (n_draws, len(rates.ages))).astype(float)
+
+
+class _ErrorEstimator:
+    """Compute a batch's standard errors and draws, by whichever technique its method and the plan call for."""
+
+    def __init__(
+        self, refit: Refit, fitted: Frame, parent_draws: dict[RegionSex, Array], settings: IntervalSettings
+    ) -> None:
+        self._refit = refit
+        self._fitted = grid_by_population(fitted)
+        self._parent_draws = parent_draws
+        self._settings = settings
+        self._laplace = None
+        method = refit.method
+        closure = refit.closure
+        # The approximation moves rates and draws no deaths, so it cannot serve a closure that is fitted to deaths.
+        closes_from_counts = closure.needs_counts and not method.inherits(closure.settings)
+        if method.uses_laplace(settings) and not closes_from_counts:
+            self._laplace = Laplace(method, closure, refit.parent_inputs, refit.parameters, parent_draws)
+
+    def by_formula(self, closed: Grid, rates: Grid) -> Grid:
+        """Return the columns of `StandardErrors`. `error` is NaN for the populations that need draws instead."""
+        n_populations = len(closed.regions)
+        monte_carlo_error = np.zeros((n_populations, 1))
+        if self._laplace:
+            firsts = range(0, n_populations, _POPULATIONS_AT_ONCE)
+            parts = [rates.take(slice(first, first + _POPULATIONS_AT_ONCE)) for first in firsts]
+            error = np.concatenate([self._laplace.standard_errors(part) for part in parts])
+            monte_carlo_error += (2 * self._settings.draws) ** -0.5  # the parent's part of the error comes from draws
+        elif self._refit.method.smooths:
+            error = np.full(closed["qx"].shape, np.nan)
+        else:
+            error = _chiang_errors(closed, self._refit.crude)
+        return closed.select_columns().with_columns(error=error, simulation_error=monte_carlo_error)
+
+    def draws(self, population: RegionSex) -> Grid:
+        """Return a closed schedule for each of a population's draws. Its nth draw is fitted to its parent's nth."""
+        rates = self._refit.crude[population]
+        if self._laplace:
+            return self._laplace.draws(rates, self._settings)
+        random = generator(self._settings.seed, *population)
+        deaths = _draw_deaths(rates, self._fitted[population], self._settings.draws, random)
+        person_years = np.broadcast_to(rates["person_years"], deaths.shape)
+        parent_qx = self._parent_draws.get(self._refit.parent_inputs.parent_of(*population))
+        return self._refit.closed(population, deaths, person_years, parent_qx=parent_qx, random=random)
+
+
+def _decode_draws(rows: Frame | None, n_draws: int) -> dict[RegionSex, Array]:
+    """Return each population's stored draws of qx, with a row for each draw."""
+    if rows is None:
+        return {}
+    return {
+        (region, sex): np.frombuffer(qx, _STORED_FLOAT).reshape(n_draws, -1)
+        for region, sex, qx in rows.itertuples(index=False)
+    }
 
 
 @dataclass(frozen=True)
-class Refit:
-    """Fits and closes one population again, for many sets of deaths at once."""
-
-    method: FitMethod
-    closure: ClosureMethod
-    leaning: ParentInputs
-    crude: dict[RegionSex, Grid]
-    starts: dict[RegionSex, dict[str, float]]
-
-    def closed(
-        self,
-        who: RegionSex,
-        deaths: Array,
-        lived: Array,
-        *,
-        parent_qx: Array | None = None,
-        random: np.random.Generator | None = None,
-    ) -> Grid:
-        """Give a closed schedule for each row of deaths. One that fails is NaN."""
-        rates, count = self.crude[who], len(deaths)
-        others = rates_from_counts(replace(rates, regions=rates.regions * count), deaths, lived, rates["ax"])
-        context = self.leaning.context_for(rates, self.method.settings)
-        standard = context.parent.repeat(count)
-        if parent_qx is not None:
-            standard.qx[:] = parent_qx
-        counts = counts_to_close(self.crude, rates.regions, rates.sex) if self.closure.needs_counts else None
-        if counts:  # the cut age stays as it was
-            counts = counts.take([0] * count).with_columns(deaths=deaths, person_years=lived)
-        parents = [self.leaning.tables.get((self.leaning._parent_by_region[who[0]], who[1]))] * count
-        inherited = self.method.inherits(self.closure.settings)
-        with np.errstate(all="ignore"):
-            context = replace(context, parent=standard, start=self.starts.get(who), random=random)
-            schedule = self.method.function(others, context).to_schedule(others)
-            return close_grid(schedule, parents, self.closure, inherited=inherited, counts=counts)[0]
-
-
-def _bootstrap(
-    refit: Refit, who: RegionSex, fitted: Grid, parent_draws: dict[RegionSex, Array], settings: IntervalSettings
-) -> Grid:
-    """Draw deaths, refit and close again. A child's nth draw leans on its parent's nth."""
-    random, rates = generator(settings.seed, *who), refit.crude[who]
-    parent_qx = parent_draws.get((refit.leaning._parent_by_region[who[0]], who[1]))
-    deaths = _redraw(rates, fitted, settings.draws, random)
-    lived = np.broadcast_to(rates["person_years"], deaths.shape)
-    return refit.closed(who, deaths, lived, parent_qx=parent_qx, random=random)
-
-
-@dataclass(frozen=True)
-class Uncertainty:
+class ErrorOutputs:
     errors: Output[StandardErrors]
     draws: Output[BootstrapDraws]
     findings: Output[Findings]
@@ -131,66 +147,51 @@ def estimate_errors(
     method: FitMethod,
     closure: ClosureMethod,
     settings: IntervalSettings,
-) -> Uncertainty:
-    """Use Chiang and Silcocks for crude tables, and a bootstrap or the Laplace approximation for fitted ones.
+) -> ErrorOutputs:
+    """Estimate errors by Chiang's formula for crude tables, and by a bootstrap or Laplace's method for fitted ones.
 
-    The draws of a table that others lean on are kept, to carry its uncertainty down to them.
+    The draws of a table that sub-regions borrow strength from are kept, to carry its uncertainty down to them.
     """
-    inherited = [] if parent_draws is None else parent_draws.itertuples(index=False)
-    of_parents = {(r, sex): np.frombuffer(qx, "<f4").reshape(settings.draws, -1) for r, sex, qx in inherited}
-    crude, schedules, starts = (
-        grid_by_population(rates),
-        grid_by_population(fitted),
-        parameters_by_population(parameters),
+    parent_inputs = ParentInputs(regions, parents, parent_rates, prior, offsets)
+    refit = Refit(method, closure, parent_inputs, grid_by_population(rates), parameters_by_population(parameters))
+    estimator = _ErrorEstimator(refit, fitted, _decode_draws(parent_draws, settings.draws), settings)
+    with_dependants = set(regions.loc[regions["has_dependants"], "region"])
+    error_frames = []
+    kept_draws = []
+    findings = FindingsCollector()
+    for tables, crude in aligned_grids(closed, rates):
+        errors = estimator.by_formula(tables, crude)
+        for row, region in enumerate(tables.regions):
+            keeps_draws = region in with_dependants and can_serve_as_parent(tables)
+            needs_draws = method.smooths and not np.isfinite(errors["error"][row]).all()
+            if not keeps_draws and not needs_draws:
+                continue
+            drawn = estimator.draws((region, tables.sex))
+            if keeps_draws:
+                kept_draws.append((region, tables.sex, drawn["qx"][:, :PARENT_AGES].astype(_STORED_FLOAT).tobytes()))
+            if needs_draws:
+                ex = life_expectancy(drawn["qx"], drawn["ax"], drawn.ages)
+                errors["error"][row] = bootstrap_error(ex)
+                errors["simulation_error"][row] = simulation_error(ex[:, _AGES_JUDGED])
+
+        has_error = np.isfinite(errors["error"]).all(-1)
+        for row in np.flatnonzero(~has_error):
+            message = "Most bootstrap draws could not be fitted: the deaths are too few."
+            findings.error(tables.regions[row], tables.sex, "no-interval", message)
+        error_frames.append(errors.take(has_error).to_frame())
+    return ErrorOutputs(
+        StandardErrors.coerce(*error_frames), BootstrapDraws.from_tuples(kept_draws), findings.to_frame()
     )
-    leaning = ParentInputs(regions, parents, parent_rates, prior, offsets)
-    refit, laplace = (
-        Refit(method, closure, leaning, crude, starts),
-        Laplace(method, closure, leaning, starts, of_parents),
-    )
-    is_approximated = method.uses_laplace(settings) and (method.inherits(closure.settings) or not closure.needs_counts)
-    leaned_on = set(regions.loc[regions["has_dependants"], "region"])
-    errors, draws, notes = [], [], FindingsCollector()
-    for grid, seen in aligned_grids(closed, rates):
-        everyone = [(region, grid.sex) for region in grid.regions]
-        simulated = np.zeros((len(everyone), 1))
-        if is_approximated:
-            parts = [seen.take(slice(at, at + _AT_ONCE)) for at in range(0, len(everyone), _AT_ONCE)]
-            error = np.concatenate([laplace.errors(part) for part in parts])
-            simulated += (2 * settings.draws) ** -0.5  # the parent's part of it comes from draws
-        else:
-            error = np.full(grid["qx"].shape, np.nan) if method.smooths else _chiang(grid, [crude[w] for w in everyone])
-        for row, who in enumerate(everyone):
-            is_standard = who[0] in leaned_on and grid.has_single_ages and len(grid.ages) > PARENT_AGES
-            is_lacking = method.smooths and not np.isfinite(error[row]).all()
-            if is_standard or is_lacking:
-                drawn = (
-                    laplace.draws(crude[who], settings)
-                    if is_approximated
-                    else _bootstrap(refit, who, schedules[who], of_parents, settings)
-                )
-                if is_standard:
-                    draws.append((*who, drawn["qx"][:, :PARENT_AGES].astype("<f4").tobytes()))
-                if is_lacking:
-                    ex = life_expectancy(drawn["qx"], drawn["ax"], drawn.ages)
-                    error[row], simulated[row] = bootstrap_error(ex), simulation_error(ex[:, : PARENT_AGES + 1 : 5])
-            if not np.isfinite(error[row]).all():
-                notes.error(*who, "no-interval", "Most bootstrap draws could not be fitted: the deaths are too few.")
-        errors.append(
-            grid.select_columns()
-            .with_columns(error=error, simulation_error=simulated)
-            .take(np.isfinite(error).all(-1))
-            .to_frame()
-        )
-    return Uncertainty(StandardErrors.coerce(*errors), BootstrapDraws.from_tuples(draws), notes.to_frame())
 
 
 @explains(estimate_errors)
 def _explain(view: StepView) -> Facts:
     name = view.settings["method"]["name"]
-    is_approximated = name in LEVEL_METHODS and LEVEL_METHODS[name].uses_laplace(
-        IntervalSettings(**view.settings["settings"])
-    )
-    drawn = "Laplace approximation" if is_approximated else "parametric bootstrap"
-    method = "Chiang and Silcocks" if is_as_observed(name) else drawn
-    return {"summary": f"limits: {method}", "method": method, "after": view.at_age(view.output("errors"), "error")}
+    if is_as_observed(name):
+        technique = "Chiang and Silcocks"
+    elif name in LEVEL_METHODS and LEVEL_METHODS[name].uses_laplace(IntervalSettings(**view.settings["settings"])):
+        technique = "Laplace approximation"
+    else:
+        technique = "parametric bootstrap"
+    after = view.at_age(view.output("errors"), "error")
+    return {"summary": f"limits: {technique}", "method": technique, "after": after}

@@ -1,11 +1,11 @@
-"""Errors of shrunk TOPALS fits, from the Laplace approximation to their posterior. Nothing is fitted again.
+"""Standard errors of shrunk TOPALS fits, from the Laplace approximation to their posterior. Nothing is fitted again.
 
 A table is moved one standard deviation each way, along each independent direction of its own error and of its
 parent's, and closed again. The changes in life expectancy add up in squares.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,110 +14,165 @@ from ...methods.intervals import generator
 from ...methods.life_table import life_expectancy
 from ...methods.pooled import group_slopes
 from ...methods.rates import central_m
-from ...methods.topals import BASIS, TopalsFit, prior_covariance
+from ...methods.topals import BASIS, KNOTS, prior_covariance
 from ...schemas.grids import Grid, RegionSex
 from ...schemas.settings.tables import IntervalSettings
 from .closing import close_grid
 from .closure_methods import ClosureMethod
 from .fit_methods import PARENT_AGES, FitContext, FitMethod
 from .parent_inputs import ParentInputs
-from .relational import ALPHAS, curve_of, expected_deaths
+from .relational import OFFSET_NAMES, apply_offsets, curve_from_mx, deaths_and_expected
 
-# The directions of a parent's error that are followed.
-_OF_THE_PARENT = 5
+# The number of directions of a parent's error that are carried to its sub-regions.
+_PARENT_DIRECTIONS = 5
+# With fewer usable draws than this, those directions cannot be estimated, and the parent's error is left out.
+_FEWEST_PARENT_DRAWS = 2 * _PARENT_DIRECTIONS
 
 
-def _parents_errors(draws: Array | None) -> tuple[Array, Array]:
-    """Give each draw's error in each rate, as a share, and the few directions that move life expectancy most."""
-    good = np.zeros(0, bool) if draws is None else np.asarray(np.isfinite(draws).all(-1))
-    if draws is None or good.sum() < 2 * _OF_THE_PARENT:
-        return np.zeros((1, PARENT_AGES)), np.zeros((_OF_THE_PARENT, PARENT_AGES))
-    qx, half = np.where(good[:, None], draws, draws[good].mean(0)).astype(float), np.full(PARENT_AGES, 0.5)
-    mx, ex = central_m(qx, half), life_expectancy(qx, half, np.arange(PARENT_AGES))
-    errors, moves = divide(mx, mx.mean(0), 1.0) - 1, divide(ex - ex.mean(0), ex.std(0), 0.0)
-    scores = moves @ np.linalg.eigh(moves.T @ moves)[1][:, -_OF_THE_PARENT:]
-    return errors, divide(scores, np.linalg.norm(scores, axis=0), 0.0).T @ errors / np.sqrt(good.sum() - 1)
+class _ParentError(NamedTuple):
+    """Errors in a parent's death rates at ages 0 to 99, as shares of those rates."""
+
+    # A row for each of the parent's draws.
+    by_draw: Array
+    # A row for each of the directions that move life expectancy most. Each is one standard deviation long.
+    directions: Array
+
+
+def _parent_error(draws: Array | None) -> _ParentError:
+    """Summarise a parent's draws of qx, by the principal components of the life expectancies that they give."""
+    no_error = _ParentError(np.zeros((1, PARENT_AGES)), np.zeros((_PARENT_DIRECTIONS, PARENT_AGES)))
+    if draws is None:
+        return no_error
+    is_usable = np.asarray(np.isfinite(draws).all(-1))
+    if is_usable.sum() < _FEWEST_PARENT_DRAWS:
+        return no_error
+    qx = np.where(is_usable[:, None], draws, draws[is_usable].mean(0)).astype(float)
+    ax = np.full(PARENT_AGES, 0.5)
+    mx = central_m(qx, ax)
+    by_draw = divide(mx, mx.mean(0), 1.0) - 1
+
+    ex = life_expectancy(qx, ax, np.arange(PARENT_AGES))
+    standardised_ex = divide(ex - ex.mean(0), ex.std(0), 0.0)
+    _, components = np.linalg.eigh(standardised_ex.T @ standardised_ex)  # the largest come last
+    scores = standardised_ex @ components[:, -_PARENT_DIRECTIONS:]
+    unit_scores = divide(scores, np.linalg.norm(scores, axis=0), 0.0)
+    return _ParentError(by_draw, directions=unit_scores.T @ by_draw / np.sqrt(is_usable.sum() - 1))
 
 
 @dataclass(frozen=True)
 class _Posterior:
-    """By population: its rates, the directions of its own error, and how it takes over an error of its parent's."""
+    """The approximate posterior of some populations' death rates. Each array has a row for each population."""
 
+    # The fitted rates, at ages 0 to 99.
     mx: Array
+    # The independent directions of the error in the log rates. Each is one standard deviation long.
     directions: Array
+    # The share of an error in the parent's rates that passes to the population's, before its offsets respond.
     follows: Array
-    # How far the offsets move to make up for an error at each age.
-    answers: Array
+    # How far the offset at each knot moves to make up for an error in the parent's rate at each age.
+    offset_response: Array
 
-    def inherited(self, errors: Array) -> Array:
-        return self.follows[:, None, None] * errors - errors @ self.answers @ BASIS.T
+    def inherited_errors(self, parent_errors: Array) -> Array:
+        """Return the errors in each population's rates that these errors in its parent's would cause."""
+        made_up_for = parent_errors @ self.offset_response @ BASIS.T
+        return self.follows[:, None, None] * parent_errors - made_up_for
 
 
-def _posterior(rates: Grid, context: FitContext, alpha: Array) -> _Posterior:
-    size, fit = len(ALPHAS), TopalsFit(alpha, information=np.empty(0))
-    answers, follows = np.zeros((len(alpha), PARENT_AGES, size)), np.ones(len(alpha))
-    if pooled := [own for own in context.offsets if own]:
-        covariance = np.array([[own[f"c{knot}"][0] for knot in range(size)] for own in pooled])
-        follows = np.array([own["follows"][0, 0] for own in pooled])
-    else:
-        _, expected, starts = expected_deaths(rates, context.parent)
-        fitted = fit.mx(expected)
-        means, slopes = group_slopes(fitted, starts)
-        information = (slopes * means[..., None]).swapaxes(1, 2) @ slopes
-        covariance = np.linalg.inv(information + np.linalg.inv(prior_covariance(*context.spreads.T)))
-        # An open group is held against the parent's crude rate, so an error in the parent's table goes unanswered.
-        closed = fitted * (np.arange(PARENT_AGES) < rates.ages[-1])
-        answers = closed[..., None] * np.repeat(slopes, np.diff(starts, append=PARENT_AGES), axis=1) @ covariance
-    directions = np.linalg.cholesky(covariance).swapaxes(1, 2) @ BASIS.T
-    return _Posterior(fit.mx(context.parent.mx), directions, follows, answers)
+def _error_directions(offset_covariance: Array) -> Array:
+    return np.linalg.cholesky(offset_covariance).swapaxes(1, 2) @ BASIS.T
+
+
+def _pooled_posterior(mx: Array, pooled: list[Grid]) -> _Posterior:
+    """Read the posterior that the step `pool_offsets` has computed."""
+    covariances = []
+    for offsets in pooled:
+        covariances.append([offsets[f"c{knot}"][0] for knot in range(len(KNOTS))])
+    follows = np.array([offsets["follows"][0, 0] for offsets in pooled])
+    no_response = np.zeros((len(mx), PARENT_AGES, len(KNOTS)))
+    return _Posterior(mx, _error_directions(np.array(covariances)), follows, no_response)
+
+
+def _empirical_bayes_posterior(mx: Array, offsets: Array, rates: Grid, context: FitContext) -> _Posterior:
+    """Compute the posterior from Fisher's information at the fitted offsets, and from the prior."""
+    counts = deaths_and_expected(rates, context.parent)
+    fitted_deaths = apply_offsets(offsets, counts.expected)
+    deaths_by_group, slopes = group_slopes(fitted_deaths, counts.starts)
+    information = (slopes * deaths_by_group[..., None]).swapaxes(1, 2) @ slopes
+    level, shape = context.spreads.T
+    covariance = np.linalg.inv(information + np.linalg.inv(prior_covariance(level, shape)))
+
+    # An open group is compared with the parent's crude rate, so the offsets do not respond to its table's error there.
+    deaths_below_open_group = fitted_deaths * (np.arange(PARENT_AGES) < rates.ages[-1])
+    slopes_by_age = np.repeat(slopes, np.diff(counts.starts, append=PARENT_AGES), axis=1)
+    offset_response = (deaths_below_open_group[..., None] * slopes_by_age) @ covariance
+    return _Posterior(mx, _error_directions(covariance), np.ones(len(mx)), offset_response)
 
 
 class Laplace:
+    """Compute standard errors and draws for the populations of one batch, from their fitted offsets."""
+
     def __init__(
         self,
         method: FitMethod,
         closure: ClosureMethod,
-        leaning: ParentInputs,
+        parent_inputs: ParentInputs,
         parameters: dict[RegionSex, dict[str, float]],
         parent_draws: dict[RegionSex, Array],
     ) -> None:
-        self._method, self._closure, self._leaning, self._parameters = method, closure, leaning, parameters
-        self._of_parent = cache(lambda region, sex: _parents_errors(parent_draws.get((region, sex))))
+        self._method = method
+        self._closure = closure
+        self._parent_inputs = parent_inputs
+        self._parameters = parameters
+        self._parent_draws = parent_draws
+        self._parent_errors: dict[RegionSex, _ParentError] = {}
 
-    def _fit(self, rates: Grid) -> tuple[FitContext, _Posterior]:
-        context = self._leaning.context_for(rates, self._method.settings)
-        alpha = [[self._parameters[region, rates.sex][name] for name in ALPHAS] for region in rates.regions]
-        return context, _posterior(rates, context, np.array(alpha))
+    def _error_of_parent(self, region: str, sex: str) -> _ParentError:
+        parent = self._parent_inputs.parent_of(region, sex)
+        if parent not in self._parent_errors:
+            self._parent_errors[parent] = _parent_error(self._parent_draws.get(parent))
+        return self._parent_errors[parent]
 
-    def _closed(self, rates: Grid, context: FitContext, mx: Array) -> Grid:
-        """`mx` has several rows for each population."""
-        times, leaning = mx.shape[1], self._leaning
-        many = rates.select_columns().take(np.repeat(np.arange(len(mx)), times))
-        tables = [leaning.tables.get((leaning._parent_by_region[region], rates.sex)) for region in rates.regions]
-        parents, inherited = (
-            [each for each in tables for _ in range(times)],
-            self._method.inherits(self._closure.settings),
-        )
+    def _posterior(self, rates: Grid, context: FitContext) -> _Posterior:
+        offsets = np.empty((len(rates.regions), len(KNOTS)))
+        for row, region in enumerate(rates.regions):
+            offsets[row] = [self._parameters[region, rates.sex][name] for name in OFFSET_NAMES]
+        mx = apply_offsets(offsets, context.parent.mx)
+        pooled = [grid for grid in context.offsets if grid]
+        if pooled:
+            return _pooled_posterior(mx, pooled)
+        return _empirical_bayes_posterior(mx, offsets, rates, context)
+
+    def _close(self, rates: Grid, context: FitContext, mx: Array) -> Grid:
+        """Return a closed schedule for each variant of each population's rates. `mx` is by population, variant, age."""
+        n_populations, n_variants, _ = mx.shape
+        variants = rates.select_columns().take(np.repeat(np.arange(n_populations), n_variants))
+        parent_tables = [self._parent_inputs.table_for(region, rates.sex) for region in variants.regions]
+        inherited = self._method.inherits(self._closure.settings)
         with np.errstate(all="ignore"):
-            curve = curve_of(mx.reshape(-1, PARENT_AGES), context.parent.repeat(times), "", {})
-            return close_grid(curve.to_schedule(many), parents, self._closure, inherited=inherited)[0]
+            curve = curve_from_mx(mx.reshape(-1, PARENT_AGES), context.parent.repeat(n_variants), "", {})
+            closed, _ = close_grid(curve.to_schedule(variants), parent_tables, self._closure, inherited=inherited)
+        return closed
 
-    def errors(self, rates: Grid) -> Array:
-        """Give the standard error of each ex. It is NaN where a moved table cannot be closed."""
-        context, posterior = self._fit(rates)
-        parents = np.array(
-            [self._of_parent(self._leaning._parent_by_region[region], rates.sex)[1] for region in rates.regions]
-        )
-        directions = np.concatenate([posterior.directions, posterior.inherited(parents)], axis=1)
+    def standard_errors(self, rates: Grid) -> Array:
+        """Return the standard error of ex at each age. It is NaN where a moved table cannot be closed."""
+        context = self._parent_inputs.context_for(rates, self._method.settings)
+        posterior = self._posterior(rates, context)
+        parent_directions = np.array([self._error_of_parent(region, rates.sex).directions for region in rates.regions])
+        directions = np.concatenate([posterior.directions, posterior.inherited_errors(parent_directions)], axis=1)
         factors = np.exp(np.concatenate([directions, -directions], axis=1))
-        moved = self._closed(rates, context, posterior.mx[:, None] * factors)
-        ex = life_expectancy(moved["qx"], moved["ax"], moved.ages).reshape(len(parents), 2, directions.shape[1], -1)
-        return np.sqrt(((ex[:, 0] - ex[:, 1]) ** 2).sum(1)) / 2
+        moved = self._close(rates, context, posterior.mx[:, None] * factors)
+
+        ex = life_expectancy(moved["qx"], moved["ax"], moved.ages)
+        ex = ex.reshape(len(rates.regions), 2, directions.shape[1], -1)  # by population, way moved, direction and age
+        twice_the_change = ex[:, 0] - ex[:, 1]
+        return np.sqrt((twice_the_change**2).sum(1)) / 2
 
     def draws(self, rates: Grid, settings: IntervalSettings) -> Grid:
-        """Give one population's closed schedules, drawn from its posterior, for those that lean on it."""
-        (region,), (context, posterior) = rates.regions, self._fit(rates)
-        noise = generator(settings.seed, region, rates.sex).standard_normal((settings.draws, len(ALPHAS)))
-        inherited = posterior.inherited(self._of_parent(self._leaning._parent_by_region[region], rates.sex)[0])
+        """Return closed schedules drawn from one population's posterior. Its nth draw uses its parent's nth."""
+        (region,) = rates.regions
+        context = self._parent_inputs.context_for(rates, self._method.settings)
+        posterior = self._posterior(rates, context)
+        noise = generator(settings.seed, region, rates.sex).standard_normal((settings.draws, len(KNOTS)))
+        inherited = posterior.inherited_errors(self._error_of_parent(region, rates.sex).by_draw)
         factors = np.exp(noise @ posterior.directions) * np.maximum(1 + inherited, 0.0)
-        return self._closed(rates, context, posterior.mx[:, None] * factors)
+        return self._close(rates, context, posterior.mx[:, None] * factors)

@@ -1,97 +1,140 @@
-"""Methods that give a small region its parent's age pattern, at its own level."""
+"""The fitting methods that give a small region its parent's age pattern, at its own level of mortality."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...methods import topals as spline
 from ...methods.arrays import Array, MethodError, divide
 from ...methods.brass import fit_brass, greenwood_weights
 from ...methods.life_table import survivors
 from ...methods.rates import central_q
+from ...methods.topals import KNOTS, ROUGHNESS, TopalsFit, fit_topals, prior_covariance
 from ...methods.ungrouping import ungroup
 from ...schemas.grids import Grid, with_open_group_from
 from .fit_methods import PARENT_AGES, FitContext, FittedCurve, ParentSchedule, fit_method
 
-ALPHAS = [f"alpha{knot:02d}" for knot in spline.KNOTS]
+# The names of the parameters of TOPALS: the offset from the parent's log rate at each knot.
+OFFSET_NAMES = [f"alpha{knot:02d}" for knot in KNOTS]
+# TOPALS needs this many age groups, with the open one.
+FEWEST_GROUPS = 3
+# A rate of 2 or more would give a q of 1 or more.
+_HIGHEST_RATE = 1.9
 
 
-def _curve(qx: Array, standard: ParentSchedule, label: str, parameters: dict[str, Array]) -> FittedCurve:
-    open_ex = standard.e100 * divide(standard.qx[:, -1], qx[:, -1])
+def _curve_from_qx(qx: Array, parent: ParentSchedule, label: str, parameters: dict[str, Array]) -> FittedCurve:
+    """Complete a fit with the parent's a0, and with its e100 scaled by the ratio of the two q at age 99."""
+    open_ex = parent.e100 * divide(parent.qx[:, -1], qx[:, -1])
     notes = [""] * len(qx)
     for row in np.flatnonzero(~np.isfinite(qx[:, 0])):
-        notes[row] = (
-            "Its deaths are too few, or at too few ages"
-            if np.isfinite(standard.a0[row])
-            else "The parent has no table by single age to lean on. Graduate its level, or mend its table"
-        )
-    return FittedCurve(qx, standard.a0, open_ex, label, parameters, notes)
+        if np.isfinite(parent.a0[row]):
+            notes[row] = "Its deaths are too few, or at too few ages"
+        else:
+            notes[row] = "The parent has no table by single age to borrow from. Graduate its level, or fix its table"
+    return FittedCurve(qx, parent.a0, open_ex, label, parameters, notes)
+
+
+def curve_from_mx(mx: Array, parent: ParentSchedule, label: str, parameters: dict[str, Array]) -> FittedCurve:
+    """Return the curve that has these death rates at ages 0 to 99."""
+    qx = central_q(np.minimum(mx, _HIGHEST_RATE), parent.ax, 1.0)
+    return _curve_from_qx(qx, parent, label, parameters)
 
 
 @fit_method("brass", section="brass", uses_parent=True)
 def brass(rates: Grid, context: FitContext) -> FittedCurve:
-    """Fit at the ages that the region has, and apply the fit to the parent's complete table."""
+    """Fit Brass's logit model at the ages that the region has, and apply it to the parent's complete table."""
     ends = rates.ends[rates.ends <= context.settings.last_age]
-    qx, deaths = np.nan_to_num(rates["qx"][:, : len(ends)]).clip(0, 1), rates["deaths"][:, : len(ends)]
-    weights = greenwood_weights(qx, deaths) if context.settings.weights == "greenwood" else np.ones(qx.shape)
-    fit = fit_brass(survivors(qx)[:, 1:], survivors(context.parent.qx)[:, ends], weights)
-    return _curve(fit.qx(context.parent.qx), context.parent, "brass", vars(fit))
+    qx = np.nan_to_num(rates["qx"][:, : len(ends)]).clip(0, 1)
+    if context.settings.weights == "greenwood":
+        weights = greenwood_weights(qx, rates["deaths"][:, : len(ends)])
+    else:
+        weights = np.ones(qx.shape)
+    parent = context.parent
+    fit = fit_brass(survivors(qx)[:, 1:], survivors(parent.qx)[:, ends], weights)
+    return _curve_from_qx(fit.qx(parent.qx), parent, "brass", {"alpha": fit.alpha, "beta": fit.beta})
 
 
-def expected_deaths(rates: Grid, standard: ParentSchedule) -> tuple[Array, Array, Array]:
-    """Give deaths by group, those that the standard expects by single age to 99, and where the groups begin."""
+class DeathsAndExpected(NamedTuple):
+    """The data to which TOPALS is fitted. The arrays have a row for each region."""
+
+    # Observed deaths, by age group.
+    deaths: Array
+    # The deaths expected at the parent's rates, at each age from 0 to 99.
+    expected: Array
+    # The first age of each group.
+    starts: Array
+
+
+def deaths_and_expected(rates: Grid, parent: ParentSchedule) -> DeathsAndExpected:
+    """Set each region's deaths beside those that its parent's rates would give. A group of 100+ is left out."""
     rates = with_open_group_from(rates, PARENT_AGES)
-    last = rates.ages[-1]
-    if len(rates.ages) < 3:
-        raise MethodError("TOPALS needs at least 3 age groups")
-    lived = rates["person_years"][:, :-1]
-    is_shared = (lived == lived[0]).all()  # as it is by a bootstrap's draws
-    expected = ungroup(lived[:1] if is_shared else lived, rates.ages) * standard.mx[:, :last]
-    if last == PARENT_AGES:
-        return rates["deaths"][:, :-1], expected, rates.ages[:-1]
+    if len(rates.ages) < FEWEST_GROUPS:
+        raise MethodError(f"TOPALS needs at least {FEWEST_GROUPS} age groups")
+    open_age = rates.ages[-1]
+    person_years = rates["person_years"][:, :-1]
+    if (person_years == person_years[0]).all():
+        person_years = person_years[:1]  # a bootstrap's draws all have the same, so they are ungrouped once
+    expected = ungroup(person_years, rates.ages) * parent.mx[:, :open_age]
+    if open_age == PARENT_AGES:
+        return DeathsAndExpected(rates["deaths"][:, :-1], expected, rates.ages[:-1])
+
     # In the open group, the region's people are taken to be as old as its parent's.
-    dying = survivors(standard.qx[:, last:])[:, :-1] * standard.qx[:, last:]
-    old = (rates["person_years"][:, -1] * standard.open_mx)[:, None] * divide(dying, dying.sum(-1, keepdims=True))
-    return rates["deaths"], np.append(expected, old, axis=-1), rates.ages
+    parent_dx = survivors(parent.qx[:, open_age:])[:, :-1] * parent.qx[:, open_age:]
+    share_by_age = divide(parent_dx, parent_dx.sum(-1, keepdims=True))
+    expected_in_open_group = rates["person_years"][:, -1] * parent.open_mx
+    expected = np.append(expected, expected_in_open_group[:, None] * share_by_age, axis=-1)
+    return DeathsAndExpected(rates["deaths"], expected, rates.ages)
 
 
-def curve_of(mx: Array, standard: ParentSchedule, label: str, parameters: dict[str, Array]) -> FittedCurve:
-    ax = np.where(np.arange(PARENT_AGES) == 0, standard.a0[:, None], 0.5)
-    # A rate of 2 or more would give a q of 1 or more.
-    return _curve(central_q(np.minimum(mx, 1.9), ax, 1.0), standard, label, parameters)
+def apply_offsets(offsets: Array, values: Array) -> Array:
+    """Scale rates or expected deaths at ages 0 to 99 by the spline that has these offsets at its knots."""
+    return TopalsFit(offsets, information=np.empty(0)).mx(values)
 
 
-def _offset(standard: ParentSchedule, alpha: Array, label: str) -> FittedCurve:
-    mx = spline.TopalsFit(alpha, information=np.empty(0)).mx(standard.mx)
-    return curve_of(mx, standard, label, dict(zip(ALPHAS, alpha.T, strict=True)))
+def _curve_from_offsets(offsets: Array, parent: ParentSchedule, label: str) -> FittedCurve:
+    parameters = dict(zip(OFFSET_NAMES, offsets.T, strict=True))
+    return curve_from_mx(apply_offsets(offsets, parent.mx), parent, label, parameters)
 
 
-def _topals(rates: Grid, context: FitContext, label: str, precision: Array, centre: Array | float = 0.0) -> FittedCurve:
-    start = np.array([context.start[name] for name in ALPHAS]) if context.start else None
-    fit = spline.fit_topals(*expected_deaths(rates, context.parent), precision, centre, start)
-    return _offset(context.parent, fit.alpha, label)
+def _fit_offsets(
+    rates: Grid, context: FitContext, label: str, precision: Array, centre: Array | float = 0.0
+) -> FittedCurve:
+    """Fit TOPALS under a normal penalty on its offsets, which has this precision matrix and this centre."""
+    start = None
+    if context.start:
+        start = np.array([context.start[name] for name in OFFSET_NAMES])
+    counts = deaths_and_expected(rates, context.parent)
+    fit = fit_topals(counts.deaths, counts.expected, counts.starts, precision, centre, start)
+    return _curve_from_offsets(fit.alpha, context.parent, label)
 
 
 @fit_method("topals", uses_parent=True, needs_parent_rates=True)
 def topals(rates: Grid, context: FitContext) -> FittedCurve:
-    return _topals(rates, context, "topals", spline.ROUGHNESS)
+    """Fit TOPALS with a penalty on roughness alone."""
+    return _fit_offsets(rates, context, "topals", ROUGHNESS)
 
 
 @fit_method("eb-topals", uses_parent=True, needs_parent_rates=True, needs_prior=True)
 def eb_topals(rates: Grid, context: FitContext) -> FittedCurve:
-    """Shrink towards the parent as far as the siblings show to be right.
+    """Fit TOPALS under the empirical-Bayes prior, which shrinks each region towards its parent.
 
     A bootstrap also draws the point that it shrinks towards from the prior. Its spread then includes the error that
     shrinking itself causes, which redrawing the deaths alone would miss.
     """
+    level, shape = context.spreads.T
     if context.random is None:
-        precision = np.linalg.inv(spline.prior_covariance(*context.spreads.T))
-        return _topals(rates, context, "eb-topals", precision)
-    covariance = spline.prior_covariance(*context.spreads[0])
-    centre = context.random.standard_normal((len(rates.regions), len(covariance))) @ np.linalg.cholesky(covariance).T
-    return _topals(rates, context, "eb-topals", np.linalg.inv(covariance), centre)
+        precision = np.linalg.inv(prior_covariance(level, shape))
+        return _fit_offsets(rates, context, "eb-topals", precision)
+    covariance = prior_covariance(level[0], shape[0])
+    noise = context.random.standard_normal((len(rates.regions), len(covariance)))
+    centre = noise @ np.linalg.cholesky(covariance).T
+    return _fit_offsets(rates, context, "eb-topals", np.linalg.inv(covariance), centre)
 
 
 @fit_method("pooled-topals", uses_parent=True, needs_parent_rates=True, pools=True)
 def pooled_topals(rates: Grid, context: FitContext) -> FittedCurve:
-    """Apply the offsets that `pool_offsets` has found."""
-    alpha = np.array([own["alpha"][0] if own else np.full(len(ALPHAS), np.nan) for own in context.offsets])
-    return _offset(context.parent, alpha, "pooled-topals")
+    """Apply the offsets that the step `pool_offsets` has estimated."""
+    offsets = np.full((len(context.offsets), len(KNOTS)), np.nan)
+    for row, pooled in enumerate(context.offsets):
+        if pooled:
+            offsets[row] = pooled["alpha"][0]
+    return _curve_from_offsets(offsets, context.parent, "pooled-topals")

@@ -33,8 +33,8 @@ from ...schemas.stages import (
 from ..counts.last_year import MORE
 from ..fit.closure_methods import ClosureMethod
 from ..fit.fit_methods import FitMethod
-from ..fit.intervals import Refit
 from ..fit.parent_inputs import ParentInputs
+from ..fit.refit import Refit
 from ..rates.crude import rates_from_counts
 from ..runs.explanations import Facts, StepView, explains
 from .tabulate import Tabulated, headline_expectancy

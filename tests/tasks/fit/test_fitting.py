@@ -8,8 +8,10 @@ from tabua.methods.heligman_pollard import HeligmanPollardFit
 from tabua.schemas.settings.tables import IntervalSettings
 from tabua.synthetic.country import HIGH_MORTALITY
 from tabua.tasks.fit.closing import close
-from tabua.tasks.fit.fitting import fit_schedule, keep_crude, learn_prior
+from tabua.tasks.fit.fitting import fit_schedule
 from tabua.tasks.fit.intervals import estimate_errors
+from tabua.tasks.fit.prior import learn_prior
+from tabua.tasks.fit.unsmoothed import keep_crude
 
 MX = makeham(SINGLE)
 PARENT = {"parents": schedule(makeham(np.arange(113)), region="P"), "parent_rates": rates(MX, region="P")}

@@ -57,7 +57,7 @@ def tabua(*arguments, code=0):
             exit_code = stop.code
     out.flush()
     said = Said(exit_code, out.buffer.getvalue(), err.getvalue())
-    assert code in (None, said.code), said.err + said.out
+    assert said.code == code, said.err + said.out
     return said
 
 

@@ -90,8 +90,8 @@ def test_a_fit_is_judged_on_the_ages_that_the_table_keeps(portugal):
 
 def test_awkward_tables(shared):
     folder = shared / "formats" / "awkward"
-    said = tabua("table", folder / "table-one-death-in-open-group.csv", code=None)
-    assert said.code != 0 and "e90 is 120" in said.err
+    said = tabua("table", folder / "table-one-death-in-open-group.csv", code=1)
+    assert "e90 is 120" in said.err
     first, second = (tabua("table", folder / f"table-high-rate-{name}.csv").rows["lx"] for name in "ab")
     assert first.tolist() == pytest.approx(second.tolist(), rel=0.01)
 
@@ -113,6 +113,17 @@ def test_a_figure_from_too_few_deaths_is_flagged_or_withheld(small):
     assert set(small.export("life-expectancy", "--release", "release-1").query(male)["flag"]) == {"few-deaths"}
     small("publish", small.set("publication.too_few=withhold").run()["run"], "--reason", "Too few")
     assert small.export("life-expectancy", "--release", "release-2").query(male).empty
+
+
+def test_a_figure_with_few_deaths_and_a_wide_interval_has_both_flags(small):
+    small.set("checks.least_deaths=5000", "publication.widest_interval=0.7", "publication.too_wide=flag")
+    small("publish", small.run()["run"])
+    published = small.export("life-expectancy", "--release", "release-1")
+    flags = published.query("region == 'X112' and sex == 'male'")["flag"]
+    assert set(flags) == {"few-deaths wide-interval"}
+    in_view = small.sql("SELECT DISTINCT flag FROM current_life_expectancy WHERE region = 'X112' AND sex = 'male'")
+    assert in_view == [("few-deaths wide-interval",)]
+    assert "identical" in small("verify").out
 
 
 def test_each_warning_has_a_picture_and_a_link_to_its_own_sex(small):

@@ -71,7 +71,7 @@ def test_an_area_that_is_fitted_once_has_one_table_in_every_tree(small):
 
 def test_the_calendar_releases_each_classification(small):
     with_health_regions(small).set('calendar.classifications=["default", "health"]')
-    small("tick", "--today", "2020-11-30", "--direct", code=None)
+    small("tick", "--today", "2020-11-30", "--direct")
     made = [
         each
         for each in small("releases", "--json").json
@@ -86,16 +86,24 @@ def test_an_unknown_classification_is_named(small):
 
 
 def test_differences_are_against_the_country_and_the_parent(small):
-    rows, figures = (
-        small.export("differences"),
-        small.export("life-expectancy").set_index(["region", "sex", "age"])["ex"],
-    )
+    rows = small.export("differences")
+    figures = small.export("life-expectancy").set_index(["region", "sex", "age"])["ex"]
     assert set(rows.query("region == 'X111'")["against"]) == {"X", "X11"}
     for row in rows.itertuples():
         assert row.difference == pytest.approx(
             figures[row.region, row.sex, row.age] - figures[row.against, row.sex, row.age]
         )
-        assert row.verdict != ("lower" if row.upper > 0 else "higher") and (row.verdict != "higher" or row.lower > 0)
+
+
+def test_a_verdict_follows_the_size_and_the_sign_of_the_difference(small):
+    rows = small.export("differences")
+    standard_errors = (rows["upper"] - rows["difference"]) / 1.96
+    z = rows["difference"] / standard_errors
+    # No level has more than four regions. Holm's procedure then rejects at p < 0.05 / 4, which is z > 2.5, and it
+    # never rejects at p > 0.05. Each of these sets must have rows.
+    assert set(rows["verdict"][z > 2.5]) == {"higher"}
+    assert set(rows["verdict"][z < -2.5]) == {"lower"}
+    assert set(rows["verdict"][z.abs() < 1.96]) == {"not distinguishable"}
     assert set(rows.query("region == 'X21' and against == 'X2'")["verdict"]) == {"not distinguishable"}
 
 

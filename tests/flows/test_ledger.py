@@ -80,7 +80,7 @@ def test_deaths_of_unknown_residence_count_in_the_smallest_total_that_is_known(t
     office.ingest("regions", small_files()["regions"])
     office.ingest("population", small_files()["population"].query("region in @SMALLEST"))
     office.ingest("deaths", pd.concat([rows, unknown.assign(region="X11:unknown")]))
-    office.run(code=None)
+    office.run(code=0 if fate == "spread" else 1)
     table, extra = ledger(office).xs("total", level="sex")["in_table"], unknown["deaths"].sum()
     assert table["X"] == pytest.approx(rows["deaths"].sum() + extra)
     assert table["X11"] == pytest.approx(north["deaths"].sum() + extra)
@@ -111,7 +111,7 @@ def test_unknown_ages_do_not_make_a_complete_register_look_incomplete(tmp_path):
         office.ingest(
             "population", small_files()["population"].query("region == 'X' and date in ['2011-01-01', '2018-01-01']")
         )
-        office.run("2018", "--stage", "national", code=None)
+        office.run("2018", "--stage", "national")
         return office.export("factors").query("method == 'ggb'")["factor"].tolist()
 
     complete = factor("known", 0.0)

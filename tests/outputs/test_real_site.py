@@ -24,8 +24,8 @@ def publish_the_series(folder):
         "publication.widest_interval=2.5",
     )
 
-    def publish(period, *arguments, flags=()):
-        office("publish", office.run(period, *arguments, code=None)["run"], *flags)
+    def publish(period, *arguments):
+        office("publish", office.run(period, *arguments)["run"])
 
     office.ingest("regions", MUNICIPAL / "regions-nuts2013.csv")
     for kind in ("deaths", "population"):
@@ -36,7 +36,8 @@ def publish_the_series(folder):
     office.ingest("causes", PORTUGAL / "deaths-by-cause.csv.gz")
     office.ingest("boundaries", MUNICIPAL / "boundaries.geojson")
     office("publish", office.run("2007-2009")["run"], office.run("2008-2010", "--stage", "national")["run"])
-    publish("2012-2014", flags=["--waive", "The deaths of 2014 are short [pt] Faltam óbitos de 2014"])
+    failed = office.run("2012-2014", code=1)
+    office("publish", failed["run"], "--waive", "The deaths of 2014 are short [pt] Faltam óbitos de 2014")
     office.set('analysis.in_release=["standardised-rates", "decomposition"]', "analysis.years_back=10")
     publish("2017-2019")
     office.set("analysis.in_release=[]")

@@ -292,6 +292,21 @@ def test_a_run_is_a_graph_of_named_tasks_and_a_rerun_shows_them_cached(services,
     assert api("flow_runs/count", flow_runs={"name": {"any_": [first["name"]]}}) == 2  # --direct made none
 
 
+def test_a_flow_run_computes_its_steps_on_the_pool(services, pointed, small):
+    pointed.set("scale.workers=2")
+    program = f"""
+from tabua.engine.executors import Job
+from tabua.flows.deployments import run
+del Job.run  # so that only a worker can compute a step
+run({str(pointed.folder)!r}, "2017-2019")
+"""
+    environment = os.environ | {"PREFECT_HOME": str(pointed.folder / ".prefect")}
+    done = subprocess.run([sys.executable, "-P", "-c", program], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert latest(services.api, "tabua-run")["state_type"] == "COMPLETED"
+    assert pointed.sql("SELECT results FROM runs") == small.sql("SELECT results FROM runs")
+
+
 def test_the_released_flows_are_called_from_python_as_before(services, pointed):
     office, api = pointed, services.api
     program = f"""from tabua.flows.deployments import ingest, revise, run, tick

@@ -15,7 +15,7 @@ from ..schemas.messages import format_list
 from ..schemas.plan import Plan
 from ..schemas.rows import Frame, concat_rows
 from ..schemas.stages import FileCounts, Findings, LifeTables, ModelledAges
-from ..tasks.counts.given import take_counts
+from ..tasks.counts.file_counts import take_counts
 from ..tasks.rates.crude import crude_rates
 from ..tasks.select.levels import RegionGroup, RegionSetup
 from .dag.life_tables import build_tables

@@ -6,8 +6,8 @@ from ...engine.builder import GraphBuilder
 from ...engine.references import Ref, ResultRefs
 from ...schemas.kinds import Deaths
 from ...schemas.stages import AbridgedTables, ClosedSchedule, FitParameters, LifeExpectancy, LifeTables, Rates
-from ...tasks.counts.forecast import forecast_year, spread_forecast
-from ...tasks.counts.last_year import estimate_last_year
+from ...tasks.counts.annual_total import forecast_year, spread_forecast
+from ...tasks.counts.weighted_months import estimate_last_year
 from ...tasks.select.inputs import ForecastInputs, Inputs
 from ...tasks.select.levels import RegionGroup
 from ...tasks.tables.provisional_limits import carry_deviations, carry_forecast

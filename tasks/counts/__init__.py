@@ -1,1 +1,1 @@
-"""From rows to a period's deaths and person-years: assembled, corrected and made to add up."""
+"""Turn input rows into a period's deaths and person-years, correct the deaths, and make the regions add up."""

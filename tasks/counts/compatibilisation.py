@@ -1,4 +1,4 @@
-"""Make regions add up."""
+"""Scale the deaths of sub-regions so that they add up to their parent's, by sex and age."""
 
 from dataclasses import dataclass
 
@@ -13,37 +13,56 @@ from ...schemas.findings import FindingsCollector, format_marked_ages
 from ...schemas.grids import Grid, RegionSex, grid_by_population, parent_by_region
 from ...schemas.stages import BatchRegions, CorrectedCounts, Findings, RegisteredCounts, ScaledCounts, with_every_stage
 from ..runs.explanations import Facts, StepView, explains
-from .assemble import given_sexes, with_total_as_in
+from .sex_totals import with_new_total, without_summed_total
 
 
-def _scaled(children: list[Grid], parent: Grid, notes: FindingsCollector) -> list[Array]:
-    """Scale on the groups that all share. Infants may not end below their registered deaths."""
+def _split_into_own_groups(sub_region: Grid, shared_ages: Array, before: Array, after: Array) -> Array:
+    """Share a sub-region's scaled deaths among its own age groups, in proportion to its corrected deaths.
+
+    `before` and `after` are its deaths before and after scaling, in the groups that begin at `shared_ages`.
+    """
+    shared_group = np.searchsorted(shared_ages, sub_region.ages, side="right") - 1
+    shares = divide(sub_region["corrected"][0], before[shared_group])
+    # A shared group with no deaths has no proportions, so its first age takes any that it gains. Only infants can gain
+    # some, by being raised to their registered deaths.
+    is_first_age = np.isin(sub_region.ages, shared_ages)
+    return after[shared_group] * np.where(before[shared_group] > 0, shares, is_first_age)
+
+
+def _scale_sub_regions(sub_regions: list[Grid], parent: Grid, findings: FindingsCollector) -> list[Array]:
+    """Return each sub-region's deaths, scaled in the age groups that all of them share with the parent.
+
+    Infant deaths may not end below those that were registered. An age group that cannot be scaled is left as it is.
+    """
     ages = parent.ages
-    for child in children:
-        ages = np.intersect1d(ages, child.ages)
-    deaths = np.concatenate([regroup(child["corrected"], child.ages, ages) for child in children])
+    for sub_region in sub_regions:
+        ages = np.intersect1d(ages, sub_region.ages)
+    deaths = np.concatenate([regroup(grid["corrected"], grid.ages, ages) for grid in sub_regions])
+    parent_deaths = regroup(parent["compatibilised"][0], parent.ages, ages)
     floor = np.zeros(deaths.shape)
-    if 1 in ages:
-        floor[:, 0] = [child["registered"][0, 0] for child in children]
-    scaled = scale_to_parent(deaths, regroup(parent["compatibilised"][0], parent.ages, ages), floor)
-    if (unmet := np.asarray(np.isnan(scaled).any(0))).any():
-        groups = format_marked_ages(parent.with_ages(ages), unmet)
+    if 1 in ages:  # infants are a group of their own
+        floor[:, 0] = [grid["registered"][0, 0] for grid in sub_regions]
+
+    scaled = scale_to_parent(deaths, parent_deaths, floor)
+    has_failed = np.asarray(np.isnan(scaled).any(0))
+    if has_failed.any():
+        failed_ages = format_marked_ages(parent.with_ages(ages), has_failed)
         message = (
-            f"No scaling of its children's deaths meets its total at age {groups}: they have none there, "
-            "or their registered infant deaths alone pass it."
+            f"The sub-regions' deaths cannot be scaled to this region's total at age {failed_ages}. "
+            "Either they have no deaths at that age, or their registered infant deaths already exceed the total."
         )
-        notes.error(parent.regions[0], parent.sex, "compatibilisation", message)
-    scaled = np.where(unmet, deaths, scaled)
-    results = []
-    for child, before, after in zip(children, deaths, scaled, strict=True):
-        group = np.searchsorted(ages, child.ages, side="right") - 1
-        first = np.isin(child.ages, ages)  # a group with no deaths can only be an infant's, held at its floor
-        results.append(after[group] * np.where(before[group] > 0, divide(child["corrected"][0], before[group]), first))
-    return results
+        findings.error(parent.regions[0], parent.sex, "compatibilisation", message)
+    scaled = np.where(has_failed, deaths, scaled)
+    return [
+        _split_into_own_groups(sub_region, ages, before, after)
+        for sub_region, before, after in zip(sub_regions, deaths, scaled, strict=True)
+    ]
 
 
 @dataclass(frozen=True)
-class Scaled:
+class ScalingResult:
+    """A batch's scaled counts, with an error for each parent whose total cannot be met."""
+
     counts: Output[ScaledCounts]
     findings: Output[Findings]
 
@@ -54,24 +73,37 @@ def compatibilise(
     counts: DataFrame[RegisteredCounts] | DataFrame[CorrectedCounts],
     regions: DataFrame[BatchRegions],
     parents: DataFrame[ScaledCounts] | None = None,
-) -> Scaled:
-    """Scale the corrected deaths of each parent's children to its own, by sex and age. The country's stand."""
-    rows = with_every_stage(given_sexes(counts)).reset_index(drop=True)
-    parent_of, wholes, notes = parent_by_region(regions), grid_by_population(parents), FindingsCollector()
-    families: dict[RegionSex, list[Grid]] = {}
-    for (region, sex), child in sorted(grid_by_population(rows).items()):
-        families.setdefault((parent_of[region], sex), []).append(child)
-    deaths = {}
-    for parent, children in families.items():
-        scaled = _scaled(children, wholes[parent], notes) if parent in wholes else [c["corrected"][0] for c in children]
-        deaths |= {(child.regions[0], child.sex): own for child, own in zip(children, scaled, strict=True)}
-    rows["compatibilised"] = np.concatenate([deaths[who] for who in sorted(deaths)])
-    return Scaled(ScaledCounts.coerce(with_total_as_in(rows, counts)), notes.to_frame())
+) -> ScalingResult:
+    """Scale the corrected deaths of each parent's sub-regions to the parent's own. The country's are unchanged."""
+    rows = with_every_stage(without_summed_total(counts)).reset_index(drop=True)
+    parent_of = parent_by_region(regions)
+    sub_regions_by_parent: dict[RegionSex, list[Grid]] = {}
+    for (region, sex), grid in sorted(grid_by_population(rows).items()):
+        sub_regions_by_parent.setdefault((parent_of[region], sex), []).append(grid)
+
+    parent_counts = grid_by_population(parents)
+    findings = FindingsCollector()
+    deaths_by_population = {}
+    for parent, sub_regions in sub_regions_by_parent.items():
+        if parent in parent_counts:
+            scaled = _scale_sub_regions(sub_regions, parent_counts[parent], findings)
+        else:
+            scaled = [grid["corrected"][0] for grid in sub_regions]
+        for grid, deaths in zip(sub_regions, scaled, strict=True):
+            deaths_by_population[grid.regions[0], grid.sex] = deaths
+
+    # The rows are sorted by region and sex too.
+    in_order = [deaths_by_population[population] for population in sorted(deaths_by_population)]
+    rows["compatibilised"] = np.concatenate(in_order)
+    return ScalingResult(ScaledCounts.coerce(with_new_total(rows, counts)), findings.to_frame())
 
 
 @explains(compatibilise)
 def _explain(view: StepView) -> Facts:
     counts = view.output("counts")
-    facts = {"before": view.at_age(counts, deaths="corrected"), "after": view.at_age(counts, deaths="compatibilised")}
     is_scaled = not counts["corrected"].equals(counts["compatibilised"])
-    return facts | {"summary": "scaled to the parent's deaths" if is_scaled else ""}
+    return {
+        "before": view.at_age(counts, deaths="corrected"),
+        "after": view.at_age(counts, deaths="compatibilised"),
+        "summary": "scaled to the parent's deaths" if is_scaled else "",
+    }

@@ -1,4 +1,8 @@
-"""The years before a provisional period's last, on one set of age groups."""
+"""Put the years before a provisional period's last on one set of age groups, for the method `weighted-months`.
+
+A *cell* is one sex and one age group of the annual counts. An array by cell has all the ages of one sex, and then all
+those of the next. The monthly counts have their own, broader age groups, each of which covers some cells.
+"""
 
 from dataclasses import dataclass
 
@@ -6,97 +10,190 @@ import numpy as np
 
 from ...methods.arrays import Array, divide, regroup
 from ...methods.last_year import RECENT
-from ...schemas.ages import UNKNOWN_SEX
+from ...schemas.ages import UNKNOWN_AGE, UNKNOWN_SEX
+from ...schemas.grids import Grid
 from ...schemas.periods import Period, decimal_year
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.settings.tables import AssemblySettings
 from ..select.age_arrays import AGES, group_boundaries, spread_unknown, sum_by_age
-from .assemble import group_starts
-from .forecast import lacking
+from .count_arrays import common_group_starts
+from .monthly_series import no_annual_deaths_error
 
-# A year has triangles if no more than this share of its deaths of known age lack one.
-_UNSPLIT = 0.05
+# In place of a Lexis triangle's name, this asks for all of a year's deaths.
+BOTH_TRIANGLES = ""
+# A year counts as having triangles if no more than this share of its deaths of known age lack one.
+_MOST_UNSPLIT = 0.05
+# A year's population is that of the date nearest to this part of the year. It is halfway from 1 January to 1 July, so
+# that the year's own estimate is the nearest, whichever of those two dates an office uses.
+_TARGET_PART_OF_YEAR = 0.25
 
 
-def _allowed(rows: Frame) -> Array:
+def _is_boundary(rows: Frame) -> Array:
+    """Mark the single ages that are not inside any row's age group."""
     return group_boundaries(rows, np.zeros(len(rows), int), 1)[0]
 
 
-def _by_sex(rows: Frame, value: str, sexes: list[str]) -> Array:
-    """Give counts by sex and age, with the unknown ages last."""
-    index = rows["sex"].map({sex: at for at, sex in enumerate(sexes)}).to_numpy()
-    return sum_by_age(rows[index >= 0], value, index[index >= 0].astype(int), len(sexes))
+def _sum_by_sex_and_age(rows: Frame, column: str, sexes: list[str]) -> Array:
+    """Sum a column by sex and single age, with the unknown ages last. Rows of any other sex are left out."""
+    rows = rows[rows["sex"].isin(sexes)]
+    position_by_sex = {sex: position for position, sex in enumerate(sexes)}
+    sex_of_row = rows["sex"].map(position_by_sex).to_numpy(int)
+    return sum_by_age(rows, column, sex_of_row, len(sexes))
 
 
 @dataclass(frozen=True)
-class Years:
-    """The earlier years whose ages are as fine as the period's. A cell is a sex and an age group."""
+class EarlierYears:
+    """The country's annual counts, in the earlier years whose age groups are as fine as the period's.
 
+    Attributes
+    ----------
+    region : str
+        The country's code.
+    sexes : list of str
+        The sexes, in the order of the cells.
+    ages : ndarray
+        The age at which each age group begins.
+    death_rows : dict of int to DataFrame
+        Each earlier year's rows of deaths, from the earliest year to the latest.
+    population_rows : dict of int to DataFrame
+        Each year's rows of population. The period's last year has them too.
+    is_cohort_form : bool
+        Whether the period's rates will be in cohort form.
+    has_triangles : bool
+        Whether the rates will be in cohort form, and the deaths are by Lexis triangle.
+    spreads_unknown_ages : bool
+        Whether deaths of unknown age are spread over the known ages, or left out.
+    """
+
+    region: str
     sexes: list[str]
     ages: Array
-    deaths: dict[int, Frame]
-    people: dict[int, Frame]
-    is_cohort: bool
+    death_rows: dict[int, Frame]
+    population_rows: dict[int, Frame]
+    is_cohort_form: bool
     has_triangles: bool
-    spreads_unknown: bool
+    spreads_unknown_ages: bool
 
-    def died(self, year: int, triangle: str) -> Array:
-        rows = self.deaths[year]
-        share = np.where(rows["triangle"] == "", 0.5, rows["triangle"] == triangle) if triangle else 1.0
-        part, whole = (
-            _by_sex(each, "deaths", self.sexes) for each in (rows.assign(deaths=rows["deaths"] * share), rows)
-        )
-        unknown = divide(whole[:, -1:], whole[:, :-1].sum(-1, keepdims=True), 0.0) * self.spreads_unknown
-        return regroup(part[:, :-1] * (1 + unknown), AGES, self.ages).ravel()
+    @property
+    def years(self) -> list[int]:
+        return list(self.death_rows)
 
-    def alive(self, year: int) -> Array:
-        return regroup(spread_unknown(_by_sex(self.people[year], "population", self.sexes)), AGES, self.ages).ravel()
+    def deaths(self, year: int, triangle: str) -> Array:
+        """Return a year's deaths by cell, in one triangle or both. A death with no triangle counts half in each."""
+        rows = self.death_rows[year]
+        all_deaths = _sum_by_sex_and_age(rows, "deaths", self.sexes)
+        if triangle == BOTH_TRIANGLES:
+            deaths = all_deaths[:, :-1]
+        else:
+            share = np.where(rows["triangle"] == "", 0.5, rows["triangle"] == triangle)
+            in_triangle = rows.assign(deaths=rows["deaths"] * share)
+            deaths = _sum_by_sex_and_age(in_triangle, "deaths", self.sexes)[:, :-1]
+        if self.spreads_unknown_ages:
+            unknown_per_known = divide(all_deaths[:, -1:], all_deaths[:, :-1].sum(-1, keepdims=True), 0.0)
+            deaths = deaths * (1 + unknown_per_known)
+        return regroup(deaths, AGES, self.ages).ravel()
+
+    def population(self, year: int) -> Array:
+        """Return a year's population by cell."""
+        people = _sum_by_sex_and_age(self.population_rows[year], "population", self.sexes)
+        return regroup(spread_unknown(people), AGES, self.ages).ravel()
+
+    def split_by_sex(self, by_cell: Array) -> Array:
+        """Turn a last axis of cells into an axis of sexes and an axis of age groups."""
+        return by_cell.reshape(*by_cell.shape[:-1], len(self.sexes), len(self.ages))
+
+    def grid(self, sex: str, n_rows: int = 1) -> Grid:
+        """Return an empty grid of these age groups, in which every row is the country."""
+        return Grid(sex, [self.region] * n_rows, self.ages, self.ages, {}).with_ages(self.ages)
 
 
-def people_by_year(population: Frame | None, exposures: Frame | None, years: range) -> dict[int, Frame]:
-    """Give each year's exposure, or else the population that is nearest to its 1 January."""
+def _nearest_date(dates: list[str], year: int) -> str:
+    return min(dates, key=lambda date: abs(decimal_year(date) - year - _TARGET_PART_OF_YEAR))
+
+
+def population_rows_by_year(population: Frame | None, exposures: Frame | None, years: range) -> dict[int, Frame]:
+    """Return each year's exposures as rows of population. With no exposures, use the population of the nearest date."""
     if exposures is not None:
         rows = exposures.rename(columns={"exposure": "population"})
-        return {year: rows[rows["year"] == year] for year in years if (rows["year"] == year).any()}
-    dates = [] if population is None else population["date"].unique()
-    nearest = {year: min(dates, key=lambda day: abs(decimal_year(day) - year - 0.25)) for year in years if len(dates)}
-    return {year: population[population["date"] == day] for year, day in nearest.items() if population is not None}
+        years_with_rows = set(rows["year"])
+        return {year: rows[rows["year"] == year] for year in years if year in years_with_rows}
+    if population is None or population.empty:
+        return {}
+    dates = list(population["date"].unique())
+    return {year: population[population["date"] == _nearest_date(dates, year)] for year in years}
 
 
-def _has_triangles(rows: Frame) -> bool:
-    aged = rows[rows["age"] >= 0]
-    return aged.loc[aged["triangle"] == "", "deaths"].sum() <= _UNSPLIT * aged["deaths"].sum()
+def _has_triangles(deaths: Frame) -> bool:
+    of_known_age = deaths[deaths["age"] != UNKNOWN_AGE]
+    unsplit = of_known_age[of_known_age["triangle"] == ""]
+    return unsplit["deaths"].sum() <= _MOST_UNSPLIT * of_known_age["deaths"].sum()
 
 
-def earlier_years(deaths: Frame, people: dict[int, Frame], period: Period, assembly: AssemblySettings) -> Years:
-    by_year = {int(str(year)): rows for year, rows in deaths.groupby("year") if year in people}
-    own = [year for year in by_year if year >= min(period.first, period.last - 1)]
-    if period.last - 1 not in own or period.last not in people:
-        raise lacking(period, has_months=True)
-    region = [deaths["region"].iloc[0]]
-    starts = group_starts(
-        concat_rows(by_year[y] for y in own), concat_rows(people[y] for y in [*own, period.last]), region
-    )[0]
-    is_cohort = assembly.form == "cohort" and period.length == 3 and starts[: starts.sum()].all()
-    has_triangles = bool(is_cohort) and all(_has_triangles(by_year[year]) for year in own)
-    usable = {
-        year: rows
-        for year, rows in by_year.items()
-        if (_allowed(rows) & _allowed(people[year]))[starts].all() and (_has_triangles(rows) or not has_triangles)
-    }
-    sexes = sorted(set(people[period.last]["sex"]) - {UNKNOWN_SEX})
-    return Years(sexes, AGES[starts], usable, people, bool(is_cohort), has_triangles, assembly.unknown_age == "spread")
+def gather_earlier_years(
+    deaths: Frame, population_rows: dict[int, Frame], period: Period, assembly: AssemblySettings
+) -> EarlierYears:
+    """Find the age groups and the form of the period's own years, and keep the earlier years that can match them."""
+    death_rows = {int(str(year)): rows for year, rows in deaths.groupby("year") if year in population_rows}
+    if period.last - 1 not in death_rows or period.last not in population_rows:
+        raise no_annual_deaths_error(period)
+
+    # A period of one year has no earlier years of its own, so the year before it sets the age groups.
+    own_years = [year for year in death_rows if year >= min(period.first, period.last - 1)]
+    own_deaths = concat_rows(death_rows[year] for year in own_years)
+    own_population = concat_rows(population_rows[year] for year in [*own_years, period.last])
+    region = deaths["region"].iloc[0]
+    ages = AGES[common_group_starts(own_deaths, own_population, [region])[0]]
+    has_single_ages = np.array_equal(ages, np.arange(len(ages)))
+    is_cohort_form = assembly.form == "cohort" and period.length == 3 and has_single_ages
+    has_triangles = is_cohort_form and all(_has_triangles(death_rows[year]) for year in own_years)
+
+    usable_rows = {}
+    for year, rows in death_rows.items():
+        is_boundary = _is_boundary(rows) & _is_boundary(population_rows[year])
+        lacks_triangles = has_triangles and not _has_triangles(rows)
+        if is_boundary[ages].all() and not lacks_triangles:
+            usable_rows[year] = rows
+    return EarlierYears(
+        region=region,
+        sexes=sorted(set(population_rows[period.last]["sex"]) - {UNKNOWN_SEX}),
+        ages=ages,
+        death_rows=usable_rows,
+        population_rows=population_rows,
+        is_cohort_form=is_cohort_form,
+        has_triangles=has_triangles,
+        spreads_unknown_ages=assembly.unknown_age == "spread",
+    )
 
 
-def by_month_and_group(monthly: Frame, years: Years, last: int) -> tuple[dict[int, Array], Array]:
-    """Give each year's deaths by month and age group, and the groups' cells. Years of coarser ages are left out."""
-    recent = monthly[monthly["year"] >= last - RECENT]
-    starts = years.ages[_allowed(recent)[years.ages]]
-    counts = {}
+@dataclass(frozen=True)
+class MonthlyCounts:
+    """The monthly deaths, in the finest age groups that the recent years allow.
+
+    Attributes
+    ----------
+    by_year : dict of int to ndarray of shape (12, n_groups)
+        Each year's deaths by month and age group.
+    groups : ndarray, shape (n_groups, n_cells)
+        1 where a cell belongs to a group, and 0 elsewhere.
+    """
+
+    by_year: dict[int, Array]
+    groups: Array
+
+
+def gather_monthly_counts(monthly: Frame, earlier: EarlierYears, last_year: int) -> MonthlyCounts:
+    """Sum the monthly deaths by age group. A year with coarser groups, or an incomplete earlier year, is left out."""
+    recent_rows = monthly[monthly["year"] >= last_year - RECENT]
+    starts = earlier.ages[_is_boundary(recent_rows)[earlier.ages]]
+    by_year = {}
     for year, rows in monthly.groupby("year"):
-        if _allowed(rows)[starts].all() and (rows["month"].nunique() == 12 or year == last):
-            counts[year] = regroup(
-                spread_unknown(sum_by_age(rows, "deaths", rows["month"].to_numpy() - 1, 12)), AGES, starts
-            )
-    group = np.tile(np.searchsorted(starts, years.ages, side="right") - 1, len(years.sexes))
-    return counts, np.equal.outer(np.arange(len(starts)), group).astype(float)
+        is_fine_enough = _is_boundary(rows)[starts].all()
+        is_complete = rows["month"].nunique() == 12
+        if is_fine_enough and (is_complete or year == last_year):
+            by_month_and_age = sum_by_age(rows, "deaths", rows["month"].to_numpy() - 1, 12)
+            by_year[year] = regroup(spread_unknown(by_month_and_age), AGES, starts)
+
+    group_of_age = np.searchsorted(starts, earlier.ages, side="right") - 1
+    group_of_cell = np.tile(group_of_age, len(earlier.sexes))
+    groups = np.equal.outer(np.arange(len(starts)), group_of_cell).astype(float)
+    return MonthlyCounts(by_year, groups)

@@ -13,7 +13,7 @@ from ...methods.topals import BASIS, KNOTS, fit_topals
 from ...schemas.grids import Grid, RegionSex, grid_by_population, split_into_grids
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import BatchRegions, ClosedSchedule, Offsets, Prior, Rates
-from ..counts.assemble import given_sexes
+from ..counts.sex_totals import without_summed_total
 from ..runs.explanations import Facts, StepView, explains
 from .fit_methods import PARENT_AGES
 from .parent_inputs import ParentInputs, parent_schedule
@@ -56,7 +56,7 @@ class _PooledData:
         self, rates: Frame, earlier: Frame | None, parent_inputs: ParentInputs, earlier_parents: Frame | None
     ) -> None:
         self.regions = list(rates["region"].unique())
-        self.sexes = sorted(given_sexes(rates)["sex"].unique())
+        self.sexes = sorted(without_summed_total(rates)["sex"].unique())
         self.n_periods = 1 if earlier is None else 2
         self._parent_inputs = parent_inputs
         self._position_of = {region: position for position, region in enumerate(self.regions)}

@@ -30,7 +30,7 @@ from ...schemas.stages import (
     Rates,
     StandardErrors,
 )
-from ..counts.last_year import MORE
+from ..counts.weighted_months import EXTRA_DEATHS_SHARE
 from ..fit.closure_methods import ClosureMethod
 from ..fit.fit_methods import FitMethod
 from ..fit.parent_inputs import ParentInputs
@@ -83,11 +83,12 @@ def _effects_on_ex(refit: Refit, population: RegionSex, schedule: Grid, *, more:
     """Return how each row of `changes` moves ex, at each of the schedule's ages.
 
     A row has a change in the last year's deaths at each age, as a share of those deaths. `more` has the period's counts
-    when those deaths are raised by the share `MORE`. The counts for any other change follow in proportion.
+    when those deaths are raised by the share `EXTRA_DEATHS_SHARE`.
+    The counts for any other change follow in proportion.
     """
     rates = refit.crude[population]
     no_change = np.zeros(changes.shape[-1])
-    multiples = np.vstack([no_change, changes]) / MORE
+    multiples = np.vstack([no_change, changes]) / EXTRA_DEATHS_SHARE
 
     def changed(column: str) -> Array:
         return np.maximum(rates[column] + multiples * (more[column] - rates[column]), 0)

@@ -58,7 +58,7 @@ def test_2010_needs_no_given_factors_and_ggb_agrees_with_ddm(brazil, shared):
     assert len(both) == len(peer) and (1 / both["factor"] - both["ggb"]).abs().max() <= 0.01
     assert "above 100%, so nothing is corrected" in messages(
         brazil, "over-complete"
-    ) and "Registered deaths under five stand" in messages(brazil, "under-five")
+    ) and "Deaths under five are left as registered" in messages(brazil, "under-five")
     deaths = brazil.export("deaths").merge(factors.query("chosen and factor < 1")[["region", "sex"]])
     assert len(deaths) and (deaths["corrected"] == deaths["registered"]).all()
 
@@ -108,7 +108,7 @@ def test_another_family_of_model_tables_can_be_named(brazil, shared):
 def test_a_total_that_cannot_be_met_blocks(brazil):
     brazil.ingest("child-mortality", "region,year,sex,age,qx\nBR,2000,male,0,0.001\nBR,2000,male,1-4,0.001\n")
     brazil.run("2000", code=1)
-    assert "No scaling of its children's deaths meets its total at age 0" in messages(brazil, "compatibilisation")
+    assert "cannot be scaled to this region's total at age 0" in messages(brazil, "compatibilisation")
 
 
 def test_children_born_and_surviving_correct_deaths_under_five(shared, tmp_path):
@@ -173,4 +173,4 @@ def test_the_preset_alone_publishes_nothing_until_the_reports_choices_are_pasted
 
 def test_an_estimate_of_twice_the_deaths_that_there_were_is_an_error(brazil):
     brazil.set('correction.methods=["ggb-seg"]').run("2000", code=1)
-    assert "completeness is 203%, which cannot be" in messages(brazil, "impossible-estimate")
+    assert "completeness is 203%, which is not plausible" in messages(brazil, "impossible-estimate")

@@ -1,5 +1,11 @@
-"""Write the input files of a synthetic country of any size: python benchmarks/country.py MUNICIPALITIES FOLDER."""
+"""Write the input files of a synthetic country of any size.
 
+    python benchmarks/country.py MUNICIPALITIES FOLDER
+
+Like Brazil, the country is divided into great regions, states and municipalities.
+"""
+
+import math
 import sys
 from pathlib import Path
 
@@ -7,33 +13,68 @@ import numpy as np
 import pandas as pd
 from tabua.synthetic.country import SINGLE_AGES, simulate
 
-# Brazil has 27 states in 5 regions, and 206 municipalities to a state. Their median population is about 11,000.
-_TO_A_STATE, _TO_A_REGION = 207, 6
+# With Brazil's 5,570 municipalities, these make 27 states in 5 great regions, as Brazil has.
+_MUNICIPALITIES_PER_STATE = 207
+_STATES_PER_GREAT_REGION = 6
+# The median is about that of Brazil's municipalities. The populations are log-normal around it.
+_MEDIAN_POPULATION = 11_000
+_LOG_POPULATION_SPREAD = 1.15
+_SMALLEST_POPULATION = 800
+
+_MUNICIPAL_LEVEL = 3
+_DEATH_YEARS = range(2017, 2020)
+# The population is also needed on 1 January after the last year of deaths.
+_POPULATION_YEARS = range(2017, 2021)
 
 
-def regions(municipalities: int) -> pd.DataFrame:
-    people = np.maximum(np.random.default_rng(1).lognormal(np.log(11_000), 1.15, municipalities), 800).astype(int)
-    states = -(-municipalities // _TO_A_STATE)
-    rows = [("C", "", 0, 0), *((f"R{at}", "C", 1, 0) for at in range(-(-states // _TO_A_REGION)))]
-    rows += [(f"S{at}", f"R{at // _TO_A_REGION}", 2, 0) for at in range(states)]
-    rows += [(f"M{at}", f"S{at // _TO_A_STATE}", 3, size) for at, size in enumerate(people)]
-    frame = pd.DataFrame(rows, columns=["region", "parent", "level", "people"])
-    return frame.assign(name="Synthetic " + frame["region"])
+def _draw_regions(n_municipalities: int) -> pd.DataFrame:
+    """Return the regions in the input format, with each municipality's population in the column `people`."""
+    random = np.random.default_rng(1)
+    drawn = random.lognormal(np.log(_MEDIAN_POPULATION), _LOG_POPULATION_SPREAD, n_municipalities)
+    populations = np.maximum(drawn, _SMALLEST_POPULATION).astype(int)
+    n_states = math.ceil(n_municipalities / _MUNICIPALITIES_PER_STATE)
+    n_great_regions = math.ceil(n_states / _STATES_PER_GREAT_REGION)
+
+    rows = [("C", "", 0, 0)]
+    for great_region in range(n_great_regions):
+        rows.append((f"R{great_region}", "C", 1, 0))
+    for state in range(n_states):
+        rows.append((f"S{state}", f"R{state // _STATES_PER_GREAT_REGION}", 2, 0))
+    for municipality, people in enumerate(populations):
+        rows.append((f"M{municipality}", f"S{municipality // _MUNICIPALITIES_PER_STATE}", _MUNICIPAL_LEVEL, people))
+
+    regions = pd.DataFrame(rows, columns=["region", "parent", "level", "people"])
+    return regions.assign(name="Synthetic " + regions["region"])
 
 
-def write_country(municipalities: int, folder: Path) -> dict[str, Path]:
-    """Write municipalities' deaths for 2017-2019, and their population, by single age."""
-    country = simulate(regions(municipalities), range(2017, 2021))
-    files = {
+def country_paths(folder: Path) -> dict[str, Path]:
+    """Return the path of each kind's file, in an order in which they can be ingested."""
+    return {kind: folder / f"synthetic-{kind}.csv" for kind in ("regions", "deaths", "population")}
+
+
+def write_country(n_municipalities: int, folder: Path) -> dict[str, Path]:
+    """Write the regions, and the municipalities' deaths and population for 2017-2019 by single age.
+
+    Return the path of each file.
+    """
+    country = simulate(_draw_regions(n_municipalities), _POPULATION_YEARS)
+    deaths = country.lower + country.upper
+    rows_by_kind = {
         "regions": country.regions.drop(columns="people"),
-        "deaths": country.input_rows("deaths", country.lower + country.upper, 3, range(2017, 2020), SINGLE_AGES),
-        "population": country.input_rows("population", country.people, 3, country.years, SINGLE_AGES),
+        "deaths": country.input_rows("deaths", deaths, _MUNICIPAL_LEVEL, _DEATH_YEARS, SINGLE_AGES),
+        "population": country.input_rows("population", country.people, _MUNICIPAL_LEVEL, country.years, SINGLE_AGES),
     }
     folder.mkdir(parents=True, exist_ok=True)
-    for kind, rows in files.items():
-        rows.to_csv(folder / f"synthetic-{kind}.csv", index=False)
-    return {kind: folder / f"synthetic-{kind}.csv" for kind in files}
+    paths = country_paths(folder)
+    for kind, rows in rows_by_kind.items():
+        rows.to_csv(paths[kind], index=False)
+    return paths
+
+
+def main(n_municipalities: str, folder: str) -> None:
+    for path in write_country(int(n_municipalities), Path(folder)).values():
+        print(path)
 
 
 if __name__ == "__main__":
-    print(*write_country(int(sys.argv[1]), Path(sys.argv[2])).values(), sep="\n")
+    main(*sys.argv[1:])

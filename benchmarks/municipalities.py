@@ -1,6 +1,8 @@
-"""Fit a random quarter of the real deaths of Portugal's municipalities, and score each method on the rest.
+"""Fit a random quarter of the real deaths of Portugal's municipalities, and score each small-area method on the rest.
 
-Whole runs are made from the thinned files, so no parent's table has seen the deaths that are held out.
+    python benchmarks/municipalities.py [PERIOD ...]
+
+Every level is computed from the sampled deaths, so no parent's table has seen the deaths that are held out.
 """
 
 import sys
@@ -9,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from real_data import MUNICIPAL, results_of
-from scipy.special import kl_div
+from deviance import poisson_deviance, predicted_rates
+from real_data import MUNICIPAL, compute_period
 from tabua import Workspace
-from tabua.methods.life_table import group_rates, life_table
+from tabua.methods.arrays import Array
 from tabua.schemas.grids import grid_by_population
 from tabua.schemas.periods import Period
 from tabua.schemas.plan_file import with_settings
@@ -20,54 +22,92 @@ from tabua.schemas.plan_text import plan_text
 from tabua.schemas.stages import ClosedSchedule, Rates
 from tabua.tasks.runs.results import RunResults
 
-SHARE = 0.25
-# Each fit's method for the levels between, and for the municipalities.
-FITS = {
-    "eb-topals": ("eb-topals", "eb-topals"),
-    "pooled, municipalities only": ("eb-topals", "pooled-topals"),
-    "pooled, every level": ("pooled-topals", "pooled-topals"),
+DEFAULT_PERIODS = ["2017-2019", "2021-2023"]
+FITTED_SHARE = 0.25
+SEEDS = range(4)
+# The number of simulated samples from which the deviance of chance alone is estimated.
+CHANCE_SAMPLES = 50
+
+# The plans that are compared. Each has a method for the country, for the three NUTS levels and for the municipalities.
+METHODS_BY_PLAN = {
+    "eb-topals": ["crude", "eb-topals", "eb-topals", "eb-topals", "eb-topals"],
+    "pooled, municipalities only": ["crude", "eb-topals", "eb-topals", "eb-topals", "pooled-topals"],
+    "pooled, every level": ["crude", "pooled-topals", "pooled-topals", "pooled-topals", "pooled-topals"],
 }
+# The plan that the others are measured against, and the one that is taken as the truth to simulate chance.
+BASELINE_PLAN = "eb-topals"
+TRUE_PLAN = "pooled, every level"
 
 
-def _expected(results: RunResults, who: pd.Index) -> np.ndarray:
-    """Give the deaths below 85 that each population's table expects among those held out."""
-    tables, rates, expected = (
-        grid_by_population(results.rows(ClosedSchedule)),
-        grid_by_population(results.rows(Rates)),
-        [],
-    )
-    for own, seen in ((tables[each], rates[each]) for each in who):
-        table = life_table(own["qx"], own["ax"], own.ages)
-        expected.append((group_rates(own.ages, table.dx, table.Lx, seen.ages) * seen["person_years"])[0, :-1])
-    return np.array(expected) * (1 - SHARE) / SHARE
+def read_municipal(kind: str) -> pd.DataFrame:
+    return pd.read_csv(MUNICIPAL / f"{kind}.csv.gz", dtype={"region": str})
 
 
-def held_out(period: str, seed: int) -> dict[str, float]:
-    """Give each fit's Poisson deviance, and what it would be by chance alone if the last fit were the truth."""
-    random, years = np.random.default_rng(seed), Period.parse(period).years
-    deaths, people = (
-        pd.read_csv(MUNICIPAL / f"{kind}.csv.gz", dtype={"region": str}) for kind in ("deaths", "population")
-    )
-    kept = random.binomial(deaths["deaths"], SHARE)
-    rest = deaths.assign(deaths=deaths["deaths"] - kept)[deaths["year"].isin(years) & (deaths["age"] != "85+")]
-    rest = rest.assign(age=rest["age"].str.split("-").str[0].astype(int))
-    rest, scores = rest.pivot_table("deaths", ["region", "sex"], "age", "sum"), {}
+def deaths_by_age_group(deaths: pd.DataFrame, period: str) -> pd.DataFrame:
+    """Return a period's deaths below 85, with a row for each municipality and sex and a column for each age group."""
+    is_scored = deaths["year"].isin(Period.parse(period).years) & (deaths["age"] != "85+")
+    scored = deaths[is_scored]
+    first_age = scored["age"].str.split("-").str[0].astype(int)
+    scored = scored.assign(age=first_age)
+    return scored.pivot_table(values="deaths", index=["region", "sex"], columns="age", aggfunc="sum")
+
+
+def expected_held_out_deaths(results: RunResults, populations: pd.Index) -> Array:
+    """Return the held-out deaths below 85 that each population's table predicts, by age group."""
+    schedules = grid_by_population(results.rows(ClosedSchedule))
+    crude_rates = grid_by_population(results.rows(Rates))
+    expected_in_sample = []
+    for population in populations:
+        crude = crude_rates[population]
+        rates = predicted_rates(schedules[population], crude.ages)
+        expected_in_sample.append(rates * crude["person_years"][0, :-1])
+    return np.array(expected_in_sample) * (1 - FITTED_SHARE) / FITTED_SHARE
+
+
+def predict_by_plan(sampled_deaths: pd.DataFrame, period: str, populations: pd.Index) -> dict[str, Array]:
+    """Fit each plan to a sample of the deaths, and return the held-out deaths that it predicts for some populations."""
+    people = read_municipal("population")
+    sampled_people = people.assign(population=FITTED_SHARE * people["population"])
+    expected_by_plan = {}
     with tempfile.TemporaryDirectory() as scratch, Workspace.create(Path(scratch), "basic") as workspace:
         workspace.ingest("regions", MUNICIPAL / "regions-nuts2024.csv", prefect=False)
-        workspace.ingest("deaths", deaths.assign(deaths=kept), prefect=False)
-        workspace.ingest("population", people.assign(population=SHARE * people["population"]), prefect=False)
-        for name, (between, last) in FITS.items():
-            plan = with_settings(
-                workspace.plan, {"levels.methods": ["crude", *[between] * 3, last], "intervals.draws": 20}
-            )
+        workspace.ingest("deaths", sampled_deaths, prefect=False)
+        workspace.ingest("population", sampled_people, prefect=False)
+        for name, methods in METHODS_BY_PLAN.items():
+            # The intervals are not scored, so few draws will do.
+            plan = with_settings(workspace.plan, {"levels.methods": methods, "intervals.draws": 20})
             (workspace.path / "tabua.toml").write_text(plan_text(plan), encoding="utf-8")
-            expected = _expected(results_of(workspace, period), rest.index)
-            scores[name] = 2 * kl_div(rest.to_numpy(), expected).sum()
-    return scores | {"chance": np.mean([2 * kl_div(random.poisson(expected), expected).sum() for _ in range(50)])}
+            expected_by_plan[name] = expected_held_out_deaths(compute_period(workspace, period), populations)
+    return expected_by_plan
+
+
+def held_out_deviance(period: str, seed: int) -> dict[str, float]:
+    """Return each plan's deviance on one random split, and under "chance" the deviance that the truth would have."""
+    random = np.random.default_rng(seed)
+    deaths = read_municipal("deaths")
+    sampled = random.binomial(deaths["deaths"], FITTED_SHARE)
+    held_out = deaths_by_age_group(deaths.assign(deaths=deaths["deaths"] - sampled), period)
+
+    expected_by_plan = predict_by_plan(deaths.assign(deaths=sampled), period, held_out.index)
+    deviance = {name: poisson_deviance(held_out.to_numpy(), expected) for name, expected in expected_by_plan.items()}
+
+    truth = expected_by_plan[TRUE_PLAN]
+    by_chance = [poisson_deviance(random.poisson(truth), truth) for _ in range(CHANCE_SAMPLES)]
+    deviance["chance"] = float(np.mean(by_chance))
+    return deviance
+
+
+def main(periods: list[str]) -> None:
+    for period in periods:
+        deviance = pd.DataFrame([held_out_deviance(period, seed) for seed in SEEDS])
+        # No method can be expected to do better than chance, so a gain is given as a share of the gap down to that.
+        gain = deviance.rsub(deviance[BASELINE_PLAN], axis=0)
+        share_of_gap = gain.div(gain["chance"], axis=0)
+        print(period)
+        print(deviance.mean().round())
+        print("Share of the gap closed, by seed:")
+        print(share_of_gap.round(3), flush=True)
 
 
 if __name__ == "__main__":
-    for period in sys.argv[1:] or ("2017-2019", "2021-2023"):
-        scores = pd.DataFrame([held_out(period, seed) for seed in range(4)])
-        closed = scores.rsub(scores["eb-topals"], axis=0).div(scores["eb-topals"] - scores["chance"], axis=0)
-        print(period, scores.mean().round(), "Share of the gap closed, by seed:", closed.round(3), sep="\n", flush=True)
+    main(sys.argv[1:] or DEFAULT_PERIODS)

@@ -1,4 +1,4 @@
-"""Plant faults in Portugal's real data, and count those that the checks catch. Then count errors on the clean data.
+"""Count the planted faults that the checks catch in Portugal's real data, or the errors that they raise on clean data.
 
 python benchmarks/planted.py faults [SEED]
 python benchmarks/planted.py clean
@@ -10,174 +10,165 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from real_data import PORTUGAL, real_workspace, results_of
+from data_faults import FILES, PERIOD, Fault, clean_rows, every_fault
+from real_data import MUNICIPAL, PORTUGAL, compute_period, real_workspace
 from tabua import Workspace
 from tabua.schemas.errors import InputError, MissingData
 from tabua.schemas.findings_text import finding_lines
 from tabua.schemas.stages import LifeExpectancy
+from tabua.tasks.runs.results import RunResults
 
-PERIOD = "2017-2019"
-# A fault matters if it moves some e0 or e65 by more than this many years.
-MATTERS = 0.3
-FILES = list(product(("deaths", "population"), ("national", "nuts2", "nuts3")))
-PARTS, WAYS = ("year", "ages", "sex", "region"), ("missing", "doubled", "swapped", "shifted", "thousands")
-_BETWEEN_LEVELS = {"children-population", "ages-shifted", "children-by-age", "unlike-parent", "partly-summed"}
-# The warnings that name the cause of a fault in each part of the data.
-NAMING = {
-    "year": {"year-jump", "population-jump", "cohort-jump", "spike", "collapse", *_BETWEEN_LEVELS},
-    "ages": {"age-pattern", "falling-rates", *_BETWEEN_LEVELS},
-    "sex": {"sex-gap", "sex-ratio", "implausible", *_BETWEEN_LEVELS},
-    "region": {"implausible", *_BETWEEN_LEVELS},
+# A fault matters if it changes some e0 or e65 by more than this many years.
+LARGEST_HARMLESS_CHANGE = 0.3
+# Fewer draws than the preset's make the many runs quicker.
+INTERVAL_DRAWS = 40
+
+# The checks that compare a region with its parent or its sub-regions. They can point to a fault in any part.
+_HIERARCHY_CHECKS = {"children-population", "ages-shifted", "children-by-age", "unlike-parent", "partly-summed"}
+# The checks whose warnings name the cause of a fault in each part of the data. Other warnings do not count as a catch.
+RELEVANT_CHECKS_BY_PART = {
+    "year": {"year-jump", "population-jump", "cohort-jump", "spike", "collapse", *_HIERARCHY_CHECKS},
+    "ages": {"age-pattern", "falling-rates", *_HIERARCHY_CHECKS},
+    "sex": {"sex-gap", "sex-ratio", "implausible", *_HIERARCHY_CHECKS},
+    "region": {"implausible", *_HIERARCHY_CHECKS},
 }
-
-
-def clean_rows(kind: str, level: str) -> pd.DataFrame:
-    """Give a file's rows for the period."""
-    rows = pd.read_csv(PORTUGAL / f"{kind}-{level}.csv", dtype={"age": str})
-    in_period = rows["year"].between(2017, 2019) if kind == "deaths" else rows["date"].between("2017", "2021")
-    return rows[in_period].reset_index(drop=True)
-
-
-@dataclass(frozen=True)
-class Fault:
-    kind: str
-    level: str
-    part: str
-    way: str
-    seed: int
-
-    def __str__(self) -> str:
-        return f"{self.kind}-{self.level}-{self.part}-{self.way}"
-
-    def _labels(self, rows: pd.DataFrame) -> pd.Series:
-        """Give each row's year, ten-year band of age, sex or region."""
-        if self.part == "ages":
-            return (rows["age"].str.extract(r"(\d+)")[0].fillna("0").astype(int) // 10).clip(upper=8)
-        return rows["date" if (self.kind, self.part) == ("population", "year") else self.part]
-
-    def planted(self) -> pd.DataFrame:
-        """The fault is in every region of the file, or as often in only one."""
-        rows, random = clean_rows(self.kind, self.level), np.random.default_rng(self.seed)
-        labels, counts = self._labels(rows), rows[self.kind].astype(float)
-        where = (rows["region"] == random.choice(rows["region"].unique())) | (random.random() < 0.5)
-        where |= self.part == "region"
-        one, other = np.resize(random.permutation(labels.unique()), 2)
-        hit = where & (labels == one)
-        if self.way == "missing":
-            return rows[~hit]
-        if self.way == "swapped":
-            first, second = (np.flatnonzero(where & (labels == label)) for label in (one, other))
-            first, second = first[: len(second)], second[: len(first)]
-            counts.iloc[[*first, *second]] = counts.iloc[[*second, *first]].to_numpy()
-        elif self.way == "shifted":
-            alike = [rows[name] for name in rows.columns if name not in ("age", self.kind)]
-            counts[hit] = counts[hit].groupby(alike).shift(random.choice([-1, 1])).fillna(counts)
-        else:
-            counts[hit] *= 2 if self.way == "doubled" else 0.001
-        return rows.assign(**{self.kind: counts})
-
-
-def every_fault(seed: int) -> list[Fault]:
-    """Five-year groups cannot be shifted by a year of age, and the country has no other region to be swapped with."""
-    faults = [
-        Fault(kind, level, part, way, 1000 * seed + number)
-        for number, ((kind, level), part, way) in enumerate(product(FILES, PARTS, WAYS))
-    ]
-    return [
-        fault
-        for fault in faults
-        if (fault.level, fault.way) != ("nuts3", "shifted")
-        and (fault.level, fault.part, fault.way) != ("national", "region", "swapped")
-    ]
-
-
-def make_clean(folder: Path) -> None:
-    with Workspace.create(folder, "portugal", settings={"intervals.draws": 40}) as workspace:
-        workspace.ingest("regions", PORTUGAL / "regions.csv", prefect=False)
-        for kind, level in FILES:
-            clean_rows(kind, level).to_csv(folder / "input.csv", index=False)
-            workspace.ingest(kind, folder / "input.csv", prefect=False)
-        workspace.run(PERIOD)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`moved` is in years, and NaN where there is no figure to compare."""
+    """What tabua made of one fault."""
 
+    # "refused" if the file was not accepted, and "error" or "warning" if a check caught the fault. Otherwise it is
+    # "missed" if the fault matters, and "harmless" if it does not.
     outcome: str
-    moved: float
+    # The largest change in any e0 or e65, in years. It is NaN if there is no figure to compare.
+    largest_change: float
+    # The checks that caught the fault. If none did, these are all the checks with a new finding.
     checks: list[str]
 
 
-def try_fault(clean: Path, folder: Path, fault: Fault) -> Verdict:
-    """Put the faulty file in the place of the clean one, in a copy of its workspace."""
-    with Workspace(shutil.copytree(clean, folder)) as workspace:
-        before = results_of(workspace, PERIOD)
-        workspace.withdraw(2 + FILES.index((fault.kind, fault.level)), reason="A fault is planted")
-        fault.planted().to_csv(folder / "input.csv", index=False)
+def _create_workspace(folder: Path) -> Workspace:
+    return Workspace.create(folder, "portugal", settings={"intervals.draws": INTERVAL_DRAWS})
+
+
+def _ingest_as_csv(workspace: Workspace, kind: str, rows: pd.DataFrame) -> None:
+    """Ingest rows from a file, so that they are read and checked as an office's file would be."""
+    path = workspace.path / "input.csv"
+    rows.to_csv(path, index=False)
+    workspace.ingest(kind, path, prefect=False)
+
+
+def make_clean(folder: Path) -> None:
+    """Make a workspace with the period's real data. The period is run, so that a faulty copy can reuse its steps."""
+    with _create_workspace(folder) as workspace:
+        workspace.ingest("regions", PORTUGAL / "regions.csv", prefect=False)
+        for kind, level in FILES:
+            _ingest_as_csv(workspace, kind, clean_rows(kind, level))
+        workspace.run(PERIOD)
+
+
+def try_fault(clean_folder: Path, folder: Path, fault: Fault) -> Verdict:
+    """Copy the workspace that `make_clean` made to `folder`, replace one file by its faulty copy, and compute again."""
+    # Vintage 1 is the regions, and the files follow in order.
+    clean_vintage = 2 + FILES.index((fault.kind, fault.level))
+    faulty_rows = fault.faulty_rows()
+    with Workspace(shutil.copytree(clean_folder, folder)) as workspace:
+        before = compute_period(workspace, PERIOD)
+        workspace.withdraw(clean_vintage, reason="A fault is planted")
         try:
-            workspace.ingest(fault.kind, folder / "input.csv", prefect=False)
-            after = results_of(workspace, PERIOD)
+            _ingest_as_csv(workspace, fault.kind, faulty_rows)
+            after = compute_period(workspace, PERIOD)
         except InputError:
             return Verdict("refused", np.nan, [])
-        was, now = (each.rows(LifeExpectancy).set_index(["region", "sex", "age"])["ex"] for each in (before, after))
-        moved, findings = (now - was).abs().max(), after.findings
-        # Only a kind of finding that the clean data do not have, for that population, can be owed to the fault.
-        keys = ["check", "region", "sex"]
-        new = findings[~findings.set_index(keys).index.isin(before.findings.set_index(keys).index)]
-    errors, naming = set(new.loc[new["severity"] == "error", "check"]), set(new["check"]) & NAMING[fault.part]
-    if errors or naming:
-        return Verdict("error" if errors else "warning", moved, sorted(errors or naming))
-    return Verdict("missed" if moved > MATTERS else "harmless", moved, sorted(set(new["check"])))
+        return _judge(fault, before, after)
 
 
-def count_faults(folder: Path, seed: int) -> None:
+def _judge(fault: Fault, before: RunResults, after: RunResults) -> Verdict:
+    """Decide whether the checks caught a fault, from the results without it and with it."""
+    change = (_life_expectancy(after) - _life_expectancy(before)).abs().max()
+    findings = _new_findings(before.findings, after.findings)
+    checks = set(findings["check"])
+
+    errors = set(findings.loc[findings["severity"] == "error", "check"])
+    if errors:
+        return Verdict("error", change, sorted(errors))
+    relevant_warnings = checks & RELEVANT_CHECKS_BY_PART[fault.part]
+    if relevant_warnings:
+        return Verdict("warning", change, sorted(relevant_warnings))
+    outcome = "missed" if change > LARGEST_HARMLESS_CHANGE else "harmless"
+    return Verdict(outcome, change, sorted(checks))
+
+
+def _life_expectancy(results: RunResults) -> pd.Series:
+    return results.rows(LifeExpectancy).set_index(["region", "sex", "age"])["ex"]
+
+
+def _new_findings(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """Return the findings that can be due to the fault: those whose check had found nothing in that population."""
+    keys = ["check", "region", "sex"]
+    was_found_before = after.set_index(keys).index.isin(before.set_index(keys).index)
+    return after[~was_found_before]
+
+
+def report_faults(folder: Path, seed: int) -> None:
+    """Print the verdict on every fault, and then a count of the outcomes by whether the fault matters."""
     make_clean(folder / "clean")
     counts: Counter[tuple[str, str]] = Counter()
     for fault in every_fault(seed):
         verdict = try_fault(folder / "clean", folder / "faulty", fault)
         shutil.rmtree(folder / "faulty")
-        counts[verdict.outcome, "small" if verdict.moved <= MATTERS else "matters"] += 1
-        print(f"{fault!s:40} {verdict.outcome:9} {verdict.moved:6.2f}  {', '.join(verdict.checks)}", flush=True)
+        # A fault that leaves no figure has a change of NaN, and so it matters.
+        size = "small" if verdict.largest_change <= LARGEST_HARMLESS_CHANGE else "matters"
+        counts[verdict.outcome, size] += 1
+        checks = ", ".join(verdict.checks)
+        print(f"{fault!s:40} {verdict.outcome:9} {verdict.largest_change:6.2f}  {checks}", flush=True)
     print(pd.Series(counts).unstack(fill_value=0))
 
 
 def _clean_workspaces(folder: Path) -> Iterator[tuple[str, Workspace]]:
-    with real_workspace(folder / "levels", "portugal", "intervals.draws=40") as workspace:
+    """Yield a name and a workspace for each set of Portugal's real data."""
+    with real_workspace(folder / "levels", "portugal", f"intervals.draws={INTERVAL_DRAWS}") as workspace:
         yield "three levels", workspace
         workspace.ingest("population", PORTUGAL / "population-national-revised.csv", prefect=False)
         yield "revised population", workspace
-    for regions in ("nuts2013", "nuts2024"):
-        with Workspace.create(folder / regions, "portugal", settings={"intervals.draws": 40}) as workspace:
-            workspace.ingest("regions", PORTUGAL / "municipal" / f"regions-{regions}.csv", prefect=False)
+    for classification in ("nuts2013", "nuts2024"):
+        with _create_workspace(folder / classification) as workspace:
+            workspace.ingest("regions", MUNICIPAL / f"regions-{classification}.csv", prefect=False)
             for kind in ("deaths", "population"):
-                workspace.ingest(kind, PORTUGAL / "municipal" / f"{kind}.csv.gz", prefect=False)
-            yield f"municipalities by {regions}", workspace
+                workspace.ingest(kind, MUNICIPAL / f"{kind}.csv.gz", prefect=False)
+            yield f"municipalities by {classification}", workspace
 
 
-def count_clean(folder: Path) -> None:
-    counts: Counter[str] = Counter()
+def report_clean(folder: Path) -> None:
+    """Print the findings of every period that the real data allow, and then how many of those runs have errors."""
+    totals = {"runs": 0, "with_errors": 0}
     for name, workspace in _clean_workspaces(folder):
-        for first in range(2004, 2024):
-            period = f"{first}-{first + 2}"
+        for first_year in range(2004, 2024):
+            period = f"{first_year}-{first_year + 2}"
             try:
-                findings = results_of(workspace, period).findings
+                findings = compute_period(workspace, period).findings
             except MissingData:
                 continue
             errors = findings[findings["severity"] == "error"]
-            counts.update(runs=1, with_errors=len(errors) > 0)
-            print(name, period, dict(Counter(findings["check"])), *finding_lines(errors, "error"), flush=True)
-    print(dict(counts))
+            totals["runs"] += 1
+            if not errors.empty:
+                totals["with_errors"] += 1
+            count_by_check = dict(Counter(findings["check"]))
+            print(name, period, count_by_check, *finding_lines(errors, "error"), flush=True)
+    print(totals)
+
+
+def main(mode: str = "faults", seed: str = "0") -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        if mode == "clean":
+            report_clean(Path(scratch))
+        else:
+            report_faults(Path(scratch), int(seed))
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        if sys.argv[1:2] == ["clean"]:
-            count_clean(Path(scratch))
-        else:
-            count_faults(Path(scratch), int(sys.argv[2]) if sys.argv[2:] else 0)
+    main(*sys.argv[1:])

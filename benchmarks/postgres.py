@@ -1,4 +1,4 @@
-"""A real Postgres on loopback, for the tests and the benchmarks."""
+"""Run a temporary Postgres server on the loopback interface, for the tests and the benchmarks."""
 
 import os
 import shutil
@@ -9,53 +9,72 @@ from itertools import count
 from pathlib import Path
 
 import psycopg
+from psycopg import sql
 
-USER, PASSWORD = "tabua", "s3cret-for-tests"
+USER = "tabua"
+PASSWORD = "s3cret-for-tests"
 
 
 def binaries() -> Path | None:
-    found = [*sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")), *filter(None, [shutil.which("initdb")])]
-    return Path(found[-1]).resolve().parent if found else None
+    """Return the folder of Postgres's programs, or None if it is not installed."""
+    on_path = shutil.which("initdb")
+    if on_path:
+        return Path(on_path).resolve().parent
+    # Debian keeps the server's programs off the path, in a folder for each version.
+    installed = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    return installed[-1].resolve().parent if installed else None
 
 
 def free_port() -> int:
+    """Return a loopback port on which nothing is listening."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
 
 
 class Postgres:
-    def __init__(self) -> None:
-        self.folder, self.port, self._numbers = Path(tempfile.mkdtemp(prefix="tabua-postgres-")), free_port(), count()
-        # Postgres refuses to run as root.
-        self._owner = "nobody" if os.geteuid() == 0 else None
-        (self.folder / "password").write_text(PASSWORD)
-        if self._owner:
-            shutil.chown(self.folder, self._owner)
-        self.tool("initdb", "data", "--no-sync", "-U", USER, "--pwfile=password", "-A", "scram-sha-256", "-E", "UTF8")
-        self.start()
+    """A server in a temporary folder. It starts when it is made, and `close` stops and deletes it."""
 
-    def tool(self, name: str, *arguments: str) -> None:
-        command = [str(Path(binaries() or "", name)), *arguments]
-        environment = {"PATH": os.environ["PATH"], "LC_ALL": "C.UTF-8"}
-        subprocess.run(command, cwd=self.folder, user=self._owner, env=environment, check=True, capture_output=True)
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="tabua-postgres-"))
+        self.port = free_port()
+        self._database_numbers = count()
+        # Postgres refuses to run as root.
+        self._system_user = "nobody" if os.geteuid() == 0 else None
+
+        (self.folder / "password").write_text(PASSWORD)
+        if self._system_user:
+            shutil.chown(self.folder, self._system_user)
+        self._run("initdb", "data", "--no-sync", "-U", USER, "--pwfile=password", "-A", "scram-sha-256", "-E", "UTF8")
+        self.start()
 
     def start(self) -> None:
         options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"
-        self.tool("pg_ctl", "start", "--wait", "-D", "data", "-l", "log", "-o", options)
+        self._run("pg_ctl", "start", "--wait", "-D", "data", "-l", "log", "-o", options)
 
     def stop(self) -> None:
-        self.tool("pg_ctl", "stop", "--wait", "-D", "data", "-m", "immediate")
+        """Stop the server abruptly, as a crash would. It can be started again."""
+        self._run("pg_ctl", "stop", "--wait", "-D", "data", "-m", "immediate")
+
+    def close(self) -> None:
+        self.stop()
+        shutil.rmtree(self.folder)
 
     def url(self, database: str) -> str:
         return f"postgresql://{USER}:{PASSWORD}@127.0.0.1:{self.port}/{database}"
 
     def new_database(self, name: str = "", like: str = "template1") -> str:
-        name = name or f"store{next(self._numbers)}"
+        """Create a database as a copy of the one named `like`, and return its address. By default it is empty."""
+        name = name or f"store{next(self._database_numbers)}"
+        statement = sql.SQL("CREATE DATABASE {} TEMPLATE {}").format(sql.Identifier(name), sql.Identifier(like))
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name} TEMPLATE {like}")
+            connection.execute(statement)
         return self.url(name)
 
-    def close(self) -> None:
-        self.stop()
-        shutil.rmtree(self.folder)
+    def _run(self, program: str, *arguments: str) -> None:
+        """Run one of Postgres's programs in the server's folder."""
+        command = [str(Path(binaries() or "", program)), *arguments]
+        environment = {"PATH": os.environ["PATH"], "LC_ALL": "C.UTF-8"}
+        subprocess.run(
+            command, cwd=self.folder, user=self._system_user, env=environment, check=True, capture_output=True
+        )

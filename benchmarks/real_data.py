@@ -1,4 +1,8 @@
-"""Where the real data are. They are kept beside the checkout, not in it."""
+"""Find the real data, and load them into workspaces, for the tests and the benchmarks.
+
+The data are not part of the project. They are in the folder `shared` beside the checkout, or wherever the environment
+variable TABUA_SHARED says.
+"""
 
 import os
 from pathlib import Path
@@ -15,11 +19,14 @@ PORTUGAL = SHARED / "data" / "portugal"
 MUNICIPAL = PORTUGAL / "municipal"
 BRAZIL = SHARED / "data" / "brazil"
 
+# The levels for which Portugal has its own files of deaths and of population.
+PORTUGAL_LEVELS = ("national", "nuts2", "nuts3")
+
 # Each country's files by kind, in an order in which they can be ingested.
 PORTUGAL_FILES = {
     "regions": [PORTUGAL / "regions.csv"],
-    "deaths": [PORTUGAL / f"deaths-{level}.csv" for level in ("national", "nuts2", "nuts3")],
-    "population": [PORTUGAL / f"population-{level}.csv" for level in ("national", "nuts2", "nuts3")],
+    "deaths": [PORTUGAL / f"deaths-{level}.csv" for level in PORTUGAL_LEVELS],
+    "population": [PORTUGAL / f"population-{level}.csv" for level in PORTUGAL_LEVELS],
     "births": [PORTUGAL / "births-national.csv"],
     "monthly-deaths": [PORTUGAL / "monthly-deaths.csv"],
 }
@@ -30,12 +37,13 @@ BRAZIL_FILES = {
     "factors": [BRAZIL / "published" / "correction-factors.csv"],
     "child-mortality": [BRAZIL / "published" / "child-mortality.csv"],
 }
+_FILES_BY_COUNTRY = {"portugal": PORTUGAL_FILES, "brazil": BRAZIL_FILES}
 
 
 def real_workspace(folder: Path, country: str, *settings: str) -> Workspace:
-    """Make a workspace that holds a country's real data."""
+    """Make a workspace with the preset and the data of "portugal" or "brazil". Settings are written as KEY=VALUE."""
     workspace = Workspace.create(folder, country, settings=parse_settings(list(settings)))
-    for kind, paths in {"portugal": PORTUGAL_FILES, "brazil": BRAZIL_FILES}[country].items():
+    for kind, paths in _FILES_BY_COUNTRY[country].items():
         workspace.ingest(kind, *paths, prefect=False)
     return workspace
 
@@ -50,9 +58,8 @@ def municipal_workspace(folder: Path, *settings: str) -> Workspace:
     return workspace
 
 
-def results_of(workspace: Workspace, period: str, stage: str = "regional", months: int | None = None) -> RunResults:
+def compute_period(workspace: Workspace, period: str, stage: str = "regional") -> RunResults:
     """Compute a period without recording a run."""
     opened = workspace.opened
-    return compute_without_recording(
-        opened.store, make_requests(opened, period, stage, through_month=months)[0], Runner()
-    )
+    request = make_requests(opened, period, stage)[0]
+    return compute_without_recording(opened.store, request, Runner())

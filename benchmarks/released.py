@@ -1,24 +1,32 @@
-"""The released commit, installed beside this checkout. It borrows this environment's libraries."""
+"""Install the released commit of tabua in an environment of its own, to compare this checkout with it."""
 
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
 
-COMMIT = "2fbdcdf6286925abe3424f701a637014bf715d95"
-ROOT = Path(__file__).resolve().parents[1]
+RELEASED_COMMIT = "2fbdcdf6286925abe3424f701a637014bf715d95"
+CHECKOUT = Path(__file__).resolve().parents[1]
 
 
 def released_python(folder: Path) -> str:
-    """Give a Python whose `tabua` is the released commit's."""
-    source, installed, environment = (folder / name for name in ("source", "installed", "venv"))
+    """Install the released commit in a folder, and return a Python that imports it as `tabua`.
+
+    That Python takes every other library from the running environment, so nothing is downloaded.
+    """
+    source = folder / "source"
     source.mkdir(parents=True)
-    archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", RELEASED_COMMIT], cwd=CHECKOUT)
     subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
-    pip = [sys.executable, "-m", "pip", "--quiet", "install", "--no-deps", "--no-build-isolation", "--no-index"]
-    subprocess.run([*pip, "--target", installed, source], check=True)
+
+    installed = folder / "installed"
+    pip_install = [sys.executable, "-m", "pip", "--quiet", "install", "--no-deps", "--no-build-isolation", "--no-index"]
+    subprocess.run([*pip_install, "--target", installed, source], check=True)
+
+    environment = folder / "venv"
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", environment], check=True)
-    # A folder that a .pth file names has its own .pth files ignored, so the editable checkout stays out of sight.
-    packages = next(environment.glob("lib/*/site-packages"))
-    (packages / "borrowed.pth").write_text(f"{installed}\n{sysconfig.get_path('purelib')}\n")
+    # A folder that a .pth file names has its own .pth files ignored, so the editable checkout is not importable.
+    site_packages = next(environment.glob("lib/*/site-packages"))
+    running_site_packages = sysconfig.get_path("purelib")
+    (site_packages / "borrowed.pth").write_text(f"{installed}\n{running_site_packages}\n")
     return str(environment / "bin" / "python")

@@ -1,6 +1,9 @@
-"""Whole commands, start-up included, against the released commit's: python benchmarks/speed.py [CASE ...].
+"""Time whole commands, start-up included, with this checkout and with the released commit.
 
-Each side makes its own workspace with the preset `portugal`. All the cases take about 25 minutes on two cores.
+    python benchmarks/speed.py [CASE ...]
+
+The cases are portugal, municipalities, large, ingest and releases. Together they take about 25 minutes on two cores.
+Each version of tabua makes its own workspace for each case, with the preset `portugal`.
 """
 
 import compileall
@@ -10,6 +13,7 @@ import shutil
 import sqlite3
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -18,147 +22,221 @@ from py_compile import PycInvalidationMode
 from statistics import median
 
 import pandas as pd
-from country import write_country
-from measure import command
+from cli_batch import Command, run_commands
+from country import country_paths, write_country
+from measure import Usage, measure_command
 from postgres import Postgres
 from real_data import MUNICIPAL, PORTUGAL, PORTUGAL_FILES
-from released import ROOT, released_python
-from yardstick import commands
+from released import CHECKOUT, released_python
 
-# A short command is left to be timed later, by turns with the other side's, since the machine's speed drifts.
-Timing = Callable[[], float]
-Figures = dict[str, float | Timing]
+# A long command is measured once, and its case returns the number. For a short command the case returns a timer, which
+# is called several times by turns with the other version's, because the machine's speed drifts.
+Timer = Callable[[], float]
+Measurements = dict[str, float | Timer]
 TURNS = 5
+
+RUN = ("run", "2017-2019", "--direct")
+# The value of `levels.methods` where the last level is the municipalities.
+MUNICIPAL_METHODS = '["crude", "crude", "graduate", "eb-topals"]'
+BRAZIL_MUNICIPALITIES = 5570
+# A synthetic country with so many municipalities has 5 million rows of population.
+INGEST_MUNICIPALITIES = 6200
 
 
 @dataclass(frozen=True)
-class Side:
+class Installation:
+    """One version of tabua, with the workspace that it uses for one case."""
+
     python: str
-    folder: Path
-    # The synthetic files, which both sides read.
-    data: Path
+    workspace: Path
+    # A folder that both versions share, for the synthetic files and for copies of workspaces.
+    scratch: Path
 
-    def timed(self, *words: object, weighed: bool = False) -> tuple[float, float]:
-        start = (self.python, "-P", "-c", "from tabua.cli.main import main; main()")
-        return command(*start, "-w", self.folder, *words, weighed=weighed)
-
-    def untimed(self, *listed: list[object]) -> None:
-        commands(self.python, [["-w", self.folder, *words] for words in listed])
-
-    def create(self, files: dict[str, list[Path]], methods: str = "") -> None:
-        commands(self.python, [["init", self.folder]])
+    def create_workspace(self, files: dict[str, list[Path]], methods: str = "") -> None:
+        """Make the workspace, and ingest the files of each kind. `methods` is TOML that replaces `levels.methods`."""
+        run_commands(self.python, [["init", self.workspace]])
         if methods:
-            plan = self.folder / "tabua.toml"
+            plan = self.workspace / "tabua.toml"
             plan.write_text(re.sub(r"(?m)^methods = .*", f"methods = {methods}", plan.read_text(), count=1))
-        self.untimed(*(["ingest", kind, *paths] for kind, paths in files.items()))
+        ingests = [["ingest", kind, *paths] for kind, paths in files.items()]
+        self.prepare(*ingests)
 
-    def afresh(self, *words: object) -> Timing:
-        """Give a way to time a command on a copy of the workspace as it is now."""
-        kept = shutil.copytree(self.folder, tempfile.mkdtemp(dir=self.data), dirs_exist_ok=True)
+    def prepare(self, *commands: Command) -> None:
+        """Run some commands in the workspace without measuring them."""
+        run_commands(self.python, [["-w", self.workspace, *command] for command in commands])
 
-        def timing() -> float:
-            shutil.rmtree(self.folder)
-            shutil.copytree(kept, self.folder)
-            return self.timed(*words)[0]
+    def measure(self, command: Command, *, sample_memory: bool = False) -> Usage:
+        """Run one command in the workspace, in a process of its own."""
+        tabua = (self.python, "-P", "-c", "from tabua.cli.main import main; main()")
+        return measure_command(*tabua, "-w", self.workspace, *command, sample_memory=sample_memory)
 
-        return timing
+    def timer(self, command: Command) -> Timer:
+        """Return a function that times a command. Each call first puts the workspace back to its present state."""
+        snapshot = tempfile.mkdtemp(dir=self.scratch)
+        shutil.copytree(self.workspace, snapshot, dirs_exist_ok=True)
 
-    def country(self, municipalities: int) -> dict[str, Path]:
-        if not (folder := self.data / str(municipalities)).exists():
-            write_country(municipalities, folder)
-        return {kind: folder / f"synthetic-{kind}.csv" for kind in ("regions", "deaths", "population")}
+        def restore_and_time() -> float:
+            shutil.rmtree(self.workspace)
+            shutil.copytree(snapshot, self.workspace)
+            return self.measure(command).seconds
 
-
-def portugal(side: Side) -> Figures:
-    side.create(PORTUGAL_FILES)
-    words = ("run", "2017-2019", "--direct")
-    first = side.afresh(*words)
-    side.untimed([*words])
-    return {"Portugal, 2017-2019, s": first, "The same again, s": side.afresh(*words)}
+        return restore_and_time
 
 
-def municipalities(side: Side) -> Figures:
-    files = {kind: [MUNICIPAL / f"{kind}.csv.gz"] for kind in ("deaths", "population")}
-    # The released commit needs the upper levels by single age, for the municipalities to lean on.
-    files = {kind: [*paths, *PORTUGAL_FILES[kind][:2]] for kind, paths in files.items()}
-    methods = '["crude", "crude", "graduate", "eb-topals"]'
-    side.create({"regions": [MUNICIPAL / "regions-nuts2013.csv"], **files}, methods)
-    return {"Portugal's 308 municipalities, s": side.afresh("run", "2017-2019", "--direct")}
+def synthetic_files(n_municipalities: int, scratch: Path) -> dict[str, Path]:
+    """Return the files of a synthetic country by kind. They are written once, for both versions."""
+    folder = scratch / str(n_municipalities)
+    if not folder.exists():
+        write_country(n_municipalities, folder)
+    return country_paths(folder)
 
 
-def large(side: Side) -> Figures:
-    side.create({}, '["crude", "crude", "graduate", "eb-topals"]')
-    listed = {kind: ("ingest", kind, path) for kind, path in side.country(5570).items()}
-    listed |= {"run": ("run", "2017-2019", "--direct"), "publish": ("publish", "run-1")}
-    parts = {name: side.timed(*words, weighed=True) for name, words in listed.items()}
-    print("  ", {name: (round(taken), round(peak)) for name, (taken, peak) in parts.items()}, flush=True)
+def measure_portugal(tabua: Installation) -> Measurements:
+    """Time a run of Portugal and its NUTS regions, and the same run again with nothing changed."""
+    tabua.create_workspace(PORTUGAL_FILES)
+    first_run = tabua.timer(RUN)
+    tabua.prepare(RUN)
+    return {"Portugal, 2017-2019, s": first_run, "The same again, s": tabua.timer(RUN)}
+
+
+def measure_municipalities(tabua: Installation) -> Measurements:
+    """Time a run of Portugal's real municipalities."""
+    files = {"regions": [MUNICIPAL / "regions-nuts2013.csv"]}
+    for kind in ("deaths", "population"):
+        # The released commit needs the country and NUTS II by single age, for the municipalities to borrow strength.
+        national, nuts2, _ = PORTUGAL_FILES[kind]
+        files[kind] = [MUNICIPAL / f"{kind}.csv.gz", national, nuts2]
+    tabua.create_workspace(files, MUNICIPAL_METHODS)
+    return {"Portugal's 308 municipalities, s": tabua.timer(RUN)}
+
+
+def measure_large_country(tabua: Installation) -> Measurements:
+    """Measure a synthetic country with as many municipalities as Brazil, from its files to its published site."""
+    tabua.create_workspace({}, MUNICIPAL_METHODS)
+    usage_by_command = {}
+    for kind, path in synthetic_files(BRAZIL_MUNICIPALITIES, tabua.scratch).items():
+        usage_by_command[kind] = tabua.measure(["ingest", kind, path], sample_memory=True)
+    usage_by_command["run"] = tabua.measure(RUN, sample_memory=True)
+    usage_by_command["publish"] = tabua.measure(["publish", "run-1"], sample_memory=True)
+
+    details = [
+        f"{name} {usage.seconds:.0f} s, {usage.peak_megabytes:.0f} MB" for name, usage in usage_by_command.items()
+    ]
+    print("  ", "; ".join(details), flush=True)
+    usages = usage_by_command.values()
+    store_bytes = sum(path.stat().st_size for path in tabua.workspace.glob("tabua.sqlite*"))
     return {
-        "5,570 municipalities, from ingest to site, s": sum(taken for taken, _ in parts.values()),
-        "Their peak memory, MB": max(peak for _, peak in parts.values()),
-        "Their store, MB": sum(path.stat().st_size for path in side.folder.glob("tabua.sqlite*")) / 1e6,
+        "5,570 municipalities, from ingest to site, s": sum(usage.seconds for usage in usages),
+        "Their peak memory, MB": max(usage.peak_megabytes for usage in usages),
+        "Their store, MB": store_bytes / 1e6,
     }
 
 
-def ingest(side: Side) -> Figures:
-    files, found = side.country(6200), {}
+def measure_ingest(tabua: Installation) -> Measurements:
+    """Time the ingest of one large file into each kind of store."""
+    files = synthetic_files(INGEST_MUNICIPALITIES, tabua.scratch)
+    measurements: Measurements = {}
     with closing(Postgres()) as server:
+        # SQLite comes last, so that the cases after this one are left with it.
         for store, url in (("Postgres", server.new_database()), ("SQLite", "")):
             os.environ["TABUA_DATABASE_URL"] = url
-            shutil.rmtree(side.folder, ignore_errors=True)
-            side.create({"regions": [files["regions"]]})
-            taken, _ = side.timed("ingest", "population", files["population"])
-            found[f"Ingest of 5 million rows on {store}, s"] = taken
-    return found
+            shutil.rmtree(tabua.workspace, ignore_errors=True)
+            tabua.create_workspace({"regions": [files["regions"]]})
+            usage = tabua.measure(["ingest", "population", files["population"]])
+            measurements[f"Ingest of 5 million rows on {store}, s"] = usage.seconds
+    return measurements
 
 
-def releases(side: Side) -> Figures:
-    """The 30 are Portugal's national and regional tables, and revisions of them after a change in the population."""
-    side.create(PORTUGAL_FILES)
-    regional = [f"{year}-{year + 2}" for year in (2004, 2005, 2006, 2007, 2008, 2016)]
-    side.untimed(["run", "2017-2019", "--direct"], *(["run", period, "--direct"] for period in regional))
-    side.untimed(["publish", "run-2", "run-3", "run-4"])
-    found: Figures = {"publish with 3 releases out, s": side.afresh("publish", "run-1")}
-    side.untimed(
-        ["publish", "run-5", "run-6", "run-7"], ["run", "2009-2011..2015-2017", "--stage", "national", "--direct"]
-    )
-    side.untimed(["publish", *(f"run-{number}" for number in range(8, 15))])
-    people = pd.read_csv(PORTUGAL / "population-national.csv")
-    for factor, since in ((1.001, "2004"), (1.002, "2014")):
-        rows = people[people["date"] >= since]
-        rows.assign(population=factor * rows["population"]).to_csv(side.folder / "revised.csv", index=False)
-        side.untimed(["ingest", "population", side.folder / "revised.csv"])
-        side.untimed(["revise", "--reason", "benchmark", "--publish", "--direct"])
-    count = len(list((side.folder / "site" / "data").iterdir()))
-    found[f"verify of {count} releases, s"] = side.timed("verify")[0]
-    side.untimed(["run", "2017-2019", "--direct"])
-    with closing(sqlite3.connect(side.folder / "tabua.sqlite")) as store:
-        (last,) = store.execute("SELECT MAX(id) FROM runs").fetchone()
-    return found | {f"publish with {count} releases out, s": side.afresh("publish", f"run-{last}")}
+def measure_releases(tabua: Installation) -> Measurements:
+    """Time `publish` with 3 releases out, and both `verify` and `publish` with about 30.
+
+    The releases are Portugal's regional and national tables, and their revisions after two changes in the population.
+    """
+    tabua.create_workspace(PORTUGAL_FILES)
+    # Run 1 is the one whose publication is timed. Runs 2 to 7 are of other periods.
+    first_years = (2004, 2005, 2006, 2007, 2008, 2016)
+    other_runs = [["run", f"{year}-{year + 2}", "--direct"] for year in first_years]
+    tabua.prepare(RUN, *other_runs)
+    tabua.prepare(["publish", "run-2", "run-3", "run-4"])
+    measurements: Measurements = {"publish with 3 releases out, s": tabua.timer(["publish", "run-1"])}
+
+    # The national tables of seven more periods are runs 8 to 14.
+    national_runs = ["run", "2009-2011..2015-2017", "--stage", "national", "--direct"]
+    tabua.prepare(["publish", "run-5", "run-6", "run-7"], national_runs)
+    tabua.prepare(["publish", *[f"run-{number}" for number in range(8, 15)]])
+    revise_population(tabua, factor=1.001, since="2004")
+    revise_population(tabua, factor=1.002, since="2014")
+
+    # The site has one folder of data for each release.
+    n_releases = len(list((tabua.workspace / "site" / "data").iterdir()))
+    measurements[f"verify of {n_releases} releases, s"] = tabua.measure(["verify"]).seconds
+    tabua.prepare(RUN)
+    publish = ["publish", f"run-{last_run_number(tabua.workspace)}"]
+    measurements[f"publish with {n_releases} releases out, s"] = tabua.timer(publish)
+    return measurements
 
 
-CASES: dict[str, Callable[[Side], Figures]] = {
-    case.__name__: case for case in (portugal, municipalities, large, ingest, releases)
+def revise_population(tabua: Installation, factor: float, since: str) -> None:
+    """Multiply Portugal's national population from a year on, and publish a revision of each release that changes."""
+    population = pd.read_csv(PORTUGAL / "population-national.csv")
+    revised = population[population["date"] >= since]
+    revised = revised.assign(population=factor * revised["population"])
+    path = tabua.workspace / "revised.csv"
+    revised.to_csv(path, index=False)
+    tabua.prepare(["ingest", "population", path])
+    tabua.prepare(["revise", "--reason", "benchmark", "--publish", "--direct"])
+
+
+def last_run_number(workspace: Path) -> int:
+    with closing(sqlite3.connect(workspace / "tabua.sqlite")) as store:
+        (number,) = store.execute("SELECT MAX(id) FROM runs").fetchone()
+    return number
+
+
+CASES: dict[str, Callable[[Installation], Measurements]] = {
+    "portugal": measure_portugal,
+    "municipalities": measure_municipalities,
+    "large": measure_large_country,
+    "ingest": measure_ingest,
+    "releases": measure_releases,
 }
 
 
-def main(names: list[str]) -> None:
-    for package in ROOT.glob("*/__init__.py"):  # as pip does for the released side
-        compileall.compile_dir(package.parent, quiet=1, invalidation_mode=PycInvalidationMode.CHECKED_HASH)
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        pythons = {"released": released_python(folder / "released"), "now": sys.executable}
-        for name in names or CASES:
-            then, now = (
-                CASES[name](Side(python, folder / f"{name}-{side}", folder)) for side, python in pythons.items()
-            )
-            turns = [
-                {what: [each() if callable(each) else each for each in (then[what], now[what])] for what in now}
-                for _ in range(TURNS)
-            ]
-            for what in now:
-                old, new = (median(turn[what][side] for turn in turns) for side in (0, 1))
-                print(f"{what}: {old:.1f} released, {new:.1f} now, ratio {old / new:.2f}", flush=True)
+def value_of(measurement: float | Timer) -> float:
+    return measurement() if callable(measurement) else measurement
+
+
+def report(released: Measurements, current: Measurements) -> None:
+    """Take both versions' measurements by turns, and print their medians and the ratio of those."""
+    released_values = defaultdict(list)
+    current_values = defaultdict(list)
+    for _ in range(TURNS):
+        for name in current:
+            released_values[name].append(value_of(released[name]))
+            current_values[name].append(value_of(current[name]))
+    for name in current:
+        old = median(released_values[name])
+        new = median(current_values[name])
+        print(f"{name}: {old:.1f} released, {new:.1f} now, ratio {old / new:.2f}", flush=True)
+
+
+def compile_checkout() -> None:
+    """Compile this checkout to bytecode, as pip does for the released commit, so that both start up alike."""
+    for init_file in CHECKOUT.glob("*/__init__.py"):
+        compileall.compile_dir(init_file.parent, quiet=1, invalidation_mode=PycInvalidationMode.CHECKED_HASH)
+
+
+def main(case_names: list[str]) -> None:
+    compile_checkout()
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        old_python = released_python(scratch / "released")
+        for name in case_names:
+            measure_case = CASES[name]
+            released = measure_case(Installation(old_python, scratch / f"{name}-released", scratch))
+            current = measure_case(Installation(sys.executable, scratch / f"{name}-now", scratch))
+            report(released, current)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(sys.argv[1:] or list(CASES))

@@ -1,21 +1,30 @@
-"""Remake the parts of the manual that come from the code: python docs/generate.py. It needs Graphviz's `dot`."""
+"""Remake the parts of the manual that come from the code: the list of settings, and the picture of the DAG.
+
+    python docs/generate.py
+
+It needs Graphviz's `dot`.
+"""
 
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from tabua import Workspace
-from tabua.engine.graph import Node
+from tabua.engine.graph import Graph, Node, Part
 from tabua.flows.computation import prepare
 from tabua.flows.run import make_requests
 from tabua.schemas.kinds import KINDS
 from tabua.schemas.plan_text import settings_page
 
 DOCS = Path(__file__).parent
+# In plan.md, everything after this heading is generated.
 SETTINGS_HEADING = "## Every setting\n\n"
-# A plan that uses every step.
-_EVERYTHING = {
+
+# The settings of a plan that uses every step.
+_SETTINGS_FOR_EVERY_STEP = {
     "levels.methods": ["crude", "eb-topals", "pooled-topals"],
     "analysis.in_release": ["standardised-rates", "decomposition"],
     "correction.methods": ["given"],
@@ -23,72 +32,135 @@ _EVERYTHING = {
     "compatibilisation.enabled": True,
     "rates.early_ages": "births",
 }
+# The source and the step of the edge by which the provisional stage's own steps lead into those of every run.
+_PROVISIONAL_JOIN = ("estimate_last_year", "assemble")
+
+# Graphviz's attributes for the whole picture, for a step, for a kind of input, and for an edge from another region.
+_GRAPH_STYLE = 'graph [ranksep=0.3, nodesep=0.25]; edge [color="#51606b", arrowsize=0.7]'
+_STEP_STYLE = 'fontname=Helvetica, fontsize=12, shape=box, style="rounded,filled", fillcolor="#e3eef5"'
+_INPUT_STYLE = 'shape=note, style=filled, fillcolor="#fdf3d8"'
+_OTHER_REGION_STYLE = 'style=dashed, color="#b4531a", constraint=false'
 
 
-def _every(**columns: list[object]) -> pd.DataFrame:
+class Edge(NamedTuple):
+    """An arrow in the picture of the DAG."""
+
+    # The name of a step or of a kind of input.
+    source: str
+    # The name of the step that takes the source's rows.
+    step: str
+    # Whether those are the rows of another region, such as the parent.
+    is_from_other_region: bool
+
+
+def _combinations(**columns: Sequence[object]) -> pd.DataFrame:
+    """Return a row for each combination of the columns' values."""
     return pd.MultiIndex.from_product(list(columns.values()), names=list(columns)).to_frame(index=False)
 
 
 def _ingest_every_kind(workspace: Workspace) -> None:
-    """The counts do not matter. The country has triangles, and its population is the sum of its regions'."""
-    regions, years, sex, age = ["C", "A", "B", "A1", "A2"], list(range(2009, 2020)), ["total"], ["0", "1+"]
-    dates = [f"{year}-01-01" for year in range(2014, 2021)]
-    files = [
-        ("regions", pd.DataFrame({"region": regions, "name": regions, "parent": ["", "C", "C", "A", "A"]})),
-        ("deaths", _every(region=["C"], year=years, sex=sex, age=["0"], triangle=["lower", "upper"], deaths=[1])),
-        ("deaths", _every(region=regions[1:], year=years, sex=sex, age=age, deaths=[1])),
-        ("population", _every(region=regions[1:], date=dates, sex=sex, age=age, population=[900])),
-        ("births", _every(region=regions, year=years, sex=sex, births=[9])),
-        ("monthly-deaths", _every(region=["C"], year=years, month=[1], sex=sex, deaths=[1])),
-        ("causes", _every(region=["C"], year=years, sex=sex, age=age, cause=["C00"], deaths=[1])),
-        ("factors", _every(region=["C"], year=years, sex=sex, factor=[1])),
-        ("child-mortality", _every(region=["C"], year=years, sex=sex, age=["0", "1-4"], qx=[0.01])),
-        ("children", _every(region=["C"], date=dates, sex=sex, age=["15-19"], women=[9], born=[2], surviving=[2])),
-    ]
-    for kind, rows in files:
-        workspace.ingest(kind, rows)
+    """Ingest a tiny country with enough kinds of input to need every step. Its counts do not matter."""
+    country = ["C"]
+    sub_regions = ["A", "B", "A1", "A2"]
+    regions = country + sub_regions
+    parents = ["", "C", "C", "A", "A"]
+    workspace.ingest("regions", pd.DataFrame({"region": regions, "name": regions, "parent": parents}))
+
+    every_year = {"year": range(2009, 2020), "sex": ["total"]}
+    every_date = {"date": [f"{year}-01-01" for year in range(2014, 2021)], "sex": ["total"]}
+    ages = ["0", "1+"]
+
+    def ingest(kind: str, **columns: Sequence[object]) -> None:
+        workspace.ingest(kind, _combinations(**columns))
+
+    # The country has deaths by Lexis triangle. It has no population of its own, so that is summed from its sub-regions.
+    ingest("deaths", region=country, **every_year, age=["0"], triangle=["lower", "upper"], deaths=[1])
+    ingest("deaths", region=sub_regions, **every_year, age=ages, deaths=[1])
+    ingest("population", region=sub_regions, **every_date, age=ages, population=[900])
+    ingest("births", region=regions, **every_year, births=[9])
+    ingest("monthly-deaths", region=country, **every_year, month=[1], deaths=[1])
+    ingest("causes", region=country, **every_year, age=ages, cause=["C00"], deaths=[1])
+    ingest("factors", region=country, **every_year, factor=[1])
+    ingest("child-mortality", region=country, **every_year, age=["0", "1-4"], qx=[0.01])
+    ingest("children", region=country, **every_date, age=["15-19"], women=[9], born=[2], surviving=[2])
 
 
-def dag_edges() -> set[tuple[str, str, bool]]:
-    """Give each source, the step that takes it, and whether it is another region's. Nothing is computed."""
-    with tempfile.TemporaryDirectory() as folder, Workspace.create(folder, settings=_EVERYTHING) as workspace:
+def _build_graphs() -> tuple[Graph, Graph]:
+    """Return the graphs of a regional run and of a provisional run, which use every step. Nothing is computed."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Workspace.create(folder, settings=_SETTINGS_FOR_EVERY_STEP) as workspace,
+    ):
         _ingest_every_kind(workspace)
         opened = workspace.opened
         regional = prepare(opened.store, make_requests(opened, "2017-2019", "regional")[0])
         provisional = prepare(opened.store, make_requests(opened, "2017-2019", "provisional")[0])
         regional.add_checks(previous=None)
-    # Of the provisional stage, only what it adds is shown.
-    known = {node.step.name for node in regional.graph.nodes}
+    return regional.graph, provisional.graph
+
+
+def _source_name(part: Part) -> str | None:
+    """Return the step or the kind of input that some rows come from, or None if they come from neither."""
+    if isinstance(part.source, Node):
+        return part.source.step.name
+    return part.source.kind if part.source.kind in KINDS else None
+
+
+def _graph_edges(graph: Graph) -> set[Edge]:
+    """Return a graph's edges between different steps."""
     edges = set()
-    for node in regional.graph.nodes + provisional.graph.nodes:
-        for part in (part for name, parts in node.inputs.items() if name != "findings" for part in parts):
-            source = part.source.step.name if isinstance(part.source, Node) else part.source.kind
-            if source in KINDS or isinstance(part.source, Node):
-                is_new = node.step.name not in known or (node.step.name, source) == ("assemble", "estimate_last_year")
-                if (node in regional.graph.nodes or is_new) and source != node.step.name:
-                    edges.add((source, node.step.name, bool(part.role)))
-    own = {(source, step) for source, step, is_others in edges if not is_others}
-    return {edge for edge in edges if not (edge[2] and edge[:2] in own)}
+    for node in graph.nodes:
+        for input_name, parts in node.inputs.items():
+            if input_name == "findings":  # most steps have findings, and their arrows would hide the others
+                continue
+            for part in parts:
+                source = _source_name(part)
+                if source and source != node.step.name:
+                    edges.add(Edge(source, node.step.name, is_from_other_region=bool(part.role)))
+    return edges
+
+
+def dag_edges() -> set[Edge]:
+    """Return the edges to draw: those of a regional run, and those that the provisional stage adds."""
+    regional, provisional = _build_graphs()
+    edges = _graph_edges(regional)
+    regional_steps = {node.step.name for node in regional.nodes}
+    for edge in _graph_edges(provisional):
+        if edge.step not in regional_steps or (edge.source, edge.step) == _PROVISIONAL_JOIN:
+            edges.add(edge)
+
+    # Where a step takes both its own region's rows and another's from one source, only the first arrow is drawn.
+    own_region_edges = [edge for edge in edges if not edge.is_from_other_region]
+    return edges - {edge._replace(is_from_other_region=True) for edge in own_region_edges}
 
 
 def dag_dot() -> str:
+    """Return the picture of the DAG in Graphviz's language."""
     edges = sorted(dag_edges())
-    lines = ['digraph { graph [ranksep=0.3, nodesep=0.25]; edge [color="#51606b", arrowsize=0.7]']
-    lines.append('node [fontname=Helvetica, fontsize=12, shape=box, style="rounded,filled", fillcolor="#e3eef5"]')
-    for name in sorted({name for edge in edges for name in edge[:2]}):
-        look = 'shape=note, style=filled, fillcolor="#fdf3d8"' if name in KINDS else f'label="{name.replace("_", " ")}"'
-        lines.append(f'"{name}" [{look}]')
-    for source, step, is_others in edges:
-        lines.append(
-            f'"{source}" -> "{step}"' + (' [style=dashed, color="#b4531a", constraint=false]' if is_others else "")
-        )
-    return "\n".join([*lines, "}"])
+    names = {edge.source for edge in edges} | {edge.step for edge in edges}
+
+    lines = ["digraph { " + _GRAPH_STYLE, f"node [{_STEP_STYLE}]"]
+    for name in sorted(names):
+        label = name.replace("_", " ")
+        attributes = _INPUT_STYLE if name in KINDS else f'label="{label}"'
+        lines.append(f'"{name}" [{attributes}]')
+    for edge in edges:
+        arrow = f'"{edge.source}" -> "{edge.step}"'
+        lines.append(f"{arrow} [{_OTHER_REGION_STYLE}]" if edge.is_from_other_region else arrow)
+    lines.append("}")
+    return "\n".join(lines)
 
 
 def plan_page() -> str:
-    return (DOCS / "plan.md").read_text().partition(SETTINGS_HEADING)[0] + SETTINGS_HEADING + settings_page()
+    """Return the text of plan.md, with its list of settings made afresh from the code."""
+    introduction, _, _ = (DOCS / "plan.md").read_text().partition(SETTINGS_HEADING)
+    return introduction + SETTINGS_HEADING + settings_page()
+
+
+def main() -> None:
+    (DOCS / "plan.md").write_text(plan_page())
+    subprocess.run(["dot", "-Tsvg", "-o", DOCS / "images" / "dag.svg"], input=dag_dot(), text=True, check=True)
 
 
 if __name__ == "__main__":
-    (DOCS / "plan.md").write_text(plan_page())
-    subprocess.run(["dot", "-Tsvg", "-o", DOCS / "images" / "dag.svg"], input=dag_dot(), text=True, check=True)
+    main()

@@ -3,7 +3,8 @@ import pytest
 from office import assert_life_table, empty_office
 from published import portugal_differences
 from real_data import PORTUGAL, PORTUGAL_FILES
-from small_areas import held_out, real_results, simulate, world_of
+from small_area_samples import TrueMortality
+from small_areas import held_out_deviance, real_results, score_simulation
 from tabua import Workspace
 from tabua.outputs.site.published_releases import PublishedReleases
 
@@ -101,11 +102,11 @@ def results(shared):
 
 
 def test_empirical_bayes_predicts_held_out_real_deaths_best(results):
-    deviance = held_out(results, 0.05, seed=1)
+    deviance = held_out_deviance(results, 0.05, seed=1)
     assert deviance["eb-topals"] < 0.9 * min(deviance["brass"], deviance["topals"])
 
 
 def test_pooling_and_then_empirical_bayes_err_least_and_their_intervals_cover(results):
-    scores = simulate(world_of(results), 2_500, families=25, draws=100)
+    scores = score_simulation(TrueMortality.from_results(results), 2_500, replicates=25, draws=100)
     assert scores["rmse"].nsmallest(2).index.tolist() == ["pooled-topals", "eb-topals"] and not scores["failed"].any()
     assert scores["coverage"][["pooled-topals", "eb-topals"]].between(0.92, 0.98).all()

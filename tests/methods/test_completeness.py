@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from completeness import estimates
+from completeness import estimate_completeness
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -18,14 +18,14 @@ from tabua.schemas.plan_file import preset
 @pytest.mark.parametrize("level", [13, 17, 21])
 @pytest.mark.parametrize("completeness", [0.5, 0.75, 1.0])
 def test_every_method_finds_the_truth_in_a_stable_population(level, completeness):
-    by_method = estimates(level, completeness, falling=False)
+    by_method = estimate_completeness(level, completeness, falling=False)
     assert len(by_method) == 6
     assert by_method == pytest.approx(dict.fromkeys(by_method, completeness), abs=0.03)
 
 
 @pytest.mark.parametrize("completeness", [0.5, 1.0])
 def test_two_censuses_find_the_truth_when_fertility_falls(completeness):
-    by_method = estimates(17, completeness, falling=True)
+    by_method = estimate_completeness(17, completeness, falling=True)
     assert [by_method[name] for name in ("ggb", "seg", "ggb-seg")] == pytest.approx([completeness] * 3, abs=0.03)
     assert by_method["growth-balance"] < 0.96 * completeness
 

@@ -1,6 +1,7 @@
 """Reuse a node's stored result if its key is known, and otherwise compute and store it.
 
 A key is the digest of the step's name, its settings, the digests of its inputs, and the version of the code.
+A *slice* is a part that holds only some of the regions in a node's output. Frames are stored under their digests.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from threading import Lock
 
 from cachetools import LRUCache, cached
 
-from ..schemas.digests import digest, frame_digest
+from ..schemas import digests
 from ..schemas.rows import Frame, FrameModel
 from ..sql.steps import StepRecord, find_step, load_frame, save_step, step_key
 from ..sql.store import Store
@@ -25,13 +26,13 @@ _RECENT_CELLS = 6_000_000
 _RECENT_SOURCES = 4
 
 
-def _load_frame(store: Store | None, unstored: dict[str, Frame], name: str) -> Frame:
-    frame = unstored.get(name)
+def _load_frame(store: Store | None, unstored: dict[str, Frame], digest: str) -> Frame:
+    frame = unstored.get(digest)
     if frame is not None:
         return frame
     if store is None:
-        raise KeyError(name)
-    return load_frame(store, name)
+        raise KeyError(digest)
+    return load_frame(store, digest)
 
 
 def _load_source(source: SourceRows, model: type[FrameModel]) -> Frame:
@@ -66,7 +67,7 @@ class StepCache:
         """Take over the results of another cache that has no store, so that they need not be computed twice."""
         for record in other.records.values():
             self._computed_by_key[record.key] = record
-            self._unstored |= {name: other.load_frame(name) for name in record.frames}
+            self._unstored |= {digest: other.load_frame(digest) for digest in record.frames}
 
     def was_computed(self, node: Node) -> bool:
         """Tell whether a finished node was computed now, and not found in the store."""
@@ -79,7 +80,7 @@ class StepCache:
         if not _is_slice(part):
             return self.records[part.source].named_outputs[part.output]
         if part not in self._slice_digests:
-            self._slice_digests[part] = frame_digest(self.load(part))
+            self._slice_digests[part] = digests.frame_digest(self.load(part))
         return self._slice_digests[part]
 
     def load(self, part: Part) -> Frame:
@@ -115,7 +116,7 @@ class StepCache:
         inputs = {}
         for name, parts in node.inputs.items():
             if parts:
-                inputs[name] = digest([self.digest_of(part) for part in parts])
+                inputs[name] = digests.digest([self.digest_of(part) for part in parts])
         key = step_key(node.step.name, self.code_version, node.json_settings, inputs)
         return StepRecord(key, node.step.name, self.code_version, node.json_settings, inputs, outputs={})
 
@@ -126,7 +127,7 @@ class StepCache:
 
     def _load_input(self, parts: list[Part], model: type[FrameModel] | None) -> Frame | None:
         """Join an input's parts. Source rows are validated here, and a step's outputs were when it returned them."""
-        if model is None:
+        if model is None:  # an optional input that has no rows
             return None
         frames = []
         for part in parts:
@@ -144,9 +145,9 @@ class StepCache:
             return record
         # Another process may have stored this key first, with figures that differ in their last bits. Its record wins.
         record = save_step(self.store, record, frames)
-        for name in frames.keys() & record.frames:
+        for digest in frames.keys() & record.frames:
             # Pass the frame through `_unstored` into the recent frames, so that it is not read back from the store.
-            self._unstored[name] = frames[name]
-            self.load_frame(name)
-            self._unstored.pop(name, None)
+            self._unstored[digest] = frames[digest]
+            self.load_frame(digest)
+            self._unstored.pop(digest, None)
         return record

@@ -35,7 +35,7 @@ _WORKER_ENVIRONMENT = {
 
 
 def worker_count(requested: int) -> int:
-    """Return the number of workers for the plan's `scale.workers`, in which 0 means one for each core."""
+    """Return the number of workers for the plan's `scale.workers`, in which 0 means one for each core up to a limit."""
     return requested or min(loky.cpu_count(), _MOST_WORKERS)
 
 

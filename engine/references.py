@@ -34,13 +34,19 @@ class Ref(_AcceptedAsFrame[Model]):
     """
 
     def __init__(
-        self, model: type[Model], parts_for: Callable[[Regions], list[Part]], parts: Sequence[Part] = ()
+        self, model: type[Model], parts_for: Callable[[Regions], list[Part]], parts: Sequence[Part] | None = None
     ) -> None:
         self.model = model
         # Returns the parts that hold a batch's rows.
         self.parts_for = parts_for
-        # All the parts, where they are known in advance, as they are for the outputs of steps.
-        self.parts = parts
+        self._parts = parts
+
+    @property
+    def parts(self) -> Sequence[Part]:
+        """Return all the parts. They are known in advance only for some references, such as the outputs of steps."""
+        if self._parts is None:
+            raise TypeError(f"This reference to {self.model.__name__} finds its parts only when it is given a batch.")
+        return self._parts
 
     @classmethod
     def from_parts(cls, model: type[Model], parts: Sequence[Part]) -> "Ref[Model]":
@@ -70,7 +76,7 @@ class Ref(_AcceptedAsFrame[Model]):
         return Ref(model, lambda regions: [_part_of_frame(model.from_tuples(rows_for(regions)), regions, kind)])
 
     def whole(self) -> "Ref[Model]":
-        """Refer to all the rows, whichever regions the batch has."""
+        """Refer to all the rows, whichever regions the batch has. The parts must be known in advance."""
         return Ref(self.model, lambda _: list(self.parts), self.parts)
 
     def from_related_regions(self, related: Callable[[str], Sequence[str]], role: str = "") -> "Ref[Model]":
@@ -80,15 +86,15 @@ class Ref(_AcceptedAsFrame[Model]):
         """
 
         def parts_for(regions: Regions) -> list[Part]:
-            serves = {}
+            related_by_region = {}
             needed: set[str] = set()
             for region in regions:
                 others = related(region)
                 if others:
-                    serves[region] = others
+                    related_by_region[region] = others
                     needed.update(others)
             parts = self.parts_for(tuple(sorted(needed))) if needed else []
-            return [replace(part, role=role, serves=serves) for part in parts]
+            return [replace(part, role=role, serves=related_by_region) for part in parts]
 
         return Ref(self.model, parts_for)
 
@@ -131,8 +137,8 @@ class ResultRefs:
     def __getitem__(self, model: type[Model]) -> Ref[Model]:
         """Refer to all the rows that are stored under a model's name.
 
-        If there are none, a step that takes the reference gets None. The three models of counts share one name, so the
-        reference is to whichever of them the plan ends with.
+        If there are none, a step that takes the reference gets None. Registered, corrected and scaled counts share one
+        stored name. A collection holds only the last of those that the plan makes, so any of the three finds it.
         """
         matching = [ref for ref in self._refs if ref.model.stored_name() == model.stored_name()]
         parts: list[Part] = []

@@ -1,10 +1,14 @@
-"""Finish the nodes of graphs in an order that respects their edges: as plain calls, or as an orchestrator's tasks."""
+"""Finish the nodes of graphs in an order that respects their edges: as plain calls, or as Prefect tasks.
+
+This package does not import Prefect. A flow passes in the function that submits a task.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import partial
 from graphlib import TopologicalSorter
+from threading import Lock
 from typing import Any, Protocol
 
 from .cache import StepCache
@@ -23,7 +27,7 @@ class TaskFuture(Protocol):
     def result(self) -> Any: ...
 
 
-# Starts a node's action as an orchestrator's task, which waits for the tasks of the nodes before it.
+# Starts a node's action as a Prefect task, which waits for the tasks of the nodes before it.
 SubmitTask = Callable[[Node, NodeAction, list[Any]], TaskFuture]
 
 
@@ -32,12 +36,13 @@ def _work_in(nodes: Iterable[Node]) -> int:
     return sum(len(node.regions) + _OVERHEAD_IN_REGIONS for node in nodes)
 
 
-class _Progress:
-    """Track the share of the work that is finished, and report it whenever a node starts to compute."""
+class _NodeFinisher:
+    """Finish nodes, and report the share of the work that is done whenever one starts to compute."""
 
     def __init__(self, nodes: Iterable[Node]) -> None:
         self._total = _work_in(nodes)
         self._done = 0
+        self._done_lock = Lock()
 
     def finish(self, node: Node, cache: StepCache, executor: Executor) -> bool:
         """Finish a node, and return whether it had to be computed."""
@@ -48,12 +53,13 @@ class _Progress:
 
         if node not in cache.records:
             cache.finish(node, compute)
-            self._done += _work_in([node])
+            with self._done_lock:
+                self._done += _work_in([node])
         return cache.was_computed(node)
 
 
 class Runner:
-    """Finish graphs with an executor. With `submit_task`, each node is also a task of an orchestrator."""
+    """Finish graphs with an executor. With `submit_task`, each node is also a Prefect task."""
 
     def __init__(self, executor: Executor | None = None, submit_task: SubmitTask | None = None) -> None:
         self.executor = executor or Executor()
@@ -68,8 +74,8 @@ class Runner:
         # Look for stored results first, so that no worker is started for a run that has nothing to compute.
         not_stored = [node for node, cache in unfinished.items() if not cache.try_reuse(node)]
         slots = self.executor.prepare(_work_in(not_stored))
-        progress = _Progress(not_stored)
-        actions = {node: partial(progress.finish, node, cache, self.executor) for node, cache in unfinished.items()}
+        finisher = _NodeFinisher(not_stored)
+        actions = {node: partial(finisher.finish, node, cache, self.executor) for node, cache in unfinished.items()}
 
         if self._submit_task:
             self._finish_as_tasks(actions, self._submit_task)
@@ -80,8 +86,8 @@ class Runner:
                 actions[node]()
 
     def _finish_as_tasks(self, actions: dict[Node, Any], submit_task: SubmitTask) -> None:
-        """Submit every node, even one whose result is stored, so that the orchestrator shows the whole graph."""
-        # A task holds a slot while it waits for those before it, so the tasks that can start soonest go first.
+        """Submit every node, even one whose result is stored, so that Prefect shows the whole graph."""
+        # A task holds a thread while it waits for those before it, so the tasks that can start soonest go first.
         nodes = sorted(actions, key=lambda node: node.depth)
         for node in nodes:
             upstream = [self._tasks[each] for each in node.upstream]
@@ -105,6 +111,7 @@ class Runner:
                     ready = sorted([*ready, *sorter.get_ready()], key=lambda node: position[node])
                     while ready and len(running) < slots:
                         node = ready.pop(0)
+                        # The context holds the function that shows progress.
                         running[threads.submit(copy_context().run, actions[node])] = node
                     for future in wait(running, return_when=FIRST_COMPLETED).done:
                         future.result()

@@ -1,4 +1,4 @@
-"""Take a request for a run through its stages: choose its inputs, build its graph, compute it, and record it."""
+"""Carry out a request for a run: choose its inputs, build its graph, compute it, and record it."""
 
 from dataclasses import replace
 from importlib.metadata import version
@@ -58,12 +58,12 @@ class Computation:
 
         blocks_read = self.inputs.blocks_read()
         # The run stores these frames with its results, although no step makes them.
-        self._descriptions: dict[str, Frame] = {RunRegions.stored_name(): self.inputs.coverage.run_regions()}
+        self._metadata: dict[str, Frame] = {RunRegions.stored_name(): self.inputs.coverage.run_regions()}
         if index.given_level_names:
-            self._descriptions[LevelNames.stored_name()] = LevelNames.from_tuples(enumerate(index.given_level_names))
-        trees = list(self._descriptions.values())
+            self._metadata[LevelNames.stored_name()] = LevelNames.from_tuples(enumerate(index.given_level_names))
+        trees = list(self._metadata.values())
         blocks = blocks_frame(blocks_read)
-        self._descriptions[InputBlocks.stored_name()] = blocks
+        self._metadata[InputBlocks.stored_name()] = blocks
 
         vintages = {index.regions_vintage} | {block.vintage for _, block in blocks_read}
         fitting = self.inputs.fitting_classification
@@ -103,16 +103,16 @@ class Computation:
         digests = {}
         for name, parts in results.parts_by_name().items():
             digests[name] = [self.cache.digest_of(part) for part in parts]
-        digests |= {name: [frame_digest(frame)] for name, frame in self._descriptions.items()}
-        descriptions = self._descriptions_by_digest()
+        digests |= {name: [frame_digest(frame)] for name, frame in self._metadata.items()}
+        metadata = self._metadata_by_digest()
 
         def load(name: str) -> Frame:
-            return descriptions[name] if name in descriptions else self.cache.load_frame(name)
+            return metadata[name] if name in metadata else self.cache.load_frame(name)
 
         return RunResults(str(self.request.period), self.request.stage, self.request.plan, digests, load)
 
-    def _descriptions_by_digest(self) -> dict[str, Frame]:
-        return {frame_digest(frame): frame for frame in self._descriptions.values()}
+    def _metadata_by_digest(self) -> dict[str, Frame]:
+        return {frame_digest(frame): frame for frame in self._metadata.values()}
 
     def _matches(self, run: Run, versions: dict[str, str]) -> bool:
         request = self.request
@@ -151,17 +151,19 @@ class Computation:
             "steps_reused": len(lineage.steps) - computed,
             "plan": request.plan.model_dump(mode="json"),
             "versions": self.versions(),
+            # The vintages that were current, and those of them that the run read.
             "vintages": [vintage.id for vintage in request.vintages],
             "used": self.used_vintages,
             "inputs": self.input_digests,
             "results": results.digests,
         }
-        frames = self._descriptions_by_digest()
+        frames = self._metadata_by_digest()
         return runs.save_run(self.store, values, steps=lineage.steps, edges=lineage.edges, frames=frames, reason=reason)
 
 
 def software_versions(code_version: str) -> dict[str, str]:
     """Return the versions of tabua, of Python and of the numerical libraries, as a run stores them."""
+    # `faults_mended` tells a later `verify` which of the known bug fixes this version already had.
     versions = {"tabua": version("tabua"), "code": code_version, "faults_mended": str(len(KNOWN_BUG_FIXES))}
     return versions | {"python": python_version()} | library_versions()
 
@@ -185,10 +187,12 @@ def compute_without_recording(store: Store, request: RunRequest, runner: Runner)
 
 
 def record_all(computations: list[Computation], runner: Runner, reason: str = "") -> list[Run]:
-    """Compute several periods, side by side if the runner can, and record them in order."""
+    """Compute several periods, side by side if the runner can, and record them in order.
+
+    This empties `computations`, so that each one's frames are freed as soon as it is recorded.
+    """
     recorded = []
     while computations:
-        # Taking them off the list frees each one's frames as soon as it is recorded.
         together = computations[: runner.executor.slots]
         del computations[: len(together)]
         runner.finish([(computation.graph, computation.cache) for computation in together])

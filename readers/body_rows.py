@@ -122,7 +122,7 @@ def classify_rows(body: Sheet, header: Header, options: ReadOptions) -> RowRoles
     is_data = _is_data_with_no_number(body.take(doubtful), header, cell_counts[doubtful])
     is_in_table[doubtful] = is_data | is_block_heading[doubtful]
 
-    if header.values and not options.uses_first_rules and is_in_table.any():
+    if header.values and not options.uses_legacy_rules and is_in_table.any():
         is_in_table &= ~_find_footnotes(body, header)
         for column in body.columns[:2]:
             is_in_table |= column.matching(_SPREADSHEET_ERROR)

@@ -38,7 +38,7 @@ def _to_long_table(
     table = sheet_to_long_table(sheet, ExpectedColumns.for_kind(kind, options), options)
     if rules.name:
         table.read_as.insert(0, f"the format of {rules.name}")
-    if not options.uses_first_rules:
+    if not options.uses_legacy_rules:
         resolve_further_columns(table, kind, options, rules)
         rules = check_titles(table, kind, tree, options, rules)
         table.warnings += flag_warnings(table, rules)
@@ -83,10 +83,10 @@ def read_count_table(sheet: Sheet, kind: InputKind, tree: Hierarchy | None, opti
     table, rules = _to_long_table(sheet, kind, tree, options)
     coded = _to_coded_table(table, kind, tree, options, rules)
 
-    if "month" in kind.labels and not options.uses_first_rules:
+    if "month" in kind.labels and not options.uses_legacy_rules:
         drop_unreported_months(coded, values[0])
     if "age" in table.labels:
-        may_lack_ages = not options.uses_first_rules and not kind.needs_all_ages
+        may_lack_ages = not options.uses_legacy_rules and not kind.needs_all_ages
         resolve_age_groups(coded, values[0], may_overlap=rules.has_overlapping_ages, may_lack_ages=may_lack_ages)
         if options.age_starts:
             read_ages_as_starts(coded)

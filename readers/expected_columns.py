@@ -63,7 +63,7 @@ class ExpectedColumns:
         """Return a kind's columns, with those that a file may have in their place or beside them."""
         labels = [*BLOCK_LABELS, *kind.labels]
         extra_labels = ["cohort"] if accepts_cohorts(kind) else []
-        if options.uses_first_rules:
+        if options.uses_legacy_rules:
             # Monthly deaths had no ages then.
             if "month" in labels and "age" in labels:
                 labels.remove("age")

@@ -143,12 +143,12 @@ class HeaderFinder:
 
     def _column_for(self, text: str) -> str | None:
         """Return the column that a header cell names in this kind of file."""
-        column = self._matcher.column_for(text, first_rules=self._options.uses_first_rules)
+        column = self._matcher.column_for(text, legacy_rules=self._options.uses_legacy_rules)
         values = self._expected.values
         # The vocabulary has one list of words for population and for person-years.
         if column == "population" and "exposure" in values and "population" not in values:
             return "exposure"
-        # "Women" names a column only in a file of children born. In any other it is a sex.
+        # The word for women, in any language, names a column only in a file of children born. Elsewhere it is a sex.
         if "women" in values and bare_words(text) in ("mulheres", "mujeres"):
             return "women"
         if column == "women" and column not in (*values, *self._expected.labels):
@@ -203,7 +203,7 @@ class HeaderFinder:
                 return position
         if best_score == 1 and _count_filled(self._top_rows[scores.index(1)]) > 1:
             return scores.index(1)
-        # No cell is quoted, because the first row of a file with no header could be a person's record.
+        # The error shows no cell, because the first row of a file with no header could be a person's record.
         raise InputError(
             f"{self._sheet.file_name}, row 1: no header is found. {as_sentence(self._expected.describe())} "
             "Add a header row, or name its headers with --column NAME=HEADER."

@@ -21,12 +21,12 @@ def _stem(header: str) -> str:
     return re.sub(r"(?<=[a-z]{3}) ?[0-9]$", "", before_slash)
 
 
-def standard_column(header: str, *, first_rules: bool = False) -> str | None:
+def standard_column(header: str, *, legacy_rules: bool = False) -> str | None:
     """Return the column that a header names in the built-in vocabulary, or None if it is not a known header."""
     header = header[:_LONGEST_HEADER]
     words = bare_words(header)
     column = HEADERS.get(bare_words(_split_camel_case(header))) or HEADERS.get(words)
-    if column or first_rules:
+    if column or legacy_rules:
         return column
     stem = _stem(header)
     return LATER_HEADERS.get(words) or HEADERS.get(stem) or LATER_HEADERS.get(stem)
@@ -47,13 +47,13 @@ class HeaderMatcher:
     aliases: Mapping[str, str] = field(default_factory=dict)
     declared_columns: tuple[str, ...] = ()
 
-    def column_for(self, header: str, *, first_rules: bool = False) -> str | None:
-        """Return the column that a header names, or None. The first rules of reading knew fewer headers."""
+    def column_for(self, header: str, *, legacy_rules: bool = False) -> str | None:
+        """Return the column that a header names, or None. The legacy rules of reading knew fewer headers."""
         for alias, column in self.aliases.items():
             if fold_text(alias) == fold_text(header):
                 return column if column in self.declared_columns else HEADERS.get(bare_words(column), column)
-        declared = None if first_rules else self.declared_column(header)
-        return declared or standard_column(header, first_rules=first_rules)
+        declared = None if legacy_rules else self.declared_column(header)
+        return declared or standard_column(header, legacy_rules=legacy_rules)
 
     def declared_column(self, header: str) -> str | None:
         """Return the kind's own column that has this name, whatever its capitals and punctuation."""

@@ -1,4 +1,8 @@
-"""Work out the meaning of every label in a long table. Each distinct text is parsed once."""
+"""Work out the meaning of every label in a long table. Each distinct text is parsed once.
+
+When a flag would make a text readable, the error carries a `Remedy` that names the flag. The remedy also has *trial*
+options, which may be made up. With those the file is read again, only so that the user hears of every problem at once.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -71,15 +75,16 @@ def _convert_cohorts_to_triangles(coded: CodedTable) -> None:
     """Replace the year of birth by the Lexis triangle: lower if the person had had that year's birthday."""
     age = coded.age_starts()
     birth_year = coded.decode("cohort")
-    missed_birthday = coded.decode("time") - age - birth_year
+    # This is 0 for a death after that year's birthday, and 1 for a death before it.
+    birthdays_missed = coded.decode("time") - age - birth_year
     is_known = (birth_year > 0) & (age >= 0) & (coded.age_ends() != OPEN_END)
-    is_impossible = is_known & (missed_birthday != 0) & (missed_birthday != 1)
+    is_impossible = is_known & (birthdays_missed != 0) & (birthdays_missed != 1)
     if is_impossible.any():
         position = int(is_impossible.argmax())
         when = f"aged {coded.describe('age', position)} in {coded.describe('time', position)}"
         raise coded.error_at(position, f"nobody born in {birth_year[position]} can die {when}. Correct the cohort.")
     triangles = ["lower", "upper", "", TOTAL]
-    choices = np.where(is_known, missed_birthday, triangles.index(""))
+    choices = np.where(is_known, birthdays_missed, triangles.index(""))
     choices = np.where(coded.frame.pop("cohort") == TOTAL_CODE, triangles.index(TOTAL), choices)
     del coded.meanings["cohort"]
     coded.set_label("triangle", choices, triangles)
@@ -142,7 +147,7 @@ class _LabelCoder:
         """Remove the suffix of a typed number, and any footnote mark that is not part of an alias."""
         if "." in text:
             text = re.sub(rf"(?<=[0-9]){TYPED_NUMBER_SUFFIX}$", "", text)
-        may_have_footnote = label in ("time", "sex", "age", "month") and not self.options.uses_first_rules
+        may_have_footnote = label in ("time", "sex", "age", "month") and not self.options.uses_legacy_rules
         if may_have_footnote and not is_among(text, self.options.aliases.age):
             return without_footnote_mark(text)
         return text
@@ -151,7 +156,7 @@ class _LabelCoder:
         if label == "region":
             if not self.tree:
                 return str
-            matcher = RegionMatcher(self.tree, first_rules=self.options.uses_first_rules)
+            matcher = RegionMatcher(self.tree, legacy_rules=self.options.uses_legacy_rules)
             matcher.learn_from(texts)
             return region_parser(matcher, self.options, self.skipped_regions)
         if label == "time":
@@ -253,7 +258,7 @@ def code_labels(
     kind : InputKind or None
         The kind of file. Published life tables have none.
     tree : Hierarchy or None
-        The regions. Without it, a region or a time may be any text.
+        The regions. It is None for a published life table, whose region may be any text and whose time is a period.
     options : ReadOptions
         The user's options.
     rules : FormatRules

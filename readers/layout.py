@@ -123,14 +123,14 @@ def _collect_metadata(table: LongTable, sheet: Sheet, header: Header, titles: li
         table.doubts.append(doubt)
 
 
-def _add_labels_by_first_rules(table: LongTable, titles: list[list[str]], options: ReadOptions) -> None:
+def _add_labels_by_legacy_rules(table: LongTable, titles: list[list[str]], options: ReadOptions) -> None:
     """Take a region, sex or year that is otherwise lacking from a title such as "Período: 2019"."""
     lacking = [label for label, flag in options.labels_from_flags.items() if not flag and label not in table.labels]
     texts = {}
     for row in titles:
         line = re.sub(r":+", ":", ":".join(cell for cell in row if cell))
         key, _, text = line.partition(":")
-        label = standard_column(key, first_rules=True)
+        label = standard_column(key, legacy_rules=True)
         if label in lacking and text.strip():
             texts[label] = text.strip()
     for label, text in texts.items():
@@ -169,7 +169,7 @@ def _build_table(body: Sheet, header: Header, labels: dict[str, TextColumn], rea
 def sheet_to_long_table(sheet: Sheet, expected: ExpectedColumns, options: ReadOptions) -> LongTable:
     """Find a sheet's header and its rows of data, and return them in long form with what its titles and notes say."""
     top_rows = sheet.top_rows()
-    if sheet.is_cube and not options.uses_first_rules:
+    if sheet.is_cube and not options.uses_legacy_rules:
         top_rows = top_rows[:1]  # a cube's header is always its first row
     header = HeaderFinder(sheet, top_rows, expected, options).find()
     titles = top_rows[: header.first_row]
@@ -179,7 +179,7 @@ def sheet_to_long_table(sheet: Sheet, expected: ExpectedColumns, options: ReadOp
     read_as = [sheet.read_as]
 
     # The titles of a file of regions, which has no values, are not examined.
-    examines_titles = bool(header.values) and not options.uses_first_rules
+    examines_titles = bool(header.values) and not options.uses_legacy_rules
     stacked = find_stacked_blocks(body, header, top_rows) if examines_titles else None
     if stacked:
         body = stacked.body
@@ -209,5 +209,5 @@ def sheet_to_long_table(sheet: Sheet, expected: ExpectedColumns, options: ReadOp
         table.header_names_values = _header_names_values(header, expected)
         _collect_metadata(table, sheet, header, titles, notes)
     else:
-        _add_labels_by_first_rules(table, titles, options)
+        _add_labels_by_legacy_rules(table, titles, options)
     return table

@@ -39,8 +39,8 @@ class ReadOptions(PlanSection):
     level_names: list[str] = Field(default_factory=list)
     # The user's reason for storing the file, although it seems to be something else.
     override: str = ""
-    # The version of the rules of reading. The first rules ignored most titles, notes and further columns, and knew
-    # fewer headers and formats. A file that was stored under them is always read again under them.
+    # The version of the rules of reading. Version 1, the legacy rules, ignored most titles, notes and further columns,
+    # and knew fewer headers and formats. A file that was stored under them is always read again under them.
     rules: Literal[1, 2] = 2
     # Whether deaths of unknown sex or residence are kept. Every ingest sets this. The first version of tabua left
     # such deaths out, so its files are read again without them.
@@ -65,7 +65,7 @@ class ReadOptions(PlanSection):
         return self.model_dump(mode="json", exclude_defaults=True) | {"rules": self.rules}
 
     @property
-    def uses_first_rules(self) -> bool:
+    def uses_legacy_rules(self) -> bool:
         return self.rules == 1
 
     @property

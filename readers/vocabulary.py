@@ -61,7 +61,7 @@ HEADERS = _meaning_by_word(
     ignore="unit, unit of measure, unidade, flag, flags, flag and footnotes, obs flag, conf status, note, notes, "
     "nota, notas, source, fonte, freq, dataflow, last update, comment, comments",
 )
-# The headers that were added after the first rules of reading. See `ReadOptions.rules`.
+# The headers that were added after the legacy rules of reading. See `ReadOptions.rules`.
 LATER_HEADERS = _meaning_by_word(
     region="municipios, municipio de residencia, codmunres, provincias, comunidades y ciudades autonomas, kommun, "
     "grande regiao, local de residencia da mae, area code, location code, iso3",

@@ -101,7 +101,7 @@ def _table_header(sheet: Sheet, options: ReadOptions, matcher: HeaderMatcher) ->
         if header:
             if cells[-1][:1].isdigit():
                 return header
-        elif any(matcher.column_for(cell, first_rules=options.uses_first_rules) for cell in cells):
+        elif any(matcher.column_for(cell, legacy_rules=options.uses_legacy_rules) for cell in cells):
             header = tuple(cells)
     return ()
 

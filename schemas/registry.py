@@ -2,7 +2,7 @@
 
 A decorator such as `@closure("kannisto")` adds its function to a registry. The modules that use these decorators are
 listed as entry points in the group `tabua.plugins`, by tabua itself and by other packages. They are imported when a
-registry is first searched, so the plan can check a method's name without importing the code above it.
+registry is first searched, so the plan can check a method's name without importing `tasks`.
 """
 
 import sys
@@ -169,9 +169,11 @@ class Registry(Mapping[str, Entry], Generic[Entry]):
 
 
 # The types of these entries are defined in `tasks`, which this package may not import.
+# The methods that `levels.methods` can name for a level of regions, such as "crude" or "graduate".
 LEVEL_METHODS: Registry[Any] = Registry("method")
 # Those of the level methods that take their age pattern from the parent's table.
 RELATIONAL_METHODS: Registry[Any] = Registry("method")
+# The curves that the level method "graduate" can fit.
 GRADUATIONS: Registry[Any] = Registry("graduation method")
 CLOSURES: Registry[Any] = Registry("closure")
 ESTIMATORS: Registry[Any] = Registry("completeness estimator")
@@ -179,7 +181,7 @@ ESTIMATORS: Registry[Any] = Registry("completeness estimator")
 
 @dataclass(frozen=True, eq=False)
 class NameIn:
-    """A pydantic annotation for a setting that must be a name in a registry, or one of the plan's own `words`."""
+    """A pydantic annotation for a setting that must be a name in a registry, or one of the keywords in `words`."""
 
     registry: Registry[Any]
     words: tuple[str, ...] = ()

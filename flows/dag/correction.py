@@ -31,7 +31,7 @@ def build_correction(
     rows: RateRows,
     *,
     registered: Ref[RegisteredCounts],
-    above: ResultRefs,
+    upstream: ResultRefs,
 ) -> Correction:
     """Add those of the steps that the plan asks for. With none of them, the counts stay as they were registered."""
     plan = inputs.plan
@@ -73,7 +73,7 @@ def build_correction(
         counts = corrected.counts
         results += corrected.findings
     if plan.compatibilisation.enabled:
-        parents = rows_of_parents(group, above[ScaledCounts], "the parent's deaths")
+        parents = rows_of_parents(group, upstream[ScaledCounts], "the parent's deaths")
         scaled = run.jointly(compatibilise, counts=counts, regions=regions, parents=parents)
         counts = scaled.counts
         results += scaled.findings

@@ -37,7 +37,10 @@ Model = TypeVar("Model", bound=InputRows)
 
 @dataclass(frozen=True)
 class RateRows:
-    """References to the rows that `RateInputs` selects. The deaths that are used have been through `place_deaths`."""
+    """References to the rows that `RateInputs` selects.
+
+    Every field of deaths but the first has had its deaths of unknown sex or residence spread by `place_deaths`.
+    """
 
     # The deaths as the files have them. The ledger starts from these.
     deaths: Ref[Deaths]
@@ -49,6 +52,7 @@ class RateRows:
     censuses: Ref[Population]
     deaths_between_censuses: Ref[Deaths]
     child_mortality: Ref[ChildMortality]
+    # A census's counts of children ever born and still alive.
     children: Ref[Children]
     cohort_births: Ref[Births]
     cohort_deaths: Ref[Deaths]
@@ -102,7 +106,7 @@ def load_rows(run: GraphBuilder, selection: RowSelection[Model]) -> Ref[Model]:
 
 
 def _batches_for_summing(parents: list[str], tree: Hierarchy, batch_size: int) -> list[list[str]]:
-    """Batch parents with their siblings only, up to a batch's size in sub-regions.
+    """Divide parents into batches of siblings. A batch's parents have at most `batch_size` sub-regions in all.
 
     A sum is needed both on the way to a higher region's sum, and for the parent's own table. If it falls in the same
     batch both times, it is computed once.
@@ -132,6 +136,7 @@ def _sum_sub_regions(run: GraphBuilder, selection: RowSelection[Model]) -> Ref[M
         unknown_residence += blocks.unknown_residence
     sexes = selection.by_region[run.regions[0]].sexes
     rows = load_rows(run.for_batches([list(sub_regions)]), replace(selection, by_region=sub_regions))
+    # Only deaths can be of unknown residence, so this is empty for any other kind.
     unplaced_parts = parts_of_blocks(selection.index, selection.kind, unknown_residence, sexes)
     run = run.labelled(selection.kind)
     return run(  # pyright: ignore[reportCallIssue] (it cannot follow a step's own TypeVar through the builder)
@@ -169,8 +174,7 @@ def place(run: GraphBuilder, inputs: Inputs, deaths: Ref[Deaths]) -> Ref[Deaths]
 def _residence_shares(
     run: GraphBuilder, tree: Hierarchy, unplaced: UnplacedInputs, parents: list[str]
 ) -> Ref[ResidenceShares]:
-    """Build a step for each parent that has deaths of unknown residence, "
-    "to compare them with its sub-regions' deaths."""
+    """Build the steps that compare each parent's deaths of unknown residence with its sub-regions' deaths."""
     shares = ResultRefs()
     for parent in parents:
         if parent in unplaced.sub_region_deaths:

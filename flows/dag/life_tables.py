@@ -1,6 +1,8 @@
 """The DAG: how input rows become life tables. Portugal's method and Brazil's are two plans on this one graph.
 
 `run(step, ...)` adds a step for each batch of regions, and returns references to its outputs. Nothing is computed here.
+`upstream` holds the references to everything that has been built before, which includes all the higher levels.
+Each step's own docstring explains its arguments.
 """
 
 from ...engine.builder import GraphBuilder
@@ -38,7 +40,7 @@ def life_tables(run: GraphBuilder, inputs: Inputs) -> ResultRefs:
     results = ResultRefs()
     for level in inputs.levels:
         for group in level.groups:
-            results += build_rates(run, group, inputs, load_rate_rows(run, group, inputs), above=results)
+            results += build_rates(run, group, inputs, load_rate_rows(run, group, inputs), upstream=results)
         fitted_here = level.without(fitting.codes) if fitting else level
         results += build_pooled_offsets(run, fitted_here, inputs.plan, results, earlier)
         for group in fitted_here.groups_by_method():
@@ -53,11 +55,13 @@ def build_earlier_rates(run: GraphBuilder, inputs: Inputs) -> ResultRefs:
     results = ResultRefs()
     for level in inputs.levels:
         for group in level.groups:
-            results += build_rates(run, group, inputs, load_rate_rows(run, group, inputs), above=results)
+            results += build_rates(run, group, inputs, load_rate_rows(run, group, inputs), upstream=results)
     return results
 
 
-def build_rates(run: GraphBuilder, group: RegionGroup, inputs: Inputs, rows: RateRows, above: ResultRefs) -> ResultRefs:
+def build_rates(
+    run: GraphBuilder, group: RegionGroup, inputs: Inputs, rows: RateRows, upstream: ResultRefs
+) -> ResultRefs:
     """Assemble a group's counts, correct them, make them add up to the parent's, and compute crude rates."""
     run = run.for_batches(group.batches)
     plan = inputs.plan
@@ -74,7 +78,7 @@ def build_rates(run: GraphBuilder, group: RegionGroup, inputs: Inputs, rows: Rat
         limits=plan.checks,
         peers=group.level_size,
     )
-    counts, results = build_correction(run, group, inputs, rows, registered=assembled.counts, above=above)
+    counts, results = build_correction(run, group, inputs, rows, registered=assembled.counts, upstream=upstream)
     results += run(
         keep_ledger,
         in_files=rows.deaths,
@@ -88,8 +92,8 @@ def build_rates(run: GraphBuilder, group: RegionGroup, inputs: Inputs, rows: Rat
         crude_rates,
         counts=counts,
         regions=regions,
-        parents=rows_of_parents(group, above[ClosedSchedule], "the parent's table", only_for_age_groups=True),
-        ancestors=rows_of_triangle_sources(group, above[RegisteredCounts]),
+        parents=rows_of_parents(group, upstream[ClosedSchedule], "the parent's table", only_for_age_groups=True),
+        ancestors=rows_of_triangle_sources(group, upstream[RegisteredCounts]),
         births=rows.births,
         settings=plan.rates,
         doubtful=plan.checks.old_age_qx,
@@ -107,28 +111,32 @@ def build_rates(run: GraphBuilder, group: RegionGroup, inputs: Inputs, rows: Rat
             separation=plan.rates.separation,
             boys_per_girl=plan.tables.sex_ratio_at_birth,
         )
+    # The run stores only the final counts, which may have been corrected or scaled since they were assembled.
     return ResultRefs(assembled).without(RegisteredCounts) + results + counts + crude
 
 
-def build_tables(run: GraphBuilder, group: RegionGroup, plan: Plan, above: ResultRefs) -> ResultRefs:
+def build_tables(run: GraphBuilder, group: RegionGroup, plan: Plan, upstream: ResultRefs) -> ResultRefs:
     """Fit the rates of a group that has one method, close the oldest ages, estimate errors, and tabulate."""
     run = run.for_batches(group.batches)
     method = plan.fit_method(group.method)
     closure = plan.closure_method()
     regions = batch_regions(group)
-    rates = above[Rates]
-    offsets = above[Offsets]
-    parent = parent_results(group, above, method, plan.closure)
+    rates = upstream[Rates]
+    offsets = upstream[Offsets]
+    parent = parent_results(group, upstream, method, plan.closure)
 
     prior = None
     if method.needs_prior:
-        prior = run.jointly(learn_prior, rates=rates, regions=regions, parents=parent.to_fit, parent_rates=parent.rates)
+        # The prior is learnt from all the batches together, in one step.
+        prior = run.jointly(
+            learn_prior, rates=rates, regions=regions, parents=parent.tables_for_fit, parent_rates=parent.rates
+        )
     if method.smooths:
         fitted = run(
             fit_schedule,
             rates=rates,
             regions=regions,
-            parents=parent.to_fit,
+            parents=parent.tables_for_fit,
             parent_rates=parent.rates,
             prior=prior,
             offsets=offsets,
@@ -139,7 +147,7 @@ def build_tables(run: GraphBuilder, group: RegionGroup, plan: Plan, above: Resul
             keep_crude,
             rates=rates,
             regions=regions,
-            parents=parent.to_fit,
+            parents=parent.tables_for_fit,
             method=method,
             closed=not closure.keeps_open_group,
             by_single_age=group.needs_single_ages,
@@ -148,7 +156,7 @@ def build_tables(run: GraphBuilder, group: RegionGroup, plan: Plan, above: Resul
         close,
         schedule=fitted.schedule,
         regions=regions,
-        parents=parent.to_close,
+        parents=parent.tables_for_closure,
         rates=rates if closure.needs_counts else None,
         closure=closure,
         inherited=method.inherits(plan.closure),
@@ -161,7 +169,7 @@ def build_tables(run: GraphBuilder, group: RegionGroup, plan: Plan, above: Resul
         rates=rates,
         regions=regions,
         parameters=results[FitParameters],
-        parents=parent.to_redraw,
+        parents=parent.tables_for_bootstrap,
         parent_rates=parent.rates,
         parent_draws=parent.draws,
         prior=prior,

@@ -34,7 +34,7 @@ def _rates_from(
 ) -> ResultRefs:
     """Build the usual rates, with estimated deaths in place of stored ones."""
     rows = replace(rows, deaths=deaths, placed_deaths=place(run, inputs, deaths))
-    return build_rates(run, country, inputs, rows, above=ResultRefs())
+    return build_rates(run, country, inputs, rows, upstream=ResultRefs())
 
 
 def _by_weighted_months(

@@ -53,25 +53,28 @@ def rows_of_triangle_sources(group: RegionGroup, rows: Ref[Model]) -> Ref[Model]
 class ParentResults(NamedTuple):
     """What a group's steps take from its parents. Anything that the method does not need is None."""
 
-    # The parents' tables, for fitting, for closing, and for fitting and closing again in the bootstrap.
-    to_fit: Ref[ClosedSchedule] | None
-    to_close: Ref[ClosedSchedule] | None
-    to_redraw: Ref[ClosedSchedule] | None
+    tables_for_fit: Ref[ClosedSchedule] | None
+    tables_for_closure: Ref[ClosedSchedule] | None
+    tables_for_bootstrap: Ref[ClosedSchedule] | None
     rates: Ref[Rates] | None
     draws: Ref[BootstrapDraws] | None
 
 
-def parent_results(group: RegionGroup, above: ResultRefs, method: FitMethod, closure: ClosureSettings) -> ParentResults:
+def parent_results(
+    group: RegionGroup, upstream: ResultRefs, method: FitMethod, closure: ClosureSettings
+) -> ParentResults:
     """Refer to only what each step needs of the parents, so that a change in anything else recomputes nothing."""
-    tables = above[ClosedSchedule]
-    to_fit = to_close = rates = draws = None
+    tables = upstream[ClosedSchedule]
+    tables_for_fit = tables_for_closure = rates = draws = None
     if method.smooths or group.needs_single_ages:
-        to_fit = rows_of_parents(group, tables, "the parent's table", only_for_age_groups=not method.uses_parent)
+        tables_for_fit = rows_of_parents(
+            group, tables, "the parent's table", only_for_age_groups=not method.uses_parent
+        )
     if closure.needs_parent or method.inherits(closure):
-        to_close = rows_of_parents(group, tables, "the parent's table")
+        tables_for_closure = rows_of_parents(group, tables, "the parent's table")
     if method.needs_parent_rates:
-        rates = rows_of_parents(group, above[Rates], "the parent's rates")
+        rates = rows_of_parents(group, upstream[Rates], "the parent's rates")
     if method.uses_parent:
-        draws = rows_of_parents(group, above[BootstrapDraws], "the parent's uncertainty")
-    to_redraw = to_fit if to_close is None else to_close
-    return ParentResults(to_fit, to_close, to_redraw, rates, draws)
+        draws = rows_of_parents(group, upstream[BootstrapDraws], "the parent's uncertainty")
+    tables_for_bootstrap = tables_for_fit if tables_for_closure is None else tables_for_closure
+    return ParentResults(tables_for_fit, tables_for_closure, tables_for_bootstrap, rates, draws)

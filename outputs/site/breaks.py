@@ -26,8 +26,8 @@ from ...sql.store import Store
 from ...tasks.select.block_index import BlockIndex
 from .published_releases import SEX_ORDER, PublishedRelease, ReleasedRegion
 
-# A revision makes a break if it moves more than this share of a region's deaths or people. That is worth about a week
-# of e0.
+# A revision makes a break if it moves more than this share of a region's deaths or people. That changes e0 by about
+# a week.
 _MATERIAL_SHARE = 0.002
 # Counts are compared in the age bands that these ages divide. Moves between ages within a band are ignored.
 _BAND_LIMITS = [15, 65, 85]

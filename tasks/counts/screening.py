@@ -1,7 +1,7 @@
 """Screen input rows for common faults, such as heaping on round ages or swapped sexes.
 
-Each kind of input declares the checks that its rows go through, both when they are ingested and in a run. A check warns
-only if a count passes its limit and is also beyond chance, so that small places do not raise false alarms.
+Each kind of input declares the checks that its rows go through, both when they are ingested and in a run. Most checks
+warn only if a count passes its limit and is also beyond chance, so that small places do not raise false alarms.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from ...schemas.rows import Frame
 from ...schemas.settings.checks import CheckSettings
 from ..select.age_arrays import AGES, group_boundaries, sum_by_age
 
-# The blocks that a region is taken to have in a run: two sexes, on four dates.
+# The blocks that a region is taken to have in a run: two sexes, on the four dates of a three-year period.
 _BLOCKS_PER_REGION = 8
 
 # The first ages of the groups in which the sexes are compared.
@@ -36,12 +36,13 @@ _WOMEN_MAY_EXCEED_FROM = 40
 _COHORTS_FOLLOWED_BELOW = 80
 # Shifted ages are looked for only in a population that is larger than this.
 _LARGE_POPULATION = 100_000
-# By chance alone, the mean square of a bump (see `cohort_bumps`) is this, divided by the count.
+# A bump is how far the count at one age lies above or below those at the two ages on either side.
+# By chance alone, its mean square is this, divided by the count.
 _CHANCE_BUMP = 0.8
 # A shift can be seen only against a reference whose squared bumps are this many times those of chance.
 _LEAST_BUMPINESS = 1.4
-# Ages look shifted when their misfit is this many times what a shift leaves. Madeira's true ages, the least clear in
-# Portugal, give about 0.65.
+# Ages look shifted when they fit the reference this many times worse than they would if moved by a year. Among
+# Portugal's regions, whose ages are right, the highest such ratio is Madeira's, at about 0.65.
 _LEAST_MISFIT_RATIO = 1.3
 
 # The first ages of the groups in which a year's deaths are compared with those of the years next to it.
@@ -103,6 +104,7 @@ def _check_heaping(blocks: _Blocks, limits: CheckSettings, findings: FindingsCol
     """Warn if too many ages end in 0 or 5, by Whipple's index, which uses ages 23 to 62."""
     index = whipple(blocks.counts)
     at_all_ages = blocks.counts[:, 23:63].sum(-1)
+    # The index is 500 when every age is round.
     at_round_ages = np.nan_to_num(index) / 500 * at_all_ages
     # With no heaping, there is one round age to every four others.
     p_values = ratio_tail(at_round_ages, at_all_ages - at_round_ages, 1 / 4)

@@ -5,7 +5,8 @@
 3. The weighted sum is put on the scale of the annual counts, and shared by sex and age, as earlier years suggest.
 
 The formulas are in `methods.last_year`. A *cell* is one sex and one age group of the annual counts, and a *group* is
-one of the broader age groups of the monthly counts.
+one of the broader age groups of the monthly counts. The array `groups` has a row for each group and a column for each
+cell, and marks the cells that are in each group. `deviations.py` explains how the estimate's errors are described.
 """
 
 from dataclasses import dataclass
@@ -155,7 +156,8 @@ def _projection_deviations(earlier: EarlierYears, estimate: Array, last_year: in
             errors.append(divide(earlier.population(year), _project_population(earlier, year), 1.0) - 1)
     # With this scaling, a sum of squares over the rows is a mean over the years.
     scaled_errors = np.reshape(errors, (len(errors), len(estimate))) / np.sqrt(max(len(errors), 1))
-    # The projected date counts for half a year, and more people lower a rate just as fewer deaths do.
+    # A year's person-years are the mean of its two ends, so they get half of the error at one end.
+    # The sign is negative because more people lower a rate just as fewer deaths do.
     return -scaled_errors / 2 * estimate
 
 
@@ -220,7 +222,7 @@ def estimate_last_year(
     groups = monthly_counts.groups
     recent_years = _recent_years_with_months(earlier, monthly_counts, period)
 
-    # The cohort form uses only the last year's upper triangles, so only their errors matter.
+    # Given triangles, rates are by birth cohort. They use only the last year's upper triangles, so only those can err.
     triangles = ["upper", "lower"] if earlier.has_triangles else [BOTH_TRIANGLES]
     used_triangle = triangles[0]
     weights = _MONTH_WEIGHTS[used_triangle]
@@ -257,6 +259,7 @@ def estimate_last_year(
         f"{counted} in {len(groups)} age groups, scaled by {scale:.4f}"
     )
     relative_margin = Z95 * divide(forecast_error @ estimate, estimate.sum(), 0.0)
+    # `deaths` ends with the year before the last, so this covers the period that is one year earlier.
     total_of_period_before = deaths.loc[deaths["year"] >= period.first - 1, "deaths"].sum()
     forecast = _forecast_frame(last_year_rows["deaths"].sum(), relative_margin, total_of_period_before, note)
 

@@ -1,7 +1,7 @@
-"""Standard errors of shrunk TOPALS fits, from the Laplace approximation to their posterior. Nothing is fitted again.
+"""Compute standard errors for the TOPALS fits that have a prior, from the Laplace approximation to their posterior.
 
-A table is moved one standard deviation each way, along each independent direction of its own error and of its
-parent's, and closed again. The changes in life expectancy add up in squares.
+Nothing is fitted again. A table is moved one standard deviation each way, along each independent direction of its own
+error and of its parent's, and closed again. The changes in life expectancy add up in squares.
 """
 
 from dataclasses import dataclass
@@ -86,6 +86,7 @@ def _pooled_posterior(mx: Array, pooled: list[Grid]) -> _Posterior:
     """Read the posterior that the step `pool_offsets` has computed."""
     covariances = []
     for offsets in pooled:
+        # The columns c0, c1 and so on hold the covariance matrix of the offsets.
         covariances.append([offsets[f"c{knot}"][0] for knot in range(len(KNOTS))])
     follows = np.array([offsets["follows"][0, 0] for offsets in pooled])
     no_response = np.zeros((len(mx), PARENT_AGES, len(KNOTS)))

@@ -1,6 +1,9 @@
 """The rules of publishing. `publish`, `revise` and `tick` all call `decide`.
 
 Nothing here reads a store or a clock. A `chain` is the list of all releases in order, including the cancelled ones.
+
+A release's status is `provisional`, `definitive` or `revised`. A revised release supersedes the last one of the same
+stage and classification. If it is the first of those, it is revised because it changes the country's figures.
 """
 
 from collections.abc import Sequence
@@ -32,6 +35,7 @@ class Candidate:
     failed_checks: Sequence[str] = ()
     # The newer files that have taken the place of some of its inputs.
     replaced_by: Sequence[str] = ()
+    # The person who started the run.
     maker: str = ""
     approved_by: Sequence[str] = ()
 

@@ -1,4 +1,12 @@
-"""Find which stored block serves each region, time and sex. It works from the index of blocks, without reading rows."""
+"""Find which stored block serves each region, time and sex.
+
+A block's region has up to three codes:
+
+- The code in the file, which belongs to the classification that the file was ingested under.
+- The code of the same territory in the run's classification.
+- The *index code*, under which blocks are looked up. It is the code of that region's representative. For deaths whose
+  residence within the region is unknown, it ends with the suffix `UNKNOWN_RESIDENCE`.
+"""
 
 from collections.abc import Iterable
 from functools import cache
@@ -111,9 +119,9 @@ class BlockIndex:
         return self.tree.representative.get(plain_region_code(self._code_here(block)), "")
 
     def index_code(self, block: Block) -> str:
-        """Return a block's representative region, with the mark of unknown residence if the block has it."""
-        mark = UNKNOWN_RESIDENCE if block.region.endswith(UNKNOWN_RESIDENCE) else ""
-        return self.representative_of(block) + mark
+        """Return a block's representative region, with the suffix of unknown residence if the block has it."""
+        suffix = UNKNOWN_RESIDENCE if block.region.endswith(UNKNOWN_RESIDENCE) else ""
+        return self.representative_of(block) + suffix
 
     def _current_blocks(self, kind: str) -> dict[tuple[str, str, str], Block]:
         """Return the latest block for each region, time and sex."""
@@ -139,9 +147,12 @@ class BlockIndex:
         return by_region
 
     def _outdated_unplaced(self, kind: str) -> set[Block]:
-        """Find the blocks of unplaced deaths whose file has been replaced for all the regions that they belong with.
+        """Find the blocks of unplaced deaths that are left over from a file which has otherwise been replaced.
 
-        A corrected file often has no row of unknown sex or residence, so nothing replaces the old file's such rows.
+        Suppose that a first file has 100 men, 90 women and 3 of unknown sex. A corrected file has 102 men and 91 women.
+        No block replaces the 3, but counting them would count them twice. So a block of unknown sex is outdated when
+        none of its file's ordinary blocks for that region and time is current. A block of unknown residence is outdated
+        when the same is true of its region and of all the regions below.
         """
         current = self.current_blocks(kind)
         unplaced = [block for block in current.values() if _is_unplaced(block) and self.representative_of(block)]
@@ -154,8 +165,8 @@ class BlockIndex:
             if _is_unplaced(block) or not region:
                 continue
             is_current = current[self._code_here(block), block.time, block.sex] == block
-            marked = [code + UNKNOWN_RESIDENCE for code in (region, *self.tree.ancestors(region))]
-            for code in (region, *marked):
+            with_suffix = [code + UNKNOWN_RESIDENCE for code in (region, *self.tree.ancestors(region))]
+            for code in (region, *with_suffix):
                 key = (block.vintage, code, block.time)
                 has_current_rows[key] = has_current_rows.get(key, False) or is_current
         return {
@@ -212,7 +223,11 @@ class BlockIndex:
         return [block for block in blocks if block.sex in sexes]
 
     def unplaced_blocks_to_add(self, kind: str, region: str, own_block: Block, sexes: Sexes) -> list[Block]:
-        """Return the blocks of unplaced deaths that must be added to one of a region's own blocks."""
+        """Return the blocks of unplaced deaths that must be added to one of a region's own blocks.
+
+        Deaths of unknown sex are added to counts by sex. Deaths of unknown residence are added only if the same file
+        lists them apart from the region's own rows. Those of another file are taken to be in the region's rows already.
+        """
         extra = []
         unknown_sex = self.block(kind, region, own_block.time, UNKNOWN_SEX)
         if unknown_sex and own_block.sex != "total" and sexes in (EACH_SEX, SEXES_TOGETHER):

@@ -158,7 +158,7 @@ def _with_earlier_years(inputs: Inputs) -> Inputs:
                 covered = pooled.intersection(candidate.regions)
 
     if best:
-        # These rates are only compared with the parent's, so they can do without births from still further back.
+        # No life table is made from these rates. So they need not use births, which would be from still further back.
         rate_settings = plan.rates.model_copy(update={"early_ages": "population"})
         inputs = replace(inputs, earlier=_inputs_for_rates(best, plan.model_copy(update={"rates": rate_settings})))
     if covered != pooled:
@@ -219,7 +219,10 @@ def choose_causes(coverage: Coverage, plan: Plan) -> CauseInputs:
 
 
 def _with_decomposition_base(inputs: Inputs) -> Inputs:
-    """Add the earlier period. Its table is made again from today's data, so a revised population is not a change."""
+    """Add the earlier period that life expectancy is compared with, or a warning if the data for it are missing.
+
+    Its table is made again from today's data, so that a revised population is not mistaken for a change in mortality.
+    """
     period = inputs.period.shift(-inputs.plan.analysis.years_back)
     try:
         coverage = choose_coverage(inputs.coverage.index, inputs.plan, period, "national")

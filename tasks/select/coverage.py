@@ -1,5 +1,8 @@
-"""Work out what a run can cover with the data that are stored: its sexes, its regions, "
-"and each one's population dates."""
+"""Work out what a run can cover with the data that are stored.
+
+That is its sexes, its regions, and each region's population dates. It has nothing to do with the completeness of
+death registration, which demographers also call coverage.
+"""
 
 from dataclasses import dataclass
 from itertools import groupby, product

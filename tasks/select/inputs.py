@@ -128,8 +128,7 @@ class Inputs:
             yield from self.unplaced.sub_region_deaths.values()
 
     def blocks_read(self) -> dict[tuple[str, Block], str]:
-        """Return each block that the run reads, with its kind, "
-        "and the index code of the first region that it serves."""
+        """Map each kind and block that the run reads to the index code of the first region that it serves."""
         read: dict[tuple[str, Block], str] = {}
         for selection in self._selections():
             kind = selection.kind

@@ -1,7 +1,11 @@
-"""Carry the error of the last year's estimated deaths into the limits of a provisional life expectancy.
+"""Carry the error of the last year's estimated deaths into the 95% limits of a provisional life expectancy.
 
 There is a step for each provisional method: `carry_forecast` for annual-total, and `carry_deviations` for
-weighted-months.
+weighted-months. The provisional stage covers only the country.
+
+A *deviation* is one possible error in the last year's deaths, by age. Its *source* is the part of the estimate that
+errs. Its *basis* says whether its size comes from a model of chance or from the errors of earlier years. The deviations
+of one source and basis are numbered, and are independent.
 """
 
 from dataclasses import dataclass
@@ -83,8 +87,8 @@ def _effects_on_ex(refit: Refit, population: RegionSex, schedule: Grid, *, more:
     """Return how each row of `changes` moves ex, at each of the schedule's ages.
 
     A row has a change in the last year's deaths at each age, as a share of those deaths. `more` has the period's counts
-    when those deaths are raised by the share `EXTRA_DEATHS_SHARE`.
-    The counts for any other change follow in proportion.
+    when those deaths are raised by the share `EXTRA_DEATHS_SHARE`. The counts for any other change follow in
+    proportion.
     """
     rates = refit.crude[population]
     no_change = np.zeros(changes.shape[-1])

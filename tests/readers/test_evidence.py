@@ -126,7 +126,7 @@ def test_a_dropped_column_that_means_nothing_is_no_obstacle_and_an_unknown_one_i
     assert '"smokers" throughout' in read(divided("group", {"smokers": 3})).warnings[0]
 
 
-def test_files_that_the_first_rules_stored_are_reread_by_them():
+def test_files_that_the_legacy_rules_stored_are_reread_by_them():
     text = ("Deaths from cancer, women\n" + divided("cause", {"C": 3})).encode()
     assert read_content("f", text, "deaths", PORTUGAL, ReadOptions.from_vintage({}))["deaths"].sum() == 6
     with pytest.raises(InputError, match="only a part"):

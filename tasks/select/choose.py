@@ -226,8 +226,9 @@ def _with_decomposition_base(inputs: Inputs) -> Inputs:
     period = inputs.period.shift(-inputs.plan.analysis.years_back)
     try:
         coverage = choose_coverage(inputs.coverage.index, inputs.plan, period, "national")
+        base = _inputs_for_tables(coverage, inputs.plan)
     except MissingData as error:
         message = f"The release has no decomposition: {period} needs {error.wanting}."
         return _with_warning(inputs, inputs.coverage.tree.root, "no-decomposition", message)
-    base = replace(_inputs_for_tables(coverage, inputs.plan), causes=choose_causes(coverage, inputs.plan))
+    base = replace(base, causes=choose_causes(coverage, inputs.plan))
     return replace(inputs, decomposition_base=base)

@@ -128,7 +128,8 @@ class RowSelector:
             if not any(missing.values()):
                 return sexes
         region = next(region for region in batch if missing[region])
-        raise MissingData(f"The plan needs {kind} for {format_list(sorted(missing[region]))} in {region}. Ingest them.")
+        wanting = f"{kind} for {format_list(sorted(missing[region]))} in {region}"
+        raise MissingData(f"The plan needs {wanting}. Ingest them.", wanting)
 
     def estimates(self, model: type[Model]) -> RowSelection[Model]:
         """Select the period's rates or factors. They cannot be summed, so each region has only its own, as stored."""

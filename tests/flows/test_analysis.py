@@ -73,6 +73,14 @@ def test_a_release_shows_no_small_count_and_none_by_subtraction(either):
     assert "identical" in either("verify", "release-1").out
 
 
+def test_a_base_period_that_lacks_births_costs_only_the_decomposition(small):
+    small.ingest("births", small_files()["births"])
+    small.set("rates.early_ages=births", 'analysis.in_release=["decomposition"]', "analysis.years_back=3")
+    run = small.run("2017-2019", "--stage", "national")["run"]
+    (message,) = small.export("checks", "--run", run).query("check == 'no-decomposition'")["message"]
+    assert message == "The release has no decomposition: 2014-2016 needs births for 2009, 2010 in X."
+
+
 def test_one_export_gives_a_span_at_any_age_and_the_api_gives_the_same(small):
     small.run("2015-2017..2016-2018", "--stage", "national")
     rows = small.export("life-expectancy", "--period", "2004-2006..2018-2020", "--age", 67, "--region", "X")

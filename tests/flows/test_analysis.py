@@ -37,7 +37,7 @@ def test_a_change_and_a_gap_are_split_whole_with_causes_or_without(small):
         assert (rows.groupby(["region", "sex"])["years"].sum() - difference).abs().max(skipna=False) < 1e-9
     back = small.export("decomposition", "--period", "2014-2016", "--against", "2017-2019")
     np.testing.assert_allclose(back["years"], -small.export(*asked, "2014-2016")["years"], atol=1e-12)
-    assert "no period, no sex, and no region" in small("export", *asked, "X9", code=2).err
+    assert "not a period, a sex, or a region" in small("export", *asked, "X9", code=2).err
     assert small.run()["run"] == "run-3" and e0(small, "2017-2019").equals(now)
 
 

@@ -90,7 +90,7 @@ def test_a_fit_is_judged_on_the_ages_that_the_table_keeps(portugal):
 
 def test_awkward_tables(shared):
     folder = shared / "formats" / "awkward"
-    said = tabua("table", folder / "table-one-death-in-open-group.csv", code=1)
+    said = tabua("table", folder / "table-one-death-in-open-group.csv", code=2)
     assert "e90 is 120" in said.err
     first, second = (tabua("table", folder / f"table-high-rate-{name}.csv").rows["lx"] for name in "ab")
     assert first.tolist() == pytest.approx(second.tolist(), rel=0.01)

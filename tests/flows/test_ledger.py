@@ -111,7 +111,8 @@ def test_unknown_ages_do_not_make_a_complete_register_look_incomplete(tmp_path):
         office.ingest(
             "population", small_files()["population"].query("region == 'X' and date in ['2011-01-01', '2018-01-01']")
         )
-        office.run("2018", "--stage", "national")
+        # The run is not publishable, because the estimators disagree on this country. Only the one is of interest.
+        office.run("2018", "--stage", "national", code=1)
         return office.export("factors").query("method == 'ggb'")["factor"].tolist()
 
     complete = factor("known", 0.0)

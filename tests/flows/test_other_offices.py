@@ -82,7 +82,7 @@ def test_the_basic_preset_serves_an_office_from_exposures_to_a_site_in_its_own_l
     english = (TEMPLATES / "en.toml").read_text(encoding="utf-8")
     (tmp_path / "languages").mkdir()
     office.write(english.replace("{office}", "{oficina}"), "languages/es.toml")
-    assert "Its blanks may be: {office}" in office("site", code=2).err
+    assert "only these placeholders: {office}" in office("site", code=2).err
     office.write(english.replace('"Definitive"', '"Definitivo"'), "languages/es.toml")
     office("publish", "run-1")
     page = (tmp_path / "site/es/releases/release-1.html").read_text(encoding="utf-8")
@@ -104,7 +104,7 @@ def test_a_run_is_held_against_the_file_of_an_old_system(small):
     assert (differing["age"], differing["function"], differing["row"]) == ("65", "ex", 67)
     assert differing["difference"] == pytest.approx(-0.3, abs=0.005) and len(found["figures"]) == 2 * 3 * 101 * 3
     said = small("compare", "run-1", path).out
-    assert "1 differ beyond its rounding" in said and "6 of other regions (Elsewhere)" in said
+    assert "1 differ by more than the file's rounding" in said and "6 of other regions (Elsewhere)" in said
     assert "no column of mx" in small("compare", "run-1", small.write("sex,age,deaths\nmale,0,1"), code=2).err
 
 
@@ -120,7 +120,9 @@ def test_portugals_provisional_figure_is_near_the_definitive_one_and_its_interva
         workspace.ingest("deaths", PORTUGAL / "deaths-national.csv")
         workspace.ingest("population", PORTUGAL / "population-national-revised.csv")
         workspace.ingest("monthly-deaths", PORTUGAL / f"{name}.csv")
-        (found,) = workspace.backtest("2013-2015..2019-2021").summary.to_dict("records")
+        backtest = workspace.backtest("2013-2015..2019-2021")
+    (found,) = backtest.summary.to_dict("records")
+    assert backtest.figures["error"].abs().max() <= 0.025
     assert found["periods"] == found["inside"] == 7
     assert round(found["rms_error"], 3) <= error and round(found["widest"], 3) <= widest
 

@@ -6,7 +6,9 @@ from real_data import PORTUGAL, PORTUGAL_FILES
 from small_area_samples import TrueMortality
 from small_areas import held_out_deviance, real_results, score_simulation
 from tabua import Workspace
+from tabua.outputs.site.decomposition import _change_by_age
 from tabua.outputs.site.published_releases import PublishedReleases
+from tabua.outputs.site.release_page import _percent_reaching
 
 
 def test_every_published_figure_is_met(portugal):
@@ -51,12 +53,13 @@ def test_november_is_provisional_and_may_is_definitive(shared, tmp_path):
     assert first[["region", "sex", "age"]].to_numpy().tolist() == [["PT", "total", "65"]]
     final = second.query("sex == 'total' and age == '65'")["ex"].item()
     assert first["lower"].item() <= final <= first["upper"].item()
-    # The README claims an error of 0.012 years. Published figures have two decimals, so the runs are compared.
+    # The README claims at most 0.025 years in any one year. test_other_offices.py holds the 0.012 of all seven years.
+    # Published figures have two decimals, so the runs are compared.
     early, late = (
         office.export("life-expectancy", "--run", each["run"], "--sex", "total", "--age", 65)["ex"].item()
         for each in (provisional, definitive)
     )
-    assert early == pytest.approx(late, abs=0.012)
+    assert early == pytest.approx(late, abs=0.025)
 
 
 def test_the_census_revises_the_series_and_the_page_is_near_ines(portugal):
@@ -66,12 +69,11 @@ def test_the_census_revises_the_series_and_the_page_is_near_ines(portugal):
         first, *_, last = PublishedReleases(workspace.opened.store).all
     e0 = portugal.export("life-expectancy", "--period", "2008-2010..2018-2020", "--region", "PT", "--age", 0)
     e0 = e0.set_index(["period", "sex"])["ex"]
-    assert [last.share_reaching(*who) for who in (("male", 85), ("female", 85), ("total", 80))] == pytest.approx(
-        [38.3, 59.1, 66.2], abs=1
-    )
+    for sex, age, published in (("male", 85, 38.3), ("female", 85, 59.1), ("total", 80, 66.2)):
+        assert _percent_reaching(last.tables["PT", sex], age) == pytest.approx(published, abs=1)
     assert last.country_figure("female", 0).ex - last.country_figure("male", 0).ex == pytest.approx(5.60, abs=0.2)
     for sex in ("male", "female", "total"):
-        assert last.gain_by_age(first, sex)[1].sum() == pytest.approx(
+        assert _change_by_age(first, last, sex).years.sum() == pytest.approx(
             e0["2018-2020", sex] - e0["2008-2010", sex], abs=1e-9
         )
     before = [

@@ -13,10 +13,10 @@ def tabulated(rates_by_sex, **settings):
 
 
 def test_a_constant_rate_gives_its_inverse_at_every_age():
-    complete, abridged, expectancy = tabulated({"female": 0.02})
-    for rows in (complete, abridged, expectancy):
+    made = tabulated({"female": 0.02})
+    for rows in (made.complete, made.abridged, made.expectancy):
         np.testing.assert_allclose(rows[["ex_lower", "ex", "ex_upper"]], [[49.02, 50, 50.98]] * len(rows), atol=1e-4)
-    assert abridged["age"].tolist()[:4] == [0, 1, 5, 10] and expectancy["age"].tolist() == [0, 65]
+    assert made.abridged["age"].tolist()[:4] == [0, 1, 5, 10] and made.expectancy["age"].tolist() == [0, 65]
 
 
 def test_the_sexes_can_be_merged_by_the_ratio_at_birth():

@@ -17,7 +17,8 @@ from .step import DigestedFrame, Step
 Outputs = dict[str, DigestedFrame]
 
 # Workers take a few seconds to import the libraries, which only this much work repays. See `Runner` for the unit.
-# Portugal's 36 regions are about 1,500 units, and its 308 municipalities about 5,000.
+# On two cores, workers gain nothing on Portugal's 36 regions, which are about 1,500 units.
+# They save a tenth of the time on its 308 municipalities, which are about 5,000.
 _WORK_WORTH_A_POOL = 3000
 
 

@@ -144,19 +144,12 @@ def test_an_edit_after_the_import_does_not_store_old_results_under_the_new_key(p
     office = fresh.copy(tmp_path / "office").set(f"scale.workers={workers}")
     program = """
     import tabua.api.workspace, tabua.tasks.tables.tabulate
-    with open(tabua.tasks.tables.tabulate.__file__, "a") as file:
-        file.write(sys.argv[2])
+    import pathlib
+    file = pathlib.Path(tabua.tasks.tables.tabulate.__file__)
+    file.write_text(file.read_text().replace('["qx"], ', '["qx"] ** 0.98, '))
     print(json.dumps(run(sys.argv[1])))
     """
-    edit = dedent("""
-        _unedited = tabulate.function
-
-        def _edited(*, closed, **others):
-            return _unedited(closed=closed.assign(qx=closed["qx"] ** 0.98), **others)
-
-        tabulate.function = _edited
-    """)
-    old_code = package.execute(program, office.folder, edit)
+    old_code = package.execute(program, office.folder)
     restarted, from_scratch = package.run(office, fresh)
     assert restarted == from_scratch
     assert restarted["ex"] != pytest.approx(old_code["ex"], abs=0.1)

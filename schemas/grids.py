@@ -75,6 +75,11 @@ class Grid:
         columns = {name: values[positions] for name, values in self.columns.items()}
         return replace(self, regions=[self.regions[position] for position in positions], columns=columns)
 
+    @classmethod
+    def blank(cls, sex: str, regions: list[str], ages: Array) -> "Grid":
+        """Return a grid with no values yet, whose groups begin at `ages`. The last group is open."""
+        return cls(sex, regions, ages, np.append(ages[1:], OPEN_END), {})
+
     def with_ages(self, ages: Array, *, is_open: bool = True) -> "Grid":
         """Return a grid of the same regions with other age groups, and no values yet."""
         last_end = OPEN_END if is_open else ages[-1] + 1

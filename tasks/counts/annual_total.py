@@ -12,16 +12,15 @@ from ...engine.step import step
 from ...methods.arrays import MethodError
 from ...schemas.kinds import Deaths, MonthlyDeaths
 from ...schemas.periods import Period
-from ...schemas.rows import Frame
 from ...schemas.settings.tables import ProvisionalSettings
 from ...schemas.stages import DeathsForecast
 from ..runs.explanations import Facts, StepView, explains
 from ..select.summing import add_rows
 from .monthly_series import (
-    SCENARIOS,
     MonthlySeries,
     describe_arima,
     explain_forecast,
+    forecast_frame,
     no_annual_deaths_error,
     no_forecast_error,
     no_monthly_deaths_error,
@@ -69,8 +68,7 @@ def forecast_year(
     in_remaining_months = np.array([forecast.total, forecast.upper, forecast.lower])
     totals = (in_known_months + in_remaining_months) * scale
     note = f"{through_month} months known, the rest by {describe_arima(forecast)}; monthly counts scaled by {scale:.4f}"
-    rows = Frame({"scenario": SCENARIOS, "deaths": totals, "ratio": totals / annual_deaths.sum(), "note": note})
-    return DeathsForecast.coerce(rows)
+    return forecast_frame(totals, annual_deaths.sum(), note)
 
 
 @explains(forecast_year)

@@ -159,9 +159,8 @@ def to_count_arrays(
             selected = (members, sex_position)
             people = regroup(people_by_age[selected], AGES, ages)
             population_by_date = {dates[position]: people[:, position] for position in date_positions}
-            grid = Grid(sex, codes, ages, ages, {}).with_ages(ages)
             yield CountArrays(
-                grid=grid,
+                grid=Grid.blank(sex, codes, ages),
                 deaths=regroup(deaths_by_age[selected], AGES, ages),
                 n_rows=regroup(n_rows[selected], AGES, ages),
                 yearly_deaths=all_deaths[selected].sum((2, 3)),

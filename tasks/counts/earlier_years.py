@@ -104,7 +104,7 @@ class EarlierYears:
 
     def grid(self, sex: str, n_rows: int = 1) -> Grid:
         """Return an empty grid of these age groups, in which every row is the country."""
-        return Grid(sex, [self.region] * n_rows, self.ages, self.ages, {}).with_ages(self.ages)
+        return Grid.blank(sex, [self.region] * n_rows, self.ages)
 
 
 def _nearest_date(dates: list[str], year: int) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from pandera.typing import DataFrame
 
 from ...methods.arrays import Array, MethodError
 from ...methods.forecast import CANDIDATES, Forecast, forecast_deaths
@@ -15,6 +16,7 @@ from ...schemas.messages import format_list
 from ...schemas.periods import Period
 from ...schemas.rows import Frame
 from ...schemas.settings.tables import ProvisionalSettings
+from ...schemas.stages import DeathsForecast
 from ..runs.explanations import Facts, StepView
 
 # The forecast of the last year's deaths, its upper limit and its lower limit.
@@ -72,6 +74,12 @@ def _require_no_gap(deaths: Array, years: Array) -> None:
 def describe_arima(forecast: Forecast) -> str:
     """Name a forecast's model, as in "ARIMA(1, 0, 0)(0, 1, 1) with AIC 950.2"."""
     return f"ARIMA{forecast.order[:3]}{forecast.order[3:]} with AIC {forecast.aic:.1f}"
+
+
+def forecast_frame(totals: Array, total_of_period_before: float, note: str) -> DataFrame[DeathsForecast]:
+    """Return a row for each of the `SCENARIOS`. `totals` has the last year's deaths in each, in that order."""
+    rows = Frame({"scenario": SCENARIOS, "deaths": totals, "ratio": totals / total_of_period_before, "note": note})
+    return DeathsForecast.coerce(rows)
 
 
 def explain_forecast(view: StepView, output: str) -> Facts:

@@ -38,10 +38,10 @@ from .earlier_years import (
     population_rows_by_year,
 )
 from .monthly_series import (
-    SCENARIOS,
     MonthlySeries,
     describe_arima,
     explain_forecast,
+    forecast_frame,
     no_annual_deaths_error,
     no_forecast_error,
     no_monthly_deaths_error,
@@ -169,13 +169,9 @@ def _cells_to_rows(earlier: EarlierYears, column: str, by_cell: Array, **labels:
     return concat_rows(frames)
 
 
-def _forecast_frame(
-    total: float, relative_margin: Array, total_of_period_before: float, note: str
-) -> DataFrame[DeathsForecast]:
-    """Return the last year's total deaths in each scenario. The lower limit is never below zero."""
-    totals = total * (1 + np.array([0, relative_margin, -min(relative_margin, 1)]))
-    rows = Frame({"scenario": SCENARIOS, "deaths": totals, "ratio": totals / total_of_period_before, "note": note})
-    return DeathsForecast.coerce(rows)
+def _scenario_totals(total: float, relative_margin: Array) -> Array:
+    """Return the last year's total deaths, their upper limit, and their lower limit, which is never below zero."""
+    return total * (1 + np.array([0, relative_margin, -min(relative_margin, 1)]))
 
 
 @dataclass(frozen=True)
@@ -261,7 +257,8 @@ def estimate_last_year(
     relative_margin = Z95 * divide(forecast_error @ estimate, estimate.sum(), 0.0)
     # `deaths` ends with the year before the last, so this covers the period that is one year earlier.
     total_of_period_before = deaths.loc[deaths["year"] >= period.first - 1, "deaths"].sum()
-    forecast = _forecast_frame(last_year_rows["deaths"].sum(), relative_margin, total_of_period_before, note)
+    totals = _scenario_totals(last_year_rows["deaths"].sum(), relative_margin)
+    forecast = forecast_frame(totals, total_of_period_before, note)
 
     known_rows = deaths[deaths["year"] >= period.first]
     raised_rows = last_year_rows.assign(deaths=last_year_rows["deaths"] * (1 + EXTRA_DEATHS_SHARE))

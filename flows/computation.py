@@ -106,8 +106,8 @@ class Computation:
         digests |= {name: [frame_digest(frame)] for name, frame in self._metadata.items()}
         metadata = self._metadata_by_digest()
 
-        def load(name: str) -> Frame:
-            return metadata[name] if name in metadata else self.cache.load_frame(name)
+        def load(wanted_digest: str) -> Frame:
+            return metadata[wanted_digest] if wanted_digest in metadata else self.cache.load_frame(wanted_digest)
 
         return RunResults(str(self.request.period), self.request.stage, self.request.plan, digests, load)
 

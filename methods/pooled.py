@@ -2,9 +2,9 @@
 
 As in `topals`, an area's log death rates are its parent region's plus a linear spline, whose heights at seven knots are
 the area's *offsets*. An area that is unhealthy for men tends to be so for women, and to have been so before. So one
-normal prior covers all of an area's offsets. Its covariance is one between the knots, times a correlation between the
-sexes, times a correlation between the periods. A *spread* is a standard deviation of that prior. This method is
-tabua's own.
+normal prior covers all of an area's offsets. Its covariance is the product of three things: a covariance between the
+knots, a correlation between the sexes, and a correlation between the periods. A *spread* is a standard deviation of
+that prior. This method is tabua's own.
 
 An area's offsets are one vector, made of *slots* of seven knots: a slot for each sex in this period, and then a slot
 for each sex in the period before.

@@ -258,7 +258,7 @@ def code_labels(
     kind : InputKind or None
         The kind of file. Published life tables have none.
     tree : Hierarchy or None
-        The regions. It is None for a published life table, whose region may be any text and whose time is a period.
+        The regions. Without them, a region may be any text, and a year may also be a period such as 2017-2019.
     options : ReadOptions
         The user's options.
     rules : FormatRules

@@ -169,6 +169,7 @@ class Registry(Mapping[str, Entry], Generic[Entry]):
 
 
 # The types of these entries are defined in `tasks`, which this package may not import.
+
 # The methods that `levels.methods` can name for a level of regions, such as "crude" or "graduate".
 LEVEL_METHODS: Registry[Any] = Registry("method")
 # Those of the level methods that take their age pattern from the parent's table.

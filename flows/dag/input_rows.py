@@ -39,7 +39,8 @@ Model = TypeVar("Model", bound=InputRows)
 class RateRows:
     """References to the rows that `RateInputs` selects.
 
-    Every field of deaths but the first has had its deaths of unknown sex or residence spread by `place_deaths`.
+    In `placed_deaths`, `deaths_between_censuses` and `cohort_deaths`, any deaths of unknown sex or residence have been
+    spread, if the plan asks for that.
     """
 
     # The deaths as the files have them. The ledger starts from these.
@@ -106,7 +107,7 @@ def load_rows(run: GraphBuilder, selection: RowSelection[Model]) -> Ref[Model]:
 
 
 def _batches_for_summing(parents: list[str], tree: Hierarchy, batch_size: int) -> list[list[str]]:
-    """Divide parents into batches of siblings. A batch's parents have at most `batch_size` sub-regions in all.
+    """Divide parents into batches of siblings, and begin a new batch before its sub-regions exceed `batch_size`.
 
     A sum is needed both on the way to a higher region's sum, and for the parent's own table. If it falls in the same
     batch both times, it is computed once.

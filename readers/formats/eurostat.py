@@ -21,7 +21,7 @@ _RULES = FormatRules(
     has_overlapping_ages=True,
 )
 # The only columns of SDMX-CSV that the legacy rules of reading looked at.
-_FIRST_RULES_COLUMNS = ("geo", "unit", "sex", "age", "month", "time_period", "obs_value")
+_LEGACY_RULES_COLUMNS = ("geo", "unit", "sex", "age", "month", "time_period", "obs_value")
 # The columns of SDMX-CSV that describe the download, and not the data.
 _DOWNLOAD_COLUMNS = ("dataflow", "structure", "structure_id", "structure_name", "action", "last update", "conf_status")
 _HEADER_OF_CODES = r"[a-z0-9_]+|[A-Z_]+"
@@ -71,7 +71,7 @@ def _split_first_column(sheet: Sheet) -> Sheet:
 def _simplify_sdmx_csv(sheet: Sheet, column_by_code: dict[str, TextColumn], options: ReadOptions) -> Sheet:
     """Keep only the codes of the data's dimensions, and the values. The dataset's name becomes a title."""
     if options.uses_legacy_rules:
-        names = [name for name in _FIRST_RULES_COLUMNS if name in column_by_code]
+        names = [name for name in _LEGACY_RULES_COLUMNS if name in column_by_code]
         return replace(sheet, columns=[column_by_code[name].map_texts(_code_alone) for name in names])
     description = list(sheet.description)
     for name in ("dataflow", "structure_id"):

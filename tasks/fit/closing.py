@@ -157,7 +157,10 @@ def close(
     closure: ClosureMethod,
     inherited: bool = False,
 ) -> ClosureOutputs:
-    """Replace the oldest ages by the closure's curve. A population that it cannot close gets an error and no rows."""
+    """Replace the oldest ages by the closure's curve. A population that it cannot close gets an error and no rows.
+
+    With `inherited`, the oldest ages follow the parent's table instead.
+    """
     parent_inputs = ParentInputs(regions, parents)
     methods = method_by_population(schedule)
     crude = grid_by_population(rates)

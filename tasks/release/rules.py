@@ -3,7 +3,8 @@
 Nothing here reads a store or a clock. A `chain` is the list of all releases in order, including the cancelled ones.
 
 A release's status is `provisional`, `definitive` or `revised`. A revised release supersedes the last one of the same
-stage and classification. If it is the first of those, it is revised because it changes the country's figures.
+stage and classification. The first of its stage and classification is revised only if it changes the country's figures.
+It then supersedes the last release of its classification if that is a national one, and otherwise none.
 """
 
 from collections.abc import Sequence

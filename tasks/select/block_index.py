@@ -150,9 +150,10 @@ class BlockIndex:
         """Find the blocks of unplaced deaths that are left over from a file which has otherwise been replaced.
 
         Suppose that a first file has 100 men, 90 women and 3 of unknown sex. A corrected file has 102 men and 91 women.
-        No block replaces the 3, but counting them would count them twice. So a block of unknown sex is outdated when
-        none of its file's ordinary blocks for that region and time is current. A block of unknown residence is outdated
-        when the same is true of its region and of all the regions below.
+        No block replaces the 3, although the corrected file already includes them.
+
+        So a block of unknown sex is outdated when none of its file's ordinary blocks for that region and time is
+        current. A block of unknown residence is outdated when that is true of its region and of all those below it.
         """
         current = self.current_blocks(kind)
         unplaced = [block for block in current.values() if _is_unplaced(block) and self.representative_of(block)]

@@ -111,7 +111,7 @@ def test_unknown_ages_do_not_make_a_complete_register_look_incomplete(tmp_path):
         office.ingest(
             "population", small_files()["population"].query("region == 'X' and date in ['2011-01-01', '2018-01-01']")
         )
-        # The run is not publishable, because the estimators disagree on this country. Only the one is of interest.
+        # The estimators disagree on this country, so the run is not publishable. This test looks only at ggb's factor.
         office.run("2018", "--stage", "national", code=1)
         return office.export("factors").query("method == 'ggb'")["factor"].tolist()
 

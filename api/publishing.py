@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from ..flows.deliveries import publish_if_on_calendar
-from ..outputs.site.build import refresh_site
 from ..schemas.errors import Refused, TabuaWarning
 from ..schemas.periods import parse_moment, release_time_warnings
 from ..schemas.plan import Plan
 from ..sql.store import now
-from ..tasks.release.approval import approve, state_today
+from ..tasks.release.approval import approve
+from ..tasks.release.approval_state import state_today
 from ..tasks.release.publishing import Publication, publish
 from ..tasks.release.review import Review
-from ..tasks.release.signatures import SigningKey
+from ..tasks.release.signatures import Signer
 from ..tasks.workspace import OpenWorkspace
 from .lookup import RunName, find_runs
 
@@ -39,13 +39,13 @@ def freeze_runs(
 
 
 def approve_reviewed(
-    workspace: OpenWorkspace, reviews: list[Review], *, reason: str, key: SigningKey | None
+    workspace: OpenWorkspace, reviews: list[Review], *, reason: str, key: Signer | None
 ) -> tuple[str, list[Publication]]:
     """Approve the very content that was reviewed. Return the approver's name, and any releases that this has made.
 
-    With `calendar.lead_days`, a delivery's last approval also schedules its release.
+    With `calendar.lead_days`, a delivery's last approval also schedules its release. The site is not rebuilt.
     """
-    who = approve(workspace.store, [review.checked for review in reviews], workspace.plan, reason=reason, key=key)
+    who = approve(workspace.store, reviews, workspace.plan, reason=reason, key=key)
     publications = []
     for review in reviews:
         if state_today(workspace.store, review.checked, workspace.plan).missing:
@@ -57,6 +57,4 @@ def approve_reviewed(
             continue
         if publication and publication.is_new:
             publications.append(publication)
-    if publications:
-        refresh_site(workspace)
     return who, publications

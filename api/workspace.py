@@ -562,7 +562,9 @@ class Workspace:
         for review in reviews:
             if review.new_rule:
                 warnings.warn(describe_rule_change(review), TabuaWarning, stacklevel=2)
-        who, _ = approve_reviewed(opened, reviews, reason=reason, key=signing_key)
+        who, publications = approve_reviewed(opened, reviews, reason=reason, key=signing_key)
+        if publications:
+            refresh_site(opened)
         return who
 
     def return_run(self, run: RunName, *, reason: str) -> None:

@@ -61,10 +61,12 @@ def approve(
     """
     from ..api.lookup import find_runs
     from ..api.publishing import approve_reviewed
+    from ..outputs.site.build import refresh_site
     from ..outputs.text.releases import release_line
     from ..schemas.messages import format_list
-    from ..tasks.release.approval import approver_name, state_today
+    from ..tasks.release.approval import approver_name
     from ..tasks.release.approval_rule import describe_rule, rule_in_force
+    from ..tasks.release.approval_state import state_today
     from ..tasks.release.review import review_of
 
     workspace = flags.open_workspace(context).opened
@@ -88,7 +90,9 @@ def approve(
     if new_rule != old_rule:
         print(f"The approval rule has changed. A run now needs {describe_rule(new_rule)}.")
     for publication in publications:
-        print("Published", release_line(publication.release))
+        print("Published", release_line(publication.release), flush=True)
+    if publications:
+        refresh_site(workspace)
 
 
 @app.command("return", epilog="Example: tabua return run-3 --reason 'the population of the islands is a draft'")

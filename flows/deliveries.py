@@ -6,7 +6,7 @@ from ..engine.runner import Runner
 from ..sql.release_events import all_events, approvals_of
 from ..sql.runs import Run, runs_of
 from ..sql.store import Store, now
-from ..tasks.release.approval import ApprovalState
+from ..tasks.release.approval_state import ApprovalState
 from ..tasks.release.calendar import Calendar, Delivery, office_today
 from ..tasks.release.publishing import Publication, publish
 from ..tasks.release.review import review_of, scope_of

@@ -20,7 +20,7 @@ from ..sql.steps import all_steps
 from ..sql.store import Store
 from ..sql.vintages import all_vintages
 from ..tasks.audit import integrity
-from ..tasks.release.approval import describe_approvals
+from ..tasks.release.approval_state import describe_approvals
 from ..tasks.release.rules import current_releases
 from .recompute import Recomputer, Verdict
 

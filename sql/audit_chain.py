@@ -27,11 +27,13 @@ _ROW_NAMES = {
     tables.acknowledgements: "acknowledgement {}",
     tables.releases: "release-{}",
     tables.release_events: "release event {}",
+    tables.commentaries: "commentary {}",
+    tables.accounts: "account version {}",
     tables.log: "log entry {}",
 }
 CHAINED_TABLES = tuple(_ROW_NAMES)
 # The tables that decide what may be published, and what is public.
-RELEASE_TABLES = (tables.withdrawals, tables.releases, tables.release_events)
+RELEASE_TABLES = (tables.withdrawals, tables.releases, tables.release_events, tables.commentaries)
 
 
 class Record(NamedTuple):

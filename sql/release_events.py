@@ -34,6 +34,8 @@ class ReleaseEvent:
     run_digest: str
     # For an approval, the digest of all that a release of the run would make public. Older approvals have none.
     content_digest: str | None = None
+    # For an approval, the digest of the run's commentary, if it has one.
+    commentary_digest: str | None = None
     # The plan's section `approval`. An approval has one only if it also agrees to a change to that rule.
     rule: dict[str, Any] | None = None
     # Only a waiver, a new time and a cancellation have a release. The others come before a run is published.
@@ -46,6 +48,8 @@ class ReleaseEvent:
     # These two are empty except in a signed approval.
     public_key: str = ""
     signature: str = ""
+    # If one signature covers several approvals, the digest of each one's text. See `tasks/release/signatures.py`.
+    signed_together: list[str] | None = None
     at: datetime
     previous_digest: str = ""
     digest: str = ""
@@ -54,8 +58,8 @@ class ReleaseEvent:
         """Return the digest of all the other fields. It equals `digest` unless the event has been altered."""
         fields = asdict(self)
         del fields["digest"]
-        # Events from before store format 0013 had neither of these, and must keep their digests.
-        for name in ("content_digest", "rule"):
+        # Events from before store format 0013 had none of these, and must keep their digests.
+        for name in ("content_digest", "commentary_digest", "rule", "signed_together"):
             if fields[name] is None:
                 del fields[name]
         return digest(fields)

@@ -6,8 +6,9 @@ release, such as a new time, is stored as a release event, and is applied here w
 
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from itertools import takewhile
-from typing import Any, NamedTuple
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -51,6 +52,8 @@ class Release:
     original_public_at: datetime
     public_at: datetime
     classification: str = DEFAULT_CLASSIFICATION
+    # The digest of the commentary that goes out with it, if there is one.
+    commentary_digest: str | None = None
     # These two come from release events.
     cancelled: bool = False
     waived_checks: str = ""
@@ -74,17 +77,21 @@ class Release:
         # Releases of format 0001 had no classification, and must keep their digests.
         if self.classification == DEFAULT_CLASSIFICATION:
             del row["classification"]
+        # The same goes for the commentary, which came with format 0014.
+        if self.commentary_digest is None:
+            del row["commentary_digest"]
         return digest(row)
 
 
-class ReleaseContent(NamedTuple):
-    """Everything that a release makes public."""
+@dataclass(frozen=True, eq=False)
+class ReleaseContent:
+    """All the figures that a release makes public."""
 
     regions: Frame
     figures: Frame
     analyses: Frame
 
-    @property
+    @cached_property
     def digest(self) -> str:
         frames = [self.regions, self.figures]
         # Releases of format 0001 had no analyses, and must keep their digests.

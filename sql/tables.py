@@ -181,6 +181,7 @@ releases = sa.Table(
     *required(sa.Text, "run_digest", "content_digest", "previous_digest", "digest", "classification"),
     *required(UtcTime, "published_at", "public_at"),
     *required(sa.Boolean, "synthetic"),
+    *optional(sa.Text, "commentary_digest"),
 )
 release_regions = sa.Table(
     "release_regions",
@@ -216,8 +217,27 @@ release_events = sa.Table(
     *optional(UtcTime, "public_at"),
     *required(UtcTime, "at"),
     *required(sa.Text, "action", "run_digest", "who", "reason", "public_key", "signature", "previous_digest", "digest"),
-    *optional(sa.Text, "content_digest"),
-    *optional(sa.JSON(none_as_null=True), "rule"),
+    *optional(sa.Text, "content_digest", "commentary_digest"),
+    *optional(sa.JSON(none_as_null=True), "rule", "signed_together"),
+)
+# `commentaries.Commentary` describes the columns.
+commentaries = sa.Table(
+    "commentaries",
+    metadata,
+    _integer_key(),
+    *required(sa.Text, "run_digest", "who"),
+    *required(sa.JSON, "texts"),
+    *required(UtcTime, "at"),
+)
+
+# The staff's accounts. `accounts.Account` describes the columns.
+
+accounts = sa.Table(
+    "accounts",
+    metadata,
+    _integer_key(),
+    *required(sa.Text, "name", "password_hash"),
+    *required(sa.JSON, "roles", "passkeys"),
 )
 
 # The record of who did what. `audit_chain.Link` describes the columns of the chain.

@@ -45,6 +45,7 @@ _RECORD_TABLES = [
     tables.edges,
     tables.releases,
     tables.release_events,
+    tables.commentaries,
     tables.audit_chain,
 ]
 
@@ -55,9 +56,10 @@ class Selection(NamedTuple):
     release: Release
     run: Run
     steps: list[StepRecord]
-    # The numbers of the vintages and of the release events.
+    # The numbers of the vintages, of the release events and of any commentary.
     vintages: list[int]
     events: list[int]
+    commentaries: list[int]
     # The audit chain is copied up to this link.
     last_link: int
 
@@ -88,7 +90,7 @@ def _convert_json_columns(table: sa.Table, row: Any, convert: Callable[[Any], An
 
 def _record_conditions(selection: Selection) -> dict[sa.Table, sa.ColumnElement[bool]]:
     """Return, for each table of records, the condition that selects those that the release needs."""
-    release, run, steps, vintages, events, last_link = selection
+    release, run, steps, vintages, events, commentaries, last_link = selection
     frames: set[str] = set()
     for step in steps:
         frames.update(step.frames)
@@ -105,6 +107,7 @@ def _record_conditions(selection: Selection) -> dict[sa.Table, sa.ColumnElement[
         tables.edges: tables.edges.c.run == run.id,
         tables.releases: tables.releases.c.id == release.id,
         tables.release_events: tables.release_events.c.id.in_(events),
+        tables.commentaries: tables.commentaries.c.id.in_(commentaries),
         tables.audit_chain: tables.audit_chain.c.id <= last_link,
     }
 

@@ -15,7 +15,7 @@ from ...sql.runs import Run, edges_of, steps_of
 from ...sql.store import Store
 from ...sql.vintages import all_vintages
 from ...tasks.audit.acknowledgements import with_acknowledgements
-from ...tasks.release.approval import describe_approvals
+from ...tasks.release.approval_state import describe_approvals
 from ...tasks.runs.results import RunResults
 from ..files import safe_name
 from ..templating import HtmlTable, render

@@ -1,5 +1,7 @@
 """Describe in plain text a run that is up for approval."""
 
+from textwrap import indent
+
 from ...schemas.messages import format_list
 from ...schemas.regions import classification_suffix
 from ...sql.releases import content_of
@@ -58,6 +60,9 @@ def review_text(store: Store, review: Review) -> str:
         changes = headline_changes(content_of(store, review.revises.id), content, _MOST_CHANGES_SHOWN)
         lines += [f"It would revise {review.revises}:", format_columns(changes, indent=2)]
     lines += findings_paragraphs(results, with_acknowledgements(store, results.findings)) or ["It has no findings."]
+    if review.commentary:
+        for code, text in review.commentary.texts.items():
+            lines += [f'Its commentary in "{code}", which an approval also covers:', indent(text, "  ")]
     if not run.publishable:
         lines.append("It has failed a check, so it can be published only with a waiver.")
     if run.is_trial:

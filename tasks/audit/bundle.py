@@ -27,8 +27,9 @@ from ...sql.releases import Release, all_releases, chain_head_at, events_before
 from ...sql.runs import Run, get_run, steps_of
 from ...sql.store import FORMAT, SQLITE_FILE, Store
 from ...sql.vintages import all_vintages
-from ..release.approval import describe_approvals
-from ..release.signatures import NAMESPACE, has_openssh_signature, signed_text
+from ..release.approval_state import describe_approvals
+from ..release.commentary import released_commentary
+from ..release.signatures import NAMESPACE, approval_text, has_openssh_signature, signed_text
 
 MANIFEST = "tabua-bundle.json"
 _SIGNATURES_FOLDER = "signatures"
@@ -79,6 +80,9 @@ def _signature_files(approvals: list[ReleaseEvent]) -> dict[str, bytes]:
     for approval in approvals:
         files[f"approval-{approval.id}.txt"] = signed_text(approval)
         files[f"approval-{approval.id}.txt.sig"] = approval.signature.encode()
+        if approval.signed_together:
+            # The signed text is then a list, which has the SHA-256 of this file.
+            files[f"approval-{approval.id}-listed.txt"] = approval_text(approval)
         # OpenSSH would take some characters in a name as a pattern, or as the end of the name.
         principal = re.sub(r"[^\w.@-]", "_", approval.who)
         signers.append(f'{principal} namespaces="{NAMESPACE}" {approval.public_key}\n')
@@ -96,12 +100,14 @@ def write_bundle(store: Store, release: Release, path: Path) -> None:
     if head is None:
         raise Refused(f"{release} is not in the audit chain. Run `tabua verify`, and restore a backup.")
     events = _events_needed(release, all_stored, events_before(release, links, all_stored))
+    commentary = released_commentary(store, release)
     selection = transfer.Selection(
         release=release,
         run=run,
         steps=[step.record for step in steps_of(store, run.id)],
         vintages=_vintages_needed(store, run),
         events=[event.id for event in events],
+        commentaries=[commentary.id] if commentary else [],
         last_link=head.id,
     )
     manifest = {

@@ -14,6 +14,7 @@ from ...schemas.settings.production import ApprovalSettings
 from ...sql import releases, runs
 from ...sql.audit_chain import read_links
 from ...sql.blocks import INDEXED_FIELDS, index_blocks, read_blocks, rows_digest, source_rows_digest
+from ...sql.commentaries import find_commentary
 from ...sql.release_events import ReleaseEvent, all_events
 from ...sql.releases import Release
 from ...sql.runs import Run
@@ -21,8 +22,8 @@ from ...sql.steps import StepRecord, all_frame_digests, load_frame, step_key, st
 from ...sql.store import Store
 from ...sql.vintage_rows import read_vintage
 from ...sql.vintages import Vintage, read_original_file
-from ..release.approval import approval_state
 from ..release.approval_rule import recorded_rule, unapproved_rule_changes
+from ..release.approval_state import ContentDigests, approval_state
 from ..release.signatures import is_signed
 from ..views.inputs_in_use import damaged_input_tables
 from ..views.run_results import damaged_result_tables
@@ -152,7 +153,7 @@ def check_approvals(store: Store, release: Release, run: Run) -> Iterator[str]:
     events = releases.events_before(release, read_links(store), all_events(store))
     # Before store format 0013, the rule was recorded only in the run's own plan.
     rule = recorded_rule(events) or ApprovalSettings.model_validate(run.plan.get("approval", {}))
-    state = approval_state(events, run, release.content_digest, rule)
+    state = approval_state(events, run, ContentDigests(release.content_digest, release.commentary_digest), rule)
     if state.missing:
         yield f"{release}: it required {rule.required} approvals, and it has {len(state.approved_by)} that count."
 
@@ -165,3 +166,5 @@ def check_release(store: Store, release: Release, run: Run) -> Iterator[str]:
         yield f"{release}: what it says of itself no longer matches its digest."
     if releases.content_of(store, release.id).digest != release.content_digest:
         yield f"{release}: its published figures no longer match its digest."
+    if release.commentary_digest and not find_commentary(store, release.run_digest, release.commentary_digest):
+        yield f"{release}: its commentary is missing, or no longer matches its digest."

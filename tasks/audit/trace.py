@@ -15,7 +15,7 @@ from ...sql.releases import Release, all_releases
 from ...sql.runs import Run
 from ...sql.store import Store
 from ..counts.ledger import ledger_line
-from ..release.approval import describe_approvals
+from ..release.approval_state import describe_approvals
 from ..runs.explanations import Facts
 from ..runs.request import RunRequest
 from ..runs.results import RunResults

@@ -9,6 +9,7 @@ from ...schemas.errors import InputError
 from ...schemas.stages import InputBlocks
 from ...sql import releases
 from ...sql.blocks import read_blocks
+from ...sql.commentaries import commentary_digest, current_commentary
 from ...sql.log import current_user
 from ...sql.release_events import CANCEL, RESCHEDULE, WAIVE, ReleaseEvent, add_event, read_events
 from ...sql.releases import Release
@@ -18,8 +19,8 @@ from ...sql.vintages import all_vintages, in_use
 from ..runs.results import RunResults
 from ..workspace import OpenWorkspace
 from . import rules
-from .approval import approval_state
 from .approval_rule import record_rule_in_force
+from .approval_state import ContentDigests, approval_state
 from .calendar import coming_hour_of
 from .changed_inputs import InputChanges
 from .checked_run import CheckedRun, load_checked_run, require_intact_release_records
@@ -111,7 +112,8 @@ def _publish_one(
     chain = releases.read_releases(connection, cancelled=True)
     rule = record_rule_in_force(workspace.store, workspace.plan)
     candidate = _candidate(workspace.store, checked, chain)
-    state = approval_state(read_events(connection), run, candidate.content_digest, rule)
+    digests = ContentDigests(content.digest, commentary_digest(current_commentary(workspace.store, run.digest)))
+    state = approval_state(read_events(connection), run, digests, rule)
     candidate = replace(candidate, approved_by=state.approved_by, returned=state.describe_return())
     request = replace(request, approvals_required=rule.required, calendar_time=coming_hour_of(run, workspace.plan))
     decision = rules.decide(chain, candidate, request, now())
@@ -131,6 +133,7 @@ def _publish_one(
         supersedes=decision.supersedes.id if decision.supersedes else None,
         reason=request.reason,
         waiver=decision.waiver,
+        commentary_digest=digests.commentary,
         synthetic=run.plan["office"]["synthetic"],
     )
     if decision.waiver:

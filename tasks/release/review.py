@@ -6,13 +6,14 @@ from ...schemas.errors import Refused
 from ...schemas.plan import Plan
 from ...schemas.settings.fields import Affects
 from ...schemas.settings.production import ApprovalSettings
+from ...sql.commentaries import Commentary, current_commentary
 from ...sql.release_events import RETURN, all_events
 from ...sql.releases import Release, all_releases
 from ...sql.runs import Run, all_runs
 from ...sql.store import Store
 from ...sql.vintages import Vintage
-from .approval import ApprovalState, proposed_rule, state_today
 from .approval_rule import rule_in_force
+from .approval_state import ApprovalState, proposed_rule, state_today
 from .changed_inputs import InputChanges
 from .checked_run import CheckedRun, load_checked_run
 from .rules import current_releases
@@ -23,6 +24,7 @@ class Review:
     """A run as it is put before an approver."""
 
     checked: CheckedRun
+    commentary: Commentary | None
     state: ApprovalState
     # The current release of the same period, stage and classification, which this run would revise.
     revises: Release | None
@@ -52,6 +54,7 @@ def review_of(store: Store, run: Run, plan: Plan) -> Review:
     current = [release for release in current_releases(all_releases(store)) if scope_of(release) == scope_of(run)]
     return Review(
         checked=checked,
+        commentary=current_commentary(store, run.digest),
         state=state_today(store, checked, plan),
         revises=current[-1] if current else None,
         changed_by=InputChanges(store).vintages_that_change(run),

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ..engine.runner import Runner
 from ..sql.release_events import all_events, approvals_of
-from ..sql.runs import Run, runs_of
+from ..sql.runs import ON_THE_CALENDAR, Run, runs_of
 from ..sql.store import Store, now
 from ..tasks.release.approval_state import ApprovalState
 from ..tasks.release.calendar import Calendar, Delivery, office_today
@@ -28,7 +28,7 @@ def run_for_delivery(calendar: Calendar, delivery: Delivery, get_runner: Callabl
     matching = computation.matching_runs()
     if matching:
         return matching[-1], False
-    return computation.record(get_runner(), "on the calendar"), True
+    return computation.record(get_runner(), ON_THE_CALENDAR), True
 
 
 def describe_replaced_run(store: Store, run: Run) -> str:

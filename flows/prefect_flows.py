@@ -3,6 +3,7 @@
 import inspect
 import logging
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -191,14 +192,20 @@ def _is_not_from_prefect(entry: logging.LogRecord) -> bool:
     return not entry.name.startswith(("prefect", "distributed"))
 
 
+def _keep_log_from_terminal() -> None:
+    for handler in [*logging.getLogger().handlers, *logging.getLogger("prefect.flow_runs").handlers]:
+        if isinstance(handler, logging.StreamHandler):
+            handler.addFilter(_is_not_from_prefect)
+
+
 def run_for_outcome(prefect_flow: Callable[..., str], parameters: Mapping[str, Any]) -> Any:
     """Run a flow and return its whole outcome, for a caller that reports to the user itself.
 
     Prefect's log then goes to its server only, and not to the terminal.
     """
-    for handler in [*logging.getLogger().handlers, *logging.getLogger("prefect.flow_runs").handlers]:
-        if isinstance(handler, logging.StreamHandler):
-            handler.addFilter(_is_not_from_prefect)
+    # Another thread is a job of a server, such as `serve`, whose terminal is meant for the log.
+    if threading.current_thread() is threading.main_thread():
+        _keep_log_from_terminal()
     outcomes: list[Outcome] = []
     token = _WAITING_CALLER.set(outcomes)
     try:

@@ -10,8 +10,8 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable
-from datetime import date
-from functools import cache, cached_property
+from datetime import date, datetime, tzinfo
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from string import Formatter
 
@@ -37,6 +37,11 @@ _LATER_KEYS = {
     "method_other_years",
     "method_small_areas",
     "method_correction_error",
+    "commentary",
+    "preview",
+    "preview_until",
+    "preview_unscheduled",
+    "preview_taken",
 }
 _ENGLISH_LOCALE = "en_GB"
 _BUILT_IN_CODES = ("en", "pt")
@@ -58,7 +63,7 @@ class Language:
         # Only these codes mark a translation in a reason. Any other word in square brackets, such as [sic], is text.
         self._marking_codes = {*_BUILT_IN_CODES, *site_codes}
 
-    def text(self, key: str, **values: object) -> str:
+    def text(self, key: str, /, **values: object) -> str:
         """Return the text that has a key, with these values in its placeholders."""
         text = self._texts[key]
         return text.format(**values) if values else text
@@ -113,6 +118,21 @@ class Language:
     def format_date(self, day: date) -> str:
         return _long_date(day, self.locale)
 
+    def format_time(self, moment: datetime, zone: tzinfo) -> str:
+        """Write a moment's date and its time of day in a time zone, as "28 May 2021, 11:00 WEST"."""
+        local = moment.astimezone(zone)
+        return f"{self.format_date(local.date())}, {local:%H:%M %Z}"
+
+    def with_more_texts(self, built_in_folder: Path, office_folder: Path) -> "Language":
+        """Return this language with the texts of another set of files. English serves for any that it lacks."""
+        name = f"{self.code}.toml"
+        english_texts = _read_language_file(built_in_folder / _ENGLISH_FILE.name)
+        office_texts = _read_language_file(office_folder / name)
+        for key in office_texts.keys() & english_texts.keys():
+            _validate_translation(office_folder / name, key, office_texts[key], english_texts[key])
+        texts = self._texts | english_texts | _read_language_file(built_in_folder / name) | office_texts
+        return Language(self.locale, texts, self._marking_codes)
+
     def join_list(self, items: list[str]) -> str:
         """Join some items as a sentence would: "a, b and c"."""
         from babel import lists
@@ -143,12 +163,16 @@ def _long_date(day: date, locale: str) -> str:
     return dates.format_date(day, "long", locale)
 
 
+# The staff's web application reads the language files again for each page.
+_parse_toml = lru_cache(maxsize=32)(tomllib.loads)
+
+
 def _read_language_file(path: Path) -> dict[str, str]:
     """Return a file's texts by key, or none if there is no such file."""
     if not path.is_file():
         return {}
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return dict(_parse_toml(path.read_text(encoding="utf-8-sig")))
     except ValueError as error:
         raise InputError(f"{path}: it is not valid TOML in UTF-8: {error}.") from None
 

@@ -19,6 +19,9 @@ from .log import current_user, write_log
 from .steps import STEP_COLUMNS, StepRecord, encode_new_frames, insert_frames
 from .store import Store, now
 
+# The reason that the log gives for a run which the calendar has started.
+ON_THE_CALENDAR = "on the calendar"
+
 
 @dataclass(frozen=True)
 class RunStep:
@@ -182,6 +185,20 @@ def runs_of(store: Store, period: str, stage: str) -> list[Run]:
     """Return every run of a period and a stage, the oldest first."""
     runs = tables.runs
     return _select_runs(store, runs.select().where(runs.c.period == period, runs.c.stage == stage).order_by(runs.c.id))
+
+
+def revision_reasons(store: Store) -> dict[int, str]:
+    """Return the reason that was given for each run that `revise` has made, by the run's number."""
+    log = tables.log
+    query = sa.select(log.c.subject, log.c.reason).where(log.c.action == "run", log.c.reason != "")
+    with store.read() as connection:
+        entries = connection.execute(query).all()
+    # The only other reasons are the calendar's, and that of a run with `as_of`.
+    return {
+        parse_id(subject.partition(":")[0], "run"): reason
+        for subject, reason in entries
+        if reason != ON_THE_CALENDAR and not reason.startswith("as of ")
+    }
 
 
 def steps_of(store: Store, run: int) -> list[RunStep]:

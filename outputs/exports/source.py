@@ -10,7 +10,7 @@ from ...schemas.errors import InputError
 from ...schemas.plan import Plan
 from ...schemas.rows import Frame, FrameModel
 from ...schemas.stages import ModelledAges
-from ...sql.releases import Release, checked_content_of
+from ...sql.releases import Release, ReleaseContent, checked_content_of
 from ...sql.runs import Run, get_run
 from ...sql.store import Store
 from ...tasks.release.content import SERIES
@@ -55,7 +55,10 @@ class ExportSource:
 
     @classmethod
     def from_release(cls, store: Store, release: Release) -> Self:
-        content = checked_content_of(store, release)
+        return cls.from_content(store, release, checked_content_of(store, release))
+
+    @classmethod
+    def from_content(cls, store: Store, release: Release, content: ReleaseContent) -> Self:
         results = RunResults.from_run(store, get_run(store, release.run))
 
         def series(name: str) -> Frame:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...sql.store import now
 from ...tasks.release.calendar import Delivery, scheduled_deliveries
+from ...tasks.release.commentary import released_commentary
 from ...tasks.workspace import OpenWorkspace
 from ..graphics.maps import MOST_AREAS
 from ..graphics.region_shapes import RegionShapes
@@ -56,8 +57,9 @@ class SiteContents:
 
     def __init__(self, workspace: OpenWorkspace) -> None:
         store = workspace.store
+        self._store = store
         self._plan = workspace.plan
-        self.releases = PublishedReleases(store)
+        self.releases = PublishedReleases.public_now(store)
         # The current release of the latest period.
         self.latest = self.releases.current[-1] if self.releases.current else None
         code_maps = CodeMaps(store)
@@ -81,7 +83,7 @@ class SiteContents:
         for release in self.releases.all:
             # The page does not show whether an earlier period's release has since been superseded.
             depends_on = [release.current_version, *self.releases.series_up_to(release)]
-            yield Page(release.address, "release.html", partial(release_page, release, self.releases), depends_on)
+            yield Page(release.address, "release.html", partial(self._release_page, release), depends_on)
         for territory in self._territories.all:
             values = partial(region_page, territory, self._territories)
             yield Page(territory.address, "region.html", values, releases_behind(territory, self._territories))
@@ -136,6 +138,9 @@ class SiteContents:
             "sections": self._home_sections(context),
             "releases_table": self._releases_table(context),
         }
+
+    def _release_page(self, release: PublishedRelease, context: PageContext) -> dict[str, Any]:
+        return release_page(release, self.releases, released_commentary(self._store, release.record), context)
 
     def _regions_page(self, context: PageContext) -> dict[str, Any]:
         directory = region_directory(self._territories, context.language)

@@ -1,9 +1,9 @@
-"""The public releases, as the site reads them. Nothing is loaded until it is needed, and nothing under embargo ever."""
+"""The public releases, as the site reads them. Nothing is loaded until it is needed."""
 
 import math
 from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 from ...schemas.ages import HEADLINE_AGES
@@ -220,12 +220,10 @@ class ReleasedRegion(NamedTuple):
 
 
 class PublishedReleases:
-    """All the releases that are public now."""
+    """Some releases, linked to those that they supersede. `releases` are in the order in which they were made."""
 
-    def __init__(self, store: Store) -> None:
-        vintages = all_vintages(store)
-        # In the order in which they were made.
-        self.all = [PublishedRelease(store, record, vintages) for record in all_releases(store) if record.is_public]
+    def __init__(self, store: Store, releases: list[PublishedRelease]) -> None:
+        self.all = releases
         links = read_links(store)
         events = all_events(store)
         for release in self.all:
@@ -234,6 +232,13 @@ class PublishedReleases:
         # Those that have not been superseded, with the latest period last.
         self.current = [release for release in self.all if not release.superseded_by]
         self.current.sort(key=lambda release: (release.period.last, release.period, release.record.id))
+
+    @classmethod
+    def public_now(cls, store: Store) -> Self:
+        """Return all the releases that are public."""
+        vintages = all_vintages(store)
+        records = [record for record in all_releases(store) if record.is_public]
+        return cls(store, [PublishedRelease(store, record, vintages) for record in records])
 
     def _link(self, release: PublishedRelease) -> None:
         record = release.record

@@ -6,8 +6,10 @@ import numpy as np
 
 from ...schemas.ages import HEADLINE_AGES
 from ...schemas.grids import Grid
+from ...sql.commentaries import Commentary
 from ..language import Language
 from . import decomposition
+from .commentary import commentary_html
 from .components import PageContext, Section, direction_of, with_sex
 from .downloads import download_links, offered_downloads
 from .errata import errata_table, revised_headline
@@ -205,8 +207,10 @@ def _links_to_tables(release: PublishedRelease, context: PageContext) -> list[st
     ]
 
 
-def release_page(release: PublishedRelease, releases: PublishedReleases, context: PageContext) -> dict[str, Any]:
-    """Return the values for release.html."""
+def release_page(
+    release: PublishedRelease, releases: PublishedReleases, commentary: Commentary | None, context: PageContext
+) -> dict[str, Any]:
+    """Return the values for bulletin.html."""
     language = context.language
     summary = ReleaseSummary(release, releases, context)
     offered = offered_downloads(release)
@@ -215,6 +219,7 @@ def release_page(release: PublishedRelease, releases: PublishedReleases, context
         "release": release,
         "cards": summary.history.cards(),
         "errata": errata_table(release, language),
+        "commentary": commentary_html(commentary.texts.get(language.code, "")) if commentary else "",
         "sections": summary.sections(),
         "downloads": {what: download_links(release, what, formats, context) for what, formats in offered.items()},
         "table_links": _links_to_tables(release, context),

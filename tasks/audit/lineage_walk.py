@@ -102,11 +102,14 @@ def _regions_needed(edge: Edge, regions: Regions) -> Regions:
 class LineageWalk:
     """Build the items of one figure's trace. A step is known by its position in the lineage."""
 
-    def __init__(self, lineage: Lineage, results: RunResults, index: BlockIndex, figure: TracedFigure) -> None:
+    def __init__(
+        self, lineage: Lineage, results: RunResults, index: BlockIndex, figure: TracedFigure, *, with_rows: bool
+    ) -> None:
         self._lineage = lineage
         self._period = results.period
         self._index = index
         self._figure = figure
+        self._with_rows = with_rows
         self._load = lru_cache(_FRAMES_KEPT_IN_MEMORY)(results.load)
         # Many paths lead to the same item. It must be the same object each time, so that the trace shows it once.
         self.step_item = cache(self._make_step_item)
@@ -201,6 +204,8 @@ class LineageWalk:
         facts = {"regions": format_list(dict.fromkeys(block.region for block in blocks))}
         if not vintage.file_kept:
             return facts | {"rows": "tabulated from one row per death"}
+        if not self._with_rows:
+            return facts
         rows = self._index.read_rows(kind, blocks)
         rows = rows[rows["source_row"] > 0]
         if rows.empty:

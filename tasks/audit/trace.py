@@ -3,6 +3,8 @@
 `lineage_walk.py` follows the run's edges, and each step explains its own part, as `runs/explanations.py` describes.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...engine.lineage import Lineage
@@ -17,7 +19,6 @@ from ...sql.store import Store
 from ..counts.ledger import ledger_line
 from ..release.approval_state import describe_approvals
 from ..runs.explanations import Facts
-from ..runs.request import RunRequest
 from ..runs.results import RunResults
 from ..select.block_index import BlockIndex
 from .lineage_walk import LineageWalk, file_item
@@ -27,6 +28,19 @@ from .traced_figure import TracedFigure, table_values
 # A replayed ex that is within this many years of the stored one is the same figure.
 _REPLAY_TOLERANCE = 1e-6
 _MOST_FILES_NAMED = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class TracedRun:
+    """A run, with all that is needed to trace any of its figures."""
+
+    record: Run
+    results: RunResults
+    # These two are the run's own, or a replay's if the run was stored without its edges.
+    lineage: Lineage
+    lineage_results: RunResults
+    # The index of the data that were in use when it was made.
+    index: BlockIndex
 
 
 def _replay_note(figure: TracedFigure, run: Run, replayed: RunResults) -> str:
@@ -55,14 +69,14 @@ def _figure_facts(store: Store, run: Run, release: Release | None, figure: Trace
     return facts
 
 
-def _sources(store: Store, run: Run, figure: TracedFigure, lineage: Lineage, results: RunResults) -> list[TraceItem]:
+def _sources(run: TracedRun, figure: TracedFigure, *, with_rows: bool) -> list[TraceItem]:
     """Return what a figure comes from directly: the last step that returned its table, and the file of regions."""
-    index = BlockIndex.for_request(store, RunRequest.from_run(store, run))
-    table_digests = set(results.digests[LifeTables.stored_name()])
+    index = run.index
+    table_digests = set(run.lineage_results.digests[LifeTables.stored_name()])
     sources = []
-    for position, step in reversed(list(enumerate(lineage.steps))):
+    for position, step in reversed(list(enumerate(run.lineage.steps))):
         if figure.representative in step.regions and table_digests & set(step.record.frames):
-            walk = LineageWalk(lineage, results, index, figure)
+            walk = LineageWalk(run.lineage, run.lineage_results, index, figure, with_rows=with_rows)
             sources.append(walk.step_item(position, (figure.representative,)))
             break
     regions_vintage = next(vintage for vintage in index.vintages if vintage.id == index.regions_vintage)
@@ -117,12 +131,13 @@ def _summary(figure: TracedFigure, root: TraceItem, run: Run, release: Release |
     return lines
 
 
-def trace_figure(store: Store, run: Run, figure: TracedFigure, *, lineage: Lineage, results: RunResults) -> Trace:
-    """Trace a run's figure. `lineage` and `results` are the run's own, or a replay's if it was stored without edges."""
-    release = next((release for release in all_releases(store) if release.run_digest == run.digest), None)
-    facts = _figure_facts(store, run, release, figure, results)
-    if lineage.is_replay:
-        facts["replay"] = _replay_note(figure, run, results)
-    name = f"{run.period} {figure.region} {figure.sex} age {figure.age}"
-    root = TraceItem("figure", name, facts, _sources(store, run, figure, lineage, results))
-    return Trace(_summary(figure, root, run, release, RunResults.from_run(store, run).findings), root)
+def trace_figure(store: Store, run: TracedRun, figure: TracedFigure, *, with_rows: bool) -> Trace:
+    """Trace a run's figure. `with_rows` also says which rows of each file were read."""
+    record = run.record
+    release = next((release for release in all_releases(store) if release.run_digest == record.digest), None)
+    facts = _figure_facts(store, record, release, figure, run.lineage_results)
+    if run.lineage.is_replay:
+        facts["replay"] = _replay_note(figure, record, run.lineage_results)
+    name = f"{record.period} {figure.region} {figure.sex} age {figure.age}"
+    root = TraceItem("figure", name, facts, _sources(run, figure, with_rows=with_rows))
+    return Trace(_summary(figure, root, record, release, run.results.findings), root)

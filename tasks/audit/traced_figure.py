@@ -1,9 +1,10 @@
 """Find the row of a life table that a user has asked to trace."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
+from ...engine.lineage import Lineage
 from ...schemas.ages import SEXES
 from ...schemas.errors import InputError
 from ...schemas.messages import did_you_mean, require_choice
@@ -29,6 +30,17 @@ def table_values(results: RunResults, representative: str, sex: str, age: int) -
     return {}
 
 
+def _with_own_batch_first(results: RunResults, lineage: Lineage, representative: str) -> RunResults:
+    """Put first the batch of life tables that has a region, so that the other batches need not be loaded."""
+    own_frames = set()
+    for step in lineage.steps:
+        if representative in step.regions:
+            own_frames.update(step.record.frames)
+    name = LifeTables.stored_name()
+    batches = sorted(results.digests.get(name, []), key=lambda digest: digest not in own_frames)
+    return replace(results, digests=results.digests | {name: batches})
+
+
 @dataclass(frozen=True)
 class TracedFigure:
     """One row of one region's life table."""
@@ -42,7 +54,7 @@ class TracedFigure:
     values: Facts
 
     @classmethod
-    def find(cls, results: RunResults, source: str, *, region: str, sex: str, age: str) -> Self:
+    def find(cls, results: RunResults, lineage: Lineage, source: str, *, region: str, sex: str, age: str) -> Self:
         """Look up a figure as the user wrote it. `source` names the run, for messages."""
         first_age = _parse_age(age)
         require_choice(sex, SEXES, "a sex")
@@ -51,7 +63,7 @@ class TracedFigure:
             hint = did_you_mean(region, regions.index)
             raise InputError(f'{source} has no region "{region}".{hint} Give a region\'s code.')
         representative = regions["shares"][region]
-        values = table_values(results, representative, sex, first_age)
+        values = table_values(_with_own_batch_first(results, lineage, representative), representative, sex, first_age)
         if not values:
             raise InputError(f"{source} has no table for {region}, {sex}, at age {age}. See `tabua export checks`.")
         return cls(region, regions["name"][region], representative, sex, first_age, values)

@@ -1,6 +1,7 @@
 """What an ingest is asked to do, and the reading of its files."""
 
 import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,15 @@ from ...sql.vintage_rows import read_hierarchy
 from ...sql.vintages import Vintage, classifications, in_use
 from ..select.block_index import latest_regions_vintage
 from ..workspace import OpenWorkspace
+
+
+class NeedsFlags(InputError):
+    """A file can be read only with more flags. The message ends with the whole command, which has `flags`."""
+
+    def __init__(self, message: str, causes: str = "", flags: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.causes = causes
+        self.flags = list(flags)
 
 
 @dataclass(frozen=True)
@@ -67,7 +77,7 @@ class IngestRequest:
         else:
             lines.append("Run:")
         lines.append(f"  {shlex.join(self._words(path) + questions.flags)}")
-        return InputError("\n".join(lines))
+        return NeedsFlags("\n".join(lines), questions.causes, questions.flags)
 
 
 class ReadFiles(NamedTuple):

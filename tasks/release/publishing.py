@@ -69,7 +69,7 @@ def _replacing_vintages(store: Store, run: Run, results: RunResults) -> list[str
     return list(dict.fromkeys(names))
 
 
-def _candidate(store: Store, checked: CheckedRun, chain: list[Release]) -> Candidate:
+def describe_candidate(store: Store, checked: CheckedRun, chain: list[Release]) -> Candidate:
     """Gather what the rules need to know about a run, apart from its approvals."""
     run, results, content = checked
     of_period = [release for release in chain if release.period == run.period and not release.cancelled]
@@ -111,7 +111,7 @@ def _publish_one(
     run, _, content = checked
     chain = releases.read_releases(connection, cancelled=True)
     rule = record_rule_in_force(workspace.store, workspace.plan)
-    candidate = _candidate(workspace.store, checked, chain)
+    candidate = describe_candidate(workspace.store, checked, chain)
     digests = ContentDigests(content.digest, commentary_digest(current_commentary(workspace.store, run.digest)))
     state = approval_state(read_events(connection), run, digests, rule)
     candidate = replace(candidate, approved_by=state.approved_by, returned=state.describe_return())

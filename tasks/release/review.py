@@ -48,21 +48,35 @@ def scope_of(record: Run | Release) -> tuple[str, str, str]:
     return record.period, record.stage, record.classification
 
 
-def review_of(store: Store, run: Run, plan: Plan) -> Review:
+class RunLoader:
+    """Do the two slow parts of a review. A subclass may remember their results."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+
+    def checked_run(self, run: Run) -> CheckedRun:
+        return load_checked_run(self.store, run)
+
+    def vintages_that_change(self, run: Run) -> list[Vintage]:
+        return InputChanges(self.store).vintages_that_change(run)
+
+
+def review_of(store: Store, run: Run, plan: Plan, loader: RunLoader | None = None) -> Review:
     """Gather what there is to know about a run. Refuse one that has been altered."""
-    checked = load_checked_run(store, run)
+    loader = loader or RunLoader(store)
+    checked = loader.checked_run(run)
     current = [release for release in current_releases(all_releases(store)) if scope_of(release) == scope_of(run)]
     return Review(
         checked=checked,
         commentary=current_commentary(store, run.digest),
         state=state_today(store, checked, plan),
         revises=current[-1] if current else None,
-        changed_by=InputChanges(store).vintages_that_change(run),
+        changed_by=loader.vintages_that_change(run),
         new_rule=proposed_rule(store, run, plan),
     )
 
 
-def _latest_unreleased_runs(store: Store, plan: Plan) -> list[Run]:
+def latest_unreleased_runs(store: Store, plan: Plan) -> list[Run]:
     """Return the latest run of each scope, if it is newer than that scope's releases.
 
     A trial does not count, and nor does a run whose settings for the figures are not those of today's plan.
@@ -85,7 +99,7 @@ def runs_in_review(store: Store, plan: Plan) -> list[Review]:
     if not needs_approval and not ever_returned:
         return []
     reviews = []
-    for run in _latest_unreleased_runs(store, plan):
+    for run in latest_unreleased_runs(store, plan):
         if not needs_approval and run.digest not in ever_returned:
             continue
         try:

@@ -22,6 +22,14 @@ class NeedsPerson(Refused):
     """Nothing has failed, but the run cannot be published until someone acts."""
 
 
+class NeedsReason(NeedsPerson):
+    """The run can be published only with a reason."""
+
+
+class NeedsWaiver(Refused):
+    """The run has failed a check, so it can be published only with a waiver."""
+
+
 class Returned(NeedsPerson):
     """The run has been sent back. The message quotes the reason, which may mention figures."""
 
@@ -156,25 +164,30 @@ def _publication_time(earlier: list[Release], run: Candidate, request: PublishRe
     return public_at
 
 
+def needs_reason(run: Candidate, status: str) -> bool:
+    """Tell whether publishing a run needs a reason: it revises figures, or some of its inputs have been replaced."""
+    return status == "revised" or bool(run.replaced_by)
+
+
 def _require_publishable(run: Candidate, request: PublishRequest, status: str) -> None:
     """Raise unless the run has the waiver, the reason and the approvals that it needs."""
-    has_reason = bool(request.reason.strip())
+    lacks_reason = needs_reason(run, status) and not request.reason.strip()
     if run.returned:
         raise Returned(
             f"{run.name} {run.returned}. Correct the data or the plan and run again, or have it approved as it is."
         )
     if run.failed_checks and not request.waiver:
-        raise Refused(
+        raise NeedsWaiver(
             f"{run.name} ({run.period}) is not publishable: {format_list(run.failed_checks)}. "
             f"See `tabua export checks --run {run.name}`. "
             "Fix the data and run again, or record why it may be published with --waive REASON."
         )
     if status == "revised" and request.by_calendar:
         raise NeedsPerson(f"{run.name} would revise published figures, which tick never does. See `tabua revise`.")
-    if status == "revised" and not has_reason:
-        raise NeedsPerson(f"{run.name} revises figures of {run.period}. Give the public the reason, with --reason.")
-    if run.replaced_by and not has_reason:
-        raise NeedsPerson(
+    if lacks_reason and status == "revised":
+        raise NeedsReason(f"{run.name} revises figures of {run.period}. Give the public the reason, with --reason.")
+    if lacks_reason:
+        raise NeedsReason(
             f"Some inputs of {run.name} have since been replaced, by {format_list(run.replaced_by, 3)}. "
             f"Run {run.period} again, or say why the older data should be published, with --reason."
         )

@@ -66,7 +66,7 @@ def test_the_census_revises_the_series_and_the_page_is_near_ines(portugal):
     made = portugal.run("2008-2010..2018-2020", "--stage", "national")
     portugal("publish", *(each["run"] for each in made))
     with Workspace(portugal.folder) as workspace:
-        first, *_, last = PublishedReleases(workspace.opened.store).all
+        first, *_, last = PublishedReleases.public_now(workspace.opened.store).all
     e0 = portugal.export("life-expectancy", "--period", "2008-2010..2018-2020", "--region", "PT", "--age", 0)
     e0 = e0.set_index(["period", "sex"])["ex"]
     for sex, age, published in (("male", 85, 38.3), ("female", 85, 59.1), ("total", 80, 66.2)):

@@ -1,5 +1,6 @@
 """Store the accounts of the staff's web application. A change adds a version, which the audit chain covers."""
 
+import json
 from dataclasses import asdict, dataclass, field, replace
 from typing import TypedDict
 
@@ -42,6 +43,10 @@ class Account:
     def has_role(self, *roles: str) -> bool:
         """Tell whether the person has any of these roles."""
         return any(role in self.roles for role in roles)
+
+    def plan_line(self, passkey: Passkey) -> str:
+        """Return the line of the plan's `approval.keys` that lets one of the person's passkeys sign."""
+        return f'{json.dumps(self.name, ensure_ascii=False)} = "{passkey["public_key"]}"'
 
 
 def current_accounts(store: Store) -> dict[str, Account]:

@@ -79,15 +79,23 @@ def _format_fact(value: Any) -> str:
     return f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
+def shown_facts(facts: Facts) -> dict[str, str]:
+    """Return an item's facts as a person reads them, without the empty ones and the digests."""
+    shown = {}
+    for name, value in facts.items():
+        text = _format_fact(value)
+        if text and name not in _FACTS_NOT_DRAWN:
+            shown[name.replace("_", " ")] = text
+    return shown
+
+
 def _draw(tree: dict[str, Any], title_prefix: str = "", indent: str = "") -> list[str]:
     """Return the lines of a tree. `title_prefix` goes before its first line, and `indent` before all the others."""
     lines = [title_prefix + _title(tree["kind"], tree["name"])]
     branches = tree["sources"]
     stem = "│" if branches else " "
-    for name, value in tree["facts"].items():
-        text = _format_fact(value)
-        if text and name not in _FACTS_NOT_DRAWN:
-            lines.append(f"{indent}{stem}   {name.replace('_', ' ')}: {text}")
+    for name, text in shown_facts(tree["facts"]).items():
+        lines.append(f"{indent}{stem}   {name}: {text}")
     for branch in branches[:-1]:
         lines += _draw(branch, indent + "├─ ", indent + "│  ")
     if branches:

@@ -1,0 +1,79 @@
+"""The parts that the forms share. An error's message is a key of the texts, or an English sentence of the API."""
+
+from datetime import datetime
+from typing import Any
+
+from flask_wtf import FlaskForm
+from wtforms import BooleanField, Field, StringField, TextAreaField
+from wtforms.validators import DataRequired, Length, Regexp
+
+from ..api.publishing import doubts_about_time
+from ..schemas.errors import InputError
+from ..schemas.periods import parse_moment
+from .context import workspace
+
+_LONGEST_TEXT = 2000
+
+
+def _strip(value: str | None) -> str:
+    return (value or "").strip()
+
+
+def _text_options(*, required: bool) -> dict[str, Any]:
+    validators: list[Any] = [DataRequired("error_required")] if required else []
+    validators.append(Length(max=_LONGEST_TEXT, message="error_too_long"))
+    validators.append(Regexp(r"[^\x00-\x08\x0e-\x1f]*\Z", message="error_not_text"))
+    return {"validators": validators, "filters": [_strip]}
+
+
+def line_field(*, required: bool = False) -> StringField:
+    """Return a field for one line of text."""
+    return StringField(**_text_options(required=required))
+
+
+def paragraph_field(*, required: bool = False) -> TextAreaField:
+    """Return a field for a few lines of text."""
+    return TextAreaField(**_text_options(required=required))
+
+
+def add_error(field: Field, message: object) -> None:
+    """Show a message beside a field."""
+    field.errors = [*field.errors, str(message)]
+
+
+class Form(FlaskForm):
+    """The base of every form. The application checks each request's CSRF token, so a form need not check it again."""
+
+    class Meta:  # pyright: ignore[reportIncompatibleVariableOverride]
+        csrf = False
+
+
+class ReasonForm(Form):
+    """A form that asks only why."""
+
+    reason = paragraph_field(required=True)
+
+
+class TimeForm(Form):
+    """The base of the forms that ask for a release's time."""
+
+    at = line_field()
+    # The person ticks this to confirm a time that looked like a mistake. `doubted` is the time that was questioned.
+    is_meant = BooleanField()
+    doubted = line_field()
+
+    def read_time(self) -> datetime | None:
+        """Return the time that was typed. If it is missing, wrong or doubtful, mark the field and return None."""
+        typed = self.at.data or ""
+        plan = workspace().plan
+        try:
+            doubts = doubts_about_time(typed, plan)
+        except InputError:
+            add_error(self.at, "error_time")
+            return None
+        if doubts and not (self.is_meant.data and self.doubted.data == typed):
+            self.doubted.data = typed
+            self.is_meant.data = False
+            add_error(self.at, " ".join(doubts))
+            return None
+        return parse_moment(typed, plan.office.time_zone)

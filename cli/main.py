@@ -13,7 +13,7 @@ from typer.core import TyperGroup
 
 from ..imported_source import SourceChangedError
 from ..schemas.errors import TabuaError
-from . import analysis, audit, data, outputs, production, releases, terminal
+from . import analysis, audit, data, outputs, production, releases, staff, terminal
 
 # The sections of `tabua --help`.
 _COMMANDS_BY_JOB = {
@@ -21,6 +21,7 @@ _COMMANDS_BY_JOB = {
     "Take in data": ("ingest", "pull", "withdraw"),
     "Make and review tables": ("run", "report", "acknowledge", "export"),
     "Publish": ("approve", "return", "publish", "releases", "reschedule", "cancel", "revise", "site"),
+    "Sign off in a browser, and brief the press": ("web", "users", "commentary", "preview"),
     "Run on a schedule": ("calendar", "tick", "serve", "grant"),
     "Audit": ("trace", "compare", "verify", "bundle", "log", "rebuild-views"),
     "Analyse": ("sensitivity", "backtest", "project", "adherence"),
@@ -42,7 +43,7 @@ class _GroupedByJob(TyperGroup):
 app = typer.Typer(
     cls=_GroupedByJob, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for module in (data, production, releases, outputs, audit, analysis):
+for module in (data, production, releases, outputs, staff, audit, analysis):
     app.add_typer(module.app)
 
 

@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..schemas.errors import InputError
+from ..web.settings import DEFAULT_PORT, WebSettings
 from . import flags, terminal
 from .destinations import write_output
 from .progress import show_progress
+from .staff import announce_web
 
 if TYPE_CHECKING:
     from ..api.results import Run
+    from ..api.workspace import Workspace
 
 app = typer.Typer()
 
@@ -154,16 +158,31 @@ def tick(
     raise typer.Exit(1 if outcome.failed else 0)
 
 
+def _start_web(context: typer.Context, workspace: "Workspace", settings: WebSettings) -> None:
+    """Serve the staff's pages until the command ends. If they cannot be served, the calendar must still run."""
+    from ..web.server import serving_web
+
+    try:
+        context.with_resource(serving_web(workspace, settings))
+    except InputError as error:
+        terminal.print_warnings([f"{error} `serve` goes on without the staff's pages. --web-port sets their port."])
+        return
+    announce_web(workspace, settings)
+
+
 @app.command(epilog="Example: PREFECT_API_URL=http://127.0.0.1:4200/api tabua serve")
 def serve(
     context: typer.Context,
     port: Annotated[
         int, typer.Option(min=1, max=65535, help="The port for a Prefect server that tabua starts.")
     ] = 4200,
+    web_port: Annotated[int, typer.Option(min=1, max=65535, help="The port for the staff's pages.")] = DEFAULT_PORT,
+    no_web: Annotated[bool, typer.Option("--no-web", help="Do not serve the staff's pages.")] = False,
 ) -> None:
-    """Deploy tick on its daily schedule, and run, revise, ingest and pull for Prefect's page.
+    """Run tick on its daily schedule, and serve the staff's pages. It works until it is stopped.
 
-    It uses the server at PREFECT_API_URL, or else starts one on 127.0.0.1. It works until it is stopped.
+    It also deploys run, revise, ingest and pull for Prefect's page. It uses the Prefect server at PREFECT_API_URL, or
+    else starts one on 127.0.0.1.
     """
     from ..flows.local_server import announced
     from ..flows.prefect_session import prefect_session
@@ -171,6 +190,7 @@ def serve(
 
     workspace = flags.open_workspace(context)
     plan = workspace.plan
+    web_settings = None if no_web else WebSettings.from_environment(port=web_port)
     times = ", ".join(f"{time:%Y-%m-%d %H:%M}" for time in next_ticks(workspace.path, plan))
     page = "the server at PREFECT_API_URL" if os.environ.get("PREFECT_API_URL") else f"http://127.0.0.1:{port}"
     with prefect_session(workspace.path, port=port, with_scheduler=True) as address, announced(workspace.path, address):
@@ -187,6 +207,8 @@ def serve(
                 "warning: Anyone who can reach this server can start flows, so its pages show no figures. "
                 "To require a login, set PREFECT_SERVER_API_AUTH_STRING to USER:PASSWORD where the server starts."
             )
+        if web_settings:
+            _start_web(context, workspace, web_settings)
         serve_all(workspace.path, plan)
 
 

@@ -11,7 +11,7 @@ import importlib, os, pkgutil
 import pandera.pandas  # pandera itself sets two variables for Spark
 before = dict(os.environ)
 import tabua
-for package in ("api", "cli", "engine", "flows", "methods", "outputs", "readers", "schemas", "sql", "tasks"):
+for package in ("api", "cli", "engine", "flows", "methods", "outputs", "readers", "schemas", "sql", "tasks", "web"):
     module = importlib.import_module("tabua." + package)
     for found in pkgutil.walk_packages(module.__path__, module.__name__ + "."):
         if not found.name.endswith(("__main__", "migrations.env")):

@@ -1,0 +1,188 @@
+"""Gather what the sign-off page shows about one run, or about all the runs of a revision."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from flask import url_for
+from markupsafe import Markup
+
+from ..api.staff import passkeys
+from ..api.staff.previews import EarlyAccess, commentary_of_draft, early_accesses
+from ..api.staff.sign_off import approval_to_sign, digest_of_reviews
+from ..flows.deliveries import delivery_made_by
+from ..outputs.site.commentary import commentary_html
+from ..outputs.site.components import figure_label
+from ..outputs.site.preview import BulletinPreviews
+from ..outputs.templating import HtmlTable
+from ..outputs.text.reviews import describe_rule_change
+from ..schemas.errors import Refused
+from ..schemas.findings_text import describe_finding, worst_first
+from ..sql.accounts import Passkey
+from ..sql.commentaries import Commentary
+from ..sql.releases import Release
+from ..sql.runs import Run, latest_run, revision_reasons
+from ..sql.store import now
+from ..sql.vintages import Vintage, all_vintages
+from ..tasks.audit.acknowledgements import with_acknowledgements
+from ..tasks.release.approval_rule import rule_in_force
+from ..tasks.release.drafts import DraftRelease
+from ..tasks.release.review import Review, review_of
+from . import wording
+from .context import account, language, passkey_site, services, site_languages, text, workspace
+from .figure_tables import FigureTables
+
+_FINDINGS_QUOTED = 3
+
+
+def listed_passkey() -> Passkey | None:
+    """Return the person's passkey whose key the approval rule lists under their name, if they have one."""
+    listed_key = rule_in_force(workspace().store, workspace().plan).keys.get(account().name)
+    return next((passkey for passkey in account().passkeys if passkey["public_key"] == listed_key), None)
+
+
+@dataclass(frozen=True)
+class FindingsSummary:
+    """The errors or the warnings of one check."""
+
+    severity: str
+    check: str
+    count: int
+    # The worst few, and each note with which any of them has been acknowledged.
+    worst: list[str]
+    acknowledgements: list[str]
+
+
+class RunUnderReview:
+    """One of the page's runs."""
+
+    def __init__(self, review: Review, draft: DraftRelease | None) -> None:
+        store = workspace().store
+        self.review = review
+        self.run = review.run
+        self.draft = draft
+        self.release: Release | None = review.revises if review.is_already_released else None
+        self.commentary: Commentary | None = commentary_of_draft(store, draft) if self.release and draft else None
+        if not self.release:
+            # This is the version that the page's digest covers. Reading it again could give a later one.
+            self.commentary = review.commentary
+        self.figures = services().cache.figures(self.run)
+        self.tables = FigureTables(self.run, self.figures.tree, self.figures.by_key)
+        latest = latest_run(store, self.run.period, (self.run.stage,), classification=self.run.classification)
+        is_outdated = latest is not None and latest.digest != self.run.digest and not latest.is_trial
+        self.newer_run = latest if is_outdated and not self.release else None
+        self.rule_change = describe_rule_change(review)
+
+        findings = with_acknowledgements(store, self.figures.results.findings)
+        findings = findings[findings["severity"] != "note"]
+        is_open = findings["acknowledged"] == ""
+        self.open_findings = self._summarise(findings[is_open])
+        self.acknowledged_findings = self._summarise(findings[~is_open])
+
+    def _summarise(self, findings: Any) -> list[FindingsSummary]:
+        summaries = []
+        for rows in worst_first(findings):
+            worst = rows.head(_FINDINGS_QUOTED).to_dict("records")
+            summary = FindingsSummary(
+                severity=worst[0]["severity"],
+                check=worst[0]["check"],
+                count=len(rows),
+                worst=[describe_finding(finding, self.figures.tree.name) for finding in worst],
+                acknowledgements=[note for note in rows["acknowledged"].unique() if note],
+            )
+            summaries.append(summary)
+        return summaries
+
+    def commentary_by_language(self) -> dict[str, Markup]:
+        return {code: commentary_html(each) for code, each in self.commentary.texts.items()} if self.commentary else {}
+
+    def files(self) -> list[Vintage]:
+        return [vintage for vintage in all_vintages(workspace().store) if vintage.id in self.run.used]
+
+    def early_accesses(self) -> list[EarlyAccess]:
+        return early_accesses(workspace().store, self.run)
+
+
+class SignOffView:
+    """The whole page. Of several runs, one is shown in full: `chosen_name`, or else the last."""
+
+    def __init__(self, runs: list[Run], chosen_name: str | None, bulletin_code: str | None) -> None:
+        opened = workspace()
+        cache = services().cache
+        self.runs = runs
+        self.reviews = [review_of(opened.store, run, opened.plan, cache) for run in runs]
+        self.seen = digest_of_reviews(opened.store, self.reviews)
+        # If the runs could not be published even with every approval, there is no bulletin, and this says why.
+        self.obstacle = ""
+        self._previews: BulletinPreviews | None = None
+        try:
+            self._previews = cache.previews(opened, runs)
+        except Refused as error:
+            self.obstacle = str(error)
+        drafts = self._previews.drafts if self._previews else {}
+        self.items = [RunUnderReview(review, drafts.get(review.run.id)) for review in self.reviews]
+        self.chosen = next((item for item in self.items if str(item.run) == chosen_name), self.items[-1])
+        self.languages = site_languages()
+        self.bulletin_language = self.languages.get(bulletin_code or "", self.languages[language().code])
+
+        self.unreleased = [item.review for item in self.items if not item.release]
+        self.embargoed = [item.release for item in self.items if item.release and not item.release.is_public]
+        self.drafts = [draft for draft in drafts.values() if not draft.is_stored]
+        reasons = revision_reasons(opened.store)
+        self.revision_reason = next((reasons[run.id] for run in runs if run.id in reasons), "")
+
+    def bulletin(self) -> Markup:
+        if not self._previews or not self.chosen.draft:
+            return Markup()
+        return self._previews.bulletin(self.chosen.draft, self.chosen.commentary, self.bulletin_language)
+
+    def periods_table(self, names: str) -> HtmlTable:
+        """Return each run's main figure for the country, beside the published one."""
+        rows = []
+        row_classes = {}
+        for item in self.items:
+            main = item.tables.comparison.of_region(item.figures.tree.root)[:1]
+            link = Markup('<a href="{}#figures">{}</a> <small>{}</small>').format(
+                url_for("sign_off.show", names=names, run=str(item.run)),
+                wording.scope_title(item.run),
+                figure_label(main[0].sex, main[0].age, language()) if main else "",
+            )
+            if item is self.chosen:
+                row_classes[len(rows)] = "country"
+            rows.append([link, *(item.tables.cells(main[0]) if main else ["", "", ""])])
+        columns = [text(key) for key in ("period", "this_run", "last_published", "errata_change")]
+        return HtmlTable(text("periods_caption"), columns, rows, row_classes=row_classes)
+
+    @property
+    def why_cannot_approve(self) -> str:
+        """Return the key of the text that replaces the button Approve. It is empty if the button is shown."""
+        name = account().name
+        if any(run.who == name for run in self.runs):
+            return "own_run"
+        if all(name in review.state.approved_by and not review.new_rule for review in self.unreleased):
+            return "you_have_approved"
+        if self.reviews[0].state.rule.keys and not listed_passkey():
+            return "no_listed_passkey"
+        return ""
+
+    @property
+    def is_ready_to_publish(self) -> bool:
+        return not any(review.state.missing or review.state.returned for review in self.unreleased)
+
+    def signing_options(self) -> dict[str, Any] | None:
+        """Return what the browser needs in order to sign exactly what the page shows, if a signature is needed."""
+        passkey = listed_passkey()
+        return passkeys.signing_options(passkey_site(), passkey, approval_to_sign(self.reviews)) if passkey else None
+
+    def soonest_time(self) -> datetime | None:
+        """Return the time at which the runs would go out if no time were given, unless that is now."""
+        latest = max((draft.record.public_at for draft in self.drafts), default=now())
+        return latest if latest > now() else None
+
+    def time_set_by_approval(self) -> datetime | None:
+        """Return the time at which the last approval alone would make one of the runs public, if it would."""
+        for review in self.unreleased:
+            found = delivery_made_by(workspace(), review.run)
+            if found:
+                return max(found[1].embargo_end(workspace().plan), now())
+        return None

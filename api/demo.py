@@ -9,8 +9,24 @@ from ..outputs.exports.formats import FORMATS
 from ..outputs.files import write_file
 from ..outputs.text.runs import headline_table, run_heading
 from ..schemas.messages import require_choice
+from ..sql.accounts import ANALYST, APPROVER, PRESS, current_accounts
 from .export_options import ExportOptions
+from .staff.accounts import add_account, random_password, set_password
 from .workspace import Workspace
+
+
+def give_demo_accounts(folder: Path) -> dict[str, str]:
+    """Make an account for each role, or give the existing ones new passwords. Return the passwords by name."""
+    roles = {"director": APPROVER, ANALYST: ANALYST, PRESS: PRESS}
+    passwords = {name: random_password() for name in roles}
+    with Workspace(folder) as workspace:
+        store = workspace.opened.store
+        for name, role in roles.items():
+            if name in current_accounts(store):
+                set_password(store, name, passwords[name])
+            else:
+                add_account(store, name, [role], passwords[name])
+    return passwords
 
 
 def play_demo(folder: Path, preset: str, *, prefect: bool) -> str:

@@ -1,5 +1,8 @@
 """The commands that make a workspace, put data into it, and show what it holds."""
 
+import shlex
+import shutil
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,12 +10,19 @@ import typer
 from typer.core import TyperCommand
 
 from ..schemas.errors import InputError
+from ..web.settings import DEFAULT_PORT
 from . import flags, reading_flags, terminal
 from .progress import show_progress
 
 app = typer.Typer()
 # Files that are larger than this in all take long enough to deserve a line of progress.
 _LARGE_BYTES = 5_000_000
+
+
+def _own_command() -> str:
+    """Return what to type in order to start tabua. After `make demo`, it is not yet on the PATH."""
+    is_script = Path(sys.argv[0]).stem == "tabua"
+    return shlex.quote(sys.argv[0]) if is_script and not shutil.which("tabua") else "tabua"
 
 
 @app.command(epilog="Example: tabua demo my-demo --preset brazil")
@@ -23,7 +33,7 @@ def demo(
     prefect: flags.Prefect = False,
 ) -> None:
     """Run a year of the release calendar on synthetic data, in a new workspace."""
-    from ..api.demo import play_demo
+    from ..api.demo import give_demo_accounts, play_demo
 
     # Unlike the other commands, the demo uses Prefect unless it is told not to.
     uses_prefect = flags.prefect_choice(direct=direct, prefect=prefect) is not False
@@ -34,6 +44,12 @@ def demo(
     print("Tables:", folder.resolve() / "life-tables.csv")
     print("Site:  ", folder.resolve() / "site" / "index.html")
     print("Report:", folder.resolve() / "report.html")
+
+    print("\nA revision is waiting for approval. To review and sign it in a browser, run:")
+    print(f"  {_own_command()} -w {shlex.quote(str(folder))} web")
+    print(f"Then open http://localhost:{DEFAULT_PORT}, and log in as one of these:")
+    for name, password in give_demo_accounts(folder).items():
+        print(f"  {name:<9} {password}")
 
 
 @app.command(epilog="Example: tabua init office --preset portugal")

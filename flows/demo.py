@@ -4,24 +4,42 @@ import json
 from contextlib import closing
 from pathlib import Path
 
+import pandas as pd
+
 from ..schemas.errors import InputError, Refused
 from ..schemas.plan_file import PLAN_FILE, load_plan, preset, with_settings
+from ..schemas.plan_text import plan_text
 from ..schemas.settings.correction import EVERY_REGION, FactorChoice
+from ..sql.accounts import ANALYST, PRESS
+from ..sql.log import acting_as
 from ..sql.releases import all_releases
-from ..sql.runs import get_run
+from ..sql.runs import Run, get_run
 from ..sql.store import Store, database_url
 from ..sql.vintages import all_vintages
 from ..synthetic.boundaries import synthetic_boundaries
 from ..synthetic.files import BRAZIL_YEAR, PORTUGAL_YEAR, Files, brazil_files, portugal_files
+from ..tasks.release.commentary import write_commentary
 from ..tasks.release.publishing import publish
+from ..tasks.release.review import review_of
 from ..tasks.workspace import OpenWorkspace
 from .ingest import ingest
 from .outcome import Outcome
+from .revise import revise
 from .run import run
 from .tick import tick
 
 # Every vintage of the demo has this label, and every file name begins with it.
 LABEL = "synthetic"
+# The revision multiplies the latest population by this.
+_RECOUNT = 1.01
+_REVISION_REASON = "The population has been recounted [pt] A população foi recontada"
+_COMMENTARY = {
+    "en": "A recount has found **1% more people** than the earlier estimate. The deaths have not changed, so death "
+    "rates are a little lower, and life expectancy is a little higher.\n\nThis text and its figures are synthetic.",
+    "pt": "Uma recontagem encontrou **mais 1% de pessoas** do que a estimativa anterior. Os óbitos não mudaram, pelo "
+    "que as taxas de mortalidade descem um pouco e a esperança de vida sobe um pouco.\n\nEste texto e os valores são "
+    "sintéticos.",
+}
 
 
 def prepare_workspace(folder: Path, preset_name: str) -> None:
@@ -93,12 +111,40 @@ def _play_brazil(workspace: OpenWorkspace) -> list[str]:
     return _tick(workspace, f"{BRAZIL_YEAR + 1}-11-30")
 
 
+def _require_approval(workspace: OpenWorkspace) -> None:
+    plan = with_settings(workspace.plan, ["approval.required=1"], workspace.folder)
+    (workspace.folder / PLAN_FILE).write_text(plan_text(plan), encoding="utf-8")
+
+
+def _prepare_revision(workspace: OpenWorkspace, released: Run) -> None:
+    """Raise the latest population a little, and rerun the last period, with a commentary. Nothing is published."""
+    store = workspace.store
+    files = sorted((workspace.folder / "data").glob(f"{LABEL}-population-*.csv"))
+    rows = pd.concat([pd.read_csv(file, dtype={"age": str}) for file in files if "recounted" not in file.name])
+    rows = rows[rows["date"] >= released.period[-4:]]
+    recounted = rows.assign(population=(rows["population"] * _RECOUNT).round().astype(int))
+    # The demo's accounts for these two are named after their roles.
+    with acting_as(ANALYST):
+        _store_files(workspace, {("population", "recounted"): recounted})
+        revised = revise(str(workspace.folder), _REVISION_REASON, period=released.period)
+    with acting_as(PRESS):
+        write_commentary(store, review_of(store, revised.runs[-1], workspace.plan), _COMMENTARY, workspace.plan)
+
+
 DEMOS = {"portugal": _play_portugal, "brazil": _play_brazil}
 
 
 def demo(workspace: str, preset: str) -> Outcome:
-    """Play a year's calendar on synthetic data. The outcome has the run of the last release."""
+    """Play a year's calendar on synthetic data, and then leave a revision that waits for approval.
+
+    The outcome has the run of the last release.
+    """
     with OpenWorkspace.open(workspace) as opened:
-        events = DEMOS[preset](opened)
+        # Requiring approval is the last thing that the demo does, so it shows that an earlier demo has finished.
+        is_played = opened.plan.approval.required > 0
+        events = [] if is_played else DEMOS[preset](opened)
         last = get_run(opened.store, all_releases(opened.store)[-1].run)
+        if not is_played:
+            _prepare_revision(opened, last)
+            _require_approval(opened)
     return Outcome(summary="\n".join(events), runs=(last,))

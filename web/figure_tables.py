@@ -50,7 +50,8 @@ class FigureTables:
     def _columns(self, first: str) -> list[str]:
         published = text("last_published")
         if self.published:
-            published = text("published_for", period=self.published.period)
+            key = "provisional_for" if self.published.stage == "provisional" else "published_for"
+            published = text(key, period=self.published.period)
         return [first, text("this_run"), published, text("errata_change")]
 
     def region_link(self, region: str, **choices: object) -> Markup:

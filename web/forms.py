@@ -5,6 +5,7 @@ from typing import Any
 
 from flask_wtf import FlaskForm
 from wtforms import BooleanField, Field, StringField, TextAreaField
+from wtforms.fields.choices import SelectChoice  # pyright: ignore[reportAttributeAccessIssue]
 from wtforms.validators import DataRequired, Length, Regexp
 
 from ..api.publishing import doubts_about_time
@@ -34,6 +35,11 @@ def line_field(*, required: bool = False) -> StringField:
 def paragraph_field(*, required: bool = False) -> TextAreaField:
     """Return a field for a few lines of text."""
     return TextAreaField(**_text_options(required=required))
+
+
+def choices(labels: dict[str, str]) -> Any:
+    """Return the choices of a field that offers some values, each with its label."""
+    return [SelectChoice(value, label) for value, label in labels.items()]
 
 
 def add_error(field: Field, message: object) -> None:

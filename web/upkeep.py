@@ -3,26 +3,20 @@
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 
 from ..api.staff.cache import WorkspaceCache, data_version, releases_version
-from ..api.staff.coverage import coverage_by_level
-from ..api.staff.figures import last_published
-from ..api.staff.overview import embargoed_releases, waiting_runs
+from ..api.staff.preparation import prepare_pages
 from ..api.workspace import Workspace
-from ..outputs.language import english
 from ..outputs.site.build import refresh_site
 from ..schemas.errors import TabuaError
 from ..sql.releases import all_releases
-from ..sql.runs import Run, get_run, latest_run
+from ..sql.runs import latest_run
 from ..tasks.release.calendar import office_today
 from .uploads import Uploads
 
 _POLL_SECONDS = 1
 # After a failure, a task waits this long before it is tried again.
 _RETRY_SECONDS = 10
-# The pages of this many waiting runs, or groups of runs, are prepared. They are the latest ones.
-_GROUPS_PREPARED = 2
 _log = logging.getLogger(__name__)
 
 
@@ -59,35 +53,13 @@ class Upkeep:
         self.site_error = ""
         self._releases_on_site = public
 
-    def _prepare_runs(self, runs: list[Run]) -> None:
-        """Fill the cache with what the pages of some runs need. The last run is the one that sign-off opens with."""
-        cache = self._cache
-        previews = cache.previews(self._workspace.opened, runs)
-        previews.bulletin(previews.drafts[runs[-1].id], None, english())
-        for run in runs:
-            published = last_published(self._store, run)
-            if published:
-                _ = cache.release(published).figures
-        cache.figures(runs[-1])
-        cache.tracer(runs[-1]).trace(region=cache.figures(runs[-1]).tree.root, sex="total", age="0", with_rows=False)
-
     def _prepare_pages(self) -> None:
         workspace = self._workspace.opened
-        today = office_today(workspace.plan)
-        version = (data_version(self._store), releases_version(self._store), latest_run(self._store), workspace.plan)
-        if (version, today) == self._prepared_for:
-            return
-        groups = [[get_run(self._store, each.run) for each in group] for group in embargoed_releases(self._store)]
-        groups += [[review.run for review in group.reviews] for group in waiting_runs(workspace, self._cache)]
-        self._cache.deliveries(workspace, today.year)
-        self._cache.changed_releases()
-        # If something is wrong, the page that needs it will say what.
-        with suppress(TabuaError):
-            coverage_by_level(self._cache.block_index(None))
-        for runs in groups[-_GROUPS_PREPARED:]:
-            with suppress(TabuaError):
-                self._prepare_runs(runs)
-        self._prepared_for = (version, today)
+        stored = (data_version(self._store), releases_version(self._store), latest_run(self._store))
+        state = (stored, workspace.plan, office_today(workspace.plan))
+        if state != self._prepared_for:
+            prepare_pages(workspace, self._cache)
+            self._prepared_for = state
 
     def _repeat(self, task: Callable[[], None]) -> None:
         """Do a task again and again, until stopped. Log a failure once, however often it repeats."""

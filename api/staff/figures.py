@@ -71,7 +71,8 @@ class ComparedFigure:
 
     @property
     def change(self) -> float | None:
-        return self.new.ex - self.old.ex if self.new and self.old else None
+        # Rounding removes floating-point error, so that equal changes rank as equal.
+        return round(self.new.ex - self.old.ex, 9) if self.new and self.old else None
 
 
 class FigureComparison:

@@ -34,15 +34,28 @@ def _check_cron(text: str) -> str:
     return text
 
 
-def _check_public_key(text: str) -> str:
-    """Check an OpenSSH public key, and return it without the comment at its end."""
-    # These are slow to import, and most plans have no keys.
+def _load_public_key(text: str) -> None:
+    """Raise ValueError unless a text is an OpenSSH public key. Both libraries are slow to import."""
+    if text.startswith("sk-"):
+        # This may be a passkey. cryptography reads only those security keys that were made for SSH itself.
+        import asyncssh
+
+        asyncssh.import_public_key(text)
+        return
     from cryptography.exceptions import UnsupportedAlgorithm
     from cryptography.hazmat.primitives.serialization import load_ssh_public_key
 
     try:
-        load_ssh_public_key(text.strip().encode())
-    except (ValueError, UnsupportedAlgorithm):
+        load_ssh_public_key(text.encode())
+    except UnsupportedAlgorithm as error:
+        raise ValueError(error) from None
+
+
+def _check_public_key(text: str) -> str:
+    """Check an OpenSSH public key, and return it without the comment at its end."""
+    try:
+        _load_public_key(text.strip())
+    except ValueError:
         raise ValueError("it is not an OpenSSH public key; paste the line from a file such as id_ed25519.pub") from None
     return " ".join(text.split()[:2])
 
@@ -148,7 +161,8 @@ class ApprovalSettings(PlanSection):
     # New keys are approved by approving a run whose plan has them, so they need a new run.
     keys: dict[str, Annotated[str, AfterValidator(_check_public_key)]] = setting(
         {},
-        "Each approver's OpenSSH public key, under their name in the log. If there are any, approvals must be signed.",
+        "Each approver's OpenSSH public key or passkey, under their name in the log. If there are any, approvals must "
+        "be signed.",
         affects=Affects.REPORTS,
         examples=[{"director": "ssh-ed25519 AAAA..."}],
     )

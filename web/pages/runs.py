@@ -1,13 +1,14 @@
 """Starting a run or a revision, following its progress, and reviewing its figures and findings."""
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 from flask import Blueprint, abort, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from wtforms import BooleanField, SelectField
 
-from ...flows.revise import Revised
+from ...api.staff.preparation import prepare_runs
+from ...engine.progress import report_progress
 from ...outputs.report.findings import group_findings
 from ...schemas.errors import InputError
 from ...schemas.periods import STAGES
@@ -19,8 +20,8 @@ from ...tasks.audit.acknowledgements import with_acknowledgements
 from ...tasks.audit.trace_items import shown_facts
 from .. import wording
 from ..access import for_roles
-from ..context import account, services, text, workspace
-from ..forms import Form, ReasonForm, add_error, line_field, paragraph_field
+from ..context import Services, account, services, text, workspace
+from ..forms import Form, ReasonForm, add_error, choices, line_field, paragraph_field
 from ..jobs import Job
 from ..region_view import RegionView
 
@@ -42,9 +43,11 @@ class RunForm(Form):
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
-        self.stage.choices = [(stage, text(f"stage_{stage}")) for stage in STAGES]
-        self.classification.choices = [(name, name) for name in ["", *classifications(in_use(workspace().store))]]
-        self.through_month.choices = [("", "")] + [(str(month), str(month)) for month in range(13)]
+        self.stage.choices = choices({stage: text(f"stage_{stage}") for stage in STAGES})
+        self.classification.choices = choices(
+            {name: name for name in ["", *classifications(in_use(workspace().store))]}
+        )
+        self.through_month.choices = choices({str(month): str(month) for month in ["", *range(13)]})
 
 
 class RevisionForm(Form):
@@ -87,8 +90,36 @@ def index() -> ResponseReturnValue:
     return _render_list()
 
 
-def _start_job(action: str, form: Form, work: partial[Any]) -> ResponseReturnValue:
-    job = services().run_jobs.start(Job(account().name, action, form.data), work)
+def _make_runs(shared: Services, values: dict[str, Any]) -> list[Run]:
+    """Do the work of a RunForm, and return the runs."""
+    runs = shared.workspace.run_all(
+        values["period"],
+        stage=values["stage"],
+        classification=values["classification"] or None,
+        through_month=int(values["through_month"]) if values["through_month"] else None,
+        trial=values["trial"],
+    )
+    return [run.record for run in runs]
+
+
+def _make_revision(shared: Services, values: dict[str, Any]) -> list[Run]:
+    """Do the work of a RevisionForm, and return the runs whose figures have moved."""
+    revised = shared.workspace.revise(values["reason"], period=values["period"] or None)
+    return [revision.run for revision in revised.revisions if revision.figures is not None]
+
+
+def _start_job(action: str, form: Form, make: Callable[[Services, dict[str, Any]], list[Run]]) -> ResponseReturnValue:
+    shared = services()
+    values = form.data
+
+    def work() -> list[Run]:
+        runs = make(shared, values)
+        if runs:
+            report_progress("preparing the pages")
+            prepare_runs(shared.workspace.opened, shared.cache, runs)
+        return runs
+
+    job = shared.run_jobs.start(Job(account().name, action, values), work)
     job.wait_briefly()
     return redirect(url_for(".progress", job_id=job.id))
 
@@ -99,15 +130,7 @@ def start() -> ResponseReturnValue:
     form = RunForm()
     if not form.validate():
         return _render_list(run_form=form), 422
-    work = partial(
-        services().workspace.run_all,
-        form.period.data or "",
-        stage=form.stage.data,
-        classification=form.classification.data or None,
-        through_month=int(form.through_month.data) if form.through_month.data else None,
-        trial=form.trial.data,
-    )
-    return _start_job(_RUN, form, work)
+    return _start_job(_RUN, form, _make_runs)
 
 
 @blueprint.post("/runs/revision")
@@ -116,8 +139,7 @@ def revise() -> ResponseReturnValue:
     form = RevisionForm(prefix="revision")
     if not form.validate():
         return _render_list(revision_form=form), 422
-    work = partial(services().workspace.revise, form.reason.data or "", period=form.period.data or None)
-    return _start_job(_REVISE, form, work)
+    return _start_job(_REVISE, form, _make_revision)
 
 
 def _render_failure(job: Job) -> str:
@@ -143,14 +165,13 @@ def progress(job_id: str) -> ResponseReturnValue:
         return _render_failure(job)
     for warning in job.warnings:
         flash(warning, "warning")
-    if not isinstance(job.result, Revised):
-        is_span = len(job.result) > 1
-        return redirect(url_for(".index") if is_span else url_for(".show", name=job.result[0].name))
-    moved = [revision.run for revision in job.result.revisions if revision.figures is not None]
-    if not moved:
+    runs: list[Run] = job.result
+    if not runs:
         flash(text("nothing_to_revise"))
         return redirect(url_for(".index"))
-    return redirect(url_for("sign_off.show", names=wording.run_names(moved)))
+    if job.action == _RUN and len(runs) == 1:
+        return redirect(url_for(".show", name=str(runs[0])))
+    return redirect(url_for("sign_off.show", names=wording.run_names(runs)))
 
 
 def _render_run(run: Run, failed_forms: dict[str, ReasonForm]) -> str:

@@ -18,7 +18,7 @@ from ...tasks.release.approval import return_runs
 from ...tasks.release.rules import NeedsReason, NeedsWaiver
 from ..access import for_roles
 from ..context import passkey_site, services, text, workspace
-from ..forms import Form, ReasonForm, TimeForm, add_error, paragraph_field
+from ..forms import Form, ReasonForm, TimeForm, add_error, choices, paragraph_field
 from ..sign_off_view import SignOffView, listed_passkey
 from ..user_warnings import collected_warnings
 
@@ -33,7 +33,7 @@ class ApprovalForm(Form):
 
 
 class PublicationForm(TimeForm):
-    when = RadioField(choices=[("soonest", ""), ("later", "")], validators=[InputRequired("error_required")])
+    when = RadioField(choices=choices({"soonest": "", "later": ""}), validators=[InputRequired("error_required")])
     reason = paragraph_field()
     waiver = paragraph_field()
 

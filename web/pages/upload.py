@@ -21,7 +21,7 @@ from ...tasks.ingest.request import NeedsFlags
 from .. import wording
 from ..access import accepting_bytes, for_roles
 from ..context import account, services, text
-from ..forms import Form, add_error, line_field, paragraph_field
+from ..forms import Form, add_error, choices, line_field, paragraph_field
 from ..jobs import Job
 from ..uploads import Upload
 
@@ -47,8 +47,8 @@ class ReadingForm(Form):
     reference_day = line_field()
     sheet = line_field()
     encoding = line_field()
-    decimal = SelectField(choices=[("", ""), ("point", "1234.5"), ("comma", "1234,5")], default="")
-    date_order = SelectField(choices=[("", ""), ("dmy", "31/12/2019"), ("mdy", "12/31/2019")], default="")
+    decimal = SelectField(choices=choices({"": "", "point": "1234.5", "comma": "1234,5"}), default="")
+    date_order = SelectField(choices=choices({"": "", "dmy": "31/12/2019", "mdy": "12/31/2019"}), default="")
     classification = line_field()
     level_names = line_field()
     # Each of these four has one entry on a line.
@@ -64,7 +64,7 @@ class ReadingForm(Form):
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
-        self.kind.choices = [("", "")] + [(kind, wording.kind_title(kind)) for kind in kind_names()]
+        self.kind.choices = choices({kind: wording.kind_title(kind) for kind in ["", *kind_names()]})
 
     def validate_kind(self, field: Field) -> None:
         if not field.data:

@@ -50,10 +50,11 @@ class Said:
         return pd.read_csv(io.BytesIO(self.raw), dtype={"period": str, "age": str})
 
 
-def tabua(*arguments, code=0):
+def tabua(*arguments, code=0, stdin=""):
     """Run a command in this process. A traceback would be an exception here. With no `code`, any will do."""
     out, err, exit_code = io.TextIOWrapper(io.BytesIO(), "utf-8"), io.StringIO(), 0
-    with patch.object(sys, "argv", ["tabua", *map(str, arguments)]), redirect_stdout(out), redirect_stderr(err):
+    as_typed = patch.multiple(sys, argv=["tabua", *map(str, arguments)], stdin=io.StringIO(stdin))
+    with as_typed, redirect_stdout(out), redirect_stderr(err):
         try:
             main()
         except SystemExit as stop:
@@ -88,8 +89,8 @@ def background(command, log, **options):
 class Office:
     folder: Path
 
-    def __call__(self, *arguments, code=0):
-        return tabua("-w", self.folder, *arguments, code=code)
+    def __call__(self, *arguments, code=0, stdin=""):
+        return tabua("-w", self.folder, *arguments, code=code, stdin=stdin)
 
     def start(self, *arguments):
         command = [BIN / "tabua", "-w", self.folder, *map(str, arguments)]

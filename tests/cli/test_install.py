@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from docker.utils.build import exclude_paths
 from office import ROOT, Office, tabua
+from staff import Visitor, staff_app
 
 pytestmark = pytest.mark.system
 
@@ -67,7 +68,8 @@ def test_a_copy_installed_from_git_has_every_file_and_runs_the_demo(tmp_path):
         f"{target}\n{sysconfig.get_path('purelib')}\n"
     )
     said = call(tmp_path / "venv/bin/python", "-m", "tabua.cli", "demo", "--preset", "brazil", cwd=tmp_path)
-    assert all(Path(line.split()[-1]).is_file() for line in said.splitlines()[-3:]) and "SYNTHETIC" in said
+    files = [line.split()[-1] for line in said.splitlines() if line.startswith(("Tables:", "Site:", "Report:"))]
+    assert len(files) == 3 and all(Path(file).is_file() for file in files) and "SYNTHETIC" in said
     assert (tmp_path / "demo/.prefect/server/prefect.db").exists()
     report = (tmp_path / "demo/report.html").read_text()
     assert all(part in report for part in ("Completeness by ggb-seg", "Every method&#39;s factor", "Compatibilised"))
@@ -78,3 +80,7 @@ def test_a_copy_installed_from_git_has_every_file_and_runs_the_demo(tmp_path):
 def test_portugals_demo_plays_every_stage(tmp_path):
     said = tabua("demo", tmp_path, "--direct").out
     assert all(f"2022-2024 {stage}: published" in said for stage in ("provisional", "national", "regional"))
+    assert f"-w {tmp_path} web" in said and "regional, by analyst) needs one more" in Office(tmp_path)("status").out
+    passwords = dict(line.split() for line in said.splitlines()[-3:])
+    with staff_app(Office(tmp_path)) as app:
+        assert "Review and sign" in Visitor(app).log_in("director", passwords["director"]).get("/").text

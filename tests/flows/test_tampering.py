@@ -18,6 +18,8 @@ CHAINED = {
     "acknowledgements": ("who = 'someone'", "acknowledgement 1 has been changed", "acknowledgement 1 has been removed"),
     "releases": ("reason = 'another'", "release-1 has been changed", "release-1 has been removed"),
     "desk_entries": ("who = 'someone'", "release event 1 has been changed", "release event 1 has been removed"),
+    "commentaries": ("texts = '{}'", "commentary 1 has been changed", "commentary 1 has been removed"),
+    "accounts": ("name = 'someone'", "account version 1 has been changed", "account version 1 has been removed"),
     "log": ("who = 'someone'", "log entry 1 has been changed", "log entry 1 has been removed"),
     "audit_chain": ("at = '2001-01-01 00:00:00'", "Link 1 of the audit chain", "the chain is broken"),
 }
@@ -101,6 +103,8 @@ def fill_every_table(folder):
     )
     office.run("2017-2019", "--stage", "national")
     office("acknowledge", office.export("checks")["check"].iloc[0], "--reason", "Looked into")
+    office("commentary", "run-1", office.write("A synthetic text.", "text.md"), "--language", "en")
+    office("users", "add", "director", "--role", "approver", "--no-password")
     office("publish", "run-1", "--at", "2190-01-01")
     office("cancel", "release-1", "--reason", "A draft")
     office("verify")

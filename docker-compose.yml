@@ -51,7 +51,7 @@ services:
 
   tabua:
     <<: *tabua
-    command: [sh, -c, 'test -f tabua.toml || tabua init . --preset "$$TABUA_PRESET" && exec tabua serve']
+    command: [sh, -c, 'test -f tabua.toml || tabua init . --preset "$$TABUA_PRESET" && exec tabua serve --web-port 4300']
     environment:
       <<: *prefect
       PGPASSWORD: *password
@@ -59,6 +59,12 @@ services:
       PREFECT_API_AUTH_STRING: *login
       TABUA_DATABASE_URL: postgresql://tabua@postgres:5432/tabua
       TABUA_PRESET: ${TABUA_PRESET:-portugal}
+      # This is every address of the container. The line `ports` lets only the host's loopback reach it.
+      TABUA_WEB_HOST: 0.0.0.0
+      TABUA_WEB_URL: ${TABUA_WEB_URL:-}
+      TABUA_WEB_IDENTITY_HEADER: ${TABUA_WEB_IDENTITY_HEADER:-}
+      TABUA_WEB_PROXY_SECRET: ${TABUA_WEB_PROXY_SECRET:-}
+    ports: ["127.0.0.1:4300:4300"]
     volumes: ["workspace:/workspace"]
     depends_on:
       postgres: {condition: service_healthy}

@@ -133,6 +133,12 @@ class Language:
         texts = self._texts | english_texts | _read_language_file(built_in_folder / name) | office_texts
         return Language(self.locale, texts, self._marking_codes)
 
+    def name_of_language(self, code: str) -> str:
+        """Return what this language calls another, such as "Portuguese" for "pt"."""
+        from babel import Locale
+
+        return Locale.parse(self.locale).languages.get(code, code)
+
     def join_list(self, items: list[str]) -> str:
         """Join some items as a sentence would: "a, b and c"."""
         from babel import lists

@@ -20,7 +20,7 @@ from ..schemas.errors import Refused
 from ..schemas.findings_text import describe_finding, worst_first
 from ..sql.accounts import Passkey
 from ..sql.commentaries import Commentary
-from ..sql.releases import Release
+from ..sql.releases import Release, all_releases
 from ..sql.runs import Run, latest_run, revision_reasons
 from ..sql.store import now
 from ..sql.vintages import Vintage, all_vintages
@@ -71,6 +71,8 @@ class RunUnderReview:
         latest = latest_run(store, self.run.period, (self.run.stage,), classification=self.run.classification)
         is_outdated = latest is not None and latest.digest != self.run.digest and not latest.is_trial
         self.newer_run = latest if is_outdated and not self.release else None
+        own_releases = [release for release in all_releases(store) if release.run_digest == self.run.digest]
+        self.superseded = own_releases[-1] if own_releases and not self.release else None
         self.rule_change = describe_rule_change(review)
 
         findings = with_acknowledgements(store, self.figures.results.findings)
@@ -166,8 +168,10 @@ class SignOffView:
         return ""
 
     @property
-    def is_ready_to_publish(self) -> bool:
-        return not any(review.state.missing or review.state.returned for review in self.unreleased)
+    def can_publish(self) -> bool:
+        """Tell whether to offer the form Publish. The API still makes the decision when that is sent."""
+        is_waiting = any(review.state.missing or review.state.returned for review in self.unreleased)
+        return bool(self.unreleased) and not is_waiting and not self.obstacle
 
     def signing_options(self) -> dict[str, Any] | None:
         """Return what the browser needs in order to sign exactly what the page shows, if a signature is needed."""

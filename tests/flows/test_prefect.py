@@ -31,6 +31,7 @@ class Services:
     office: Office
     postgres: Postgres
     port: int
+    web_port: int
     serving: subprocess.Popen = None
 
     def api(self, path, **body):
@@ -40,10 +41,10 @@ class Services:
         """Start a service with its own command and variables, on this machine's loopback."""
         service, folder = yaml.safe_load(COMPOSE.read_text())["services"][name], self.office.folder.parent
         swaps = {"postgres:5432": f"127.0.0.1:{self.postgres.port}", "prefect:4200": f"127.0.0.1:{self.port}"}
-        swaps |= {"4200": str(self.port), "0.0.0.0": "127.0.0.1", "$$": "$"}
+        swaps |= {"4200": str(self.port), "4300": str(self.web_port), "0.0.0.0": "127.0.0.1", "$$": "$"}
 
         def here(text):
-            text = re.sub(r"\$\{\w+_PASSWORD.*\}", PASSWORD, re.sub(r"\$\{\w+:-(\w+)\}", r"\1", text))
+            text = re.sub(r"\$\{\w+_PASSWORD.*\}", PASSWORD, re.sub(r"\$\{\w+:-(\w*)\}", r"\1", text))
             return re.sub("|".join(map(re.escape, swaps)), lambda match: swaps[match[0]], text)
 
         environment = os.environ | {key: here(value) for key, value in service["environment"].items()}
@@ -78,7 +79,7 @@ def services(tmp_path_factory):
             'calendar.regional=""',
             'calendar.provisional=""',
         )
-        running = Services(office, postgres, free_port())
+        running = Services(office, postgres, free_port(), free_port())
         stack.enter_context(running.start("prefect"))
         wait_for(lambda: running.api("deployments/count") == 0)
         running.serving = stack.enter_context(running.start("tabua"))
@@ -103,7 +104,11 @@ def test_the_compose_file_is_valid_and_binds_to_loopback(tmp_path):
         assert f"Set {name}" in refused.stderr
     services = yaml.safe_load(subprocess.check_output(command, env=os.environ | passwords))["services"]
     ports = [str(port) for service in services.values() for port in service.get("ports", [])]
-    assert len(services) == 5 and len(ports) == 2 and all("127.0.0.1" in port for port in ports)
+    assert len(services) == 5 and len(ports) == 3 and all("127.0.0.1" in port for port in ports)
+
+
+def test_the_service_tabua_also_serves_the_staffs_pages(services):
+    assert "Log in" in httpx.get(f"http://127.0.0.1:{services.web_port}/login?lang=en", trust_env=False).text
 
 
 def test_a_scheduled_tick_publishes_and_a_run_outlasts_an_outage(services, monkeypatch):

@@ -91,6 +91,16 @@ def test_a_double_click_publishes_once(app, office, director):
     assert office.sql("SELECT action FROM desk_entries WHERE release = 1") == [("reschedule",), ("cancel",)]
 
 
+def test_a_release_never_goes_out_before_the_time_that_its_page_showed(office, director):
+    office.run("2017-2019", "--stage", "national")
+    director.decide(director.decide(director.get("/sign-off/run-2"), "approve"), "publish", when="later", at=NEXT_WEEK)
+    page = director.decide(director.get(RUN_1), "approve")
+    assert "At the time that is already set" in page.text
+    office("cancel", "release-1", "--reason", "A draft")
+    director.decide(page, "publish", when="soonest")
+    assert releases(office)[1]["embargoed"]
+
+
 def test_nobody_approves_their_own_run_or_publishes_an_unapproved_one(office, analyst, director):
     office("users", "roles", "analyst", "--role", "analyst", "--role", "approver")
     page = analyst.get(RUN_1)

@@ -12,6 +12,7 @@ from ...api.lookup import find_runs
 from ...api.staff import passkeys
 from ...api.staff.sign_off import OutOfDate, approve_as_seen, publish_as_seen, reschedule_or_cancel_all
 from ...schemas.errors import InputError, Refused
+from ...schemas.periods import parse_moment
 from ...sql.accounts import ANALYST, APPROVER
 from ...sql.runs import Run
 from ...tasks.release.approval import return_runs
@@ -148,6 +149,9 @@ def publish(names: str) -> ResponseReturnValue:
         add_error(form.at, "error_time_not_chosen")
     if form.errors:
         return _render(names, forms), 422
+    if not at and "time_shown" in request.form:
+        # The page named the end of another embargo. If that has been cancelled since, this must not go out at once.
+        at = parse_moment(request.form["time_shown"], workspace().plan.office.time_zone)
 
     def action() -> None:
         seen = request.form.get("seen", "")

@@ -95,9 +95,11 @@ def source_digest(packages: Iterable[str]) -> str:
     for package in packages:
         record_remaining_files(package)
         location = _locations[package]
+        depth = len(location.parts)
         for path, digest in list(_file_digests.items()):
-            if path.is_relative_to(location):
-                lines.append(f"{package} {path.relative_to(location).as_posix()} {digest}")
+            # `Path.is_relative_to` would do the same, but it is slow, and this runs for every run and every site.
+            if path.parts[:depth] == location.parts:
+                lines.append(f"{package} {'/'.join(path.parts[depth:]) or '.'} {digest}")
     return hashlib.sha256("\n".join(sorted(lines)).encode(errors="surrogateescape")).hexdigest()
 
 

@@ -123,9 +123,9 @@ def time_pages(folder: Path, smallest_region: str) -> dict[str, float]:
         director = Person(address, "director", seconds)
         director.request("overview, just after a restart", "/")
         page = director.request("sign-off, just after that", "/sign-off/run-2")
-        seen = {"seen": hidden_value(page, "seen")}
+        seen = {"page_digest": hidden_value(page, "page_digest")}
         director.request("approve, and the next page", "/sign-off/run-2/approve", seen)
-        answers = {"publish-when": "soonest", "publish-reason": "A recount", "publish-waiver": WAIVER}
+        answers = {"publish-when": "now", "publish-reason": "A recount", "publish-waiver": WAIVER}
         director.request("publish, and the next page", "/sign-off/run-2/publish", seen | answers)
     return seconds
 

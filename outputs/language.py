@@ -121,7 +121,9 @@ class Language:
     def format_time(self, moment: datetime, zone: tzinfo) -> str:
         """Write a moment's date and its time of day in a time zone, as "28 May 2021, 11:00 WEST"."""
         local = moment.astimezone(zone)
-        return f"{self.format_date(local.date())}, {local:%H:%M %Z}"
+        # Some zones, such as Brazil's, have no abbreviation but only an offset.
+        abbreviation = re.sub("^(?=[-+])", "UTC", f"{local:%Z}")
+        return f"{self.format_date(local.date())}, {local:%H:%M} {abbreviation}"
 
     def with_more_texts(self, built_in_folder: Path, office_folder: Path) -> "Language":
         """Return this language with the texts of another set of files. English serves for any that it lacks."""

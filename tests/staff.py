@@ -83,6 +83,6 @@ class Visitor:
         names = page.request.path.split("/")[2]
         filled_in = {f"{action}-{name}": value for name, value in fields.items()}
         releases = list(dict.fromkeys(re.findall(r'name="release" value="(.*?)"', page.text)))
-        if 'name="time_shown"' in page.text:
-            filled_in["time_shown"] = hidden_value(page, "time_shown")
-        return self.post(f"/sign-off/{names}/{action}", seen=hidden_value(page, "seen"), release=releases, **filled_in)
+        return self.post(
+            f"/sign-off/{names}/{action}", page_digest=hidden_value(page, "page_digest"), release=releases, **filled_in
+        )

@@ -1,6 +1,6 @@
 """Find out who has sent a request, and refuse it unless the page is for one of their roles.
 
-Every page must say who may use it, with `for_roles` or `without_login`. One that says nothing is for nobody.
+Every page must say who may use it, with `for_roles` or `without_login`. A page with neither refuses everyone.
 """
 
 import hmac
@@ -86,6 +86,7 @@ def check_access() -> Response | None:
         abort(403, "error_other_role")
     g.acting = ExitStack()
     g.acting.enter_context(acting_as(account.name))
+    # None means the application's usual limit.
     request.max_content_length = getattr(view, "max_content_length", None)
     return None
 

@@ -1,14 +1,15 @@
 """Put the Flask application together: its pages, its guards, its templates and its pages for errors."""
 
 import secrets
+from contextlib import suppress
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 import jinja2
-from flask import Flask, g, render_template, request, send_from_directory, url_for
+from flask import Flask, g, render_template, request, send_from_directory
 from flask_wtf.csrf import CSRFError, CSRFProtect
 from werkzeug import Response
-from werkzeug.exceptions import HTTPException, SecurityError
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge, SecurityError
 
 from ..outputs.templating import TEMPLATES
 from ..readers.limits import MAX_BYTES
@@ -16,6 +17,7 @@ from ..schemas.errors import InputError, Refused, TabuaError
 from . import context, wording
 from .access import check_access, stop_acting, without_login
 from .context import Services
+from .forms import typed_texts
 from .pages import account, data, overview, press, runs, sign_off, upload
 
 # The most that any request but an upload may hold. A commentary in several languages is the largest.
@@ -45,10 +47,11 @@ def _add_headers(response: Response) -> Response:
 
 
 def _address_in(code: str) -> str:
-    """Return this page's address in another language. The answer to a form has none, so that leads to the overview."""
-    if request.method != "GET":
-        return url_for("overview.show", lang=code)
-    return "?" + urlencode(request.args.to_dict() | {"lang": code})
+    """Return this page's address in another language."""
+    # An address such as /sign-off/run-3/approve only receives a form. That form's page is the one above it.
+    is_action = request.method == "POST" and request.path.count("/") > 1 and request.endpoint != "upload.new"
+    path = request.path.rpartition("/")[0] if is_action and request.endpoint else ""
+    return f"{quote(path)}?{urlencode(request.args.to_dict() | {'lang': code})}"
 
 
 def _template_values() -> dict[str, Any]:
@@ -72,7 +75,10 @@ def _error_page(status: int, *, key: str = "", message: str = "") -> tuple[str, 
     # A message of the API may quote the plan or the store, so only someone who has logged in sees it.
     shown = message if "account" in g else ""
     explanation = context.text(key, megabytes=MAX_BYTES // 1_000_000)
-    return render_template("error.html", explanation=explanation, message=shown), status
+    typed = []
+    with suppress(RequestEntityTooLarge):
+        typed = typed_texts()
+    return render_template("error.html", explanation=explanation, message=shown, typed=typed), status
 
 
 def _on_http_error(error: HTTPException) -> tuple[str, int]:

@@ -1,8 +1,10 @@
 """The parts that the forms share. An error's message is a key of the texts, or an English sentence of the API."""
 
+import re
 from datetime import datetime
 from typing import Any
 
+from flask import request
 from flask_wtf import FlaskForm
 from wtforms import BooleanField, Field, StringField, TextAreaField
 from wtforms.fields.choices import SelectChoice  # pyright: ignore[reportAttributeAccessIssue]
@@ -47,6 +49,14 @@ def add_error(field: Field, message: object) -> None:
     field.errors = [*field.errors, str(message)]
 
 
+def typed_texts() -> list[str]:
+    """Return the longer texts of the form that was sent, so that a page without that form can hand them back."""
+    if request.mimetype != "application/x-www-form-urlencoded":  # an upload is not read just for this
+        return []
+    fields = request.form.items()
+    return [value for name, value in fields if value and re.search(r"^text_|(reason|remark|waiver)$", name)]
+
+
 class Form(FlaskForm):
     """The base of every form. The application checks each request's CSRF token, so a form need not check it again."""
 
@@ -64,9 +74,9 @@ class TimeForm(Form):
     """The base of the forms that ask for a release's time."""
 
     at = line_field()
-    # The person ticks this to confirm a time that looked like a mistake. `doubted` is the time that was questioned.
-    is_meant = BooleanField()
-    doubted = line_field()
+    # If a time looks like a mistake, the form comes back with it, and with a box to tick in order to confirm it.
+    time_confirmed = BooleanField()
+    questioned_time = line_field()
 
     def read_time(self) -> datetime | None:
         """Return the time that was typed. If it is missing, wrong or doubtful, mark the field and return None."""
@@ -77,9 +87,9 @@ class TimeForm(Form):
         except InputError:
             add_error(self.at, "error_time")
             return None
-        if doubts and not (self.is_meant.data and self.doubted.data == typed):
-            self.doubted.data = typed
-            self.is_meant.data = False
+        if doubts and not (self.time_confirmed.data and self.questioned_time.data == typed):
+            self.questioned_time.data = typed
+            self.time_confirmed.data = False
             add_error(self.at, " ".join(doubts))
             return None
         return parse_moment(typed, plan.office.time_zone)

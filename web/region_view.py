@@ -35,7 +35,7 @@ class RegionView:
         self.search = choices.get("find", "").strip()
 
         # Each sex and age that the run has a figure for, the main one first.
-        self.offered = [(each.sex, each.age) for each in self.tables.comparison.of_region(self.tree.root)]
+        self.offered = [(each.sex, each.age) for each in self.tables.country.of_region(self.tree.root)]
         wanted = [
             (sex, age) for sex, age in self.offered if [sex, str(age)] == [choices.get("sex"), choices.get("age")]
         ]

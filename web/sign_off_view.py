@@ -8,7 +8,8 @@ from flask import url_for
 from markupsafe import Markup
 
 from ..api.staff import passkeys
-from ..api.staff.previews import EarlyAccess, commentary_of_draft, early_accesses
+from ..api.staff.overview import embargoed_releases, runs_signed_with
+from ..api.staff.previews import EarlyAccess, early_accesses
 from ..api.staff.sign_off import approval_to_sign, digest_of_reviews
 from ..flows.deliveries import delivery_made_by
 from ..outputs.site.commentary import commentary_html
@@ -18,15 +19,16 @@ from ..outputs.templating import HtmlTable
 from ..outputs.text.reviews import describe_rule_change
 from ..schemas.errors import Refused
 from ..schemas.findings_text import describe_finding, worst_first
+from ..schemas.rows import Frame
 from ..sql.accounts import Passkey
-from ..sql.commentaries import Commentary
 from ..sql.releases import Release, all_releases
-from ..sql.runs import Run, latest_run, revision_reasons
+from ..sql.runs import Run, latest_run
 from ..sql.store import now
 from ..sql.vintages import Vintage, all_vintages
 from ..tasks.audit.acknowledgements import with_acknowledgements
 from ..tasks.release.approval_rule import rule_in_force
-from ..tasks.release.drafts import DraftRelease
+from ..tasks.release.commentary import released_commentary
+from ..tasks.release.drafts import DraftRelease, shared_reason
 from ..tasks.release.review import Review, review_of
 from . import wording
 from .context import account, language, passkey_site, services, site_languages, text, workspace
@@ -62,10 +64,8 @@ class RunUnderReview:
         self.run = review.run
         self.draft = draft
         self.release: Release | None = review.revises if review.is_already_released else None
-        self.commentary: Commentary | None = commentary_of_draft(store, draft) if self.release and draft else None
-        if not self.release:
-            # This is the version that the page's digest covers. Reading it again could give a later one.
-            self.commentary = review.commentary
+        # The review's version is the one that the page's digest covers. Reading it again could give a later one.
+        self.commentary = released_commentary(store, self.release) if self.release else review.commentary
         self.figures = services().cache.figures(self.run)
         self.tables = FigureTables(self.run, self.figures.tree, self.figures.by_key)
         latest = latest_run(store, self.run.period, (self.run.stage,), classification=self.run.classification)
@@ -81,7 +81,7 @@ class RunUnderReview:
         self.open_findings = self._summarise(findings[is_open])
         self.acknowledged_findings = self._summarise(findings[~is_open])
 
-    def _summarise(self, findings: Any) -> list[FindingsSummary]:
+    def _summarise(self, findings: Frame) -> list[FindingsSummary]:
         summaries = []
         for rows in worst_first(findings):
             worst = rows.head(_FINDINGS_QUOTED).to_dict("records")
@@ -113,7 +113,7 @@ class SignOffView:
         cache = services().cache
         self.runs = runs
         self.reviews = [review_of(opened.store, run, opened.plan, cache) for run in runs]
-        self.seen = digest_of_reviews(opened.store, self.reviews)
+        self.page_digest = digest_of_reviews(opened.store, self.reviews)
         # If the runs could not be published even with every approval, there is no bulletin, and this says why.
         self.obstacle = ""
         self._previews: BulletinPreviews | None = None
@@ -130,8 +130,18 @@ class SignOffView:
         self.unreleased = [item.review for item in self.items if not item.release]
         self.embargoed = [item.release for item in self.items if item.release and not item.release.is_public]
         self.drafts = [draft for draft in drafts.values() if not draft.is_stored]
-        reasons = revision_reasons(opened.store)
-        self.revision_reason = next((reasons[run.id] for run in runs if run.id in reasons), "")
+        self.revision_reason = shared_reason(opened.store, runs)
+
+    def whole_revision(self) -> str:
+        """If the page has only some of a revision's runs, return the names of them all, as an address has them."""
+        if not self.revision_reason:
+            return ""
+        groups = [[release.run for release in group] for group in embargoed_releases(workspace().store)]
+        groups.append([run.id for run in runs_signed_with(workspace(), services().cache, self.runs[0])])
+        for numbers in groups:
+            if {run.id for run in self.runs} < set(numbers):
+                return ",".join(f"run-{number}" for number in numbers)
+        return ""
 
     def bulletin(self) -> Markup:
         if not self._previews or not self.chosen.draft:
@@ -143,7 +153,7 @@ class SignOffView:
         rows = []
         row_classes = {}
         for item in self.items:
-            main = item.tables.comparison.of_region(item.figures.tree.root)[:1]
+            main = item.tables.country.of_region(item.figures.tree.root)[:1]
             link = Markup('<a href="{}#figures">{}</a> <small>{}</small>').format(
                 url_for("sign_off.show", names=names, run=str(item.run)),
                 wording.scope_title(item.run),
@@ -151,7 +161,11 @@ class SignOffView:
             )
             if item is self.chosen:
                 row_classes[len(rows)] = "country"
-            rows.append([link, *(item.tables.cells(main[0]) if main else ["", "", ""])])
+            new, old, change = item.tables.all_cells(main[0]) if main else ["", "", ""]
+            published = item.tables.country.published
+            if published and str(published.period) != item.run.period:
+                old = Markup("{} <small>({})</small>").format(old, published.period)
+            rows.append([link, new, old, change])
         columns = [text(key) for key in ("period", "this_run", "last_published", "errata_change")]
         return HtmlTable(text("periods_caption"), columns, rows, row_classes=row_classes)
 
@@ -178,8 +192,8 @@ class SignOffView:
         passkey = listed_passkey()
         return passkeys.signing_options(passkey_site(), passkey, approval_to_sign(self.reviews)) if passkey else None
 
-    def soonest_time(self) -> datetime | None:
-        """Return the time at which the runs would go out if no time were given, unless that is now."""
+    def default_release_time(self) -> datetime | None:
+        """Return when the last of the runs would go out if no time were given. It is None if that is now."""
         latest = max((draft.record.public_at for draft in self.drafts), default=now())
         return latest if latest > now() else None
 

@@ -20,13 +20,14 @@ from .jobs import Job
 _SECONDS_KEPT = 12 * 3600
 # File systems allow about 255.
 _LONGEST_NAME_IN_BYTES = 200
+_WINDOWS_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|COM\d|LPT\d)(\..*)?", re.IGNORECASE)
 
 
 def _name_on_disk(sent_name: str) -> str:
     """Return the name that a file's vintage will have. It can never lead out of its folder."""
     name = PureWindowsPath(sent_name).name  # this drops any folders, whichever slash they have
     name = re.sub(r'[<>:"|?*\x00-\x1f]', "_", name).rstrip(". ")
-    if not name or len(name.encode()) > _LONGEST_NAME_IN_BYTES or PureWindowsPath(name).is_reserved():
+    if not name or len(name.encode()) > _LONGEST_NAME_IN_BYTES or _WINDOWS_DEVICE.fullmatch(name):
         raise InputError("A file's name is empty, too long, or reserved by Windows. Rename the file.")
     return name
 

@@ -68,14 +68,15 @@ def _state_of_one(review: Review) -> State:
         return State("returned", text("returned_to", who=state.returned.who, maker=maker))
     if review.changed_by:
         return State("changed", text("needs_rerun", maker=maker))
-    if state.missing and not review.run.publishable:
-        return State("failed", text("needs_fix_or_waiver", maker=maker))
+    approvers = "" if state.missing else language().join_list(state.approved_by)
+    if not review.run.publishable:
+        return State(
+            "failed", text("approved_but_failed" if approvers else "needs_fix_or_waiver", names=approvers, maker=maker)
+        )
     if state.missing:
         return State("waiting", _describe_missing(review))
-    if state.approved_by:
-        return State("approved", text("needs_publishing", names=language().join_list(state.approved_by)))
-    if not review.run.publishable:
-        return State("failed", text("needs_fix_or_waiver", maker=maker))
+    if approvers:
+        return State("approved", text("needs_publishing", names=approvers))
     return State("ready", text("needs_no_approval"))
 
 

@@ -1,7 +1,8 @@
 """Remember the slow answers that pages ask for again and again. With thousands of regions, each takes seconds.
 
 A result is remembered under all that it depends on: a run's digest, the vintages in use, the releases, or the plan.
-So nothing has to be told when the store changes. Approving and publishing never use these results.
+So nothing has to be told when the store changes. A run is always checked afresh before it is approved or
+published.
 """
 
 from collections.abc import Callable, Hashable

@@ -35,11 +35,12 @@ class RunFigures:
             self.by_key[row["region"], row["sex"], row["age"]] = figure
 
 
-def last_published(store: Store, run: Run) -> Release | None:
+def last_published(store: Store, run: Run, *, for_regions: bool) -> Release | None:
     """Return the public release that a run is best compared with.
 
-    That is the one which it revises. Otherwise it is the latest of the same stage and classification for an earlier
-    period, or else the latest of any stage.
+    The candidates are the current releases of its own period and of earlier ones. The one that it revises is
+    preferred, then those that are not provisional, and then the latest. The country is in every release, but
+    `for_regions` also prefers those of the run's own stage and classification.
     """
     period = Period.parse(run.period)
     public = [release for release in all_releases(store) if release.is_public and release.run_digest != run.digest]
@@ -51,8 +52,7 @@ def last_published(store: Store, run: Run) -> Release | None:
 
     def preference(release: Release) -> tuple[bool, bool, bool, str, int]:
         is_revised_by_run = scope_of(release) == scope_of(run)
-        is_like_run = release.stage == run.stage and release.classification == run.classification
-        # The definitive figures of the period before are newer than its provisional ones.
+        is_like_run = for_regions and release.stage == run.stage and release.classification == run.classification
         is_definitive = release.stage != "provisional"
         return is_revised_by_run, is_definitive, is_like_run, release.period, release.id
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...schemas.errors import Refused
 from ...sql.releases import Release, all_releases
-from ...sql.runs import revision_reasons
+from ...sql.runs import Run, revision_reasons
 from ...sql.store import Store
 from ...tasks.release.review import Review, latest_unreleased_runs, review_of
 from ...tasks.workspace import OpenWorkspace
@@ -35,6 +35,16 @@ def waiting_runs(workspace: OpenWorkspace, cache: WorkspaceCache) -> list[Waitin
         reason = reasons.get(run.id, "")
         groups.setdefault(reason or run.id, WaitingRuns([], reason)).reviews.append(review)
     return list(groups.values())
+
+
+def runs_signed_with(workspace: OpenWorkspace, cache: WorkspaceCache, run: Run) -> list[Run]:
+    """Return all the waiting runs of the revision that a run belongs to, or else only the run itself."""
+    if run.id in revision_reasons(workspace.store):
+        for group in waiting_runs(workspace, cache):
+            runs = [review.run for review in group.reviews]
+            if run in runs:
+                return runs
+    return [run]
 
 
 def embargoed_releases(store: Store) -> list[list[Release]]:

@@ -21,9 +21,10 @@ def prepare_runs(workspace: OpenWorkspace, cache: WorkspaceCache, runs: list[Run
     with suppress(TabuaError):
         for run in runs:
             cache.figures(run)
-            published = last_published(workspace.store, run)
-            if published:
-                _ = cache.release(published).figures
+            for for_regions in (False, True):
+                published = last_published(workspace.store, run, for_regions=for_regions)
+                if published:
+                    _ = cache.release(published).figures
         # Sign-off opens with the last run. The results below are dropped, but what they have loaded stays in the cache.
         last = runs[-1]
         previews = cache.previews(workspace, runs)

@@ -16,6 +16,7 @@ from ...tasks.release.commentary import released_commentary
 from ...tasks.release.drafts import DraftRelease
 from ...tasks.workspace import OpenWorkspace
 from .cache import WorkspaceCache
+from .overview import runs_signed_with
 
 # The action in the log. This word is stored.
 EARLY_ACCESS = "early-access"
@@ -64,11 +65,15 @@ def take_preview(
 
     `recipient` is the person, such as a minister, to whom the copy will be handed. The watermark names them too.
     """
-    previews = cache.previews(workspace, [run])
+    # A revised period is compared with the revised figures of the periods before it.
+    previews = cache.previews(workspace, runs_signed_with(workspace, cache, run))
     draft = previews.drafts[run.id]
     commentary = commentary_of_draft(workspace.store, draft)
     if not (draft.is_stored and draft.record.is_public):
         what = f"preview in {', '.join(language.code for language in languages)}"
+        compared = previews.unreleased_comparisons(draft)
+        if compared:
+            what += f", with figures of {', '.join(compared)}"
         record_early_access(workspace.store, run, what, f"for {recipient}" if recipient else "")
 
     reader = f"{recipient} ({current_user()})" if recipient else current_user()

@@ -48,14 +48,15 @@ class _UpcomingRelease(PublishedRelease):
 class BulletinPreviews:
     """The bulletins of some drafts, among the releases that will be public by their time."""
 
-    def __init__(self, workspace: OpenWorkspace, drafts: list[DraftRelease], shapes: RegionShapes) -> None:
+    def __init__(self, workspace: OpenWorkspace, drafts: dict[int, DraftRelease], shapes: RegionShapes) -> None:
         store = workspace.store
-        self.drafts = {draft.record.run: draft for draft in drafts}
+        # The key is the number of a run.
+        self.drafts = drafts
         self._office = workspace.plan.office
         vintages = all_vintages(store)
-        self._upcoming = {draft.record.id: _UpcomingRelease(store, draft, vintages) for draft in drafts}
+        self._upcoming = {draft.record.id: _UpcomingRelease(store, draft, vintages) for draft in drafts.values()}
 
-        by_then = max(draft.record.public_at for draft in drafts)
+        by_then = max(draft.record.public_at for draft in drafts.values())
         releases: dict[int, PublishedRelease] = {}
         for record in all_releases(store):
             if record.is_public or record.public_at <= by_then:
@@ -65,6 +66,13 @@ class BulletinPreviews:
         self._shapes = shapes
         self._breaks = BreakFinder(store, workspace.plan.publication)
         self._imported = ImportedPeriods(store, CodeMaps(store))
+
+    def unreleased_comparisons(self, draft: DraftRelease) -> list[str]:
+        """Name the other runs whose figures are not public, but may appear in a draft's bulletin as earlier periods."""
+        *earlier, _ = self._releases.series_up_to(self._upcoming[draft.record.id])
+        unstored = {other.record.id for other in self.drafts.values() if not other.is_stored}
+        records = [release.record for release in earlier]
+        return [f"run-{record.run}" for record in records if record.id in unstored or not record.is_public]
 
     def bulletin(self, draft: DraftRelease, commentary: Commentary | None, language: Language) -> Markup:
         """Return the body of a draft's page. Its links to the rest of the site are plain text."""

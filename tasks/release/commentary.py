@@ -65,7 +65,7 @@ def write_commentary(store: Store, review: Review, texts: dict[str, str], plan: 
 
 
 def earlier_commentary(store: Store, run: Run) -> tuple[Run, Commentary] | None:
-    """Return the latest other run of the same period, stage and classification that has a commentary, with that."""
+    """Return the latest earlier run of the same period and stage that has a commentary, and that commentary."""
     for other in reversed(runs_of(store, run.period, run.stage)):
         if other.id < run.id and other.digest != run.digest and scope_of(other) == scope_of(run):
             commentary = current_commentary(store, other.digest)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ...sql.releases import Release, ReleaseContent, all_releases
-from ...sql.runs import revision_reasons
-from ...sql.store import now
+from ...sql.runs import Run, revision_reasons
+from ...sql.store import Store, now
 from ..workspace import OpenWorkspace
 from . import rules
 from .calendar import coming_hour_of
@@ -27,6 +27,13 @@ class DraftRelease:
     failed_checks: list[str]
     # Whether publishing it needs a reason, because it is a revision or its inputs have been replaced.
     needs_reason: bool
+
+
+def shared_reason(store: Store, runs: list[Run]) -> str:
+    """Return the reason of the revision that made all these runs. It is empty unless one revision made them all."""
+    reasons = revision_reasons(store)
+    distinct = {reasons.get(run.id, "") for run in runs}
+    return distinct.pop() if len(distinct) == 1 else ""
 
 
 def _unstored_release(checked: CheckedRun, decision: rules.Decision, number: int, reason: str, at: datetime) -> Release:
@@ -53,12 +60,15 @@ def _unstored_release(checked: CheckedRun, decision: rules.Decision, number: int
     )
 
 
-def draft_releases(workspace: OpenWorkspace, runs: list[CheckedRun]) -> list[DraftRelease]:
-    """Return a draft for each run, as if they were all published together and nothing stood in their way."""
+def draft_releases(workspace: OpenWorkspace, runs: list[CheckedRun]) -> dict[int, DraftRelease]:
+    """Return a draft by each run's number, assuming that it gets any approval, reason and waiver that it needs.
+
+    Raise `Refused` if one of them could not be published even then.
+    """
     chain = all_releases(workspace.store, cancelled=True)
-    reasons = revision_reasons(workspace.store)
+    reason = shared_reason(workspace.store, [checked.run for checked in runs]) or NOT_YET_WRITTEN
     moment = now()
-    drafts = []
+    drafts: dict[int, DraftRelease] = {}
     for checked in runs:
         # Only stored releases have content to compare with, so the drafts so far are not a part of the chain.
         candidate = describe_candidate(workspace.store, checked, chain)
@@ -67,16 +77,16 @@ def draft_releases(workspace: OpenWorkspace, runs: list[CheckedRun]) -> list[Dra
         )
         decision = rules.decide(chain, candidate, request, moment)
         if isinstance(decision, Release):
-            drafts.append(DraftRelease(decision, checked.content, is_stored=True, failed_checks=[], needs_reason=False))
+            drafts[checked.run.id] = DraftRelease(
+                decision, checked.content, is_stored=True, failed_checks=[], needs_reason=False
+            )
             continue
-        number = len(chain) + 1 + sum(not draft.is_stored for draft in drafts)
-        reason = reasons.get(checked.run.id, NOT_YET_WRITTEN)
-        draft = DraftRelease(
+        number = len(chain) + 1 + sum(not draft.is_stored for draft in drafts.values())
+        drafts[checked.run.id] = DraftRelease(
             _unstored_release(checked, decision, number, reason, moment),
             checked.content,
             is_stored=False,
             failed_checks=list(candidate.failed_checks),
             needs_reason=rules.needs_reason(candidate, decision.status),
         )
-        drafts.append(draft)
     return drafts

@@ -140,6 +140,12 @@ def test_a_copied_cookie_stops_working(app, office, director, ending):
     assert copy.get("/").request.path == "/login"
 
 
+def test_text_that_is_sent_after_a_login_has_ended_is_handed_back(press):
+    press.post("/logout")
+    page = press.post("/press/run-1/commentary", text_en="An hour's <work>")
+    assert page.status_code == 401 and "An hour&#39;s &lt;work&gt;" in page.text
+
+
 def test_people_change_their_own_passwords(app, director):
     new = "another long password"
     assert error_beside(director.post("/account/password", current="wrong", new=new, repeated=new), "current")

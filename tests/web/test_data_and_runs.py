@@ -102,7 +102,7 @@ def test_a_run_that_cannot_start_says_why_beside_the_field(analyst, fields, wron
 
 
 def test_a_runs_figures_stand_beside_the_published_ones_and_lead_to_their_traces(office, analyst, director):
-    director.decide(director.decide(director.get("/sign-off/run-1"), "approve"), "publish", when="soonest")
+    director.decide(director.decide(director.get("/sign-off/run-1"), "approve"), "publish", when="now")
     office.ingest("deaths", small_files()["next deaths"])
     office.ingest("population", small_files(2020)["population"].query("date == '2021-01-01'"))
     for _ in range(2):  # a double click
@@ -114,11 +114,20 @@ def test_a_runs_figures_stand_beside_the_published_ones_and_lead_to_their_traces
     old = office.export("life-expectancy", "--release", "release-1", *choice)["ex"].item()
     new = round(office.export("life-expectancy", "--run", "run-2", *choice)["ex"].item(), 2)
     page = analyst.get("/runs/run-2?sex=female&age=65").text
-    row = re.search(r">Hills</a><td>.*", page)[0]
+    row = re.search(r"(?<=>Hills</a> <small>X112</small>).*", page)[0]
     assert re.search(rf">{new:.2f}</a>.*<td>{old:.2f}<td>{re.escape(f'{new - old:+.2f}'.replace('-', '−'))}", row)
     trace = analyst.get(html.unescape(re.search(r'href="(.*?)"', row)[1])).text
     assert f"Hills (X112), women, 2018-2020: {new:.2f} years" in trace and "rows at this age" in trace
     assert ">Hills</a>" in analyst.get("/runs/run-2?find=HÍLL").text
+
+
+def test_the_country_is_compared_with_a_later_release_than_its_regions(office, analyst, director):
+    office.run("2018", "--stage", "national")  # a period of another length is never compared
+    office.run("2015-2017")
+    office.run("2016-2018", "--stage", "national")
+    director.decide(director.decide(director.get("/sign-off/run-2..run-4"), "approve"), "publish", when="now")
+    headings = re.findall(r"Published for ([-\d]+)", analyst.get("/runs/run-1").text)
+    assert headings == ["2016-2018", "2015-2017", "2015-2017"]
 
 
 def test_an_acknowledged_warning_leaves_the_open_findings(office, analyst, director):

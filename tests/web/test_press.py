@@ -38,7 +38,7 @@ def test_a_commentary_is_approved_with_its_figures(office, press, director, tmp_
     page = director.get("/sign-off/run-1")
     assert "<h3>First</h3>" in page.text and "O primeiro texto." in page.text
     director.decide(page, "approve")
-    assert "must now be approved again" in press.post(SAVE, text_en="The second text.").text
+    assert "must now be approved again" in press.post(SAVE, text_en="The second text.", version=1).text
     assert "waiting for approval" in office("publish", "run-1", code=1).err
 
     assert "The second text." in office("approve", "run-1").out
@@ -61,7 +61,9 @@ def test_two_writers_do_not_overwrite_each_other_unawares(app, office, press):
     press.post(SAVE, text_en="The first writer's text.")
     answer = colleague.post(SAVE, text_en="The second text.", version="")
     assert (
-        "Someone else has saved" in answer.text and "The second text." in answer.text and "first writer" in answer.text
+        "Another commentary has been" in answer.text
+        and "The second text." in answer.text
+        and "first writer" in answer.text
     )
     assert early_accesses(office) == [("analyst", "run-1: commentary", "")]
     assert "has been saved" in colleague.post(SAVE, text_en="Ours.", version=hidden_value(answer, "version")).text
@@ -97,6 +99,14 @@ def test_each_preview_has_a_watermark_and_is_logged(office, press, director, as_
     ]
     assert "spokesperson" in press.get("/press/run-1").text and not (office.folder / "site").exists()
     assert "public site" in office("preview", "run-1", "-o", office.folder / "site/en", code=2).err
+
+
+def test_a_rerun_with_the_same_figures_is_shown_as_their_release(office, press, director):
+    office("approve", "run-1")
+    office("publish", "run-1", "--at", "2190-06-01T11:00")
+    office.run()
+    assert "before 1 June 2190" in press.post("/press/run-2/preview", open="en").text
+    assert "Life expectancy at birth was" in director.get("/sign-off/run-2").text
 
 
 def test_a_bad_file_of_commentary_is_refused(office):

@@ -171,8 +171,12 @@ def return_a_run_of_draft_data(analyst, director):
     draft = small_files()["next deaths"]
     analyst.upload("deaths", draft.assign(deaths=draft["deaths"] * 1.03), "draft")
     analyst.upload("population", small_files(2020)["population"].query("date == '2021-01-01'"), "2021")
+    # The network fails for a while, which holds the page of progress still. It must carry on afterwards.
+    analyst.page.route("**/*?poll", lambda route: route.abort())
     analyst.run("2018-2020", "regional")
     analyst.sees("Running 2018-2020")
+    analyst.inspect("progress")
+    analyst.page.unroute("**/*?poll")
     analyst.sees("Main figures")
     director.open_sign_off()
     director.fill("What should be changed?", " ")
@@ -212,6 +216,9 @@ def rerun_and_review(analyst):
 
 def comment_sign_and_embargo(office, press, director):
     director.open_sign_off()
+    press.page.goto(director.page.url)
+    press.sees("This page is for another role")
+    press.inspect("error")
     press.follow("Press")
     press.inspect("press")
     press.page.get_by_role("listitem").filter(has_text="The regions").get_by_role("link").click()

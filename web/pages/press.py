@@ -1,6 +1,7 @@
 """The press office's pages: the commentary, the watermarked preview, and the record of early access."""
 
 import io
+from typing import Any
 
 from flask import Blueprint, abort, flash, redirect, render_template, request, send_file, url_for
 from flask.typing import ResponseReturnValue
@@ -27,7 +28,7 @@ class PreviewForm(Form):
     recipient = line_field()
 
 
-def _commentary_form(**arguments: object) -> Form:
+def _commentary_form(**arguments: Any) -> Form:
     """Return a form with a field `text_CODE` for each of the office's languages."""
 
     class CommentaryForm(Form):
@@ -35,9 +36,9 @@ def _commentary_form(**arguments: object) -> Form:
         version = HiddenField(default="")
 
     for code in site_languages():
-        field = TextAreaField(validators=[Length(max=MOST_CHARACTERS, message="error_too_long")])
+        field = TextAreaField(validators=[Length(max=MOST_CHARACTERS, message="error_commentary_too_long")])
         setattr(CommentaryForm, f"text_{code}", field)
-    return CommentaryForm(**arguments)  # pyright: ignore[reportArgumentType]
+    return CommentaryForm(**arguments)
 
 
 def _version_of(commentary: Commentary | None) -> str:
@@ -101,10 +102,9 @@ def save_commentary(name: str) -> ResponseReturnValue:
     try:
         with store.write():
             current = current_commentary(store, review.run.digest)
-            is_others_work = current is not None and current.who != account().name
-            if is_others_work and form["version"].data != _version_of(current):
-                raise Refused("error_commentary_overtaken")
             has_changed = write_commentary(store, review, texts, workspace().plan)
+            if has_changed and form["version"].data != _version_of(current):
+                raise Refused("error_commentary_overtaken")  # this undoes the transaction
     except (InputError, Refused) as error:
         add_error(first_field, error)
         return _render(_review(review.run), form), 409

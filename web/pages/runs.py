@@ -7,6 +7,7 @@ from flask import Blueprint, abort, flash, redirect, render_template, request, u
 from flask.typing import ResponseReturnValue
 from wtforms import BooleanField, SelectField
 
+from ...api.staff.overview import runs_signed_with
 from ...api.staff.preparation import prepare_runs
 from ...engine.progress import report_progress
 from ...outputs.report.findings import group_findings
@@ -186,6 +187,7 @@ def _render_run(run: Run, failed_forms: dict[str, ReasonForm]) -> str:
         "run.html",
         run=run,
         view=view,
+        signed_with=runs_signed_with(workspace(), services().cache, run),
         open_findings=group_findings(findings[is_open], view.tree.name, only),
         acknowledged_findings=group_findings(findings[~is_open], view.tree.name, only),
         failed_forms=failed_forms,

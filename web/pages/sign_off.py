@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from flask import Blueprint, abort, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
-from wtforms import Field, HiddenField, RadioField
-from wtforms.validators import InputRequired
+from wtforms import Field, HiddenField
 
 from ...api.lookup import find_runs
 from ...api.staff import passkeys
@@ -19,12 +19,14 @@ from ...tasks.release.approval import return_runs
 from ...tasks.release.rules import NeedsReason, NeedsWaiver
 from ..access import for_roles
 from ..context import passkey_site, services, text, workspace
-from ..forms import Form, ReasonForm, TimeForm, add_error, choices, paragraph_field
+from ..forms import Form, ReasonForm, TimeForm, add_error, line_field, paragraph_field, typed_texts
 from ..sign_off_view import SignOffView, listed_passkey
 from ..user_warnings import collected_warnings
 
 blueprint = Blueprint("sign_off", __name__)
 _MOST_RUNS = 300
+# For some types of error, the field that the person must change and the key of the message.
+_FieldErrors = dict[type[Exception], tuple[Field, str]]
 
 
 class ApprovalForm(Form):
@@ -34,7 +36,9 @@ class ApprovalForm(Form):
 
 
 class PublicationForm(TimeForm):
-    when = RadioField(choices=choices({"soonest": "", "later": ""}), validators=[InputRequired("error_required")])
+    # The chosen radio button: "now", "later" for the time in `at`, or a time that the calendar or another embargo
+    # has already set. That time is itself the value, so the choice can never come to mean an earlier one.
+    when = line_field(required=True)
     reason = paragraph_field()
     waiver = paragraph_field()
 
@@ -68,9 +72,15 @@ def _render(names: str, forms: _Forms, refusal: str = "") -> str:
     if request.method == "GET":
         forms.publish.reason.data = view.revision_reason
     # The page that comes back after any mistake shows the runs as they are now. It must say so if they have changed.
-    is_out_of_date = request.form.get("seen", view.seen) != view.seen
+    is_out_of_date = request.form.get("page_digest", view.page_digest) != view.page_digest
     return render_template(
-        "sign_off.html", names=names, view=view, forms=forms, refusal=refusal, is_out_of_date=is_out_of_date
+        "sign_off.html",
+        typed=typed_texts(),
+        names=names,
+        view=view,
+        forms=forms,
+        refusal=refusal,
+        is_out_of_date=is_out_of_date,
     )
 
 
@@ -81,20 +91,12 @@ def show(names: str) -> ResponseReturnValue:
 
 
 def _carry_out(
-    names: str,
-    forms: _Forms,
-    action: Callable[[], object],
-    *,
-    done: str,
-    errors: dict[type[Exception], tuple[Field, str]] | None = None,
+    names: str, forms: _Forms, action: Callable[[], str], errors: _FieldErrors | None = None
 ) -> ResponseReturnValue:
-    """Do an action, and show the text `done`. If it is refused, show the page again with all that was typed.
-
-    `errors` has, for some types of error, the field that the person must change and the key of the message.
-    """
+    """Do an action, which returns the key of the text to show. If it is refused, show all that was typed again."""
     try:
         with collected_warnings() as warnings:
-            action()
+            done = action()
     except OutOfDate:
         return _render(names, forms), 409
     except (InputError, Refused) as error:
@@ -119,11 +121,12 @@ def approve(names: str) -> ResponseReturnValue:
     passkey = listed_passkey()
     key = passkeys.PasskeySigner(passkey_site(), passkey, form.answer.data or "") if passkey else None
 
-    def action() -> None:
-        approve_as_seen(workspace(), runs, seen=request.form.get("seen", ""), reason=form.remark.data or "", key=key)
+    def action() -> str:
+        page_digest = request.form.get("page_digest", "")
+        is_new = approve_as_seen(workspace(), runs, page_digest=page_digest, reason=form.remark.data or "", key=key)
+        return "done_approve" if is_new else "done_before"
 
-    errors = {passkeys.PasskeyError: (form.answer, "error_passkey")}
-    return _carry_out(names, forms, action, done="done_approve", errors={**errors})
+    return _carry_out(names, forms, action, {passkeys.PasskeyError: (form.answer, "error_passkey")})
 
 
 @blueprint.post("/sign-off/<names>/return")
@@ -133,8 +136,23 @@ def send_back(names: str) -> ResponseReturnValue:
     forms = _Forms()
     if not forms.send_back.validate():
         return _render(names, forms), 422
-    reason = forms.send_back.reason.data or ""
-    return _carry_out(names, forms, lambda: return_runs(workspace().store, runs, reason), done="done_return")
+
+    def action() -> str:
+        return_runs(workspace().store, runs, forms.send_back.reason.data or "")
+        return "done_return"
+
+    return _carry_out(names, forms, action)
+
+
+def _chosen_time(form: PublicationForm) -> datetime | None:
+    """Return the end of the embargo that a person has chosen, or None for no embargo. Mark any mistake in the form."""
+    if form.when.data == "later":
+        return form.read_time()
+    if form.at.data:
+        add_error(form.at, "error_time_not_chosen")
+    if form.when.data and form.when.data != "now":
+        return parse_moment(form.when.data, workspace().plan.office.time_zone)
+    return None
 
 
 @blueprint.post("/sign-off/<names>/publish")
@@ -144,24 +162,27 @@ def publish(names: str) -> ResponseReturnValue:
     forms = _Forms()
     form = forms.publish
     form.validate()
-    at = form.read_time() if form.when.data == "later" else None
-    if form.when.data == "soonest" and form.at.data:
-        add_error(form.at, "error_time_not_chosen")
+    at = _chosen_time(form)
     if form.errors:
         return _render(names, forms), 422
-    if not at and "time_shown" in request.form:
-        # The page named the end of another embargo. If that has been cancelled since, this must not go out at once.
-        at = parse_moment(request.form["time_shown"], workspace().plan.office.time_zone)
 
-    def action() -> None:
-        seen = request.form.get("seen", "")
-        reason = form.reason.data or ""
-        publish_as_seen(
-            workspace(), runs, services().cache, seen=seen, at=at, reason=reason, waiver=form.waiver.data or None
+    def action() -> str:
+        is_new = publish_as_seen(
+            workspace(),
+            runs,
+            services().cache,
+            page_digest=request.form.get("page_digest", ""),
+            at=at,
+            reason=form.reason.data or "",
+            waiver=form.waiver.data or None,
         )
+        return "done_publish" if is_new else "done_before"
 
-    errors = {NeedsReason: (form.reason, "error_needs_reason"), NeedsWaiver: (form.waiver, "error_needs_waiver")}
-    return _carry_out(names, forms, action, done="done_publish", errors={**errors})
+    errors: _FieldErrors = {
+        NeedsReason: (form.reason, "error_needs_reason"),
+        NeedsWaiver: (form.waiver, "error_needs_waiver"),
+    }
+    return _carry_out(names, forms, action, errors)
 
 
 @blueprint.post("/sign-off/<names>/reschedule")
@@ -174,11 +195,12 @@ def reschedule(names: str) -> ResponseReturnValue:
     if form.errors or not at:
         return _render(names, forms), 422
 
-    def action() -> None:
+    def action() -> str:
         releases = request.form.getlist("release")
         reschedule_or_cancel_all(workspace().store, releases, at=at, reason=form.reason.data or "")
+        return "done_reschedule"
 
-    return _carry_out(names, forms, action, done="done_reschedule")
+    return _carry_out(names, forms, action)
 
 
 @blueprint.post("/sign-off/<names>/cancel")
@@ -188,8 +210,9 @@ def cancel(names: str) -> ResponseReturnValue:
     if not forms.cancel.validate():
         return _render(names, forms), 422
 
-    def action() -> None:
+    def action() -> str:
         releases = request.form.getlist("release")
         reschedule_or_cancel_all(workspace().store, releases, at=None, reason=forms.cancel.reason.data or "")
+        return "done_cancel"
 
-    return _carry_out(names, forms, action, done="done_cancel")
+    return _carry_out(names, forms, action)

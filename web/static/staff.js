@@ -55,6 +55,12 @@ document.addEventListener("submit", (event) => {
   }
 });
 
+// Ask before leaving a page that has text which was typed, and is not in the form that is being sent.
+window.addEventListener("beforeunload", (event) => {
+  const unsent = document.querySelectorAll("form:not([aria-busy]) textarea");
+  if ([...unsent].some((field) => field.value.trim() !== field.defaultValue.trim())) event.preventDefault();
+});
+
 // The Back button can bring a page back as it was left.
 window.addEventListener("pageshow", () => {
   for (const form of document.forms) form.removeAttribute("aria-busy");

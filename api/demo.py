@@ -10,6 +10,7 @@ from ..outputs.files import write_file
 from ..outputs.text.runs import headline_table, run_heading
 from ..schemas.messages import require_choice
 from ..sql.accounts import ANALYST, APPROVER, PRESS, current_accounts
+from ..tasks.release.review import runs_in_review
 from .export_options import ExportOptions
 from .staff.accounts import add_account, random_password, set_password
 from .workspace import Workspace
@@ -27,6 +28,12 @@ def give_demo_accounts(folder: Path) -> dict[str, str]:
             else:
                 add_account(store, name, [role], passwords[name])
     return passwords
+
+
+def has_waiting_run(folder: Path) -> bool:
+    """Tell whether a run still needs approval. After an earlier demo in the same folder, someone may have given it."""
+    with Workspace(folder) as workspace:
+        return any(review.state.missing for review in runs_in_review(workspace.opened.store, workspace.plan))
 
 
 def play_demo(folder: Path, preset: str, *, prefect: bool) -> str:

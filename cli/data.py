@@ -33,7 +33,7 @@ def demo(
     prefect: flags.Prefect = False,
 ) -> None:
     """Run a year of the release calendar on synthetic data, in a new workspace."""
-    from ..api.demo import give_demo_accounts, play_demo
+    from ..api.demo import give_demo_accounts, has_waiting_run, play_demo
 
     # Unlike the other commands, the demo uses Prefect unless it is told not to.
     uses_prefect = flags.prefect_choice(direct=direct, prefect=prefect) is not False
@@ -45,7 +45,10 @@ def demo(
     print("Site:  ", folder.resolve() / "site" / "index.html")
     print("Report:", folder.resolve() / "report.html")
 
-    print("\nA revision is waiting for approval. To review and sign it in a browser, run:")
+    if has_waiting_run(folder):
+        print("\nA revision is waiting for approval. To review and sign it in a browser, run:")
+    else:
+        print("\nTo open the staff's pages in a browser, run:")
     print(f"  {_own_command()} -w {shlex.quote(str(folder))} web")
     print(f"Then open http://localhost:{DEFAULT_PORT}, and log in as one of these:")
     for name, password in give_demo_accounts(folder).items():

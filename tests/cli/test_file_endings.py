@@ -11,6 +11,7 @@ ARGUMENTS = {
     "export": ["life-tables"],
     "report": [],
     "site": [],
+    "preview": ["run-1"],
     "calendar": [],
     "compare": ["run-1", "release-1"],
     "bundle": ["release-1"],

@@ -81,6 +81,7 @@ def test_portugals_demo_plays_every_stage(tmp_path):
     said = tabua("demo", tmp_path, "--direct").out
     assert all(f"2022-2024 {stage}: published" in said for stage in ("provisional", "national", "regional"))
     assert f"-w {tmp_path} web" in said and "regional, by analyst) needs one more" in Office(tmp_path)("status").out
+    assert "A revision is waiting for approval" in said
     passwords = dict(line.split() for line in said.splitlines()[-3:])
     with staff_app(Office(tmp_path)) as app:
         assert "Review and sign" in Visitor(app).log_in("director", passwords["director"]).get("/").text

@@ -18,6 +18,7 @@ from .workspace import Workspace
 
 def give_demo_accounts(folder: Path) -> dict[str, str]:
     """Make an account for each role, or give the existing ones new passwords. Return the passwords by name."""
+    # The analyst and the press officer are named after their roles, as the demo's log has them.
     roles = {"director": APPROVER, ANALYST: ANALYST, PRESS: PRESS}
     passwords = {name: random_password() for name in roles}
     with Workspace(folder) as workspace:

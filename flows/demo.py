@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..schemas.errors import InputError, Refused
+from ..schemas.periods import Period
 from ..schemas.plan_file import PLAN_FILE, load_plan, preset, with_settings
 from ..schemas.plan_text import plan_text
 from ..schemas.settings.correction import EVERY_REGION, FactorChoice
@@ -121,7 +122,7 @@ def _prepare_revision(workspace: OpenWorkspace, released: Run) -> None:
     store = workspace.store
     files = sorted((workspace.folder / "data").glob(f"{LABEL}-population-*.csv"))
     rows = pd.concat([pd.read_csv(file, dtype={"age": str}) for file in files if "recounted" not in file.name])
-    rows = rows[rows["date"] >= released.period[-4:]]
+    rows = rows[rows["date"] >= str(Period.parse(released.period).last)]
     recounted = rows.assign(population=(rows["population"] * _RECOUNT).round().astype(int))
     # The demo's accounts for these two are named after their roles.
     with acting_as(ANALYST):

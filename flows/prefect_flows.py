@@ -201,7 +201,7 @@ def _keep_log_from_terminal() -> None:
 def run_for_outcome(prefect_flow: Callable[..., str], parameters: Mapping[str, Any]) -> Any:
     """Run a flow and return its whole outcome, for a caller that reports to the user itself.
 
-    Prefect's log then goes to its server only, and not to the terminal.
+    In the main thread, Prefect's log then goes to its server only, and not to the terminal.
     """
     # Another thread is a job of a server, such as `serve`, whose terminal is meant for the log.
     if threading.current_thread() is threading.main_thread():

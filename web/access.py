@@ -72,7 +72,10 @@ def _ask_for_login() -> Response:
 
 
 def check_access() -> Response | None:
-    """Run before each request, and before its body is read. All that the request then does is logged as this person."""
+    """Refuse a request unless its sender may use the page, and log all that it then does under their name.
+
+    Flask calls this before each request's body is read.
+    """
     if request.endpoint is None:  # there is no such page, which Flask goes on to say
         return None
     view = current_app.view_functions[request.endpoint]
@@ -92,6 +95,6 @@ def check_access() -> Response | None:
 
 
 def stop_acting(_: BaseException | None) -> None:
-    """Run after each request, since its thread goes on to serve other people."""
+    """Stop logging under the sender's name, since the request's thread goes on to serve other people."""
     if "acting" in g:
         g.acting.close()

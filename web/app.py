@@ -37,7 +37,7 @@ _RESPONSE_HEADERS = {
 
 @without_login
 def _asset(name: str) -> Response:
-    """Send a style sheet or a script. The first style sheet is the public site's."""
+    """Send a style sheet or a script. The file style.css is the public site's own."""
     return send_from_directory(TEMPLATES if name == "style.css" else context.TEXTS.with_name("static"), name)
 
 

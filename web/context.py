@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from flask import current_app, g, request, session
 
 from ..api.staff.cache import WorkspaceCache
-from ..api.staff.passkeys import Site
+from ..api.staff.passkeys import RelyingParty
 from ..api.workspace import Workspace
 from ..outputs.language import LANGUAGES_FOLDER, Language, english, load_languages
 from ..sql.accounts import Account
@@ -61,9 +61,10 @@ def account() -> Account:
     return g.account
 
 
-def passkey_site() -> Site:
+def relying_party() -> RelyingParty:
+    """Return the address to which passkeys are tied: the one that is configured, or else this request's."""
     origin = services().settings.url or request.host_url.rstrip("/")
-    return Site(urlsplit(origin).hostname or "", origin)
+    return RelyingParty(urlsplit(origin).hostname or "", origin)
 
 
 def site_languages() -> dict[str, Language]:

@@ -5,11 +5,10 @@ from dataclasses import replace
 from flask import url_for
 from markupsafe import Markup
 
-from ..api.staff.figures import ComparedFigure, FigureComparison, last_published
+from ..api.staff.figures import ComparedFigure, FigureComparison, RunFigures, last_published
 from ..outputs.site.components import NO_FIGURE, figure_label, with_limits
-from ..outputs.site.published_releases import Figure, FigureKey
+from ..outputs.site.published_releases import Figure
 from ..outputs.templating import HtmlTable
-from ..schemas.regions import Hierarchy
 from ..sql.runs import Run
 from .context import language, services, text
 
@@ -20,15 +19,15 @@ _LINK = Markup('<a href="{}">{}</a>')
 class FigureTables:
     """The tables of one run's figures, in the person's language."""
 
-    def __init__(self, run: Run, tree: Hierarchy, figures: dict[FigureKey, Figure]) -> None:
+    def __init__(self, run: Run, figures: RunFigures) -> None:
         self.run = run
-        self._tree = tree
-        self._decimals = run.plan["publication"]["decimals"]
+        self._tree = figures.tree
+        self._decimals = figures.decimals
         cache = services().cache
 
         def compare(*, for_regions: bool) -> FigureComparison:
             published = last_published(cache.store, run, for_regions=for_regions)
-            return FigureComparison(tree, figures, cache.release(published) if published else None)
+            return FigureComparison(figures, cache.release(published) if published else None)
 
         # The country's last published figures may be newer than the regions'.
         self.country = compare(for_regions=False)

@@ -9,7 +9,7 @@ from ..outputs.graphics.maps import MOST_AREAS, MapArea, draw_map
 from ..outputs.site.components import figure_label
 from ..readers.words.normalisation import bare_words
 from ..sql.runs import Run
-from ..sql.vintages import all_vintages
+from ..tasks.runs.request import RunRequest
 from ..tasks.select.block_index import latest_regions_vintage
 from .context import language, services
 from .figure_tables import FigureTables
@@ -26,7 +26,7 @@ class RegionView:
         self._run = run
         self.figures = services().cache.figures(run)
         self.tree = self.figures.tree
-        self.tables = FigureTables(run, self.tree, self.figures.by_key)
+        self.tables = FigureTables(run, self.figures)
         code = choices.get("region") or self.tree.root
         if code not in self.tree.name:
             abort(404)
@@ -36,34 +36,38 @@ class RegionView:
 
         # Each sex and age that the run has a figure for, the main one first.
         self.offered = [(each.sex, each.age) for each in self.tables.country.of_region(self.tree.root)]
-        wanted = [
-            (sex, age) for sex, age in self.offered if [sex, str(age)] == [choices.get("sex"), choices.get("age")]
-        ]
-        self.sex, self.age = next(iter(wanted + self.offered), ("total", 0))
+        self.sex, self.age = self._choose_figure(choices)
 
-        self._generations = self._find_generations()
+        self._levels_below = self._find_levels_below()
         self.listed_regions = self._choose_listed_regions()
 
-    def _find_generations(self) -> list[list[str]]:
+    def _choose_figure(self, choices: Mapping[str, str]) -> tuple[str, int]:
+        """Return the sex and the age that the address asks for, or else those of the run's main figure."""
+        for sex, age in self.offered:
+            if sex == choices.get("sex") and str(age) == choices.get("age"):
+                return sex, age
+        return self.offered[0] if self.offered else ("total", 0)
+
+    def _find_levels_below(self) -> list[list[str]]:
         """Return the region's sub-regions, then their sub-regions, and so on down."""
-        generations = []
+        levels = []
         current = self.tree.sub_representatives(self.region)
         while current:
-            generations.append(current)
+            levels.append(current)
             current = [below for region in current for below in self.tree.sub_representatives(region)]
-        return generations
+        return levels
 
     def regions_within(self) -> set[str]:
         """Return the region and all the regions below it."""
-        return {self.region}.union(*self._generations)
+        return {self.region}.union(*self._levels_below)
 
     def _choose_listed_regions(self) -> list[str]:
         """Return the regions of the table, each followed by its own sub-regions."""
         chosen: set[str] = set()
-        for generation in self._generations:
-            if chosen and len(chosen) + len(generation) > _COMFORTABLE_ROWS:
+        for level in self._levels_below:
+            if chosen and len(chosen) + len(level) > _COMFORTABLE_ROWS:
                 break
-            chosen.update(generation)
+            chosen.update(level)
 
         def in_order_below(parent: str) -> list[str]:
             below = [region for region in self.tree.sub_representatives(parent) if region in chosen]
@@ -87,7 +91,7 @@ class RegionView:
         """Return the smallest regions that fit on one map and that cover the whole of this region."""
         tree = self.tree
         mapped = [self.region]
-        for _ in self._generations:
+        for _ in self._levels_below:
             divided = [part for region in mapped for part in tree.sub_representatives(region) or [region]]
             if len(divided) > MOST_AREAS:
                 break
@@ -98,7 +102,7 @@ class RegionView:
         """Return a map of the chosen figure. It is empty if the regions have no boundaries."""
         cache = services().cache
         regions = self._mapped_regions()
-        vintages = [vintage for vintage in all_vintages(cache.store) if vintage.id in self._run.vintages]
+        vintages = RunRequest.from_run(cache.store, self._run).vintages
         layout = cache.shapes().layout(latest_regions_vintage(vintages, self._run.classification).id, regions)
         areas = []
         for region in regions:

@@ -21,7 +21,7 @@ from ..schemas.errors import Refused
 from ..schemas.findings_text import describe_finding, worst_first
 from ..schemas.rows import Frame
 from ..sql.accounts import Passkey
-from ..sql.releases import Release, all_releases
+from ..sql.releases import all_releases
 from ..sql.runs import Run, latest_run
 from ..sql.store import now
 from ..sql.vintages import Vintage, all_vintages
@@ -31,7 +31,7 @@ from ..tasks.release.commentary import released_commentary
 from ..tasks.release.drafts import DraftRelease, shared_reason
 from ..tasks.release.review import Review, review_of
 from . import wording
-from .context import account, language, passkey_site, services, site_languages, text, workspace
+from .context import account, language, relying_party, services, site_languages, text, workspace
 from .figure_tables import FigureTables
 
 _FINDINGS_QUOTED = 3
@@ -63,11 +63,11 @@ class RunUnderReview:
         self.review = review
         self.run = review.run
         self.draft = draft
-        self.release: Release | None = review.revises if review.is_already_released else None
+        self.release = review.release
         # The review's version is the one that the page's digest covers. Reading it again could give a later one.
         self.commentary = released_commentary(store, self.release) if self.release else review.commentary
         self.figures = services().cache.figures(self.run)
-        self.tables = FigureTables(self.run, self.figures.tree, self.figures.by_key)
+        self.tables = FigureTables(self.run, self.figures)
         latest = latest_run(store, self.run.period, (self.run.stage,), classification=self.run.classification)
         is_outdated = latest is not None and latest.digest != self.run.digest and not latest.is_trial
         self.newer_run = latest if is_outdated and not self.release else None
@@ -133,14 +133,15 @@ class SignOffView:
         self.revision_reason = shared_reason(opened.store, runs)
 
     def whole_revision(self) -> str:
-        """If the page has only some of a revision's runs, return the names of them all, as an address has them."""
+        """Return all of a revision's runs, as "run-3,run-4", if the page has only some of them. Otherwise return ""."""
         if not self.revision_reason:
             return ""
-        groups = [[release.run for release in group] for group in embargoed_releases(workspace().store)]
-        groups.append([run.id for run in runs_signed_with(workspace(), services().cache, self.runs[0])])
-        for numbers in groups:
-            if {run.id for run in self.runs} < set(numbers):
-                return ",".join(f"run-{number}" for number in numbers)
+        waiting = runs_signed_with(workspace(), services().cache, self.runs[0])
+        shown = set(map(str, self.runs))
+        for group in [*embargoed_releases(workspace().store), waiting]:
+            names = wording.run_names(group)
+            if shown < set(names.split(",")):
+                return names
         return ""
 
     def bulletin(self) -> Markup:
@@ -190,7 +191,7 @@ class SignOffView:
     def signing_options(self) -> dict[str, Any] | None:
         """Return what the browser needs in order to sign exactly what the page shows, if a signature is needed."""
         passkey = listed_passkey()
-        return passkeys.signing_options(passkey_site(), passkey, approval_to_sign(self.reviews)) if passkey else None
+        return passkeys.signing_options(relying_party(), passkey, approval_to_sign(self.reviews)) if passkey else None
 
     def default_release_time(self) -> datetime | None:
         """Return when the last of the runs would go out if no time were given. It is None if that is now."""

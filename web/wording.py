@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..schemas.regions import DEFAULT_CLASSIFICATION
+from ..outputs.site.components import stage_title
 from ..sql.releases import Release
 from ..sql.runs import Run
 from ..tasks.release.calendar import Delivery
@@ -19,17 +19,9 @@ class State(NamedTuple):
     detail: str
 
 
-def stage_title(item: Run | Release | Delivery) -> str:
-    """Return words such as "The regions (nuts2024)"."""
-    title = text(f"stage_{item.stage}")
-    if item.stage == "regional" and item.classification not in (None, DEFAULT_CLASSIFICATION):
-        title += f" ({language().translate_name('classification', item.classification or '')})"
-    return title
-
-
 def scope_title(item: Run | Release | Delivery) -> str:
     """Return words such as "2017-2019: The regions"."""
-    return f"{item.period}: {stage_title(item)}"
+    return f"{item.period}: {stage_title(item.stage, item.classification, language())}"
 
 
 def group_title(items: list[Run] | list[Release]) -> str:
@@ -69,10 +61,10 @@ def _state_of_one(review: Review) -> State:
     if review.changed_by:
         return State("changed", text("needs_rerun", maker=maker))
     approvers = "" if state.missing else language().join_list(state.approved_by)
+    if not review.run.publishable and approvers:
+        return State("failed", text("approved_but_failed", names=approvers))
     if not review.run.publishable:
-        return State(
-            "failed", text("approved_but_failed" if approvers else "needs_fix_or_waiver", names=approvers, maker=maker)
-        )
+        return State("failed", text("needs_fix_or_waiver", maker=maker))
     if state.missing:
         return State("waiting", _describe_missing(review))
     if approvers:

@@ -33,7 +33,7 @@ from .figures import RunFigures
 Result = TypeVar("Result")
 
 
-class _Memory:
+class _SharedCache:
     """The last few results of one sort. A thread that wants a result which another is computing waits for that one."""
 
     def __init__(self, size: int) -> None:
@@ -41,6 +41,7 @@ class _Memory:
         self._call = remember(lambda _, compute: compute())
 
     def get(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """Return the result that is kept under a key. If there is none, call `compute`, and keep what it returns."""
         return self._call(key, compute)
 
 
@@ -60,16 +61,16 @@ class WorkspaceCache(RunLoader):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         # With 5,565 municipalities, a checked run takes about 10 MB, and an index or a tracer about ten times that.
-        self._checked_runs = _Memory(64)
-        self._changing_vintages = _Memory(256)
-        self._figures = _Memory(64)
-        self._releases = _Memory(64)
-        self._tracers = _Memory(2)
-        self._indexes = _Memory(3)
-        self._shapes = _Memory(1)
-        self._previews = _Memory(8)
-        self._deliveries = _Memory(8)
-        self._changed_releases = _Memory(1)
+        self._checked_runs = _SharedCache(64)
+        self._changing_vintages = _SharedCache(256)
+        self._figures = _SharedCache(64)
+        self._releases = _SharedCache(64)
+        self._tracers = _SharedCache(2)
+        self._indexes = _SharedCache(3)
+        self._shapes = _SharedCache(1)
+        self._previews = _SharedCache(8)
+        self._deliveries = _SharedCache(8)
+        self._changed_releases = _SharedCache(1)
 
     def checked_run(self, run: Run) -> CheckedRun:
         load = super().checked_run

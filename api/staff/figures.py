@@ -1,8 +1,9 @@
 """Set a run's life expectancies beside the last published ones."""
 
 from dataclasses import dataclass
+from itertools import product
 
-from ...outputs.site.published_releases import SEX_ORDER, Figure, FigureKey, PublishedRelease
+from ...outputs.site.published_releases import SEX_ORDER, Figure, PublishedRelease, figures_by_key
 from ...schemas.ages import HEADLINE_AGES
 from ...schemas.periods import Period
 from ...schemas.regions import Hierarchy
@@ -28,11 +29,7 @@ class RunFigures:
         # The staff see the figures that a release would withhold, so those are only flagged here.
         flag_only = settings.model_copy(update={"too_few": "flag", "too_wide": "flag"})
         rows = flag_or_withhold(results.rows(LifeExpectancy), UncertainPopulations.from_results(results), flag_only)
-        rows = rows.round(dict.fromkeys(["ex", *LIMITS], self.decimals))
-        self.by_key: dict[FigureKey, Figure] = {}
-        for row in rows.to_dict("records"):
-            figure = Figure(row["ex"], row["ex_lower"], row["ex_upper"], row["flag"], row["method"])
-            self.by_key[row["region"], row["sex"], row["age"]] = figure
+        self.by_key = figures_by_key(rows.round(dict.fromkeys(["ex", *LIMITS], self.decimals)))
 
 
 def last_published(store: Store, run: Run, *, for_regions: bool) -> Release | None:
@@ -78,10 +75,11 @@ class ComparedFigure:
 class FigureComparison:
     """Some new figures beside those of a release, for the territories that are the same in both."""
 
-    def __init__(self, tree: Hierarchy, figures: dict[FigureKey, Figure], published: PublishedRelease | None) -> None:
-        self.tree = tree
+    def __init__(self, figures: RunFigures, published: PublishedRelease | None) -> None:
+        tree = figures.tree
+        self._tree = tree
         self.published = published
-        self._figures = figures
+        self._figures = figures.by_key
         # The published code of each region that can be compared.
         self._old_code: dict[str, str] = {}
         if published:
@@ -96,16 +94,16 @@ class FigureComparison:
 
     def of_region(self, region: str) -> list[ComparedFigure]:
         """Return each of a region's new figures, the main one first."""
-        compared = [self.compare(region, sex, age) for age in HEADLINE_AGES for sex in SEX_ORDER]
+        compared = [self.compare(region, sex, age) for age, sex in product(HEADLINE_AGES, SEX_ORDER)]
         return [figure for figure in compared if figure.new]
 
     def largest_changes(self, count: int) -> list[ComparedFigure]:
-        """Return the figure that has moved most in each of the regions that have moved most. The country is not one."""
+        """Return the largest changes in the regions below the country, with at most one figure for each region."""
         largest: dict[str, ComparedFigure] = {}
-        compared = [self.compare(*key) for key in self._figures if key[0] in self.tree.represented_by]
+        compared = [self.compare(*key) for key in self._figures if key[0] in self._tree.represented_by]
         for figure in sorted(compared, key=lambda figure: -abs(figure.change or 0)):
             if len(largest) == count or not figure.change:
                 break
-            if figure.region != self.tree.root:
+            if figure.region != self._tree.root:
                 largest.setdefault(figure.region, figure)
         return list(largest.values())

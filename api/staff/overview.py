@@ -19,6 +19,10 @@ class WaitingRuns:
     # The reason that was given for the revision. It is empty for any other run.
     revision_reason: str = ""
 
+    @property
+    def runs(self) -> list[Run]:
+        return [review.run for review in self.reviews]
+
 
 def waiting_runs(workspace: OpenWorkspace, cache: WorkspaceCache) -> list[WaitingRuns]:
     """Return the latest run of each period, stage and classification, unless its figures have been released."""
@@ -41,9 +45,8 @@ def runs_signed_with(workspace: OpenWorkspace, cache: WorkspaceCache, run: Run) 
     """Return all the waiting runs of the revision that a run belongs to, or else only the run itself."""
     if run.id in revision_reasons(workspace.store):
         for group in waiting_runs(workspace, cache):
-            runs = [review.run for review in group.reviews]
-            if run in runs:
-                return runs
+            if run in group.runs:
+                return group.runs
     return [run]
 
 

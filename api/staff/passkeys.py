@@ -43,18 +43,18 @@ class PasskeyError(InputError):
     """The browser's answer is not one that was asked for, or is not valid."""
 
 
-class Site(NamedTuple):
-    """The address of the web application, to which a passkey is tied."""
+class RelyingParty(NamedTuple):
+    """The address of the staff's pages, to which a passkey is tied. The name of this class is WebAuthn's term."""
 
     # As "tables.example.org", and as "https://tables.example.org".
     host: str
     origin: str
 
 
-def creation_options(site: Site, *, office: str, name: str, challenge: bytes) -> dict[str, Any]:
+def creation_options(party: RelyingParty, *, office: str, name: str, challenge: bytes) -> dict[str, Any]:
     """Return what the browser needs in order to make a passkey."""
     options = webauthn.generate_registration_options(
-        rp_id=site.host,
+        rp_id=party.host,
         rp_name=office or "tabua",
         user_name=name,
         challenge=challenge,
@@ -71,18 +71,18 @@ def _openssh_public_key(cose_key: bytes, host: str) -> str:
     return f"{_KEY_TYPE} {base64.b64encode(packed).decode()}"
 
 
-def read_new_passkey(site: Site, answer: str, *, challenge: bytes) -> Passkey:
+def read_new_passkey(party: RelyingParty, answer: str, *, challenge: bytes) -> Passkey:
     """Check the browser's answer to `creation_options`, which is JSON, and return the passkey's public half."""
     try:
         verified = webauthn.verify_registration_response(
             credential=answer,
             expected_challenge=challenge,
-            expected_rp_id=site.host,
-            expected_origin=site.origin,
+            expected_rp_id=party.host,
+            expected_origin=party.origin,
             require_user_verification=True,
             supported_pub_key_algs=_ALGORITHMS,
         )
-        public_key = _openssh_public_key(verified.credential_public_key, site.host)
+        public_key = _openssh_public_key(verified.credential_public_key, party.host)
     except _SIGNS_OF_BAD_ANSWER:
         raise PasskeyError("The browser's answer is not a valid new passkey.") from None
     return Passkey(
@@ -98,11 +98,14 @@ def _challenge_for(text: bytes) -> bytes:
     return b"SSHSIG" + String(NAMESPACE) + String("") + String(_HASH_NAME) + String(hashed)
 
 
-def signing_options(site: Site, passkey: Passkey, text: bytes) -> dict[str, Any]:
+def signing_options(party: RelyingParty, passkey: Passkey, text: bytes) -> dict[str, Any]:
     """Return what the browser needs in order to sign a text with a passkey."""
     credential = structs.PublicKeyCredentialDescriptor(id=helpers.base64url_to_bytes(passkey["credential_id"]))
     options = webauthn.generate_authentication_options(
-        rp_id=site.host, challenge=_challenge_for(text), allow_credentials=[credential], user_verification=_VERIFICATION
+        rp_id=party.host,
+        challenge=_challenge_for(text),
+        allow_credentials=[credential],
+        user_verification=_VERIFICATION,
     )
     return helpers.options_to_json_dict(options)
 
@@ -131,7 +134,7 @@ def _openssh_signature(public_key: str, origin: str, response: structs.Authentic
 class PasskeySigner:
     """A passkey that has already signed, in the browser. `answer` is the browser's answer to `signing_options`."""
 
-    site: Site
+    party: RelyingParty
     passkey: Passkey
     answer: str
 
@@ -146,12 +149,12 @@ class PasskeySigner:
             webauthn.verify_authentication_response(
                 credential=credential,
                 expected_challenge=_challenge_for(text),
-                expected_rp_id=self.site.host,
-                expected_origin=self.site.origin,
+                expected_rp_id=self.party.host,
+                expected_origin=self.party.origin,
                 credential_public_key=helpers.base64url_to_bytes(self.passkey["cose_key"]),
                 credential_current_sign_count=0,  # passkeys that are synchronised between devices keep no count
                 require_user_verification=True,
             )
         except _SIGNS_OF_BAD_ANSWER:
             raise PasskeyError("The passkey's signature is not valid for these runs.") from None
-        return _openssh_signature(self.public_key, self.site.origin, credential.response)
+        return _openssh_signature(self.public_key, self.party.origin, credential.response)

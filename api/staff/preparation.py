@@ -35,8 +35,10 @@ def prepare_runs(workspace: OpenWorkspace, cache: WorkspaceCache, runs: list[Run
 def prepare_pages(workspace: OpenWorkspace, cache: WorkspaceCache) -> None:
     """Prepare the overview, the page of data, and the pages of the runs that someone is most likely to open next."""
     store = workspace.store
-    groups = [[get_run(store, release.run) for release in group] for group in embargoed_releases(store)]
-    groups += [[review.run for review in group.reviews] for group in waiting_runs(workspace, cache)]
+    groups = []
+    for releases in embargoed_releases(store):
+        groups.append([get_run(store, release.run) for release in releases])
+    groups += [group.runs for group in waiting_runs(workspace, cache)]
     cache.deliveries(workspace, office_today(workspace.plan).year)
     cache.changed_releases()
     with suppress(TabuaError):  # there may be no regions yet

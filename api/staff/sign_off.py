@@ -110,13 +110,21 @@ def publish_as_seen(
     return bool(unreleased)
 
 
+def _is_already_changed(release: Release, at: datetime | None) -> bool:
+    """Tell whether a release already has the time `at`, or is cancelled if that is None, as after a double click."""
+    if at is None:
+        return release.cancelled
+    return release.public_at == at and not release.cancelled
+
+
 def reschedule_or_cancel_all(store: Store, names: list[str], *, at: datetime | None, reason: str) -> None:
     """Move some releases to the time `at`, or cancel them if it is None. If one is refused, none is changed."""
     with store.write():
         releases = sorted((get_release(store, name) for name in names), key=lambda release: release.id)
         # Releases must stay in order. So when they are postponed or cancelled, the newest is changed first.
         is_brought_forward = at is not None and all(at < release.public_at for release in releases)
-        for release in releases if is_brought_forward else reversed(releases):
-            is_done = release.cancelled if at is None else release.public_at == at and not release.cancelled
-            if not is_done:
+        if not is_brought_forward:
+            releases.reverse()
+        for release in releases:
+            if not _is_already_changed(release, at):
                 reschedule_or_cancel(store, release.id, at=at, reason=reason)

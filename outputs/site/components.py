@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from markupsafe import Markup
 
+from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ..graphics.region_shapes import RegionShapes
 from ..language import Language
 from ..templating import GraphicWithTable
@@ -98,6 +99,14 @@ def direction_of(change: float) -> str:
 def figure_label(sex: str, age: int, language: Language) -> str:
     """Return a label such as "Women, at birth"."""
     return f"{language.text(sex)}, {language.text(f'at_{age}').lower()}"
+
+
+def stage_title(stage: str, classification: str | None, language: Language) -> str:
+    """Return words such as "The regions (nuts2024)". The default classification is not named."""
+    title = language.text(f"stage_{stage}")
+    if stage == "regional" and classification and classification != DEFAULT_CLASSIFICATION:
+        title += f" ({language.translate_name('classification', classification)})"
+    return title
 
 
 def with_sex(text: object, sex: str, language: Language) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...sql.store import now
 from ...tasks.release.calendar import Delivery, scheduled_deliveries
 from ...tasks.release.commentary import released_commentary
@@ -16,7 +15,7 @@ from ..language import Language
 from ..templating import HtmlTable
 from .breaks import BreakFinder
 from .code_maps import CodeMaps
-from .components import NO_FIGURE, PageContext, Section
+from .components import NO_FIGURE, PageContext, Section, stage_title
 from .imported_page import imported_page
 from .imported_periods import IMPORTED_PAGE, ImportedPeriods
 from .method_note import method_note
@@ -37,13 +36,6 @@ class Page(NamedTuple):
     values: Callable[[PageContext], dict[str, Any]]
     # All that the page depends on, besides the code and the plan. A page with none is written at every build.
     releases: list[PublishedRelease]
-
-
-def _stage_title(stage: str, classification: str, language: Language) -> str:
-    title = language.text(f"stage_{stage}")
-    if stage == "regional" and classification != DEFAULT_CLASSIFICATION:
-        title += f" ({language.translate_name('classification', classification)})"
-    return title
 
 
 def _fulfils(release: PublishedRelease, delivery: Delivery) -> bool:
@@ -110,7 +102,7 @@ class SiteContents:
         rows = []
         for release in sorted(self.releases.all, key=lambda release: (release.period, release.record.id), reverse=True):
             link = context.link(release.address, release.period)
-            stage = _stage_title(release.record.stage, release.classification, language)
+            stage = stage_title(release.record.stage, release.classification, language)
             rows.append([link, stage, context.status_tags(release), language.format_date(release.public_date)])
         periods = sorted({period for series in self.imported.series for period in series.rows["period"].unique()})
         if periods:
@@ -156,7 +148,7 @@ class SiteContents:
             status = language.text("not_published")
             if release:
                 status = context.link(release.address, language.text("published"))
-            stage = _stage_title(delivery.stage, delivery.classification or DEFAULT_CLASSIFICATION, language)
+            stage = stage_title(delivery.stage, delivery.classification, language)
             rows.append([delivery.period, stage, language.format_date(delivery.due), status])
         columns = [language.text(key) for key in ("period", "contents", "date", "status")]
         table = HtmlTable(language.text("calendar_caption"), columns, rows, text_columns=len(columns))

@@ -1,4 +1,7 @@
-"""The public releases, as the site reads them. Nothing is loaded until it is needed."""
+"""Releases as the site reads them. Nothing is loaded until it is needed.
+
+The public site is built from `PublishedReleases.public_now`. Only a preview adds releases that are not public.
+"""
 
 import math
 from datetime import date
@@ -45,6 +48,13 @@ class Figure(NamedTuple):
 def _tuples(rows: Frame, *columns: str) -> list[Any]:
     """Return some columns of each row as a tuple of Python's own types."""
     return list(zip(*(rows[name].tolist() for name in columns), strict=True))
+
+
+def figures_by_key(rows: Frame) -> dict[FigureKey, Figure]:
+    """Return the life expectancy in each row, by its region, sex and age."""
+    keys = _tuples(rows, "region", "sex", "age")
+    values = _tuples(rows, "ex", "ex_lower", "ex_upper", "flag", "method")
+    return dict(zip(keys, map(Figure._make, values), strict=True))
 
 
 class PublishedRelease:
@@ -122,9 +132,7 @@ class PublishedRelease:
     def figures(self) -> dict[FigureKey, Figure]:
         """Return each e0 and e65 that is published."""
         _, rows = self._regions_and_figures
-        keys = _tuples(rows, "region", "sex", "age")
-        values = _tuples(rows, "ex", "ex_lower", "ex_upper", "flag", "method")
-        return dict(zip(keys, map(Figure._make, values), strict=True))
+        return figures_by_key(rows)
 
     @cached_property
     def verdicts(self) -> dict[FigureKey, str]:

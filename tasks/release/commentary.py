@@ -1,16 +1,16 @@
 """Write the commentary that goes out with a run's figures, and read the one that a release went out with."""
 
 import unicodedata
+from dataclasses import replace
 
 from ...schemas.errors import InputError, Refused
 from ...schemas.messages import require_choice
 from ...schemas.plan import Plan
 from ...sql.commentaries import Commentary, add_commentary, current_commentary, find_commentary
-from ...sql.releases import Release, all_releases
+from ...sql.releases import Release
 from ...sql.runs import Run, runs_of
 from ...sql.store import Store
-from .review import Review, scope_of
-from .rules import current_releases
+from .review import Review, current_release_like, scope_of
 
 # This is about eight pages of text.
 MOST_CHARACTERS = 20_000
@@ -39,11 +39,11 @@ def _cleaned(texts: dict[str, str], plan: Plan) -> dict[str, str]:
 
 
 def _require_unreleased(store: Store, review: Review) -> None:
-    for release in current_releases(all_releases(store)):
-        if scope_of(release) != scope_of(review.run) or release.content_digest != review.checked.content.digest:
-            continue
-        if release.is_public:
-            raise Refused(f"These figures are already public, as {release}, so their commentary cannot be changed.")
+    # The figures may have been released since the review was made, so the store is asked again.
+    release = replace(review, revises=current_release_like(store, review.run)).release
+    if release and release.is_public:
+        raise Refused(f"These figures are already public, as {release}, so their commentary cannot be changed.")
+    if release:
         raise Refused(
             f"These figures are already {release}, which is under embargo. To change its commentary, first cancel it."
         )

@@ -42,10 +42,21 @@ class Review:
         """Tell whether the current release has exactly this run's content."""
         return self.revises is not None and self.revises.content_digest == self.checked.content.digest
 
+    @property
+    def release(self) -> Release | None:
+        """Return the current release that has exactly this run's content, if there is one."""
+        return self.revises if self.is_already_released else None
+
 
 def scope_of(record: Run | Release) -> tuple[str, str, str]:
     """Return a run's or a release's period, stage and classification."""
     return record.period, record.stage, record.classification
+
+
+def current_release_like(store: Store, run: Run) -> Release | None:
+    """Return the current release of a run's period, stage and classification, if there is one."""
+    current = [release for release in current_releases(all_releases(store)) if scope_of(release) == scope_of(run)]
+    return current[-1] if current else None
 
 
 class RunLoader:
@@ -65,12 +76,11 @@ def review_of(store: Store, run: Run, plan: Plan, loader: RunLoader | None = Non
     """Gather what there is to know about a run. Refuse one that has been altered."""
     loader = loader or RunLoader(store)
     checked = loader.checked_run(run)
-    current = [release for release in current_releases(all_releases(store)) if scope_of(release) == scope_of(run)]
     return Review(
         checked=checked,
         commentary=current_commentary(store, run.digest),
         state=state_today(store, checked, plan),
-        revises=current[-1] if current else None,
+        revises=current_release_like(store, run),
         changed_by=loader.vintages_that_change(run),
         new_rule=proposed_rule(store, run, plan),
     )

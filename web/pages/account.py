@@ -16,7 +16,7 @@ from ...sql.accounts import APPROVER, ROLES, current_accounts
 from ...tasks.release.approval_rule import rule_in_force
 from ...tasks.release.signatures import fingerprint
 from ..access import for_roles, without_login
-from ..context import account, passkey_site, services, text, workspace
+from ..context import account, relying_party, services, text, workspace
 from ..forms import Form, add_error, line_field
 
 blueprint = Blueprint("account", __name__)
@@ -105,7 +105,7 @@ def _render(password_form: PasswordForm | None = None, passkey_form: PasskeyForm
         fingerprint=fingerprint,
         address=services().settings.address,
         passkey_options=passkeys.creation_options(
-            passkey_site(), office=plan.office.name, name=person.name, challenge=challenge
+            relying_party(), office=plan.office.name, name=person.name, challenge=challenge
         ),
     )
 
@@ -140,7 +140,7 @@ def add_passkey() -> ResponseReturnValue:
     form = PasskeyForm()
     challenge = session.pop("passkey_challenge", secrets.token_bytes())
     try:
-        passkey = passkeys.read_new_passkey(passkey_site(), form.answer.data or "", challenge=challenge)
+        passkey = passkeys.read_new_passkey(relying_party(), form.answer.data or "", challenge=challenge)
     except passkeys.PasskeyError:
         add_error(form.answer, "error_passkey")
         return _render(passkey_form=form), 422

@@ -14,6 +14,7 @@ from ...tasks.select.block_index import BlockIndex
 from ..access import for_roles
 from ..context import account, language, services, text, workspace
 from ..forms import ReasonForm, add_error
+from ..paging import requested_part
 from ..user_warnings import collected_warnings
 
 blueprint = Blueprint("data", __name__)
@@ -33,9 +34,7 @@ def show() -> ResponseReturnValue:
     names = list(classifications(in_use(store)))
     index = _chosen_index() if names else None
     levels = coverage_by_level(index) if index else []
-    start = max(request.args.get("start", 0, type=int), 0)
-    vintages = all_vintages(store)[::-1]
-    end = start + _VINTAGES_ON_A_PAGE
+    vintages, next_start = requested_part(all_vintages(store)[::-1], _VINTAGES_ON_A_PAGE)
     uploads = services().uploads.of_person(account().name).values()
     return render_template(
         "data.html",
@@ -44,8 +43,8 @@ def show() -> ResponseReturnValue:
         levels=levels,
         level_title=level_title,
         years=sorted({year for level in levels for year in level.by_year}, reverse=True),
-        vintages=vintages[start:end],
-        next_start=end if end < len(vintages) else None,
+        vintages=vintages,
+        next_start=next_start,
         open_uploads=[upload for upload in uploads if upload.folder.exists()],
     )
 
@@ -62,8 +61,8 @@ def grid(kind: str) -> ResponseReturnValue:
     region = tree.representative[region]
     sub_regions = sorted(tree.sub_representatives(region), key=lambda code: language().sort_key(tree.name[code]))
     coverage = RegionCoverage(index, kind)
-    start = max(request.args.get("start", 0, type=int), 0)
-    end = start + max(_MOST_CELLS // (len(sub_regions) + 1), 1)
+    row_count = len(sub_regions) + 1
+    years, next_start = requested_part(coverage.years, max(_MOST_CELLS // row_count, 1))
     return render_template(
         "grid.html",
         kind=kind,
@@ -71,8 +70,8 @@ def grid(kind: str) -> ResponseReturnValue:
         region=region,
         sub_regions=sub_regions,
         coverage=coverage,
-        years=coverage.years[start:end],
-        next_start=end if end < len(coverage.years) else None,
+        years=years,
+        next_start=next_start,
     )
 
 

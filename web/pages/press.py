@@ -55,7 +55,7 @@ def _render(review: Review, form: Form | None = None, preview_form: PreviewForm 
     # A rerun begins with no commentary. The last run's is offered as a draft, but is not used until it is saved.
     earlier = None if review.commentary or review.is_already_released else earlier_commentary(store, run)
     shown = earlier[1] if earlier else review.commentary
-    is_public = review.is_already_released and review.revises is not None and review.revises.is_public
+    is_public = review.release is not None and review.release.is_public
     if shown and shown.texts and shown.who != account().name and not is_public:
         record_early_access(store, run, "commentary")  # it may quote the figures
 

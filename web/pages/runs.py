@@ -24,6 +24,7 @@ from ..access import for_roles
 from ..context import Services, account, services, text, workspace
 from ..forms import Form, ReasonForm, add_error, choices, line_field, paragraph_field
 from ..jobs import Job
+from ..paging import requested_part
 from ..region_view import RegionView
 
 blueprint = Blueprint("runs", __name__)
@@ -70,17 +71,15 @@ def find_run(name: str) -> Run:
 
 def _render_list(run_form: RunForm | None = None, revision_form: RevisionForm | None = None) -> str:
     store = workspace().store
-    start = max(request.args.get("start", 0, type=int), 0)
-    end = start + _RUNS_ON_A_PAGE
-    runs = all_runs(store)[::-1]
+    runs, next_start = requested_part(all_runs(store)[::-1], _RUNS_ON_A_PAGE)
     return render_template(
         "runs.html",
         # The calendar links here with a delivery's period and stage.
         run_form=run_form or RunForm(formdata=None, data=request.args.to_dict()),
         revision_form=revision_form or RevisionForm(formdata=None, prefix="revision"),
         jobs=services().run_jobs.unfinished(),
-        runs=runs[start:end],
-        next_start=end if end < len(runs) else None,
+        runs=runs,
+        next_start=next_start,
         release_by_run={release.run: release for release in all_releases(store)},
     )
 

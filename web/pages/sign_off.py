@@ -18,7 +18,7 @@ from ...sql.runs import Run
 from ...tasks.release.approval import return_runs
 from ...tasks.release.rules import NeedsReason, NeedsWaiver
 from ..access import for_roles
-from ..context import passkey_site, services, text, workspace
+from ..context import relying_party, services, text, workspace
 from ..forms import Form, ReasonForm, TimeForm, add_error, line_field, paragraph_field, typed_texts
 from ..sign_off_view import SignOffView, listed_passkey
 from ..user_warnings import collected_warnings
@@ -119,7 +119,7 @@ def approve(names: str) -> ResponseReturnValue:
     if not form.validate():
         return _render(names, forms), 422
     passkey = listed_passkey()
-    key = passkeys.PasskeySigner(passkey_site(), passkey, form.answer.data or "") if passkey else None
+    key = passkeys.PasskeySigner(relying_party(), passkey, form.answer.data or "") if passkey else None
 
     def action() -> str:
         page_digest = request.form.get("page_digest", "")

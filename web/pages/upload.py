@@ -153,7 +153,7 @@ def _mark_fields(form: ReadingForm, error: TabuaError) -> str:
     """Mark each field whose flag an error names, and return the message to show beside the files."""
     message = error.causes if isinstance(error, NeedsFlags) else str(error)
     flags = error.flags if isinstance(error, NeedsFlags) else re.findall(r"--[a-z-]+", message)
-    # The words of a command alternate between flags and their values, as in ["--region", "CODE", "--age-starts"].
+    # Some flags are followed by an example of their value, as in ["--region", "CODE", "--age-starts"].
     for flag, following in zip(flags, [*flags[1:], "--"], strict=False):
         name = flag.removeprefix("--").replace("-", "_")
         if flag.startswith("--") and name in form:

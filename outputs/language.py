@@ -1,48 +1,19 @@
 """The languages of the site and its downloads: their texts, and their ways of writing numbers, dates and lists.
 
-A language file is TOML, with a text for each key. A text may have placeholders, such as {period}. English and
-Portuguese come in `templates/`. A workspace's own file adds a language, or changes some texts of one of those.
-
 Babel is slow to import, so each function that needs it imports it.
 """
 
 import re
-import tomllib
 import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime, tzinfo
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from pathlib import Path
-from string import Formatter
 
 from ..schemas.errors import InputError
-from ..schemas.messages import format_list
 from ..schemas.settings.production import OfficeSettings
-from .templating import TEMPLATES
+from .language_files import ENGLISH_FILE, load_texts, read_texts, read_translations
 
-# The workspace's folder of language files, such as es.toml.
-LANGUAGES_FOLDER = "languages"
-# Every language must have this file's keys.
-_ENGLISH_FILE = TEMPLATES / "en.toml"
-# Language files that were written for an earlier version lack these keys, and must still work. They get the English.
-_LATER_KEYS = {
-    "break_imported",
-    "imported",
-    "imported_title",
-    "imported_lead",
-    "imported_note",
-    "chain_head",
-    "completeness",
-    "completeness_with_limits",
-    "method_other_years",
-    "method_small_areas",
-    "method_correction_error",
-    "commentary",
-    "preview",
-    "preview_until",
-    "preview_unscheduled",
-    "preview_taken",
-}
 _ENGLISH_LOCALE = "en_GB"
 _BUILT_IN_CODES = ("en", "pt")
 # This is added to the rank of a letter, so that letters sort after spaces, digits and punctuation.
@@ -72,7 +43,7 @@ class Language:
         return key in self._texts
 
     def translate_name(self, prefix: str, name: str) -> str:
-        """Translate an office's name for a "level", a "cause" or a "classification", if the language file has it."""
+        """Translate an office's name for a "level", "cause", "classification" or "region", if the file has it."""
         return self._texts.get(f"{prefix}_{name}", name)
 
     def pick_translation(self, reason: str) -> str:
@@ -128,11 +99,9 @@ class Language:
     def with_more_texts(self, built_in_folder: Path, office_folder: Path) -> "Language":
         """Return this language with the texts of another set of files. English serves for any that it lacks."""
         name = f"{self.code}.toml"
-        english_texts = _read_language_file(built_in_folder / _ENGLISH_FILE.name)
-        office_texts = _read_language_file(office_folder / name)
-        for key in office_texts.keys() & english_texts.keys():
-            _validate_translation(office_folder / name, key, office_texts[key], english_texts[key])
-        texts = self._texts | english_texts | _read_language_file(built_in_folder / name) | office_texts
+        english_texts = read_texts(built_in_folder / ENGLISH_FILE.name)
+        office_texts = read_translations(office_folder / name, english_texts)
+        texts = self._texts | english_texts | read_texts(built_in_folder / name) | office_texts
         return Language(self.locale, texts, self._marking_codes)
 
     def name_of_language(self, code: str) -> str:
@@ -171,59 +140,6 @@ def _long_date(day: date, locale: str) -> str:
     return dates.format_date(day, "long", locale)
 
 
-# The staff's web application reads the language files again for each page.
-_parse_toml = lru_cache(maxsize=32)(tomllib.loads)
-
-
-def _read_language_file(path: Path) -> dict[str, str]:
-    """Return a file's texts by key, or none if there is no such file."""
-    if not path.is_file():
-        return {}
-    try:
-        return dict(_parse_toml(path.read_text(encoding="utf-8-sig")))
-    except ValueError as error:
-        raise InputError(f"{path}: it is not valid TOML in UTF-8: {error}.") from None
-
-
-def _placeholders(text: str) -> set[str]:
-    return {name for _, name, _, _ in Formatter().parse(text) if name is not None}
-
-
-def _validate_translation(path: Path, key: str, translation: str, english_text: str) -> None:
-    """Raise InputError unless a translation is a text that uses only the English text's placeholders."""
-    allowed = _placeholders(english_text)
-    try:
-        is_valid = _placeholders(translation) <= allowed
-    except (ValueError, TypeError):  # a brace is not closed, or the value is not a text
-        is_valid = False
-    if is_valid:
-        return
-    if not allowed:
-        raise InputError(f"{path}: {key} must be a text with no placeholders.")
-    listed = format_list(f"{{{name}}}" for name in sorted(allowed))
-    raise InputError(f"{path}: {key} must be a text, and may use only these placeholders: {listed}.")
-
-
-def _load_texts(code: str, workspace_folder: Path) -> dict[str, str]:
-    """Return tabua's own texts for a language, with the workspace's added to them or put in their place."""
-    path = workspace_folder / LANGUAGES_FOLDER / f"{code}.toml"
-    english_texts = _read_language_file(_ENGLISH_FILE)
-    office_texts = _read_language_file(path)
-    texts = _read_language_file(TEMPLATES / path.name) | office_texts
-
-    missing = [key for key in english_texts if key not in texts and key not in _LATER_KEYS]
-    if missing and office_texts:
-        raise InputError(f"{path}: it lacks {format_list(missing)}. Translate them from {_ENGLISH_FILE}.")
-    if missing:
-        raise InputError(
-            f'{path}: there is no such file, but office.languages has "{code}". Make it by translating {_ENGLISH_FILE}.'
-        )
-    for key, translation in office_texts.items():
-        if key in english_texts:
-            _validate_translation(path, key, translation, english_texts[key])
-    return english_texts | texts
-
-
 def load_languages(office: OfficeSettings, workspace_folder: Path) -> list[Language]:
     """Load and validate each language in `office.languages`."""
     from babel import localedata
@@ -236,11 +152,11 @@ def load_languages(office: OfficeSettings, workspace_folder: Path) -> list[Langu
                 f'office.languages has "{locale}", which is not a known language. Write it as "es" or "es_MX".'
             )
     return [
-        Language(locale, _load_texts(code, workspace_folder), locale_by_code) for code, locale in locale_by_code.items()
+        Language(locale, load_texts(code, workspace_folder), locale_by_code) for code, locale in locale_by_code.items()
     ]
 
 
 @cache
 def english() -> Language:
     """Return tabua's own English, without any changes that a workspace has made."""
-    return Language(_ENGLISH_LOCALE, _read_language_file(_ENGLISH_FILE))
+    return Language(_ENGLISH_LOCALE, read_texts(ENGLISH_FILE))

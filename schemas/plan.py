@@ -19,6 +19,7 @@ from .settings.production import (
     AliasSettings,
     AnalysisSettings,
     ApprovalSettings,
+    BulletinSettings,
     CalendarSettings,
     OfficeSettings,
     PublicationSettings,
@@ -88,6 +89,7 @@ class Plan(PlanSection):
     registration: RegistrationSettings = RegistrationSettings()
     approval: ApprovalSettings = ApprovalSettings()
     publication: PublicationSettings = PublicationSettings()
+    bulletin: BulletinSettings = BulletinSettings()
     analysis: AnalysisSettings = AnalysisSettings()
     aliases: AliasSettings = AliasSettings()
     scale: ScaleSettings = ScaleSettings()

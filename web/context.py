@@ -12,7 +12,8 @@ from flask import current_app, g, request, session
 from ..api.staff.cache import WorkspaceCache
 from ..api.staff.passkeys import RelyingParty
 from ..api.workspace import Workspace
-from ..outputs.language import LANGUAGES_FOLDER, Language, english, load_languages
+from ..outputs.language import Language, english, load_languages
+from ..outputs.language_files import LANGUAGES_FOLDER
 from ..sql.accounts import Account
 from ..tasks.workspace import OpenWorkspace
 from .jobs import JobQueue

@@ -28,7 +28,8 @@ from ...sql.vintages import in_use
 from ...tasks.release.checked_run import require_intact_release_records
 from ...tasks.workspace import OpenWorkspace
 from ..files import clear_leftovers, link_or_copy, replacing
-from ..language import LANGUAGES_FOLDER, load_languages
+from ..language import load_languages
+from ..language_files import LANGUAGES_FOLDER, warn_of_unknown_and_missing_keys
 from ..templating import TEMPLATES, render
 from .chain_heads import published_head, write_chain_heads
 from .downloads import write_downloads
@@ -49,7 +50,7 @@ def _current_stamp(workspace: OpenWorkspace) -> dict[str, Any]:
     plan = workspace.plan
     vintages = in_use(workspace.store)
     language_files = sorted((workspace.folder / LANGUAGES_FOLDER).glob("*.toml"))
-    language_digests = [digest(path.read_bytes()) for path in language_files]
+    language_digests = [digest(path.read_bytes()) for path in language_files if path.is_file()]
     return {
         "releases": [release.digest for release in all_releases(workspace.store) if release.is_public],
         "code": digest([code_version(), source_digest([OUTPUTS_PACKAGE]), language_digests, plan.office]),
@@ -198,6 +199,8 @@ def _build(workspace: OpenWorkspace, folder: Path, *, keeps_unchanged: bool) -> 
     require_intact_release_records(workspace.store)
     stamp = _current_stamp(workspace)
     writer = _SiteWriter(workspace)
+    for language in writer.languages:
+        warn_of_unknown_and_missing_keys(language.code, workspace.folder)
     pages = list(writer.contents.pages())
     keys = _page_keys(writer, pages, stamp)
     clear_leftovers(folder)

@@ -10,6 +10,9 @@ from pydantic import AfterValidator, Field, model_validator
 from ..causes import ALL_CAUSES
 from .fields import Affects, Classification, PeriodText, PlanSection, Reason, Sex, TableFile, setting
 
+# The guidelines ask for a contrast of 4.5. The site also uses these colours on pale grey, which needs a little more.
+_LEAST_CONTRAST = 5.0
+
 
 def _check_time_zone(name: str) -> str:
     try:
@@ -60,6 +63,38 @@ def _check_public_key(text: str) -> str:
     return " ".join(text.split()[:2])
 
 
+def _contrast_with_white(colour: str) -> float:
+    """Return a colour's contrast with white, from 1 to 21, as the Web Content Accessibility Guidelines define it."""
+    luminance = 0.0
+    for weight, byte in zip((0.2126, 0.7152, 0.0722), bytes.fromhex(colour.removeprefix("#")), strict=True):
+        level = byte / 255
+        linear_level = level / 12.92 if level <= 0.04045 else ((level + 0.055) / 1.055) ** 2.4
+        luminance += weight * linear_level
+    return 1.05 / (luminance + 0.05)
+
+
+def _check_colour(text: str) -> str:
+    if not re.fullmatch(r"#[0-9A-Fa-f]{6}", text):
+        raise ValueError('it is not a colour; write # and six hexadecimal digits, as "#143c57"')
+    if _contrast_with_white(text) < _LEAST_CONTRAST:
+        raise ValueError("it is too pale for text to be read easily; choose a darker shade")
+    return text
+
+
+def _check_web_address(text: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/]+\S*", text):
+        raise ValueError("it is not a web address; write one that begins with https://")
+    return text
+
+
+def _check_email(text: str) -> str:
+    if not re.fullmatch(r"[\w.+'-]+@[\w.-]+", text):
+        raise ValueError("it is not an email address")
+    return text
+
+
+Colour = Annotated[str, AfterValidator(_check_colour)]
+WebAddress = Annotated[str, AfterValidator(_check_web_address)]
 MonthDay = Annotated[str, AfterValidator(_check_month_day)]
 Treatment = Literal["flag", "withhold", "publish"]
 
@@ -87,6 +122,45 @@ class OfficeSettings(PlanSection):
         default=False,
         description="Whether every output is marked as made from synthetic data.",
         affects=Affects.REPORTS,
+    )
+
+
+class BulletinSettings(PlanSection):
+    """How the public site and its bulletins look, and what they say about the office."""
+
+    logo: str | None = setting(
+        None, "An SVG, PNG or JPEG file in the workspace.", affects=Affects.NOTHING, examples=["logo.svg"]
+    )
+    colour: Colour | None = setting(
+        None, "The colour of the banner and of the main figures.", affects=Affects.NOTHING, examples=["#143c57"]
+    )
+    link_colour: Colour | None = setting(None, "The colour of links.", affects=Affects.NOTHING, examples=["#1b5e8a"])
+    contact: str | None = setting(
+        None,
+        "Who answers readers' questions. Text after a mark such as [pt] is for that language.",
+        affects=Affects.NOTHING,
+        examples=["Demography unit [pt] Serviço de demografia"],
+    )
+    email: Annotated[str, AfterValidator(_check_email)] | None = setting(
+        None, "The contact's email address.", affects=Affects.NOTHING, examples=["demography@example.org"]
+    )
+    licence: str | None = setting(
+        None,
+        "The licence under which the figures may be reused. It can have marks such as [pt].",
+        affects=Affects.NOTHING,
+        examples=["CC BY 4.0"],
+    )
+    licence_address: WebAddress | None = setting(
+        None,
+        "The web address of the licence's text.",
+        affects=Affects.NOTHING,
+        examples=["https://creativecommons.org/licenses/by/4.0/"],
+    )
+    site_address: WebAddress | None = setting(
+        None,
+        "The web address at which the site is served. A citation ends with it.",
+        affects=Affects.NOTHING,
+        examples=["https://example.org/life-tables/"],
     )
 
 

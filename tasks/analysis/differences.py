@@ -60,8 +60,8 @@ def _pairs_to_compare(regions: Frame) -> Frame:
         for role, whole in (("country", tree.root), ("parent", tree.parent[region])):
             if whole in representative:
                 is_same_population = representative[region] == representative[whole]
-                pairs.append((region, whole, role, tree.level[region], is_same_population))
-    return Frame(pairs, columns=["region", "against", "role", "level", "is_same_population"])
+                pairs.append((region, representative[region], whole, role, tree.level[region], is_same_population))
+    return Frame(pairs, columns=["region", "representative", "against", "role", "level", "is_same_population"])
 
 
 def _errors_of_differences(rows: Frame) -> np.ndarray:
@@ -86,11 +86,24 @@ def _verdicts(rows: Frame) -> pd.Series:
     return verdicts
 
 
+def _one_verdict_for_each_territory(rows: Frame) -> pd.Series:
+    """Give each region its representative's verdict against the country.
+
+    A region with a single sub-region is tested at two levels. The lower level has more regions and so a stricter test,
+    which could otherwise give the same figure two verdicts.
+    """
+    keys = ["representative", "role", "sex", "age"]
+    is_against_country = rows["role"] == "country"
+    deciding = rows.loc[is_against_country & (rows["region"] == rows["representative"]), [*keys, "verdict"]]
+    decided = rows[keys].merge(deciding, on=keys, how="left", validate="m:1")["verdict"]
+    return decided.set_axis(rows.index).fillna(rows["verdict"])
+
+
 def regional_differences(results: RunResults, ages: list[int]) -> Frame:
     """Return each region's ex at these ages minus the country's, and minus its parent's.
 
     The 95% limits are for each difference by itself. The verdict is stricter, since it allows for the number of regions
-    that are tested in the level.
+    that are tested in the level. A territory that is at several levels has the verdict of the highest.
     """
     pairs = _pairs_to_compare(results.regions)
     if pairs.empty:
@@ -105,6 +118,7 @@ def regional_differences(results: RunResults, ages: list[int]) -> Frame:
     rows["lower"] = rows["difference"] - Z95 * rows["error"]
     rows["upper"] = rows["difference"] + Z95 * rows["error"]
     rows["verdict"] = _verdicts(rows)
+    rows["verdict"] = _one_verdict_for_each_territory(rows)
     # Where the parent is the country, the two pairs are the same.
     rows = rows.drop_duplicates([*BY_AGE, "against"])
     return rows.sort_values([*BY_AGE, "role"], ignore_index=True)[COLUMNS]

@@ -37,7 +37,8 @@ def draw_with_tabua(shift: float) -> str:
         lower = [ex - INTERVAL_HALF_WIDTH for ex in values]
         upper = [ex + INTERVAL_HALF_WIDTH for ex in values]
         series.append(ChartSeries(line, YEARS, values, mark="periods", colour=line, limits=(lower, upper)))
-    return draw_chart("Life expectancy", series, ("Period", "Years"), x_labels={year: str(year) for year in YEARS})
+    chart = draw_chart("Life expectancy", series, ("Period", "Years"), x_labels={year: str(year) for year in YEARS})
+    return chart.__html__()
 
 
 def draw_with_vega_lite(shift: float) -> str:

@@ -43,7 +43,7 @@ class Language:
         return key in self._texts
 
     def translate_name(self, prefix: str, name: str) -> str:
-        """Translate an office's name for a "level", "cause", "classification" or "region", if the file has it."""
+        """Translate a name, if the language file has it under a prefix such as "level" or "cause"."""
         return self._texts.get(f"{prefix}_{name}", name)
 
     def pick_translation(self, reason: str) -> str:

@@ -14,17 +14,16 @@ from string import Formatter
 from ..schemas.errors import InputError, TabuaWarning
 from ..schemas.messages import did_you_mean, format_list
 from ..schemas.plan_tables import read_small_file
-from .templating import TEMPLATES
 
 # The workspace's folder of language files, such as es.toml.
 LANGUAGES_FOLDER = "languages"
 # This file has every key that tabua uses.
-ENGLISH_FILE = TEMPLATES / "en.toml"
-# An office may add keys that begin like this, for its own levels, causes, classifications and regions, and for the
-# methods of its plug-ins.
-_PREFIXES_OF_OWN_NAMES = ("level_", "cause_", "classification_", "region_", "method_")
+ENGLISH_FILE = Path(__file__).with_name("templates") / "en.toml"
+# An office may add keys that begin like this, for its own levels, causes and classifications, and for the methods of
+# its plug-ins.
+_PREFIXES_OF_OWN_NAMES = ("level_", "cause_", "classification_", "method_")
 # Earlier versions of tabua used these keys, so older files have them. They are ignored.
-_RETIRED_KEYS = {"map_under", "map_over", "read_tables", "to_downloads"}
+_RETIRED_KEYS = {"map_under", "method_correction", "map_over", "read_tables", "to_downloads"}
 # A key that is at least this like one of tabua's own is taken for a misspelling, whatever its prefix.
 _LIKENESS_OF_A_MISSPELLING = 0.92
 
@@ -97,7 +96,7 @@ def load_texts(code: str, workspace_folder: Path) -> dict[str, str]:
     """Return a language's texts: the workspace's, or else tabua's own, or else the English."""
     path = _office_file(code, workspace_folder)
     english_texts = read_texts(ENGLISH_FILE)
-    texts = read_texts(TEMPLATES / path.name) | read_translations(path, english_texts)
+    texts = read_texts(ENGLISH_FILE.with_name(path.name)) | read_translations(path, english_texts)
     if not texts:
         fault = "it has no texts" if path.exists() else "there is no such file"
         raise InputError(f'{path}: {fault}, but office.languages has "{code}". Make it by translating {ENGLISH_FILE}.')
@@ -124,7 +123,7 @@ def warn_of_unknown_and_missing_keys(code: str, workspace_folder: Path) -> None:
             message = f"{_locate(path, key)}: {key} is not a key that tabua uses, so it is ignored.{advice}"
             warnings.warn(message, TabuaWarning, stacklevel=2)
 
-    translated = read_texts(TEMPLATES / path.name) | office_texts
+    translated = read_texts(ENGLISH_FILE.with_name(path.name)) | office_texts
     missing = [key for key in english_texts if key not in translated]
     if missing:
         message = f"{path} lacks {format_list(missing)}. They are shown in English. Translate them from {ENGLISH_FILE}."

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from markupsafe import Markup
-
 from ..schemas.ages import SEX_NAMES
 from ..schemas.rows import Frame, concat_rows
 from ..schemas.settings.production import OfficeSettings
 from ..tasks.audit.comparison import Comparison, regions_that_moved
 from .graphics.charts import draw_chart, numbered_labels
+from .graphics.graphic import Graphic
 from .graphics.marks import ChartSeries
 from .templating import HtmlTable, format_cell, render
 
@@ -82,7 +81,7 @@ class _Change:
 
 
 class _AgeChart(NamedTuple):
-    chart: Markup
+    chart: Graphic
     sentence: str
 
 
@@ -140,7 +139,7 @@ def _regions_table(pair: RevisionPair, regions: list[str]) -> HtmlTable | None:
     return _changes_table(f"The regions that moved most, {pair.period}", "Region", changes)
 
 
-def _series_charts(pairs: list[RevisionPair]) -> list[Markup]:
+def _series_charts(pairs: list[RevisionPair]) -> list[Graphic]:
     """Draw the country's old and new series of e0 and of e65, if there are several periods."""
     if len(pairs) == 1:
         return []

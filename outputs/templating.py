@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from markupsafe import Markup
+
+from .brand import Brand
+from .graphics.colours import COLOURS
+from .graphics.graphic import Graphic
 
 if TYPE_CHECKING:
     import jinja2
@@ -25,13 +28,15 @@ class HtmlTable:
     text_columns: int = 1
     # The CSS class of some rows, by their position. It is used only in tables that have one column of text.
     row_classes: dict[int, str] = field(default_factory=dict)
+    # Sentences that go under the table.
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class GraphicWithTable:
     """A chart or a map, with the same figures as a table. The graphic is empty if there was nothing to draw."""
 
-    graphic: Markup
+    graphic: Graphic
     table: HtmlTable
     # Whether the site shows the table at once. Otherwise the reader must unfold it.
     shows_table: bool = False
@@ -46,7 +51,7 @@ def format_cell(value: float, decimals: int) -> str:
 def _environment() -> "jinja2.Environment":
     import jinja2  # slow to import
 
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -54,6 +59,9 @@ def _environment() -> "jinja2.Environment":
         lstrip_blocks=True,
         auto_reload=False,
     )
+    # The style sheet needs these. A page that has the office's own brand passes that instead.
+    environment.globals.update(colours=COLOURS, brand=Brand())
+    return environment
 
 
 def render(template: str, **values: Any) -> bytes:

@@ -11,7 +11,7 @@ from flask_wtf.csrf import CSRFError, CSRFProtect
 from werkzeug import Response
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge, SecurityError
 
-from ..outputs.templating import TEMPLATES
+from ..outputs.templating import TEMPLATES, render
 from ..readers.limits import MAX_BYTES
 from ..schemas.errors import InputError, Refused, TabuaError
 from . import context, wording
@@ -38,7 +38,9 @@ _RESPONSE_HEADERS = {
 @without_login
 def _asset(name: str) -> Response:
     """Send a style sheet or a script. The file style.css is the public site's own."""
-    return send_from_directory(TEMPLATES if name == "style.css" else context.TEXTS.with_name("static"), name)
+    if name == "style.css":
+        return Response(render(name), mimetype="text/css")
+    return send_from_directory(context.TEXTS.with_name("static"), name)
 
 
 def _add_headers(response: Response) -> Response:

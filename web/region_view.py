@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from flask import abort, url_for
-from markupsafe import Markup
 
+from ..outputs.graphics.graphic import Graphic
 from ..outputs.graphics.maps import MOST_AREAS, MapArea, draw_map
 from ..outputs.site.components import figure_label
 from ..readers.words.normalisation import bare_words
@@ -98,7 +98,7 @@ class RegionView:
             mapped = divided
         return mapped
 
-    def map(self) -> Markup:
+    def map(self) -> Graphic:
         """Return a map of the chosen figure. It is empty if the regions have no boundaries."""
         cache = services().cache
         regions = self._mapped_regions()

@@ -15,7 +15,7 @@ from ...flows.trace import Tracer
 from ...outputs.graphics.region_shapes import RegionShapes
 from ...outputs.site.preview import BulletinPreviews
 from ...outputs.site.published_releases import PublishedRelease
-from ...schemas.kinds import BOUNDARIES
+from ...schemas.kinds import BOUNDARIES, REGIONS
 from ...sql.releases import Release, all_releases
 from ...sql.runs import Run
 from ...sql.store import Store
@@ -94,8 +94,9 @@ class WorkspaceCache(RunLoader):
         return self._indexes.get(key, lambda: BlockIndex(self.store, in_use(self.store), classification))
 
     def shapes(self) -> RegionShapes:
-        boundaries = tuple(vintage.id for vintage in in_use(self.store) if vintage.kind == BOUNDARIES)
-        return self._shapes.get(boundaries, lambda: RegionShapes(self.store))
+        vintages = [vintage for vintage in all_vintages(self.store) if vintage.kind in (BOUNDARIES, REGIONS)]
+        key = tuple((vintage.id, vintage.withdrawn_at) for vintage in vintages)
+        return self._shapes.get(key, lambda: RegionShapes(self.store))
 
     def _version(self, workspace: OpenWorkspace) -> tuple[Any, ...]:
         return data_version(self.store), releases_version(self.store), workspace.plan.model_dump_json()

@@ -7,13 +7,14 @@ benchmarks/charts.py.
 import math
 import textwrap
 from collections.abc import Callable, Iterable
-from html import escape
 
 import numpy as np
 from markupsafe import Markup
 
 from ...methods.arrays import Array
+from .graphic import NO_GRAPHIC, Graphic
 from .marks import ChartSeries, PlottedSeries, draw_marks, drawable_points
+from .reading_aids import draw_names, draw_value_columns, width_of_names
 from .svg import LinearScale, path_element, text_element
 
 # The size of a chart in its own units, which the page scales to fit. As always in SVG, y runs downwards.
@@ -83,14 +84,14 @@ def _heights_to_cover(all_plotted: list[PlottedSeries]) -> Array:
     return np.concatenate(heights)
 
 
-def _draw_grid(y_ticks: list[float], y_scale: LinearScale) -> str:
-    return path_element("grid", "".join(f"M{_LEFT} {y_scale.position(tick):.0f}H{_RIGHT}" for tick in y_ticks))
+def _draw_grid(y_ticks: list[float], x_scale: LinearScale, y_scale: LinearScale) -> str:
+    return path_element("grid", "".join(f"M{_LEFT} {y_scale.position(tick):.0f}H{x_scale.end}" for tick in y_ticks))
 
 
-def _draw_axis_titles(x_title: str, y_title: str) -> str:
+def _draw_axis_titles(x_title: str, y_title: str, x_scale: LinearScale) -> str:
     """Write the y axis's title above it, and the x axis's below its middle."""
     above = text_element(0, 12, "start", textwrap.shorten(y_title, _LONGEST_AXIS_TITLE))
-    below = text_element((_LEFT + _RIGHT) / 2, _HEIGHT - 2, "middle", x_title)
+    below = text_element((x_scale.start + x_scale.end) / 2, _HEIGHT - 2, "middle", x_title)
     return above + below
 
 
@@ -120,20 +121,15 @@ def _draw_x_labels(labels: dict[float, str], x_scale: LinearScale) -> str:
     return "".join(elements)
 
 
-def _draw_breaks(all_plotted: list[PlottedSeries], x_scale: LinearScale) -> str:
-    """Draw a vertical line between the two years on either side of each break in a series."""
-    years: set[float] = set()
-    for plotted in all_plotted:
-        years.update(plotted.series.breaks)
-    commands = "".join(f"M{x_scale.position(year + 0.5):.0f} {_TOP}V{_BOTTOM}" for year in sorted(years))
+def _draw_breaks(front_series: ChartSeries, x_scale: LinearScale) -> str:
+    """Draw a vertical line between the two years on either side of each break in the chart's main series."""
+    commands = "".join(f"M{x_scale.position(year + 0.5):.0f} {_TOP}V{_BOTTOM}" for year in front_series.breaks)
     return path_element("break", commands)
 
 
-def _legend(all_plotted: list[PlottedSeries], extra_legend: dict[str, str]) -> str:
-    labels = {f"{plotted.series.mark} {plotted.series.colour}": plotted.series.label for plotted in all_plotted}
-    labels |= extra_legend
-    keys = [f'<span class="key {classes}">{escape(label)}</span>' for classes, label in labels.items() if label]
-    return " ".join(keys)
+def _series_legend(all_plotted: list[PlottedSeries]) -> dict[str, str]:
+    all_series = [plotted.series for plotted in all_plotted]
+    return {f"{series.mark} {series.colour}": series.label for series in all_series if series.label}
 
 
 def draw_chart(
@@ -145,8 +141,9 @@ def draw_chart(
     format_number: NumberFormat = _plain_number,
     x_labels: dict[float, str] | None = None,
     extra_legend: dict[str, str] | None = None,
-) -> Markup:
-    """Return a chart as an HTML <figure>, or an empty text if no series has a point to draw.
+    format_value: NumberFormat | None = None,
+) -> Graphic:
+    """Return a chart, which is empty if no series has a point to draw.
 
     Parameters
     ----------
@@ -164,10 +161,13 @@ def draw_chart(
         Names for positions on the x axis, such as periods or age groups. Without them, it has round numbers.
     extra_legend : dict of str to str, optional
         More entries for the legend. Each key is the CSS classes of a symbol.
+    format_value : callable, optional
+        Writes a point's value. If it is given, the chart shows its values on hover, and names each series beside its
+        end and not in the legend. This needs `x_labels`, and a linear axis.
     """
     all_plotted = drawable_points(series, log=log)
     if not all_plotted:
-        return Markup()
+        return NO_GRAPHIC
 
     heights = _heights_to_cover(all_plotted)
     choose_ticks = _whole_ticks if log else _round_ticks
@@ -175,24 +175,27 @@ def draw_chart(
     y_scale = LinearScale(y_ticks[0], y_ticks[-1], _BOTTOM, _TOP)
 
     x = np.concatenate([plotted.x for plotted in all_plotted])
+    right = _WIDTH - width_of_names(all_plotted) if format_value else _RIGHT
     if x_labels:
-        x_scale = LinearScale(x.min() - _X_PADDING, x.max() + _X_PADDING, _LEFT, _RIGHT)
+        x_scale = LinearScale(x.min() - _X_PADDING, x.max() + _X_PADDING, _LEFT, right)
     else:
         x_ticks = _round_ticks(x.min(), x.max())
-        x_scale = LinearScale(x_ticks[0], x_ticks[-1], _LEFT, _RIGHT)
+        x_scale = LinearScale(x_ticks[0], x_ticks[-1], _LEFT, right)
         x_labels = {tick: format_number(tick) for tick in x_ticks}
 
-    drawing = _draw_grid(y_ticks, y_scale)
-    drawing += _draw_axis_titles(*axes)
+    drawing = _draw_grid(y_ticks, x_scale, y_scale)
+    drawing += _draw_axis_titles(*axes, x_scale)
     drawing += _draw_y_labels(y_ticks, y_scale, format_number, log=log)
     drawing += _draw_x_labels(x_labels, x_scale)
-    drawing += _draw_breaks(all_plotted, x_scale)
+    drawing += _draw_breaks(all_plotted[-1].series, x_scale)
     drawing += draw_marks(all_plotted, x_scale, y_scale)
-    legend = _legend(all_plotted, extra_legend or {})
-    return Markup(
-        f'<figure><figcaption>{escape(title)}</figcaption><div class="legend">{legend}</div>'
-        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">{drawing}</svg></figure>'
-    )
+    legend = extra_legend or {}
+    if format_value:
+        drawing += draw_names(all_plotted, x_scale, y_scale)
+        drawing += draw_value_columns(all_plotted, x_labels, (x_scale, y_scale), format_value)
+    else:
+        legend = _series_legend(all_plotted) | legend
+    return Graphic(title=title, drawing=drawing, width=_WIDTH, height=_HEIGHT, legend=legend)
 
 
 def draw_interval(

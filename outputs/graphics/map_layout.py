@@ -53,6 +53,8 @@ class MapLayout:
     height: int
     # Each region's outline, as the commands of an SVG path.
     outlines: dict[str, str]
+    # A point inside each region, at which a mark can be put.
+    centres: dict[str, tuple[int, int]]
     insets: list[Inset]
 
 
@@ -99,7 +101,28 @@ class _Panel(NamedTuple):
 
     def outlines(self, left: int, top: int) -> dict[str, str]:
         """Return each region's SVG path, with the panel's corner at this position on the map."""
-        return {region: _outline(shape, left, top) for region, shape in self.shapes.items()}
+        import shapely
+
+        regions = list(self.shapes)
+        parts, shape_of_part = shapely.get_parts(list(self.shapes.values()), return_index=True)
+        rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+        is_visible = shapely.area(shapely.polygons(rings)) > _LEAST_VISIBLE_AREA
+        commands = dict.fromkeys(regions, "")
+        for ring, position in zip(rings[is_visible], shape_of_part[part_of_ring][is_visible], strict=True):
+            commands[regions[position]] += _ring_commands(shapely.get_coordinates(ring), left, top)
+        # A region that is too small to have an outline at this scale is a small diamond.
+        return {
+            region: commands[region] or f"M{x} {y - 3}l3 3-3 3-3-3z"
+            for region, (x, y) in self.centres(left, top).items()
+        }
+
+    def centres(self, left: int, top: int) -> dict[str, tuple[int, int]]:
+        """Return a point inside each region, with the panel's corner at this position on the map."""
+        import shapely
+
+        points = shapely.get_coordinates(shapely.point_on_surface(list(self.shapes.values())))
+        positions = np.rint(points + np.array([left, top])).astype(int).tolist()
+        return {region: (x, y) for region, (x, y) in zip(self.shapes, positions, strict=True)}
 
 
 def _project(shapes: dict[str, Geometry], size: int) -> _Panel:
@@ -124,31 +147,16 @@ def _project(shapes: dict[str, Geometry], size: int) -> _Panel:
     return _Panel(dict(zip(shapes, projected, strict=True)), round(width), round(height))
 
 
-def _ring_commands(ring: Geometry, left: int, top: int) -> str:
-    """Return the SVG commands for one ring, or an empty text if it is too small to see."""
-    import shapely
-
-    points = np.rint(shapely.get_coordinates(ring)).astype(int)
-    moves = np.diff(points, axis=0)
+def _ring_commands(coordinates: Array, left: int, top: int) -> str:
+    """Return the SVG commands for one ring, or an empty text if rounding leaves nothing of it."""
+    points = np.rint(coordinates).astype(int)
+    moves = points[1:] - points[:-1]
     moves = moves[moves.any(axis=1)]
-    is_visible = len(moves) >= 3 and shapely.Polygon(ring).area > _LEAST_VISIBLE_AREA
-    if not is_visible:
+    if len(moves) < 3:
         return ""
     # To keep pages small, moves are relative, "z" makes the last one, and a minus sign serves as a separator.
     numbers = " ".join(map(str, moves[:-1].ravel().tolist())).replace(" -", "-")
     return f"M{points[0, 0] + left} {points[0, 1] + top}l{numbers}z"
-
-
-def _outline(shape: Geometry, left: int, top: int) -> str:
-    """Return a shape's SVG path. A region that is too small to have an outline at this scale is a small diamond."""
-    import shapely
-
-    rings = shapely.get_rings(shapely.get_parts(shape))
-    commands = "".join(_ring_commands(ring, left, top) for ring in rings)
-    if commands:
-        return commands
-    centre = shape.centroid
-    return f"M{centre.x + left:.0f} {centre.y + top - 3:.0f}l3 3-3 3-3-3z"
 
 
 def _find_mainland(shapes: dict[str, Geometry]) -> list[str]:
@@ -208,12 +216,14 @@ def lay_out_map(shapes: dict[str, Geometry], tree: Hierarchy) -> MapLayout:
         return shapes[first_island].bounds[3]
 
     outlines: dict[str, str] = {}
+    centres: dict[str, tuple[int, int]] = {}
     insets = []
     top = _MARGIN
     for name in sorted(archipelagos, key=northern_edge, reverse=True):
         panel = _project({region: shapes[region] for region in archipelagos[name]}, _INSET_SIZE - 2 * _MARGIN)
         centred_left = _INSET_LEFT + (_INSET_SIZE - panel.width) // 2
         outlines |= panel.outlines(centred_left, top + _MARGIN)
+        centres |= panel.centres(centred_left, top + _MARGIN)
         inset = Inset(name, _INSET_LEFT, top, _INSET_SIZE, panel.height + 2 * _MARGIN)
         insets.append(inset)
         top += inset.height + _INSET_CAPTION_HEIGHT + _MARGIN
@@ -223,4 +233,5 @@ def lay_out_map(shapes: dict[str, Geometry], tree: Hierarchy) -> MapLayout:
         left += _INSET_SIZE + 2 * _MARGIN
     panel = _project({region: shapes[region] for region in mainland}, _MAIN_SIZE)
     outlines |= panel.outlines(left, _MARGIN)
-    return MapLayout(left + panel.width + _MARGIN, max(panel.height + 2 * _MARGIN, top), outlines, insets)
+    centres |= panel.centres(left, _MARGIN)
+    return MapLayout(left + panel.width + _MARGIN, max(panel.height + 2 * _MARGIN, top), outlines, centres, insets)

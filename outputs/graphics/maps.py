@@ -1,43 +1,38 @@
-"""Draw a map of life expectancy as inline SVG. Each area is coloured by its figure, and is a link."""
+"""Draw a map as SVG. Each area is coloured by its figure, and is a link."""
 
 import textwrap
 from dataclasses import dataclass
-from itertools import pairwise
 
-import numpy as np
 from markupsafe import Markup
 
 from ...schemas.digests import digest
 from ..language import Language
+from .graphic import NO_GRAPHIC, Graphic
 from .map_layout import Inset, MapLayout
+from .map_scale import MapScale
 
 # More areas than this cannot be told apart, and make a page slow. They are mapped on their parents' pages instead.
 MOST_AREAS = 1000
-
-# The style sheet has the colours c0 to c4. They run from light to dark for every kind of colour vision.
-_COLOUR_COUNT = 5
-# The range of years that one colour may cover.
-_CLASS_WIDTHS = (0.1, 0.2, 0.5, 1, 2, 5, 10)
-# The colours span the figures between these quantiles, so that a few extreme ones do not take up the whole scale.
-_SPANNED_QUANTILES = [0.04, 0.96]
+# With more areas than this, some are too small to tap on a phone, so the reader can enlarge the map.
+_MOST_AREAS_AT_ONE_SIZE = 20
+# If several areas tie for the highest or the lowest figure, or have no shape, this many of them are named.
+_MOST_AREAS_NAMED = 3
 
 # An inset's name is wrapped at this many letters, on lines of this height in map units.
 _INSET_NAME_WIDTH = 21
 _INSET_LINE_HEIGHT = 40
 
 # Stripes fill an area whose figure is withheld, and dots cover one whose figure is uncertain.
-_PATTERNS = Markup(
-    "<defs>"
+_STRIPES = (
     '<pattern id="{map_id}-none" width="12" height="12" patternUnits="userSpaceOnUse" patternTransform="rotate(45)">'
     '<rect width="12" height="12" fill="#fff"/><rect width="4" height="12" fill="#8a949e"/></pattern>'
+)
+_DOTS = (
     '<pattern id="{map_id}-doubt" width="9" height="9" patternUnits="userSpaceOnUse">'
     '<circle cx="4" cy="4" r="2.2" fill="#1c2630" stroke="#fff" stroke-width="1.2"/></pattern>'
-    "</defs>"
 )
-_FIGURE = Markup(
-    '<figure class="map"><figcaption>{title}</figcaption><div class="legend">{legend}</div>'
-    '<svg viewBox="0 0 {width} {height}" role="group" aria-label="{title}">{drawing}</svg>{footnote}</figure>'
-)
+# The triangles that mark the highest and the lowest area: the SVG commands from the area's centre, and the character.
+_TRIANGLES = {"highest": ("m0-18 17 29h-34z", "▲"), "lowest": ("m0 18 17-29h-34z", "▼")}
 
 
 @dataclass(frozen=True)
@@ -47,50 +42,44 @@ class MapArea:
     region: str
     # Its figure, such as its life expectancy, or None if that is withheld.
     value: float | None
+    # Its name and its figure, as in "Norte: 81.62".
     tooltip: str
     link: str
     is_uncertain: bool = False
+    # Whether the page is about this region. It then has a bold outline.
+    is_subject: bool = False
 
 
-def _class_limits(values: list[float]) -> list[float]:
-    """Return the round, evenly spaced values at which the colour changes. They are centred on the figures."""
-    low, high = np.quantile(values, _SPANNED_QUANTILES)
-    wide_enough = [width for width in _CLASS_WIDTHS if width * _COLOUR_COUNT >= high - low]
-    width = min(wide_enough, default=_CLASS_WIDTHS[-1])
-    # These two are counted in class widths. The first and the last class are open, so they lie outside the limits.
-    middle = (low + high) / 2 / width
-    first = round(middle - (_COLOUR_COUNT - 2) / 2)
-    return [round(width * (first + step), 1) for step in range(_COLOUR_COUNT - 1)]
-
-
-def _legend(limits: list[float], areas: list[MapArea], language: Language) -> Markup:
-    numbers = [language.format_number(limit, 1) for limit in limits]
-    ranges = [language.text("map_under", value=numbers[0])]
-    ranges += [f"{start}–{end}" for start, end in pairwise(numbers)]
-    ranges.append(language.text("map_over", value=numbers[-1]))
-
-    label_by_class = {f"c{colour}": label for colour, label in enumerate(ranges)}
+def _legend(scale: MapScale, areas: list[MapArea], language: Language) -> dict[str, str]:
+    legend = scale.legend(language)
     if any(area.value is None for area in areas):
-        label_by_class["none"] = language.text("not_published")
+        legend["swatch none"] = language.text("not_published")
     if any(area.is_uncertain for area in areas):
-        label_by_class["doubt"] = language.text("map_uncertain")
-    key = Markup('<span class="key swatch {}">{}</span>')
-    return Markup(" ").join(key.format(css_class, label) for css_class, label in label_by_class.items())
+        legend["swatch doubt"] = language.text("map_uncertain")
+    for area in areas:
+        if area.is_subject:
+            legend["swatch subject"] = area.tooltip
+    return legend
 
 
-def _draw_area(area: MapArea, outline: str, limits: list[float], map_id: str) -> Markup:
+def _draw_patterns(areas: list[MapArea], map_id: str) -> str:
+    patterns = _STRIPES if any(area.value is None for area in areas) else ""
+    patterns += _DOTS if any(area.is_uncertain for area in areas) else ""
+    return f"<defs>{patterns.format(map_id=map_id)}</defs>" if patterns else ""
+
+
+def _draw_area(area: MapArea, outline: str, scale: MapScale, map_id: str) -> str:
     if area.value is None:
         paths = f'<path fill="url(#{map_id}-none)" d="{outline}"/>'
     else:
-        colour = np.searchsorted(limits, area.value, "right")
-        paths = f'<path class="c{colour}" d="{outline}"/>'
+        paths = f'<path class="{scale.colour_of(area.value)}" d="{outline}"/>'
     if area.is_uncertain:
         paths += f'<path fill="url(#{map_id}-doubt)" d="{outline}"/>'
     # The table beside the map has the same links, so the Tab key need not stop at each area.
     return Markup('<a href="{}" tabindex="-1"><title>{}</title>{}</a>').format(area.link, area.tooltip, Markup(paths))
 
 
-def _draw_inset(inset: Inset) -> Markup:
+def _draw_inset(inset: Inset) -> str:
     """Draw an inset's frame, with its name underneath."""
     drawing = Markup(
         f'<rect class="inset" x="{inset.left}" y="{inset.top}" width="{inset.width}" height="{inset.height}"/>'
@@ -102,26 +91,80 @@ def _draw_inset(inset: Inset) -> Markup:
     return drawing
 
 
-def draw_map(title: str, layout: MapLayout | None, areas: list[MapArea], language: Language) -> Markup:
-    """Return a map as an HTML <figure>, or an empty text if there is no layout or no area has a figure."""
+def _extremes(areas: list[MapArea]) -> dict[str, list[MapArea]]:
+    """Return the "highest" and the "lowest" areas, or neither if all the figures are equal."""
+    values = [area.value for area in areas if area.value is not None]
+    if min(values) == max(values):
+        return {}
+    return {
+        "highest": [area for area in areas if area.value == max(values)],
+        "lowest": [area for area in areas if area.value == min(values)],
+    }
+
+
+def _draw_marks(areas: list[MapArea], extremes: dict[str, list[MapArea]], layout: MapLayout) -> list[str]:
+    """Outline the page's own region, and put a triangle on the highest and on the lowest."""
+    marks = []
+    for area in areas:
+        if area.is_subject and area.region in layout.outlines:
+            marks.append(f'<path class="subject" d="{layout.outlines[area.region]}"/>')
+    for end, at_end in extremes.items():
+        commands, _ = _TRIANGLES[end]
+        for area in at_end[:_MOST_AREAS_NAMED]:
+            if area.region in layout.centres:
+                x, y = layout.centres[area.region]
+                marks.append(f'<path class="extreme" d="M{x} {y}{commands}"/>')
+    return marks
+
+
+def _name_areas(areas: list[MapArea]) -> Markup:
+    links = [Markup('<a href="{}">{}</a>').format(area.link, area.tooltip) for area in areas[:_MOST_AREAS_NAMED]]
+    return Markup("; ").join(links + (["…"] if len(areas) > _MOST_AREAS_NAMED else []))
+
+
+def _notes(
+    areas: list[MapArea], extremes: dict[str, list[MapArea]], layout: MapLayout, language: Language
+) -> list[str]:
+    notes: list[str] = []
+    for end, at_end in extremes.items():
+        _, character = _TRIANGLES[end]
+        notes.append(Markup("{} {} – {}").format(character, language.text(f"map_{end}"), _name_areas(at_end)))
+    without_shape = [area for area in areas if area.region not in layout.outlines]
+    if without_shape:
+        notes.append(Markup("{} – {}").format(language.text("map_not_drawn"), _name_areas(without_shape)))
+    if layout.insets:
+        notes.append(language.text("map_insets"))
+    return notes
+
+
+def draw_map(
+    title: str, layout: MapLayout | None, areas: list[MapArea], language: Language, scale: MapScale | None = None
+) -> Graphic:
+    """Return a map, which is empty if there is no layout or no area has a figure.
+
+    The maps of one page should be given one `scale`. By default it is made from this map's own figures.
+    """
     values = [area.value for area in areas if area.value is not None]
     if not layout or not values:
-        return Markup()
-    limits = _class_limits(values)
+        return NO_GRAPHIC
+    scale = scale or MapScale.covering(values)
+    extremes = _extremes(areas)
     # A page may have several maps, and the ids of their patterns must differ.
     map_id = "m" + digest([title, areas[0].region, len(areas)])[:6]
 
-    elements = [_PATTERNS.format(map_id=map_id)]
+    elements = [_draw_patterns(areas, map_id)]
     for area in areas:
         if area.region in layout.outlines:
-            elements.append(_draw_area(area, layout.outlines[area.region], limits, map_id))
+            elements.append(_draw_area(area, layout.outlines[area.region], scale, map_id))
     elements += [_draw_inset(inset) for inset in layout.insets]
-    footnote = Markup('<p class="small">{}</p>').format(language.text("map_insets")) if layout.insets else ""
-    return _FIGURE.format(
+    elements += _draw_marks(areas, extremes, layout)
+    return Graphic(
         title=title,
-        legend=_legend(limits, areas, language),
+        drawing="".join(elements),
         width=layout.width,
         height=layout.height,
-        drawing=Markup("").join(elements),
-        footnote=footnote,
+        legend=_legend(scale, areas, language),
+        notes=_notes(areas, extremes, layout, language),
+        is_map=True,
+        enlarge_label=language.text("map_enlarge") if len(areas) > _MOST_AREAS_AT_ONE_SIZE else "",
     )

@@ -34,7 +34,7 @@ class ChartSeries:
     x: Any
     y: Any
     mark: Literal["line", "dots", "bars", "stack", "periods"] = "line"
-    # One of the style sheet's colours: "a", "b", "c" or "grey".
+    # One of `colours.SERIES_COLOURS`.
     colour: str = "a"
     # For periods: the lower limits and the upper limits of y.
     limits: tuple[Sequence[float], Sequence[float]] | None = None

@@ -10,6 +10,7 @@ from ...sql.store import Store
 from ...tasks.runs.request import RunRequest
 from ...tasks.runs.results import RunResults
 from ...tasks.select.block_index import latest_regions_vintage
+from ..graphics.map_scale import MapScale
 from ..graphics.maps import MOST_AREAS, MapArea, draw_map
 from ..graphics.region_shapes import RegionShapes
 from ..language import english
@@ -69,6 +70,7 @@ def level_maps(store: Store, run: Run, results: RunResults, anchors: dict[str, s
     regions_vintage = latest_regions_vintage(RunRequest.from_run(store, run).vintages, run.classification).id
     maps = []
     for theme in (_life_expectancy(results), _completeness(results)):
+        scale = MapScale.covering(shown.value for shown in theme.by_region.values() if shown.value is not None)
         for level, level_name in enumerate(results.level_names):
             regions = [region for region in tree.order if tree.level[region] == level]
             if len(regions) > theme.most_areas or not theme.by_region:
@@ -82,7 +84,7 @@ def level_maps(store: Store, run: Run, results: RunResults, anchors: dict[str, s
                 areas.append(MapArea(region, shown.value, f"{label}: {shown.text}", link, shown.is_uncertain))
                 rows.append([label, shown.text])
             title = f"{theme.title}: {level_name or f'level {level}'}"
-            drawn = draw_map(title, shapes.layout(regions_vintage, regions), areas, english())
+            drawn = draw_map(title, shapes.layout(regions_vintage, regions), areas, english(), scale)
             if drawn:
                 maps.append(GraphicWithTable(drawn, HtmlTable(title, ["Region", theme.heading], rows)))
     return maps

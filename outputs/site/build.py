@@ -20,7 +20,7 @@ from ...engine.progress import report_progress
 from ...imported_source import OUTPUTS_PACKAGE, source_digest
 from ...schemas.digests import digest
 from ...schemas.errors import InputError, Refused
-from ...schemas.kinds import BOUNDARIES, PUBLISHED
+from ...schemas.kinds import BOUNDARIES, PUBLISHED, REGIONS
 from ...sql.audit_chain import read_links
 from ...sql.releases import all_releases
 from ...sql.store import now
@@ -28,19 +28,16 @@ from ...sql.vintages import in_use
 from ...tasks.release.checked_run import require_intact_release_records
 from ...tasks.workspace import OpenWorkspace
 from ..files import clear_leftovers, link_or_copy, replacing
-from ..language import load_languages
 from ..language_files import LANGUAGES_FOLDER, warn_of_unknown_and_missing_keys
-from ..templating import TEMPLATES, render
 from .chain_heads import published_head, write_chain_heads
-from .downloads import write_downloads
-from .imported_page import write_imported_downloads
-from .pages import Page, SiteContents
+from .pages import Page
+from .pdf import require_readable_logo
+from .writer import DOWNLOADS_FOLDER, SiteWriter
 
 # This file marks a folder as a site that tabua may replace, and says what the site was built from.
 STAMP_FILE = ".tabua-site"
 # This file has a key for each page, which is a digest of all that the page was made from.
 _PAGE_KEYS_FILE = ".tabua-pages"
-_DOWNLOADS_FOLDER = "data"
 # Each worker must import the libraries and load the releases for itself. That pays only for this many pages.
 _PAGES_WORTH_A_POOL = 1500
 
@@ -51,11 +48,15 @@ def _current_stamp(workspace: OpenWorkspace) -> dict[str, Any]:
     vintages = in_use(workspace.store)
     language_files = sorted((workspace.folder / LANGUAGES_FOLDER).glob("*.toml"))
     language_digests = [digest(path.read_bytes()) for path in language_files if path.is_file()]
+    logo = workspace.folder / (plan.bulletin.logo or "")
+    logo_version = [logo.stat().st_size, logo.stat().st_mtime_ns] if logo.is_file() else []
+    site_settings = [plan.calendar, plan.bulletin, plan.aliases.region, logo_version]
     return {
         "releases": [release.digest for release in all_releases(workspace.store) if release.is_public],
         "code": digest([code_version(), source_digest([OUTPUTS_PACKAGE]), language_digests, plan.office]),
-        "plan": digest([plan.calendar, plan.publication.breaks, plan.publication.comparable_with_imported]),
-        "boundaries": [vintage.rows_digest for vintage in vintages if vintage.kind == BOUNDARIES],
+        "plan": digest([site_settings, plan.publication.breaks, plan.publication.comparable_with_imported]),
+        # Any tree of regions may help to draw a map, or to match the territories of two others.
+        "boundaries": [vintage.rows_digest for vintage in vintages if vintage.kind in (BOUNDARIES, REGIONS)],
         "imported": [vintage.rows_digest for vintage in vintages if vintage.kind == PUBLISHED],
         "year": now().year,  # the calendar's page begins with this year
     }
@@ -69,66 +70,13 @@ def _read_json(path: Path) -> dict[str, Any]:
         return {}
 
 
-class _SiteWriter:
-    """Write the files of a workspace's site into a folder."""
-
-    def __init__(self, workspace: OpenWorkspace) -> None:
-        office = workspace.plan.office
-        self.contents = SiteContents(workspace)
-        self.languages = load_languages(office, workspace.folder)
-        is_synthetic = office.synthetic or any(release.record.synthetic for release in self.contents.releases.all)
-        # Every template gets these.
-        self.shared_values = {"office": office.name, "synthetic": is_synthetic}
-
-    def files_of(self, page: Page) -> list[str]:
-        """Return a page's file in each language, relative to the site's folder."""
-        return [f"{language.code}/{page.address}" for language in self.languages]
-
-    def write_pages(self, pages: list[Page], folder: Path) -> None:
-        for page in pages:
-            root = "../" * page.address.count("/")
-            for language in self.languages:
-                context = self.contents.page_context(language, root)
-                html = render(
-                    page.template,
-                    context=context,
-                    language=language,
-                    other_languages=[other for other in self.languages if other is not language],
-                    root=root,
-                    address=page.address,
-                    **self.shared_values,
-                    **page.values(context),
-                )
-                (folder / language.code / page.address).write_bytes(html)
-
-    def write_downloads(self, folder: Path) -> None:
-        is_synthetic = self.shared_values["synthetic"]
-        write_imported_downloads(self.contents.imported, folder / _DOWNLOADS_FOLDER, synthetic=is_synthetic)
-        for release in reversed(self.contents.releases.all):
-            report_progress(f"writing the downloads of {release.name}")
-            write_downloads(release, self.languages, folder / _DOWNLOADS_FOLDER / release.name)
-
-    def write_entrance_and_assets(self, folder: Path) -> None:
-        """Write the page that leads to each language, the search box's files, and the style sheet."""
-        contexts = [self.contents.page_context(language, f"{language.code}/") for language in self.languages]
-        summaries = {context.language.code: self.contents.latest_summaries(context) for context in contexts}
-        entrance = render(
-            "entrance.html", contexts=contexts, summaries=summaries, release=self.contents.latest, **self.shared_values
-        )
-        (folder / "index.html").write_bytes(entrance)
-        for language in self.languages:
-            (folder / language.code / "names.js").write_bytes(self.contents.search_index(language))
-        for name in ("style.css", "search.js"):
-            shutil.copyfile(TEMPLATES / name, folder / name)
-
-
 def _write_pages_on_worker(workspace: OpenWorkspace, addresses: set[str], folder: Path) -> None:
     """Write the pages that have these addresses. A page cannot be sent to another process, so they are listed again."""
-    writer = _SiteWriter(workspace)
+    writer = SiteWriter(workspace)
     writer.write_pages([page for page in writer.contents.pages() if page.address in addresses], folder)
 
 
-def _write_pages_and_downloads(workspace: OpenWorkspace, writer: _SiteWriter, pages: list[Page], folder: Path) -> None:
+def _write_pages_and_downloads(workspace: OpenWorkspace, writer: SiteWriter, pages: list[Page], folder: Path) -> None:
     """Write the downloads in this process. If there are many pages, workers write those in the meantime."""
     workers = worker_count(workspace.plan.scale.workers)
     if workers == 1 or len(pages) < _PAGES_WORTH_A_POOL:
@@ -147,9 +95,9 @@ def _write_pages_and_downloads(workspace: OpenWorkspace, writer: _SiteWriter, pa
         list(finished_jobs)  # wait for them all
 
 
-def _page_keys(writer: _SiteWriter, pages: list[Page], stamp: dict[str, Any]) -> dict[str, str]:
+def _page_keys(writer: SiteWriter, pages: list[Page], stamp: dict[str, Any]) -> dict[str, str]:
     """Return a digest of all that each page is made from, by its address."""
-    shared = digest([stamp["code"], stamp["plan"], stamp["boundaries"], stamp["imported"], writer.shared_values])
+    shared = digest([stamp["code"], stamp["plan"], stamp["boundaries"], stamp["imported"], writer.is_synthetic])
     keys = {}
     for page in pages:
         parts = [shared, *(release.record.digest for release in page.releases)]
@@ -157,19 +105,19 @@ def _page_keys(writer: _SiteWriter, pages: list[Page], stamp: dict[str, Any]) ->
     return keys
 
 
-def _keep_downloads(writer: _SiteWriter, stamp: dict[str, Any], old_site: Path, new_site: Path) -> None:
+def _keep_downloads(writer: SiteWriter, stamp: dict[str, Any], old_site: Path, new_site: Path) -> None:
     """Carry over the downloads of the releases that the old site has, if the same code made them."""
     old_stamp = _read_json(old_site / STAMP_FILE)
     if old_stamp.get("code") != stamp["code"]:
         return
     for release in writer.contents.releases.all:
-        downloads = Path(_DOWNLOADS_FOLDER, release.name)
+        downloads = Path(DOWNLOADS_FOLDER, release.name)
         if release.record.digest in old_stamp["releases"] and (old_site / downloads).is_dir():
             shutil.copytree(old_site / downloads, new_site / downloads, copy_function=link_or_copy)
 
 
 def _keep_pages(
-    writer: _SiteWriter, pages: list[Page], keys: dict[str, str], old_site: Path, new_site: Path
+    writer: SiteWriter, pages: list[Page], keys: dict[str, str], old_site: Path, new_site: Path
 ) -> list[Page]:
     """Carry over the pages that have not changed, and return those that must still be written."""
     old_keys = _read_json(old_site / _PAGE_KEYS_FILE)
@@ -198,9 +146,11 @@ def _build(workspace: OpenWorkspace, folder: Path, *, keeps_unchanged: bool) -> 
     _require_replaceable(folder)
     require_intact_release_records(workspace.store)
     stamp = _current_stamp(workspace)
-    writer = _SiteWriter(workspace)
+    writer = SiteWriter(workspace)
     for language in writer.languages:
         warn_of_unknown_and_missing_keys(language.code, workspace.folder)
+    if writer.brand.logo:
+        require_readable_logo(writer.brand.logo)
     pages = list(writer.contents.pages())
     keys = _page_keys(writer, pages, stamp)
     clear_leftovers(folder)

@@ -1,9 +1,11 @@
 """The building blocks of the site's pages, and the context in which a page is written."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from markupsafe import Markup
 
+from ...schemas.plan import Plan
 from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ..graphics.region_shapes import RegionShapes
 from ..language import Language
@@ -11,6 +13,7 @@ from ..templating import GraphicWithTable
 from .breaks import BreakFinder
 from .imported_periods import ImportedPeriod, ImportedPeriods, SeriesPeriod
 from .published_releases import Figure, PublishedRelease
+from .verdicts import Verdict
 
 # The style sheet's colour for each sex.
 SEX_COLOURS = {"total": "grey", "male": "a", "female": "b"}
@@ -23,6 +26,8 @@ _TOLERANCE = 1e-9
 class Section:
     """A part of a page: a heading, some paragraphs, and then some charts, maps or tables."""
 
+    # Its HTML id, to which a list of contents links.
+    anchor: str
     heading: str
     paragraphs: list[str] = field(default_factory=list)
     graphics: list[GraphicWithTable] = field(default_factory=list)
@@ -35,8 +40,16 @@ class Card:
     label: str
     value: str
     lines: list[str]
-    # How it compares with the country's, as in `PublishedRelease.verdicts`. It is empty for the country.
-    verdict: str = ""
+    # How it compares with the country's. The country's own card has none.
+    verdict: Verdict | None = None
+
+
+class Notice(NamedTuple):
+    """Something that a reader must know before reading the figures."""
+
+    # Its CSS class, which gives it a colour.
+    style: str
+    text: str
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,8 @@ class PageContext:
     language: Language
     # The relative URL from the page to its language's folder, such as "../".
     root: str
+    # Today's plan, which has the calendar and the office's details. Each release also has the plan that made it.
+    plan: Plan
     shapes: RegionShapes
     breaks: BreakFinder
     imported: ImportedPeriods
@@ -81,6 +96,24 @@ class PageContext:
         tag = Markup('<span class="tag {}">{}</span>')
         return Markup(" ").join(tag.format(status, self.language.text(status)) for status in statuses)
 
+    def notices(self, release: PublishedRelease) -> list[Notice]:
+        """Say whether a release is superseded, provisional or revised, or has a waiver."""
+        language = self.language
+        text = language.text
+        record = release.record
+        notices = []
+        if release.superseded_by:
+            link = self.link(release.current_version.address, text("see_newer"))
+            notices.append(Notice("superseded", Markup("{} {}").format(text("is_superseded"), link)))
+        if record.status == "provisional":
+            notices.append(Notice("provisional", text("is_provisional")))
+        if record.status == "revised":
+            reason = text("reason", reason=language.pick_translation(record.reason)) if record.reason else ""
+            notices.append(Notice("revised", f"{text('is_revised')} {reason}".strip()))
+        if record.waiver:
+            notices.append(Notice("waiver", text("waiver", reason=language.pick_translation(record.waiver))))
+        return notices
+
 
 def with_limits(value: str, lower: str, upper: str) -> Markup:
     """Join a formatted number and its limits, which are in small type."""
@@ -107,6 +140,18 @@ def stage_title(stage: str, classification: str | None, language: Language) -> s
     if stage == "regional" and classification and classification != DEFAULT_CLASSIFICATION:
         title += f" ({language.translate_name('classification', classification)})"
     return title
+
+
+def classification_title(release: PublishedRelease, language: Language) -> str:
+    """Return the name of a release's classification, or an empty text for the default one."""
+    if release.classification == DEFAULT_CLASSIFICATION:
+        return ""
+    return language.translate_name("classification", release.classification)
+
+
+def period_title(release: PublishedRelease, language: Language) -> str:
+    """Return words such as "2021-2023, NUTS 2024". The default classification is not named."""
+    return ", ".join(filter(None, [str(release.period), classification_title(release, language)]))
 
 
 def with_sex(text: object, sex: str, language: Language) -> str:

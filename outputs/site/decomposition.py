@@ -1,9 +1,9 @@
-"""Show which ages and causes of death changed the country's life expectancy, and its death rates by cause."""
+"""Show which ages and causes of death changed the country's life expectancy."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from markupsafe import Markup
 
 from ...methods.arrays import Array
 from ...methods.decomposition import decompose
@@ -12,13 +12,16 @@ from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
 from ...schemas.rows import Frame
 from ...tasks.analysis.disclosure import BROAD_AGES
 from ..graphics.charts import draw_chart, numbered_labels
+from ..graphics.graphic import Graphic
 from ..graphics.marks import ChartSeries
 from ..language import Language
 from ..templating import GraphicWithTable, HtmlTable
-from .components import NO_FIGURE, SEX_COLOURS, Section, direction_of, with_limits
+from .components import SEX_COLOURS, Section, direction_of
 from .published_releases import SEX_ORDER, PublishedRelease
 
 _MONTHS_IN_YEAR = 12
+# Statistics Portugal's releases divide a change between the ages below this one and the rest.
+_OLDER_FROM = 60
 # The chart by cause shows as many causes as there are colours.
 _CAUSE_COLOURS = ("a", "b", "c")
 
@@ -63,9 +66,32 @@ def _describe_largest_part(key: str, years: Array, names: list[str], sex: str, l
     return [sentence]
 
 
-def _chart_in_months(title: str, series: list[ChartSeries], age_labels: list[str], language: Language) -> Markup:
+def _describe_older_ages(change: _ChangeByAge, sex: str, language: Language) -> list[str]:
+    """Return a sentence that divides the change between the young and the old, if an age group begins between them."""
+    if _OLDER_FROM not in change.first_ages or direction_of(change.years.sum()) == "same":
+        return []
+    is_older = change.first_ages >= _OLDER_FROM
+    effects = []
+    for years in (change.years[~is_older].sum(), change.years[is_older].sum()):
+        effects.append(
+            language.text("effect_added" if years >= 0 else "effect_took", amount=language.format_duration(years))
+        )
+    younger, older = effects
+    return [
+        language.text("young_and_old", age=_OLDER_FROM, younger=younger, older=older, who=language.text(f"for_{sex}"))
+    ]
+
+
+def _chart_in_months(title: str, series: list[ChartSeries], age_labels: list[str], language: Language) -> Graphic:
     axes = (language.text("age"), language.text("months"))
-    return draw_chart(title, series, axes, format_number=language.format_number, x_labels=numbered_labels(age_labels))
+    return draw_chart(
+        title,
+        series,
+        axes,
+        format_number=language.format_number,
+        x_labels=numbered_labels(age_labels),
+        format_value=partial(language.format_number, decimals=1),
+    )
 
 
 def _caption_in_months(title: str, language: Language) -> str:
@@ -84,6 +110,7 @@ def _section_by_age(changes: dict[str, _ChangeByAge], since: object, language: L
         months = _MONTHS_IN_YEAR * changes[sex].years
         series.append(ChartSeries(language.text(sex), range(len(labels)), months, "bars", SEX_COLOURS[sex]))
         paragraphs += _describe_largest_part("most", changes[sex].years, labels, sex, language)
+        paragraphs += _describe_older_ages(changes[sex], sex, language)
 
     columns = [[*labels, language.text("all_ages")]]
     for change in changes.values():
@@ -92,7 +119,7 @@ def _section_by_age(changes: dict[str, _ChangeByAge], since: object, language: L
     rows = [list(row) for row in zip(*columns, strict=True)]
     table = HtmlTable(_caption_in_months(title, language), [language.text("age"), *map(language.text, changes)], rows)
     graphic = GraphicWithTable(_chart_in_months(title, series, labels, language), table)
-    return Section(language.text("by_age", period=since), paragraphs, [graphic])
+    return Section("by-age", language.text("by_age", period=since), paragraphs, [graphic])
 
 
 def _graphic_by_cause(months: Frame, title: str, language: Language) -> GraphicWithTable:
@@ -171,24 +198,3 @@ def decomposition_between(before: PublishedRelease, after: PublishedRelease, lan
         if change:
             changes[sex] = change
     return _section_by_age(changes, before.period, language)
-
-
-def standardised_rates(release: PublishedRelease, language: Language) -> Section | None:
-    """Show the country's standardised death rates by cause, the highest first, if the release has them."""
-    rates = release.export_source.series("standardised-rates")
-    rates = rates[rates["region"] == release.tree.root].sort_values("value", ascending=False)
-    if rates.empty:
-        return None
-    cells = {}
-    for rate in rates.to_dict("records"):
-        numbers = [language.format_number(rate[name], 1) for name in ("value", "lower", "upper")]
-        cells[rate["cause"], rate["sex"]] = with_limits(*numbers)
-    sexes = [sex for sex in SEX_ORDER if sex in set(rates["sex"])]
-    causes = rates.loc[rates["sex"] == sexes[0], "cause"].tolist()
-    causes.sort(key=lambda cause: cause == OTHER_CAUSES)  # this moves it to the end
-    rows = []
-    for cause in causes:
-        rows.append([language.translate_name("cause", cause), *(cells.get((cause, sex), NO_FIGURE) for sex in sexes)])
-    caption = language.text("rates_own" if release.plan.analysis.standard else "rates_european")
-    table = HtmlTable(caption, [language.text("cause"), *map(language.text, sexes)], rows)
-    return Section(language.text("standardised-rates"), graphics=[GraphicWithTable(Markup(), table, shows_table=True)])

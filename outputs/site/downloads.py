@@ -44,11 +44,18 @@ def _status_versions(release: PublishedRelease) -> list[tuple[str, ...]]:
     return [(status,)]
 
 
-def _file_name(release: PublishedRelease, what: str, format: str, statuses: tuple[str, ...], language: Language) -> str:
+def _file_name(
+    release: PublishedRelease, what: str, format: str, statuses: tuple[str, ...], language: Language | None
+) -> str:
     parts = [what, str(release.period), release.name, *statuses]
-    if format == _TRANSLATED_FORMAT:
+    if language and format == _TRANSLATED_FORMAT:
         parts.append(language.code)
     return "-".join(parts) + FORMATS[format].ending
+
+
+def csv_file_name(release: PublishedRelease, what: str) -> str:
+    """Return the name of an export's CSV file, as it was released."""
+    return _file_name(release, what, "csv", (release.record.status,), None)
 
 
 def download_links(

@@ -1,14 +1,19 @@
 """Show one region's life expectancy over time: its latest figures on cards, and its series as a chart and a table."""
 
+from functools import partial
+
 from markupsafe import Markup
 
 from ...schemas.ages import HEADLINE_AGES
 from ..graphics.charts import draw_chart
+from ..graphics.graphic import NO_GRAPHIC, Graphic
 from ..graphics.marks import ChartSeries
 from ..templating import GraphicWithTable, HtmlTable
+from .breaks import Break
 from .components import SEX_COLOURS, Card, PageContext, direction_of, figure_label
 from .imported_periods import ImportedRegion, SeriesEntry, country_in
 from .published_releases import SEX_ORDER, ReleasedRegion
+from .verdicts import verdict_on
 
 _MOST_PERIODS_NAMED = 3
 
@@ -47,7 +52,12 @@ class RegionHistory:
         if imported:
             periods = ", ".join(imported) if len(imported) <= _MOST_PERIODS_NAMED else f"{imported[0]} … {imported[-1]}"
             sentences.append(text("imported_note", periods=periods))
-        return sentences + [text(f"break_{cause}", period=release.period) for release, cause in self._breaks.items()]
+        return sentences + [found.describe(self._language) for found in self._breaks.values()]
+
+    @property
+    def break_before_latest(self) -> Break | None:
+        """Return the break between the latest period and the one before it in the series, if there is one."""
+        return self._breaks.get(self._series[-2].release) if len(self._series) > 1 else None
 
     def cards(self) -> list[Card]:
         """Return a card for each of the latest figures."""
@@ -65,11 +75,9 @@ class RegionHistory:
         limits_key = "forecast_limits" if release.is_provisional else "limits"
         lines = [self._language.text(limits_key, lower=lower, upper=upper)]
 
-        verdict = ""
-        country = release.country_figure(sex, age)
-        if country and not self.latest.is_whole_country:
-            verdict = release.verdicts[code, sex, age]
-            lines.append(f"{release.tree.name[release.tree.root]}: {context.format_figure(country, release)}")
+        verdict = verdict_on(self.latest, sex, age)
+        if verdict:
+            lines.append(f"{release.country_name}: {context.format_figure(release.country_figure(sex, age), release)}")
         change = self._describe_change(sex, age)
         if change:
             lines.append(change)
@@ -88,13 +96,14 @@ class RegionHistory:
         return self._language.text(f"card_{direction_of(change)}", amount=amount, period=before.release.period)
 
     def over_time(self, age: int) -> GraphicWithTable | None:
-        """Return the series of life expectancy at one age, or None unless at least two periods have it."""
+        """Return the series of life expectancy at one age, or None if no period has it. One period gets no chart."""
         series = [region for region in self._series if region.published_sexes(age)]
-        if len(series) < 2:
+        if not series:
             return None
         sexes = [sex for sex in SEX_ORDER if any(region.figure(sex, age) for region in series)]
         title = self._language.text("over_time", what=self._language.text(f"e{age}"))
-        return GraphicWithTable(self._chart(title, series, sexes, age), self._table(title, series, sexes, age))
+        chart = self._chart(title, series, sexes, age) if len(series) > 1 else NO_GRAPHIC
+        return GraphicWithTable(chart, self._table(title, series, sexes, age), shows_table=not chart)
 
     def _line(self, label: str, colour: str, series: list[SeriesEntry], sex: str, age: int) -> ChartSeries:
         """Return one line of the chart. Each period is placed at its last year."""
@@ -113,10 +122,10 @@ class RegionHistory:
             colour=colour,
             limits=([figure.lower for figure in figures], [figure.upper for figure in figures]),
             provisional=[release.period.last for release in releases if release.is_provisional],
-            breaks=[release.period.last for release in self._breaks],
+            breaks=[release.period.last for release in self._context.breaks.find(series)],
         )
 
-    def _chart(self, title: str, series: list[SeriesEntry], sexes: list[str], age: int) -> Markup:
+    def _chart(self, title: str, series: list[SeriesEntry], sexes: list[str], age: int) -> Graphic:
         """Draw a line for each sex of the country. For a region, draw its main sex beside the country's."""
         language = self._language
         if self.latest.is_country:
@@ -124,10 +133,9 @@ class RegionHistory:
         else:
             sex = sexes[0]
             title += f": {language.text(sex).lower()}"
-            tree = self.latest.release.tree
             country_series = [country_in(release) for release, _ in series]
             lines = [
-                self._line(tree.name[tree.root], "grey", country_series, sex, age),
+                self._line(self.latest.release.country_name, "grey", country_series, sex, age),
                 self._line(self.latest.name, "a", series, sex, age),
             ]
 
@@ -139,7 +147,13 @@ class RegionHistory:
         x_labels: dict[float, str] = {release.period.last: str(release.period) for release, _ in series}
         axes = (language.text("period"), language.text("years"))
         return draw_chart(
-            title, lines, axes, format_number=language.format_number, x_labels=x_labels, extra_legend=legend
+            title,
+            lines,
+            axes,
+            format_number=language.format_number,
+            x_labels=x_labels,
+            extra_legend=legend,
+            format_value=partial(self._context.format_years, release=self.latest.release),
         )
 
     def _table(self, title: str, series: list[SeriesEntry], sexes: list[str], age: int) -> HtmlTable:

@@ -6,7 +6,7 @@ from ...schemas.periods import Period
 from ...schemas.rows import Frame
 from ...sql.store import Store
 from ...tasks.release.imported import IMPORTED, ImportedSeries, imported_series
-from .code_maps import CodeMaps
+from ..code_maps import CodeMaps
 from .published_releases import SEX_ORDER, Figure, FigureKey, PublishedRelease, ReleasedRegion
 
 IMPORTED_PAGE = "imported.html"
@@ -33,7 +33,6 @@ class ImportedPeriod:
         self.period = Period.parse(period)
         self.tree = series.tree
         self.regions_vintage = series.regions.id
-        self.classification = series.regions.classification
         self.decimals = decimals
         self.figures: dict[FigureKey, Figure] = {}
         for region, sex, age, ex in expectancy[["region", "sex", "age", "ex"]].itertuples(index=False):
@@ -83,10 +82,7 @@ class ImportedPeriods:
     def _find(self, imported: ImportedPeriod, region: ReleasedRegion) -> ImportedRegion | None:
         """Return a region's territory in an imported period, if that has any figure for it."""
         release = region.release
-        is_same_classification = imported.classification == release.classification
-        codes = self._code_maps.between(
-            release.regions_vintage, imported.regions_vintage, is_same_classification=is_same_classification
-        )
+        codes = self._code_maps.between(release.regions_vintage, imported.regions_vintage)
         found = ImportedRegion(imported, imported.tree.root if region.is_country else codes.get(region.code, ""))
         return found if found.published_sexes(0) or found.published_sexes(65) else None
 

@@ -2,29 +2,36 @@
 
 import json
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
+from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...sql.store import now
-from ...tasks.release.calendar import Delivery, scheduled_deliveries
+from ...tasks.release.calendar import scheduled_deliveries
 from ...tasks.release.commentary import released_commentary
 from ...tasks.workspace import OpenWorkspace
-from ..graphics.maps import MOST_AREAS
 from ..graphics.region_shapes import RegionShapes
 from ..language import Language
 from ..templating import HtmlTable
+from .about_release import fulfils
 from .breaks import BreakFinder
-from .code_maps import CodeMaps
-from .components import NO_FIGURE, PageContext, Section, stage_title
+from .bulletin import Bulletin, pdf_address
+from .components import NO_FIGURE, PageContext, Section, period_title, stage_title
 from .imported_page import imported_page
 from .imported_periods import IMPORTED_PAGE, ImportedPeriods
-from .method_note import method_note
+from .method_note import definitions, method_note
+from .other_versions import OtherVersions
 from .published_releases import PublishedRelease, PublishedReleases
-from .ranking import map_and_ranking
-from .region_directory import region_directory
-from .region_page import region_page, releases_behind
-from .release_page import ReleaseSummary, compared_levels, release_page
+from .ranking import rankings_by_level
+from .region_directory import RegionDirectory
+from .region_page import RegionPage
+from .release_summary import ReleaseSummary
+from .series_files import series_files
+from .table_pages import TABLES_INDEX, current_tables, table_choices, table_page
 from .territories import Territories
+
+# This stands in place of a template's name for a bulletin's PDF, which is typeset and not filled in.
+PDF = "PDF"
 
 
 class Page(NamedTuple):
@@ -38,10 +45,8 @@ class Page(NamedTuple):
     releases: list[PublishedRelease]
 
 
-def _fulfils(release: PublishedRelease, delivery: Delivery) -> bool:
-    if release.period != delivery.period or release.record.stage != delivery.stage:
-        return False
-    return delivery.stage != "regional" or delivery.classification in (None, release.classification)
+def _script_that_calls(function: str, argument: Any) -> bytes:
+    return f"{function}({json.dumps(argument, separators=(',', ':'))});\n".encode()
 
 
 class SiteContents:
@@ -54,31 +59,49 @@ class SiteContents:
         self.releases = PublishedReleases.public_now(store)
         # The current release of the latest period.
         self.latest = self.releases.current[-1] if self.releases.current else None
-        code_maps = CodeMaps(store)
-        self.imported = ImportedPeriods(store, code_maps)
-        self._territories = Territories(code_maps, self.releases, self._plan.calendar.classifications)
         self._shapes = RegionShapes(store)
-        self._breaks = BreakFinder(store, self._plan.publication)
+        code_maps = self._shapes.code_maps
+        on_calendar = self._plan.calendar.classifications
+        self.imported = ImportedPeriods(store, code_maps)
+        self.territories = Territories(code_maps, self.releases, on_calendar)
+        self._other_versions = OtherVersions(self.territories, on_calendar)
+        self._breaks = BreakFinder(store, code_maps, self._plan.publication)
+        self._tables = current_tables(self.releases)
+        self.series_files = series_files(self.releases, list(self.territories.latest_releases))
+        # A bulletin serves both its page and its PDF, and the entries serve both their page and the search box.
+        self._bulletin = cache(self._write_bulletin)
+        self._directory_entries = cache(lambda language: self._directory.entries(language))
+
+    @cached_property
+    def _directory(self) -> RegionDirectory:
+        return RegionDirectory(self.territories, self._other_versions, self._plan.aliases.region)
 
     def page_context(self, language: Language, root: str) -> PageContext:
         """Return the context for a page from which the relative URL `root` leads to the language's folder."""
-        return PageContext(language, root, self._shapes, self._breaks, self.imported)
+        return PageContext(language, root, self._plan, self._shapes, self._breaks, self.imported)
 
     def pages(self) -> Iterator[Page]:
         """Yield every page that goes in a language's folder."""
         yield Page("index.html", "home.html", self._home_page, [])
         yield Page("regions/index.html", "regions.html", self._regions_page, [])
+        yield Page(TABLES_INDEX, "tables.html", self._tables_page, [])
+        yield Page("compare.html", "compare.html", self._compare_page, [])
         yield Page("calendar.html", "plain.html", self._calendar_page, [])
-        yield Page("method.html", "plain.html", self._method_page, [])
+        yield Page("method.html", "method.html", self._method_page, [])
         if self.imported.series:
             yield Page(IMPORTED_PAGE, "plain.html", partial(imported_page, self.imported), [])
         for release in self.releases.all:
             # The page does not show whether an earlier period's release has since been superseded.
-            depends_on = [release.current_version, *self.releases.series_up_to(release)]
-            yield Page(release.address, "release.html", partial(self._release_page, release), depends_on)
-        for territory in self._territories.all:
-            values = partial(region_page, territory, self._territories)
-            yield Page(territory.address, "region.html", values, releases_behind(territory, self._territories))
+            compared = [*self.releases.series_up_to(release), self.releases.outlook_of(release)]
+            depends_on = [release.current_version, *filter(None, compared)]
+            values = partial(self._release_page, release)
+            yield Page(release.address, "release.html", values, depends_on)
+            yield Page(pdf_address(release), PDF, values, depends_on)
+        for territory in self.territories.all:
+            page = RegionPage(territory, self.territories, self._other_versions)
+            yield Page(territory.address, "region.html", page.values, page.releases_behind())
+        for address, region in self._tables.items():
+            yield Page(address, "life_tables.html", partial(table_page, region), [region.release])
 
     def latest_summaries(self, context: PageContext) -> list[ReleaseSummary]:
         """Summarise the latest release. If that is provisional, summarise the latest definitive one too."""
@@ -92,10 +115,12 @@ class SiteContents:
 
     def search_index(self, language: Language) -> bytes:
         """Return the script that hands the list of regions to search.js."""
-        entries = []
-        for under_heading in region_directory(self._territories, language).values():
-            entries += under_heading
-        return f"showRegions({json.dumps(entries, separators=(',', ':'))});\n".encode()
+        entries = [entry for under_heading in self._directory_entries(language).values() for entry in under_heading]
+        return _script_that_calls("showRegions", entries)
+
+    def tables_index(self, language: Language) -> bytes:
+        """Return the script that hands the list of life tables to tables.js."""
+        return _script_that_calls("offerTables", list(table_choices(self._tables, language).items()))
 
     def _releases_table(self, context: PageContext) -> HtmlTable:
         language = context.language
@@ -112,15 +137,24 @@ class SiteContents:
         return HtmlTable(language.text("all_releases"), columns, rows, text_columns=len(columns))
 
     def _home_sections(self, context: PageContext) -> list[Section]:
-        """Return a section on the smallest regions that can be mapped, if any regions have been released."""
-        release = self._territories.main_release
+        """Return a section on the smallest regions that can be mapped, from the latest release that has regions."""
+        release = self.territories.main_release
         if not release:
             return []
-        levels = [level for level in compared_levels(release, context.language) if len(level.regions) <= MOST_AREAS]
-        if not levels:
+        text = context.language.text
+        rankings = rankings_by_level(release, context.language)
+        graphics = [ranking.show(context) for ranking in reversed(rankings) if ranking.can_be_mapped]
+        smallest_first = [graphic for graphic in graphics if graphic]
+        if not smallest_first:
             return []
-        ranking = map_and_ranking(release, levels[-1].regions, levels[-1].title, context)
-        return [Section(context.language.text("regions"), graphics=[ranking])] if ranking else []
+        shown = next((graphic for graphic in smallest_first if graphic.graphic), smallest_first[0])
+        paragraphs = []
+        if self.latest and self.latest.period != release.period:
+            paragraphs.append(text("regions_are_earlier", period=release.period, latest=self.latest.period))
+        paragraphs += filter(None, (ranking.describe_range(context, names_level=True) for ranking in rankings))
+        paragraphs.append(context.link(release.address, text("see_every_level")))
+        paragraphs.append(context.link("compare.html", text("compare")))
+        return [Section("regions", f"{text('regions')}, {release.period}", paragraphs, [shown])]
 
     def _home_page(self, context: PageContext) -> dict[str, Any]:
         return {
@@ -131,12 +165,43 @@ class SiteContents:
             "releases_table": self._releases_table(context),
         }
 
+    def _write_bulletin(self, release: PublishedRelease, language: Language, root: str) -> Bulletin:
+        commentary = released_commentary(self._store, release.record)
+        return Bulletin.write(release, self.releases, commentary, self.page_context(language, root))
+
     def _release_page(self, release: PublishedRelease, context: PageContext) -> dict[str, Any]:
-        return release_page(release, self.releases, released_commentary(self._store, release.record), context)
+        bulletin = self._bulletin(release, context.language, context.root)
+        return {"title": bulletin.title, "release": release, "bulletin": bulletin}
 
     def _regions_page(self, context: PageContext) -> dict[str, Any]:
-        directory = region_directory(self._territories, context.language)
+        directory = self._directory_entries(context.language)
         return {"title": context.language.text("regions"), "release": self.latest, "directory": directory}
+
+    def _tables_page(self, context: PageContext) -> dict[str, Any]:
+        language = context.language
+        series_links = []
+        for file in self.series_files:
+            periods = " … ".join(dict.fromkeys(str(file.releases[end].period) for end in (0, -1)))
+            title = f"{language.text(file.what)}, {periods}"
+            if file.classification != DEFAULT_CLASSIFICATION:
+                title += f", {language.translate_name('classification', file.classification)}"
+            series_links.append((f"{title} (CSV)", f"{context.root}../{file.path}"))
+        return {
+            "title": language.text("life-tables"),
+            "release": self.latest,
+            "choices": table_choices(self._tables, language),
+            "has_several_trees": len({region.release.regions_vintage for region in self._tables.values()}) > 1,
+            "series_links": series_links,
+        }
+
+    def _compare_page(self, context: PageContext) -> dict[str, Any]:
+        main_release = self.territories.main_release
+        return {
+            "title": context.language.text("compare"),
+            "release": self.latest,
+            "main_release": main_release,
+            "country": next((each.address for each in self.territories.all if each.region.is_country), ""),
+        }
 
     def _calendar_page(self, context: PageContext) -> dict[str, Any]:
         """List this year's and next year's deliveries. Each that has been made links to its first release."""
@@ -144,7 +209,7 @@ class SiteContents:
         year = now().year
         rows = []
         for delivery in scheduled_deliveries(self._plan, year) + scheduled_deliveries(self._plan, year + 1):
-            release = next((release for release in self.releases.all if _fulfils(release, delivery)), None)
+            release = next((release for release in self.releases.all if fulfils(release, delivery)), None)
             status = language.text("not_published")
             if release:
                 status = context.link(release.address, language.text("published"))
@@ -155,10 +220,15 @@ class SiteContents:
         return {"title": language.text("calendar"), "release": self.latest, "paragraphs": [], "table": table}
 
     def _method_page(self, context: PageContext) -> dict[str, Any]:
-        """Describe the latest release's plan, for all the levels that have been released."""
-        plan = self.latest.plan if self.latest else self._plan
-        with_most_levels = self._territories.main_release or self.latest
-        level_names = with_most_levels.results.level_names if with_most_levels else [""]
-        paragraphs = method_note(plan, context.language, level_names, provisional=bool(self._plan.calendar.provisional))
-        title = context.language.text("method")
-        return {"title": title, "release": self.latest, "paragraphs": paragraphs, "table": None}
+        """Describe how the latest release was made, and the latest regional one if that is another."""
+        language = context.language
+        sections = []
+        for release in dict.fromkeys(filter(None, [self.latest, self.territories.main_release])):
+            heading = f"{language.text(f'stage_{release.record.stage}')}, {period_title(release, language)}"
+            sections.append(Section(release.name, heading, method_note(release, language)))
+        return {
+            "title": language.text("method"),
+            "release": self.latest,
+            "sections": sections,
+            "definitions": definitions(language),
+        }

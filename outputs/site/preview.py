@@ -14,16 +14,16 @@ from ...sql.store import Store
 from ...sql.vintages import Vintage, all_vintages
 from ...tasks.release.drafts import DraftRelease
 from ...tasks.workspace import OpenWorkspace
+from ..brand import Brand
 from ..exports.source import ExportSource
 from ..graphics.region_shapes import RegionShapes
 from ..language import Language
 from ..templating import render
 from .breaks import BreakFinder
-from .code_maps import CodeMaps
+from .bulletin import Bulletin
 from .components import PageContext
 from .imported_periods import ImportedPeriods
 from .published_releases import PublishedRelease, PublishedReleases
-from .release_page import release_page
 
 # A link to another page of the site, or to a download. Neither exists until the release is public.
 _LINK_WITHIN_SITE = re.compile(r'<a href="(?!#|https?:|mailto:)[^"]*"( download)?')
@@ -52,7 +52,8 @@ class BulletinPreviews:
         store = workspace.store
         # The key is the number of a run.
         self.drafts = drafts
-        self._office = workspace.plan.office
+        self._plan = workspace.plan
+        self._folder = workspace.folder
         vintages = all_vintages(store)
         self._upcoming = {draft.record.id: _UpcomingRelease(store, draft, vintages) for draft in drafts.values()}
 
@@ -64,36 +65,40 @@ class BulletinPreviews:
         releases.update(self._upcoming)
         self._releases = PublishedReleases(store, [releases[number] for number in sorted(releases)])
         self._shapes = shapes
-        self._breaks = BreakFinder(store, workspace.plan.publication)
-        self._imported = ImportedPeriods(store, CodeMaps(store))
+        self._breaks = BreakFinder(store, shapes.code_maps, workspace.plan.publication)
+        self._imported = ImportedPeriods(store, shapes.code_maps)
 
     def unreleased_comparisons(self, draft: DraftRelease) -> list[str]:
-        """Name the other runs whose figures are not public, but may appear in a draft's bulletin as earlier periods."""
-        *earlier, _ = self._releases.series_up_to(self._upcoming[draft.record.id])
+        """Name the other runs whose figures are not public, but may appear in a draft's bulletin."""
+        upcoming = self._upcoming[draft.record.id]
+        *earlier, _ = self._releases.series_up_to(upcoming)
+        compared = [*earlier, self._releases.outlook_of(upcoming)]
         unstored = {other.record.id for other in self.drafts.values() if not other.is_stored}
-        records = [release.record for release in earlier]
+        records = [release.record for release in compared if release]
         return [f"run-{record.run}" for record in records if record.id in unstored or not record.is_public]
 
     def bulletin(self, draft: DraftRelease, commentary: Commentary | None, language: Language) -> Markup:
         """Return the body of a draft's page. Its links to the rest of the site are plain text."""
-        context = PageContext(language, "../", self._shapes, self._breaks, self._imported)
-        values = release_page(self._upcoming[draft.record.id], self._releases, commentary, context)
-        html = render("bulletin.html", context=context, language=language, **values).decode()
+        context = PageContext(language, "../", self._plan, self._shapes, self._breaks, self._imported)
+        bulletin = Bulletin.write(self._upcoming[draft.record.id], self._releases, commentary, context)
+        html = render("bulletin.html", context=context, language=language, bulletin=bulletin).decode()
         return Markup(_LINK_WITHIN_SITE.sub("<a", html))
 
     def watermarked_page(
         self, draft: DraftRelease, commentary: Commentary | None, language: Language, *, reader: str, at: datetime
     ) -> bytes:
         """Return a whole page, in one file, that says all over it who took it and that it may not be published."""
-        zone = ZoneInfo(self._office.time_zone)
+        office = self._plan.office
+        zone = ZoneInfo(office.time_zone)
         embargo = language.text("preview_unscheduled")
         if draft.is_stored:
             embargo = language.text("preview_until", time=language.format_time(draft.record.public_at, zone))
         return render(
             "preview.html",
             language=language,
-            office=self._office.name,
-            synthetic=self._office.synthetic or draft.record.synthetic,
+            office=office.name,
+            brand=Brand.from_plan(self._plan, self._folder),
+            synthetic=office.synthetic or draft.record.synthetic,
             period=draft.record.period,
             embargo=embargo,
             taken=language.text("preview_taken", name=reader, time=language.format_time(at, zone)),

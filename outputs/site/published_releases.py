@@ -9,14 +9,14 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
-from ...schemas.ages import HEADLINE_AGES
+from ...schemas.ages import HEADLINE_AGES, OPEN_END
 from ...schemas.grids import Grid, RegionSex, grid_by_population
 from ...schemas.periods import Period
 from ...schemas.plan import Plan
 from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame
 from ...schemas.settings.tables import LevelSettings
-from ...schemas.stages import AbridgedTables, RegistrationCompleteness
+from ...schemas.stages import AbridgedTables, Rates, RegisteredCounts, RegistrationCompleteness
 from ...sql.audit_chain import Link, read_links
 from ...sql.release_events import all_events
 from ...sql.releases import Release, all_releases, chain_head_at, headline_of
@@ -43,6 +43,11 @@ class Figure(NamedTuple):
     # Why it is uncertain, or an empty text.
     flag: str
     method: str
+
+    @property
+    def method_name(self) -> str:
+        """Return the method without its details. All the models GM(r,s) count as the one method "gm"."""
+        return "gm" if self.method.startswith("GM(") else self.method
 
 
 def _tuples(rows: Frame, *columns: str) -> list[Any]:
@@ -150,6 +155,40 @@ class PublishedRelease:
         return dict(zip(_tuples(rows, "region", "sex"), _tuples(rows, "completeness", "lower", "upper"), strict=True))
 
     @cached_property
+    def forms(self) -> dict[str, str]:
+        """Return the form of each representative region's rates: "cohort" or "central"."""
+        forms = dict.fromkeys(self.tree.represented_by, "central")
+        if self.plan.assembly.form == "cohort":  # it is used only where the data allow it
+            for rows in self.results.computed_batches(RegisteredCounts):
+                forms |= dict.fromkeys(rows.loc[rows["entrants"].notna(), "region"].unique(), "cohort")
+        return forms
+
+    @cached_property
+    def regions_with_age_groups(self) -> set[str]:
+        """Return the representative regions whose counts were by age group, and not by single age."""
+        regions: set[str] = set()
+        for rows in self.results.computed_batches(Rates):
+            is_group = (rows["age_end"] > rows["age"] + 1) & (rows["age_end"] != OPEN_END)
+            regions.update(rows.loc[is_group, "region"].unique())
+        return regions
+
+    @cached_property
+    def standardised_rates(self) -> dict[Any, list[dict[Any, Any]]]:
+        """Return the rows of each region's standardised death rates, the highest first. A release may have none."""
+        by_region: dict[Any, list[dict[Any, Any]]] = {}
+        if "standardised-rates" in self.plan.analysis.in_release:
+            rows = self.export_source.series("standardised-rates").sort_values("value", ascending=False, kind="stable")
+            for row in rows.to_dict("records"):
+                by_region.setdefault(row["region"], []).append(row)
+        return by_region
+
+    @cached_property
+    def country_tables(self) -> dict[str, Grid]:
+        """Return the country's published complete life tables, by sex."""
+        rows = self.export_source.series("complete")
+        return {sex: table for (_, sex), table in grid_by_population(rows[rows["region"] == self.tree.root]).items()}
+
+    @cached_property
     def tables(self) -> dict[RegionSex, Grid]:
         """Return each complete life table that is published."""
         return grid_by_population(self.export_source.series("complete"))
@@ -183,6 +222,10 @@ class PublishedRelease:
             return False
         return bool(self.published_sexes(0, region))
 
+    @property
+    def country_name(self) -> str:
+        return self.tree.name[self.tree.root]
+
     def country_figure(self, sex: str, age: int) -> Figure | None:
         return self.figures.get((self.tree.root, sex, age))
 
@@ -203,6 +246,10 @@ class ReleasedRegion(NamedTuple):
         return self.release.tree.name[self.code]
 
     @property
+    def level(self) -> int:
+        return self.release.tree.level[self.code]
+
+    @property
     def representative(self) -> str:
         return self.release.tree.representative[self.code]
 
@@ -214,6 +261,11 @@ class ReleasedRegion(NamedTuple):
     def is_whole_country(self) -> bool:
         """Tell whether the region covers the same people as the country, as the country itself does."""
         return self.representative == self.release.tree.root
+
+    @property
+    def form(self) -> str:
+        """Return the form of its rates: "cohort" or "central"."""
+        return self.release.forms[self.representative]
 
     @property
     def sub_regions(self) -> list[str]:
@@ -268,3 +320,11 @@ class PublishedReleases:
             if is_earlier and not other.is_provisional and other.record.id < cut_off:
                 by_period[other.period] = other
         return [*(by_period[period] for period in sorted(by_period)), release]
+
+    def outlook_of(self, release: PublishedRelease) -> PublishedRelease | None:
+        """Return the provisional release of the next period, if there was one on the day of a definitive release."""
+        if release.is_provisional:
+            return None
+        of_next_period = [other for other in self.all if other.period == release.period.shift(1)]
+        by_then = [other for other in of_next_period if other.public_date <= release.public_date]
+        return by_then[-1] if by_then and by_then[-1].is_provisional else None

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ..language import Language
+from .components import period_title
 from .method_note import level_title
+from .other_versions import OtherVersions
 from .territories import Territories, Territory
 
 
@@ -14,8 +16,10 @@ class DirectoryEntry(NamedTuple):
 
     name: str
     address: str
-    # What tells the region apart from another of the same name. It is empty if there is no other.
+    # What tells the region apart from another of the same name, or says that its figures are old. It may be empty.
     hint: str
+    # What else finds it: its codes, its earlier names, and the office's aliases for it.
+    other_names: list[str]
 
 
 class _Group(NamedTuple):
@@ -27,61 +31,80 @@ class _Group(NamedTuple):
     level: int
 
 
-def _classification_rank(territory: Territory, territories: Territories) -> int:
-    names = list(territories.latest_releases)
-    return names.index(territory.classification) if territory.classification in names else len(names)
+class RegionDirectory:
+    """Each territory once, under its latest name. `aliases` is the plan's `aliases.region`."""
 
+    def __init__(self, territories: Territories, other_versions: OtherVersions, aliases: dict[str, str]) -> None:
+        self._territories = territories
+        self._other_versions = other_versions
+        self._aliases_by_code: dict[str, list[str]] = {}
+        for alias, code in aliases.items():
+            self._aliases_by_code.setdefault(code, []).append(alias)
+        self._listed = [territory for territory in territories.all if not self._is_listed_already(territory)]
+        self._listed.sort(key=self._classification_rank)
 
-def _is_listed_already(territory: Territory, territories: Territories) -> bool:
-    """Tell whether another entry covers the same territory.
+    def _classification_rank(self, territory: Territory) -> int:
+        names = list(self._territories.latest_releases)
+        return names.index(territory.classification) if territory.classification in names else len(names)
 
-    That entry may be its representative's, or that of a region of the same name in an earlier classification. A former
-    region is covered by any current one that has its territory.
-    """
-    region = territory.region
-    if region.is_country:
-        return False
-    if region.representative != region.code:
-        return True
-    releases = list(territories.latest_releases.values())
-    if not territory.is_former:
-        releases = releases[: _classification_rank(territory, territories)]
-    for release in releases:
-        code = territories.code_in(release, region)
-        if code and (territory.is_former or release.tree.name[release.tree.representative[code]] == territory.name):
+    def _is_listed_already(self, territory: Territory) -> bool:
+        """Tell whether another entry leads to the same territory, or to its later figures.
+
+        That entry may be its representative's, its successor's, or that of a region of the same name in a preferred
+        classification. A former region is covered by any current one that has its territory.
+        """
+        region = territory.region
+        if region.is_country:
+            return False
+        if region.representative != region.code or self._other_versions.successor(territory):
             return True
-    return False
+        releases = list(self._territories.latest_releases.values())
+        if not territory.is_former:
+            releases = releases[: self._classification_rank(territory)]
+        for release in releases:
+            code = self._territories.code_in(release, region)
+            if code and (territory.is_former or release.tree.name[release.tree.representative[code]] == territory.name):
+                return True
+        return False
 
+    def _heading(self, territory: Territory, language: Language) -> str:
+        release = territory.region.release
+        heading = level_title(release.results.level_names, territory.region.level, language)
+        if territory.is_former:
+            heading = language.text("former")
+        if self._other_versions.is_outdated(territory) and not territory.is_former:
+            return f"{heading} ({language.text('until', period=period_title(territory.latest.release, language))})"
+        if territory.region.level > 0 and territory.classification != DEFAULT_CLASSIFICATION:
+            heading += f" ({language.translate_name('classification', territory.classification)})"
+        return heading
 
-def _heading(territory: Territory, language: Language) -> str:
-    release, code = territory.region
-    level = release.tree.level[code]
-    heading = level_title(release.results.level_names, level, language)
-    if territory.is_former:
-        heading = language.text("former")
-    if level > 0 and territory.classification != DEFAULT_CLASSIFICATION:
-        heading += f" ({language.translate_name('classification', territory.classification)})"
-    return heading
+    def _other_names(self, territory: Territory) -> list[str]:
+        predecessors = [predecessor.region for predecessor in self._other_versions.predecessors(territory)]
+        names = []
+        for region in (territory.region, *territory.series, *predecessors):
+            tree = region.release.tree
+            for code in tree.represented_by[region.representative]:
+                names += [code, tree.name[code], *self._aliases_by_code.get(code, [])]
+        return [name for name in dict.fromkeys(names) if name != territory.name]
 
+    def entries(self, language: Language) -> dict[str, list[DirectoryEntry]]:
+        """Return the entries under each heading, in the language's alphabetical order."""
+        name_counts = Counter(territory.name for territory in self._listed)
+        entries: dict[str, list[DirectoryEntry]] = {}
+        groups: dict[str, _Group] = {}
+        for territory in self._listed:
+            release, code = territory.region
+            heading = self._heading(territory, language)
+            parent_name = release.tree.name.get(release.tree.parent_representative(code), "")
+            needs_hint = name_counts[territory.name] > 1 or self._other_versions.is_outdated(territory)
+            hint = f"{heading}, {parent_name}" if needs_hint and parent_name else ""
+            entry = DirectoryEntry(territory.name, territory.address, hint, self._other_names(territory))
+            entries.setdefault(heading, []).append(entry)
+            level = territory.region.level
+            groups.setdefault(
+                heading, _Group(level > 0, self._classification_rank(territory), territory.is_former, level)
+            )
 
-def region_directory(territories: Territories, language: Language) -> dict[str, list[DirectoryEntry]]:
-    """Return the entries under each heading, in the language's alphabetical order. Each territory is listed once."""
-    listed = [territory for territory in territories.all if not _is_listed_already(territory, territories)]
-    listed.sort(key=lambda territory: _classification_rank(territory, territories))
-    name_counts = Counter(territory.name for territory in listed)
-
-    entries: dict[str, list[DirectoryEntry]] = {}
-    groups: dict[str, _Group] = {}
-    for territory in listed:
-        release, code = territory.region
-        heading = _heading(territory, language)
-        parent_name = release.tree.name.get(release.tree.parent_representative(code), "")
-        hint = f"{heading}, {parent_name}" if name_counts[territory.name] > 1 and parent_name else ""
-        entries.setdefault(heading, []).append(DirectoryEntry(territory.name, territory.address, hint))
-        level = release.tree.level[code]
-        rank = _classification_rank(territory, territories)
-        groups.setdefault(heading, _Group(level > 0, rank, territory.is_former, level))
-
-    for under_heading in entries.values():
-        under_heading.sort(key=lambda entry: language.sort_key(entry.name))
-    return {heading: entries[heading] for heading in sorted(groups, key=lambda heading: groups[heading])}
+        for under_heading in entries.values():
+            under_heading.sort(key=lambda entry: language.sort_key(entry.name))
+        return {heading: entries[heading] for heading in sorted(groups, key=lambda heading: groups[heading])}

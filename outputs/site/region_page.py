@@ -1,74 +1,67 @@
-"""A region's page: its latest figures, its series, its sub-regions and its life tables."""
+"""A region's page: its latest figures, its series, the regions in or around it, its causes and its tables."""
 
 from typing import Any
 
+from markupsafe import Markup
+
 from ...schemas.ages import HEADLINE_AGES
-from ...schemas.regions import DEFAULT_CLASSIFICATION
-from ...tasks.release.content import DECIMALS
 from ..language import Language
-from ..templating import HtmlTable
-from .components import PageContext, Section
-from .downloads import download_links
+from .causes import standardised_rates
+from .components import Notice, PageContext, Section, classification_title, period_title
 from .history import RegionHistory
-from .method_note import level_title
-from .published_releases import SEX_ORDER, PublishedRelease, ReleasedRegion
-from .ranking import map_and_ranking
-from .territories import Territories, Territory, region_address
+from .method_note import level_title, note_on_region
+from .other_versions import OtherVersions
+from .published_releases import PublishedRelease, ReleasedRegion
+from .ranking import Ranking
+from .table_pages import region_tables
+from .territories import Territories, Territory, region_address, series_download_stem, tables_address
+from .verdicts import explain_surprises, verdict_on
 
-_FUNCTIONS_SHOWN = ("qx", "lx", "dx", "Lx", "Tx", "ex")
+# A region that borders on no other, such as an island, is compared with the rest of its parent's sub-regions, unless
+# they are more than this many.
+_MOST_SIBLINGS = 40
 
 
-def _latest_with_sub_regions(territory: Territory, territories: Territories) -> ReleasedRegion | None:
-    """Return the region in the latest release that divides it. The country is divided by the main classification."""
-    if territory.region.is_country:
-        release = territories.main_release
-        return ReleasedRegion(release, release.tree.root) if release else None
-    for region in reversed(territory.series):
-        if region.sub_regions and region.release.classification == territory.classification:
-            return region
+def _main_figure(region: ReleasedRegion) -> tuple[str, int] | None:
+    """Return the sex and the age of the figure that a region's page leads with."""
+    for age in HEADLINE_AGES:
+        for sex in region.published_sexes(age):
+            return sex, age
     return None
 
 
-def _latest_with_tables(territory: Territory) -> ReleasedRegion | None:
-    """Return the region in the latest release that has its life tables."""
-    return next((region for region in reversed(territory.series) if region.release.has_tables(region.code)), None)
-
-
-def releases_behind(territory: Territory, territories: Territories) -> list[PublishedRelease]:
-    """Return every release that a territory's page depends on."""
-    regions = [territory.region, *territory.series]
-    regions += filter(None, [_latest_with_sub_regions(territory, territories), _latest_with_tables(territory)])
-    releases = [region.release for region in regions]
-    releases.append(territory.region.release.current_version)
-    if territory.is_former:
-        releases.append(territories.latest_releases[territory.classification])
-    return releases
+def _describe_level(region: ReleasedRegion, context: PageContext) -> str:
+    """State a region's main figure, or that it is withheld."""
+    text = context.language.text
+    release = region.release
+    main_figure = _main_figure(region)
+    if not main_figure:
+        return text("withheld", period=release.period)
+    sex, age = main_figure
+    value = text("years_for", value=context.format_figure(region.figure(sex, age), release), who=text(f"for_{sex}"))
+    return text("level", period=release.period, what=text(f"e{age}").lower(), values=value)
 
 
 def _lead(region: ReleasedRegion, context: PageContext) -> str:
     """State the region's main figure, and whether it really differs from the country's."""
     release, code = region
-    text = context.language.text
-    ages = [age for age in HEADLINE_AGES if region.published_sexes(age)]
-    if not ages:
-        return text("withheld", period=release.period)
-    age = ages[0]
-    sex = region.published_sexes(age)[0]
-    figure = release.figures[code, sex, age]
-    value = text("years_for", value=context.format_figure(figure, release), who=text(f"for_{sex}"))
-    sentences = [text("level", period=release.period, what=text(f"e{age}").lower(), values=value)]
-
-    country = release.country_figure(sex, age)
-    if country and not region.is_whole_country:
-        comparison = text(
-            f"lead_{release.verdicts[code, sex, age]}",
+    sentences = [_describe_level(region, context)]
+    main_figure = _main_figure(region)
+    if not main_figure:
+        return sentences[0]
+    figure = release.figures[code, *main_figure]
+    country = release.country_figure(*main_figure)
+    verdict = verdict_on(region, *main_figure)
+    if country and verdict:
+        comparison = context.language.text(
+            f"lead_{verdict.outcome}",
             amount=context.language.format_duration(figure.ex - country.ex),
-            country=release.tree.name[release.tree.root],
+            country=release.country_name,
             value=context.format_figure(country, release),
         )
         sentences.append(comparison)
     if figure.flag:
-        sentences.append(text("is_uncertain"))
+        sentences.append(context.language.text("is_uncertain"))
     return " ".join(sentences)
 
 
@@ -86,86 +79,129 @@ def _completeness(region: ReleasedRegion, language: Language) -> str:
     return language.text("completeness_with_limits", share=share, lower=lower, upper=upper)
 
 
-def _codes_and_classification(territory: Territory, language: Language) -> list[str]:
-    """List the code that the territory has at each level, and then its classification, unless that is the default."""
-    region = territory.region
-    tree = region.release.tree
-    items = []
-    for code in tree.represented_by[region.representative]:
-        items.append(f"{level_title(region.release.results.level_names, tree.level[code], language)}: {code}")
-    if territory.classification != DEFAULT_CLASSIFICATION and not region.is_whole_country:
-        items.append(language.translate_name("classification", territory.classification))
-    return items
+def _link_with_period(region: ReleasedRegion, context: PageContext) -> Markup:
+    title = f"{region.name}, {period_title(region.release, context.language)}"
+    return context.link(region_address(*region), title)
 
 
-def _sections(
-    territory: Territory, territories: Territories, history: RegionHistory, context: PageContext
-) -> list[Section]:
-    text = context.language.text
-    sections = []
-    charts = list(filter(None, map(history.over_time, HEADLINE_AGES)))
-    if charts:
-        sections.append(Section(text("series"), history.describe_breaks(), charts))
-    divided = _latest_with_sub_regions(territory, territories)
-    ranking = map_and_ranking(divided.release, divided.sub_regions, territory.name, context) if divided else None
-    if ranking:
-        sections.append(Section(text("its_parts"), graphics=[ranking]))
-    return sections
+class RegionPage:
+    """The page of one territory."""
 
+    def __init__(self, territory: Territory, territories: Territories, other_versions: OtherVersions) -> None:
+        self._territory = territory
+        self._territories = territories
+        self._successor = other_versions.successor(territory)
+        self._nearest_later = other_versions.nearest_with_later_figures(territory)
+        self._predecessors = other_versions.predecessors(territory)
 
-def _life_table(region: ReleasedRegion, sex: str, language: Language) -> HtmlTable:
-    """Return a life table, with an asterisk on each modelled age."""
-    release, code = region
-    table = release.tables[code, sex]
-    first_modelled = release.first_modelled_age.get((code, sex))
-    ages = []
-    row_classes = {}
-    for row, (label, age_end) in enumerate(zip(table.labels, table.ends.tolist(), strict=True)):
-        ages.append(label.replace("-", "–"))
-        if first_modelled is not None and age_end > first_modelled:
-            ages[row] += "*"
-            row_classes[row] = "modelled"
+    def releases_behind(self) -> list[PublishedRelease]:
+        """Return every release that the page depends on."""
+        territory = self._territory
+        regions = [territory.region, *territory.series, self._latest_with_sub_regions(), self._nearest_later]
+        regions += [predecessor.latest for predecessor in self._predecessors]
+        releases = [region.release for region in regions if region]
+        releases.append(territory.region.release.current_version)
+        if territory.is_former:
+            releases.append(self._territories.latest_releases[territory.classification])
+        return releases
 
-    decimals = DECIMALS | {"ex": release.plan.publication.decimals}
-    columns = [ages]
-    for name in _FUNCTIONS_SHOWN:
-        columns.append([language.format_number(value, decimals[name]) for value in table[name][0].tolist()])
-    caption = f"{region.name}, {release.period}: {language.text(sex).lower()}"
-    if row_classes:
-        caption += f". {language.text('modelled_from', age=first_modelled)}"
-    rows = [list(row) for row in zip(*columns, strict=True)]
-    return HtmlTable(caption, [language.text("age"), *_FUNCTIONS_SHOWN], rows, row_classes=row_classes)
+    def values(self, context: PageContext) -> dict[str, Any]:
+        """Return the values for region.html."""
+        territory = self._territory
+        latest = territory.latest
+        history = RegionHistory(territory.series, context)
+        cards = history.cards()
+        from_country_down = reversed(list(latest.release.tree.ancestors(latest.representative)))
+        ancestors = [ReleasedRegion(latest.release, code) for code in from_country_down]
+        with_tables = [region for region in reversed(territory.series) if region.release.has_tables(region.code)]
+        return {
+            "title": territory.name,
+            "release": latest.release,
+            "breadcrumbs": [context.link(region_address(*ancestor), ancestor.name) for ancestor in ancestors],
+            "notices": self._notices(context),
+            "lead": _lead(latest, context),
+            "cards": cards,
+            "verdict_notes": explain_surprises([card.verdict for card in cards], context.language),
+            "completeness": _completeness(latest, context.language),
+            "earlier_links": [_link_with_period(predecessor.latest, context) for predecessor in self._predecessors],
+            "series_download": f"../{series_download_stem(territory.address)}.csv",
+            "tables": region_tables(with_tables[0], context) if with_tables else None,
+            "other_tables": [context.link(tables_address(*each), each.release.period) for each in with_tables[1:]],
+            "sections": self._sections(history, context),
+            "method": note_on_region(latest, context.language),
+            "codes": self._codes_and_classification(context.language),
+        }
 
+    def _notices(self, context: PageContext) -> list[Notice]:
+        """Return the release's notices, after one that leads to later figures if there are any."""
+        text = context.language.text
+        notices = context.notices(self._territory.latest.release)
+        if self._territory.is_former:
+            notices.append(Notice("former", text("is_former")))
+        later = self._nearest_later
+        if not later:
+            return notices
+        if self._successor:
+            explanation = f"{text('has_later_figures')} {_describe_level(later, context)} {text('may_differ_in_area')}"
+        else:
+            explanation = text("not_in_later_figures", period=later.release.period)
+        notice = Markup("{} {}").format(explanation, _link_with_period(later, context))
+        return [Notice("outdated", notice), *notices]
 
-def _life_table_values(territory: Territory, context: PageContext) -> dict[str, Any]:
-    """Return the template's values for the latest life tables, which may be older than the page's other figures."""
-    region = _latest_with_tables(territory)
-    if not region:
-        return {"life_tables": {}}
-    release, code = region
-    sexes = [sex for sex in SEX_ORDER if (code, sex) in release.tables]
-    return {
-        "life_tables": {sex: _life_table(region, sex, context.language) for sex in sexes},
-        "tables_release": release,
-        "tables_downloads": download_links(release, "life-tables", ["xlsx", "csv"], context),
-    }
+    def _codes_and_classification(self, language: Language) -> list[str]:
+        """List the code that the territory has at each level, and then its classification, if that has a name."""
+        region = self._territory.region
+        release = region.release
+        items = []
+        for code in release.tree.represented_by[region.representative]:
+            items.append(f"{level_title(release.results.level_names, release.tree.level[code], language)}: {code}")
+        if not region.is_whole_country:
+            items.append(classification_title(release, language))
+        return [item for item in items if item]
 
+    def _latest_with_sub_regions(self) -> ReleasedRegion | None:
+        """Return the region in the latest release that divides it. For the country, that is the main release."""
+        if self._territory.region.is_country:
+            release = self._territories.main_release
+            return ReleasedRegion(release, release.tree.root) if release else None
+        return next((region for region in reversed(self._territory.series) if region.sub_regions), None)
 
-def region_page(territory: Territory, territories: Territories, context: PageContext) -> dict[str, Any]:
-    """Return the values for region.html."""
-    history = RegionHistory(territory.series, context)
-    release = territory.region.release
-    from_country_down = reversed(list(release.tree.ancestors(territory.region.representative)))
-    breadcrumbs = [context.link(region_address(release, code), release.tree.name[code]) for code in from_country_down]
-    return {
-        "title": territory.name,
-        "release": history.latest.release,
-        "breadcrumbs": breadcrumbs,
-        "is_former": territory.is_former,
-        "lead": _lead(history.latest, context),
-        "completeness": _completeness(history.latest, context.language),
-        "cards": history.cards(),
-        "codes": _codes_and_classification(territory, context.language),
-        "sections": _sections(territory, territories, history, context),
-        **_life_table_values(territory, context),
-    }
+    def _sections(self, history: RegionHistory, context: PageContext) -> list[Section]:
+        text = context.language.text
+        series = self._territory.series
+        over_time = list(filter(None, map(history.over_time, HEADLINE_AGES)))
+        sections = [Section("series", text("series"), history.describe_breaks(), over_time) if over_time else None]
+        divided = self._latest_with_sub_regions()
+        sections.append(self._sub_regions(divided, context) if divided else self._neighbours(context))
+        with_rates = next(
+            (region for region in reversed(series) if region.code in region.release.standardised_rates), None
+        )
+        sections.append(standardised_rates(with_rates, context.language) if with_rates else None)
+        return [section for section in sections if section]
+
+    def _sub_regions(self, divided: ReleasedRegion, context: PageContext) -> Section | None:
+        ranking = Ranking(divided.release, divided.sub_regions, self._territory.name).show(context)
+        return Section("regions", context.language.text("its_parts"), graphics=[ranking]) if ranking else None
+
+    def _neighbours(self, context: PageContext) -> Section | None:
+        """Compare an undivided region with those that border on it, or else with the others in its parent."""
+        region = self._territory.latest
+        if region.is_whole_country:
+            return None
+        text = context.language.text
+        release = region.release
+        tree = release.tree
+        # The lowest of a territory's codes is at the level of the smallest regions.
+        code = tree.represented_by[region.representative][-1]
+        neighbours = context.shapes.neighbours(release.regions_vintage, code)
+        if neighbours:
+            heading = text("neighbours")
+            ranking = Ranking(release, [code, *neighbours], text("and_neighbours", name=region.name), subject=code)
+        else:
+            parent = ReleasedRegion(release, tree.parent_representative(region.representative))
+            if len(parent.sub_regions) > _MOST_SIBLINGS:
+                return None
+            heading = text("siblings", parent=parent.name)
+            ranking = Ranking(release, parent.sub_regions, parent.name, subject=region.representative)
+        graphic = ranking.show(context)
+        return Section("neighbours", heading, graphics=[graphic]) if graphic else None

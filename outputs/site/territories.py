@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from ...schemas.periods import Period
 from ...schemas.regions import DEFAULT_CLASSIFICATION
+from ..code_maps import CodeMaps
 from ..files import safe_name
-from .code_maps import CodeMaps
 from .published_releases import PublishedRelease, PublishedReleases, ReleasedRegion
 
 
@@ -23,6 +23,16 @@ def _address_of_code(release: PublishedRelease, code: str) -> str:
 def region_address(release: PublishedRelease, region: str) -> str:
     """Return the address that a link to a region should have, which is that of its representative's page."""
     return _address_of_code(release, release.tree.representative[region])
+
+
+def tables_address(release: PublishedRelease, region: str) -> str:
+    """Return the address of a region's current life tables for a release's period."""
+    return f"tables/{release.period}/" + region_address(release, region).removeprefix("regions/")
+
+
+def series_download_stem(page_address: str) -> str:
+    """Return the path of the files that hold a territory's series, from the site's folder and with no ending."""
+    return "data/series/" + page_address.removesuffix(".html")
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,10 @@ class Territory:
         return self.region.name
 
     @property
+    def latest(self) -> ReleasedRegion:
+        return self.series[-1]
+
+    @property
     def classification(self) -> str:
         return self.region.release.classification
 
@@ -49,14 +63,15 @@ class Territory:
 def _latest_regional_releases(releases: PublishedReleases, on_calendar: list[str]) -> dict[str, PublishedRelease]:
     """Return each classification's latest regional release.
 
-    The default classification comes first, then the calendar's in their order, and then the rest, the newest first.
+    The latest period comes first. Within a period the default classification does, then the calendar's in their order,
+    and then the rest, the newest first.
     """
     latest = {release.classification: release for release in releases.current if release.record.stage == "regional"}
     preferred = [DEFAULT_CLASSIFICATION, *on_calendar]
 
     def sort_key(name: str) -> tuple[int, int, int]:
         position = preferred.index(name) if name in preferred else len(preferred)
-        return position, -latest[name].period.last, -latest[name].regions_vintage
+        return -latest[name].period.last, position, -latest[name].regions_vintage
 
     return {name: latest[name] for name in sorted(latest, key=sort_key)}
 
@@ -79,16 +94,12 @@ class Territories:
 
     @property
     def main_release(self) -> PublishedRelease | None:
-        """Return the latest regional release of the first classification, if there is any."""
+        """Return the regional release of the latest period, in the preferred classification, if there is any."""
         return next(iter(self.latest_releases.values()), None)
 
     def code_in(self, release: PublishedRelease, region: ReleasedRegion) -> str | None:
         """Return the code that a region's territory has in another release, or None if that release lacks it."""
-        is_same_classification = release.classification == region.release.classification
-        codes = self._code_maps.between(
-            region.release.regions_vintage, release.regions_vintage, is_same_classification=is_same_classification
-        )
-        code = codes.get(region.code)
+        code = self._code_maps.between(region.release.regions_vintage, release.regions_vintage).get(region.code)
         return code if code in release.tree.name else None
 
     def _series(self, region: ReleasedRegion) -> list[ReleasedRegion]:

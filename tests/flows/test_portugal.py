@@ -7,8 +7,8 @@ from small_area_samples import TrueMortality
 from small_areas import held_out_deviance, real_results, score_simulation
 from tabua import Workspace
 from tabua.outputs.site.decomposition import _change_by_age
+from tabua.outputs.site.old_age import percent_reaching
 from tabua.outputs.site.published_releases import PublishedReleases
-from tabua.outputs.site.release_page import _percent_reaching
 
 
 def test_every_published_figure_is_met(portugal):
@@ -70,7 +70,7 @@ def test_the_census_revises_the_series_and_the_page_is_near_ines(portugal):
     e0 = portugal.export("life-expectancy", "--period", "2008-2010..2018-2020", "--region", "PT", "--age", 0)
     e0 = e0.set_index(["period", "sex"])["ex"]
     for sex, age, published in (("male", 85, 38.3), ("female", 85, 59.1), ("total", 80, 66.2)):
-        assert _percent_reaching(last.tables["PT", sex], age) == pytest.approx(published, abs=1)
+        assert percent_reaching(last.tables["PT", sex], age) == pytest.approx(published, abs=1)
     assert last.country_figure("female", 0).ex - last.country_figure("male", 0).ex == pytest.approx(5.60, abs=0.2)
     for sex in ("male", "female", "total"):
         assert _change_by_age(first, last, sex).years.sum() == pytest.approx(

@@ -1,0 +1,84 @@
+"""Gather all that a release's bulletin says. Its web page, its preview and its PDF are all written from this."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from markupsafe import Markup
+
+from ...sql.commentaries import Commentary
+from ..templating import HtmlTable
+from .about_release import about_release
+from .commentary import commentary_html
+from .components import Card, Notice, PageContext, Section
+from .downloads import DownloadLink, download_links, offered_downloads
+from .errata import errata_table
+from .method_note import definitions, method_note, references
+from .published_releases import PublishedRelease, PublishedReleases
+from .release_summary import ReleaseSummary
+
+
+def pdf_address(release: PublishedRelease) -> str:
+    return release.address.removesuffix(".html") + ".pdf"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bulletin:
+    """One release's bulletin in one language. The fields are in the order in which they are shown."""
+
+    release: PublishedRelease
+    title: str
+    notices: list[Notice]
+    main_points: list[str]
+    # Each heading of the list of contents, by its anchor.
+    contents: dict[str, str]
+    cards: list[Card]
+    errata: HtmlTable | None
+    # The office's own words, in Markdown.
+    commentary: str
+    sections: list[Section]
+    # The links to each export's files, by the export's name.
+    downloads: dict[str, list[DownloadLink]]
+    method: list[str]
+    definitions: dict[str, str]
+    references: list[str]
+    about: dict[str, str]
+
+    @property
+    def pdf_address(self) -> str:
+        return pdf_address(self.release)
+
+    @property
+    def commentary_html(self) -> Markup:
+        return commentary_html(self.commentary)
+
+    @classmethod
+    def write(
+        cls, release: PublishedRelease, releases: PublishedReleases, commentary: Commentary | None, context: PageContext
+    ) -> Self:
+        """Write a release's bulletin. `releases` are those that it may be compared with."""
+        language = context.language
+        text = language.text
+        summary = ReleaseSummary(release, releases, context)
+        sections = summary.sections()
+        commentary_text = commentary.texts.get(language.code, "") if commentary else ""
+
+        contents = {"commentary": text("commentary")} if commentary_text else {}
+        contents |= {section.anchor: section.heading for section in sections}
+        contents |= {"downloads": text("downloads"), "technical-note": text("technical_note"), "about": text("about")}
+        offered = offered_downloads(release)
+        return cls(
+            release=release,
+            title=summary.headline(),
+            notices=context.notices(release),
+            main_points=summary.main_points(),
+            contents=contents,
+            cards=summary.history.cards(),
+            errata=errata_table(release, language),
+            commentary=commentary_text,
+            sections=sections,
+            downloads={what: download_links(release, what, formats, context) for what, formats in offered.items()},
+            method=[text("method_table"), *method_note(release, language)],
+            definitions=definitions(language),
+            references=references(release),
+            about=about_release(release, context),
+        )

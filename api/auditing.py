@@ -3,10 +3,18 @@
 from pathlib import Path
 
 from ..flows.verify import Verification, verify
-from ..outputs.revision_note import RevisionPair, render_revision_note
+from ..outputs.brand import Brand
+from ..outputs.language import Language, load_languages
+from ..outputs.language_files import warn_of_unknown_and_missing_keys
+from ..outputs.revision_note.page import render_revision_note
+from ..outputs.revision_note.pairs import RevisionPair
 from ..schemas.errors import InputError
-from ..sql.runs import latest_runs
+from ..schemas.messages import require_choice
+from ..sql.runs import latest_runs, revision_reasons
 from ..tasks.audit.bundle import open_bundle
+from ..tasks.audit.changed_cells import changed_cells
+from ..tasks.audit.comparison import changed_files
+from ..tasks.audit.revisions import find_revision
 from .lookup import find_run_behind
 from .results import Run
 from .workspace import Workspace
@@ -50,26 +58,55 @@ def split_names(names: str) -> list[str]:
     return [name.strip() for name in names.split(",")]
 
 
+def _compare_pair(workspace: Workspace, old: str, new: str) -> RevisionPair:
+    store = workspace.opened.store
+    old_run = find_run_behind(workspace.opened, old)
+    new_run = find_run_behind(workspace.opened, new)
+    release_reason = workspace.release(new).record.reason if new.startswith("release-") else ""
+    return RevisionPair(
+        old=old,
+        new=new,
+        period=new_run.period,
+        reason=release_reason or revision_reasons(store).get(new_run.record.id, ""),
+        regions=new_run.results.regions,
+        comparison=workspace.compare(old, new),
+        files=changed_files(store, old_run.record, new_run.record),
+        cells=changed_cells(store, old_run.record, new_run.record),
+    )
+
+
 def compare_in_pairs(workspace: Workspace, old_names: list[str], new_names: list[str]) -> list[RevisionPair]:
     """Compare each old run or release with the new one in the same position. Return the pairs in order of period."""
     if len(old_names) != len(new_names):
         raise InputError(
             f"A names {len(old_names)} and B names {len(new_names)}. Give them in pairs, in the same order."
         )
-    pairs = []
-    for old, new in zip(old_names, new_names, strict=True):
-        new_run = find_run_behind(workspace.opened, new)
-        reason = workspace.release(new).record.reason if new.startswith("release-") else ""
-        comparison = workspace.compare(old, new)
-        pairs.append(RevisionPair(old, new, new_run.period, reason, new_run.results.regions, comparison))
+    pairs = [_compare_pair(workspace, old, new) for old, new in zip(old_names, new_names, strict=True)]
     return sorted(pairs, key=lambda pair: pair.period)
 
 
-def revision_note(workspace: Workspace, pairs: list[RevisionPair]) -> bytes:
+def names_in_revision(workspace: Workspace, name: str) -> tuple[list[str], list[str]]:
+    """Return the old releases of the revision that a release or a run belongs to, and what replaces each."""
+    replacements = find_revision(workspace.opened.store, name)
+    return [str(old) for old, _ in replacements], [str(new) for _, new in replacements]
+
+
+def note_languages(workspace: Workspace, code: str | None) -> list[Language]:
+    """Return the language that has a code, or else all the office's. English comes first, if the office has it."""
+    languages = {language.code: language for language in load_languages(workspace.plan.office, workspace.path)}
+    codes = [require_choice(code, languages, "one of the office's languages")] if code else list(languages)
+    codes.sort(key=lambda each: each != "en")
+    for each in codes:
+        warn_of_unknown_and_missing_keys(each, workspace.path)
+    return [languages[each] for each in codes]
+
+
+def revision_note(workspace: Workspace, pairs: list[RevisionPair], language: Language) -> bytes:
     """Return the HTML note on some compared pairs. It is marked as public only if all their figures are public."""
 
     def is_public(name: str) -> bool:
         return name.startswith("release-") and workspace.release(name).record.is_public
 
     are_public = all(is_public(pair.old) and is_public(pair.new) for pair in pairs)
-    return render_revision_note(pairs, workspace.plan.office, is_public=are_public)
+    brand = Brand.from_plan(workspace.plan, workspace.path)
+    return render_revision_note(pairs, workspace.plan.office, brand, language, is_public=are_public)

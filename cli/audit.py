@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ..api.workspace import Workspace
     from ..flows.recompute import Verdict
     from ..flows.verify import Verification
-    from ..outputs.revision_note import RevisionPair
+    from ..outputs.revision_note.pairs import RevisionPair
 
 app = typer.Typer()
 _LIST_OF_NAMES = re.compile(r"(\s*(run|release)-[0-9]+\s*,?)+")
@@ -101,16 +101,28 @@ def _print_pair(workspace: "Workspace", pair: "RevisionPair", *, by_age: bool) -
 
 
 def _compare_stored(
-    workspace: "Workspace", first: str, second: str, *, by_age: bool, output: Path | None, as_json: bool
+    workspace: "Workspace",
+    old_names: list[str],
+    new_names: list[str],
+    *,
+    by_age: bool,
+    output: Path | None,
+    language: str | None,
+    as_json: bool,
 ) -> None:
-    from ..api.auditing import compare_in_pairs, revision_note, split_names
+    from ..api.auditing import compare_in_pairs, note_languages, revision_note
     from ..outputs.file_endings import require_ending
 
     require_ending(".html", output)
+    languages = note_languages(workspace, language) if output else []
     with show_progress():
-        pairs = compare_in_pairs(workspace, split_names(first), split_names(second))
+        pairs = compare_in_pairs(workspace, old_names, new_names)
     if output:
-        write_output(revision_note(workspace, pairs), output)
+        main_language, *other_languages = languages
+        write_output(revision_note(workspace, pairs, main_language), output)
+        if output.is_file():  # nothing can be written beside standard output or a pipe
+            for other in other_languages:
+                write_output(revision_note(workspace, pairs, other), output.with_stem(f"{output.stem}.{other.code}"))
     elif as_json:
         described = [_pair_as_json(pair, synthetic=workspace.plan.office.synthetic) for pair in pairs]
         terminal.print_json(described if len(pairs) > 1 else described[0])
@@ -120,13 +132,27 @@ def _compare_stored(
 
 
 @app.command(
-    epilog="Examples: tabua compare release-3 release-9; tabua compare release-1,release-2 run-7,run-8 -o note.html; "
+    epilog="Examples: tabua compare release-3 release-9; tabua compare --revision latest -o note.html; "
     "tabua compare run-3 old-system.csv"
 )
 def compare(
     context: typer.Context,
-    first: Annotated[str, typer.Argument(metavar="A", help="A run or a release, such as run-3 or release-2.")],
-    second: Annotated[str, typer.Argument(metavar="B", help="Another, or a file of figures that were made elsewhere.")],
+    first: Annotated[str, typer.Argument(metavar="A", help="A run or a release, such as run-3 or release-2.")] = "",
+    second: Annotated[
+        str, typer.Argument(metavar="B", help="Another, or a file of figures that were made elsewhere.")
+    ] = "",
+    revision: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID", help="In place of A and B: a whole revision. Name any release or run of it, or write latest."
+        ),
+    ] = None,
+    language: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CODE", help="Write the note in this language alone. Otherwise each language gets a file."
+        ),
+    ] = None,
     by_age: Annotated[
         bool, typer.Option("--by-age", help="Split every region's change by age, not only the largest.")
     ] = False,
@@ -149,12 +175,21 @@ def compare(
     For a series, A and B are lists with commas between. Either may instead be a file of period,region,sex,age and any
     of mx, qx, ax, lx, dx, Lx, Tx and ex, which the flags from --region on are for.
     """
+    from ..api.auditing import names_in_revision, split_names
     from ..api.reading import ReadingKeywords
 
+    has_one_choice = not first if revision else bool(first and second)
+    if not has_one_choice:
+        raise InputError(
+            "Name two things to compare, as in `tabua compare release-3 release-9`, or else use --revision."
+        )
+    files = [side for side in (first, second) if side and not _LIST_OF_NAMES.fullmatch(side)]
+    if language and (files or not output):
+        raise InputError("--language is for the revision note. Compare runs or releases, and name its file with -o.")
     workspace = flags.open_workspace(context)
-    files = [side for side in (first, second) if not _LIST_OF_NAMES.fullmatch(side)]
     if not files:
-        _compare_stored(workspace, first, second, by_age=by_age, output=output, as_json=as_json)
+        names = names_in_revision(workspace, revision) if revision else (split_names(first), split_names(second))
+        _compare_stored(workspace, *names, by_age=by_age, output=output, language=language, as_json=as_json)
         return
     if len(files) > 1 or not Path(files[0]).is_file():
         raise InputError(
@@ -172,8 +207,8 @@ def compare(
         age_starts=age_starts,
         skip=skip,
     )
-    names = second if files[0] == first else first
-    _compare_with_file(workspace, names, Path(files[0]), reading, output=output, as_json=as_json)
+    stored = second if files[0] == first else first
+    _compare_with_file(workspace, stored, Path(files[0]), reading, output=output, as_json=as_json)
 
 
 def _verdict_as_json(verdict: "Verdict") -> dict[str, Any]:

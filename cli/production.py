@@ -247,5 +247,5 @@ def revise(
     moved = [revision for revision in revised.revisions if revision.figures is not None]
     if moved and not publish:
         terminal.print_notes(
-            f"Next: `tabua compare {moved[-1].release} {moved[-1].run}` says why. Add --publish to release them."
+            f"Next: `tabua compare --revision {moved[-1].run} -o note.html` says why. Add --publish to release them."
         )

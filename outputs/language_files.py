@@ -19,13 +19,13 @@ from ..schemas.plan_tables import read_small_file
 LANGUAGES_FOLDER = "languages"
 # This file has every key that tabua uses.
 ENGLISH_FILE = Path(__file__).with_name("templates") / "en.toml"
-# An office may add keys that begin like this, for its own levels, causes and classifications, and for the methods of
-# its plug-ins.
-_PREFIXES_OF_OWN_NAMES = ("level_", "cause_", "classification_", "method_")
+# An office may add keys that begin like this, for its own levels, causes and classifications, and for its plug-ins'
+# kinds of input and methods.
+_PREFIXES_OF_OWN_NAMES = ("level_", "cause_", "classification_", "kind_", "method_")
 # Earlier versions of tabua used these keys, so older files have them. They are ignored.
 _RETIRED_KEYS = {"map_under", "method_correction", "map_over", "read_tables", "to_downloads"}
 # A key that is at least this like one of tabua's own is taken for a misspelling, whatever its prefix.
-_LIKENESS_OF_A_MISSPELLING = 0.92
+_LIKENESS_OF_A_MISSPELLING = 0.9
 
 # The staff's web application reads the language files again for each page.
 _parse_toml = lru_cache(maxsize=32)(tomllib.loads)

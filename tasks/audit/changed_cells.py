@@ -1,6 +1,6 @@
 """List the cells in which two runs' inputs differ, where they are few enough to read."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...schemas.ages import age_label
 from ...schemas.kinds import KINDS, InputKind
@@ -16,6 +16,21 @@ from ..select.block_index import BlockIndex
 _MOST_BLOCKS = 20
 _MOST_CELLS = 20
 _PLACE = ["region", "time", "sex"]
+
+
+class ChangedCell(NamedTuple):
+    """One input cell that differs between two runs."""
+
+    kind: str
+    # Its region, year, sex, age and so on, by the column's name.
+    labels: dict[str, str]
+    # The old and the new value, for each of the kind's columns of values.
+    values: list[tuple[float, float]]
+
+    def __str__(self) -> str:
+        labels = [f"age {label}" if key == "age" else label for key, label in self.labels.items()]
+        changes = [f"{old:,.10g} to {new:,.10g}" for old, new in self.values]
+        return f"{', '.join([self.kind, *labels])}: from {', '.join(changes)}"
 
 
 def _changed_blocks(store: Store, first: Run, second: Run) -> Frame:
@@ -43,19 +58,15 @@ def _differing_rows(kind: InputKind, old: Frame, new: Frame) -> Frame:
     return both[differs.any(axis=-1)]
 
 
-def _describe_cell(kind: InputKind, cell: dict[Any, Any]) -> str:
-    labels = [kind.name]
-    for key in kind.keys:
-        if key == "age":
-            labels.append(f"age {age_label(cell['age'], cell['age_end'])}")
-        elif key != "age_end" and cell[key] != "":
-            labels.append(str(cell[key]))
-    changes = [f"{cell[f'{column}_old']:,.10g} to {cell[column]:,.10g}" for column in kind.values]
-    return f"{', '.join(labels)}: from {', '.join(changes)}"
+def _changed_cell(kind: InputKind, row: dict[Any, Any]) -> ChangedCell:
+    labels = {key: str(row[key]) for key in kind.keys if key != "age_end" and row[key] != ""}
+    if "age" in labels:
+        labels["age"] = age_label(row["age"], row["age_end"])
+    return ChangedCell(kind.name, labels, [(row[f"{column}_old"], row[column]) for column in kind.values])
 
 
-def changed_cells(store: Store, first: Run, second: Run) -> list[str]:
-    """Describe each input cell that differs between two runs. The list is empty if there are many."""
+def changed_cells(store: Store, first: Run, second: Run) -> list[ChangedCell]:
+    """Return each input cell that differs between two runs. The list is empty if there are many."""
     blocks = _changed_blocks(store, first, second)
     if blocks.empty or len(blocks) > _MOST_BLOCKS:
         return []
@@ -65,5 +76,5 @@ def changed_cells(store: Store, first: Run, second: Run) -> list[str]:
     for name, of_kind in blocks.groupby("kind"):
         kind = KINDS[str(name)]
         rows = _differing_rows(kind, _read_blocks(old_index, kind, of_kind), _read_blocks(new_index, kind, of_kind))
-        cells += [_describe_cell(kind, cell) for cell in rows.to_dict("records")]
+        cells += [_changed_cell(kind, row) for row in rows.to_dict("records")]
     return cells if len(cells) <= _MOST_CELLS else []

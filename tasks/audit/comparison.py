@@ -80,20 +80,33 @@ def headline_changes(old: ReleaseContent, new: ReleaseContent, most: int = 24) -
     return concat_rows([both[is_country], moved]).head(most)
 
 
-def _files_used(run: Run, kind: str, vintages: list[Vintage]) -> str:
-    used = [vintage for vintage in vintages if vintage.kind == kind and vintage.id in run.used]
-    return ", ".join(f"{vintage} ({vintage.file_name})" for vintage in used) or "none"
+def _name_files(vintages: list[Vintage]) -> str:
+    return ", ".join(f"{vintage} ({vintage.file_name})" for vintage in vintages) or "none"
 
 
-def _changed_inputs(store: Store, first: Run, second: Run) -> dict[str, str]:
+class ChangedFiles(NamedTuple):
+    """The files of one kind that each of two runs used, where the rows that they read differ."""
+
+    kind: str
+    old: list[Vintage]
+    new: list[Vintage]
+
+    def describe(self) -> str:
+        if self.old == self.new:
+            return f"other rows of {_name_files(self.old)}"
+        return f"{_name_files(self.old)} -> {_name_files(self.new)}"
+
+
+def changed_files(store: Store, first: Run, second: Run) -> list[ChangedFiles]:
+    """Return the files behind each kind of input that differs between two runs."""
     vintages = all_vintages(store)
-    changes = {}
+    changes = []
     for kind in sorted(first.inputs | second.inputs):
-        if first.inputs.get(kind) == second.inputs.get(kind):
-            continue
-        old_files = _files_used(first, kind, vintages)
-        new_files = _files_used(second, kind, vintages)
-        changes[kind] = f"other rows of {old_files}" if old_files == new_files else f"{old_files} -> {new_files}"
+        if first.inputs.get(kind) != second.inputs.get(kind):
+            of_kind = [vintage for vintage in vintages if vintage.kind == kind]
+            old = [vintage for vintage in of_kind if vintage.id in first.used]
+            new = [vintage for vintage in of_kind if vintage.id in second.used]
+            changes.append(ChangedFiles(kind, old, new))
     return changes
 
 
@@ -157,12 +170,12 @@ def compare_results(
     comparable = Hierarchy(before.regions).same_territory(Hierarchy(after.regions))
     all_regions = {*before.regions["region"], *after.regions["region"]}
     return Comparison(
-        inputs=_changed_inputs(store, first, second),
+        inputs={files.kind: files.describe() for files in changed_files(store, first, second)},
         settings=before.plan.differences(after.plan),
         versions=_changed_versions(first, second),
         unmatched=sorted(all_regions - comparable),
         by_cause=_changes_by_cause(before, stops, comparable),
         by_age=_changes_by_age(before, after, comparable),
         steps=steps,
-        cells=changed_cells(store, first, second),
+        cells=[str(cell) for cell in changed_cells(store, first, second)],
     )

@@ -1,5 +1,6 @@
 """Embargoes, waivers and errata."""
 
+import re
 from datetime import UTC, datetime
 
 import psycopg
@@ -151,6 +152,30 @@ def test_a_revision_explains_itself(small):
         and "Due to deaths" not in note
     )
     assert note.count("<svg") == 3 and "The &lt;census&gt;" in note and "not public" not in note
+
+
+def test_a_revision_note_is_asked_for_by_any_part_of_its_revision(small):
+    def compared(revision):
+        small("compare", "--revision", revision, "-o", small.folder / "note.html")
+        return re.findall(r"(release-\d+) → (\w+-\d+)", (small.folder / "note.html").read_text(encoding="utf-8"))
+
+    small("publish", *(each["run"] for each in small.run("2016-2018..2017-2019", "--stage", "national")))
+    assert "There has been no revision" in small("compare", "--revision", "latest", code=2).err
+    small.ingest("population", scaled("population", "region == 'X'", 1.01), "--label", "New <count> [pt] Recontagem")
+    small("revise", "--reason", "A census [pt] Um censo")
+    assert compared("run-4") == [("release-1", "run-4"), ("release-2", "run-5")]
+    english, portuguese = ((small.folder / name).read_text(encoding="utf-8") for name in ("note.html", "note.pt.html"))
+    assert "Reason: A census<" in english and "“New &lt;count&gt;” (input.csv)" in english and "not public" in english
+    assert "Motivo: Um censo<" in portuguese and "“Recontagem”" in portuguese and re.search(r"\+0,\d\d", portuguese)
+
+    # A second revision with the same reason is not mixed up with the first.
+    small("publish", "run-4", "run-5", "--reason", "A census [pt] Um censo")
+    small.ingest("population", scaled("population", "region == 'X'", 1.02))
+    small("revise", "--reason", "A census [pt] Um censo", "--publish")
+    assert compared("release-4") == compared("run-4") == [("release-1", "release-3"), ("release-2", "release-4")]
+    assert compared("latest") == [("release-3", "release-5"), ("release-4", "release-6")]
+    assert "not part of a revision" in small("compare", "--revision", "release-1", code=2).err
+    assert "or else use --revision" in small("compare", "release-1", "--revision", "latest", code=2).err
 
 
 @pytest.mark.parametrize("kind", ["deaths", "population"])

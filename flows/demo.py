@@ -41,13 +41,19 @@ _COMMENTARY = {
     "que as taxas de mortalidade descem um pouco e a esperança de vida sobe um pouco.\n\nEste texto e os valores são "
     "sintéticos.",
 }
+_OFFICE_SETTINGS = [
+    "office.synthetic=true",
+    "office.name=Demo office",
+    "office.agency=DEMO",
+    "bulletin.contact=Demography unit [pt] Serviço de demografia",
+    "bulletin.email=demography@example.org",
+    "bulletin.licence=CC BY 4.0",
+]
 
 
 def prepare_workspace(folder: Path, preset_name: str) -> None:
     """Make the demo's workspace, unless an earlier demo has done so. Refuse to mix synthetic data with real data."""
-    plan = with_settings(
-        preset(preset_name), ["office.synthetic=true", "office.name=Demo office", "office.agency=DEMO"]
-    )
+    plan = with_settings(preset(preset_name), _OFFICE_SETTINGS)
     if plan.correction.active:
         # The methods disagree even on made-up data, so the demo's committee has to choose, as a real one does.
         choice = FactorChoice(region=EVERY_REGION, method="ggb-seg", reason="The synthetic population has no migration")

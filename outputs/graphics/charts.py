@@ -163,7 +163,7 @@ def draw_chart(
         More entries for the legend. Each key is the CSS classes of a symbol.
     format_value : callable, optional
         Writes a point's value. If it is given, the chart shows its values on hover, and names each series beside its
-        end and not in the legend. This needs `x_labels`, and a linear axis.
+        end. This needs `x_labels`, and a linear axis.
     """
     all_plotted = drawable_points(series, log=log)
     if not all_plotted:
@@ -189,12 +189,12 @@ def draw_chart(
     drawing += _draw_x_labels(x_labels, x_scale)
     drawing += _draw_breaks(all_plotted[-1].series, x_scale)
     drawing += draw_marks(all_plotted, x_scale, y_scale)
-    legend = extra_legend or {}
+    # A line is named beside its end. A bar is known only by its colour, so bars are always in the legend.
+    in_legend = [plotted for plotted in all_plotted if plotted.series.has_bars or not format_value]
+    legend = _series_legend(in_legend) | (extra_legend or {})
     if format_value:
         drawing += draw_names(all_plotted, x_scale, y_scale)
         drawing += draw_value_columns(all_plotted, x_labels, (x_scale, y_scale), format_value)
-    else:
-        legend = _series_legend(all_plotted) | legend
     return Graphic(title=title, drawing=drawing, width=_WIDTH, height=_HEIGHT, legend=legend)
 
 

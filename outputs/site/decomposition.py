@@ -197,4 +197,7 @@ def decomposition_between(before: PublishedRelease, after: PublishedRelease, lan
         change = _change_by_age(before, after, sex)
         if change:
             changes[sex] = change
-    return _section_by_age(changes, before.period, language)
+    section = _section_by_age(changes, before.period, language)
+    if section:
+        section.paragraphs.append(language.text("before_rounding"))
+    return section

@@ -220,5 +220,6 @@ class ReleaseSummary:
             return None
         text = self._language.text
         link = self._context.link(self._outlook.address, text("read_provisional"))
-        paragraphs = [text("is_provisional"), *self._describe_outlook(), link]
+        method = text(f"method_{self._outlook.plan.provisional.method}")
+        paragraphs = [*self._describe_outlook(), text("is_provisional"), method, link]
         return Section("outlook", text("outlook", period=self._outlook.period), paragraphs)

@@ -5,6 +5,11 @@ from axe_playwright_python.sync_playwright import Axe
 _LAYOUT = """() => {
   document.querySelectorAll("details").forEach(each => each.open = true);
   const faults = [], width = document.documentElement.clientWidth, box = each => each.getBoundingClientRect();
+  const inked = cell => {
+    const range = document.createRange();
+    range.selectNodeContents(cell);
+    return range.getBoundingClientRect();
+  };
   if (document.documentElement.scrollWidth > width) faults.push("the page is wider than the screen");
   for (const svg of document.querySelectorAll("figure svg")) {
     const labels = [...svg.querySelectorAll("text")].map(each => [each.textContent, box(each)]);
@@ -21,6 +26,12 @@ _LAYOUT = """() => {
       faults.push(`cut off: ${table.caption.textContent}`);
     for (const cell of table.querySelectorAll("th, td"))
       if (cell.scrollWidth > cell.clientWidth + 1) faults.push(`clipped: ${cell.textContent}`);
+    // Portuguese has spaces within its numbers, so the gap between two numbers must be well over a space wide.
+    for (const cell of table.querySelectorAll(".site td + td")) {
+      const before = cell.previousElementSibling, [left, right] = [inked(before), inked(cell)];
+      const areNumbers = /\\d$/.test(before.textContent.trim()) && /^\\d/.test(cell.textContent);
+      if (areNumbers && right.width && right.left - left.right < 9) faults.push(`run together: ${cell.textContent}`);
+    }
   }
   return faults;
 }"""

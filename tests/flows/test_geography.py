@@ -54,7 +54,7 @@ def test_a_recoded_region_keeps_its_series(small, named):
     small("publish", small.set('levels.methods=["crude", "graduate", "brass"]').run("2016-2018", *named)["run"])
     pages = small.folder.joinpath("site/en/regions", *named[1:])
     island, lowlands = ((pages / f"r-{code}.html").read_text() for code in ("H3", "H1"))
-    assert "from 2016-2018" in island and "2017-2019" not in lowlands
+    assert "from 2016-2018" in island and "In 2016-2018" in lowlands and "releases/release-1" not in lowlands
     assert (small.folder / "site/en/regions/index.html").read_text().count(">Island<") == 1
 
 

@@ -82,7 +82,7 @@ def test_the_basic_preset_serves_an_office_from_exposures_to_a_site_in_its_own_l
     english = (TEMPLATES / "en.toml").read_text(encoding="utf-8")
     (tmp_path / "languages").mkdir()
     office.write(english.replace("{office}", "{oficina}"), "languages/es.toml")
-    assert "only these placeholders: {office}" in office("site", code=2).err
+    assert "It may use only {office}" in office("site", code=2).err
     office.write(english.replace('"Definitive"', '"Definitivo"'), "languages/es.toml")
     office("publish", "run-1")
     page = (tmp_path / "site/es/releases/release-1.html").read_text(encoding="utf-8")

@@ -49,20 +49,22 @@ def assert_sound(browser, files, within):
     page.on("request", lambda request: request.url.startswith(within.as_uri()) or faults.append(request.url))
     for file in files:
         page.goto(file.as_uri())
-        assert page.locator("script:not([src$='search.js'])").count() == 0
+        assert page.locator("script:not([src])").count() == 0
         assert re.search("ynthetic data|sintéticos", page.inner_text("header"))
         for link in page.eval_on_selector_all("a", "links => links.map(link => link.href)"):
             parts = urlsplit(link)
             assert link.startswith(within.as_uri()) and within.joinpath(unquote(parts.path)).is_file(), link
             assert not parts.fragment or f'id="{parts.fragment}"' in within.joinpath(unquote(parts.path)).read_text()
-        assert page.locator("figure").count() == page.locator("figure + details table").count()
+        assert page.locator("figure").count() == page.locator("figure + :is(details, .scroll) table").count()
         assert not layout_faults(page), file
     assert not faults
 
 
 def test_every_page_of_the_site_is_sound_in_chromium(office, browser):
     files = sorted((office.folder / "site").rglob("*.html"))
-    assert len(files) == 1 + 2 * (4 + 7 + 10) and max(file.stat().st_size for file in files) < 500_000
+    # The entrance, and in each language six general pages, seven releases, ten regions and their life tables.
+    life_tables = 3 + 5
+    assert len(files) == 1 + 2 * (6 + 7 + 10 + life_tables) and max(file.stat().st_size for file in files) < 500_000
     assert_sound(browser, files, office.folder / "site")
 
 
@@ -90,7 +92,7 @@ def test_pages_read_without_scripts_and_print_their_tables(office, browser):
     table = page.locator("figure + details table").first
     assert page.locator("figure svg").first.is_visible() and not table.is_visible()
     page.emulate_media(media="print")
-    assert table.is_visible() and not page.locator("nav").is_visible()
+    assert table.is_visible() and not page.locator("header nav").is_visible()
 
 
 def test_words_follow_the_figures_and_statuses_are_marked_and_linked(office):

@@ -114,11 +114,11 @@ def test_the_map_has_every_municipality_as_a_link_and_marks_what_is_withheld_or_
     page = visit("index.html")
     drawn, figures = page.locator(".map"), office.export("life-expectancy", "--release", MUNICIPALITIES)
     figures = figures.query("region.str.isdigit() and sex == 'total' and age == '0'")
-    assert len(drawn.inner_html().encode()) < 400_000 and drawn.locator("a[href]").count() == 308
+    assert len(drawn.inner_html().encode()) < 400_000 and drawn.locator("svg a[href]").count() == 308
     assert drawn.locator("a [fill$='-none)']").count() == 308 - len(figures) > 0
     assert drawn.locator("a [fill$='-doubt)']").count() == figures["flag"].notna().sum() > 0
     assert drawn.locator(".inset").count() == 2 and page.locator(".map + details tbody tr").count() == 308 + 1
-    places = {code: drawn.locator(f"a[href$='{code}.html']").bounding_box() for code in ("0402", "1106", "0805")}
+    places = {code: drawn.locator(f"svg a[href$='{code}.html']").bounding_box() for code in ("0402", "1106", "0805")}
     assert places["0402"]["y"] < places["1106"]["y"] < places["0805"]["y"]  # Bragança, Lisboa and Faro
     assert visit("../../report.html").locator(".map").count() == 4
 

@@ -10,7 +10,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..schemas.digests import digest
@@ -20,9 +20,11 @@ from ..schemas.errors import InputError
 _AT_FDCWD = -100
 # From Linux's <linux/fs.h>: the two paths swap places.
 _RENAME_EXCHANGE = 2
-# The only things that a scratch folder can hold: the new content, and the folder that it has displaced.
+# The only things that a scratch folder can hold: the new content, the folder that it has displaced, and that same
+# folder once it is no longer needed.
 _NEW = "new"
 _OLD = "old"
+_DISCARDED = "discarded"
 # `tempfile.mkdtemp` ends a name with this many random characters.
 _RANDOM_CHARACTERS = 8
 _LONGEST_SAFE_NAME = 40
@@ -59,6 +61,25 @@ def _move_into_place(new: Path, target: Path) -> None:
         new.rename(target)
 
 
+def _put_back(displaced: Path, target: Path) -> None:
+    try:
+        if target.is_dir():
+            target.rmdir()  # this fails unless the folder is empty
+        displaced.rename(target)
+    except OSError as error:
+        raise InputError(
+            f"{target} was moved aside to be replaced, and it cannot be put back: {error.strerror}. "
+            f"Its content is safe in {displaced}. Move that folder to {target}."
+        ) from None
+
+
+def _remove_scratch(scratch: Path) -> None:
+    # A folder named `old` may be put back later, so it must lose that name before it loses any of its files.
+    with suppress(OSError):
+        (scratch / _OLD).rename(scratch / _DISCARDED)
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
 def _scratch_prefix(target: Path) -> str:
     return f".{target.name}-"
 
@@ -74,21 +95,39 @@ def replacing(path: Path) -> Iterator[Path]:
             yield scratch / _NEW
             _move_into_place(scratch / _NEW, target)
         finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+            is_between_renames = (scratch / _OLD).exists() and (scratch / _NEW).exists()
+            if is_between_renames:
+                _put_back(scratch / _OLD, target)
+            _remove_scratch(scratch)
     except OSError as error:
         raise InputError(f"{target}: it cannot be written: {error.strerror}.") from None
 
 
-def clear_leftovers(path: Path) -> None:
-    """Remove the scratch folders that a killed process left beside `path`. The caller must hold the lock on `path`."""
-    target = path.resolve()
+def _leftovers(target: Path) -> list[Path]:
+    """Return the scratch folders beside a target, the newest first."""
     pattern = glob.escape(_scratch_prefix(target)) + "?" * _RANDOM_CHARACTERS
+    leftovers = []
     for scratch in target.parent.glob(pattern):
-        if not scratch.is_dir():
-            continue
         # A user's own folder could have such a name too.
-        if all(entry.name in (_NEW, _OLD) for entry in scratch.iterdir()):
-            shutil.rmtree(scratch, ignore_errors=True)
+        if scratch.is_dir() and all(entry.name in (_NEW, _OLD, _DISCARDED) for entry in scratch.iterdir()):
+            leftovers.append(scratch)
+    return sorted(leftovers, key=lambda scratch: scratch.stat().st_mtime_ns, reverse=True)
+
+
+def _is_missing_or_empty(path: Path) -> bool:
+    return not any(path.iterdir()) if path.is_dir() else not path.exists()
+
+
+def clear_leftovers(path: Path) -> None:
+    """Remove the scratch folders that a killed process left beside `path`. The caller must hold the lock on `path`.
+
+    If the process had moved the old folder aside, and nothing has taken its place, that folder is put back first.
+    """
+    target = path.resolve()
+    for scratch in _leftovers(target):
+        if (scratch / _OLD).is_dir() and _is_missing_or_empty(target):
+            _put_back(scratch / _OLD, target)
+        _remove_scratch(scratch)
 
 
 def write_file(path: Path, content: bytes) -> None:

@@ -40,15 +40,33 @@ class Lineage:
         return self._edges_by_step.get(position, [])
 
     def names_in_order(self) -> list[str]:
-        """List each step's name once, just after the steps that feed it with its own regions' rows."""
+        """List each step's name once, after the names of all the steps that feed it.
+
+        Names can form a loop although steps cannot: a parent's finished table feeds its sub-regions' first steps. So
+        a link that would close a loop is ignored, and the links that carry a region's own rows are considered first.
+        """
+        name_of_step = [step.record.name for step in self.steps]
+        earlier_names: dict[str, set[str]] = {name: set() for name in name_of_step}
+        for edge in sorted(self.edges, key=lambda edge: bool(edge.role)):
+            if edge.source is not None:
+                _put_before(name_of_step[edge.source], name_of_step[edge.step], earlier_names)
+
+        # Of the names that could come next, the one that the run reached first is taken.
         names: list[str] = []
-        for position, step in enumerate(self.steps):
-            if step.record.name in names:
-                continue
-            feeders = [edge.source for edge in self.edges_into(position) if edge.source is not None and not edge.role]
-            places = [names.index(self.steps[feeder].record.name) + 1 for feeder in feeders]
-            names.insert(max(places, default=len(names)), step.record.name)
+        waiting = list(earlier_names)
+        while waiting:
+            names.append(next(name for name in waiting if earlier_names[name].issubset(names)))
+            waiting.remove(names[-1])
         return names
+
+
+def _put_before(first: str, second: str, earlier_names: dict[str, set[str]]) -> None:
+    """Record that one name precedes another, and so all that follow that one, unless their order is already settled."""
+    if first == second or first in earlier_names[second] or second in earlier_names[first]:
+        return
+    for name, earlier in earlier_names.items():
+        if name == second or second in earlier:
+            earlier.update(earlier_names[first], [first])
 
 
 def _served_by(part: Part) -> dict[str, list[str]] | None:

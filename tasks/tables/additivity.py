@@ -11,6 +11,7 @@ import pandas as pd
 from ...methods.arrays import divide
 from ...methods.chance import beyond_chance, poisson_tail
 from ...methods.data_quality import rough_expectancy
+from ...schemas.ages import SEX_NAMES
 from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector, format_marked_ages
 from ...schemas.messages import format_list
 from ...schemas.rows import Frame, concat_rows
@@ -41,6 +42,13 @@ def _allow_for_unplaced(gap: pd.Series, unplaced: Frame) -> pd.Series:
     return gap.where(gap.abs() <= gap_with_unplaced.abs(), gap_with_unplaced)
 
 
+def _yearly_gaps_evidence(shares: pd.Series) -> Evidence:
+    """Return a chart of one parent's gaps, which are indexed by sex and year."""
+    per_cent = 100 * shares.unstack("sex")
+    series = [EvidenceSeries(name, per_cent[sex], "bars") for sex, name in SEX_NAMES.items() if sex in per_cent]
+    return Evidence("Its sub-regions' deaths against its own", ("Year", "Per cent"), per_cent.index.tolist(), series)
+
+
 def check_deaths(
     totals: Frame, unplaced: Frame | None, parent_of: pd.Series, limit: float, findings: FindingsCollector
 ) -> None:
@@ -52,23 +60,19 @@ def check_deaths(
         gap = _allow_for_unplaced(gap, unplaced)
     # A gap that is within the parent's own Poisson error cannot matter to its table.
     is_too_large = (gap.abs() > limit * own) & (gap.abs() > np.sqrt(own))
-    large_gaps = (gap / own)[is_too_large].rename("share").reset_index()
+    shares = gap / own
+    large_gaps = shares[is_too_large].rename("share").reset_index()
 
     for region, rows in large_gaps.groupby("region"):
         worst_by_year = rows.loc[rows["share"].abs().groupby(rows["year"]).idxmax()]
         years = ", ".join(f"{row.year} ({row.share:+.1%}, {row.sex})" for row in worst_by_year.itertuples())
         sub_regions = format_list(parent_of.index[parent_of == region], 10)
-        sex = worst_by_year["sex"].iloc[0]
-        series = [
-            EvidenceSeries("Its own", own[region, sex], "bars"),
-            EvidenceSeries("Its sub-regions'", summed[region, sex], "bars"),
-        ]
         findings.error(
             str(region),
             "",
             "children-deaths",
             f"The deaths of {sub_regions} do not add up to those of {region} in {years}. The limit is {limit:.1%}.",
-            evidence=Evidence(f"Deaths, {sex}", ("Year", "Deaths"), own[region, sex].index.tolist(), series),
+            evidence=_yearly_gaps_evidence(shares[region]),
         )
 
 

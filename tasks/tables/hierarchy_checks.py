@@ -5,7 +5,10 @@ import numpy as np
 from ...methods.arrays import Array, divide
 from ...methods.chance import beyond_chance, poisson_tail
 from ...methods.data_quality import rough_expectancy
+from ...schemas.ages import OPEN_END
 from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector, format_marked_ages
+from ...schemas.grids import Grid
+from .observed_and_expected import five_year_starts
 from .region_families import RegionFamily
 
 # How many times higher or lower than its parent's a region's mortality may be. The Azores' ratio is 1.35.
@@ -63,6 +66,25 @@ def check_unlike_parent(
         findings.warn(region, parent.sex, "unlike-parent", message, effect=effect, evidence=evidence)
 
 
+def _effects_of_replacing(ages: Array, rates: Array, new_rates: Array, starts: Array) -> Array:
+    """Return the change in e0 as each age group in turn, from the youngest, takes the new rates."""
+    is_replaced = ages < np.append(starts, OPEN_END)[:, None]
+    return np.diff(rough_expectancy(ages, np.where(is_replaced, new_rates, rates)))
+
+
+def _gap_by_age_evidence(parent: Grid, own_rates: Array, pooled_rates: Array) -> Evidence:
+    """Return a chart of what each age group contributes to the gap in e0. The contributions add up to the gap.
+
+    They are the mean of a stepwise replacement in each direction, as in Andreev, Shkolnikov and Begun (2002).
+    """
+    starts = five_year_starts(parent.ages, parent.ages[-1])
+    towards_own = _effects_of_replacing(parent.ages, pooled_rates, own_rates, starts)
+    towards_pooled = _effects_of_replacing(parent.ages, own_rates, pooled_rates, starts)
+    series = [EvidenceSeries("Its own table, less its sub-regions' pooled", (towards_own - towards_pooled) / 2, "bars")]
+    labels = parent.with_ages(starts).labels
+    return Evidence("What each age group adds to the gap in e0", ("Age", "Years of e0"), labels, series)
+
+
 def check_parent_against_pooled(
     family: RegionFamily, completeness: Array, limit: float, findings: FindingsCollector
 ) -> None:
@@ -81,9 +103,5 @@ def check_parent_against_pooled(
     if abs(gap) > limit:
         side = "above" if gap > 0 else "below"
         message = f"Its e0 is {abs(gap):.2f} years {side} that of its sub-regions' pooled rates."
-        series = [
-            EvidenceSeries("Its own table", own_rates),
-            EvidenceSeries("Its sub-regions', pooled", pooled_rates, "dots"),
-        ]
-        evidence = Evidence("Its table and its sub-regions'", _RATE_AXES, parent.labels, series, log=True)
+        evidence = _gap_by_age_evidence(parent, own_rates, pooled_rates)
         findings.warn(parent.regions[0], parent.sex, "parent-pooled", message, effect=gap, evidence=evidence)

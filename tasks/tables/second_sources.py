@@ -44,8 +44,8 @@ def _report(population: RegionSex, what: str, comparison: _Comparison, findings:
         f"other rows have {second[worst]:,.0f}. Is one of the files wrong, or out of date?"
     )
     severity = "error" if larger_over_smaller(used.sum(), second.sum()) > IMPOSSIBLE_RATIO else "warning"
-    series = [EvidenceSeries("In use", used, "bars"), EvidenceSeries("Under the other code", second, "bars")]
-    evidence = Evidence(f"Its {what} in two sources", (axis, what.capitalize()), labels, series)
+    series = [EvidenceSeries("Under the other code, less those in use", second - used, "bars")]
+    evidence = Evidence(f"The difference between the two sources of its {what}", (axis, what.capitalize()), labels, series)
     findings.add(severity, population, "sources-differ", message, evidence=evidence)
 
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...schemas.ages import age_label
+from ...schemas.ages import OPEN_END, UNKNOWN_AGE, age_label
 from ...schemas.rows import Frame
 
 
@@ -14,6 +14,15 @@ def with_age_labels(rows: Frame) -> Frame:
     by_group = rows.groupby(["age", "age_end"])
     labels = pd.Series([age_label(age, age_end) for age, age_end in by_group.size().index], dtype=str)
     return rows.assign(age=labels.array[by_group.ngroup().to_numpy()]).drop(columns="age_end")
+
+
+def age_group_of(label: str) -> tuple[int, int]:
+    """Return the `age` and the `age_end` of a labelled group: 5 and 10 for "5-9"."""
+    if label == age_label(UNKNOWN_AGE, UNKNOWN_AGE):
+        return UNKNOWN_AGE, UNKNOWN_AGE
+    if label.endswith("+"):
+        return first_age_of(label), OPEN_END
+    return first_age_of(label), int(label.rpartition("-")[2]) + 1
 
 
 def first_age_of(label: str) -> int:

@@ -47,6 +47,8 @@ class Cube:
     notes: list[str]
     # For each of the dimensions region, sex, age and function: its codes in order, each with its label.
     labels: dict[str, dict[str, str]]
+    # The name of every region of the runs or releases, including those that have no cells.
+    all_region_names: dict[str, str]
     # The decimal places of each function.
     decimals: dict[str, int]
     # The office's own indicator codes, by their keys in `publication.indicators`.
@@ -76,10 +78,10 @@ def _with_statuses(rows: Frame, sources: Sequence[AnySource]) -> Frame:
     return rows.assign(is_provisional=is_provisional, status=statuses)
 
 
-def _regions_in(rows: Frame, sources: Sequence[AnySource]) -> Frame:
-    """Return the regions that have rows, from the country down, with the names that they have in the last period."""
+def _all_regions(sources: Sequence[AnySource]) -> Frame:
+    """Return the sources' regions, from the country down, with the names that they have in the last period."""
     regions = concat_rows(source.regions for source in sources).drop_duplicates("region", keep="last")
-    return regions[regions["region"].isin(rows["region"])].sort_values(["level", "region"])
+    return regions.sort_values(["level", "region"])
 
 
 def _indicator_keys(cells: Frame, regions: Frame, series: str) -> pd.Series:
@@ -186,7 +188,8 @@ def build_cube(
     periods = list(dict.fromkeys(source.period for source in sources))
     computed = [source for source in sources if isinstance(source, ExportSource)]
     rows = rows.rename(columns={"lower": "ex_lower", "upper": "ex_upper"}).astype({"age": str})
-    regions = _regions_in(rows, sources)
+    all_regions = _all_regions(sources)
+    regions = all_regions[all_regions["region"].isin(rows["region"])]
 
     functions = [name for name in (*FUNCTIONS, *LIMITS) if name in rows]
     described = _with_statuses(rows, sources).assign(note=rows.get("note", ""))
@@ -215,6 +218,7 @@ def build_cube(
         synthetic=plan.office.synthetic,
         notes=notes,
         labels=_labels(rows, regions, functions, language),
+        all_region_names=dict(zip(all_regions["region"], all_regions["name"], strict=True)),
         decimals=dict.fromkeys(functions, plan.publication.decimals) | DECIMALS,
         indicators={key: known_codes[key] for key in keys.unique() if key in known_codes},
         cells=cells,

@@ -1,50 +1,37 @@
-"""Write a cube as SDMX-CSV 2.0, and write its data structure definition (DSD) as SDMX-ML 2.1.
+"""Write a cube of life tables or life expectancies as SDMX-CSV 2.0, and write the definition of its structure."""
 
-pysdmx is slow to import, so each function that needs it imports it.
-"""
-
-from collections.abc import Callable
-from datetime import UTC, datetime
-from typing import Any, NamedTuple
+import pandas as pd
 
 from ...schemas.periods import Period
 from ...schemas.rows import Frame
 from ..files import safe_name
-from .cube import STATUS_NAMES, Cube
+from . import sdmx_codes
+from .cube import Cube
+from .sdmx_structure import Structure, encode, structure_message
 
-# From SDMX's code list CL_SEX.
-_SEX_CODES = {"total": "_T", "male": "M", "female": "F"}
-# In capitals, Lx would be the same as lx. Codes that differ only in case trouble many SDMX tools.
-_FUNCTION_CODES = {"Lx": "LIVED_X", "Tx": "LIVED_FROM_X"}
-_CONCEPT_SCHEME = "CS_LIFE"
-_MEASURE = "OBS_VALUE"
-_ATTRIBUTES = ("OBS_STATUS", "INDICATOR", "COMMENT")
-
-
-def _age_code(label: str) -> str:
-    """Return SDMX's code for an age group: Y7, Y5T9 or Y_GE85."""
-    if label.endswith("+"):
-        return f"Y_GE{label.removesuffix('+')}"
-    return f"Y{label.replace('-', 'T')}"
-
-
-class _Dimension(NamedTuple):
-    """How one of the cube's dimensions is written in SDMX."""
-
-    column: str
-    to_code: Callable[[str], str]
-
-
-_DIMENSIONS = {
-    "REF_AREA": _Dimension("region", safe_name),
-    "SEX": _Dimension("sex", lambda sex: _SEX_CODES[sex]),
-    "AGE": _Dimension("age", _age_code),
-    "FUNCTION": _Dimension("function", lambda name: _FUNCTION_CODES.get(name, name.upper())),
+# These are part of each structure's identity, so they do not come from a language file.
+_NAME_BY_SERIES = {
+    "complete": "Complete life tables",
+    "abridged": "Abridged life tables",
+    "expectancy": "Life expectancy",
 }
 
 
-def _structure_id(cube: Cube) -> str:
-    return f"LIFE_{cube.series.upper()}"
+def _structure(cube: Cube) -> Structure:
+    return Structure(
+        agency=cube.agency,
+        stem=f"LIFE_{cube.series.upper()}",
+        name=_NAME_BY_SERIES[cube.series],
+        dimensions=["REF_AREA", "SEX", "AGE", "FUNCTION", "TIME_PERIOD"],
+        attributes=["OBS_STATUS", "INDICATOR", "COMMENT"],
+        code_lists={
+            "REF_AREA": sdmx_codes.region_list(cube.all_region_names),
+            "SEX": sdmx_codes.SEXES,
+            "AGE": sdmx_codes.age_list(cube.labels["age"]),
+            "FUNCTION": sdmx_codes.FUNCTIONS,
+            "OBS_STATUS": sdmx_codes.STATUSES,
+        },
+    )
 
 
 def _time_period(period_text: str) -> str:
@@ -53,96 +40,36 @@ def _time_period(period_text: str) -> str:
     return f"{period.first}-01-01/P{period.length}Y" if period.length > 1 else period_text
 
 
-def observations(cube: Cube) -> Frame:
-    """Return the rows of an SDMX-CSV file, with one observation in each."""
-    cells = cube.cells
-    columns: dict[str, Any] = {
-        "STRUCTURE": "datastructure",
-        "STRUCTURE_ID": f"{cube.agency}:{_structure_id(cube)}(1.0)",
-        "ACTION": "I",  # for information
-    }
-    for name, dimension in _DIMENSIONS.items():
-        codes = {label: dimension.to_code(label) for label in cube.labels[dimension.column]}
-        columns[name] = cells[dimension.column].map(codes)
-    columns["TIME_PERIOD"] = cells["period"].map({period: _time_period(period) for period in cube.periods})
-    columns[_MEASURE] = cells["value"]
-    columns["OBS_STATUS"] = cells["status"]
-    columns["INDICATOR"] = cells["indicator"]
-
-    # The file has no place for notes, so every row's comment begins with what is true of them all.
+def _comments(cube: Cube) -> pd.Series:
+    """Return each cell's comment. The file has no place for notes, so each begins with what is true of them all."""
     common_comment = ""
     if cube.release_and_status:
         common_comment += f"{cube.release_and_status}; "
     if cube.synthetic:
         common_comment += "synthetic data; "
-    own_comments = cells["note"].mask(cube.is_flagged_and_provisional, "provisional; " + cells["note"])
-    columns["COMMENT"] = (common_comment + own_comments).str.removesuffix("; ")
-    return Frame(columns)
+    notes = cube.cells["note"]
+    own_comments = notes.mask(cube.is_flagged_and_provisional, "provisional; " + notes)
+    return (common_comment + own_comments).str.removesuffix("; ")
 
 
-def _urn(sdmx_class: str, agency: str, identifier: str) -> str:
-    return f"urn:sdmx:org.sdmx.infomodel.{sdmx_class}={agency}:{identifier}(1.0)"
-
-
-def _code_lists(cube: Cube) -> dict[str, Any]:
-    """Return the code list of each component that has one."""
-    from pysdmx import model
-
-    labels_by_component = {"OBS_STATUS": STATUS_NAMES}
-    for name, dimension in _DIMENSIONS.items():
-        labels = cube.labels[dimension.column]
-        labels_by_component[name] = {dimension.to_code(value): label for value, label in labels.items()}
-    code_lists = {}
-    for name, labels in labels_by_component.items():
-        codes = [model.Code(id=code, name=label) for code, label in labels.items()]
-        code_lists[name] = model.Codelist(id=f"CL_{name}", name=name, agency=cube.agency, items=codes)
-    return code_lists
-
-
-def _component(name: str, agency: str, code_list: Any | None) -> Any:
-    """Describe one column of the observations: a dimension, the measure or an attribute."""
-    from pysdmx import model
-
-    role = model.Role.DIMENSION
-    if name == _MEASURE:
-        role = model.Role.MEASURE
-    elif name in _ATTRIBUTES:
-        role = model.Role.ATTRIBUTE
-    data_types = {"TIME_PERIOD": model.DataType.PERIOD, _MEASURE: model.DataType.DOUBLE}
-    concept_urn = f"{_urn('conceptscheme.Concept', agency, _CONCEPT_SCHEME)}.{name}"
-    code_list_urn = None if code_list is None else _urn("codelist.Codelist", agency, code_list.id)
-    return model.Component(
-        name,
-        required=name not in _ATTRIBUTES,
-        role=role,
-        concept=model.Concept(id=name, name=name, urn=concept_urn),
-        local_dtype=data_types.get(name, model.DataType.STRING),
-        local_codes=code_list,
-        local_enum_ref=code_list_urn,
-        attachment_level="O" if name in _ATTRIBUTES else None,  # "O" is the observation
-    )
+def observations(cube: Cube) -> Frame:
+    """Return the rows of an SDMX-CSV file, with one observation in each."""
+    cells = cube.cells
+    columns = {
+        "REF_AREA": encode(cells["region"], safe_name),
+        "SEX": cells["sex"].map(sdmx_codes.SEX_CODES),
+        "AGE": encode(cells["age"], sdmx_codes.age_code),
+        "FUNCTION": encode(cells["function"], sdmx_codes.function_code),
+        "TIME_PERIOD": encode(cells["period"], _time_period),
+        "OBS_VALUE": cells["value"],
+        "OBS_STATUS": cells["status"],
+        "INDICATOR": cells["indicator"],
+        "COMMENT": _comments(cube),
+    }
+    return _structure(cube).csv_rows(columns)
 
 
 def structure_definition(cube: Cube) -> bytes:
-    """Return the DSD, together with the code lists and the concepts that it refers to."""
-    from pysdmx import model
-    from pysdmx.io import write_sdmx
-    from pysdmx.io.format import Format
-    from pysdmx.model.dataflow import DataStructureDefinition
-    from pysdmx.model.message import Header
-
-    agency = cube.agency
-    code_lists = _code_lists(cube)
-    names = [*_DIMENSIONS, "TIME_PERIOD", _MEASURE, *_ATTRIBUTES]
-    components = [_component(name, agency, code_lists.get(name)) for name in names]
-    concepts = [component.concept for component in components]
-    scheme = model.ConceptScheme(id=_CONCEPT_SCHEME, name="Life table concepts", agency=agency, items=concepts)
-    title = f"{cube.title}, {cube.release_and_status}" if cube.release_and_status else cube.title
-    definition = DataStructureDefinition(
-        id=_structure_id(cube), name=title, agency=agency, components=model.Components(components)
-    )
-    # The header's date is the period's end and not today, so that a release always exports to the same bytes.
-    period_end = datetime(Period.parse(cube.periods[-1]).last, 12, 31, tzinfo=UTC)
-    header = Header(id=_structure_id(cube), test=False, prepared=period_end, sender=model.Organisation(id=agency))
-    structures = [*code_lists.values(), scheme, definition]
-    return str(write_sdmx(structures, Format.STRUCTURE_SDMX_ML_2_1, header=header)).encode()
+    """Return the message that defines the structure of a cube's observations."""
+    subject = f"{cube.title}, {cube.release_and_status}" if cube.release_and_status else cube.title
+    return structure_message(_structure(cube), subject=subject, last_year=Period.parse(cube.periods[-1]).last)

@@ -45,7 +45,9 @@ def _report(population: RegionSex, what: str, comparison: _Comparison, findings:
     )
     severity = "error" if larger_over_smaller(used.sum(), second.sum()) > IMPOSSIBLE_RATIO else "warning"
     series = [EvidenceSeries("Under the other code, less those in use", second - used, "bars")]
-    evidence = Evidence(f"The difference between the two sources of its {what}", (axis, what.capitalize()), labels, series)
+    evidence = Evidence(
+        f"The difference between the two sources of its {what}", (axis, what.capitalize()), labels, series
+    )
     findings.add(severity, population, "sources-differ", message, evidence=evidence)
 
 

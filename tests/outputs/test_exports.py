@@ -43,7 +43,7 @@ def test_other_libraries_read_back_the_same_numbers(released, what):
         id: {code.id: code.name for code in components[id].enumeration.codes}
         for id in ("REF_AREA", "SEX", "AGE", "FUNCTION")
     }
-    assert all(set(rows[id]) == set(codes) for id, codes in names.items()) and names["REF_AREA"]["X11"] == "North"
+    assert all(set(rows[id]) <= set(codes) for id, codes in names.items()) and names["REF_AREA"]["X11"] == "North"
     functions = rows["FUNCTION"].str.lower().replace({"lived_x": "Lx", "lived_from_x": "Tx"})
     labels = zip(
         rows["REF_AREA"],

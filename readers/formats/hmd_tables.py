@@ -6,10 +6,13 @@ A file has a title, an empty line, a header, and rows whose cells are separated 
 
       Year      Age     Female      Male     Total
       2014        0      91.00    145.04    236.04
+
+In the files that tabua writes, the title's line ends with the region's code, and may have a note on unknown sex.
 """
 
 import re
 from dataclasses import replace
+from decimal import Decimal, DecimalException
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +28,9 @@ from ..tables.text_column import TextColumn
 from ..words.normalisation import fold_text
 from .dataset import Dataset
 
-_CONVENTIONS = Conventions(name="the Human Mortality Database", reference_day="01-01", decimal="point")
+_CONVENTIONS = Conventions(
+    name="the Human Mortality Database", reference_day="01-01", decimal="point", may_lack_whole_years=True
+)
 _HEADER_OF_COUNTS = re.compile(r"year( age( cohort)?)? female male total")
 _HEADER_OF_LIFE_TABLES = "year age mx qx ax lx dx lx tx ex"
 # A country's name may have commas in it, so the title is split where its subject begins.
@@ -35,6 +40,9 @@ _TITLE = re.compile(
     r"(, *(?P<sex>females|males|total)\b)?",
     re.IGNORECASE,
 )
+_REGION_CODE = re.compile(r"\sRegion code: ([^\t]+)", re.IGNORECASE)
+# With this after its title, a table's totals may be more than the sum of its two sexes.
+UNKNOWN_SEX_NOTE = "Total includes deaths of unknown sex."
 _FUNCTIONS = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
 _LONGEST_TITLE = 300
 
@@ -46,6 +54,7 @@ class _Row(NamedTuple):
     cells: list[str]
     country: str
     sex: str
+    includes_unknown_sex: bool
 
 
 class _Lines(NamedTuple):
@@ -73,19 +82,25 @@ def _sort_lines(text: TextFile, header_position: int) -> _Lines:
     lines = _Lines([], [], [])
     country = ""
     sex = ""
-    for position, line in enumerate(text.load_lines()):
+    includes_unknown_sex = False
+    for position, written_line in enumerate(text.load_lines()):
+        line = written_line.replace("\N{NO-BREAK SPACE}", " ")
         cells = line.split()
         if not cells or position == header_position or line.lower().split() == headers:
             continue
-        is_row = position > header_position and cells[0][0].isdigit()
+        # A title may begin with a digit too, as "25 de Abril, Deaths" does.
+        title = _TITLE.match(line.strip()[:_LONGEST_TITLE]) if "," in line else None
+        is_row = position > header_position and cells[0][0].isdigit() and not title
         if is_row and len(cells) != len(headers):
             cause = f"it has {len(cells)} cells, and the header has {len(headers)}. Download the file again."
             raise row_error(text.name, position + 1, cause)
         if is_row:
-            lines.rows.append(_Row(position + 1, cells, country, sex))
+            lines.rows.append(_Row(position + 1, cells, country, sex, includes_unknown_sex))
             check_limit(text.name, len(lines.rows) * len(headers), MAX_LISTED_CELLS, "cells")
-        elif title := _TITLE.match(line.strip()[:_LONGEST_TITLE]):
-            country = title["country"]
+        elif title:
+            code = _REGION_CODE.search(line)
+            country = code[1].strip() if code else title["country"]
+            includes_unknown_sex = UNKNOWN_SEX_NOTE.lower() in line.lower()
             sex = title["sex"] or ""
             lines.titles.append(title["subject"])
         elif position < header_position:
@@ -134,6 +149,25 @@ def _with_labels_from_titles(dataset: Dataset, rows: list[_Row]) -> Dataset:
     return replace(dataset, columns=columns, conventions=replace(_CONVENTIONS, region=rows[0].country or None))
 
 
+def _deaths_of_unknown_sex(row: _Row) -> str:
+    """Return what a row's total has beyond its two sexes. A row that is faulty is refused later, by other checks."""
+    if not row.includes_unknown_sex:
+        return "0"
+    try:
+        female, male, total = map(Decimal, row.cells[-3:])
+        return f"{max(total - female - male, Decimal(0)):f}"
+    except DecimalException:
+        return "0"
+
+
+def _with_unknown_sex(dataset: Dataset, rows: list[_Row]) -> Dataset:
+    """Add a column of numbers for unknown sex, if a title says that the totals include such deaths."""
+    if not any(row.includes_unknown_sex for row in rows):
+        return dataset
+    unknown = TextColumn.from_list([_deaths_of_unknown_sex(row) for row in rows])
+    return replace(dataset, values=dataset.values | {"Unknown": unknown})
+
+
 def read_hmd_table(file: OpenedFile) -> Dataset | None:
     """Read a table of counts, which has a column for each sex, or a life table, which has one for each function."""
     header_position = _find_header(file.text) if file.text else None
@@ -159,4 +193,5 @@ def read_hmd_table(file: OpenedFile) -> Dataset | None:
         dataset = dataset.with_values(_FUNCTIONS)
     else:
         dataset = dataset.with_values(["Female", "Male", "Total"], across="sex")
+        dataset = _with_unknown_sex(dataset, lines.rows)
     return _resolve_changes_of_territory(_with_labels_from_titles(dataset, lines.rows), file.options)

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from ..files.opened_file import OpenedFile
 from ..messages import row_error
+from ..tables.text_column import TextColumn
 from ..words.normalisation import fold_text
 from .dataset import Dataset
 from .eurostat import EUROSTAT_CONVENTIONS, dataset_title
@@ -22,6 +23,13 @@ _NOT_A_DIMENSION = (
     r"dataflow|structure(_id|_name)?|action|last update|(series|obs)_key|(obs_)?conf(_status)?|comment\w*|obs_comment"
     r"|unit_mult|decimals|time_format"
 )
+# SDMX allows few characters in a code. Where tabua has had to change one, an attribute with this suffix has the
+# office's own.
+_ORIGINAL_SUFFIX = "_original"
+# SDMX's code for an unknown value, in any dimension.
+_UNKNOWN_CODE = "_U"
+# tabua ends a structure's identifier with a digest. It is no part of the title, where 1000 would mean thousands.
+_DIGEST = re.compile(r"_[0-9A-F]{12}(?=\()")
 # The actions that supply a value: for information, append, replace and merge.
 _ACTION_WITH_A_VALUE = r"(?i)^([IARM]|information|append|replace|merge|)$"
 
@@ -49,8 +57,23 @@ def _with_codes_alone(dataset: Dataset) -> Dataset:
     for header, cells in dataset.columns.items():
         is_label_column = has_label_columns and not re.fullmatch(r"[a-z0-9_]+|[A-Z0-9_]+", header)
         if not is_label_column:
-            columns.setdefault(_component(header), cells.map_texts(_code_alone))
+            is_original = _component(header).endswith(_ORIGINAL_SUFFIX)  # its colons are part of the code
+            columns.setdefault(_component(header), cells if is_original else cells.map_texts(_code_alone))
     return replace(dataset, columns=columns)
+
+
+def _in_own_codes(dimensions: dict[str, TextColumn]) -> dict[str, TextColumn]:
+    """Spell out SDMX's code for "unknown", and put back any codes that tabua changed when it wrote the file."""
+    columns = {}
+    for name, cells in dimensions.items():
+        if name.endswith(_ORIGINAL_SUFFIX) and name.removesuffix(_ORIGINAL_SUFFIX) in dimensions:
+            continue
+        columns[name] = cells.map_texts(lambda code: "unknown" if code == _UNKNOWN_CODE else code)
+        originals = dimensions.get(name + _ORIGINAL_SUFFIX)
+        if originals is not None:
+            pairs = zip(originals.to_list(), columns[name].to_list(), strict=True)
+            columns[name] = TextColumn.from_list([original or code for original, code in pairs])
+    return columns
 
 
 def _period_in_years(text: str) -> str:
@@ -71,7 +94,7 @@ def read_sdmx_csv(file: OpenedFile) -> Dataset | None:
     titles = list(dataset.titles)
     for text, cells in dataset.columns.items():
         if _component(text) in _DATASET_COLUMNS:
-            titles += map(dataset_title, cells.distinct())
+            titles += [dataset_title(_DIGEST.sub("", name)) for name in cells.distinct()]
 
     dataset = _with_codes_alone(dataset)
     if not {"time_period", "obs_value"} <= dataset.columns.keys():
@@ -82,7 +105,10 @@ def read_sdmx_csv(file: OpenedFile) -> Dataset | None:
     dataset.require_pattern("unit_mult", r"(?i)^(0|units?|)$", complaint)
 
     columns = {name: cells for name, cells in dataset.columns.items() if not re.fullmatch(_NOT_A_DIMENSION, name)}
+    columns = _in_own_codes(columns)
     columns["time_period"] = columns["time_period"].map_texts(_period_in_years)
     conventions = EUROSTAT_CONVENTIONS if "geo" in columns else _CONVENTIONS
+    if "lexis_triangle" in columns:  # two rows of one age are then its parts, and not two groupings
+        conventions = replace(conventions, has_overlapping_ages=False)
     dataset = replace(dataset, columns=columns, titles=titles, conventions=conventions)
     return dataset.with_values(["obs_value"])

@@ -91,4 +91,4 @@ def filter_export(export: Export, options: ExportOptions) -> Export:
     rows = _keep_labels(export.rows, "region", options.region)
     rows = _keep_labels(rows, "sex", options.sex)
     rows = _keep_ages(rows, options.ages)
-    return replace(export, rows=rows.reset_index(drop=True))
+    return replace(export, rows=rows.reset_index(drop=True), has_all_ages=not options.ages)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..outputs.exports.export import Export
 from ..outputs.exports.frames import EXPORTS, SERIES_BY_EXPORT
 from ..outputs.exports.imported import with_imported
-from ..outputs.exports.input_rows import current_inputs
+from ..outputs.exports.input_rows import InputSource, current_inputs
 from ..outputs.exports.registration_delays import registration_delays
 from ..schemas.errors import InputError, TabuaWarning
 from ..schemas.messages import require_choice
@@ -151,11 +151,14 @@ def _revision_rows(store: Store, selection: Selection) -> Frame:
     return rows
 
 
-def _input_rows(store: Store, selection: Selection) -> Frame:
+def _export_inputs(workspace: OpenWorkspace, selection: Selection) -> Export:
     if not selection.kind or selection.run is not None or selection.wants_releases:
         raise InputError("`export inputs` takes --kind, such as --kind deaths, and gives the rows now in use.")
-    rows = current_inputs(BlockIndex(store, in_use(store), selection.classification), selection.kind)
-    return _in_period(rows, selection)
+    index = BlockIndex(workspace.store, in_use(workspace.store), selection.classification)
+    rows = _in_period(current_inputs(index, selection.kind), selection)
+    office = workspace.plan.office
+    inputs = InputSource(kind=selection.kind, region_names=index.tree.name, agency=office.agency)
+    return Export("inputs", rows, office.synthetic, inputs=inputs)
 
 
 def _delay_rows(store: Store, selection: Selection) -> Frame:
@@ -177,14 +180,17 @@ def _in_period(rows: Frame, selection: Selection) -> Frame:
     return rows
 
 
-# These exports come from the whole store, and not from a run or a release.
-_STORE_EXPORTS = {"inputs": _input_rows, "revisions": _revision_rows, "registration-delays": _delay_rows}
+# Like the inputs, these exports come from the whole store, and not from a run or a release.
+_STORE_EXPORTS = {"revisions": _revision_rows, "registration-delays": _delay_rows}
 
 
 def select_export(workspace: OpenWorkspace, what: str, selection: Selection, options: ExportOptions) -> Export:
     """Return the export that `tabua export` writes, and that `Workspace.export` returns."""
-    require_choice(what, [*EXPORTS, *_STORE_EXPORTS], "something to export")
-    if what in _STORE_EXPORTS:
+    require_choice(what, [*EXPORTS, "inputs", *_STORE_EXPORTS], "something to export")
+    if what == "inputs":
+        options.require_suited_to(what, is_release=False)
+        export = _export_inputs(workspace, selection)
+    elif what in _STORE_EXPORTS:
         options.require_suited_to(what, is_release=False)
         export = Export(what, _STORE_EXPORTS[what](workspace.store, selection), workspace.plan.office.synthetic)
     else:

@@ -10,7 +10,13 @@ from .destinations import ExportDestination, write_output
 from .progress import show_progress
 
 app = typer.Typer()
-Format = Annotated[str | None, typer.Option(help="csv, xlsx, parquet, json, json-stat, sdmx-csv, sdmx-dsd or hmd.")]
+Format = Annotated[
+    str | None, typer.Option(help="csv, xlsx, parquet, json, json-stat, sdmx-csv, sdmx-dsd, hmd or hmd-zip.")
+]
+_OUTPUT_HELP = (
+    "Write to this file, not to standard output. With --format hmd, a .zip file or a folder, such as tables/, "
+    "gets a file for each table."
+)
 _EXPORT_NAMES = (
     "life-tables, abridged, life-expectancy, differences, standardised-rates, decomposition, deaths, ledger, rates, "
     "factors, factor-points, fits, parameters, checks, survival-ratios, male-excess, force-of-mortality, inputs, "
@@ -20,7 +26,8 @@ _EXPORT_NAMES = (
 
 @app.command(
     epilog="Examples: tabua export life-tables --period 2017-2019 -o tables.xlsx; "
-    "tabua export life-expectancy --period 2004-2006..2018-2020 --age 67"
+    "tabua export life-expectancy --period 2004-2006..2018-2020 --age 67; "
+    "tabua export inputs --kind deaths --format hmd -o deaths/"
 )
 def export(
     context: typer.Context,
@@ -32,7 +39,7 @@ def export(
     release: Annotated[str | None, typer.Option(metavar="ID", help="Take this release's published figures.")] = None,
     published: Annotated[bool, typer.Option("--published", help="Take each period's current release.")] = False,
     classification: flags.Classification = None,
-    kind: Annotated[str | None, typer.Option(help="For inputs: the kind of file.")] = None,
+    kind: Annotated[str | None, typer.Option(help="For inputs: the kind of file, such as deaths.")] = None,
     region: Annotated[list[str] | None, typer.Option(help="Keep only this region.")] = None,
     sex: Annotated[str | None, typer.Option(help="Keep only this sex.")] = None,
     age: Annotated[list[str] | None, typer.Option(help="Keep only this age. Life expectancy can be at any.")] = None,
@@ -44,9 +51,9 @@ def export(
     ] = None,
     standard: Annotated[Path | None, typer.Option(help="For standardised rates: a file of age,population.")] = None,
     format: Format = None,
-    output: flags.Output = None,
+    output: Annotated[str | None, typer.Option("--output", "-o", metavar="PATH", help=_OUTPUT_HELP)] = None,
 ) -> None:
-    """Write a run's results at full precision, or a release's as published."""
+    """Write a run's results at full precision, a release's as published, or the inputs in use."""
     from ..api.export_options import ExportOptions
     from ..api.export_selection import Selection, select_export
 

@@ -9,8 +9,8 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..schemas.digests import digest
@@ -138,6 +138,16 @@ def write_file(path: Path, content: bytes) -> None:
         return
     with replacing(path) as scratch:
         scratch.write_bytes(content)
+
+
+def write_files(contents: Mapping[Path, bytes]) -> None:
+    """Write several files. None is put in place until all have been written, and no other file is touched."""
+    for path in contents:
+        if path.is_dir():
+            raise InputError(f"{path}: it cannot be written, because it is a folder. Move it, or write elsewhere.")
+    with ExitStack() as pending:
+        for path, content in contents.items():
+            pending.enter_context(replacing(path)).write_bytes(content)
 
 
 def link_or_copy(source: Path | str, target: Path | str) -> None:

@@ -9,6 +9,7 @@ from ...schemas.rows import Frame
 from ..language import Language, english
 from .cube import Cube, build_cube
 from .frames import SERIES_BY_EXPORT
+from .input_rows import InputSource
 from .source import AnySource, ExportSource
 
 SYNTHETIC = "synthetic data"
@@ -28,6 +29,10 @@ class Export:
     statuses: tuple[str, ...] = ()
     # The language of the titles and notes.
     language: Language = field(default_factory=english)
+    # Only for the export "inputs".
+    inputs: InputSource | None = None
+    # It is False if the user has asked for only some ages.
+    has_all_ages: bool = True
 
     @property
     def marked_rows(self) -> Frame:

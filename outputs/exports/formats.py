@@ -11,10 +11,10 @@ import pandas as pd
 
 from ...schemas.messages import require_choice
 from ...schemas.rows import Frame
-from . import sdmx, workbook
+from . import sdmx, sdmx_counts, workbook
 from .export import Export
 from .frames import SERIES_BY_EXPORT
-from .hmd import hmd_bytes
+from .hmd import hmd_bytes, hmd_zip_bytes
 from .json_stat import json_stat_bytes
 
 
@@ -60,6 +60,14 @@ def _xlsx_bytes(export: Export) -> bytes:
     return workbook.plain_workbook(export.what, export.marked_rows)
 
 
+def _sdmx_csv_bytes(export: Export) -> bytes:
+    return csv_bytes(sdmx_counts.observations(export) if export.inputs else sdmx.observations(export.cube))
+
+
+def _sdmx_dsd_bytes(export: Export) -> bytes:
+    return sdmx_counts.structure_definition(export) if export.inputs else sdmx.structure_definition(export.cube)
+
+
 class Format(NamedTuple):
     """A file format: the function that writes it, and how its files' names end."""
 
@@ -73,15 +81,18 @@ FORMATS = {
     "parquet": Format(_parquet_bytes, ".parquet"),
     "json": Format(_json_bytes, ".json"),
     "json-stat": Format(lambda export: json_stat_bytes(export.cube), ".json-stat.json"),
-    "sdmx-csv": Format(lambda export: csv_bytes(sdmx.observations(export.cube)), ".sdmx.csv"),
-    "sdmx-dsd": Format(lambda export: sdmx.structure_definition(export.cube), ".dsd.xml"),
+    "sdmx-csv": Format(_sdmx_csv_bytes, ".sdmx.csv"),
+    "sdmx-dsd": Format(_sdmx_dsd_bytes, ".dsd.xml"),
     "hmd": Format(hmd_bytes, ".hmd.txt"),
+    "hmd-zip": Format(hmd_zip_bytes, ".hmd.zip"),
 }
 _ALIASES = {"jsonstat": "json-stat", "sdmx": "sdmx-csv"}
 
 
 def format_for(name: str | None, file: str = "") -> str:
     """Return the format that is named, or else the one that a file's ending suggests, or else CSV."""
+    if name == "hmd" and file.lower().endswith(".zip"):
+        return "hmd-zip"
     if name:
         return require_choice(_ALIASES.get(name, name), FORMATS, "a format")
     matching = [candidate for candidate, format in FORMATS.items() if file.lower().endswith(format.ending)]

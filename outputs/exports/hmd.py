@@ -1,41 +1,41 @@
-"""Write life tables in the fixed-width layout of the Human Mortality Database (HMD)."""
+"""Write an export in the layout of the Human Mortality Database (HMD): as one file, or as a file for each table."""
 
-import math
+import io
+import zipfile
 
 from ...schemas.errors import InputError
-from ...schemas.periods import Period
-from ...schemas.rows import Frame
 from .export import Export
+from .hmd_counts import count_tables
+from .hmd_life_tables import life_tables
 
-# The HMD's columns, each with its decimal places.
-_DECIMALS = {"mx": 5, "qx": 5, "ax": 2, "lx": 0, "dx": 0, "Lx": 0, "Tx": 0, "ex": 2}
-_SEX_NAMES = {"male": "Males", "female": "Females", "total": "Total"}
-
-
-def _cell(value: float, decimals: int) -> str:
-    """Write a number, or the HMD's dot for a missing one."""
-    text = "." if math.isnan(value) else f"{value:.{decimals}f}"
-    return text.rjust(11)
-
-
-def _table_lines(table: Frame) -> list[str]:
-    lines = [f"{'Year':>11}{'Age':>9}" + "".join(f"{name:>11}" for name in _DECIMALS)]
-    for period, age, *values in table[["period", "age", *_DECIMALS]].itertuples(index=False):
-        cells = map(_cell, values, _DECIMALS.values())
-        lines.append(f"{period:>11}{age:>9}{''.join(cells)}")
-    return lines
+# The earliest time that a ZIP archive can hold. With a fixed time, the same export always has the same bytes.
+_ZIP_TIME = (1980, 1, 1, 0, 0, 0)
+# The ZIP format's number for Unix, and Unix's mode of an ordinary file that anyone may read.
+_ZIP_UNIX = 3
+_FILE_MODE = 0o100644
 
 
 def hmd_bytes(export: Export) -> bytes:
-    """Return a block of text for each region and sex: a title, a blank line, the table, and another blank line."""
-    cube = export.cube
-    if export.what == "life-expectancy":
-        raise InputError("The hmd format is for life-tables and abridged.")
-    # The HMD names a table by the widths of its age groups and of its period, as in 5x1.
-    age_width = 5 if export.what == "abridged" else 1
-    shape = f"{age_width}x{Period.parse(cube.periods[0]).length}"
-    lines = []
-    for (region, sex), table in export.rows.groupby(["region", "sex"]):
-        title = f"{cube.labels['region'][str(region)]}, Life tables (period {shape}), {_SEX_NAMES[str(sex)]}"
-        lines += [f"{title}\t{' '.join(cube.notes)}", "", *_table_lines(table), ""]
-    return "\n".join(lines).encode()
+    """Return all the tables in one file, with a blank line between each and the next."""
+    tables = count_tables(export, with_lexis=False) if export.inputs else life_tables(export)
+    return "\n".join(table.text for table in tables).encode()
+
+
+def hmd_files(export: Export) -> dict[str, bytes]:
+    """Return a file for each table, by its name."""
+    tables = count_tables(export, with_lexis=True) if export.inputs else life_tables(export)
+    if not export.has_all_ages:
+        raise InputError("Each of the HMD's files is a whole table. Leave out --age, or export as csv.")
+    return {table.file_name: table.text.encode() for table in tables}
+
+
+def hmd_zip_bytes(export: Export) -> bytes:
+    """Return a ZIP archive with a file for each table."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in hmd_files(export).items():
+            entry = zipfile.ZipInfo(name, _ZIP_TIME)
+            entry.create_system = _ZIP_UNIX
+            entry.external_attr = _FILE_MODE << 16
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()

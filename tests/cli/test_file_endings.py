@@ -46,12 +46,20 @@ def test_an_ending_of_another_format_that_tabua_writes_is_refused(office):
         ("export", "life-tables", "x.csv.gz"),
         ("export", "life-tables", "--format", "json", "x.csv"),
         ("export", "life-tables", "--format", "xlsx", "x.txt"),
+        ("export", "life-tables", "x.zip"),
+        ("export", "life-tables", "--format", "hmd-zip", "x.txt"),
+        ("export", "life-tables", "--format", "hmd", "x.tar"),
         ("report", "x.csv"),
         ("compare", "run-1", "release-1", "x.xlsx"),
         ("bundle", "release-1", "x.tar"),
     ]:
         assert f"{name} was not written" in office(*arguments, "-o", name, code=2).err
         assert not (office.folder / name).exists()
+
+
+def test_a_new_folder_of_tables_cannot_have_the_ending_of_a_file(office):
+    assert "would be a folder" in office("export", "abridged", "--format", "hmd", "-o", "x.zip/", code=2).err
+    assert not (office.folder / "x.zip").exists()
 
 
 def test_an_ending_that_names_no_format_still_gets_csv(office):

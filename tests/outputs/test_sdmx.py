@@ -8,6 +8,7 @@ from tabua.schemas.digests import digest
 
 # A registry may hold these already. If one has to change, it must get a new version, and so a new line here.
 FIXED_ARTEFACTS = {
+    "OFFICE:CL_LEXIS_TRIANGLE(2.0)": "dad7b48fd237",
     "OFFICE:CL_SEX(2.0)": "1d5152983dc0",
     "OFFICE:CL_AGE(2.0)": "f2c6229514e4",
     "OFFICE:CL_FUNCTION(2.0)": "e09e3e66becd",
@@ -53,6 +54,8 @@ def test_an_identity_has_one_content_in_every_export(small):
         ("abridged", "--run", "run-2"),
         ("life-expectancy", "--release", "release-1"),
         ("life-expectancy", "--period", "2016-2018..2017-2019", "--age", "67"),
+        ("inputs", "--kind", "deaths", "--region", "X"),
+        ("inputs", "--kind", "monthly-deaths"),
     ]:
         found = artefacts(small("export", *arguments, "--format", "sdmx-dsd").raw)
         assert structure_id(small, *arguments) in found
@@ -71,5 +74,6 @@ def test_the_structure_stays_the_same_while_the_regions_do(small):
 
 def test_a_fixed_artefact_never_changes(small):
     found = artefacts(small("export", "life-expectancy", "--format", "sdmx-dsd").raw)
+    found |= artefacts(small("export", "inputs", "--kind", "deaths", "--format", "sdmx-dsd").raw)
     fixed = {identity: content for identity, content in found.items() if not re.search("_[0-9A-F]{12}", identity)}
     assert {identity: digest_of_codes(content) for identity, content in fixed.items()} == FIXED_ARTEFACTS

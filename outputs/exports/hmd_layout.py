@@ -1,0 +1,49 @@
+"""The text layout of the Human Mortality Database (HMD): a title, a blank line, a header, and rows of fixed width."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..files import safe_name
+
+# Windows takes these for devices, whatever follows their first dot.
+_DEVICE_NAME = re.compile(r"CON|PRN|AUX|NUL|(COM|LPT)[0-9]", re.IGNORECASE)
+# The HMD's header begins so in every table that has ages.
+YEAR_AND_AGE_HEADER = "  Year          Age"
+
+
+class HmdTable(NamedTuple):
+    """One table, as the text of a file of its own."""
+
+    file_name: str
+    text: str
+
+
+def file_name(region: str, subject: str) -> str:
+    """Name a file as the HMD does, such as PT.Deaths_1x1.txt. The name is safe whatever the region's code."""
+    stem = safe_name(region)
+    if _DEVICE_NAME.fullmatch(stem):
+        stem = safe_name(f"{region}.")  # a code that has to be changed gets a digest
+    return f"{stem}.{subject}.txt"
+
+
+def table_text(title: str, *, region: str, notes: Sequence[str], lines: Sequence[str]) -> str:
+    """Put the title and a blank line above a table's `lines`, of which the first is its header.
+
+    After the title, where the HMD has a date, come the notes and the region's code. Names alone can be ambiguous.
+    """
+    title_line = "\t".join(filter(None, [title, " ".join(notes), f"Region code: {region}"]))
+    return "\n".join([title_line, "", *lines, ""])
+
+
+def year_and_age_cells(year: object, age: str) -> str:
+    """Write the start of a row. As in the HMD's files, the + of an open age stands to the right of the digits."""
+    padded_age = age if age.endswith("+") else f"{age} "
+    return f"{year!s:>6}".ljust(9) + padded_age.rjust(10)
+
+
+def number_cell(value: float, *, decimals: int, width: int) -> str:
+    """Write a number, or the HMD's dot for a missing one. A space comes before it, however long it is."""
+    text = "." if math.isnan(value) else f"{value:.{decimals}f}"
+    return f" {text}".rjust(width)

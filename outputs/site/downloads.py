@@ -21,6 +21,7 @@ _FORMAT_TITLES = {
     "sdmx-csv": "SDMX-CSV",
     "sdmx-dsd": "SDMX DSD",
     "hmd": "HMD",
+    "hmd-zip": "HMD (ZIP)",
 }
 # Only this format is written in each language. The others are in English.
 _TRANSLATED_FORMAT = "xlsx"
@@ -78,7 +79,8 @@ def offered_downloads(release: PublishedRelease) -> dict[str, list[str]]:
         if not source.series(series).empty:
             offered[what] = list(_FORMAT_TITLES)
     if "life-expectancy" in offered:
-        offered["life-expectancy"].remove("hmd")  # that layout is for whole tables
+        # The HMD's layout is for whole tables.
+        offered["life-expectancy"] = [format for format in _FORMAT_TITLES if not format.startswith("hmd")]
     if len(release.tree.represented_by) > 1:
         offered["differences"] = ["csv"]
     for analysis in ("standardised-rates", "decomposition"):

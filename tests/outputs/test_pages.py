@@ -131,6 +131,7 @@ def test_users_text_stays_text_and_small_regions_have_no_tables(office):
         b"X112" in path.read_bytes()
         for pattern in ("life-tables*", "abridged*")
         for path in site.glob(f"data/*/{pattern}")
+        if not path.name.endswith(".dsd.xml")  # its code list has the whole classification
     )
     assert "qx" not in text_of(office, "en/regions/r-X112.html") and "qx" in text_of(office, "en/regions/r-X21.html")
 

@@ -1,6 +1,7 @@
 """The site of Portugal's real series, with its municipalities and their boundaries, in Chromium."""
 
 import re
+import zipfile
 
 import openpyxl
 import pandas as pd
@@ -148,6 +149,9 @@ def test_status_cannot_be_mistaken(office, visit):
             content = file.read_bytes().decode(errors="replace")
             if file.suffix == ".xlsx":
                 content = str(list(openpyxl.load_workbook(file).active.values))
+            elif file.suffix == ".zip":
+                with zipfile.ZipFile(file) as archive:
+                    content = archive.read(archive.namelist()[0]).decode()
             elif file.suffix == ".parquet":
                 content = pd.read_parquet(file).to_csv()
             assert release in content and status in content, file.name

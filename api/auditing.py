@@ -88,7 +88,7 @@ def compare_in_pairs(workspace: Workspace, old_names: list[str], new_names: list
 def names_in_revision(workspace: Workspace, name: str) -> tuple[list[str], list[str]]:
     """Return the old releases of the revision that a release or a run belongs to, and what replaces each."""
     replacements = find_revision(workspace.opened.store, name)
-    return [str(old) for old, _ in replacements], [str(new) for _, new in replacements]
+    return [str(each.old) for each in replacements], [str(each.new) for each in replacements]
 
 
 def note_languages(workspace: Workspace, code: str | None) -> list[Language]:

@@ -1,6 +1,6 @@
 """Follow a territory from one tree of regions to another, in which it may have another code.
 
-A tree is known by the number of the vintage that holds it.
+Each tree is identified by its vintage, which is the number of the ingested file that holds it.
 """
 
 from functools import cache, partial
@@ -11,10 +11,11 @@ from ..sql.vintage_rows import read_hierarchy
 from ..sql.vintages import all_vintages, classifications, in_use
 
 
-def _with_last_remaining(codes: dict[str, str], tree: Hierarchy, other_tree: Hierarchy) -> dict[str, str]:
+def _add_matches_by_elimination(codes: dict[str, str], tree: Hierarchy, other_tree: Hierarchy) -> dict[str, str]:
     """Add the matches that follow by elimination.
 
-    If two regions are the same territory, and all but one of the sub-regions of each are matched, those two match too.
+    Take two regions that are the same territory. If each has just one sub-region that is not matched, then those two
+    sub-regions are the same territory too.
     """
     codes = dict(codes)
     for code in tree.order:
@@ -35,10 +36,11 @@ class CodeMaps:
 
     def __init__(self, store: Store) -> None:
         self._classification_of = {vintage.id: vintage.classification for vintage in all_vintages(store)}
-        # The latest tree of each classification.
+        # The vintage of each classification's latest tree.
         self.latest_trees = [vintage.id for vintage in classifications(in_use(store)).values()]
         # This returns the tree in a vintage of regions.
         self.tree = cache(partial(read_hierarchy, store))
+        # This maps the codes of one tree to those of another, as `_match_codes` describes.
         self.between = cache(self._match_codes)
         self._directly_between = cache(self._match_directly)
 
@@ -48,8 +50,9 @@ class CodeMaps:
     def _match_directly(self, from_vintage: int, to_vintage: int) -> dict[str, str]:
         tree = self.tree(from_vintage)
         other_tree = self.tree(to_vintage)
-        codes = tree.counterparts(other_tree)
+        codes = tree.counterparts(other_tree)  # these are made of the same smaller regions
         if self.are_of_one_classification(from_vintage, to_vintage):
+            # Within one classification, a code is also trusted to keep its meaning unless its parts have changed.
             codes |= {code: code for code in tree.same_territory(other_tree)}
         return codes
 
@@ -57,7 +60,7 @@ class CodeMaps:
         """Map the codes of one tree of regions to those that the same territories have in another."""
         if from_vintage == to_vintage:
             return {code: code for code in self.tree(from_vintage).order}
-        # A third tree can link the two. It may have the first one's regions, and the second one's municipalities.
+        # A third tree can link the two. For example, it may list the old regions with the municipalities under them.
         codes = {}
         for third_vintage in self.latest_trees:
             if third_vintage not in (from_vintage, to_vintage):
@@ -65,4 +68,4 @@ class CodeMaps:
                 from_third = self._directly_between(third_vintage, to_vintage)
                 codes |= {code: from_third[middle] for code, middle in to_third.items() if middle in from_third}
         codes |= self._directly_between(from_vintage, to_vintage)
-        return _with_last_remaining(codes, self.tree(from_vintage), self.tree(to_vintage))
+        return _add_matches_by_elimination(codes, self.tree(from_vintage), self.tree(to_vintage))

@@ -36,9 +36,9 @@ _SUBJECTS = {
 }
 _LEXIS_SUBJECT = _Subject("Deaths (Lexis triangle)", "Deaths_lexis")
 _KINDS = list(dict.fromkeys(kind for kind, _ in _SUBJECTS))
-_SEX_WIDTHS = {"female": 19, "male": 16, "total": 16}
+_COLUMN_WIDTHS = {"female": 19, "male": 16, "total": 16}
 _COHORT_WIDTH = 10
-# The HMD's input files write an unknown age so.
+# The HMD's input files use this label for an unknown age.
 _UNKNOWN_AGE_LABEL = "UNK"
 # A count that needs more decimal places than this is rounded.
 _MOST_DECIMALS = 9
@@ -49,14 +49,14 @@ def _warn(message: str) -> None:
 
 
 def _with_years(counts: Frame) -> Frame:
-    """Replace a population's dates by their years. Refuse any but 1 January, which a year alone would imply."""
+    """Replace a population's dates by their years. Refuse any date but 1 January, since the HMD shows only a year."""
     if "date" not in counts:
         return counts
     other_days = counts[~counts["date"].str.endswith("-01-01")]
     if not other_days.empty:
         region, date = other_days[["region", "date"]].iloc[0]
         raise InputError(
-            f"The HMD's populations are those of 1 January, and {region} has one of {date}. "
+            f"The HMD's populations are those of 1 January, and {region} has one dated {date}. "
             "Use sdmx-csv, which keeps the dates, or choose other rows with --period or --region."
         )
     return counts.assign(year=counts["date"].str[:4].astype(int))
@@ -71,18 +71,19 @@ def _with_age_groups(counts: Frame) -> Frame:
 
 
 def _with_cohorts(counts: Frame) -> Frame:
-    """Keep the regions' years that have Lexis triangles, and add the year of birth. An open age has none."""
+    """Keep each region and year that has Lexis triangles, and add the year of birth. An open age has none."""
     if "triangle" not in counts:
         return counts.head(0)
     has_cohort = (counts["triangle"] != "") & (counts["age_end"] == counts["age"] + 1)
+    # Those who die in an upper triangle were born a year earlier than those in the lower one.
     birth_years = counts["year"] - counts["age"] - (counts["triangle"] == "upper")
     counts = counts.assign(cohort=birth_years.astype(str).where(has_cohort, ""))
     return counts[has_cohort.groupby([counts["region"], counts["year"]]).transform("any")]
 
 
 def _decimals_needed(table: Frame) -> int:
-    """Return the HMD's decimal places, which are 2, or 0 for births. Return more if a count would be changed."""
-    values = table[[*_SEX_WIDTHS, UNKNOWN_SEX]].to_numpy()
+    """Return the HMD's decimal places, which are 2, or 0 for births. Return more if rounding would change a count."""
+    values = table[[*_COLUMN_WIDTHS, UNKNOWN_SEX]].to_numpy()
     for decimals in range(2 if "age" in table else 0, _MOST_DECIMALS):
         if np.allclose(values.round(decimals), values, rtol=1e-15, atol=0, equal_nan=True):
             return decimals
@@ -105,7 +106,7 @@ def _label_cells(table: Frame) -> list[str]:
 def _table_lines(table: Frame) -> list[str]:
     decimals = _decimals_needed(table)
     columns = [_label_cells(table)]
-    for sex, width in _SEX_WIDTHS.items():
+    for sex, width in _COLUMN_WIDTHS.items():
         cells = [number_cell(value, decimals=decimals, width=width) for value in table[sex].tolist()]
         columns.append([sex.title().rjust(width), *cells])
     return ["".join(cells) for cells in zip(*columns, strict=True)]
@@ -137,7 +138,7 @@ def _rows_by_triangle(counts: Frame) -> Frame:
 
 
 def count_tables(export: Export, *, with_lexis: bool) -> list[HmdTable]:
-    """Return a table for each region, or two if it has years by single age and years by age group.
+    """Return a table for each region and each width of age group.
 
     Deaths are by year and age. `with_lexis` adds a table by Lexis triangle, for each region that has triangles.
     """

@@ -18,7 +18,7 @@ from .age_labels import age_group_of
 # Files with several contents under version 1.0 of the fixed identifiers are in circulation, so it cannot be used.
 FIXED_VERSION = "2.0"
 # An identifier with a digest in it never needs a second version.
-DIGESTED_VERSION = "1.0"
+VERSION_WITH_DIGEST = "1.0"
 _DIGEST_LENGTH = 12
 # SDMX's code for an unknown value, in any list.
 _UNKNOWN = "_U"
@@ -39,7 +39,7 @@ def with_digest(stem: str, content: object) -> str:
 
 
 def _digested_list(stem: str, name: str, names: Mapping[str, str]) -> CodeList:
-    return CodeList(with_digest(stem, [name, list(names.items())]), DIGESTED_VERSION, name, names)
+    return CodeList(with_digest(stem, [name, list(names.items())]), VERSION_WITH_DIGEST, name, names)
 
 
 # These codes are those of SDMX's own list CL_SEX.

@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 
 from ...schemas.rows import Frame
-from .sdmx_codes import DIGESTED_VERSION, FIXED_VERSION, CodeList, with_digest
+from .sdmx_codes import FIXED_VERSION, VERSION_WITH_DIGEST, CodeList, with_digest
 
 _MEASURE = "OBS_VALUE"
-# The scheme is fixed, as some code lists are. Any change to it needs a new version.
+# If you change these concepts, raise FIXED_VERSION.
 _CONCEPT_SCHEME = "CS_LIFE"
 _CONCEPT_NAMES = {
     "REF_AREA": "Reference area",
@@ -65,8 +65,8 @@ class Structure:
         """Return the rows of an SDMX-CSV file that names this structure. `columns` has each component's cells."""
         about_the_file = {
             "STRUCTURE": "datastructure",
-            "STRUCTURE_ID": f"{self.agency}:{self.id}({DIGESTED_VERSION})",
-            "ACTION": "I",  # for information
+            "STRUCTURE_ID": f"{self.agency}:{self.id}({VERSION_WITH_DIGEST})",
+            "ACTION": "I",  # SDMX's action "Information"
         }
         return Frame(about_the_file | {name: columns[name] for name in self.components})
 
@@ -139,7 +139,7 @@ def structure_message(structure: Structure, *, subject: str, last_year: int) -> 
     components = [_component(name, structure, code_lists.get(name)) for name in structure.components]
     definition = DataStructureDefinition(
         id=structure.id,
-        version=DIGESTED_VERSION,
+        version=VERSION_WITH_DIGEST,
         name=structure.name,
         agency=agency,
         components=model.Components(components),

@@ -143,7 +143,10 @@ def _project(shapes: dict[str, Geometry], size: int) -> _Panel:
         y = (1 - latitude.share_along(points[:, 1])) * height  # y runs downwards
         return np.column_stack([x, y])
 
-    projected: Any = shapely.simplify(shapely.transform(geometries, to_map_units), _SIMPLIFY_TOLERANCE)
+    detailed: Any = shapely.transform(geometries, to_map_units)
+    # Keeping the topology is several times slower. Without it a tiny shape may vanish, and is then kept as it was.
+    simplified: Any = shapely.simplify(detailed, _SIMPLIFY_TOLERANCE, preserve_topology=False)
+    projected = np.where(shapely.is_empty(simplified), detailed, simplified)
     return _Panel(dict(zip(shapes, projected, strict=True)), round(width), round(height))
 
 

@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import dataclass
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from ...schemas.digests import digest
 from ..language import Language
@@ -76,7 +76,7 @@ def _draw_area(area: MapArea, outline: str, scale: MapScale, map_id: str) -> str
     if area.is_uncertain:
         paths += f'<path fill="url(#{map_id}-doubt)" d="{outline}"/>'
     # The table beside the map has the same links, so the Tab key need not stop at each area.
-    return Markup('<a href="{}" tabindex="-1"><title>{}</title>{}</a>').format(area.link, area.tooltip, Markup(paths))
+    return f'<a href="{escape(area.link)}" tabindex="-1"><title>{escape(area.tooltip)}</title>{paths}</a>'
 
 
 def _draw_inset(inset: Inset) -> str:

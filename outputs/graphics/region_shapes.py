@@ -14,13 +14,13 @@ from ...sql.vintages import in_use
 from ..code_maps import CodeMaps
 from .map_layout import Geometry, MapLayout, lay_out_map
 
-# An islet is not drawn if it is this many degrees from its region's largest part, and has at most this share of that
-# part's area. It would stretch the map, and show nothing.
+# An islet is not drawn if it is at least _ISLET_DISTANCE degrees from its region's largest part, and has at most
+# _ISLET_SHARE of that part's area. It would stretch the map, and show nothing.
 _ISLET_DISTANCE = 1
 _ISLET_SHARE = 0.2
 # A hole that has at most this share of its polygon's area is a sliver between neighbours, and is filled in.
 _SLIVER_SHARE = 1e-3
-# A region is built from its sub-regions only if about this share of them have shapes. With fewer, it would mislead.
+# A region is built from its sub-regions only if at least this share of them have shapes. With fewer, it would mislead.
 _LEAST_SHARE_OF_PARTS = 0.9
 # A map is drawn only if more than this share of its regions have shapes.
 _LEAST_SHARE_OF_REGIONS = 2 / 3
@@ -69,8 +69,8 @@ class RegionShapes:
         # A site shows the same regions on many pages, so this object remembers all that it reads or computes.
         self._coordinates = cache(self._read_coordinates)
         self._share_with_shapes = cache(self._find_share_with_shapes)
-        self._built_shape = cache(self._build_shape)
-        self._shape = cache(self._find_shape)
+        self._shape_in_one_tree = cache(self._build_shape_in_one_tree)
+        self._best_shape = cache(self._find_best_shape)
         self._layout = cache(self._lay_out)
         self._neighbours_in_level = cache(self._find_neighbours)
 
@@ -97,12 +97,12 @@ class RegionShapes:
         for vintage in self._boundary_vintages:
             rows = read_vintage(self._store, BOUNDARIES, vintage.id)
             in_file = dict(zip(rows["region"].tolist(), rows["shape"].tolist(), strict=True))
-            files_regions_vintage = vintage.regions_vintage or regions_vintage
-            if self.code_maps.are_of_one_classification(files_regions_vintage, regions_vintage):
+            tree_of_file = vintage.regions_vintage or regions_vintage
+            if self.code_maps.are_of_one_classification(tree_of_file, regions_vintage):
                 coordinates |= in_file
                 continue
             # The file has another classification's codes. Its shapes serve for the territories that both have.
-            codes = self.code_maps.between(files_regions_vintage, regions_vintage)
+            codes = self.code_maps.between(tree_of_file, regions_vintage)
             coordinates |= {codes[code]: shape for code, shape in in_file.items() if code in codes}
         return coordinates
 
@@ -124,16 +124,16 @@ class RegionShapes:
         shares = [self._share_with_shapes(regions_vintage, part) for part in self._sub_regions(regions_vintage, region)]
         return sum(shares) / len(shares) if shares else 0.0
 
-    def _build_shape(self, regions_vintage: int, region: str) -> Geometry:
+    def _build_shape_in_one_tree(self, regions_vintage: int, region: str) -> Geometry:
         """Return a territory's stored shape, or else join its sub-regions' shapes. The result may be empty."""
         coordinates = self._stored_coordinates(regions_vintage, region)
         if coordinates:
             return _read_shape(coordinates)
         sub_regions = self._sub_regions(regions_vintage, region)
-        return _dissolve([self._built_shape(regions_vintage, sub_region) for sub_region in sub_regions])
+        return _dissolve([self._shape_in_one_tree(regions_vintage, sub_region) for sub_region in sub_regions])
 
-    def _find_shape(self, regions_vintage: int, region: str) -> Geometry | None:
-        """Build a territory from the tree that has the most of its shape, which may be another classification's."""
+    def _find_best_shape(self, regions_vintage: int, region: str) -> Geometry | None:
+        """Build a territory from the tree that has boundaries for most of it. That may be another classification's."""
         candidates = [(regions_vintage, region)]
         for other_vintage in self.code_maps.latest_trees:
             code = self.code_maps.between(regions_vintage, other_vintage).get(region)
@@ -142,11 +142,11 @@ class RegionShapes:
         best = max(candidates, key=lambda candidate: self._share_with_shapes(*candidate))
         if self._share_with_shapes(*best) < _LEAST_SHARE_OF_PARTS:
             return None
-        shape = self._built_shape(*best)
+        shape = self._shape_in_one_tree(*best)
         return shape if shape.area > 0 else None
 
     def _shapes_of(self, regions_vintage: int, regions: Sequence[str]) -> dict[str, Geometry]:
-        shapes = {region: self._shape(regions_vintage, region) for region in regions}
+        shapes = {region: self._best_shape(regions_vintage, region) for region in regions}
         return {region: shape for region, shape in shapes.items() if shape is not None}
 
     def _lay_out(self, regions_vintage: int, regions: tuple[str, ...]) -> MapLayout | None:

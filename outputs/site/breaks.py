@@ -1,8 +1,8 @@
 """Find the breaks in a series: the places where one period's figure cannot be compared with the next one's.
 
-A break has one of four causes:
+A break has one of four causes. If it has several, the one that tabua can explain best is given.
 
-- "declared": the plan's `publication.breaks` names the later period.
+- "declared": the plan's `publication.breaks` names the later period, or one between the two.
 - "imported": one of the figures is from before tabua, and the plan does not say that the two are comparable.
 - "data": the two figures rest on different versions of the deaths or the population.
 - "method": the two figures were made in different ways.
@@ -20,20 +20,24 @@ from ...schemas.settings.production import PublicationSettings
 from ...sql.store import Store
 from ..code_maps import CodeMaps
 from ..language import Language
-from .count_versions import MATERIAL_SHARE, CountChange, CountVersions
+from .count_changes import MATERIAL_SHARE, CountChange
+from .count_versions import CountVersions
 from .imported_periods import ImportedRegion, SeriesEntry, SeriesPeriod
 from .published_releases import SEX_ORDER, PublishedRelease, ReleasedRegion
+
+# A change is described by its total if that is at least this share of it. Otherwise it is mostly one of ages.
+_LEAST_SHARE_AS_GROWTH = 0.25
 
 
 @dataclass(frozen=True)
 class Break:
-    """A break between two periods, with all that is known to have changed."""
+    """A break between two periods, with any changes that tabua has found in the data and the method."""
 
     before: Period
     after: Period
     cause: str
     counts: list[CountChange] = field(default_factory=list)
-    # The names of the old and the new method, if the rates were fitted by another.
+    # The names of the old and the new method, if the rates were fitted by a different method.
     fit_methods: tuple[str, str] | None = None
     # The new form of the rates, "cohort" or "central", if it is not the old one.
     new_form: str = ""
@@ -58,10 +62,9 @@ class Break:
 
     def _describe_counts(self, change: CountChange, language: Language) -> str:
         time = change.time if change.time.isdecimal() else language.format_date(date.fromisoformat(change.time))
-        # If the total hardly moved, it is the change in the ages that matters.
         how = "moved"
         share = change.share_changed
-        if abs(change.growth) > max(MATERIAL_SHARE, change.share_changed / 4):
+        if abs(change.growth) > max(MATERIAL_SHARE, change.share_changed * _LEAST_SHARE_AS_GROWTH):
             how = "larger" if change.growth > 0 else "smaller"
             share = abs(change.growth)
         return language.text(
@@ -74,7 +77,7 @@ class Break:
 
 
 def _changed_fit_methods(before: ReleasedRegion, after: ReleasedRegion) -> tuple[str, str] | None:
-    """Return the old and the new method, if any sex was fitted by another."""
+    """Return the old and the new method, if any sex was fitted by a different method."""
     for sex in SEX_ORDER:
         # Every stage publishes e65, whereas a provisional release may have no e0.
         old = before.figure(sex, 65)
@@ -99,7 +102,7 @@ class BreakFinder:
         self._incomparable_settings = cache(_incomparable_settings)
 
     def find(self, series: Sequence[SeriesEntry]) -> dict[SeriesPeriod, Break]:
-        """Return each break, by the release after which it comes."""
+        """Return the breaks, each keyed by the last release before it."""
         breaks = {}
         for before, after in pairwise(series):
             found = self._between(before, after)
@@ -109,6 +112,7 @@ class BreakFinder:
 
     def _between(self, before: SeriesEntry, after: SeriesEntry) -> Break | None:
         periods = (before.release.period, after.release.period)
+        # A period's text begins with its first year, so the texts sort as the periods do.
         is_declared = any(str(periods[0]) < period <= str(periods[1]) for period in self._settings.breaks)
         if not isinstance(before, ImportedRegion) and not isinstance(after, ImportedRegion):
             found = self._between_releases(before, after)
@@ -116,8 +120,10 @@ class BreakFinder:
                 return found
         if is_declared:
             return Break(*periods, "declared")
-        changes_system = isinstance(before, ImportedRegion) != isinstance(after, ImportedRegion)
-        return Break(*periods, "imported") if changes_system and not self._settings.comparable_with_imported else None
+        only_one_is_imported = isinstance(before, ImportedRegion) != isinstance(after, ImportedRegion)
+        if only_one_is_imported and not self._settings.comparable_with_imported:
+            return Break(*periods, "imported")
+        return None
 
     def _between_releases(self, before: ReleasedRegion, after: ReleasedRegion) -> Break | None:
         counts = self._count_versions.changes_between(before.release, after.release).get(before.representative, [])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from ...schemas.plan import Plan
 from ...schemas.regions import DEFAULT_CLASSIFICATION
@@ -31,6 +31,8 @@ class Section:
     heading: str
     paragraphs: list[str] = field(default_factory=list)
     graphics: list[GraphicWithTable] = field(default_factory=list)
+    # Links to other pages of the site, which follow the paragraphs. A PDF leaves them out.
+    links: list[Markup] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,8 @@ class PageContext:
 
     def link(self, address: str, text: object) -> Markup:
         """Return a link to an address that is relative to the language's folder."""
-        return Markup('<a href="{}{}">{}</a>').format(self.root, address, text)
+        # Markup's own `format` is several times slower, and a large site has hundreds of thousands of links.
+        return Markup(f'<a href="{escape(self.root + address)}">{escape(text)}</a>')
 
     def status_tags(self, release: PublishedRelease) -> Markup:
         """Return a coloured tag for a release's status, and a second one if it has been superseded."""
@@ -117,7 +120,7 @@ class PageContext:
 
 def with_limits(value: str, lower: str, upper: str) -> Markup:
     """Join a formatted number and its limits, which are in small type."""
-    return Markup("{} <small>({}–{})</small>").format(value, lower, upper)
+    return Markup(f"{escape(value)} <small>({escape(lower)}–{escape(upper)})</small>")
 
 
 def direction_of(change: float) -> str:

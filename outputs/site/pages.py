@@ -20,13 +20,13 @@ from .components import NO_FIGURE, PageContext, Section, period_title, stage_tit
 from .imported_page import imported_page
 from .imported_periods import IMPORTED_PAGE, ImportedPeriods
 from .method_note import definitions, method_note
-from .other_versions import OtherVersions
 from .published_releases import PublishedRelease, PublishedReleases
 from .ranking import rankings_by_level
 from .region_directory import RegionDirectory
 from .region_page import RegionPage
 from .release_summary import ReleaseSummary
 from .series_files import series_files
+from .successors import Successors
 from .table_pages import TABLES_INDEX, current_tables, table_choices, table_page
 from .territories import Territories
 
@@ -64,7 +64,7 @@ class SiteContents:
         on_calendar = self._plan.calendar.classifications
         self.imported = ImportedPeriods(store, code_maps)
         self.territories = Territories(code_maps, self.releases, on_calendar)
-        self._other_versions = OtherVersions(self.territories, on_calendar)
+        self._successors = Successors(self.territories, on_calendar)
         self._breaks = BreakFinder(store, code_maps, self._plan.publication)
         self._tables = current_tables(self.releases)
         self.series_files = series_files(self.releases, list(self.territories.latest_releases))
@@ -74,7 +74,7 @@ class SiteContents:
 
     @cached_property
     def _directory(self) -> RegionDirectory:
-        return RegionDirectory(self.territories, self._other_versions, self._plan.aliases.region)
+        return RegionDirectory(self.territories, self._successors, self._plan.aliases.region)
 
     def page_context(self, language: Language, root: str) -> PageContext:
         """Return the context for a page from which the relative URL `root` leads to the language's folder."""
@@ -98,7 +98,7 @@ class SiteContents:
             yield Page(release.address, "release.html", values, depends_on)
             yield Page(pdf_address(release), PDF, values, depends_on)
         for territory in self.territories.all:
-            page = RegionPage(territory, self.territories, self._other_versions)
+            page = RegionPage(territory, self.territories, self._successors)
             yield Page(territory.address, "region.html", page.values, page.releases_behind())
         for address, region in self._tables.items():
             yield Page(address, "life_tables.html", partial(table_page, region), [region.release])
@@ -152,9 +152,8 @@ class SiteContents:
         if self.latest and self.latest.period != release.period:
             paragraphs.append(text("regions_are_earlier", period=release.period, latest=self.latest.period))
         paragraphs += filter(None, (ranking.describe_range(context, names_level=True) for ranking in rankings))
-        paragraphs.append(context.link(release.address, text("see_every_level")))
-        paragraphs.append(context.link("compare.html", text("compare")))
-        return [Section("regions", f"{text('regions')}, {release.period}", paragraphs, [shown])]
+        links = [context.link(release.address, text("see_every_level")), context.link("compare.html", text("compare"))]
+        return [Section("regions", f"{text('regions')}, {release.period}", paragraphs, [shown], links)]
 
     def _home_page(self, context: PageContext) -> dict[str, Any]:
         return {

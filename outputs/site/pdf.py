@@ -1,6 +1,6 @@
 """Typeset a bulletin as a PDF, with Typst. Its Python package has its own fonts, and needs no other program.
 
-The template, `templates/bulletin.typ`, gets the bulletin as JSON. So no text of the office's is ever read as Typst's
+The template, `templates/bulletin.typ`, gets the bulletin as JSON. So the office's text is never read as Typst's
 markup. The library is large, so it is imported when it is first needed.
 """
 
@@ -38,6 +38,7 @@ _TEXT_KEYS = (
     "annex",
     "table_in_annex",
 )
+# A minimal Typst document, which only loads the logo.
 _LOGO_TRIAL = b"#image(bytes(json(bytes(sys.inputs.logo))))"
 
 
@@ -98,8 +99,7 @@ def _section_data(section: Section) -> dict[str, Any]:
     for item in section.graphics:
         graphic = _graphic_data(item.graphic) if item.graphic else None
         items.append({"graphic": graphic, "table": None if _is_long(item) else _table_data(item.table)})
-    # A paragraph that is only a link to another page would lead nowhere.
-    paragraphs = [paragraph for paragraph in section.paragraphs if not isinstance(paragraph, Markup)]
+    paragraphs = [_plain(paragraph) for paragraph in section.paragraphs]
     return {"heading": section.heading, "paragraphs": paragraphs, "items": items}
 
 
@@ -113,7 +113,7 @@ def _card_data(card: Card, context: PageContext) -> dict[str, Any]:
 
 
 def _downloads_section(bulletin: Bulletin, context: PageContext) -> Section:
-    """Say which files there are. A PDF may have been passed on, so it cannot link to them by a relative address."""
+    """Say which files there are. A PDF may be read away from the site, so a relative link would not work."""
     text = context.language.text
     exports = context.language.join_list([text(what).lower() for what in bulletin.downloads])
     paragraph = f"{text('downloads_in_pdf', exports=exports)} {web_address(bulletin.release, context)}"
@@ -127,7 +127,8 @@ def _bulletin_data(bulletin: Bulletin, context: PageContext, brand: Brand, *, sy
     sections = [*bulletin.sections, _downloads_section(bulletin, context)]
     long_tables = [item.table for section in sections for item in section.graphics if _is_long(item)]
     released = language.text("released", date=language.format_date(release.public_date))
-    about = bulletin.about | {f"{release.name}, {language.text('digest')}": release.record.digest}
+    digest_heading = f"{release.name}, {language.text('digest')}"
+    about = bulletin.about | {digest_heading: release.record.digest}
     settings = context.plan.bulletin
     if settings.licence and settings.licence_address:  # on paper, a link is of no use without its address
         about[language.text("licence")] += f" {settings.licence_address}"

@@ -7,7 +7,7 @@ from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ..language import Language
 from .components import period_title
 from .method_note import level_title
-from .other_versions import OtherVersions
+from .successors import Successors
 from .territories import Territories, Territory
 
 
@@ -34,9 +34,9 @@ class _Group(NamedTuple):
 class RegionDirectory:
     """Each territory once, under its latest name. `aliases` is the plan's `aliases.region`."""
 
-    def __init__(self, territories: Territories, other_versions: OtherVersions, aliases: dict[str, str]) -> None:
+    def __init__(self, territories: Territories, successors: Successors, aliases: dict[str, str]) -> None:
         self._territories = territories
-        self._other_versions = other_versions
+        self._successors = successors
         self._aliases_by_code: dict[str, list[str]] = {}
         for alias, code in aliases.items():
             self._aliases_by_code.setdefault(code, []).append(alias)
@@ -56,7 +56,7 @@ class RegionDirectory:
         region = territory.region
         if region.is_country:
             return False
-        if region.representative != region.code or self._other_versions.successor(territory):
+        if region.representative != region.code or self._successors.successor(territory):
             return True
         releases = list(self._territories.latest_releases.values())
         if not territory.is_former:
@@ -72,14 +72,14 @@ class RegionDirectory:
         heading = level_title(release.results.level_names, territory.region.level, language)
         if territory.is_former:
             heading = language.text("former")
-        if self._other_versions.is_outdated(territory) and not territory.is_former:
+        if self._successors.is_outdated(territory) and not territory.is_former:
             return f"{heading} ({language.text('until', period=period_title(territory.latest.release, language))})"
         if territory.region.level > 0 and territory.classification != DEFAULT_CLASSIFICATION:
             heading += f" ({language.translate_name('classification', territory.classification)})"
         return heading
 
     def _other_names(self, territory: Territory) -> list[str]:
-        predecessors = [predecessor.region for predecessor in self._other_versions.predecessors(territory)]
+        predecessors = [predecessor.region for predecessor in self._successors.predecessors(territory)]
         names = []
         for region in (territory.region, *territory.series, *predecessors):
             tree = region.release.tree
@@ -96,7 +96,7 @@ class RegionDirectory:
             release, code = territory.region
             heading = self._heading(territory, language)
             parent_name = release.tree.name.get(release.tree.parent_representative(code), "")
-            needs_hint = name_counts[territory.name] > 1 or self._other_versions.is_outdated(territory)
+            needs_hint = name_counts[territory.name] > 1 or self._successors.is_outdated(territory)
             hint = f"{heading}, {parent_name}" if needs_hint and parent_name else ""
             entry = DirectoryEntry(territory.name, territory.address, hint, self._other_names(territory))
             entries.setdefault(heading, []).append(entry)

@@ -10,9 +10,9 @@ from .causes import standardised_rates
 from .components import Notice, PageContext, Section, classification_title, period_title
 from .history import RegionHistory
 from .method_note import level_title, note_on_region
-from .other_versions import OtherVersions
 from .published_releases import PublishedRelease, ReleasedRegion
 from .ranking import Ranking
+from .successors import Successors
 from .table_pages import region_tables
 from .territories import Territories, Territory, region_address, series_download_stem, tables_address
 from .verdicts import explain_surprises, verdict_on
@@ -25,12 +25,13 @@ _MOST_SIBLINGS = 40
 def _main_figure(region: ReleasedRegion) -> tuple[str, int] | None:
     """Return the sex and the age of the figure that a region's page leads with."""
     for age in HEADLINE_AGES:
-        for sex in region.published_sexes(age):
-            return sex, age
+        sexes = region.published_sexes(age)
+        if sexes:
+            return sexes[0], age
     return None
 
 
-def _describe_level(region: ReleasedRegion, context: PageContext) -> str:
+def _describe_main_figure(region: ReleasedRegion, context: PageContext) -> str:
     """State a region's main figure, or that it is withheld."""
     text = context.language.text
     release = region.release
@@ -45,7 +46,7 @@ def _describe_level(region: ReleasedRegion, context: PageContext) -> str:
 def _lead(region: ReleasedRegion, context: PageContext) -> str:
     """State the region's main figure, and whether it really differs from the country's."""
     release, code = region
-    sentences = [_describe_level(region, context)]
+    sentences = [_describe_main_figure(region, context)]
     main_figure = _main_figure(region)
     if not main_figure:
         return sentences[0]
@@ -66,7 +67,7 @@ def _lead(region: ReleasedRegion, context: PageContext) -> str:
 
 
 def _completeness(region: ReleasedRegion, language: Language) -> str:
-    """State how much of the region's deaths is registered, if the release corrects them and publishes its figures."""
+    """State the share of deaths that is registered, for a published region whose deaths were corrected."""
     release, code = region
     sexes = region.published_sexes(0) or region.published_sexes(65)
     if not sexes or (code, sexes[0]) not in release.completeness or not release.plan.correction.active:
@@ -79,6 +80,12 @@ def _completeness(region: ReleasedRegion, language: Language) -> str:
     return language.text("completeness_with_limits", share=share, lower=lower, upper=upper)
 
 
+def _series_section(history: RegionHistory, language: Language) -> Section | None:
+    by_age = [history.over_time(age) for age in HEADLINE_AGES]
+    graphics = [graphic for graphic in by_age if graphic]
+    return Section("series", language.text("series"), history.describe_breaks(), graphics) if graphics else None
+
+
 def _link_with_period(region: ReleasedRegion, context: PageContext) -> Markup:
     title = f"{region.name}, {period_title(region.release, context.language)}"
     return context.link(region_address(*region), title)
@@ -87,12 +94,12 @@ def _link_with_period(region: ReleasedRegion, context: PageContext) -> Markup:
 class RegionPage:
     """The page of one territory."""
 
-    def __init__(self, territory: Territory, territories: Territories, other_versions: OtherVersions) -> None:
+    def __init__(self, territory: Territory, territories: Territories, successors: Successors) -> None:
         self._territory = territory
         self._territories = territories
-        self._successor = other_versions.successor(territory)
-        self._nearest_later = other_versions.nearest_with_later_figures(territory)
-        self._predecessors = other_versions.predecessors(territory)
+        self._successor = successors.successor(territory)
+        self._nearest_later = successors.nearest_with_later_figures(territory)
+        self._predecessors = successors.predecessors(territory)
 
     def releases_behind(self) -> list[PublishedRelease]:
         """Return every release that the page depends on."""
@@ -124,6 +131,7 @@ class RegionPage:
             "verdict_notes": explain_surprises([card.verdict for card in cards], context.language),
             "completeness": _completeness(latest, context.language),
             "earlier_links": [_link_with_period(predecessor.latest, context) for predecessor in self._predecessors],
+            "compared": dict.fromkeys([region_address(latest.release, latest.release.tree.root), territory.address]),
             "series_download": f"../{series_download_stem(territory.address)}.csv",
             "tables": region_tables(with_tables[0], context) if with_tables else None,
             "other_tables": [context.link(tables_address(*each), each.release.period) for each in with_tables[1:]],
@@ -133,7 +141,7 @@ class RegionPage:
         }
 
     def _notices(self, context: PageContext) -> list[Notice]:
-        """Return the release's notices, after one that leads to later figures if there are any."""
+        """Return the release's notices. A link to later figures, if there are any, comes first."""
         text = context.language.text
         notices = context.notices(self._territory.latest.release)
         if self._territory.is_former:
@@ -142,7 +150,9 @@ class RegionPage:
         if not later:
             return notices
         if self._successor:
-            explanation = f"{text('has_later_figures')} {_describe_level(later, context)} {text('may_differ_in_area')}"
+            explanation = (
+                f"{text('has_later_figures')} {_describe_main_figure(later, context)} {text('may_differ_in_area')}"
+            )
         else:
             explanation = text("not_in_later_figures", period=later.release.period)
         notice = Markup("{} {}").format(explanation, _link_with_period(later, context))
@@ -160,24 +170,25 @@ class RegionPage:
         return [item for item in items if item]
 
     def _latest_with_sub_regions(self) -> ReleasedRegion | None:
-        """Return the region in the latest release that divides it. For the country, that is the main release."""
+        """Return the region in the latest release that has its sub-regions."""
         if self._territory.region.is_country:
             release = self._territories.main_release
             return ReleasedRegion(release, release.tree.root) if release else None
         return next((region for region in reversed(self._territory.series) if region.sub_regions), None)
 
     def _sections(self, history: RegionHistory, context: PageContext) -> list[Section]:
-        text = context.language.text
-        series = self._territory.series
-        over_time = list(filter(None, map(history.over_time, HEADLINE_AGES)))
-        sections = [Section("series", text("series"), history.describe_breaks(), over_time) if over_time else None]
         divided = self._latest_with_sub_regions()
-        sections.append(self._sub_regions(divided, context) if divided else self._neighbours(context))
-        with_rates = next(
-            (region for region in reversed(series) if region.code in region.release.standardised_rates), None
-        )
-        sections.append(standardised_rates(with_rates, context.language) if with_rates else None)
+        comparison = self._sub_regions(divided, context) if divided else self._neighbours(context)
+        sections = [_series_section(history, context.language), comparison, self._latest_rates(context.language)]
         return [section for section in sections if section]
+
+    def _latest_rates(self, language: Language) -> Section | None:
+        """Show the standardised death rates of the latest release that has the territory's."""
+        for region in reversed(self._territory.series):
+            section = standardised_rates(region, language)
+            if section:
+                return section
+        return None
 
     def _sub_regions(self, divided: ReleasedRegion, context: PageContext) -> Section | None:
         ranking = Ranking(divided.release, divided.sub_regions, self._territory.name).show(context)
@@ -191,7 +202,7 @@ class RegionPage:
         text = context.language.text
         release = region.release
         tree = release.tree
-        # The lowest of a territory's codes is at the level of the smallest regions.
+        # A territory may have a code at several levels. Its neighbours are sought at the deepest.
         code = tree.represented_by[region.representative][-1]
         neighbours = context.shapes.neighbours(release.regions_vintage, code)
         if neighbours:

@@ -221,5 +221,5 @@ class ReleaseSummary:
         text = self._language.text
         link = self._context.link(self._outlook.address, text("read_provisional"))
         method = text(f"method_{self._outlook.plan.provisional.method}")
-        paragraphs = [*self._describe_outlook(), text("is_provisional"), method, link]
-        return Section("outlook", text("outlook", period=self._outlook.period), paragraphs)
+        paragraphs = [*self._describe_outlook(), text("is_provisional"), method]
+        return Section("outlook", text("outlook", period=self._outlook.period), paragraphs, links=[link])

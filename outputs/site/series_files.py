@@ -59,7 +59,7 @@ class SeriesFile(NamedTuple):
         for release in reversed(self.releases):
             file = site / "data" / release.name / csv_file_name(release, self.what)
             rows = pd.read_csv(file, dtype=str, keep_default_na=False)
-            if release.classification != self.classification:
+            if release.classification != self.classification:  # only the country is the same in both
                 rows = rows[rows["region"] == release.tree.root]
             covered = regions_by_period.setdefault(release.period, set())
             frames.insert(0, rows[~rows["region"].isin(covered)])
@@ -73,7 +73,9 @@ def series_files(releases: PublishedReleases, classifications: list[str]) -> lis
     with_figures = [release for release in releases.current if release.figures]
     with_tables = [release for release in releases.current if any(map(release.has_tables, release.tree.order))]
     files = []
-    for classification in classifications or [release.classification for release in releases.current[-1:]]:
+    if not classifications and releases.current:  # only the country has been released
+        classifications = [releases.current[-1].classification]
+    for classification in classifications:
         for what in SERIES_BY_EXPORT:
             sources = with_figures if what == "life-expectancy" else with_tables
             if sources:
@@ -95,14 +97,14 @@ class _TerritorySeries:
         self._breaks = context.breaks.find(self._entries)
 
     def _rows_of(self, entry: SeriesEntry) -> list[list[Any]]:
-        period = entry.release
-        is_imported = isinstance(period, ImportedPeriod)
-        found = self._breaks.get(period)
-        source = ["" if is_imported else period.name, period.status, found.cause if found else ""]
+        release = entry.release
+        is_imported = isinstance(release, ImportedPeriod)
+        found = self._breaks.get(release)
+        last_cells = ["" if is_imported else release.name, release.status, found.cause if found else ""]
         rows = []
         for (sex, age), figure in _figures_of(entry).items():
             limits = [None, None] if is_imported else [figure.lower, figure.upper]
-            rows.append([str(period.period), entry.code, sex, age, figure.ex, *limits, figure.flag, *source])
+            rows.append([str(release.period), entry.code, sex, age, figure.ex, *limits, figure.flag, *last_cells])
         return rows
 
     def rows(self) -> list[list[Any]]:
@@ -110,7 +112,7 @@ class _TerritorySeries:
         return [[self._territory.address, *row] for entry in self._entries for row in self._rows_of(entry)]
 
     def script(self) -> str:
-        """Return the script that hands the series to compare.js. A script, unlike JSON, also loads from a disk."""
+        """Return the script that hands the series to compare.js. Unlike JSON, it loads from a file:// address too."""
         periods = []
         for entry in self._entries:
             release = entry.release

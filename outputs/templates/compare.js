@@ -1,16 +1,17 @@
 // Draw the series of the regions that a reader chooses. It uses `suggestRegionsIn` and `loadScript` from search.js.
 // The choice is kept in the page's address, so that it can be shared.
 const comparison = document.getElementById("comparison");
-// The style sheet's colours. There can be a region for each.
+// The CSS classes that give the colours. Each region has one, so this list also limits the number of regions.
 const LINE_COLOURS = ["grey", "a", "b", "c", "d"];
 // The edges of the area that holds the data, in the chart's units. The regions' names go to its right.
 const PLOT = { left: 48, right: 330, top: 30, bottom: 228 };
-const LINE_HEIGHT = 18;
+const LABEL_HEIGHT = 18;
 const LONGEST_NAME = 15;
 const REGION_ADDRESS = /^regions\/([\w-]+\/)?r-[\w-]+\.html$/;
 
 const seriesByAddress = new Map();
-let chosenAddresses = [];
+// The colour of each chosen region, by the address of its page. A region keeps its colour when another is removed.
+const chosenColours = new Map();
 
 // Each region's file, in data/series/, calls this.
 function addSeries(series) {
@@ -36,15 +37,23 @@ function formatNumber(value, decimals) {
 }
 
 // Return one region's line: its name, its colour, and a point for each period that has the chosen figure.
-function lineOf(series, position, figureKey) {
+function lineOf(series, figureKey) {
   const points = [];
-  for (const period of series.periods.filter(({ figures }) => figureKey in figures)) {
+  for (const period of series.periods) {
+    if (!(figureKey in period.figures)) {
+      // A break still counts if the period before it lacks this figure.
+      if (period.breaksAfter && points.length) points.at(-1).breaksAfter = true;
+      continue;
+    }
     const [value, isUncertain] = period.figures[figureKey];
-    const notes = [period.isProvisional && comparison.dataset.provisional, period.breaksAfter && comparison.dataset.break];
     const text = formatNumber(value, period.decimals) + (isUncertain ? "†" : "");
-    points.push({ ...period, value, text, note: notes.filter(Boolean).join(", ") });
+    points.push({ ...period, value, text });
   }
-  return { name: series.name, address: series.address, colour: LINE_COLOURS[position], points };
+  return { name: series.name, address: series.address, colour: chosenColours.get(series.address), points };
+}
+
+function pointIn(line, period) {
+  return line.points.find((point) => point.period === period);
 }
 
 // Return round values that cover some figures in at most about six steps.
@@ -63,6 +72,7 @@ function drawLine(line, x, y) {
     const isJoined = before && !before.breaksAfter && point.year === before.year + 1;
     return `${isJoined ? "L" : "M"}${x(point.year)} ${y(point.value)}`;
   });
+  // A line of no length, with round ends, is a dot.
   const dots = line.points.map((point) => `M${x(point.year)} ${y(point.value)}h0`);
   return [
     svgElement("path", { class: `line ${line.colour}`, d: moves.join("") }),
@@ -70,18 +80,23 @@ function drawLine(line, x, y) {
   ];
 }
 
+// Cut a long name in its middle, since names such as "Região Autónoma da Madeira" differ only at their ends.
+function shortened(name) {
+  const half = Math.floor(LONGEST_NAME / 2);
+  return name.length > LONGEST_NAME ? `${name.slice(0, half - 1)}…${name.slice(-half)}` : name;
+}
+
 // Name each line beside its last point. A name moves down if the one above is too close.
 function drawNames(lines, y) {
   const ends = lines.map((line) => ({ line, end: y(line.points.at(-1).value) })).sort((a, b) => a.end - b.end);
-  let freeFrom = 0;
+  let highestAllowed = 0;
   return ends.flatMap(({ line, end }, position) => {
-    const lowestAllowed = PLOT.bottom - LINE_HEIGHT * (ends.length - position - 1);
-    const middle = Math.min(Math.max(end, freeFrom), lowestAllowed);
-    freeFrom = middle + LINE_HEIGHT;
-    const name = line.name.length > LONGEST_NAME ? `${line.name.slice(0, 6)}…${line.name.slice(-7)}` : line.name;
+    const lowestAllowed = PLOT.bottom - LABEL_HEIGHT * (ends.length - position - 1);
+    const middle = Math.min(Math.max(end, highestAllowed), lowestAllowed);
+    highestAllowed = middle + LABEL_HEIGHT;
     return [
       svgElement("path", { class: `leader ${line.colour}`, d: `M${PLOT.right + 1} ${end}L${PLOT.right + 10} ${middle}` }),
-      svgElement("text", { x: PLOT.right + 14, y: middle + 4 }, name),
+      svgElement("text", { x: PLOT.right + 14, y: middle + 4 }, shortened(line.name)),
     ];
   });
 }
@@ -105,13 +120,19 @@ function drawChart(lines, periods) {
     elements.push(svgElement("text", { x: x(year), y: PLOT.bottom + 22, "text-anchor": "middle" }, period));
   }
   elements.push(...lines.flatMap((line) => drawLine(line, x, y)), ...drawNames(lines, y));
-  // values.js shows the title of each of these columns.
+  // Each period gets an invisible area, whose title values.js shows on hover or touch.
   for (const { year, period } of periods) {
-    const values = lines.flatMap((line) => line.points.filter((point) => point.period === period).map((point) => `${line.name}: ${point.text}`));
+    const withPoint = lines.filter((line) => pointIn(line, period));
+    const values = withPoint.map((line) => `${line.name}: ${pointIn(line, period).text}`);
     const box = { x: x(year) - columnWidth / 2, y: PLOT.top, width: columnWidth, height: PLOT.bottom - PLOT.top };
     elements.push(svgElement("rect", { class: "values", ...box }, svgElement("title", {}, [period, ...values].join("\n"))));
   }
   return elements;
+}
+
+function notesOn(point) {
+  const notes = [point.isProvisional && comparison.dataset.provisional, point.breaksAfter && comparison.dataset.break];
+  return notes.filter(Boolean).map((note) => htmlElement("small", { className: "below" }, note));
 }
 
 // Return the parts of the table, which has a row for each period, the latest first.
@@ -119,8 +140,8 @@ function tableParts(title, lines, periods) {
   const headings = [comparison.dataset.period, ...lines.map((line) => line.name)];
   const rows = [...periods].reverse().map(({ period }) => {
     const cells = lines.map((line) => {
-      const point = line.points.find((each) => each.period === period);
-      return htmlElement("td", {}, point?.text ?? "–", point?.note ? htmlElement("small", { className: "below" }, point.note) : "");
+      const point = pointIn(line, period);
+      return point ? htmlElement("td", {}, point.text, ...notesOn(point)) : htmlElement("td", {}, "–");
     });
     return htmlElement("tr", {}, htmlElement("th", { scope: "row", className: "whole" }, period), ...cells);
   });
@@ -131,10 +152,7 @@ function tableParts(title, lines, periods) {
 function chosenItem(line) {
   const label = `${comparison.dataset.remove}: ${line.name}`;
   const button = htmlElement("button", { type: "button", ariaLabel: label, title: label }, "×");
-  button.addEventListener("click", () => {
-    chosenAddresses = chosenAddresses.filter((address) => address !== line.address);
-    showComparison();
-  });
+  button.addEventListener("click", () => removeRegion(line.address));
   const link = htmlElement("a", { href: line.address, className: `key line ${line.colour}` }, line.name);
   return htmlElement("li", {}, link, button);
 }
@@ -142,10 +160,11 @@ function chosenItem(line) {
 function showComparison() {
   const [ageBox, sexBox] = comparison.querySelectorAll("select");
   const title = `${ageBox.selectedOptions[0].text}: ${sexBox.selectedOptions[0].text.toLowerCase()}`;
+  const chosenAddresses = [...chosenColours.keys()];
   const loaded = chosenAddresses.map((address) => seriesByAddress.get(address)).filter(Boolean);
-  const lines = loaded.map((series, position) => lineOf(series, position, `${sexBox.value}-${ageBox.value}`));
-  const allPoints = lines.flatMap((line) => line.points);
-  const periods = [...new Map(allPoints.map((point) => [point.period, point])).values()].sort((a, b) => a.year - b.year);
+  const lines = loaded.map((series) => lineOf(series, `${sexBox.value}-${ageBox.value}`));
+  const yearByPeriod = new Map(lines.flatMap((line) => line.points).map((point) => [point.period, point.year]));
+  const periods = [...yearByPeriod].map(([period, year]) => ({ period, year })).sort((a, b) => a.year - b.year);
 
   const chart = comparison.querySelector("svg");
   chart.replaceChildren(...drawChart(lines.filter((line) => line.points.length), periods));
@@ -157,11 +176,17 @@ function showComparison() {
   history.replaceState(null, "", `?regions=${chosenAddresses.join(",")}&age=${ageBox.value}&sex=${sexBox.value}`);
 }
 
+function removeRegion(address) {
+  chosenColours.delete(address);
+  showComparison();
+}
+
 function chooseRegion(address) {
-  const hasRoom = chosenAddresses.length < LINE_COLOURS.length;
-  if (!hasRoom || chosenAddresses.includes(address) || !REGION_ADDRESS.test(address)) return;
-  chosenAddresses.push(address);
-  loadScript(`../data/series/${address.replace(/\.html$/, ".js")}`);
+  const freeColour = LINE_COLOURS.find((colour) => ![...chosenColours.values()].includes(colour));
+  if (!freeColour || chosenColours.has(address) || !REGION_ADDRESS.test(address)) return;
+  chosenColours.set(address, freeColour);
+  const script = loadScript(`../data/series/${address.replace(/\.html$/, ".js")}`);
+  script.addEventListener("error", () => removeRegion(address));  // an old link may name a region that has gone
 }
 
 if (comparison) {
@@ -171,10 +196,7 @@ if (comparison) {
     if (!box.value) box.selectedIndex = 0;
     box.addEventListener("change", showComparison);
   }
-  // A region by itself is compared with the country.
-  const asked = (query.get("regions") ?? "").split(",");
-  const addresses = asked.length > 1 ? asked : [comparison.dataset.country, ...asked];
-  addresses.forEach(chooseRegion);
+  (query.get("regions") ?? comparison.dataset.country).split(",").forEach(chooseRegion);
   suggestRegionsIn(comparison.querySelector(".finder"), (region) => chooseRegion(region.address));
   comparison.hidden = false;
 }

@@ -7,7 +7,7 @@ let allRegions = null;
 let waitingForRegions = null;
 
 function loadScript(address) {
-  document.head.append(Object.assign(document.createElement("script"), { src: address }));
+  return document.head.appendChild(Object.assign(document.createElement("script"), { src: address }));
 }
 
 // Split a text into words, with no accents, capitals or punctuation.

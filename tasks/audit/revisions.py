@@ -1,4 +1,4 @@
-"""Find all that one revision changes, given any one of its releases or runs."""
+"""Find every release that a revision replaces, given any one of the revision's releases or runs."""
 
 from typing import NamedTuple
 
@@ -16,41 +16,61 @@ class Replacement(NamedTuple):
 
     old: Release
     new: Release | Run
+    reason: str
 
 
 def _scope(item: Release | Run) -> tuple[str, str, str]:
     return item.period, item.stage, item.classification
 
 
-def _published_revisions(releases: list[Release]) -> list[list[Replacement]]:
-    """Group the revised releases. Those of one revision follow each other, share a reason, and differ in scope."""
-    revisions: list[list[Replacement]] = []
-    reason_before = None
+def _continues(revision: list[Replacement], reason: str, new: Release | Run) -> bool:
+    """Tell whether something new has a revision's reason, and a period, stage or classification that it lacks."""
+    return revision[0].reason == reason and all(_scope(each.new) != _scope(new) for each in revision)
+
+
+def _replaced_by(release: Release, releases: list[Release]) -> Release | None:
+    """Return the release that a revised one supersedes.
+
+    If it is the first of its classification, it supersedes none. It then changes the country's figures of the
+    period's last release.
+    """
+    earlier = [other for other in releases if other.period == release.period and other.id < release.id]
+    superseded = [other for other in earlier if other.id == release.supersedes]
+    return next(reversed(superseded or earlier), None)
+
+
+def _published_replacements(releases: list[Release]) -> list[Replacement]:
+    replacements = []
     for release in releases:
-        if release.status != "revised":
-            continue
-        earlier = [other for other in releases if other.period == release.period and other.id < release.id]
-        # A release may revise the country's figures of another classification's release, without superseding it.
-        revised = [other for other in earlier if other.id == release.supersedes] or earlier
-        if not revised:
-            continue
-        if release.reason != reason_before or any(_scope(new) == _scope(release) for _, new in revisions[-1]):
-            revisions.append([])
-        revisions[-1].append(Replacement(revised[-1], release))
-        reason_before = release.reason
-    return revisions
+        old = _replaced_by(release, releases) if release.status == "revised" else None
+        if old:
+            replacements.append(Replacement(old, release, release.reason))
+    return replacements
 
 
-def _waiting_revisions(store: Store, releases: list[Release]) -> list[list[Replacement]]:
-    """Group the runs that `revise` has made since their period's current release, by their reason."""
+def _unpublished_replacements(store: Store, releases: list[Release]) -> list[Replacement]:
+    """Return the runs that `revise` has made since their period's current release. Those of one reason are together."""
     reasons = revision_reasons(store)
     current = {_scope(release): release for release in current_releases(releases)}
-    by_reason: dict[str, dict[Release, Run]] = {}
+    by_reason: dict[str, dict[Release, Replacement]] = {}
     for run in all_runs(store):
         release = current.get(_scope(run))
         if run.id in reasons and release and run.id > release.run:
-            by_reason.setdefault(reasons[run.id], {})[release] = run  # a later run takes an earlier one's place
-    return [[Replacement(release, run) for release, run in runs.items()] for runs in by_reason.values()]
+            # A later run with the same reason takes an earlier one's place.
+            by_reason.setdefault(reasons[run.id], {})[release] = Replacement(release, run, reasons[run.id])
+    return [replacement for of_reason in by_reason.values() for replacement in of_reason.values()]
+
+
+def _all_revisions(store: Store) -> list[list[Replacement]]:
+    """Group the replacements that follow each other with one reason. A revision may be published only in part."""
+    releases = [release for release in all_releases(store) if not release.cancelled]
+    revisions: list[list[Replacement]] = []
+    for replacement in _published_replacements(releases) + _unpublished_replacements(store, releases):
+        if revisions and _continues(revisions[-1], replacement.reason, replacement.new):
+            revisions[-1].append(replacement)
+        else:
+            revisions.append([replacement])
+    return revisions
 
 
 def _run_number(item: Release | Run) -> int:
@@ -59,23 +79,21 @@ def _run_number(item: Release | Run) -> int:
 
 def find_revision(store: Store, name: str) -> list[Replacement]:
     """Return the revision that a release or a run belongs to. The name "latest" means the one with the newest run."""
-    releases = [release for release in all_releases(store) if not release.cancelled]
-    revisions = _published_revisions(releases) + _waiting_revisions(store, releases)
+    revisions = _all_revisions(store)
     if not revisions:
         raise InputError("There has been no revision. Make one with `tabua revise --reason TEXT`.")
     if name == LATEST:
-        return max(revisions, key=lambda revision: max(_run_number(new) for _, new in revision))
+        return max(revisions, key=lambda revision: max(_run_number(each.new) for each in revision))
     if not name.startswith(("release-", "run-")):
         raise InputError(
-            f'"{name}" names no revision. Name one of its releases or runs, as release-9, or write {LATEST}.'
+            f'"{name}" names no revision. Name one of its releases or runs, such as release-9, or write {LATEST}.'
         )
 
-    is_release = name.startswith("release-")
-    named = get_release(store, name) if is_release else get_run(store, name)
+    named = get_release(store, name) if name.startswith("release-") else get_run(store, name)
     for revision in revisions:
-        if any(new == named or (not is_release and _run_number(new) == named.id) for _, new in revision):
+        if _run_number(named) in {_run_number(each.new) for each in revision}:
             return revision
     raise InputError(
-        f"{named} is not part of a revision. Name a release that `tabua releases` lists as revised, or a run that "
-        "`tabua revise` has made."
+        f"{named} is not part of a revision. Name a release that `tabua releases` lists as revised, or one of the "
+        "latest runs that `tabua revise` has made."
     )

@@ -168,8 +168,11 @@ def test_a_revision_note_is_asked_for_by_any_part_of_its_revision(small):
     assert "Reason: A census<" in english and "“New &lt;count&gt;” (input.csv)" in english and "not public" in english
     assert "Motivo: Um censo<" in portuguese and "“Recontagem”" in portuguese and re.search(r"\+0,\d\d", portuguese)
 
+    small("publish", "run-4", "--reason", "A census [pt] Um censo")
+    assert compared("run-5") == [("release-1", "release-3"), ("release-2", "run-5")]
+
     # A second revision with the same reason is not mixed up with the first.
-    small("publish", "run-4", "run-5", "--reason", "A census [pt] Um censo")
+    small("publish", "run-5", "--reason", "A census [pt] Um censo")
     small.ingest("population", scaled("population", "region == 'X'", 1.02))
     small("revise", "--reason", "A census [pt] Um censo", "--publish")
     assert compared("release-4") == compared("run-4") == [("release-1", "release-3"), ("release-2", "release-4")]

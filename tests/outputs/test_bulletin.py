@@ -107,7 +107,11 @@ def latest(office):
 
 
 def test_pages_fit_the_screen_and_are_accessible(reader):
-    tables = ["tables/index.html", "tables/2021-2023/nuts2024/r-PT11.html#female", f"compare.html?regions={ALGARVE}"]
+    tables = [
+        "tables/index.html",
+        "tables/2021-2023/nuts2024/r-PT11.html#female",
+        f"compare.html?regions={NORTE},{ALGARVE}",
+    ]
     for address in ["index.html", NEW_REGIONS, OLD_NORTE, LISBOA, *tables]:
         page = reader.visit(address)
         assert not layout_faults(page), address

@@ -1,7 +1,7 @@
-"""Link a region to its namesake in a later tree of regions.
+"""Link a region whose series has ended to its successor, which is the region of the same name in a later release.
 
-When a classification changes, a region may keep its name although its boundaries move, or although tabua cannot tell
-that they have not. The two then have separate pages and separate series. A reader must still find the later one.
+When a classification changes, a region may keep its name while its boundaries move. Or tabua may be unable to confirm
+that they are the same. The two regions then have separate pages and series, but a reader must still find the later one.
 """
 
 from functools import cache
@@ -17,8 +17,16 @@ def _codes_by_level_and_name(release: PublishedRelease) -> dict[tuple[int, str],
     return codes
 
 
-class OtherVersions:
-    """The later and the earlier namesakes of a site's territories. `on_calendar` is `calendar.classifications`."""
+def _has_longer_or_shorter_name(region: ReleasedRegion, release: PublishedRelease) -> bool:
+    """Tell whether a release has a region's code at the same level, under a name with words added or removed."""
+    if release.tree.level.get(region.code) != region.level:
+        return False
+    later_name = release.tree.name[region.code]
+    return region.name in later_name or later_name in region.name
+
+
+class Successors:
+    """The successors of a site's territories. `on_calendar` lists the classifications that have releases planned."""
 
     def __init__(self, territories: Territories, on_calendar: list[str]) -> None:
         self._territories = territories
@@ -28,13 +36,14 @@ class OtherVersions:
         self._predecessors: dict[str, list[Territory]] = {}
         for territory in sorted(territories.all, key=lambda each: each.latest.release.period, reverse=True):
             successor = self.successor(territory)
+            # A territory that is at several levels has a page for each of its codes. One link to it is enough.
             if successor and territory.region.code == territory.region.representative:
                 self._predecessors.setdefault(region_address(*successor), []).append(territory)
 
     def _later_releases(self, territory: Territory) -> list[PublishedRelease]:
-        """Return the latest regional releases that come after a territory's last figures.
+        """Return the latest regional releases that come after a territory's last figures, the latest first.
 
-        A classification that is on the calendar is still being made, so another one does not succeed it.
+        A classification that is on the calendar still has releases planned, so another one does not succeed it.
         """
         if territory.region.is_country:
             return []
@@ -45,16 +54,15 @@ class OtherVersions:
         return later
 
     def is_outdated(self, territory: Territory) -> bool:
-        """Tell whether the regions have been released for a later period, without this one."""
+        """Tell whether a later regional release omits this territory."""
         return bool(self._later_releases(territory))
 
     def _namesake(self, region: ReleasedRegion, release: PublishedRelease) -> ReleasedRegion | None:
-        """Return the one region of a later release that has this region's level, and its name or else its code."""
-        level = region.release.tree.level[region.code]
-        codes = self._codes_by_level_and_name(release).get((level, region.name.casefold()), [])
-        if not codes and release.tree.level.get(region.code) == level:
+        """Find a region in a later release, by its level and its name. Return None unless exactly one matches."""
+        codes = self._codes_by_level_and_name(release).get((region.level, region.name.casefold()), [])
+        if not codes and _has_longer_or_shorter_name(region, release):
             codes = [region.code]
-        # A region that the earlier release has too, elsewhere, only happens to have the same name.
+        # Skip any candidate that is known to be a different region of the earlier release.
         candidates = [ReleasedRegion(release, code) for code in codes]
         candidates = [
             each for each in candidates if self._territories.code_in(region.release, each) in (None, region.code)
@@ -62,12 +70,12 @@ class OtherVersions:
         return candidates[0] if len(candidates) == 1 else None
 
     def successor(self, territory: Territory) -> ReleasedRegion | None:
-        """Return a territory's namesake in a later release, if it has one."""
+        """Return a territory's successor, if it has one."""
         namesakes = (self._namesake(territory.region, release) for release in self._later_releases(territory))
         return next(filter(None, namesakes), None)
 
     def nearest_with_later_figures(self, territory: Territory) -> ReleasedRegion | None:
-        """Return the later version of an outdated territory, or else that of the smallest region that contains it."""
+        """Return an outdated territory's successor, or else the smallest region around it that has later figures."""
         later_releases = self._later_releases(territory)
         if not later_releases:
             return None

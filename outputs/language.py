@@ -152,7 +152,8 @@ def load_languages(office: OfficeSettings, workspace_folder: Path) -> list[Langu
                 f'office.languages has "{locale}", which is not a known language. Write it as "es" or "es_MX".'
             )
     return [
-        Language(locale, load_texts(code, workspace_folder), locale_by_code) for code, locale in locale_by_code.items()
+        Language(locale, load_texts(code, locale, workspace_folder), locale_by_code)
+        for code, locale in locale_by_code.items()
     ]
 
 

@@ -92,15 +92,20 @@ def _office_file(code: str, workspace_folder: Path) -> Path:
     return workspace_folder / LANGUAGES_FOLDER / f"{code}.toml"
 
 
-def load_texts(code: str, workspace_folder: Path) -> dict[str, str]:
-    """Return a language's texts: the workspace's, or else tabua's own, or else the English."""
+def load_texts(code: str, locale: str, workspace_folder: Path) -> dict[str, str]:
+    """Return a language's texts: the workspace's, or else tabua's own, or else the English.
+
+    tabua may have some texts of its own for a `locale`, such as "pt_BR".
+    """
     path = _office_file(code, workspace_folder)
     english_texts = read_texts(ENGLISH_FILE)
-    texts = read_texts(ENGLISH_FILE.with_name(path.name)) | read_translations(path, english_texts)
+    built_in = read_texts(ENGLISH_FILE.with_stem(code)) | read_texts(ENGLISH_FILE.with_stem(locale))
+    texts = built_in | read_translations(path, english_texts)
     if not texts:
         fault = "it has no texts" if path.exists() else "there is no such file"
         raise InputError(f'{path}: {fault}, but office.languages has "{code}". Make it by translating {ENGLISH_FILE}.')
-    return english_texts | texts
+    # The link to a language must not say "English".
+    return english_texts | {"language": code} | texts
 
 
 def _is_own_name(key: str, english_texts: dict[str, str]) -> bool:

@@ -133,6 +133,20 @@ def _age_chart(pair: RevisionPair, region: str, language: Language) -> _AgeChart
     return _AgeChart(chart, sentence)
 
 
+def _overview(pairs: list[RevisionPair], language: Language) -> str:
+    """Give the range of the country's changes, if there are several periods. The headline has only the last."""
+    if len(pairs) == 1:
+        return ""
+    figures = concat_rows(pair.main_figures(pair.country).head(1) for pair in pairs)
+    changes = figures["after"].round(DECIMALS) - figures["before"].round(DECIMALS)
+    return language.text(
+        "note_overview",
+        count=len(pairs),
+        lowest=_format_signed(changes.min(), language),
+        highest=_format_signed(changes.max(), language),
+    )
+
+
 def _headline(pair: RevisionPair, language: Language) -> str:
     """State the country's change, or else that of the region that moved most."""
     for region in [pair.country, *regions_that_moved(pair.comparison, 1)]:
@@ -169,6 +183,7 @@ def render_revision_note(
         is_public=is_public,
         title=_headline(last, language),
         pairs=pairs,
+        overview=_overview(one_for_each_period, language),
         reasons=list(dict.fromkeys(language.pick_translation(pair.reason) for pair in pairs if pair.reason)),
         country_table=_country_table(one_for_each_period, language),
         series_charts=_series_charts(one_for_each_period, language),

@@ -56,13 +56,15 @@ def _describe_files(files: ChangedFiles, language: Language) -> str:
 def what_changed(pairs: list[RevisionPair], language: Language) -> list[str]:
     """List the cells and the files that changed, and those changed settings that can move a figure, each once."""
     cells = []
-    files = []
+    periods_by_files: dict[str, list[str]] = {}
     settings = []
     for pair in pairs:
         cells += [_describe_cell(cell, language) for cell in pair.cells]
-        files += [_describe_files(of_kind, language) for of_kind in pair.files]
+        for of_kind in pair.files:
+            periods_by_files.setdefault(_describe_files(of_kind, language), []).append(pair.period)
         for key, values in pair.comparison.settings.items():
             if Plan.affected_by(key) >= Affects.FIGURES:
                 old, new = ("–" if value is None else value for value in values)
                 settings.append(language.text("note_setting", name=key, old=old, new=new))
+    files = [f"{sentence} ({', '.join(dict.fromkeys(periods))})" for sentence, periods in periods_by_files.items()]
     return list(dict.fromkeys(cells + files + settings))

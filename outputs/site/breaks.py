@@ -72,7 +72,7 @@ class Break:
             counts=language.text(f"counts_of_{change.kind}", time=time),
             share=language.format_number(100 * share, 1),
             before=self.before,
-            after=self.after,
+            where=language.text("in_new_source" if change.is_new_source else "in_data_behind", after=self.after),
         )
 
 

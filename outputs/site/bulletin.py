@@ -10,6 +10,7 @@ from ..templating import HtmlTable
 from .about_release import about_release
 from .commentary import commentary_html
 from .components import Card, Notice, PageContext, Section
+from .decomposition import BY_AGE_ANCHOR
 from .downloads import DownloadLink, download_links, offered_downloads
 from .errata import errata_table
 from .method_note import definitions, method_note, references
@@ -28,11 +29,11 @@ class Bulletin:
     release: PublishedRelease
     title: str
     notices: list[Notice]
+    errata: HtmlTable | None
     main_points: list[str]
     # Each heading of the list of contents, by its anchor.
     contents: dict[str, str]
     cards: list[Card]
-    errata: HtmlTable | None
     # The office's own words, in Markdown.
     commentary: str
     sections: list[Section]
@@ -65,6 +66,10 @@ class Bulletin:
         contents = {"commentary": text("commentary")} if commentary_text else {}
         contents |= {section.anchor: section.heading for section in sections}
         contents |= {"downloads": text("downloads"), "technical-note": text("technical_note"), "about": text("about")}
+        has_decomposition = BY_AGE_ANCHOR in contents
+        method = [text("method_table"), *method_note(release, language)]
+        if has_decomposition:
+            method.append(text("method_decomposition"))
         offered = offered_downloads(release)
         return cls(
             release=release,
@@ -77,8 +82,8 @@ class Bulletin:
             commentary=commentary_text,
             sections=sections,
             downloads={what: download_links(release, what, formats, context) for what, formats in offered.items()},
-            method=[text("method_table"), *method_note(release, language)],
+            method=method,
             definitions=definitions(language),
-            references=references(release),
+            references=references(release, has_decomposition=has_decomposition),
             about=about_release(release, context),
         )

@@ -29,6 +29,8 @@ class CountChange(NamedTuple):
     share_changed: float
     # The change in their total, as a share. It is positive if the later period's version is the larger.
     growth: float
+    # Whether the later period uses another source. Otherwise the same source was revised.
+    is_new_source: bool = False
 
 
 class Version(NamedTuple):
@@ -50,6 +52,7 @@ class Comparison(NamedTuple):
     versions: dict[str, tuple[Version, Version]]
     # The years or dates over which the difference is averaged. One at which the versions agree counts as zero.
     main_times: set[str]
+    is_new_source: bool
 
 
 class _BandCounts(NamedTuple):
@@ -101,12 +104,13 @@ def material_changes(kind: str, comparisons: list[Comparison]) -> dict[str, Coun
     versions = [version for each in comparisons for pair in each.versions.values() for version in pair]
     counts = _read_band_counts(kind, versions)
     material = []
-    for region, versions_by_time, main_times in comparisons:
+    for region, versions_by_time, main_times, is_new_source in comparisons:
         changes = []
         for time, (old, new) in versions_by_time.items():
             changes.append(_measure_change(kind, time, counts[old], counts[new]))
         total_share = sum(change.share_changed for change in changes if change.time in main_times)
         if total_share > MATERIAL_SHARE * len(main_times):
-            material += [(region, change) for change in changes]
-    material.sort(key=lambda found: found[1].share_changed)
-    return dict(material)  # this keeps each region's last change, which is its largest
+            material += [(region, change._replace(is_new_source=is_new_source)) for change in changes]
+    # A revision shows up as a change of source too, so it is preferred where both are found.
+    material.sort(key=lambda found: (not found[1].is_new_source, found[1].share_changed))
+    return dict(material)  # this keeps each region's last change

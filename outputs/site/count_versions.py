@@ -110,7 +110,7 @@ class CountVersions:
             revised = _version_in(index, kind, newer.code, time, sexes)
             if revised and revised.digests != version.digests:
                 pairs[time] = (version, revised) if after_is_newer else (revised, version)
-        return Comparison(before.code, pairs, _main_times(used, older.release.period))
+        return Comparison(before.code, pairs, _main_times(used, older.release.period), is_new_source=False)
 
     def _changes_of_source(
         self, before: ReleasedRegion, after: ReleasedRegion, kind: str, index: BlockIndex
@@ -125,7 +125,7 @@ class CountVersions:
                 other = _same_rows_at(time, sources[source_time], index, kind)
                 if other and other.digests != version.digests:
                     pairs[time] = (version, other)
-            yield Comparison(before.code, pairs, _main_times(used, before.release.period))
+            yield Comparison(before.code, pairs, _main_times(used, before.release.period), is_new_source=True)
 
     def _comparisons(self, before: PublishedRelease, after: PublishedRelease, kind: str) -> list[Comparison]:
         """Return the comparisons, of all the territories that both releases have, in which the rows differ."""

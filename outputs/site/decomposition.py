@@ -19,6 +19,7 @@ from ..templating import GraphicWithTable, HtmlTable
 from .components import SEX_COLOURS, Section, direction_of
 from .published_releases import SEX_ORDER, PublishedRelease
 
+BY_AGE_ANCHOR = "by-age"
 _MONTHS_IN_YEAR = 12
 # Statistics Portugal's releases divide a change between the ages below this one and the rest.
 _OLDER_FROM = 60
@@ -119,7 +120,7 @@ def _section_by_age(changes: dict[str, _ChangeByAge], since: object, language: L
     rows = [list(row) for row in zip(*columns, strict=True)]
     table = HtmlTable(_caption_in_months(title, language), [language.text("age"), *map(language.text, changes)], rows)
     graphic = GraphicWithTable(_chart_in_months(title, series, labels, language), table)
-    return Section("by-age", language.text("by_age", period=since), paragraphs, [graphic])
+    return Section(BY_AGE_ANCHOR, language.text("by_age", period=since), paragraphs, [graphic])
 
 
 def _graphic_by_cause(months: Frame, title: str, language: Language) -> GraphicWithTable:

@@ -125,17 +125,21 @@ def _note_on_closure(plan: Plan, language: Language) -> str:
     return language.text("method_closure", method=title or name.title(), omega=plan.closure.omega)
 
 
-def _notes_on_uncertain_figures(plan: Plan, language: Language) -> list[str]:
-    """Return the rules by which a figure is flagged or withheld: for a wide interval, and then for few deaths."""
+def _rules_for(treatment: str, plan: Plan, language: Language) -> list[str]:
+    """State the rules by which the plan will "flag" or "withhold" a figure: for a wide interval, or for few deaths."""
     rules = plan.publication
     notes = []
-    if rules.too_wide != "publish":
-        notes.append(language.text(f"method_{rules.too_wide}", years=language.format_number(rules.widest_interval)))
-    if rules.too_few != "publish":
+    if rules.too_wide == treatment:
+        notes.append(language.text(f"method_{treatment}", years=language.format_number(rules.widest_interval)))
+    if rules.too_few == treatment:
         deaths = language.format_number(plan.checks.least_deaths)
         person_years = language.format_number(plan.checks.least_person_years)
-        notes.append(language.text(f"method_few_{rules.too_few}", deaths=deaths, years=person_years))
+        notes.append(language.text(f"method_few_{treatment}", deaths=deaths, years=person_years))
     return notes
+
+
+def rules_for_withholding(plan: Plan, language: Language) -> list[str]:
+    return _rules_for("withhold", plan, language)
 
 
 def method_note(release: PublishedRelease, language: Language) -> list[str]:
@@ -157,7 +161,7 @@ def method_note(release: PublishedRelease, language: Language) -> list[str]:
         notes.append(language.text("method_correction_error"))
     if len(tree.represented_by) > 1:
         notes.append(language.text("method_differences"))
-    return notes + _notes_on_uncertain_figures(plan, language)
+    return notes + _rules_for("flag", plan, language) + rules_for_withholding(plan, language)
 
 
 def definitions(language: Language) -> dict[str, str]:
@@ -167,9 +171,9 @@ def definitions(language: Language) -> dict[str, str]:
     return terms | {f"{text(f'function_{name}')} ({name})": text(f"define_{name}") for name in _TABLE_FUNCTIONS}
 
 
-def references(release: PublishedRelease) -> list[str]:
+def references(release: PublishedRelease, *, has_decomposition: bool) -> list[str]:
     """Return the papers that a release's technical note cites."""
-    cited = [_DECOMPOSITION_REFERENCE]
+    cited = [_DECOMPOSITION_REFERENCE] if has_decomposition else []
     if release.plan.closure.method in _CLOSURE_REFERENCES and _ends_in_fitted_curve(release):
         cited.append(_CLOSURE_REFERENCES[release.plan.closure.method])
     return cited

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
-from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ...sql.store import now
 from ...tasks.release.calendar import scheduled_deliveries
 from ...tasks.release.commentary import released_commentary
@@ -21,7 +20,7 @@ from .imported_page import imported_page
 from .imported_periods import IMPORTED_PAGE, ImportedPeriods
 from .method_note import definitions, method_note
 from .published_releases import PublishedRelease, PublishedReleases
-from .ranking import rankings_by_level
+from .ranking import rankings_by_level, scale_for
 from .region_directory import RegionDirectory
 from .region_page import RegionPage
 from .release_summary import ReleaseSummary
@@ -143,7 +142,8 @@ class SiteContents:
             return []
         text = context.language.text
         rankings = rankings_by_level(release, context.language)
-        graphics = [ranking.show(context) for ranking in reversed(rankings) if ranking.can_be_mapped]
+        scale = scale_for(rankings)
+        graphics = [ranking.show(context, scale) for ranking in reversed(rankings) if ranking.can_be_mapped]
         smallest_first = [graphic for graphic in graphics if graphic]
         if not smallest_first:
             return []
@@ -178,13 +178,7 @@ class SiteContents:
 
     def _tables_page(self, context: PageContext) -> dict[str, Any]:
         language = context.language
-        series_links = []
-        for file in self.series_files:
-            periods = " … ".join(dict.fromkeys(str(file.releases[end].period) for end in (0, -1)))
-            title = f"{language.text(file.what)}, {periods}"
-            if file.classification != DEFAULT_CLASSIFICATION:
-                title += f", {language.translate_name('classification', file.classification)}"
-            series_links.append((f"{title} (CSV)", f"{context.root}../{file.path}"))
+        series_links = [(file.title(language), f"{context.root}../{file.path}") for file in self.series_files]
         return {
             "title": language.text("life-tables"),
             "release": self.latest,

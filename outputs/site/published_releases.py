@@ -3,7 +3,6 @@
 The public site is built from `PublishedReleases.public_now`. Only a preview adds releases that are not public.
 """
 
-import math
 from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -279,6 +278,18 @@ class ReleasedRegion(NamedTuple):
         return self.release.published_sexes(age, self.code)
 
 
+def _comes_too_late(other: PublishedRelease, release: PublishedRelease) -> bool:
+    """Tell whether a superseded release must not be compared with the release of an earlier period.
+
+    A revision publishes its earliest period first. So a revised release that came later is left out even if it came
+    just before the one that superseded this.
+    """
+    if not release.superseded_by:
+        return False
+    last_included = release if other.status == "revised" else release.superseded_by
+    return other.record.id > last_included.record.id
+
+
 class PublishedReleases:
     """Some releases, linked to those that they supersede. `releases` are in the order in which they were made."""
 
@@ -311,13 +322,12 @@ class PublishedReleases:
     def series_up_to(self, release: PublishedRelease) -> list[PublishedRelease]:
         """Return the last definitive release of each earlier period of the same length, and then this release.
 
-        A superseded release keeps the series that it had when it was superseded.
+        A superseded release keeps the series that it had.
         """
-        cut_off = release.superseded_by.record.id if release.superseded_by else math.inf
         by_period = {}
         for other in self.all:
             is_earlier = other.period.length == release.period.length and other.period < release.period
-            if is_earlier and not other.is_provisional and other.record.id < cut_off:
+            if is_earlier and not other.is_provisional and not _comes_too_late(other, release):
                 by_period[other.period] = other
         return [*(by_period[period] for period in sorted(by_period)), release]
 

@@ -50,10 +50,16 @@ class Ranking:
         return len(self.regions) <= MOST_AREAS
 
     def describe_range(self, context: PageContext, *, names_level: bool) -> str:
-        """Name the lowest and the highest region. The text is empty if they are the same."""
+        """Name the lowest and the highest region. The text is empty if they are the same.
+
+        Uncertain figures are left aside, because the extremes are the figures most likely to be quoted.
+        """
         text = context.language.text
-        lowest = min(self.figures, key=lambda region: self.figures[region].ex)
-        highest = max(self.figures, key=lambda region: self.figures[region].ex)
+        reliable = [region for region, figure in self.figures.items() if not figure.flag]
+        if not reliable:
+            return ""
+        lowest = min(reliable, key=lambda region: self.figures[region].ex)
+        highest = max(reliable, key=lambda region: self.figures[region].ex)
         if lowest == highest:
             return ""
         sentence = text(
@@ -65,16 +71,19 @@ class Ranking:
             high=context.format_figure(self.figures[highest], self.release),
             highest=self.release.tree.name[highest],
         )
-        is_uncertain = self.figures[lowest].flag or self.figures[highest].flag
-        return f"{sentence} {text('dagger')}" if is_uncertain else sentence
+        left_aside = len(self.regions) - len(reliable)
+        if left_aside:
+            sentence += " " + text("range_leaves_aside", count=context.language.format_number(left_aside))
+        return sentence
 
     def count_verdicts(self, language: Language) -> str:
         """Say how many of the regions are higher than the country, how many are lower, and how many are neither."""
         verdicts = [verdict_on(ReleasedRegion(self.release, region), self.sex, 0) for region in self.figures]
         counts = Counter(verdict.outcome for verdict in verdicts if verdict)
+        counts["not_published"] = len(self.regions) - len(self.figures)
         clauses = [
             language.text(f"count_{outcome}", count=language.format_number(counts[outcome]))
-            for outcome in ("higher", "lower", "not_distinguishable")
+            for outcome in ("higher", "lower", "not_distinguishable", "not_published")
             if counts[outcome]
         ]
         return language.text("verdict_counts", counts=language.join_list(clauses)) if clauses else ""

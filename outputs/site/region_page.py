@@ -9,8 +9,8 @@ from ..language import Language
 from .causes import standardised_rates
 from .components import Notice, PageContext, Section, classification_title, period_title
 from .history import RegionHistory
-from .method_note import level_title, note_on_region
-from .published_releases import PublishedRelease, ReleasedRegion
+from .method_note import level_title, note_on_region, rules_for_withholding
+from .published_releases import SEX_ORDER, PublishedRelease, ReleasedRegion
 from .ranking import Ranking
 from .successors import Successors
 from .table_pages import region_tables
@@ -80,6 +80,24 @@ def _completeness(region: ReleasedRegion, language: Language) -> str:
     return language.text("completeness_with_limits", share=share, lower=lower, upper=upper)
 
 
+def _is_unchanged_by_revision(region: ReleasedRegion) -> bool:
+    """Tell whether a region is in a revised release, with the same e0 and e65 as before."""
+    corrected = region.release.corrects
+    if not corrected or corrected.classification != region.release.classification or not _main_figure(region):
+        return False
+    before = ReleasedRegion(corrected, region.code)
+    pairs = [(before.figure(sex, age), region.figure(sex, age)) for sex in SEX_ORDER for age in HEADLINE_AGES]
+    return all((old and old.ex) == (new and new.ex) for old, new in pairs)
+
+
+def _withheld_note(region: ReleasedRegion, language: Language) -> str:
+    """Say why a region lacks some of the figures that the country has. The text is empty if it lacks none."""
+    release = region.release
+    if all(region.published_sexes(age) == release.published_sexes(age) for age in HEADLINE_AGES):
+        return ""
+    return " ".join([language.text("some_withheld"), *rules_for_withholding(release.plan, language)])
+
+
 def _series_section(history: RegionHistory, language: Language) -> Section | None:
     by_age = [history.over_time(age) for age in HEADLINE_AGES]
     graphics = [graphic for graphic in by_age if graphic]
@@ -129,6 +147,7 @@ class RegionPage:
             "lead": _lead(latest, context),
             "cards": cards,
             "verdict_notes": explain_surprises([card.verdict for card in cards], context.language),
+            "withheld_note": _withheld_note(latest, context.language),
             "completeness": _completeness(latest, context.language),
             "earlier_links": [_link_with_period(predecessor.latest, context) for predecessor in self._predecessors],
             "compared": dict.fromkeys([region_address(latest.release, latest.release.tree.root), territory.address]),
@@ -144,6 +163,8 @@ class RegionPage:
         """Return the release's notices. A link to later figures, if there are any, comes first."""
         text = context.language.text
         notices = context.notices(self._territory.latest.release)
+        if _is_unchanged_by_revision(self._territory.latest):
+            notices.append(Notice("revised", text("region_unchanged")))
         if self._territory.is_former:
             notices.append(Notice("former", text("is_former")))
         later = self._nearest_later

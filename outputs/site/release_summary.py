@@ -69,6 +69,8 @@ class ReleaseSummary:
         statement = text(f"headline_{verb}", what=text(f"e{age}"), value=value)
         if sex != "total":
             statement = with_sex(statement, sex, self._language)
+        if self.release.is_provisional:
+            statement = text("headline_provisional", headline=statement)
         return f"{place}, {self.release.period}: {statement}"
 
     def main_points(self) -> list[str]:

@@ -14,7 +14,8 @@ from ..exports.export import SYNTHETIC
 from ..exports.formats import csv_bytes
 from ..exports.frames import SERIES_BY_EXPORT
 from ..files import safe_name
-from .components import PageContext
+from ..language import Language
+from .components import PageContext, period_title
 from .downloads import csv_file_name
 from .imported_periods import ImportedPeriod, SeriesEntry
 from .published_releases import SEX_ORDER, Figure, PublishedRelease, PublishedReleases
@@ -48,6 +49,18 @@ class SeriesFile(NamedTuple):
         """Return its path from the site's folder."""
         suffix = "" if self.classification == DEFAULT_CLASSIFICATION else f"-{safe_name(self.classification)}"
         return f"data/series/{self.what}{suffix}.csv"
+
+    def title(self, language: Language) -> str:
+        """Return words such as "Life tables: regions for 2019-2021 … 2021-2023, NUTS 2024 (CSV)"."""
+        title = language.text(self.what)
+        of_classification = [release for release in self.releases if release.classification == self.classification]
+        regional = [release for release in of_classification if release.record.stage == "regional"]
+        if regional:
+            periods = period_title(regional[-1], language)
+            if len(regional) > 1:
+                periods = f"{regional[0].period} … {periods}"
+            title += f": {language.text('series_regions', periods=periods)}"
+        return f"{title} (CSV)"
 
     def write(self, site: Path) -> None:
         """Join the releases' own CSV files, which the site must already have.

@@ -14,7 +14,7 @@
   paper: "a4",
   margin: (x: 20mm, top: 22mm, bottom: 22mm),
   header: if data.synthetic != "" { block(width: 100%, fill: rgb("#ffe9a8"), inset: 4pt, align(center, data.synthetic)) },
-  footer: context small[#data.office · #data.subject #h(1fr) #counter(page).display("1 / 1", both: true)],
+  footer: context small(grid(columns: (1fr, auto), gutter: 1em, [#data.office · #data.subject], counter(page).display("1 / 1", both: true))),
 )
 #show heading.where(level: 1): it => block(above: 1.6em, below: 0.8em, sticky: true, width: 100%, inset: (bottom: 4pt), stroke: (bottom: 0.8pt + brand), text(size: 14pt, fill: brand, it.body))
 #show heading.where(level: 2): set text(size: 11pt)
@@ -87,15 +87,12 @@
 // A map or a chart with its table. A table is missing if it is so long that it is in the annex.
 #let show-item(item) = {
   if item.table == none {
-    if item.graphic != none { show-graphic(item.graphic, height: if item.graphic.is_map { 150mm } else { 75mm }) }
+    if item.graphic != none { show-graphic(item.graphic, height: if item.graphic.is_map { 135mm } else { 75mm }) }
     par(small(data.texts.table_in_annex))
   } else if item.graphic == none {
     show-table(item.table)
-  } else if item.graphic.is_map {
-    let side-by-side = grid(columns: (52mm, 1fr), gutter: 6mm, show-graphic(item.graphic), show-table(item.table))
-    block(above: 1.2em, breakable: item.table.rows.len() > 27, side-by-side)
   } else {
-    show-graphic(item.graphic, height: 60mm)
+    show-graphic(item.graphic, height: if item.graphic.is_map { 105mm } else { 60mm })
     show-table(item.table, breakable: item.table.rows.len() > 12)
   }
 }
@@ -109,20 +106,26 @@
 
 #let show-terms(pairs) = grid(columns: (42mm, 1fr), column-gutter: 4mm, row-gutter: 0.8em, ..pairs.map(((term, meaning)) => (strong(term), meaning)).flatten())
 
+// The logo is 10 mm high, unless that would make it too wide.
+#let show-logo() = context {
+  let sized(..size) = image(bytes(data.logo), alt: data.office, ..size)
+  let is-wide = measure(sized(height: 10mm)).width > 65mm
+  box(fill: white, inset: 4pt, radius: 2pt, if is-wide { sized(width: 65mm) } else { sized(height: 10mm) })
+}
+
 #block(width: 100%, fill: brand, inset: 10pt, {
   set text(fill: white)
-  let logo = if data.logo != none { box(fill: white, inset: 4pt, radius: 2pt, image(bytes(data.logo), height: 10mm, alt: data.office)) }
   let names = [#text(size: 14pt, weight: "bold", data.office) \ #data.subject]
-  if logo == none { names } else { grid(columns: 2, gutter: 10pt, align: horizon, logo, names) }
+  if data.logo == none { names } else { grid(columns: (auto, 1fr), gutter: 10pt, align: horizon, show-logo(), names) }
 })
 #small(data.status)
 #block(above: 0.9em, below: 1em, title(text(size: 19pt, data.title)))
 #for notice in data.notices { block(width: 100%, fill: rgb("#fff7ee"), stroke: (left: 2.5pt + colour("b")), inset: 7pt, notice) }
 
+#if data.errata != none { show-table(data.errata) }
 #heading(outlined: false, data.texts.main_points)
 #list(spacing: 0.8em, ..data.main_points)
 #block(above: 1.2em, breakable: false, grid(columns: (1fr,) * 3, gutter: 5pt, ..data.cards.map(show-card)))
-#if data.errata != none { show-table(data.errata) }
 #block(breakable: false, {
   show link: set text(fill: black)
   outline(title: data.texts.contents, depth: 1)
@@ -148,7 +151,7 @@
   par(data.dagger)
   heading(level: 2, data.texts.definitions)
   show-terms(data.definitions)
-  heading(level: 2, data.texts.references)
+  if data.references != () { heading(level: 2, data.texts.references) }
   for words in data.references { par(text(lang: "en", words)) }
 }
 

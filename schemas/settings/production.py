@@ -110,7 +110,9 @@ class OfficeSettings(PlanSection):
         "Europe/Lisbon", "The time zone of the calendar and of embargoes.", affects=Affects.REPORTS
     )
     portuguese: Literal["pt_PT", "pt_BR"] = setting(
-        "pt_PT", "The format of numbers and dates on the site's Portuguese pages.", affects=Affects.REPORTS
+        "pt_PT",
+        "The spelling, and the format of numbers and dates, on the site's Portuguese pages.",
+        affects=Affects.REPORTS,
     )
     languages: list[Annotated[str, Field(pattern=r"^[a-z]{2,3}(_[A-Z]{2})?$")]] = setting(
         ["pt", "en"],

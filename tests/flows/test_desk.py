@@ -144,6 +144,10 @@ def test_a_revision_explains_itself(small):
     old, new = history.query("period == '2017-2019'")["ex"]
     page = (small.folder / "site/en/releases/release-6.html").read_text()
     assert f"is revised from {old:.2f} to {new:.2f} years</h1>" in page and "The &lt;census&gt;" in page
+    superseded = (small.folder / "site/en/releases/release-3.html").read_text()
+    assert "release-2.html" in superseded and "release-5.html" not in superseded and "break in" not in superseded
+    assert "did not change this region" in (small.folder / "site/en/regions/r-X2.html").read_text()
+    assert "did not change this region" not in (small.folder / "site/en/regions/r-X.html").read_text()
     small("compare", "release-2,release-3", "release-5,release-6", "-o", small.folder / "note.html")
     note = (small.folder / "note.html").read_text()
     assert (

@@ -19,7 +19,7 @@ def test_a_region_whose_own_rows_end_has_a_break_only_if_its_parts_disagree_with
     office("publish", office.run("2013-2015")["run"], office.run("2017-2019")["run"])
 
     north, south = ((office.folder / f"site/en/regions/r-{code}.html").read_text() for code in ("X11", "X12"))
-    assert "break in the series" not in south
+    assert "break in the series" not in south and ("rests on another source" in north) == (factor > 1)
     assert (
         ("break in the series" in north)
         == ("is 3.0% higher than in the data behind 2013-2015" in north)

@@ -186,7 +186,7 @@ def test_a_territory_has_one_verdict_and_a_surprising_one_is_explained(reader, l
     figures = latest.loc[list(verdicts)]
     covers_country = figures["lower"].le(latest.loc["PT", "ex"]) & figures["upper"].ge(latest.loc["PT", "ex"])
     for region, verdict in verdicts.items():
-        is_unclear = verdict.startswith(reader.says("Unclear", "Indistinto"))
+        is_unclear = verdict.startswith(reader.says("Unclear", "Sem diferença clara"))
         assert verdict.endswith(("‡", "§")) == (is_unclear != covers_country[region]), region
     assert "‡ " + reader.says("The country's figure lies outside", "O valor do país fica fora") in reader.words()
 
@@ -239,6 +239,11 @@ def test_a_reader_chooses_a_life_table_from_the_menu(reader, office):
     assert shown.count() == 1 and shown.locator("tbody tr").nth(65).inner_text().endswith(
         reader.number(row["ex"].item())
     )
+    assert shown.locator("td").last.bounding_box()["x"] < page.viewport_size["width"] - 40  # ex is in view
+    if reader.has_phone:
+        page.locator(".all-columns").click()
+    assert shown.locator("thead").inner_text().split()[1:] == ["qx", "lx", "dx", "Lx", "Tx", "ex"]
+    assert not layout_faults(page)
     assert page.input_value("[name=sex]") == "female" and page.input_value("[name=period]").endswith("2019/r-PT11.html")
 
 

@@ -94,7 +94,7 @@ def test_a_regions_page_opens_with_its_figures_beside_the_countrys(office, visit
     assert f"Portugal {country['ex']:.2f}" in words(page, "tr.country")
     # Its three periods are years apart, so no line joins them.
     assert page.locator("figure .dots.a").count() == 2 and page.locator("figure .line.a").count() == 0
-    assert "are not published" in words(visit(CORVO), ".lead")
+    assert "are not published" in words(visit(CORVO), ".lead") and "withheld if it rests on" in words(page)
 
 
 def test_a_reader_finds_a_municipality_by_typing(visit):

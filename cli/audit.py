@@ -1,4 +1,4 @@
-"""The commands that explain figures and check them: trace, compare, verify, bundle and log."""
+"""The commands that explain figures and check them: trace, compare, revision-note, verify, bundle and log."""
 
 import re
 from pathlib import Path
@@ -23,6 +23,9 @@ _LIST_OF_NAMES = re.compile(r"(\s*(run|release)-[0-9]+\s*,?)+")
 _RELEASE_NAME = re.compile(r"(release-)?[0-9]+")
 # Unless --by-age is given, a change is split by age for the country and for this many regions.
 _REGIONS_SPLIT_BY_AGE = 3
+NoteLanguage = Annotated[
+    str | None, typer.Option(metavar="CODE", help="Write the note in this language alone, and not a file for each.")
+]
 
 
 @app.command(epilog="Example: tabua trace 2017-2019 PT112 total 65")
@@ -100,30 +103,29 @@ def _print_pair(workspace: "Workspace", pair: "RevisionPair", *, by_age: bool) -
     print(comparison_text(pair.comparison, regions))
 
 
-def _compare_stored(
-    workspace: "Workspace",
-    old_names: list[str],
-    new_names: list[str],
-    *,
-    by_age: bool,
-    output: Path | None,
-    language: str | None,
-    as_json: bool,
-) -> None:
-    from ..api.auditing import compare_in_pairs, note_languages, revision_note
-    from ..outputs.file_endings import require_ending
+def _compare_pairs(workspace: "Workspace", old_names: list[str], new_names: list[str]) -> list["RevisionPair"]:
+    from ..api.auditing import compare_in_pairs
 
-    require_ending(".html", output)
-    languages = note_languages(workspace, language) if output else []
     with show_progress():
-        pairs = compare_in_pairs(workspace, old_names, new_names)
-    if output:
-        main_language, *other_languages = languages
-        write_output(revision_note(workspace, pairs, main_language), output)
-        if output.is_file():  # nothing can be written beside standard output or a pipe
-            for other in other_languages:
-                write_output(revision_note(workspace, pairs, other), output.with_stem(f"{output.stem}.{other.code}"))
-    elif as_json:
+        return compare_in_pairs(workspace, old_names, new_names)
+
+
+def _write_notes(
+    workspace: "Workspace", old_names: list[str], new_names: list[str], output: Path, language: str | None
+) -> None:
+    """Write the revision note to `output`, and beside it in each of the office's other languages."""
+    from ..api.auditing import note_languages, revision_note
+
+    main_language, *other_languages = note_languages(workspace, language)
+    pairs = _compare_pairs(workspace, old_names, new_names)
+    write_output(revision_note(workspace, pairs, main_language), output)
+    if output.is_file():  # nothing can be written beside standard output or a pipe
+        for other in other_languages:
+            write_output(revision_note(workspace, pairs, other), output.with_stem(f"{output.stem}.{other.code}"))
+
+
+def _print_comparisons(workspace: "Workspace", pairs: list["RevisionPair"], *, by_age: bool, as_json: bool) -> None:
+    if as_json:
         described = [_pair_as_json(pair, synthetic=workspace.plan.office.synthetic) for pair in pairs]
         terminal.print_json(described if len(pairs) > 1 else described[0])
     else:
@@ -132,33 +134,20 @@ def _compare_stored(
 
 
 @app.command(
-    epilog="Examples: tabua compare release-3 release-9; tabua compare --revision latest -o note.html; "
+    epilog="Examples: tabua compare release-3 release-9; tabua compare release-1,release-2 run-7,run-8 -o note.html; "
     "tabua compare run-3 old-system.csv"
 )
 def compare(
     context: typer.Context,
-    first: Annotated[str, typer.Argument(metavar="A", help="A run or a release, such as run-3 or release-2.")] = "",
-    second: Annotated[
-        str, typer.Argument(metavar="B", help="Another, or a file of figures that were made elsewhere.")
-    ] = "",
-    revision: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ID", help="In place of A and B: a whole revision. Name any release or run of it, or write latest."
-        ),
-    ] = None,
-    language: Annotated[
-        str | None,
-        typer.Option(
-            metavar="CODE", help="Write the note in this language alone. Otherwise each language gets a file."
-        ),
-    ] = None,
+    first: Annotated[str, typer.Argument(metavar="A", help="A run or a release, such as run-3 or release-2.")],
+    second: Annotated[str, typer.Argument(metavar="B", help="Another, or a file of figures that were made elsewhere.")],
     by_age: Annotated[
         bool, typer.Option("--by-age", help="Split every region's change by age, not only the largest.")
     ] = False,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the revision note, or every figure beside a file's.")
     ] = None,
+    language: NoteLanguage = None,
     as_json: flags.Json = False,
     region: reading_flags.Region = None,
     sex: reading_flags.Sex = None,
@@ -175,21 +164,21 @@ def compare(
     For a series, A and B are lists with commas between. Either may instead be a file of period,region,sex,age and any
     of mx, qx, ax, lx, dx, Lx, Tx and ex, which the flags from --region on are for.
     """
-    from ..api.auditing import names_in_revision, split_names
+    from ..api.auditing import split_names
     from ..api.reading import ReadingKeywords
+    from ..outputs.file_endings import require_ending
 
-    has_one_choice = not first if revision else bool(first and second)
-    if not has_one_choice:
-        raise InputError(
-            "Name two things to compare, as in `tabua compare release-3 release-9`, or else use --revision."
-        )
-    files = [side for side in (first, second) if side and not _LIST_OF_NAMES.fullmatch(side)]
+    files = [side for side in (first, second) if not _LIST_OF_NAMES.fullmatch(side)]
     if language and (files or not output):
         raise InputError("--language is for the revision note. Compare runs or releases, and name its file with -o.")
     workspace = flags.open_workspace(context)
+    if not files and output:
+        require_ending(".html", output)
+        _write_notes(workspace, split_names(first), split_names(second), output, language)
+        return
     if not files:
-        names = names_in_revision(workspace, revision) if revision else (split_names(first), split_names(second))
-        _compare_stored(workspace, *names, by_age=by_age, output=output, language=language, as_json=as_json)
+        pairs = _compare_pairs(workspace, split_names(first), split_names(second))
+        _print_comparisons(workspace, pairs, by_age=by_age, as_json=as_json)
         return
     if len(files) > 1 or not Path(files[0]).is_file():
         raise InputError(
@@ -209,6 +198,24 @@ def compare(
     )
     stored = second if files[0] == first else first
     _compare_with_file(workspace, stored, Path(files[0]), reading, output=output, as_json=as_json)
+
+
+@app.command(epilog="Example: tabua revision-note release-9 -o census.html")
+def revision_note(
+    context: typer.Context,
+    revision: Annotated[
+        str, typer.Argument(metavar="ID", help="Any release or run of the revision, such as release-9.")
+    ] = "latest",
+    output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")] = Path("revision-note.html"),
+    language: NoteLanguage = None,
+) -> None:
+    """Write a note on all the periods of a revision: what changed, by how much, and why."""
+    from ..api.auditing import names_in_revision
+    from ..outputs.file_endings import require_ending
+
+    require_ending(".html", output)
+    workspace = flags.open_workspace(context)
+    _write_notes(workspace, *names_in_revision(workspace, revision), output, language)
 
 
 def _verdict_as_json(verdict: "Verdict") -> dict[str, Any]:

@@ -23,7 +23,7 @@ _COMMANDS_BY_JOB = {
     "Publish": ("approve", "return", "publish", "releases", "reschedule", "cancel", "revise", "site"),
     "Sign off in a browser, and brief the press": ("web", "users", "commentary", "preview"),
     "Run on a schedule": ("calendar", "tick", "serve", "grant"),
-    "Audit": ("trace", "compare", "verify", "bundle", "log", "rebuild-views"),
+    "Audit": ("trace", "compare", "revision-note", "verify", "bundle", "log", "rebuild-views"),
     "Analyse": ("sensitivity", "backtest", "project", "adherence"),
 }
 _NAME_WIDTH = len("rebuild-views")

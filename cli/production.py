@@ -246,6 +246,4 @@ def revise(
         raise typer.Exit(1)
     moved = [revision for revision in revised.revisions if revision.figures is not None]
     if moved and not publish:
-        terminal.print_notes(
-            f"Next: `tabua compare --revision {moved[-1].run} -o note.html` says why. Add --publish to release them."
-        )
+        terminal.print_notes(f"Next: `tabua revision-note {moved[-1].run}` says why. Add --publish to release them.")

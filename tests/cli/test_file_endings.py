@@ -14,6 +14,7 @@ ARGUMENTS = {
     "preview": ["run-1"],
     "calendar": [],
     "compare": ["run-1", "release-1"],
+    "revision-note": [],
     "bundle": ["release-1"],
     "table": ["synthetic-deaths.csv"],
     "sensitivity": ["2017-2019", "--vary", "closure.omega=110,115"],

@@ -160,11 +160,11 @@ def test_a_revision_explains_itself(small):
 
 def test_a_revision_note_is_asked_for_by_any_part_of_its_revision(small):
     def compared(revision):
-        small("compare", "--revision", revision, "-o", small.folder / "note.html")
+        small("revision-note", revision, "-o", small.folder / "note.html")
         return re.findall(r"(release-\d+) → (\w+-\d+)", (small.folder / "note.html").read_text(encoding="utf-8"))
 
     small("publish", *(each["run"] for each in small.run("2016-2018..2017-2019", "--stage", "national")))
-    assert "There has been no revision" in small("compare", "--revision", "latest", code=2).err
+    assert "There has been no revision" in small("revision-note", "latest", code=2).err
     small.ingest("population", scaled("population", "region == 'X'", 1.01), "--label", "New <count> [pt] Recontagem")
     small("revise", "--reason", "A census [pt] Um censo")
     assert compared("run-4") == [("release-1", "run-4"), ("release-2", "run-5")]
@@ -181,8 +181,8 @@ def test_a_revision_note_is_asked_for_by_any_part_of_its_revision(small):
     small("revise", "--reason", "A census [pt] Um censo", "--publish")
     assert compared("release-4") == compared("run-4") == [("release-1", "release-3"), ("release-2", "release-4")]
     assert compared("latest") == [("release-3", "release-5"), ("release-4", "release-6")]
-    assert "not part of a revision" in small("compare", "--revision", "release-1", code=2).err
-    assert "or else use --revision" in small("compare", "release-1", "--revision", "latest", code=2).err
+    assert "not part of a revision" in small("revision-note", "release-1", code=2).err
+    assert "not one of the office's languages" in small("revision-note", "--language", "es", code=2).err
 
 
 @pytest.mark.parametrize("kind", ["deaths", "population"])

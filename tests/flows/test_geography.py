@@ -54,7 +54,9 @@ def test_a_recoded_region_keeps_its_series(small, named):
     small("publish", small.set('levels.methods=["crude", "graduate", "brass"]').run("2016-2018", *named)["run"])
     pages = small.folder.joinpath("site/en/regions", *named[1:])
     island, lowlands = ((pages / f"r-{code}.html").read_text() for code in ("H3", "H1"))
-    assert "from 2016-2018" in island and "In 2016-2018" in lowlands and "releases/release-1" not in lowlands
+    # The new tree gives the island only its rows by age group, so its rates have another form.
+    assert "Not comparable with 2016-2018" in island and "follow birth cohorts in 2017-2019" in island
+    assert "In 2016-2018" in lowlands and "releases/release-1" not in lowlands
     assert (small.folder / "site/en/regions/index.html").read_text().count(">Island<") == 1
 
 

@@ -168,7 +168,7 @@ def measure_releases(tabua: Installation) -> Measurements:
     revise_population(tabua, factor=1.002, since="2014")
 
     # The site has one folder of data for each release.
-    n_releases = len(list((tabua.workspace / "site" / "data").iterdir()))
+    n_releases = len(list((tabua.workspace / "site" / "data").glob("release-*")))
     measurements[f"verify of {n_releases} releases, s"] = tabua.measure(["verify"]).seconds
     tabua.prepare(RUN)
     publish = ["publish", f"run-{last_run_number(tabua.workspace)}"]

@@ -145,6 +145,15 @@ def read_export(path: Path) -> pd.DataFrame:
     return rows
 
 
+def with_one_verdict_for_each_territory(rows: pd.DataFrame) -> pd.DataFrame:
+    """Correct a fault of the released commit, which could give one territory another verdict at each of its levels.
+
+    The rows of one territory have the same difference, and that of its highest level comes first.
+    """
+    by_territory = rows.groupby(["sex", "age", "against", "difference"], dropna=False)
+    return rows.assign(verdict=by_territory["verdict"].transform("first"))
+
+
 def largest_difference(old: pd.DataFrame, new: pd.DataFrame) -> float:
     """Return the largest difference between two exports, which is relative for numbers above 1.
 
@@ -171,7 +180,10 @@ def compare_folders(old_folder: Path, new_folder: Path) -> dict[str, float]:
     """Return the largest difference in each of the old folder's exports, by its name."""
     differences = {}
     for path in sorted(old_folder.glob("*.parquet")):
-        differences[path.stem] = largest_difference(read_export(path), read_export(new_folder / path.name))
+        old = read_export(path)
+        if path.stem.endswith(".differences"):
+            old = with_one_verdict_for_each_territory(old)
+        differences[path.stem] = largest_difference(old, read_export(new_folder / path.name))
     return differences
 
 

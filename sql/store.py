@@ -1,5 +1,6 @@
 """Open the database, keep its format up to date, and provide connections and transactions."""
 
+import logging
 import os
 import threading
 from collections.abc import Iterator
@@ -24,6 +25,10 @@ _WRITE_LOCK_KEY = 7_482_001
 _SQLITE_ARGUMENTS = {"timeout": 600}
 # Prepared statements are turned off, because connection poolers do not always keep them.
 _POSTGRES_ARGUMENTS = {"connect_timeout": 10, "client_encoding": "utf8", "prepare_threshold": None}
+
+# If the server stops just as a connection is returned, the pool would log a traceback. It drops that connection anyway,
+# and the next query reports the outage in plain words.
+logging.getLogger("sqlalchemy.pool").setLevel(logging.CRITICAL)
 
 
 def now() -> datetime:

@@ -13,6 +13,7 @@ from tabua.sql import staff_tables, tables
 from tabua.sql.bulk import read_rows, write_rows
 from tabua.sql.input_tables import built_in_input_tables, input_table
 from tabua.sql.log import read_log
+from tabua.sql.store import Store
 
 
 @pytest.fixture
@@ -72,3 +73,16 @@ def test_a_wrong_password_is_not_an_outage(postgres, small, monkeypatch):
     assert "Check the user, the password" in small("status", code=2).err
     monkeypatch.setenv("TABUA_DATABASE_URL", f"postgresql://tabua@127.0.0.1:{free_port()}/tabua")
     assert "Try again once it answers" in small("status", code=2).err
+
+
+def test_a_connection_that_is_lost_as_it_is_returned_prints_no_traceback(postgres, caplog):
+    store = Store(sa.make_url(postgres.new_database()).set(drivername="postgresql+psycopg"))
+    connection = store.engine.raw_connection()
+    (process,) = connection.cursor().execute("SELECT pg_backend_pid()").fetchone()
+    with store.engine.connect() as other:
+        other.execute(sa.text("SELECT pg_terminate_backend(:process, 5000)"), {"process": process})
+    connection.close()
+    with store.engine.connect() as again:
+        assert again.scalar(sa.text("SELECT 1")) == 1
+    store.close()
+    assert not caplog.records

@@ -80,6 +80,11 @@ class Language:
         rounded = round(value, decimals) + 0.0  # adding zero removes the sign of -0.0
         return f"{rounded:,.{decimals}f}".translate(self._number_symbols)
 
+    def format_signed(self, value: float, decimals: int) -> str:
+        """Write a change with its sign, as +0.12. One that rounds to zero has no sign."""
+        sign = "+" if round(value, decimals) > 0 else ""
+        return sign + self.format_number(value, decimals)
+
     def format_duration(self, years: float) -> str:
         """Write the size of a change, without its sign. It is in months unless it is a year or more."""
         if round(abs(years), 2) >= 1:

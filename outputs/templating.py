@@ -1,5 +1,6 @@
 """Render the Jinja templates of the report, the revision note and the site, and define the parts that they share."""
 
+import json
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -45,6 +46,11 @@ class GraphicWithTable:
 def format_cell(value: float, decimals: int) -> str:
     """Write a number in the English style, as 1,234.5. A missing or infinite value gives an empty cell."""
     return f"{value:,.{decimals}f}" if np.isfinite(value) else ""
+
+
+def script_that_calls(function: str, argument: Any) -> bytes:
+    """Return a script that hands data to a page. Unlike a JSON file, it loads from a file:// address too."""
+    return f"{function}({json.dumps(argument, separators=(',', ':'))});\n".encode()
 
 
 @cache

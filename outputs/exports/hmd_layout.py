@@ -9,7 +9,7 @@ from ..files import safe_name
 
 # Windows takes these for devices, whatever follows their first dot.
 _DEVICE_NAME = re.compile(r"CON|PRN|AUX|NUL|(COM|LPT)[0-9]", re.IGNORECASE)
-# The HMD's header begins so in every table that has ages.
+# The header of every HMD table that has ages begins with this.
 YEAR_AND_AGE_HEADER = "  Year          Age"
 
 

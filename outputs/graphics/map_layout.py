@@ -99,7 +99,7 @@ class _Panel(NamedTuple):
     width: int
     height: int
 
-    def outlines(self, left: int, top: int) -> dict[str, str]:
+    def outlines(self, left: int, top: int, centres: dict[str, tuple[int, int]]) -> dict[str, str]:
         """Return each region's SVG path, with the panel's corner at this position on the map."""
         import shapely
 
@@ -111,10 +111,11 @@ class _Panel(NamedTuple):
         for ring, position in zip(rings[is_visible], shape_of_part[part_of_ring][is_visible], strict=True):
             commands[regions[position]] += _ring_commands(shapely.get_coordinates(ring), left, top)
         # A region that is too small to have an outline at this scale is a small diamond.
-        return {
-            region: commands[region] or f"M{x} {y - 3}l3 3-3 3-3-3z"
-            for region, (x, y) in self.centres(left, top).items()
-        }
+        for region in regions:
+            if not commands[region]:
+                x, y = centres[region]
+                commands[region] = f"M{x} {y - 3}l3 3-3 3-3-3z"
+        return commands
 
     def centres(self, left: int, top: int) -> dict[str, tuple[int, int]]:
         """Return a point inside each region, with the panel's corner at this position on the map."""
@@ -225,8 +226,8 @@ def lay_out_map(shapes: dict[str, Geometry], tree: Hierarchy) -> MapLayout:
     for name in sorted(archipelagos, key=northern_edge, reverse=True):
         panel = _project({region: shapes[region] for region in archipelagos[name]}, _INSET_SIZE - 2 * _MARGIN)
         centred_left = _INSET_LEFT + (_INSET_SIZE - panel.width) // 2
-        outlines |= panel.outlines(centred_left, top + _MARGIN)
         centres |= panel.centres(centred_left, top + _MARGIN)
+        outlines |= panel.outlines(centred_left, top + _MARGIN, centres)
         inset = Inset(name, _INSET_LEFT, top, _INSET_SIZE, panel.height + 2 * _MARGIN)
         insets.append(inset)
         top += inset.height + _INSET_CAPTION_HEIGHT + _MARGIN
@@ -235,6 +236,6 @@ def lay_out_map(shapes: dict[str, Geometry], tree: Hierarchy) -> MapLayout:
     if insets:
         left += _INSET_SIZE + 2 * _MARGIN
     panel = _project({region: shapes[region] for region in mainland}, _MAIN_SIZE)
-    outlines |= panel.outlines(left, _MARGIN)
     centres |= panel.centres(left, _MARGIN)
+    outlines |= panel.outlines(left, _MARGIN, centres)
     return MapLayout(left + panel.width + _MARGIN, max(panel.height + 2 * _MARGIN, top), outlines, centres, insets)

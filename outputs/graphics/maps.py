@@ -94,11 +94,13 @@ def _draw_inset(inset: Inset) -> str:
 def _extremes(areas: list[MapArea]) -> dict[str, list[MapArea]]:
     """Return the "highest" and the "lowest" areas, or neither if all the figures are equal."""
     values = [area.value for area in areas if area.value is not None]
-    if min(values) == max(values):
+    lowest = min(values)
+    highest = max(values)
+    if lowest == highest:
         return {}
     return {
-        "highest": [area for area in areas if area.value == max(values)],
-        "lowest": [area for area in areas if area.value == min(values)],
+        "highest": [area for area in areas if area.value == highest],
+        "lowest": [area for area in areas if area.value == lowest],
     }
 
 

@@ -12,6 +12,7 @@ from ..graphics.charts import draw_chart, numbered_labels
 from ..graphics.graphic import Graphic
 from ..graphics.marks import ChartSeries
 from ..language import Language
+from ..site.components import figure_label
 from ..templating import HtmlTable, render
 from .pairs import DECIMALS, Change, RevisionPair, visible_changes
 from .what_changed import what_changed
@@ -27,11 +28,6 @@ _LEAST_CHARTED_CHANGE = 0.0005
 class _AgeChart(NamedTuple):
     chart: Graphic
     sentence: str
-
-
-def _format_signed(years: float, language: Language) -> str:
-    sign = "+" if round(years, DECIMALS) > 0 else ""
-    return sign + language.format_number(years, DECIMALS)
 
 
 def _cause_heading(cause: str, language: Language) -> str:
@@ -53,10 +49,10 @@ def _changes_table(caption: str, label_heading: str, changes: list[Change], lang
     rows = []
     for change in changes:
         parts = change.printed_parts()
-        row = [change.label, f"{text(change.sex)}, {text(f'at_{change.age}').lower()}"]
+        row = [change.label, figure_label(change.sex, change.age, language)]
         row += [language.format_number(change.before, DECIMALS), language.format_number(change.after, DECIMALS)]
-        row.append(_format_signed(change.as_printed, language))
-        row += [_format_signed(parts.get(cause, 0.0), language) for cause in causes]
+        row.append(language.format_signed(change.as_printed, DECIMALS))
+        row += [language.format_signed(parts.get(cause, 0.0), DECIMALS) for cause in causes]
         rows.append(row)
     columns = [label_heading, *map(text, ("errata_figure", "errata_old", "errata_new", "errata_change"))]
     columns += [_cause_heading(cause, language) for cause in causes]
@@ -118,7 +114,7 @@ def _age_chart(pair: RevisionPair, region: str, language: Language) -> _AgeChart
     named = []
     for age_group, years in zip(largest["age_group"], largest["change"], strict=True):
         if round(years, DECIMALS):
-            named.append(f"{age_group} ({_format_signed(years, language)})")
+            named.append(f"{age_group} ({language.format_signed(years, DECIMALS)})")
     sentence = text("note_main_ages", ages=language.join_list(named)) if named else text("note_no_main_ages")
 
     figure_name = text(f"e{rows['age'].iloc[0]}").lower()
@@ -128,7 +124,7 @@ def _age_chart(pair: RevisionPair, region: str, language: Language) -> _AgeChart
         (text("age"), text("years")),
         format_number=language.format_number,
         x_labels=numbered_labels(rows["age_group"]),
-        format_value=lambda years: _format_signed(years, language),
+        format_value=lambda years: language.format_signed(years, DECIMALS),
     )
     return _AgeChart(chart, sentence)
 
@@ -142,15 +138,17 @@ def _overview(pairs: list[RevisionPair], language: Language) -> str:
     return language.text(
         "note_overview",
         count=len(pairs),
-        lowest=_format_signed(changes.min(), language),
-        highest=_format_signed(changes.max(), language),
+        lowest=language.format_signed(changes.min(), DECIMALS),
+        highest=language.format_signed(changes.max(), DECIMALS),
     )
 
 
 def _headline(pair: RevisionPair, language: Language) -> str:
     """State the country's change, or else that of the region that moved most."""
     for region in [pair.country, *regions_that_moved(pair.comparison, 1)]:
-        for change in visible_changes(pair.region_names[region], pair.main_figures(region)):
+        changes = visible_changes(pair.region_names[region], pair.main_figures(region))
+        if changes:
+            change = changes[0]
             return language.text(
                 "note_headline",
                 what=language.text(f"e{change.age}"),

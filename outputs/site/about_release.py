@@ -35,7 +35,7 @@ def _contact(context: PageContext) -> Markup:
 
 
 def _next_release(release: PublishedRelease, context: PageContext) -> str:
-    """Describe the first delivery on the calendar after the day of a release. It may have come out ahead of its day."""
+    """Describe the first delivery that is due after a release, other than the one that the release itself fulfils."""
     language = context.language
     day = release.public_date
     deliveries = scheduled_deliveries(context.plan, day.year) + scheduled_deliveries(context.plan, day.year + 1)

@@ -25,7 +25,8 @@ from .count_versions import CountVersions
 from .imported_periods import ImportedRegion, SeriesEntry, SeriesPeriod
 from .published_releases import SEX_ORDER, PublishedRelease, ReleasedRegion
 
-# A change is described by its total if that is at least this share of it. Otherwise it is mostly one of ages.
+# A change is described as growth or decline if its net effect is over this share of all that changed. Otherwise it is
+# described as a move between ages and sexes.
 _LEAST_SHARE_AS_GROWTH = 0.25
 
 

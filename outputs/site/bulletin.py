@@ -53,7 +53,7 @@ class Bulletin:
         return commentary_html(self.commentary)
 
     @classmethod
-    def write(
+    def from_release(
         cls, release: PublishedRelease, releases: PublishedReleases, commentary: Commentary | None, context: PageContext
     ) -> Self:
         """Write a release's bulletin. `releases` are those that it may be compared with."""

@@ -44,7 +44,7 @@ class Version(NamedTuple):
         return sorted(block.digest for block in self.blocks)
 
 
-class Comparison(NamedTuple):
+class VersionComparison(NamedTuple):
     """Two versions of one region's counts at each of a period's times. `region` is the earlier release's code."""
 
     region: str
@@ -99,7 +99,7 @@ def _measure_change(kind: str, time: str, earlier: _BandCounts, later: _BandCoun
     return CountChange(kind, time, np.abs(differences).sum() / total, differences.sum() / total)
 
 
-def material_changes(kind: str, comparisons: list[Comparison]) -> dict[str, CountChange]:
+def material_changes(kind: str, comparisons: list[VersionComparison]) -> dict[str, CountChange]:
     """Return the largest change of each region whose versions differ materially, on average over the period."""
     versions = [version for each in comparisons for pair in each.versions.values() for version in pair]
     counts = _read_band_counts(kind, versions)

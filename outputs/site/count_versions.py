@@ -21,7 +21,7 @@ from ...sql.store import Store
 from ...sql.vintages import classifications
 from ...tasks.select.block_index import SEXES_TOGETHER, BlockIndex, Sexes
 from ..code_maps import CodeMaps
-from .count_changes import Comparison, CountChange, Version, material_changes
+from .count_changes import CountChange, Version, VersionComparison, material_changes
 from .published_releases import PublishedRelease, ReleasedRegion
 
 _KINDS_OF_COUNT = tuple(model.stored_name() for model in (Deaths, Population, Exposures))
@@ -51,7 +51,8 @@ def _main_times(times: Iterable[str], period: Period) -> set[str]:
     Those two populations have little weight in its table. They are kept if there is no other.
     """
     ends = {f"{period.first}-01-01", f"{period.last + 1}-01-01"} if period.length > 1 else set()
-    return set(times) - ends or set(times)
+    within = set(times) - ends
+    return within or set(times)
 
 
 def _version_in(index: BlockIndex, kind: str, region: str, time: str, sexes: Sexes) -> Version | None:
@@ -99,7 +100,7 @@ class CountVersions:
 
     def _revision(
         self, before: ReleasedRegion, after: ReleasedRegion, kind: str, *, after_is_newer: bool
-    ) -> Comparison:
+    ) -> VersionComparison:
         """Compare the counts that the older run used with those that the newer run had for the same times."""
         older, newer = (before, after) if after_is_newer else (after, before)
         index = self._index(newer.release, newer.release.classification)
@@ -110,11 +111,11 @@ class CountVersions:
             revised = _version_in(index, kind, newer.code, time, sexes)
             if revised and revised.digests != version.digests:
                 pairs[time] = (version, revised) if after_is_newer else (revised, version)
-        return Comparison(before.code, pairs, _main_times(used, older.release.period), is_new_source=False)
+        return VersionComparison(before.code, pairs, _main_times(used, older.release.period), is_new_source=False)
 
     def _changes_of_source(
         self, before: ReleasedRegion, after: ReleasedRegion, kind: str, index: BlockIndex
-    ) -> Iterator[Comparison]:
+    ) -> Iterator[VersionComparison]:
         """Compare the counts that the earlier period used with what the later period's sources have for its times."""
         used = self._versions_read(before, kind)
         sources = self._versions_read(after, kind)
@@ -125,9 +126,9 @@ class CountVersions:
                 other = _same_rows_at(time, sources[source_time], index, kind)
                 if other and other.digests != version.digests:
                     pairs[time] = (version, other)
-            yield Comparison(before.code, pairs, _main_times(used, before.release.period), is_new_source=True)
+            yield VersionComparison(before.code, pairs, _main_times(used, before.release.period), is_new_source=True)
 
-    def _comparisons(self, before: PublishedRelease, after: PublishedRelease, kind: str) -> list[Comparison]:
+    def _comparisons(self, before: PublishedRelease, after: PublishedRelease, kind: str) -> list[VersionComparison]:
         """Return the comparisons, of all the territories that both releases have, in which the rows differ."""
         after_is_newer = after.run.id > before.run.id
         # The later period's sources are read from the newer run's data, so that an old version of them is not taken
@@ -144,7 +145,7 @@ class CountVersions:
             comparisons += self._changes_of_source(*regions, kind, index)
         return [comparison for comparison in comparisons if comparison.versions]
 
-    def _read_the_same_files(self, before: PublishedRelease, after: PublishedRelease, kind: str) -> bool:
+    def _have_the_same_sources(self, before: PublishedRelease, after: PublishedRelease, kind: str) -> bool:
         """Tell whether two runs had the same data, and read the rows of the same regions from them."""
         if before.run.vintages != after.run.vintages or before.classification != after.classification:
             return False
@@ -154,7 +155,7 @@ class CountVersions:
         """Return the changes of each kind of count, by the earlier release's representative regions."""
         changes: dict[str, list[CountChange]] = {}
         for kind in _KINDS_OF_COUNT:
-            if not self._inputs_used(before, kind).times or self._read_the_same_files(before, after, kind):
+            if not self._inputs_used(before, kind).times or self._have_the_same_sources(before, after, kind):
                 continue
             for region, change in material_changes(kind, self._comparisons(before, after, kind)).items():
                 changes.setdefault(region, []).append(change)

@@ -71,10 +71,9 @@ def errata_table(release: PublishedRelease, language: Language) -> HtmlTable | N
     decimals = release.plan.publication.decimals
     rows = []
     for region, sex, age, old, new in country + regional[:_MOST_REGIONAL_CORRECTIONS]:
-        sign = "+" if new > old else ""
         row = [release.tree.name[region], figure_label(sex, age, language)]
         row += [language.format_number(old, decimals), language.format_number(new, decimals)]
-        rows.append([*row, sign + language.format_number(new - old, decimals)])
+        rows.append([*row, language.format_signed(new - old, decimals)])
     if not rows:
         return None
     caption = language.text("errata")

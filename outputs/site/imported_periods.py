@@ -63,7 +63,7 @@ SeriesEntry = ReleasedRegion | ImportedRegion
 def country_in(period: SeriesPeriod) -> SeriesEntry:
     if isinstance(period, ImportedPeriod):
         return ImportedRegion(period, period.tree.root)
-    return ReleasedRegion(period, period.tree.root)
+    return period.country
 
 
 class ImportedPeriods:

@@ -24,7 +24,8 @@ _CLOSURE_REFERENCES = {
         "of the Swiss Association of Actuaries, 1, 29–49."
     )
 }
-_TABLE_FUNCTIONS = ("qx", "lx", "dx", "Lx", "Tx", "ex")
+# The columns of a life table on the site. The technical note defines each.
+FUNCTIONS_SHOWN = ("qx", "lx", "dx", "Lx", "Tx", "ex")
 
 
 def level_title(level_names: list[str], level: int, language: Language) -> str:
@@ -168,7 +169,7 @@ def definitions(language: Language) -> dict[str, str]:
     """Return the meaning of each term that a reader meets."""
     text = language.text
     terms = {text(key): text(f"define_{key}") for key in ("e0", "e65", "key_interval")}
-    return terms | {f"{text(f'function_{name}')} ({name})": text(f"define_{name}") for name in _TABLE_FUNCTIONS}
+    return terms | {f"{text(f'function_{name}')} ({name})": text(f"define_{name}") for name in FUNCTIONS_SHOWN}
 
 
 def references(release: PublishedRelease, *, has_decomposition: bool) -> list[str]:

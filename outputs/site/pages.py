@@ -1,6 +1,5 @@
 """List every page of the site, and make the pages that belong to no single release or region."""
 
-import json
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from ...tasks.release.commentary import released_commentary
 from ...tasks.workspace import OpenWorkspace
 from ..graphics.region_shapes import RegionShapes
 from ..language import Language
-from ..templating import HtmlTable
+from ..templating import GraphicWithTable, HtmlTable, script_that_calls
 from .about_release import fulfils
 from .breaks import BreakFinder
 from .bulletin import Bulletin, pdf_address
@@ -20,7 +19,7 @@ from .imported_page import imported_page
 from .imported_periods import IMPORTED_PAGE, ImportedPeriods
 from .method_note import definitions, method_note
 from .published_releases import PublishedRelease, PublishedReleases
-from .ranking import rankings_by_level, scale_for
+from .ranking import Ranking, rankings_by_level, scale_for
 from .region_directory import RegionDirectory
 from .region_page import RegionPage
 from .release_summary import ReleaseSummary
@@ -44,8 +43,16 @@ class Page(NamedTuple):
     releases: list[PublishedRelease]
 
 
-def _script_that_calls(function: str, argument: Any) -> bytes:
-    return f"{function}({json.dumps(argument, separators=(',', ':'))});\n".encode()
+def _smallest_with_map(rankings: list[Ranking], context: PageContext) -> GraphicWithTable | None:
+    """Show the smallest regions that have a map. If no level has one, show the table of the smallest regions."""
+    scale = scale_for(rankings)
+    table_alone = None
+    for ranking in reversed(rankings):
+        shown = ranking.show(context, scale) if ranking.can_be_mapped else None
+        if shown and shown.graphic:
+            return shown
+        table_alone = table_alone or shown
+    return table_alone
 
 
 class SiteContents:
@@ -115,11 +122,11 @@ class SiteContents:
     def search_index(self, language: Language) -> bytes:
         """Return the script that hands the list of regions to search.js."""
         entries = [entry for under_heading in self._directory_entries(language).values() for entry in under_heading]
-        return _script_that_calls("showRegions", entries)
+        return script_that_calls("showRegions", entries)
 
     def tables_index(self, language: Language) -> bytes:
         """Return the script that hands the list of life tables to tables.js."""
-        return _script_that_calls("offerTables", list(table_choices(self._tables, language).items()))
+        return script_that_calls("offerTables", list(table_choices(self._tables, language).items()))
 
     def _releases_table(self, context: PageContext) -> HtmlTable:
         language = context.language
@@ -142,12 +149,9 @@ class SiteContents:
             return []
         text = context.language.text
         rankings = rankings_by_level(release, context.language)
-        scale = scale_for(rankings)
-        graphics = [ranking.show(context, scale) for ranking in reversed(rankings) if ranking.can_be_mapped]
-        smallest_first = [graphic for graphic in graphics if graphic]
-        if not smallest_first:
+        shown = _smallest_with_map(rankings, context)
+        if not shown:
             return []
-        shown = next((graphic for graphic in smallest_first if graphic.graphic), smallest_first[0])
         paragraphs = []
         if self.latest and self.latest.period != release.period:
             paragraphs.append(text("regions_are_earlier", period=release.period, latest=self.latest.period))
@@ -166,7 +170,7 @@ class SiteContents:
 
     def _write_bulletin(self, release: PublishedRelease, language: Language, root: str) -> Bulletin:
         commentary = released_commentary(self._store, release.record)
-        return Bulletin.write(release, self.releases, commentary, self.page_context(language, root))
+        return Bulletin.from_release(release, self.releases, commentary, self.page_context(language, root))
 
     def _release_page(self, release: PublishedRelease, context: PageContext) -> dict[str, Any]:
         bulletin = self._bulletin(release, context.language, context.root)

@@ -80,7 +80,7 @@ class BulletinPreviews:
     def bulletin(self, draft: DraftRelease, commentary: Commentary | None, language: Language) -> Markup:
         """Return the body of a draft's page. Its links to the rest of the site are plain text."""
         context = PageContext(language, "../", self._plan, self._shapes, self._breaks, self._imported)
-        bulletin = Bulletin.write(self._upcoming[draft.record.id], self._releases, commentary, context)
+        bulletin = Bulletin.from_release(self._upcoming[draft.record.id], self._releases, commentary, context)
         html = render("bulletin.html", context=context, language=language, bulletin=bulletin).decode()
         return Markup(_LINK_WITHIN_SITE.sub("<a", html))
 

@@ -23,7 +23,7 @@ from ...sql.runs import Run, get_run
 from ...sql.store import Store
 from ...sql.vintages import Vintage, all_vintages
 from ...tasks.analysis.differences import regional_differences
-from ...tasks.release.rules import replaces
+from ...tasks.release.rules import corrected_by, replaces
 from ...tasks.runs.results import RunResults
 from ...tasks.select.block_index import latest_regions_vintage
 from ..exports.source import ExportSource
@@ -222,6 +222,10 @@ class PublishedRelease:
         return bool(self.published_sexes(0, region))
 
     @property
+    def country(self) -> "ReleasedRegion":
+        return ReleasedRegion(self, self.tree.root)
+
+    @property
     def country_name(self) -> str:
         return self.tree.name[self.tree.root]
 
@@ -315,9 +319,8 @@ class PublishedReleases:
         record = release.record
         release.superseded_by = next((other for other in self.all if replaces(other.record, record)), None)
         release.supersedes = next((other for other in self.all if other.record.id == record.supersedes), None)
-        if record.status == "revised":
-            earlier = [other for other in self.all if other.period == release.period and other.record.id < record.id]
-            release.corrects = release.supersedes or next(reversed(earlier), None)
+        corrected = corrected_by(record, [other.record for other in self.all])
+        release.corrects = next((other for other in self.all if other.record is corrected), None)
 
     def series_up_to(self, release: PublishedRelease) -> list[PublishedRelease]:
         """Return the last definitive release of each earlier period of the same length, and then this release.

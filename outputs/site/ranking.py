@@ -49,6 +49,10 @@ class Ranking:
     def can_be_mapped(self) -> bool:
         return len(self.regions) <= MOST_AREAS
 
+    @property
+    def _is_short(self) -> bool:
+        return len(self.regions) <= _LONGEST_OPEN_RANKING
+
     def describe_range(self, context: PageContext, *, names_level: bool) -> str:
         """Name the lowest and the highest region. The text is empty if they are the same.
 
@@ -94,8 +98,9 @@ class Ranking:
             return None
         text = context.language.text
         title = f"{text('e0')}, {self.release.period}: {self.name}, {text(self.sex).lower()}"
-        is_short = len(self.regions) <= _LONGEST_OPEN_RANKING
-        return GraphicWithTable(self._map(title, context, scale), self._table(title, context), shows_table=is_short)
+        return GraphicWithTable(
+            self._map(title, context, scale), self._table(title, context), shows_table=self._is_short
+        )
 
     def _map(self, title: str, context: PageContext, scale: MapScale | None) -> Graphic:
         release = self.release
@@ -146,8 +151,7 @@ class Ranking:
         release = self.release
         figures = self._listed_figures(context.language)
         ranks = self._ranks()
-        is_short = len(self.regions) <= _LONGEST_OPEN_RANKING
-        intervals = _draw_intervals(figures, release.country_figure(self.sex, 0)) if is_short else {}
+        intervals = _draw_intervals(figures, release.country_figure(self.sex, 0)) if self._is_short else {}
         verdicts = {region: verdict_on(ReleasedRegion(release, region), self.sex, 0) for region in figures}
 
         rows = []

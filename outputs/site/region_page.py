@@ -150,7 +150,7 @@ class RegionPage:
             "withheld_note": _withheld_note(latest, context.language),
             "completeness": _completeness(latest, context.language),
             "earlier_links": [_link_with_period(predecessor.latest, context) for predecessor in self._predecessors],
-            "compared": dict.fromkeys([region_address(latest.release, latest.release.tree.root), territory.address]),
+            "compared": dict.fromkeys([region_address(*latest.release.country), territory.address]),
             "series_download": f"../{series_download_stem(territory.address)}.csv",
             "tables": region_tables(with_tables[0], context) if with_tables else None,
             "other_tables": [context.link(tables_address(*each), each.release.period) for each in with_tables[1:]],
@@ -194,7 +194,7 @@ class RegionPage:
         """Return the region in the latest release that has its sub-regions."""
         if self._territory.region.is_country:
             release = self._territories.main_release
-            return ReleasedRegion(release, release.tree.root) if release else None
+            return release.country if release else None
         return next((region for region in reversed(self._territory.series) if region.sub_regions), None)
 
     def _sections(self, history: RegionHistory, context: PageContext) -> list[Section]:

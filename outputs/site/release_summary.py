@@ -26,10 +26,6 @@ def _gap_between_sexes(release: SeriesPeriod, age: int) -> float | None:
     return women.ex - men.ex if women and men else None
 
 
-def _country(release: PublishedRelease) -> ReleasedRegion:
-    return ReleasedRegion(release, release.tree.root)
-
-
 class ReleaseSummary:
     """What the site says about a release's figures. The home page shows its headline and its cards too."""
 
@@ -39,7 +35,7 @@ class ReleaseSummary:
         self._language = context.language
         self._ages = [age for age in HEADLINE_AGES if release.published_sexes(age)]
         self._outlook = releases.outlook_of(release)
-        self.history = RegionHistory([_country(entry) for entry in releases.series_up_to(release)], context)
+        self.history = RegionHistory([entry.country for entry in releases.series_up_to(release)], context)
 
         # The two periods that the release is compared with. Neither may be on the far side of a break.
         by_years_back = {release.period.last - entry.release.period.last: entry for entry in self.history.comparable}
@@ -75,7 +71,7 @@ class ReleaseSummary:
 
     def main_points(self) -> list[str]:
         """Return the few sentences that a reader in a hurry needs."""
-        points = [f"{self._describe_level(age)} {self._summarise_changes(age)}".strip() for age in self._ages]
+        points = [f"{self._state_figures(age)} {self._summarise_changes(age)}".strip() for age in self._ages]
         latest_break = self.history.break_before_latest
         if latest_break:
             points.append(self._language.text("point_break", period=latest_break.before))
@@ -98,7 +94,7 @@ class ReleaseSummary:
         sections: list[Section | None] = [self._life_expectancy(age) for age in self._ages]
         sections.append(old_age_section(self.release, earlier, language))
         sections.append(self._decomposition(earlier))
-        sections.append(standardised_rates(_country(self.release), language))
+        sections.append(standardised_rates(self.release.country, language))
         sections += self._regional_sections()
         sections.append(self._outlook_section())
         return [section for section in sections if section]
@@ -113,7 +109,7 @@ class ReleaseSummary:
             clauses.append(text("years_for", value=value, who=text(f"for_{sex}")))
         return self._language.join_list(clauses)
 
-    def _describe_level(self, age: int) -> str:
+    def _state_figures(self, age: int) -> str:
         text = self._language.text
         values = self._list_figures(self.release, age)
         return text("level", period=self.release.period, what=text(f"e{age}").lower(), values=values)
@@ -136,7 +132,7 @@ class ReleaseSummary:
 
     def _life_expectancy(self, age: int) -> Section:
         sentences = [
-            self._describe_level(age),
+            self._state_figures(age),
             self._describe_changes(self._previous, age),
             self._describe_changes(self._earliest, age),
             self._describe_gap(age),
@@ -210,7 +206,7 @@ class ReleaseSummary:
         if not self._outlook:
             return []
         text = self._language.text
-        history = RegionHistory([_country(self.release), _country(self._outlook)], self._context)
+        history = RegionHistory([self.release.country, self._outlook.country], self._context)
         paragraphs = []
         for card in history.cards():
             estimate = text("outlook_figure", period=self._outlook.period, figure=card.label.lower(), value=card.value)

@@ -1,6 +1,5 @@
 """Write the files that hold a whole series: each export for all periods, and each territory's life expectancy."""
 
-import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from ..exports.formats import csv_bytes
 from ..exports.frames import SERIES_BY_EXPORT
 from ..files import safe_name
 from ..language import Language
+from ..templating import script_that_calls
 from .components import PageContext, period_title
 from .downloads import csv_file_name
 from .imported_periods import ImportedPeriod, SeriesEntry
@@ -124,8 +124,8 @@ class _TerritorySeries:
         """Return the rows of its CSV file. Each begins with the page's address."""
         return [[self._territory.address, *row] for entry in self._entries for row in self._rows_of(entry)]
 
-    def script(self) -> str:
-        """Return the script that hands the series to compare.js. Unlike JSON, it loads from a file:// address too."""
+    def script(self) -> bytes:
+        """Return the script that hands the series to compare.js."""
         periods = []
         for entry in self._entries:
             release = entry.release
@@ -142,7 +142,7 @@ class _TerritorySeries:
             }
             periods.append(period)
         series = {"address": self._territory.address, "name": self._territory.name, "periods": periods}
-        return f"addSeries({json.dumps(series, separators=(',', ':'))});\n"
+        return script_that_calls("addSeries", series)
 
 
 def write_territory_series(territories: list[Territory], context: PageContext, site: Path, *, synthetic: bool) -> None:
@@ -154,7 +154,7 @@ def write_territory_series(territories: list[Territory], context: PageContext, s
         all_rows += series.rows()
         script = site / f"{series_download_stem(territory.address)}.js"
         script.parent.mkdir(parents=True, exist_ok=True)
-        script.write_bytes(series.script().encode())
+        script.write_bytes(series.script())
         csv_lines[territory.address] = []
 
     # Writing thousands of small frames is slow, so one large one is written and its lines are then shared out.

@@ -88,7 +88,7 @@ class Successors:
             same_code = self._territories.code_in(release, ancestor)
             if same_code:
                 return ReleasedRegion(release, same_code)
-        return ReleasedRegion(release, release.tree.root)
+        return release.country
 
     def predecessors(self, territory: Territory) -> list[Territory]:
         """Return the earlier territories that this one succeeds."""

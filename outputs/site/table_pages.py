@@ -8,12 +8,11 @@ from ..language import Language
 from ..templating import HtmlTable
 from .components import PageContext, period_title
 from .downloads import DownloadLink, download_links
-from .method_note import level_title, note_on_region
+from .method_note import FUNCTIONS_SHOWN, level_title, note_on_region
 from .published_releases import SEX_ORDER, PublishedRelease, PublishedReleases, ReleasedRegion
 from .territories import region_address, tables_address
 
 TABLES_INDEX = "tables/index.html"
-_FUNCTIONS_SHOWN = ("qx", "lx", "dx", "Lx", "Tx", "ex")
 
 
 class TableChoices(NamedTuple):
@@ -87,13 +86,13 @@ def _life_table(region: ReleasedRegion, sex: str, language: Language) -> HtmlTab
 
     decimals = DECIMALS | {"ex": release.plan.publication.decimals}
     columns = [ages]
-    for name in _FUNCTIONS_SHOWN:
+    for name in FUNCTIONS_SHOWN:
         columns.append([language.format_number(value, decimals[name]) for value in table[name][0].tolist()])
     caption = f"{region.name}, {release.period}: {language.text(sex).lower()}"
     if row_classes:
         caption += f". {language.text('modelled_from', age=first_modelled)}"
     rows = [list(row) for row in zip(*columns, strict=True)]
-    return HtmlTable(caption, [language.text("age"), *_FUNCTIONS_SHOWN], rows, row_classes=row_classes)
+    return HtmlTable(caption, [language.text("age"), *FUNCTIONS_SHOWN], rows, row_classes=row_classes)
 
 
 def region_tables(region: ReleasedRegion, context: PageContext) -> RegionTables:

@@ -10,7 +10,8 @@ from pydantic import AfterValidator, Field, model_validator
 from ..causes import ALL_CAUSES
 from .fields import Affects, Classification, PeriodText, PlanSection, Reason, Sex, TableFile, setting
 
-# The guidelines ask for a contrast of 4.5. The site also uses these colours on pale grey, which needs a little more.
+# The Web Content Accessibility Guidelines ask for a contrast of 4.5. The site also uses the office's colours on pale
+# grey, which needs a little more.
 _LEAST_CONTRAST = 5.0
 
 

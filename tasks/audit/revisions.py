@@ -6,7 +6,7 @@ from ...schemas.errors import InputError
 from ...sql.releases import Release, all_releases, get_release
 from ...sql.runs import Run, all_runs, get_run, revision_reasons
 from ...sql.store import Store
-from ..release.rules import current_releases
+from ..release.rules import corrected_by, current_releases
 
 LATEST = "latest"
 
@@ -23,26 +23,16 @@ def _scope(item: Release | Run) -> tuple[str, str, str]:
     return item.period, item.stage, item.classification
 
 
-def _continues(revision: list[Replacement], reason: str, new: Release | Run) -> bool:
-    """Tell whether something new has a revision's reason, and a period, stage or classification that it lacks."""
-    return revision[0].reason == reason and all(_scope(each.new) != _scope(new) for each in revision)
-
-
-def _replaced_by(release: Release, releases: list[Release]) -> Release | None:
-    """Return the release that a revised one supersedes.
-
-    If it is the first of its classification, it supersedes none. It then changes the country's figures of the
-    period's last release.
-    """
-    earlier = [other for other in releases if other.period == release.period and other.id < release.id]
-    superseded = [other for other in earlier if other.id == release.supersedes]
-    return next(reversed(superseded or earlier), None)
+def _continues(revision: list[Replacement], replacement: Replacement) -> bool:
+    """Tell whether a replacement has a revision's reason, and does not revise the same figures a second time."""
+    scopes = {_scope(each.new) for each in revision}
+    return replacement.reason == revision[0].reason and _scope(replacement.new) not in scopes
 
 
 def _published_replacements(releases: list[Release]) -> list[Replacement]:
     replacements = []
     for release in releases:
-        old = _replaced_by(release, releases) if release.status == "revised" else None
+        old = corrected_by(release, releases)
         if old:
             replacements.append(Replacement(old, release, release.reason))
     return replacements
@@ -66,7 +56,7 @@ def _all_revisions(store: Store) -> list[list[Replacement]]:
     releases = [release for release in all_releases(store) if not release.cancelled]
     revisions: list[list[Replacement]] = []
     for replacement in _published_replacements(releases) + _unpublished_replacements(store, releases):
-        if revisions and _continues(revisions[-1], replacement.reason, replacement.new):
+        if revisions and _continues(revisions[-1], replacement):
             revisions[-1].append(replacement)
         else:
             revisions.append([replacement])

@@ -103,6 +103,19 @@ def replaces(new: Release, old: Release) -> bool:
     return _has_same_scope(new, old) or old.stage == "provisional" or new.supersedes == old.id
 
 
+def corrected_by(release: Release, chain: list[Release]) -> Release | None:
+    """Return the release whose figures a revised one changes, or None for a release that is not revised.
+
+    That is the one that it supersedes. The first release of a classification supersedes none, but it may change the
+    country's figures of its period's last release.
+    """
+    if release.status != "revised":
+        return None
+    earlier = [other for other in chain if other.period == release.period and other.id < release.id]
+    superseded = [other for other in earlier if other.id == release.supersedes]
+    return next(reversed(superseded or earlier), None)
+
+
 def current_releases(chain: list[Release]) -> list[Release]:
     """Return the releases that have been neither cancelled nor replaced."""
     return [old for old in chain if not old.cancelled and not any(replaces(new, old) for new in chain)]

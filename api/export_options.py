@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 from ..outputs.exports.export import Export
 from ..schemas.ages import MAX_AGE
 from ..schemas.errors import InputError
+from ..schemas.registry import INDICATORS
 from ..schemas.rows import Frame
 from .reading import FileOrFrame
 
 Labels = str | Sequence[str]
 Ages = int | str | Sequence[int | str]
 
-# The exports that take each of the options that are not filters.
-_EXPORT_THAT_TAKES = {"against": "decomposition", "of_age": "decomposition", "standard": "standardised-rates"}
 # An exported age is written as 67, as 65-69, or as 85+.
 _AGE_LABEL = re.compile(r"(?P<first>[0-9]+)(?:-(?P<last>[0-9]+)|(?P<open>\+))?")
 
@@ -42,10 +41,14 @@ class ExportOptions:
         return tuple(ages)
 
     def require_suited_to(self, what: str, *, is_release: bool) -> None:
-        """Refuse an option that this export would ignore. A release's analyses are frozen, so they take none."""
-        for option, export in _EXPORT_THAT_TAKES.items():
-            if getattr(self, option) is not None and (what != export or is_release):
-                raise InputError(f"--{option.replace('_', '-')} is for the {export} of a run.")
+        """Refuse an option that this export would ignore. A release's indicators are frozen, so they take none."""
+        indicator = None if is_release else INDICATORS.get(what)
+        is_comparison = bool(indicator and indicator.is_comparison)
+        for flag, value in {"--against": self.against, "--of-age": self.of_age}.items():
+            if value is not None and not is_comparison:
+                raise InputError(f"{flag} is for the decomposition of a run.")
+        if self.standard is not None and (what != "standardised-rates" or is_release):
+            raise InputError("--standard is for the standardised-rates of a run.")
 
 
 def _parse_age(text: str) -> int:

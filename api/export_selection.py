@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..outputs.exports.export import Export
-from ..outputs.exports.frames import EXPORTS, SERIES_BY_EXPORT
+from ..outputs.exports.frames import EXPORTS, SERIES_BY_EXPORT, STORE_EXPORT_NAMES, export_names
 from ..outputs.exports.imported import with_imported
 from ..outputs.exports.input_rows import InputSource, current_inputs
 from ..outputs.exports.registration_delays import registration_delays
@@ -13,7 +13,9 @@ from ..schemas.errors import InputError, TabuaWarning
 from ..schemas.messages import require_choice
 from ..schemas.periods import Period
 from ..schemas.regions import DEFAULT_CLASSIFICATION
+from ..schemas.registry import INDICATORS
 from ..schemas.rows import Frame, concat_rows
+from ..sql.released_indicators import releases_with_indicator
 from ..sql.releases import all_releases
 from ..sql.runs import latest_runs
 from ..sql.store import Store
@@ -61,9 +63,14 @@ def _named_release(workspace: OpenWorkspace, name: ReleaseName, classification: 
     return release
 
 
-def _current_public_releases(workspace: OpenWorkspace, selection: Selection) -> list[Release]:
-    """Return each period's latest release that is public and has not been superseded."""
+def _current_public_releases(workspace: OpenWorkspace, what: str, selection: Selection) -> list[Release]:
+    """Return each period's latest release that is public and has not been superseded.
+
+    For an indicator, only the releases of its own stages count, and a period whose release lacks it is left out.
+    """
     public = [release for release in all_releases(workspace.store) if release.is_public]
+    if what in INDICATORS:
+        public = [release for release in public if release.stage in INDICATORS[what].stages]
     classification = _classification(workspace.store, selection)
     latest = {}
     for release in current_releases(public):
@@ -72,7 +79,13 @@ def _current_public_releases(workspace: OpenWorkspace, selection: Selection) -> 
         # A regional release has the country's figures too, unless a later national release has revised them.
         if is_of_classification and is_of_period:
             latest[release.period] = release
-    return [find_release(workspace, latest[period].id) for period in sorted(latest)]
+    numbers = [latest[period].id for period in sorted(latest)]
+    if what not in EXPORTS:
+        with_indicator = releases_with_indicator(workspace.store, what)
+        numbers = [number for number in numbers if number in with_indicator]
+        if latest and not numbers:
+            raise InputError(f"No current release holds {what}. Export it from a run, or see analysis.in_release.")
+    return [find_release(workspace, number) for number in numbers]
 
 
 def _classification_of_span(selection: Selection, names: set[str]) -> str | None:
@@ -99,20 +112,33 @@ def _latest_runs_of_span(workspace: OpenWorkspace, selection: Selection) -> list
     return [find_run(workspace, latest[period].id) for period in sorted(latest)]
 
 
-def _runs_or_releases(workspace: OpenWorkspace, selection: Selection) -> Sequence[Run | Release]:
+def _latest_provisional_runs(workspace: OpenWorkspace, selection: Selection) -> list[Run]:
+    """Return the latest provisional run of each selected period, or else the latest of all. There may be none."""
+    provisional = [run for run in latest_runs(workspace.store) if run.stage == "provisional"]
+    if not selection.period:
+        return [find_run(workspace, run.id) for run in provisional[-1:]]
+    latest = {run.period: run for run in provisional if run.period in selection.periods}
+    return [find_run(workspace, latest[period].id) for period in sorted(latest)]
+
+
+def _runs_or_releases(workspace: OpenWorkspace, what: str, selection: Selection) -> Sequence[Run | Release]:
     if selection.run is not None and selection.wants_releases:
         raise InputError("Name a run or a release, not both.")
     if selection.release is not None:
         return [_named_release(workspace, selection.release, selection.classification)]
     if selection.published:
-        return _current_public_releases(workspace, selection)
+        return _current_public_releases(workspace, what, selection)
+    if selection.run is None and what in INDICATORS and INDICATORS[what].is_only_provisional:
+        provisional = _latest_provisional_runs(workspace, selection)
+        if provisional:
+            return provisional
     if selection.run is None and ".." in (selection.period or ""):
         return _latest_runs_of_span(workspace, selection)
     return [find_run(workspace, selection.run, period=selection.period, classification=selection.classification)]
 
 
 def _export_figures(workspace: OpenWorkspace, what: str, selection: Selection, options: ExportOptions) -> Export:
-    chosen = _runs_or_releases(workspace, selection)
+    chosen = _runs_or_releases(workspace, what, selection)
     if selection.period and chosen and chosen[0].period not in selection.periods:
         raise InputError(f'These figures have no rows for the period "{selection.period}".')
     parts = []
@@ -186,7 +212,8 @@ _STORE_EXPORTS = {"revisions": _revision_rows, "registration-delays": _delay_row
 
 def select_export(workspace: OpenWorkspace, what: str, selection: Selection, options: ExportOptions) -> Export:
     """Return the export that `tabua export` writes, and that `Workspace.export` returns."""
-    require_choice(what, [*EXPORTS, "inputs", *_STORE_EXPORTS], "something to export")
+    if not selection.wants_releases or not releases_with_indicator(workspace.store, what):  # its plug-in may be gone
+        require_choice(what, [*export_names(), *STORE_EXPORT_NAMES], "something to export")
     if what == "inputs":
         options.require_suited_to(what, is_release=False)
         export = _export_inputs(workspace, selection)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..flows.trace import trace
 from ..outputs.exports.export import Export
-from ..outputs.exports.frames import EXPORTS, export_frame
+from ..outputs.exports.frames import export_frame, export_names
 from ..outputs.exports.source import ExportSource
 from ..outputs.file_endings import require_ending
 from ..outputs.files import replacing, write_file
@@ -22,14 +22,15 @@ from ..outputs.report.page import render_report
 from ..outputs.text.runs import run_heading
 from ..schemas.messages import require_choice
 from ..schemas.plan_file import load_plan
+from ..schemas.registry import INDICATORS
 from ..sql import releases, runs
 from ..sql.store import Store
 from ..tasks.audit.acknowledgements import acknowledge, with_acknowledgements
 from ..tasks.audit.bundle import write_bundle
 from ..tasks.audit.trace_items import Trace
 from ..tasks.runs.results import RunResults
-from .analyses import ANALYSES
 from .export_options import Ages, ExportOptions, Labels, filter_export
+from .indicators import indicator_of_run
 from .reading import FileOrFrame
 
 
@@ -63,7 +64,7 @@ class _Figures(ABC):
     def unfiltered_export(self, what: str, options: ExportOptions) -> Export:
         """Return an export with the rows of every region and sex. This is for tabua's own use."""
         source = self._export_source()
-        require_choice(what, EXPORTS, "something to export")
+        require_choice(what, [*export_names(), *source.indicators], "something to export")
         options.require_suited_to(what, is_release=source.release is not None)
         source = replace(source, ages=options.ages or source.ages)
         return Export(what, self._export_rows(source, what, options), source.plan.office.synthetic, [source])
@@ -84,7 +85,7 @@ class _Figures(ABC):
         Parameters
         ----------
         what : str
-            The export's name, such as "life-tables", "abridged" or "life-expectancy".
+            The export's name, such as "life-tables" or "life-expectancy", or an indicator's, such as "cause-deleted".
         region, sex : str or list of str, optional
             Keep only the rows of these regions, or of these sexes.
         age : int or list of int, optional
@@ -171,11 +172,10 @@ class Run(_Figures):
         return ExportSource.from_run(self._store, self.record)
 
     def _export_rows(self, source: ExportSource, what: str, options: ExportOptions) -> pd.DataFrame:
-        if what not in ANALYSES:
+        if what not in INDICATORS:
             return export_frame(source, what)
-        # An analysis is computed now, with today's causes of death and today's plan for grouping them.
-        settings = load_plan(self._folder).analysis
-        rows = ANALYSES[what](self._store, self.record, settings, options).reset_index(drop=True)
+        rows = indicator_of_run(self._store, self.record, INDICATORS[what], load_plan(self._folder), options)
+        rows = rows.reset_index(drop=True)
         rows.insert(0, "period", self.period)
         return rows
 
@@ -214,7 +214,7 @@ class Run(_Figures):
         """
         return acknowledge(self._store, self.record, check, reason=reason, region=region, sex=sex)
 
-    def trace(self, region: str, sex: str, age: int | str) -> Trace:
+    def trace(self, region: str, sex: str, age: int | str, *, indicator: str | None = None) -> Trace:
         """Follow one life expectancy back through the steps that made it, to the rows of the ingested files.
 
         Parameters
@@ -225,6 +225,8 @@ class Run(_Figures):
             "male", "female" or "total".
         age : int
             The age.
+        indicator : str, optional
+            Follow this indicator, and not life expectancy. The run's plan must have it in `analysis.in_release`.
 
         Returns
         -------
@@ -237,7 +239,7 @@ class Run(_Figures):
         >>> "synthetic-deaths.csv" in str(run.trace("X111", "total", 65))
         True
         """
-        return trace(self._store, self.record, region=region, sex=sex, age=str(age))
+        return trace(self._store, self.record, region=region, sex=sex, age=str(age), indicator=indicator)
 
     def report(self, path: str | os.PathLike[str], *, regions: Sequence[str] = ()) -> None:
         """Write the reviewer's report, as one HTML file.

@@ -18,9 +18,10 @@ _OUTPUT_HELP = (
     "gets a file for each table."
 )
 _EXPORT_NAMES = (
-    "life-tables, abridged, life-expectancy, differences, standardised-rates, decomposition, deaths, ledger, rates, "
-    "factors, factor-points, fits, parameters, checks, survival-ratios, male-excess, force-of-mortality, inputs, "
-    "registration-delays or revisions."
+    "A run's results: life-tables, abridged, life-expectancy, differences, deaths, ledger, rates, factors, "
+    "factor-points, fits, parameters, checks, survival-ratios, male-excess or force-of-mortality. "
+    "An indicator: standardised-rates, decomposition, cause-deleted, healthy-life-expectancy, inequality, pension-age, "
+    "forecast, or a plug-in's. From the whole store: inputs, registration-delays or revisions."
 )
 
 

@@ -29,7 +29,7 @@ from ..tasks.select.block_index import BlockIndex
 from ..tasks.select.choose import choose_inputs
 from ..tasks.select.inputs import blocks_frame
 from ..tasks.views.run_results import copy_run_results
-from .dag.analyses import release_analyses
+from .dag.indicators import release_indicators
 from .dag.life_tables import life_tables
 from .dag.provisional import provisional_tables
 from .dag.run_checks import check_whole_run
@@ -53,10 +53,10 @@ class Computation:
         forecast = self.inputs.forecast
         if forecast:
             self.request = replace(self.request, through_month=forecast.through_month)
-            self._results = provisional_tables(self._builder, self.inputs, forecast)
+            tables = provisional_tables(self._builder, self.inputs, forecast)
         else:
             tables = life_tables(self._builder, self.inputs)
-            self._results = tables + release_analyses(self._builder, self.inputs, tables)
+        self._results = tables + release_indicators(self._builder, self.inputs, tables)
 
         blocks_read = self.inputs.blocks_read()
         # The run stores these frames with its results, although no step makes them.

@@ -40,7 +40,7 @@ def _to_coded_table(table: LongTable, kind: InputKind, tree: Hierarchy | None, o
     coded = code_labels(table, defaults, kind=kind, tree=tree, options=options)
     signed = [value for value in kind.values if _may_be_negative(kind, value)]
     numbers = read_numbers(table, options.decimal, are_counts=kind.is_additive, signed=signed)
-    coded.frame = coded.frame.assign(**numbers)
+    coded.frame = coded.frame.assign(**(dict(kind.optional_values) | numbers))
     return coded
 
 

@@ -1,6 +1,7 @@
 """Causes of death, as ICD-10 names them."""
 
 import re
+from functools import cache
 
 ALL_CAUSES = "all"
 OTHER_CAUSES = "other"
@@ -42,6 +43,7 @@ def _padded(letter: str, category: str | None, subcategory: str | None, digit: s
     return f"{letter}{category or digit * 2}{subcategory}"
 
 
+@cache
 def code_range(cause: str) -> tuple[str, str] | None:
     """Return the first and the last ICD-10 code of a cause, or None if the cause is a name.
 

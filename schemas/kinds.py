@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar
 import pandas as pd
 from pandera.pandas import Field, dataframe_check
 
-from .ages import SEXES, UNKNOWN_SEX
+from .ages import OPEN_END, SEXES, UNKNOWN_SEX
 from .causes import ALL_CAUSES
 from .errors import InputError
 from .registry import Plugin, Registry, plugin_of
@@ -51,6 +51,7 @@ class InputKind:
     model: type[InputRows] = InputRows
     is_additive: bool = True
     optional_labels: Mapping[str, str] = field(default_factory=dict, compare=False)
+    optional_values: Mapping[str, float] = field(default_factory=dict, compare=False)
     needs_all_ages: bool = False
     has_mothers_ages: bool = False
     serves_either_sex: bool = False
@@ -114,6 +115,7 @@ def input_kind(
     *,
     is_additive: bool = True,
     optional_labels: Mapping[str, str] | None = None,
+    optional_values: Mapping[str, float] | None = None,
     needs_all_ages: bool = False,
     has_mothers_ages: bool = False,
     serves_either_sex: bool = False,
@@ -131,6 +133,8 @@ def input_kind(
         Whether the values are counts, which can be summed over regions and sexes. Rates and factors cannot.
     optional_labels : mapping of str to str, optional
         The label columns that a file may lack, each with the text that then stands for it.
+    optional_values : mapping of str to float, optional
+        The columns of values that a file may lack, each with the number that then stands for it.
     needs_all_ages : bool, default False
         Whether every age must have a row, from 0 to an open group.
     has_mothers_ages : bool, default False
@@ -165,6 +169,7 @@ def input_kind(
             model=model,
             is_additive=is_additive,
             optional_labels=optional_labels or {},
+            optional_values=optional_values or {},
             needs_all_ages=needs_all_ages,
             has_mothers_ages=has_mothers_ages,
             serves_either_sex=serves_either_sex,
@@ -344,6 +349,41 @@ class Children(InputRows, name="children"):
     @classmethod
     def children_have_mothers(cls, rows: Frame) -> pd.Series:
         return (rows["women"] > 0) | (rows["born"] == 0)
+
+
+@input_kind(is_additive=False, optional_values={"sample_size": 0.0})
+class Prevalence(InputRows, name="prevalence"):
+    """The share of people who are in ill health, from a survey. A `sample_size` of 0 means that it is not known."""
+
+    region: str
+    year: int
+    sex: str = sex_column()
+    age: int = age_column(or_unknown=True)
+    age_end: int
+    prevalence: float = non_negative()
+    sample_size: float = non_negative()
+
+    @dataframe_check(error="the prevalence is above 1. If the file is in per cent, divide all of it by 100.")
+    @classmethod
+    def is_a_share(cls, rows: Frame) -> pd.Series:
+        return rows["prevalence"] <= 1
+
+    @dataframe_check(
+        error="the ages just below this one have no prevalence, and a life table needs it at every age from 0. "
+        "Add rows for them. For ages that the survey leaves out, give the value that your office assumes."
+    )
+    @classmethod
+    def has_no_gap_from_birth(cls, rows: Frame) -> pd.Series:
+        return rows["age"] == rows.groupby(["region", "year", "sex"])["age_end"].shift(fill_value=0)
+
+    @dataframe_check(
+        error="the ages end here, and a life table needs a prevalence at every age. "
+        "Add the older ages, or write the last group as an open one, such as 85+."
+    )
+    @classmethod
+    def ends_in_an_open_group(cls, rows: Frame) -> pd.Series:
+        is_last = ~rows.duplicated(["region", "year", "sex"], keep="last")
+        return ~is_last | (rows["age_end"] == OPEN_END)
 
 
 # The kinds that count events, which may arrive in parts and be added up with `ingest --add`.

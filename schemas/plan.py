@@ -10,14 +10,15 @@ from pydantic import Field, model_validator
 from pydantic.fields import FieldInfo
 
 from . import plan_versions
+from .indicators import Indicator
 from .messages import did_you_mean, format_list
-from .registry import CLOSURES, GRADUATIONS, LEVEL_METHODS
+from .registry import CLOSURES, GRADUATIONS, INDICATORS, LEVEL_METHODS
 from .settings.checks import CheckSettings
 from .settings.correction import CompatibilisationSettings, CorrectionSettings, SmallAreaSettings, UnderFiveSettings
 from .settings.fields import Affects, PlanSection, affected_by
+from .settings.indicators import AnalysisSettings, InequalitySettings, PensionSettings
 from .settings.production import (
     AliasSettings,
-    AnalysisSettings,
     ApprovalSettings,
     BulletinSettings,
     CalendarSettings,
@@ -91,6 +92,8 @@ class Plan(PlanSection):
     publication: PublicationSettings = PublicationSettings()
     bulletin: BulletinSettings = BulletinSettings()
     analysis: AnalysisSettings = AnalysisSettings()
+    pension: PensionSettings = PensionSettings()
+    inequality: InequalitySettings = InequalitySettings()
     aliases: AliasSettings = AliasSettings()
     scale: ScaleSettings = ScaleSettings()
     # The SQL sources, by name. They say where data come from, and affect no figure.
@@ -177,6 +180,11 @@ class Plan(PlanSection):
     def fit_method(self, method: str) -> Any:
         """Return a level's method together with its section of the plan, as a step takes it."""
         return self.declared(method).with_settings(self.settings_of(method))
+
+    def indicators_released_at(self, stage: str) -> list[Indicator]:
+        """Return the indicators that a release of one stage has, if the data allow."""
+        listed = [INDICATORS[name] for name in dict.fromkeys(self.analysis.in_release)]
+        return [indicator for indicator in listed if stage in indicator.stages]
 
     def closure_method(self) -> Any:
         """Return the closure together with its section of the plan, as a step takes it."""

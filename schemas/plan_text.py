@@ -81,6 +81,7 @@ def _unused_sections(plan: Plan) -> set[str]:
         "under_five": plan.under_five.correct,
         "compatibilisation": plan.compatibilisation.enabled,
         "provisional": bool(plan.calendar.provisional),
+        "pension": "pension-age" in plan.analysis.in_release,
     }
     return unused | {name for name, is_on in switches.items() if not is_on}
 

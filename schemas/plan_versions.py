@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-VERSION = 6
+VERSION = 7
 _FOLDER = Path(__file__).with_name("presets")
 PRESETS = sorted(path.stem for path in _FOLDER.glob("*.toml"))
 
@@ -85,6 +85,11 @@ def _prepare_on_the_day(raw: Raw, _: Raw) -> Raw:
     return filled(raw, {"calendar": {"lead_days": 0}})
 
 
+def _release_no_pension_age(raw: Raw, defaults: Raw) -> Raw:
+    """Upgrade from version 6, in which no preset put an indicator in its releases."""
+    return filled(raw, {"analysis": {"in_release": []}, "pension": defaults["pension"]})
+
+
 # Each upgrade takes a plan of its version and the settings' defaults, and returns a plan of the next version.
 _UPGRADES: dict[int, Callable[[Raw, Raw], Raw]] = {
     1: _write_out_the_defaults,
@@ -92,6 +97,7 @@ _UPGRADES: dict[int, Callable[[Raw, Raw], Raw]] = {
     3: _count_every_registration,
     4: _correct_each_period_alone,
     5: _prepare_on_the_day,
+    6: _release_no_pension_age,
 }
 
 

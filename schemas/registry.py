@@ -1,4 +1,4 @@
-"""The registries of methods and input kinds, and the plug-ins that add to them.
+"""The registries of methods, input kinds and indicators, and the plug-ins that add to them.
 
 A decorator such as `@closure("kannisto")` adds its function to a registry. The modules that use these decorators are
 listed as entry points in the group `tabua.plugins`, by tabua itself and by other packages. They are imported when a
@@ -27,7 +27,7 @@ Entry = TypeVar("Entry")
 
 @dataclass(frozen=True, order=True)
 class Plugin:
-    """Another package that declares a method or an input kind."""
+    """Another package that declares a method, an input kind or an indicator."""
 
     name: str
     version: str
@@ -146,6 +146,10 @@ class Registry(Mapping[str, Entry], Generic[Entry]):
         _track_source_of(declared)
         self._entries[name] = entry
 
+    def declared_so_far(self) -> list[Entry]:
+        """Return the entries, without loading any plug-in. A declaration that is being loaded can use this."""
+        return list(self._entries.values())
+
     def __contains__(self, name: object) -> bool:
         if name not in self._entries:
             load_plugins()
@@ -178,6 +182,7 @@ RELATIONAL_METHODS: Registry[Any] = Registry("method")
 GRADUATIONS: Registry[Any] = Registry("graduation method")
 CLOSURES: Registry[Any] = Registry("closure")
 ESTIMATORS: Registry[Any] = Registry("completeness estimator")
+INDICATORS: Registry[Any] = Registry("indicator")
 
 
 @dataclass(frozen=True, eq=False)

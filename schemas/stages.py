@@ -576,29 +576,11 @@ class CauseCounts(ByPopulation, keys=["region", "sex", "cause", "age"], name="ca
     deaths: float = non_negative()
 
 
-class StandardisedRates(ByPopulation, keys=["region", "sex", "cause"], name="standardised_rates"):
-    """Age-standardised death rates per 100,000, with their 95% limits."""
-
-    cause: str
-    rate: float = non_negative()
-    lower: float = non_negative()
-    upper: float = non_negative()
-
-
 class ComparisonPairs(ByPopulation, keys=["region", "sex"]):
     """Each population, and the one that it is compared with."""
 
     other_region: str
     other_sex: str = sex_column()
-
-
-class Contributions(ByPopulation, keys=[*BY_AGE, "cause"], name="contributions"):
-    """The years that each age group and cause contributes to a difference in life expectancy."""
-
-    age: int = age_column()
-    age_end: int
-    cause: str
-    years: float
 
 
 class ReleasedAnalyses(ByPopulation, keys=["series", *BY_AGE, "cause"]):
@@ -612,6 +594,14 @@ class ReleasedAnalyses(ByPopulation, keys=["series", *BY_AGE, "cause"]):
     value: float
     lower: float = non_negative(nullable=True)
     upper: float = non_negative(nullable=True)
+
+
+class ReleasedIndicatorRows(FrameModel, keys=["indicator", "position"]):
+    """The rounded rows of a release's other indicators. `cells` is one row, as a JSON object."""
+
+    indicator: str
+    position: int
+    cells: str
 
 
 class Findings(FrameModel, keys=["severity", "check", "region", "sex", "message"], name="findings"):

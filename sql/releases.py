@@ -17,13 +17,15 @@ from ..schemas.errors import InputError, Refused
 from ..schemas.kinds import RegionRows
 from ..schemas.regions import DEFAULT_CLASSIFICATION, classification_suffix
 from ..schemas.rows import Frame
-from ..schemas.stages import ReleasedAnalyses, ReleasedFigures
+from ..schemas.stages import ReleasedAnalyses, ReleasedFigures, ReleasedIndicatorRows
 from . import tables
 from .audit_chain import Link, Record
 from .bulk import read_rows, write_rows
 from .identifiers import parse_id
+from .indicator_views import create_indicator_views
 from .log import current_user, write_log
 from .release_events import CANCEL, RESCHEDULE, WAIVE, ReleaseEvent, read_events
+from .released_indicators import ReleasedIndicators
 from .store import Store, now
 
 
@@ -89,14 +91,11 @@ class ReleaseContent:
 
     regions: Frame
     figures: Frame
-    analyses: Frame
+    indicators: ReleasedIndicators
 
     @cached_property
     def digest(self) -> str:
-        frames = [self.regions, self.figures]
-        # Releases of format 0001 had no analyses, and must keep their digests.
-        if len(self.analyses):
-            frames.append(self.analyses)
+        frames = [self.regions, self.figures, *self.indicators.stored_frames]
         return digest([frame_digest(frame) for frame in frames])
 
 
@@ -155,11 +154,12 @@ def read_content(connection: sa.Connection, release: int) -> ReleaseContent:
     regions = _rows_of_release(connection, tables.release_regions, release)
     figures = _rows_of_release(connection, tables.release_figures, release)
     analyses = _rows_of_release(connection, tables.release_analyses, release)
+    json_rows = _rows_of_release(connection, tables.release_indicators, release)
     usual_names = {sql_name: name for name, sql_name in tables.SQL_NAMES.items()}
     return ReleaseContent(
         RegionRows.from_stored(regions),
         ReleasedFigures.from_stored(figures.rename(columns=usual_names)),
-        ReleasedAnalyses.from_stored(analyses),
+        ReleasedIndicators(ReleasedAnalyses.from_stored(analyses), ReleasedIndicatorRows.from_stored(json_rows)),
     )
 
 
@@ -243,7 +243,10 @@ def add_release(connection: sa.Connection, content: ReleaseContent, public_at: d
     # The content goes in first. Once the release's own record exists, a trigger refuses any more rows for it.
     write_rows(connection, tables.release_regions, content.regions, release=release.id)
     write_rows(connection, tables.release_figures, content.figures.rename(columns=tables.SQL_NAMES), release=release.id)
-    write_rows(connection, tables.release_analyses, content.analyses, release=release.id)
+    write_rows(connection, tables.release_analyses, content.indicators.analyses, release=release.id)
+    write_rows(connection, tables.release_indicators, content.indicators.json_rows, release=release.id)
+    if content.indicators.stored_frames:
+        create_indicator_views(connection)
     connection.execute(tables.releases.insert(), release.as_row())
     _log_publication(connection, release)
     return release

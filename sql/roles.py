@@ -3,6 +3,7 @@
 import re
 
 from ..schemas.errors import InputError
+from .indicator_views import create_indicator_views
 from .log import write_log
 from .staff_views import create_staff_views
 from .store import Store
@@ -32,7 +33,7 @@ def grant_views(store: Store, role: str, *, for_staff: bool = False) -> None:
         exists = connection.exec_driver_sql("SELECT 1 FROM pg_roles WHERE rolname = %s", (role,)).first()
         if not exists:
             connection.exec_driver_sql(f'CREATE ROLE "{role}" NOLOGIN')
-        views = list(PUBLIC_VIEWS)
+        views = [*PUBLIC_VIEWS, *create_indicator_views(connection)]
         if for_staff:
             if role == PUBLIC_ROLE or connection.exec_driver_sql(_HAS_ONLY_PUBLIC_VIEWS, {"role": role}).scalar():
                 raise InputError(

@@ -208,6 +208,15 @@ release_analyses = sa.Table(
     *required(sa.Integer, "age", "age_end"),
     *optional(sa.Double, "value", "lower", "upper"),
 )
+# The rows of its other indicators. See `released_indicators.py`.
+release_indicators = sa.Table(
+    "release_indicators",
+    metadata,
+    _foreign_key("release", "releases.id", index=True),
+    *required(sa.Text, "indicator"),
+    *required(sa.Integer, "position"),
+    *required(sa.Text, "cells"),
+)
 # Existing stores and bundles have this table under the name `desk_entries`.
 release_events = sa.Table(
     "desk_entries",

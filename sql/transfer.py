@@ -31,7 +31,12 @@ _PAGES = sa.Table(
     *tables.required(sa.Text, "first_region", "last_region"),
     *tables.required(sa.LargeBinary, "parquet"),
 )
-_RELEASE_CONTENT_TABLES = [tables.release_regions, tables.release_figures, tables.release_analyses]
+_RELEASE_CONTENT_TABLES = [
+    tables.release_regions,
+    tables.release_figures,
+    tables.release_analyses,
+    tables.release_indicators,
+]
 # These have few rows, which may hold JSON, times or bytes. They are filled last, and in this order, because a trigger
 # refuses further rows for a vintage or a release once its own record exists.
 _RECORD_TABLES = [

@@ -1,4 +1,7 @@
-"""Everything that can be exported from a run or a release, each as one frame. `EXPORTS` lists them by name."""
+"""Everything that can be exported from a run or a release, each as one frame.
+
+`EXPORTS` lists them by name, apart from the indicators.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,6 +10,7 @@ from ...schemas.ages import HEADLINE_AGES
 from ...schemas.errors import InputError
 from ...schemas.finding_patterns import findings_to_read
 from ...schemas.findings_text import worst_first
+from ...schemas.registry import INDICATORS
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import (
     FUNCTIONS,
@@ -35,6 +39,8 @@ _FIGURE = [*_POPULATION, "age"]
 TABLE_COLUMNS = ["period", *_FIGURE, *FUNCTIONS, "method", *LIMITS]
 # The exports that hold a release's main figures, each with the name of its series. Only these come in every format.
 SERIES_BY_EXPORT = {"life-tables": "complete", "abridged": "abridged", "life-expectancy": "expectancy"}
+# These exports come from the whole store, and not from a run or a release.
+STORE_EXPORT_NAMES = ("inputs", "revisions", "registration-delays")
 
 
 def _life_tables(source: ExportSource, series: str) -> Frame:
@@ -69,23 +75,11 @@ def _differences(source: ExportSource) -> Frame:
     return rows.round(source.plan.publication.decimals)
 
 
-def _released_analysis(source: ExportSource, series: str) -> Frame:
-    """Return an analysis that a release holds. A run's analyses are computed on request, by the API."""
-    rows = source.series(series)
-    if rows.empty:
+def _released_indicator(source: ExportSource, name: str) -> Frame:
+    if name not in source.indicators:
         run = source.release.run if source.release else None
-        raise InputError(f"{source.release} holds no {series}. Export it from run-{run}, or see analysis.in_release.")
-    return with_age_labels(rows)
-
-
-def _standardised_rates(source: ExportSource) -> Frame:
-    rows = _released_analysis(source, "standardised-rates").rename(columns={"value": "rate"})
-    return rows[[*_POPULATION, "cause", "rate", "lower", "upper"]]
-
-
-def _decomposition(source: ExportSource) -> Frame:
-    rows = _released_analysis(source, "decomposition").rename(columns={"value": "years"})
-    return rows[[*_FIGURE, "cause", "years", "against"]]
+        raise InputError(f"{source.release} holds no {name}. Export it from run-{run}, or see analysis.in_release.")
+    return with_age_labels(source.indicators[name])
 
 
 def _deaths(source: ExportSource) -> Frame:
@@ -133,8 +127,6 @@ EXPORTS: dict[str, Callable[[ExportSource], Frame]] = {
     "abridged": partial(_life_tables, series="abridged"),
     "life-expectancy": _life_expectancy,
     "differences": _differences,
-    "standardised-rates": _standardised_rates,
-    "decomposition": _decomposition,
     "deaths": _deaths,
     "ledger": lambda source: source.unpublished_rows(Ledger),
     "rates": lambda source: with_age_labels(source.unpublished_rows(Rates)),
@@ -151,8 +143,18 @@ EXPORTS: dict[str, Callable[[ExportSource], Frame]] = {
 }
 
 
+def export_names() -> list[str]:
+    """List all that a run can export, with the indicators of any plug-ins."""
+    taken = [name for name in INDICATORS if name in (*EXPORTS, *STORE_EXPORT_NAMES)]
+    if taken:
+        plugin = INDICATORS[taken[0]].plugin
+        raise InputError(f'The plug-in {plugin} has an indicator "{taken[0]}", like an export of tabua. Rename it.')
+    return [*EXPORTS, *sorted(INDICATORS)]
+
+
 def export_frame(source: ExportSource, what: str) -> Frame:
     """Return the rows of the export that `what` names, with the period as their first column."""
-    rows = EXPORTS[what](source).reset_index(drop=True)
+    rows = EXPORTS[what](source) if what in EXPORTS else _released_indicator(source, what)
+    rows = rows.reset_index(drop=True)
     rows.insert(0, "period", source.period)
     return rows

@@ -1,7 +1,7 @@
 """The run or release that an export is taken from."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -27,11 +27,13 @@ class ExportSource:
     stage: str
     plan: Plan
     regions: Frame
-    # Returns the rows of a series, such as "complete", "abridged" or "expectancy". They may be empty.
+    # Returns the rows of a series: "complete", "abridged" or "expectancy". They may be empty.
     series: Callable[[str], Frame]
     # For a release, these are its run's results. Nothing that the release withholds may be exported from them.
     results: RunResults
     release: Release | None = None
+    # A release's indicators, by name. A run's are computed on request, by the API.
+    indicators: Mapping[str, Frame] = field(default_factory=dict)
     # The ages at which life expectancy is wanted.
     ages: tuple[int, ...] = HEADLINE_AGES
 
@@ -62,8 +64,7 @@ class ExportSource:
         results = RunResults.from_run(store, get_run(store, release.run))
 
         def series(name: str) -> Frame:
-            rows = content.figures if name in SERIES else content.analyses
-            return rows[rows["series"] == name]
+            return content.figures[content.figures["series"] == name]
 
         return cls(
             store=store,
@@ -74,6 +75,7 @@ class ExportSource:
             series=series,
             results=results,
             release=release,
+            indicators=content.indicators,
         )
 
     @cached_property

@@ -13,6 +13,7 @@ from .components import Card, Notice, PageContext, Section
 from .decomposition import BY_AGE_ANCHOR
 from .downloads import DownloadLink, download_links, offered_downloads
 from .errata import errata_table
+from .indicators import IndicatorView
 from .method_note import definitions, method_note, references
 from .published_releases import PublishedRelease, PublishedReleases
 from .release_summary import ReleaseSummary
@@ -39,6 +40,7 @@ class Bulletin:
     sections: list[Section]
     # The links to each export's files, by the export's name.
     downloads: dict[str, list[DownloadLink]]
+    download_titles: dict[str, str]
     method: list[str]
     definitions: dict[str, str]
     references: list[str]
@@ -70,6 +72,8 @@ class Bulletin:
         method = [text("method_table"), *method_note(release, language)]
         if has_decomposition:
             method.append(text("method_decomposition"))
+        views = {name: IndicatorView(release, name, language) for name in release.indicators}
+        method += filter(None, [view.text("method") for view in views.values()])
         offered = offered_downloads(release)
         return cls(
             release=release,
@@ -82,6 +86,7 @@ class Bulletin:
             commentary=commentary_text,
             sections=sections,
             downloads={what: download_links(release, what, formats, context) for what, formats in offered.items()},
+            download_titles={what: views[what].title if what in views else text(what) for what in offered},
             method=method,
             definitions=definitions(language),
             references=references(release, has_decomposition=has_decomposition),

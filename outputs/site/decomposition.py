@@ -10,7 +10,7 @@ from ...methods.decomposition import decompose
 from ...schemas.ages import OPEN_END, age_label
 from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
 from ...schemas.rows import Frame
-from ...tasks.analysis.disclosure import BROAD_AGES
+from ...tasks.indicators.disclosure import BROAD_AGES
 from ..graphics.charts import draw_chart, numbered_labels
 from ..graphics.graphic import Graphic
 from ..graphics.marks import ChartSeries
@@ -19,6 +19,7 @@ from ..templating import GraphicWithTable, HtmlTable
 from .components import SEX_COLOURS, Section, direction_of
 from .published_releases import SEX_ORDER, PublishedRelease
 
+DECOMPOSITION = "decomposition"
 BY_AGE_ANCHOR = "by-age"
 _MONTHS_IN_YEAR = 12
 # Statistics Portugal's releases divide a change between the ages below this one and the rest.
@@ -148,15 +149,15 @@ def _graphic_by_cause(months: Frame, title: str, language: Language) -> GraphicW
 
 def released_decomposition(release: PublishedRelease, language: Language) -> Section | None:
     """Show the decomposition that a release itself holds, if it has one. It is by cause too if the data allowed."""
-    rows = release.export_source.series("decomposition")
-    if rows.empty:
+    rows = release.indicators.get(DECOMPOSITION)
+    if rows is None:
         return None
     since = rows["against"].iloc[0]
     sexes = [sex for sex in SEX_ORDER if sex in set(rows["sex"])]
     by_cause_and_age = {}
     changes = {}
     for sex in sexes:
-        years = rows[rows["sex"] == sex].pivot_table(values="value", index="cause", columns="age", aggfunc="sum")
+        years = rows[rows["sex"] == sex].pivot_table(values="years", index="cause", columns="age", aggfunc="sum")
         by_cause_and_age[sex] = years.fillna(0.0)
         changes[sex] = _ChangeByAge(years.columns.to_numpy(), by_cause_and_age[sex].sum().to_numpy())
     section = _section_by_age(changes, since, language)

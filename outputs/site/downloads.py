@@ -83,10 +83,7 @@ def offered_downloads(release: PublishedRelease) -> dict[str, list[str]]:
         offered["life-expectancy"] = [format for format in _FORMAT_TITLES if not format.startswith("hmd")]
     if len(release.tree.represented_by) > 1:
         offered["differences"] = ["csv"]
-    for analysis in ("standardised-rates", "decomposition"):
-        if not source.series(analysis).empty:
-            offered[analysis] = ["csv"]
-    return offered
+    return offered | {name: ["csv"] for name in release.indicators}
 
 
 def _write_format(

@@ -115,7 +115,7 @@ def _card_data(card: Card, context: PageContext) -> dict[str, Any]:
 def _downloads_section(bulletin: Bulletin, context: PageContext) -> Section:
     """Say which files there are. A PDF may be read away from the site, so a relative link would not work."""
     text = context.language.text
-    exports = context.language.join_list([text(what).lower() for what in bulletin.downloads])
+    exports = context.language.join_list([title.lower() for title in bulletin.download_titles.values()])
     paragraph = f"{text('downloads_in_pdf', exports=exports)} {web_address(bulletin.release, context)}"
     return Section("downloads", text("downloads"), [paragraph])
 

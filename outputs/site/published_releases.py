@@ -3,6 +3,7 @@
 The public site is built from `PublishedReleases.public_now`. Only a preview adds releases that are not public.
 """
 
+from collections.abc import Mapping
 from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -13,6 +14,7 @@ from ...schemas.grids import Grid, RegionSex, grid_by_population
 from ...schemas.periods import Period
 from ...schemas.plan import Plan
 from ...schemas.regions import Hierarchy
+from ...schemas.registry import INDICATORS
 from ...schemas.rows import Frame
 from ...schemas.settings.tables import LevelSettings
 from ...schemas.stages import AbridgedTables, Rates, RegisteredCounts, RegistrationCompleteness
@@ -26,6 +28,7 @@ from ...tasks.analysis.differences import regional_differences
 from ...tasks.release.rules import corrected_by, replaces
 from ...tasks.runs.results import RunResults
 from ...tasks.select.block_index import latest_regions_vintage
+from ..exports.age_labels import with_age_labels
 from ..exports.source import ExportSource
 
 SEX_ORDER = ("total", "male", "female")
@@ -67,6 +70,7 @@ class PublishedRelease:
     def __init__(self, store: Store, record: Release, vintages: list[Vintage]) -> None:
         self._store = store
         self._all_vintages = vintages
+        self._indicator_rows: dict[str, dict[str, list[dict[Any, Any]]]] = {}
         self.record = record
         self.name = str(record)
         self.address = f"releases/{record}.html"
@@ -172,14 +176,21 @@ class PublishedRelease:
         return regions
 
     @cached_property
-    def standardised_rates(self) -> dict[Any, list[dict[Any, Any]]]:
-        """Return the rows of each region's standardised death rates, the highest first. A release may have none."""
-        by_region: dict[Any, list[dict[Any, Any]]] = {}
-        if "standardised-rates" in self.plan.analysis.in_release:
-            rows = self.export_source.series("standardised-rates").sort_values("value", ascending=False, kind="stable")
-            for row in rows.to_dict("records"):
-                by_region.setdefault(row["region"], []).append(row)
-        return by_region
+    def indicators(self) -> Mapping[str, Frame]:
+        """Return the rows of each indicator that the release has, in the plan's order."""
+        names = self.plan.analysis.in_release
+        if all(name in INDICATORS and self.record.stage not in INDICATORS[name].stages for name in names):
+            return {}  # this spares loading all its figures
+        released = self.export_source.indicators
+        return {name: released[name] for name in names if name in released}
+
+    def indicator_rows(self, name: str) -> dict[str, list[dict[Any, Any]]]:
+        """Return an indicator's rows by region. If it has no column of regions, they are all the country's."""
+        if name in self.indicators and name not in self._indicator_rows:
+            by_region = self._indicator_rows.setdefault(name, {})
+            for row in with_age_labels(self.indicators[name]).to_dict("records"):
+                by_region.setdefault(row.get("region", self.tree.root), []).append(row)
+        return self._indicator_rows.get(name, {})
 
     @cached_property
     def country_tables(self) -> dict[str, Grid]:

@@ -1,4 +1,4 @@
-"""A region's page: its latest figures, its series, the regions in or around it, its causes and its tables."""
+"""A region's page: its latest figures, its series, the regions in or around it, its indicators and its tables."""
 
 from typing import Any
 
@@ -6,9 +6,10 @@ from markupsafe import Markup
 
 from ...schemas.ages import HEADLINE_AGES
 from ..language import Language
-from .causes import standardised_rates
 from .components import Notice, PageContext, Section, classification_title, period_title
+from .decomposition import DECOMPOSITION
 from .history import RegionHistory
+from .indicators import IndicatorView
 from .method_note import level_title, note_on_region, rules_for_withholding
 from .published_releases import SEX_ORDER, PublishedRelease, ReleasedRegion
 from .ranking import Ranking
@@ -200,16 +201,17 @@ class RegionPage:
     def _sections(self, history: RegionHistory, context: PageContext) -> list[Section]:
         divided = self._latest_with_sub_regions()
         comparison = self._sub_regions(divided, context) if divided else self._neighbours(context)
-        sections = [_series_section(history, context.language), comparison, self._latest_rates(context.language)]
+        sections = [_series_section(history, context.language), comparison, *self._indicators(context.language)]
         return [section for section in sections if section]
 
-    def _latest_rates(self, language: Language) -> Section | None:
-        """Show the standardised death rates of the latest release that has the territory's."""
+    def _indicators(self, language: Language) -> list[Section]:
+        """Show each indicator from the latest release that has it for the territory. A decomposition is left out."""
+        sections = {}
         for region in reversed(self._territory.series):
-            section = standardised_rates(region, language)
-            if section:
-                return section
-        return None
+            for name in region.release.indicators:
+                if name != DECOMPOSITION and not sections.get(name):
+                    sections[name] = IndicatorView(region.release, name, language).section(region)
+        return [section for section in sections.values() if section]
 
     def _sub_regions(self, divided: ReleasedRegion, context: PageContext) -> Section | None:
         ranking = Ranking(divided.release, divided.sub_regions, self._territory.name).show(context)

@@ -4,12 +4,13 @@ from functools import cached_property
 
 from ...schemas.ages import HEADLINE_AGES
 from . import decomposition
-from .causes import standardised_rates
 from .components import PageContext, Section, direction_of, with_sex
 from .errata import revised_headline
 from .history import RegionHistory
 from .imported_periods import SeriesEntry, SeriesPeriod, country_in
+from .indicators import IndicatorView
 from .old_age import old_age_section
+from .pension_age import PENSION_AGE, describe_pension_age
 from .published_releases import PublishedRelease, PublishedReleases, ReleasedRegion
 from .ranking import Ranking, rankings_by_level, scale_for
 
@@ -72,6 +73,7 @@ class ReleaseSummary:
     def main_points(self) -> list[str]:
         """Return the few sentences that a reader in a hurry needs."""
         points = [f"{self._state_figures(age)} {self._summarise_changes(age)}".strip() for age in self._ages]
+        points.append(describe_pension_age(self.release, self._language))
         latest_break = self.history.break_before_latest
         if latest_break:
             points.append(self._language.text("point_break", period=latest_break.before))
@@ -94,7 +96,7 @@ class ReleaseSummary:
         sections: list[Section | None] = [self._life_expectancy(age) for age in self._ages]
         sections.append(old_age_section(self.release, earlier, language))
         sections.append(self._decomposition(earlier))
-        sections.append(standardised_rates(self.release.country, language))
+        sections += [self._indicator(name) for name in self.release.indicators if name != decomposition.DECOMPOSITION]
         sections += self._regional_sections()
         sections.append(self._outlook_section())
         return [section for section in sections if section]
@@ -187,6 +189,13 @@ class ReleaseSummary:
         if released or not earlier:
             return released
         return decomposition.decomposition_between(earlier, self.release, self._language)
+
+    def _indicator(self, name: str) -> Section | None:
+        """Show an indicator's table for the country."""
+        section = IndicatorView(self.release, name, self._language).section(self.release.country)
+        if section and name == PENSION_AGE:
+            section.paragraphs.append(describe_pension_age(self.release, self._language))
+        return section
 
     def _regional_sections(self) -> list[Section]:
         scale = scale_for(self._rankings)

@@ -51,13 +51,13 @@ def _select_values(
         if matcher.column_for(header) != "ignore" and not is_among(header, options.skip)
     ]
     named = {value: matcher.find_header(value, usable, dataset.file_name) for value in expected.values}
-    if all(named.values()):
+    if all(named[value] for value in expected.required_values):
         unused = [quote(header) for header in dataset.values if header not in named.values()]
         phrase = f"numbers not used: {format_list(unused)}" if unused else ""
         return dataset, {value: header for value, header in named.items() if header}, phrase
 
     # The numbers do not say what they are, so they can serve only for a kind that has a single value.
-    value, *other_values = expected.values
+    value, *other_values = expected.required_values
     if usable and not other_values and dataset.across:
         phrase = f"{label_in_words(dataset.across)} across the top"
         return _unpivot(dataset, dataset.across, usable), {value: "value"}, phrase

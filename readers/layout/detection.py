@@ -48,7 +48,7 @@ def _identify_unnamed_labels(body: Sheet, header: Header, expected: ExpectedColu
 def _require_values(file_name: str, header: Header, expected: ExpectedColumns) -> None:
     """Ask which column has a value, if no header names it."""
     present = {column.name for column in header.values.values()}
-    missing = [name for name in expected.values if name not in present]
+    missing = [name for name in expected.required_values if name not in present]
     if not missing:
         return
     # A row that is not certainly a header could be a person's record, so its cells are not quoted.

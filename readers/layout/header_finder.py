@@ -331,7 +331,7 @@ class HeaderFinder:
         named = {position: column for position, column in header.values.items() if column.name in values}
         has_plain_named_column = any(not column.labels_above for column in named.values())
         # Where a kind has several values, a column must say which it is.
-        if has_plain_named_column or len(values) != 1:
+        if has_plain_named_column or len(self._expected.required_values) != 1:
             return named
         across = {position: column for position, column in header.values.items() if column.labels_above}
         return across or header.values

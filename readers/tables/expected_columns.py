@@ -42,8 +42,8 @@ class ExpectedColumns:
         What the file is, for messages.
     labels, values : tuple of str
         The columns that say what a number is about, and the columns of numbers.
-    optional_labels : tuple of str
-        The labels that a file need not have.
+    optional_labels, optional_values : tuple of str
+        The labels and the values that a file need not have.
     blank_labels : tuple of str
         The labels whose cells may be empty.
     declared_columns : tuple of str
@@ -56,6 +56,11 @@ class ExpectedColumns:
     optional_labels: tuple[str, ...] = ()
     blank_labels: tuple[str, ...] = ()
     declared_columns: tuple[str, ...] = ()
+    optional_values: tuple[str, ...] = ()
+
+    @property
+    def required_values(self) -> list[str]:
+        return [value for value in self.values if value not in self.optional_values]
 
     @classmethod
     def for_kind(cls, kind: InputKind) -> Self:
@@ -72,10 +77,11 @@ class ExpectedColumns:
             optional_labels=(*kind.optional_labels, *extra_labels),
             blank_labels=blank_labels(kind),
             declared_columns=declared_columns(kind),
+            optional_values=tuple(kind.optional_values),
         )
 
     def describe(self) -> str:
         """Return a phrase such as "a file of births needs the columns region, year or date, sex, births"."""
-        required = [column for column in self.labels + self.values if column not in self.optional_labels]
+        required = [column for column in (*self.labels, *self.required_values) if column not in self.optional_labels]
         names = ["year or date" if column == "time" else column for column in required]
         return f"a file of {self.kind_name} needs the columns {', '.join(names)}"

@@ -7,8 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ..causes import ALL_CAUSES
-from .fields import Affects, Classification, PeriodText, PlanSection, Reason, Sex, TableFile, setting
+from .fields import Affects, Classification, PeriodText, PlanSection, Reason, Sex, setting
 
 # The Web Content Accessibility Guidelines ask for a contrast of 4.5. The site also uses the office's colours on pale
 # grey, which needs a little more.
@@ -295,54 +294,6 @@ class PublicationSettings(PlanSection):
     def has_wide_interval(self, figures: Any) -> Any:
         """Tell whether `ex_lower` and `ex_upper` are too far apart, in one row or in each row of a frame."""
         return figures["ex_upper"] - figures["ex_lower"] > self.widest_interval
-
-
-class AnalysisSettings(PlanSection):
-    """Standardised rates and decompositions."""
-
-    causes: dict[Annotated[str, Field(pattern=r"\S")], list[str]] = setting(
-        {},
-        "Groups of causes, each with its ICD-10 codes, ranges or names. A cause goes to the first group that holds it. "
-        "If empty, the groups are ICD-10's chapters.",
-        affects=Affects.FIGURES,
-        examples=[{"Lung cancer": ["C33-C34"], "Other cancers": ["C00-C97"]}],
-    )
-    standard: TableFile | None = setting(
-        None,
-        "A file of age and population to use in place of the European standard of 2013. Each age begins a group.",
-        affects=Affects.FIGURES,
-        examples=["who.csv"],
-    )
-    in_release: list[Literal["standardised-rates", "decomposition"]] = setting(
-        [],
-        "The analyses that a definitive release also contains.",
-        affects=Affects.FIGURES,
-        examples=[["standardised-rates", "decomposition"]],
-    )
-    years_back: int = setting(
-        1,
-        "A release's decomposition compares it with the period this many years earlier.",
-        affects=Affects.FIGURES,
-        ge=1,
-        le=100,
-    )
-    least_deaths: int = setting(
-        10,
-        'In a release, a cause with fewer deaths than this in any cell is merged into "other".',
-        affects=Affects.FIGURES,
-        ge=1,
-    )
-
-    @model_validator(mode="after")
-    def _check_causes_and_standard(self) -> Self:
-        if ALL_CAUSES in self.causes:
-            raise ValueError(f'no group of causes can be called "{ALL_CAUSES}"')
-        if self.standard:
-            ages = self.standard.columns["age"]
-            rises_from_zero = ages[0] == 0 and ages == sorted(set(ages))
-            if not rises_from_zero or not any(self.standard.columns["population"]):
-                raise ValueError("a standard's ages must rise from 0, and it must have some people")
-        return self
 
 
 class AliasSettings(PlanSection):

@@ -1,1 +1,1 @@
-"""Analyses of finished tables: regional differences, causes of death, decompositions, and tables for pension funds."""
+"""Analyses of finished tables: regional differences, and tables for pension funds."""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.grids import RegionSex
+from ...schemas.indicators import INDICATOR_LIMITS, Indicator
 from ...schemas.rows import Frame
 from ...schemas.stages import BY_AGE, LIMITS, LifeExpectancy, StandardErrors
 from ...sql.releases import ReleaseContent
@@ -52,17 +53,51 @@ def _expected_uncertainty(published: Frame, results: RunResults) -> UncertainPop
     return replace(uncertain, wide_interval=(uncertain.wide_interval - borderline) | was_too_wide)
 
 
+def _accept_within(expected: Frame, counterparts: Frame, columns: list[str], tolerances: pd.Series) -> Frame:
+    """Replace each value in some columns by its counterpart in the same row, if the two are within its tolerance."""
+    accepted = expected.copy()
+    for column in columns:
+        is_close = (expected[column] - counterparts[column]).abs() <= tolerances
+        accepted[column] = expected[column].mask(is_close, counterparts[column])
+    return accepted
+
+
 def _accept_close_limits(expected: Frame, published: Frame, results: RunResults) -> Frame:
     """Replace each recomputed limit by the published one, if the two are within their Monte Carlo error."""
     counterparts = expected[_FIGURE_KEYS].merge(
         published.drop_duplicates(_FIGURE_KEYS), on=_FIGURE_KEYS, how="left", validate="1:1"
     )
-    tolerances = _limit_tolerances(expected, results)
-    accepted = expected.copy()
-    for limit in LIMITS:
-        is_close = (expected[limit] - counterparts[limit]).abs() <= tolerances
-        accepted[limit] = expected[limit].mask(is_close, counterparts[limit])
-    return accepted
+    return _accept_within(expected, counterparts, LIMITS, _limit_tolerances(expected, results))
+
+
+def _accept_close_indicator_limits(expected: Frame, published: Frame, keys: list[str], results: RunResults) -> Frame:
+    """Replace an indicator's limits by the published ones where other random numbers in the run can explain them."""
+    relative_tolerance = _ALLOWED_DEVIATIONS * np.sqrt(2) * results.rows(StandardErrors)["simulation_error"].max()
+    if not relative_tolerance > 0 or not set(INDICATOR_LIMITS) <= set(expected) & set(published):
+        return expected
+    counterparts = expected[keys].merge(published.drop_duplicates(keys), on=keys, how="left", validate="1:1")
+    last_digit = 10.0**-results.plan.publication.decimals
+    half_width = (expected["upper"] - expected["lower"]) / 2 + last_digit
+    return _accept_within(
+        expected, counterparts, INDICATOR_LIMITS, half_width * np.expm1(relative_tolerance) + last_digit
+    )
+
+
+def _describe_indicator(
+    indicator: Indicator, published: ReleaseContent, expected: ReleaseContent, results: RunResults
+) -> str:
+    """Name the first values in which a published indicator differs from the recomputed one."""
+    stored = published.indicators.get(indicator.name)
+    recomputed = expected.indicators.get(indicator.name)
+    if stored is None and recomputed is None:
+        return ""
+    if stored is None or recomputed is None or list(stored) != list(recomputed):
+        return f"the indicator {indicator.name} is missing on one side, or has other columns"
+    keys = indicator.rows.key_columns()
+    if indicator.takes("tables", "abridged", "life_expectancy"):  # these have the run's simulated limits
+        recomputed = _accept_close_indicator_limits(recomputed, stored, keys, results)
+    difference = describe_differences(stored, recomputed, keys)
+    return difference and f"in {indicator.name}, {difference}"
 
 
 def describe_disagreement(published: ReleaseContent, results: RunResults, *, one_flag_only: bool = False) -> str:
@@ -80,7 +115,6 @@ def describe_disagreement(published: ReleaseContent, results: RunResults, *, one
     difference = describe_differences(published.figures, figures, _FIGURE_KEYS)
     if not difference:
         difference = describe_differences(published.regions, expected.regions, ["region"])
-    has_analyses = not (published.analyses.empty and expected.analyses.empty)
-    if not difference and results.plan.analysis.in_release and has_analyses:
-        difference = describe_differences(published.analyses, expected.analyses, [*_FIGURE_KEYS, "cause"])
+    for indicator in results.plan.indicators_released_at(results.stage):
+        difference = difference or _describe_indicator(indicator, published, expected, results)
     return difference

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 
 from ...methods.rates import STEADY_FROM
 from ...schemas.ages import OPEN_END
-from ...schemas.causes import ALL_CAUSES
+from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
 from ...schemas.findings import FOR_BOTH_SEXES
 from ...schemas.registry import ESTIMATORS
-from ...schemas.stages import Factors, Ledger, LifeExpectancy, Rates, StandardisedRates
+from ...schemas.stages import Factors, Ledger, LifeExpectancy, Rates
 from ...sql.runs import Run
 from ..fit.fit_methods import INTERPOLATED
+from ..indicators.decomposition import Contributions
+from ..indicators.standardised_rates import StandardisedRates
 from ..release.flags import UncertainPopulations
 from ..runs.results import RunResults
 
@@ -79,6 +81,13 @@ def _has_regions_without_causes(results: RunResults) -> bool:
     return bool(with_causes) and with_causes != set(rates["region"])
 
 
+def _has_cause_without_deaths(results: RunResults) -> bool:
+    rates = results.rows(StandardisedRates)
+    contributions = results.rows(Contributions)
+    causes = {*rates.loc[rates["rate"] == 0, "cause"], *contributions.loc[contributions["years"] == 0, "cause"]}
+    return bool(causes - {ALL_CAUSES, OTHER_CAUSES})
+
+
 HIDDEN_FLAG = BugFix(
     "wide-interval-hidden",
     "a figure with few deaths and a wide interval was flagged only few-deaths",
@@ -128,6 +137,11 @@ KNOWN_BUG_FIXES = (
         "small-count-by-subtraction",
         "a cause was shown although subtraction gave its small count in a region that had no causes of its own",
         _has_regions_without_causes,
+    ),
+    BugFix(
+        "cause-without-deaths",
+        "a cause of which nobody in a population had died was left out, and was then hidden in its neighbours too",
+        _has_cause_without_deaths,
     ),
 )
 

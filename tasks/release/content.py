@@ -4,28 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...schemas.ages import OPEN_END
+from ...schemas.indicators import Indicator
 from ...schemas.kinds import RegionRows
 from ...schemas.periods import Period
 from ...schemas.rows import Frame, FrameModel, concat_rows
-from ...schemas.stages import (
-    LIMITS,
-    AbridgedTables,
-    Contributions,
-    LifeExpectancy,
-    LifeTables,
-    ReleasedAnalyses,
-    ReleasedFigures,
-    StandardisedRates,
-)
+from ...schemas.stages import LIMITS, AbridgedTables, LifeExpectancy, LifeTables, ReleasedFigures
+from ...sql.released_indicators import ReleasedIndicators
 from ...sql.releases import ReleaseContent
 from ..runs.results import RunResults
 from .flags import UncertainPopulations, flag_or_withhold, is_of_populations, populations_in
 
 # The published decimal places of each function but ex, which has those of the plan's `publication.decimals`.
 DECIMALS = {"mx": 6, "qx": 6, "ax": 3, "lx": 0, "dx": 0, "Lx": 0, "Tx": 0}
-# The published decimal places of a decomposition's contributions, which are in years.
-CONTRIBUTION_DECIMALS = 4
 # The values of a release's column `series`, each with the result that its rows come from.
 SERIES: dict[str, type[FrameModel]] = {"complete": LifeTables, "abridged": AbridgedTables, "expectancy": LifeExpectancy}
 
@@ -52,17 +42,24 @@ def _table_rows(results: RunResults) -> Iterator[Frame]:
             yield rows[is_published].assign(series=series)
 
 
-def _analyses(results: RunResults, figures: Frame) -> Frame:
-    """Return the run's standardised rates and decomposition, for the populations whose figures are published."""
-    rates = results.rows(StandardisedRates).round(1).rename(columns={"rate": "value"})
-    rates = rates.assign(series="standardised-rates", age=0, age_end=OPEN_END, against="")
-    earlier_period = str(Period.parse(results.period).shift(-results.plan.analysis.years_back))
-    contributions = results.rows(Contributions).round(CONTRIBUTION_DECIMALS).rename(columns={"years": "value"})
-    contributions = contributions.assign(series="decomposition", against=earlier_period, lower=np.nan, upper=np.nan)
-    rows = concat_rows([rates, contributions])
-    if not rows.empty:
+def _indicator_rows(indicator: Indicator, results: RunResults, figures: Frame) -> Frame:
+    """Return an indicator's rounded rows, without those of any population whose life expectancy is withheld."""
+    rows = results.rows(indicator.rows)
+    if "region" in rows and "sex" in rows:
         rows = rows[is_of_populations(rows, populations_in(figures))]
-    return ReleasedAnalyses.coerce(rows)
+    elif "region" in rows:
+        rows = rows[rows["region"].isin(figures["region"])]
+    if indicator.released_ages:
+        rows = rows[rows["age"].isin(indicator.released_ages)]
+    if indicator.is_comparison:
+        rows = rows.assign(against=str(Period.parse(results.period).shift(-results.plan.analysis.years_back)))
+    usual_decimals = dict.fromkeys(rows.select_dtypes(float), results.plan.publication.decimals)
+    return rows.round(usual_decimals | dict(indicator.decimals))
+
+
+def _indicators(results: RunResults, figures: Frame) -> ReleasedIndicators:
+    indicators = results.plan.indicators_released_at(results.stage)
+    return ReleasedIndicators.from_frames({each.name: _indicator_rows(each, results, figures) for each in indicators})
 
 
 def published_content(results: RunResults, uncertain: UncertainPopulations | None = None) -> ReleaseContent:
@@ -75,4 +72,4 @@ def published_content(results: RunResults, uncertain: UncertainPopulations | Non
     figures = flag_or_withhold(figures, uncertain or UncertainPopulations.from_results(results), settings)
     decimals = DECIMALS | dict.fromkeys(["ex", *LIMITS], settings.decimals)
     figures = ReleasedFigures.coerce(figures.round(decimals))
-    return ReleaseContent(RegionRows.coerce_subset(results.regions), figures, _analyses(results, figures))
+    return ReleaseContent(RegionRows.coerce_subset(results.regions), figures, _indicators(results, figures))

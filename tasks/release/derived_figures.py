@@ -13,7 +13,7 @@ from ...sql import tables
 from ...sql.releases import Release, ReleaseContent, content_of, headline_of
 from ...sql.runs import get_run
 from ...sql.store import Store
-from .content import CONTRIBUTION_DECIMALS
+from ..indicators.decomposition import CONTRIBUTION_DECIMALS
 
 
 def _country_rows(regions: Frame, rows: Frame) -> Frame:
@@ -42,7 +42,8 @@ def _e0_by_sex(regions: Frame, expectancy: Frame) -> dict[str, float]:
 
 
 def _decomposition(content: ReleaseContent) -> Frame:
-    return content.analyses[content.analyses["series"] == "decomposition"]
+    """Return a release's decomposition. It has no rows if there is none."""
+    return content.indicators.get("decomposition", Frame(columns=["sex", "years", "against"]))
 
 
 def _expectancy(content: ReleaseContent) -> Frame:
@@ -59,7 +60,7 @@ def _adds_up_to(later: ReleaseContent, earlier_e0: dict[str, float], decimals: i
     agreements = []
     contributions = _decomposition(later)
     for sex in later_e0.keys() & earlier_e0.keys() & set(contributions["sex"]):
-        years = contributions.loc[contributions["sex"] == sex, "value"]
+        years = contributions.loc[contributions["sex"] == sex, "years"]
         rounding = 10.0**-decimals + len(years) * 0.5 * 10.0**-CONTRIBUTION_DECIMALS
         agreements.append(abs(later_e0[sex] - years.sum() - earlier_e0[sex]) <= rounding)
     return bool(agreements) and all(agreements)

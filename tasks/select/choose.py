@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from ...schemas.errors import MissingData
 from ...schemas.findings import FindingsCollector
+from ...schemas.indicators import Indicator
 from ...schemas.kinds import (
     Births,
-    Causes,
     ChildMortality,
     Children,
     Deaths,
@@ -25,7 +25,8 @@ from ..runs.request import RunRequest
 from .block_index import SEXES_TOGETHER, BlockIndex
 from .censuses import census_in_period, census_years, choose_census_pair
 from .coverage import Coverage, choose_coverage
-from .inputs import CauseInputs, CensusInputs, FittingClassification, ForecastInputs, Inputs, RateInputs, UnplacedInputs
+from .indicator_inputs import choose_indicator_inputs, choose_other_side_inputs
+from .inputs import CensusInputs, FittingClassification, ForecastInputs, Inputs, RateInputs, UnplacedInputs
 from .levels import Level, arrange_levels, choose_methods
 from .row_selection import RowSelector
 from .run_plan import adapt_plan
@@ -44,12 +45,11 @@ def choose_inputs(index: BlockIndex, request: RunRequest) -> Inputs:
         inputs = _with_warning(inputs, "", "unused-setting", message)
     inputs = _with_warning_of_ignored_years(inputs)
     if request.stage == "provisional":
-        return _with_cut_off_warning(replace(inputs, forecast=_choose_forecast_inputs(inputs, request.through_month)))
-    inputs = replace(inputs, fitting_classification=_choose_fitting_classification(coverage, request))
-    if request.plan.analysis.in_release:
-        inputs = replace(inputs, causes=choose_causes(coverage, inputs.plan))
-    if "decomposition" in request.plan.analysis.in_release:
-        inputs = _with_decomposition_base(inputs)
+        inputs = replace(inputs, forecast=_choose_forecast_inputs(inputs, request.through_month))
+    else:
+        inputs = replace(inputs, fitting_classification=_choose_fitting_classification(coverage, request))
+    for indicator in inputs.plan.indicators_released_at(request.stage):
+        inputs = _with_indicator(inputs, indicator)
     return _with_cut_off_warning(inputs)
 
 
@@ -290,25 +290,27 @@ def _choose_forecast_inputs(inputs: Inputs, through_month: int | None) -> Foreca
     return ForecastInputs(through_month, months, deaths, population, exposures)
 
 
-def choose_causes(coverage: Coverage, plan: Plan) -> CauseInputs:
-    """Choose whatever deaths by cause there are for the period."""
-    select = RowSelector(coverage, plan)
-    years = coverage.period.years
-    by_sex = select.nothing(Causes) if coverage.sexes == SEXES_TOGETHER else select.available(Causes, years)
-    return CauseInputs(by_sex, together=select.available(Causes, years, sexes=SEXES_TOGETHER))
-
-
-def _with_decomposition_base(inputs: Inputs) -> Inputs:
-    """Add the earlier period that life expectancy is compared with, or a warning if the data for it are missing.
+def _earlier_period_for(indicator: Indicator, inputs: Inputs) -> Inputs:
+    """Choose the inputs of the earlier period that a release compares the country with.
 
     Its table is made again from today's data, so that a revised population is not mistaken for a change in mortality.
     """
     period = inputs.period.shift(-inputs.plan.analysis.years_back)
     try:
         coverage = choose_coverage(inputs.coverage.index, inputs.plan, period, "national")
-        base = _inputs_for_tables(coverage, inputs.plan)
+        earlier = _inputs_for_tables(coverage, inputs.plan)
     except MissingData as error:
-        message = f"The release has no decomposition: {period} needs {error.wanting}."
-        return _with_warning(inputs, inputs.coverage.tree.root, "no-decomposition", message)
-    base = replace(base, causes=choose_causes(coverage, inputs.plan))
-    return replace(inputs, decomposition_base=base)
+        raise MissingData(f"{period} needs {error.wanting}.") from None
+    return replace(earlier, indicators=(choose_other_side_inputs(indicator, coverage, inputs.plan),))
+
+
+def _with_indicator(inputs: Inputs, indicator: Indicator) -> Inputs:
+    """Add an indicator's inputs, or a warning if the data for it are missing."""
+    try:
+        chosen = choose_indicator_inputs(indicator, inputs.coverage, inputs.plan)
+        if indicator.is_comparison:
+            chosen = replace(chosen, earlier=_earlier_period_for(indicator, inputs))
+    except MissingData as error:
+        message = f"The release has no {indicator.name}: {error.wanting}"
+        return _with_warning(inputs, inputs.coverage.tree.root, f"no-{indicator.name}", message)
+    return replace(inputs, indicators=(*inputs.indicators, chosen))

@@ -6,9 +6,9 @@ from typing import Any
 
 from pandera.typing import DataFrame
 
+from ...schemas.indicators import Indicator
 from ...schemas.kinds import (
     Births,
-    Causes,
     ChildMortality,
     Children,
     Deaths,
@@ -70,11 +70,37 @@ class ForecastInputs:
 
 
 @dataclass(frozen=True)
-class CauseInputs:
-    """The period's deaths by cause: for each sex, and for both together."""
+class PeriodRows:
+    """The period's rows of one kind: for each sex, and for both together."""
 
-    by_sex: RowSelection[Causes]
-    together: RowSelection[Causes]
+    by_sex: RowSelection[Any]
+    together: RowSelection[Any]
+
+    def has_any(self, regions: list[str]) -> bool:
+        """Tell whether any of these regions has rows."""
+        for selection in (self.by_sex, self.together):
+            if any(any(selection.by_region[code].all_blocks()) for code in regions if code in selection.by_region):
+                return True
+        return False
+
+
+@dataclass(frozen=True)
+class IndicatorInputs:
+    """The rows that one indicator reads, besides its run's results."""
+
+    indicator: Indicator
+    # The rows of each input kind that it takes, by its parameter's name.
+    rows: dict[str, PeriodRows]
+    causes: PeriodRows | None
+    # If it is a comparison in a release: the country in the earlier period, with this indicator's rows there.
+    earlier: "Inputs | None" = None
+
+    def selections(self) -> Iterator[RowSelection[Any]]:
+        if self.earlier:
+            yield from self.earlier.selections()
+        for rows in (*self.rows.values(), self.causes):
+            if rows:
+                yield from (rows.by_sex, rows.together)
 
 
 @dataclass(frozen=True)
@@ -119,32 +145,32 @@ class Inputs:
     fitting_classification: FittingClassification | None = None
     # This is set for the provisional stage.
     forecast: ForecastInputs | None = None
-    # This is set if the release includes analyses.
-    causes: CauseInputs | None = None
-    # The country in the period that the release's decomposition compares with.
-    decomposition_base: "Inputs | None" = None
+    # The indicators that the release has.
+    indicators: tuple[IndicatorInputs, ...] = ()
 
     @property
     def period(self) -> Period:
         return self.coverage.period
 
-    def _selections(self) -> Iterator[RowSelection[Any]]:
+    def selections(self) -> Iterator[RowSelection[Any]]:
         """Yield every selection that feeds a figure. The order decides whose code a shared block is recorded under."""
         if self.fitting_classification and self.fitting_classification.codes:
-            yield from self.fitting_classification.inputs._selections()
-        for other_period in (self.earlier, self.decomposition_base, self.censuses.before, self.censuses.after):
+            yield from self.fitting_classification.inputs.selections()
+        for other_period in (self.earlier, self.censuses.before, self.censuses.after):
             if other_period:
-                yield from other_period._selections()
-        for group in (self.rates, self.unplaced, self.forecast, self.causes):
+                yield from other_period.selections()
+        for group in (self.rates, self.unplaced, self.forecast):
             if group:
                 yield from (value for value in vars(group).values() if isinstance(value, RowSelection))
         if self.unplaced:
             yield from self.unplaced.sub_region_deaths.values()
+        for chosen in self.indicators:
+            yield from chosen.selections()
 
     def blocks_read(self) -> dict[tuple[str, Block], str]:
         """Map each kind and block that the run reads to the index code of the first region that it serves."""
         read: dict[tuple[str, Block], str] = {}
-        for selection in self._selections():
+        for selection in self.selections():
             kind = selection.kind
             for block in selection.all_blocks():
                 if (kind, block) not in read:

@@ -158,6 +158,16 @@ class RowSelector:
         wanting = f"{kind} for {format_list(sorted(missing[region]))} in {region}"
         raise MissingData(f"The plan needs {wanting}. Ingest them.", wanting)
 
+    def as_stored(self, model: type[Model], years: range) -> RowSelection[Model]:
+        """Select each region's own rows in these years, for whichever sexes it has them. Nothing is summed."""
+        kind = model.stored_name()
+        by_region = {}
+        for region in self._coverage.regions:
+            times = [time for time in sorted(self._index.times_with_any_sex(kind, region)) if int(time[:4]) in years]
+            blocks = [self._index.block(kind, region, time, sex) for time in times for sex in SEXES]
+            by_region[region] = RegionBlocks(sexes=(), stored=[block for block in blocks if block])
+        return RowSelection(model, self._index, by_region, self._batch_size)
+
     def estimates(self, model: type[Model], *, with_nearest_years: bool) -> RowSelection[Model]:
         """Select the period's rates or factors. They cannot be summed, so each region has only its own, as stored.
 

@@ -8,6 +8,7 @@ from ...schemas.errors import Refused
 from ...schemas.kinds import REGIONS
 from ...sql import staff_tables, tables
 from ...sql.audit_chain import begin_chain
+from ...sql.indicator_views import create_indicator_views
 from ...sql.log import write_log
 from ...sql.runs import get_run
 from ...sql.staff_views import create_staff_views
@@ -20,8 +21,9 @@ _FIRST_FORMAT_WITH_CHAIN = "0013"
 
 
 def _fill_views(store: Store, connection: sa.Connection) -> None:
-    """Add whatever the staff's views lack. Damaged rows are left out, so that `verify` can still run."""
+    """Add any missing view, and any missing row. Damaged rows are left out, so that `verify` can still run."""
     create_staff_views(connection)
+    create_indicator_views(connection)
     with suppress(Refused):
         refresh_inputs_in_use(store, [REGIONS])
     if store.is_sqlite:

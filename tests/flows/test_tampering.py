@@ -41,6 +41,7 @@ RELEASE_CONTENT = {
     "release_regions": "name = 'Another'",
     "release_figures": "ex = ex + 1",
     "release_analyses": "age = 1",
+    "release_indicators": "cells = 'altered'",
 }
 DERIVED = {
     "blocks_in_use": "code = 'X1'",
@@ -77,6 +78,7 @@ SMALL_FILES = {
     "factors": "region,year,sex,method,factor\nX,1990,total,given,1.1\n",
     "child-mortality": "region,year,sex,age,qx\nX,1990,total,0,0.01\nX,1990,total,1-4,0.002\n",
     "children": "region,date,sex,age,women,born,surviving\nX,1990-01-01,total,20-24,1000,900,880\n",
+    "prevalence": "region,year,sex,age,prevalence\nX,2018,total,0-64,0.1\nX,2018,total,65+,0.4\n",
     "published": "period,region,sex,age,ex\n1990-1992,X,total,0,74.1\n",
 }
 ADDITIONS = {
@@ -89,7 +91,7 @@ ADDITIONS = {
 
 
 def fill_every_table(folder):
-    office = small_office(folder).set('analysis.in_release=["standardised-rates"]')
+    office = small_office(folder).set('analysis.in_release=["standardised-rates", "healthy-life-expectancy"]')
     office.ingest("population", scaled("population", "region == 'X'", 1.002))
     office("withdraw", "vintage-5", "--reason", "A draft")
     for kind, text in SMALL_FILES.items():

@@ -91,7 +91,7 @@ def test_only_a_new_brazilian_plan_takes_the_consensus_and_small_areas(tmp_path)
 
 def test_init_writes_the_sections_that_its_preset_uses():
     portugal, brazil = (set(tomllib.loads(plan_text(preset(name)))) for name in ("portugal", "brazil"))
-    assert portugal - brazil == {"graduation", "brass", "provisional"}
+    assert portugal - brazil == {"graduation", "brass", "provisional", "pension"}
     assert brazil - portugal == {"correction", "small_areas", "under_five", "compatibilisation"}
 
 

@@ -21,6 +21,7 @@ FILES = {
     "registration-delays": "region,year,sex,delay,deaths\n01,2019,male,0,40\n01,2019,male,12,1\n",
     "factors": "region,year,sex,method,factor\n01,2019,male,,1.125\n1,2019,male,a note,1.5\n",
     "child-mortality": "region,year,sex,age,qx\n01,2019,male,0,0.00001\n01,2019,male,1-4,0.004\n",
+    "prevalence": "region,year,sex,age,prevalence\n01,2019,male,0-64,0.125\n01,2019,male,65+,1\n",
     "children": "region,date,sex,age,women,born,surviving\n01,2010-08-01,total,15-19,90,14,13\n",
 }
 

@@ -5,15 +5,30 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
-from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...methods.decomposition import decompose_by_cause
 from ...methods.life_table import LifeTable, abridge, life_table
 from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
 from ...schemas.grids import Grid, RegionSex, grid_by_population
-from ...schemas.rows import Frame, concat_rows
-from ...schemas.stages import AbridgedTables, CauseCounts, ComparisonPairs, Contributions
+from ...schemas.indicators import IndicatorRows, indicator
+from ...schemas.rows import Frame, age_column, concat_rows, sex_column
+from ...schemas.stages import AbridgedTables, CauseCounts, ComparisonPairs
 from .causes import DeathsByCause, causes_by_population, rows_by_cause
+from .disclosure import protect_contributions
+
+# The decimal places of the contributions in a release. They are in years.
+CONTRIBUTION_DECIMALS = 4
+
+
+class Contributions(IndicatorRows, name="contributions"):
+    """The years that each age group and cause contributes to a difference in life expectancy."""
+
+    region: str
+    sex: str = sex_column()
+    age: int = age_column()
+    age_end: int
+    cause: str
+    years: float
 
 
 class _Side(NamedTuple):
@@ -23,7 +38,7 @@ class _Side(NamedTuple):
     causes: DeathsByCause | None
 
 
-def _sides_by_population(tables: Frame, causes: Frame | None) -> dict[RegionSex, _Side]:
+def _sides_by_population(tables: Frame, causes: Frame) -> dict[RegionSex, _Side]:
     causes_of = causes_by_population(causes)
     return {
         population: _Side(table, causes_of.get(population)) for population, table in grid_by_population(tables).items()
@@ -73,17 +88,19 @@ def _contributions(own: _Side, other: _Side, age: int) -> Frame:
     return rows_by_cause(own.table.with_ages(groups), causes, "years", regroup(years, ages, groups))
 
 
-@step
+@indicator(
+    "decomposition", rows=Contributions, decimals={"years": CONTRIBUTION_DECIMALS}, protect=protect_contributions
+)
 def decompose_difference(
     *,
     tables: DataFrame[AbridgedTables],
     other_tables: DataFrame[AbridgedTables],
-    causes: DataFrame[CauseCounts] | None,
-    other_causes: DataFrame[CauseCounts] | None,
+    causes: DataFrame[CauseCounts],
+    other_causes: DataFrame[CauseCounts],
     pairs: DataFrame[ComparisonPairs],
-    age: int,
-) -> DataFrame[Contributions]:
-    """For each pair, split the population's life expectancy at `age` minus the other population's.
+    of_age: int,
+) -> Frame:
+    """For each pair, split the population's life expectancy at `of_age` minus the other population's.
 
     The split is by age, and also by cause if both populations have causes.
     """
@@ -94,5 +111,5 @@ def decompose_difference(
         own = own_sides.get((pair["region"], pair["sex"]))
         other = other_sides.get((pair["other_region"], pair["other_sex"]))
         if own and other:
-            frames.append(_contributions(own, other, age))
+            frames.append(_contributions(own, other, of_age))
     return Contributions.coerce(concat_rows(frames))

@@ -5,18 +5,31 @@ from typing import NamedTuple
 import numpy as np
 from pandera.typing import DataFrame
 
-from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...methods.standardisation import EUROPEAN_2013, EUROPEAN_AGES, standardised_rate
 from ...schemas.causes import ALL_CAUSES
 from ...schemas.grids import Grid, grid_by_population
+from ...schemas.indicators import IndicatorRows, indicator
+from ...schemas.rows import Frame, non_negative, sex_column
 from ...schemas.settings.fields import TableFile
-from ...schemas.stages import AnyCounts, CauseCounts, StandardisedRates, with_every_stage
+from ...schemas.settings.indicators import AnalysisSettings
+from ...schemas.stages import CauseCounts, ScaledCounts
 from ..rates.crude import correction_factor
 from .causes import DeathsByCause, causes_by_population
 
 # Rates are given for this many people.
 _PER = 100_000
+
+
+class StandardisedRates(IndicatorRows, name="standardised_rates"):
+    """Age-standardised death rates per 100,000, with their 95% limits."""
+
+    region: str
+    sex: str = sex_column()
+    cause: str
+    rate: float = non_negative()
+    lower: float = non_negative()
+    upper: float = non_negative()
 
 
 class _StandardPopulation(NamedTuple):
@@ -54,19 +67,19 @@ def _rate_rows(counts: Grid, by_cause: DeathsByCause, standard: _StandardPopulat
     ]
 
 
-@step
+@indicator("standardised-rates", rows=StandardisedRates, decimals={"rate": 1, "lower": 1, "upper": 1})
 def standardise(
-    *, counts: AnyCounts, causes: DataFrame[CauseCounts] | None, standard: TableFile | None
-) -> DataFrame[StandardisedRates]:
+    *, counts: DataFrame[ScaledCounts], causes: DataFrame[CauseCounts], settings: AnalysisSettings
+) -> Frame:
     """Compute each population's death rates on a standard population, which by default is the European one of 2013.
 
     Age groups are joined wherever the deaths, the causes or the standard have wider ones. A correction divides the
     exposure instead of multiplying the deaths, so that the limits rest on the registered deaths.
     """
-    standard_population = _standard_population(standard)
+    standard_population = _standard_population(settings.standard)
     causes_of = causes_by_population(causes)
     rows = []
-    for population, own_counts in grid_by_population(with_every_stage(counts)).items():
+    for population, own_counts in grid_by_population(counts).items():
         all_causes = DeathsByCause([ALL_CAUSES], own_counts.ages, _uncorrected_deaths(own_counts))
         rows += _rate_rows(own_counts, all_causes, standard_population)
         if population in causes_of:

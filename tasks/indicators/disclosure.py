@@ -16,7 +16,8 @@ from ...schemas.ages import OPEN_END
 from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
 from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame, concat_rows
-from ...schemas.stages import CauseCounts, Contributions, RunRegions
+from ...schemas.settings.indicators import AnalysisSettings
+from ...schemas.stages import CauseCounts, RunRegions
 
 # The age groups among which a release splits a change in life expectancy.
 BROAD_AGES = np.array([0, 1, 15, 35, 60, 80])
@@ -135,21 +136,15 @@ def _hide_small_causes(rows: Frame, causes: Frame, other_causes: Frame, starts: 
     return rows.assign(cause=rows["cause"].mask(is_hidden, OTHER_CAUSES))
 
 
-@step
 def protect_contributions(
-    *,
-    contributions: DataFrame[Contributions],
-    causes: DataFrame[CauseCounts] | None,
-    other_causes: DataFrame[CauseCounts] | None,
-    least: int,
-) -> DataFrame[Contributions]:
+    *, rows: Frame, causes: DataFrame[CauseCounts], other_causes: DataFrame[CauseCounts], settings: AnalysisSettings
+) -> Frame:
     """Sum a decomposition into broad age bands, and in each band put the causes with small counts with "other"."""
-    if contributions.empty:
-        return contributions
-    ages_of_each_sex = contributions.groupby("sex")["age"].unique()
+    if rows.empty:
+        return rows
+    ages_of_each_sex = rows.groupby("sex")["age"].unique()
     starts = reduce(np.intersect1d, ages_of_each_sex, BROAD_AGES)
-    rows = _in_bands(contributions, starts)
-    if causes is not None and other_causes is not None and len(causes) and len(other_causes):
-        rows = _hide_small_causes(rows, causes, other_causes, starts, least)
-    summed = rows.groupby(["region", "sex", "age", "age_end", "cause"])[["years"]].sum()
-    return Contributions.coerce(summed.reset_index())
+    rows = _in_bands(rows, starts)
+    if len(causes) and len(other_causes):
+        rows = _hide_small_causes(rows, causes, other_causes, starts, settings.least_deaths)
+    return rows.groupby(["region", "sex", "age", "age_end", "cause"])[["years"]].sum().reset_index()

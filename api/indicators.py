@@ -1,17 +1,19 @@
-"""The two exports of a run that are computed when they are asked for: standardised rates, and a decomposition."""
+"""Export an indicator of a run. It is computed when it is asked for."""
 
+import warnings
 from typing import Any, NamedTuple
 
-from ..flows import analysis
+from ..flows.indicators import OtherSide, compute_indicator
 from ..outputs.exports.age_labels import with_age_labels
 from ..readers.read import read_file_without_flags
 from ..schemas.ages import SEXES
-from ..schemas.errors import InputError
+from ..schemas.errors import InputError, TabuaWarning
+from ..schemas.indicators import Indicator
 from ..schemas.periods import Period
+from ..schemas.plan import Plan
 from ..schemas.regions import Hierarchy
 from ..schemas.rows import Frame
 from ..schemas.settings.fields import TableFile
-from ..schemas.settings.production import AnalysisSettings
 from ..sql.runs import Run, latest_run
 from ..sql.store import Store
 from ..tasks.runs.results import RunResults
@@ -31,13 +33,6 @@ def _read_standard(standard: FileOrFrame) -> TableFile:
         raise InputError(f"{path.name}: a standard is one population by age, for everyone. Keep one.")
     columns: Any = {name: rows[name].astype(float).tolist() for name in ("age", "population")}
     return TableFile(file=path.name, columns=columns)
-
-
-def standardised_rates(store: Store, run: Run, settings: AnalysisSettings, options: ExportOptions) -> Frame:
-    """Return a run's age-standardised death rates, with the plan's standard population unless another is given."""
-    if options.standard is not None:
-        settings = settings.model_copy(update={"standard": _read_standard(options.standard)})
-    return analysis.standardised_rates(store, run, settings)
 
 
 class _Pair(NamedTuple):
@@ -104,11 +99,11 @@ def _run_of_other_period(store: Store, run: Run, against: str) -> Run:
     raise InputError(f"There is no run of {period} yet. Make one with `tabua run {period}`.")
 
 
-def decomposition(store: Store, run: Run, settings: AnalysisSettings, options: ExportOptions) -> Frame:
-    """Split by age and cause the difference from the life expectancy of another period, region or sex."""
+def _other_side(store: Store, run: Run, what: str, options: ExportOptions) -> OtherSide:
+    """Find the period, the region or the sex that `--against` names, and pair the run's tables with its tables."""
     against = str(options.against or "")
     if not against:
-        raise InputError("A decomposition needs its other side. Give --against a period, a region or a sex.")
+        raise InputError(f"A {what} needs its other side. Give --against a period, a region or a sex.")
     regions = RunResults.from_run(store, run).regions
     other_run = run
     if against in _representatives(regions):
@@ -120,15 +115,37 @@ def decomposition(store: Store, run: Run, settings: AnalysisSettings, options: E
         other_regions = RunResults.from_run(store, other_run).regions
         same_classification = other_run.classification == run.classification
         pairs = _pairs_with_run(regions, other_regions, same_classification=same_classification)
+    return OtherSide(other_run, Frame(pairs), options.of_age or 0)
 
-    age = options.of_age or 0
-    rows = analysis.decomposition(store, run, other_run, settings, pairs=Frame(pairs), age=age) if pairs else Frame()
+
+def _comparison_rows(store: Store, run: Run, indicator: Indicator, plan: Plan, options: ExportOptions) -> Frame:
+    side = _other_side(store, run, indicator.name, options)
+    rows = compute_indicator(store, run, indicator, plan, side) if len(side.pairs) else Frame()
     if rows.empty:
         raise InputError(
-            f"No two tables of {run} and {against} can be compared at age {age}. It must begin an age group."
+            f"No two tables of {run} and {options.against} can be compared at age {side.age}. "
+            "It must begin an age group."
         )
-    return with_age_labels(rows[rows["region"] != against])[["region", "sex", "age", "cause", "years"]]
+    # A region is not compared with itself.
+    return rows[rows["region"] != options.against] if "region" in rows else rows
 
 
-# The exports that these functions make, by name.
-ANALYSES = {"standardised-rates": standardised_rates, "decomposition": decomposition}
+def _with_standard(plan: Plan, standard: FileOrFrame) -> Plan:
+    analysis = plan.analysis.model_copy(update={"standard": _read_standard(standard)})
+    return plan.model_copy(update={"analysis": analysis})
+
+
+def indicator_of_run(store: Store, run: Run, indicator: Indicator, plan: Plan, options: ExportOptions) -> Frame:
+    """Return an indicator's rows as they are exported. `plan` is today's."""
+    if options.standard is not None:
+        plan = _with_standard(plan, options.standard)
+    if indicator.is_comparison:
+        rows = _comparison_rows(store, run, indicator, plan, options)
+    else:
+        rows = compute_indicator(store, run, indicator, plan, side=None)
+    if rows.empty:
+        raise InputError(f"The indicator {indicator.name} has no rows for any region and sex of {run}.")
+    if indicator.is_only_provisional and run.stage != "provisional":
+        message = f"{run} is not provisional, and only the provisional stage gives the official {indicator.name}."
+        warnings.warn(message, TabuaWarning, stacklevel=2)
+    return with_age_labels(rows)

@@ -1,7 +1,7 @@
 """Share each population's registered deaths among the plan's groups of causes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from ...schemas.grids import Grid, RegionSex, grid_by_population
 from ...schemas.kinds import Causes
 from ...schemas.periods import Period
 from ...schemas.rows import Frame, concat_rows
-from ...schemas.stages import AnyCounts, CauseCounts, Findings
+from ...schemas.stages import AnyCounts, CauseCounts, Findings, RunRegions
 from ..select.age_arrays import AGES, group_boundaries, spread_unknown, sum_by_age
 
 # The deaths by which rounding in doubles may take a sum above its total.
@@ -33,10 +33,8 @@ class DeathsByCause(NamedTuple):
     deaths: Array
 
 
-def causes_by_population(counts: Frame | None) -> dict[RegionSex, DeathsByCause]:
+def causes_by_population(counts: Frame) -> dict[RegionSex, DeathsByCause]:
     """Split a frame of `CauseCounts` by population."""
-    if counts is None:
-        return {}
     by_population = {}
     for (region, sex), rows in counts.groupby(["region", "sex"]):
         causes = list(rows["cause"].unique())
@@ -51,24 +49,31 @@ def rows_by_cause(population: Grid, causes: list[str], column: str, values: Arra
     return repeated.to_frame(cause=np.array(causes)[:, None])
 
 
-@cache
-def _enclosing_causes(causes: tuple[str, ...]) -> dict[str, list[str]]:
-    """Map each cause to the others that contain it, the narrowest first. A file may list cancer and lung cancer."""
-    code_ranges = {}
-    widths = {}
-    for cause in causes:
-        codes = code_range(cause)
-        code_ranges[cause] = codes
-        if codes and codes[0] != codes[1]:
-            # A code is made of letters and digits, so it can be read as a number in base 36.
-            widths[cause] = int(codes[1], 36) - int(codes[0], 36)
-    narrowest_first = sorted(widths, key=lambda cause: widths[cause])
+def _width(codes: tuple[str, str]) -> int:
+    """Measure a range of codes. A code is made of letters and digits, so it can be read as a number in base 36."""
+    return int(codes[1], 36) - int(codes[0], 36)
 
-    enclosing = {}
-    for cause in causes:
-        others = [other for other in narrowest_first if code_ranges[other] != code_ranges[cause]]
-        enclosing[cause] = [other for other in others if is_within(cause, other)]
+
+def _enclosing_causes(causes: Iterable[str]) -> dict[str, list[str]]:
+    """Map each cause to the others that contain it, the narrowest first. A file may list cancer and lung cancer.
+
+    The causes are visited in the order of their codes, so each is compared only with the few that have not yet ended.
+    """
+    enclosing: dict[str, list[str]] = {cause: [] for cause in causes}
+    ranges = {cause: codes for cause in enclosing if (codes := code_range(cause))}
+    not_ended: list[str] = []
+    for cause in sorted(ranges, key=lambda cause: (ranges[cause][0], -_width(ranges[cause]))):
+        first, last = ranges[cause]
+        not_ended = [other for other in not_ended if ranges[other][1] >= first]
+        wider = [other for other in not_ended if ranges[other][1] >= last and ranges[other] != ranges[cause]]
+        enclosing[cause] = sorted(wider, key=lambda other: (_width(ranges[other]), other))
+        not_ended.append(cause)
     return enclosing
+
+
+def _is_single_code(cause: str) -> bool:
+    codes = code_range(cause)
+    return codes is not None and codes[0][:3] == codes[1][:3]
 
 
 def _group_in_plan(cause: str, groups: dict[str, list[str]]) -> str:
@@ -86,9 +91,7 @@ def _default_group(cause: str, enclosing: list[str]) -> str:
     a name is a group by itself.
     """
     widest = enclosing[-1] if enclosing else cause
-    codes = code_range(widest)
-    is_single_code = codes and codes[0][:3] == codes[1][:3]
-    if is_single_code:
+    if _is_single_code(widest):
         return next((chapter for chapter in CHAPTERS.values() if is_within(widest, chapter)), OTHER_CAUSES)
     return OTHER_CAUSES if widest.casefold() == OTHER_CAUSES else widest
 
@@ -102,7 +105,7 @@ def _sum_by_cause(rows: Frame, ages: Array) -> dict[str, Array]:
 
 def _sum_by_group(deaths_by_cause: dict[str, Array], groups: dict[str, list[str]]) -> dict[str, Array]:
     """Sum the causes into their groups, counting only once the deaths of a cause that lies within another."""
-    enclosing = _enclosing_causes(tuple(deaths_by_cause))
+    enclosing = _enclosing_causes(deaths_by_cause)
 
     def group_of(cause: str) -> str:
         return _group_in_plan(cause, groups) if groups else _default_group(cause, enclosing[cause])
@@ -152,6 +155,38 @@ def _share_out(rows: Frame, counts: Grid, groups: dict[str, list[str]], findings
     return rows_by_cause(grid, list(shared), "deaths", np.array(list(shared.values())))
 
 
+def _with_zeros(counts: Frame, layout: Frame, always_listed: list[str]) -> Frame:
+    """Give a population 0 deaths in each group that it lacks, but that another population of its level has.
+
+    Files leave out the causes of which nobody died. But each level may come from a file with other causes, so only
+    those of the same level are added, with any in `always_listed`. A population that has no causes at all gets none.
+    """
+    named = counts[counts["cause"] != OTHER_CAUSES]
+    cells = named[["region", "sex", "age", "age_end"]].drop_duplicates()
+    levels = dict(zip(layout["region"], layout["level"], strict=True))
+    frames = [counts]
+    for level, listed in named["cause"].groupby(named["region"].map(levels)):
+        of_level = cells[cells["region"].map(levels) == level]
+        frames += [of_level.assign(cause=cause, deaths=0.0) for cause in {*listed.unique(), *always_listed}]
+    return concat_rows(frames).drop_duplicates(CauseCounts.key_columns())
+
+
+def _groups_known_in_full(causes: Iterable[str], groups: dict[str, list[str]]) -> list[str]:
+    """Return the plan's groups that would have rows if anyone had died of them.
+
+    That is known for a group of codes, if the data are by single code. A chapter could hide a group's deaths.
+    """
+    if not all(cause == ALL_CAUSES or _is_single_code(cause) for cause in causes):
+        return []
+    # A category such as C34 would likewise hide the deaths of a subcategory such as C340.
+    return [name for name, members in groups.items() if all(map(_is_whole_categories, members))]
+
+
+def _is_whole_categories(member: str) -> bool:
+    codes = code_range(member)
+    return codes is not None and codes[0][3] == "0" and codes[1][3] == "9"
+
+
 @dataclass(frozen=True)
 class GroupedCauses:
     """A batch's deaths by group of causes, with any errors in the causes."""
@@ -166,6 +201,7 @@ def group_causes(
     by_sex: DataFrame[Causes] | None,
     together: DataFrame[Causes] | None,
     counts: AnyCounts,
+    layout: DataFrame[RunRegions],
     period: Period,
     groups: dict[str, list[str]],
 ) -> GroupedCauses:
@@ -183,4 +219,8 @@ def group_causes(
             own_counts = counts_of.get((str(region), str(sex)))
             if own_counts and rows["year"].nunique() >= period.length:
                 frames.append(_share_out(rows, own_counts, groups, findings))
-    return GroupedCauses(CauseCounts.coerce(*frames), findings.to_frame())
+    grouped = CauseCounts.coerce(*frames)
+    if not grouped.empty:
+        always_listed = _groups_known_in_full(given["cause"].unique(), groups)
+        grouped = CauseCounts.coerce(_with_zeros(grouped, layout, always_listed))
+    return GroupedCauses(grouped, findings.to_frame())

@@ -1,0 +1,118 @@
+"""Compute an indicator of a stored run, when it is asked for.
+
+The tables are the run's own. The indicator's settings, and its other inputs such as causes of death, are today's,
+since they may have come after the run.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+from ..engine.builder import GraphBuilder
+from ..engine.cache import StepCache
+from ..engine.references import Ref, ResultRefs
+from ..engine.runner import Runner
+from ..schemas.errors import InputError, TabuaWarning
+from ..schemas.indicators import Indicator
+from ..schemas.kinds import REGIONS, Births, ChildMortality, Children, Deaths, Exposures, GivenFactors, Population
+from ..schemas.messages import format_list
+from ..schemas.plan import Plan
+from ..schemas.rows import Frame, concat_rows
+from ..schemas.stages import AbridgedTables, ComparisonPairs, Findings, ScaledCounts
+from ..sql.runs import Run
+from ..sql.store import Store
+from ..sql.vintages import in_use
+from ..tasks.runs.request import RunRequest
+from ..tasks.runs.results import RunResults
+from ..tasks.select.block_index import BlockIndex
+from ..tasks.select.coverage import choose_coverage
+from ..tasks.select.indicator_inputs import choose_indicator_inputs, choose_other_side_inputs
+from .dag.indicators import RESULT_BY_PARAMETER, Comparison, Subject, build_causes, build_indicator
+
+# An indicator sees these kinds as its run saw them, so that they agree with the run's tables.
+_MODELS_BEHIND_TABLES = (Deaths, Population, Exposures, Births, GivenFactors, ChildMortality, Children)
+_KINDS_BEHIND_TABLES = {REGIONS, *(model.stored_name() for model in _MODELS_BEHIND_TABLES)}
+
+
+@dataclass(frozen=True)
+class OtherSide:
+    """What a run is compared with."""
+
+    run: Run
+    # Which population of that run each population of the first run is compared with.
+    pairs: Frame
+    age: int
+
+
+def _stored_results(results: RunResults, indicator: Indicator, regions: list[str]) -> ResultRefs:
+    """Refer to those of a run's results that an indicator needs."""
+    models = {model for parameter, model in RESULT_BY_PARAMETER.items() if indicator.takes(parameter)}
+    if indicator.takes("causes", "other_causes"):
+        models.add(ScaledCounts)
+    if indicator.is_comparison:
+        models.add(AbridgedTables)
+    refs = ResultRefs()
+    for model in models:
+        rows = model.coerce(*results.computed_batches(model))
+        # The causes of every region are grouped together, whichever regions the indicator is for.
+        if indicator.only_country and not (model is ScaledCounts and indicator.takes("causes")):
+            rows = model.coerce(rows[rows["region"] == regions[0]])
+        refs += Ref.from_frame(model, rows, tuple(regions))
+    return refs
+
+
+def _subject(store: Store, record: Run, indicator: Indicator, todays_plan: Plan, *, is_other_side: bool) -> Subject:
+    request = RunRequest.from_run(store, record)
+    vintages = [vintage for vintage in request.vintages if vintage.kind in _KINDS_BEHIND_TABLES]
+    vintages += [vintage for vintage in in_use(store) if vintage.kind not in _KINDS_BEHIND_TABLES]
+    index = BlockIndex(store, vintages, record.classification)
+    coverage = choose_coverage(index, request.plan, request.period, record.stage)
+
+    sections = {name: getattr(todays_plan, name) for name in ("analysis", indicator.section)}
+    plan = request.plan.model_copy(update=sections)
+    results = _stored_results(RunResults.from_run(store, record), indicator, coverage.regions)
+    choose = choose_other_side_inputs if is_other_side else choose_indicator_inputs
+    return Subject(coverage, plan, results, choose(indicator, coverage, plan))
+
+
+def _comparison(run: GraphBuilder, other: Subject, side: OtherSide, regions: list[str]) -> Comparison:
+    grouped = build_causes(run.labelled(side.run.period), other)
+    return Comparison(
+        tables=other.results[AbridgedTables].whole(),
+        causes=grouped.counts.whole() if grouped else None,
+        findings=grouped.findings if grouped else None,
+        pairs=Ref.from_frame(ComparisonPairs, ComparisonPairs.coerce(side.pairs), tuple(regions)),
+        age=side.age,
+    )
+
+
+def _report(findings: Frame, *, has_rows: bool) -> None:
+    """Raise the first error, or the reason why there are no rows. Pass on any other finding as a warning."""
+    for (severity, message), rows in findings.groupby(["severity", "message"]):  # "error" sorts first
+        populations = [f"{region}, {sex}".strip(", ") for region, sex in zip(rows["region"], rows["sex"], strict=True)]
+        place = format_list(f"({population})" for population in populations if population)
+        text = f"{place}: {message}" if place else str(message)
+        if severity == "error" or not has_rows:
+            raise InputError(text)
+        warnings.warn(text, TabuaWarning, stacklevel=2)
+
+
+def compute_indicator(store: Store, record: Run, indicator: Indicator, plan: Plan, side: OtherSide | None) -> Frame:
+    """Return an indicator's rows for every region of a run. `plan` is today's. The steps are cached."""
+    run = GraphBuilder().labelled(record.period)
+    subject = _subject(store, record, indicator, plan, is_other_side=False)
+    comparison = None
+    if side:
+        other = _subject(store, side.run, indicator, plan, is_other_side=True)
+        comparison = _comparison(run, other, side, subject.coverage.regions)
+    outputs = build_indicator(run, subject, comparison, for_release=False)
+
+    cache = StepCache(store)
+    Runner().finish([(run.graph, cache)])
+    rows = concat_rows(map(cache.load, outputs[indicator.rows].parts))
+    _report(Findings.coerce(*map(cache.load, outputs[Findings].parts)), has_rows=not rows.empty)
+    if "region" not in rows:
+        return rows
+    # A representative has many rows, and may represent several regions.
+    regions = subject.coverage.run_regions()[["region", "shares"]]
+    for_every_region = regions.merge(rows.rename(columns={"region": "shares"}), on="shares", validate="m:m")
+    return indicator.rows.coerce(for_every_region.drop(columns="shares"))

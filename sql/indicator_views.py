@@ -1,0 +1,85 @@
+"""Give each indicator a public SQL view, with the rows of each period's current release.
+
+Migrations cannot know a plug-in's indicator, so the views are created from the declarations. The names that go into
+the SQL here are safe, because a declaration allows only small letters, digits, hyphens and underscores in them.
+"""
+
+import sqlalchemy as sa
+
+from ..schemas.ages import OPEN_END
+from ..schemas.indicators import Indicator
+from ..schemas.registry import INDICATORS
+from . import tables
+from .released_indicators import ANALYSIS_LAYOUTS
+
+_RELEASE_COLUMNS = "r.id AS release, r.period, r.stage, r.status, r.classification, r.public_at, r.synthetic"
+# The SQL type for each kind of NumPy type. Any other column is text.
+_SQL_TYPES = {"i": "INTEGER", "f": "DOUBLE PRECISION", "b": "BOOLEAN"}
+_READERS_OF_PUBLIC_VIEWS = """
+    SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END FROM pg_class, aclexplode(relacl)
+    WHERE oid = 'public_releases'::regclass AND privilege_type = 'SELECT'
+"""
+
+
+def _json_cell(column: str, dtype_kind: str, *, is_postgres: bool) -> str:
+    if not is_postgres:
+        return f"json_extract(i.cells, '$.{column}')"
+    return f"CAST(CAST(i.cells AS json) ->> '{column}' AS {_SQL_TYPES.get(dtype_kind, 'TEXT')})"
+
+
+def _cells_and_source(indicator: Indicator, *, is_postgres: bool) -> tuple[dict[str, str], str]:
+    """Return the expression for each of an indicator's columns, and the join that finds its rows."""
+    layout = ANALYSIS_LAYOUTS.get(indicator.name)
+    if layout:
+        cells = {column: f"i.{column}" for column in layout.columns} | {layout.value: "i.value"}
+        return cells, f"{tables.release_analyses.name} i ON i.release = r.id AND i.series = '{indicator.name}'"
+    kinds = {column: dtype.kind for column, dtype in indicator.rows.dtypes().items()}
+    if indicator.is_comparison:
+        kinds["against"] = "O"
+    cells = {column: _json_cell(column, kind, is_postgres=is_postgres) for column, kind in kinds.items()}
+    return cells, f"{tables.release_indicators.name} i ON i.release = r.id AND i.indicator = '{indicator.name}'"
+
+
+def _is_replaced(indicator: Indicator, region: str | None) -> str:
+    """Return the condition that a later release has taken the place of a row's. `region` is the row's, if it has one.
+
+    Only the indicator's own stages count, so a definitive release does not take away a provisional one's pension age.
+    """
+    stages = ", ".join(f"'{stage}'" for stage in indicator.stages)
+    has_region = "TRUE"
+    if region:
+        has_region = f"EXISTS (SELECT 1 FROM release_regions g WHERE g.release = later.id AND g.region = {region})"
+    return f"""EXISTS (
+        SELECT 1 FROM public_releases later
+        WHERE later.period = r.period AND later.id > r.id AND later.stage IN ({stages}) AND (
+            r.stage = 'provisional' OR later.supersedes = r.id
+            OR (later.classification = r.classification AND (later.stage = r.stage OR {has_region}))))"""
+
+
+def _create_view(connection: sa.Connection, indicator: Indicator) -> None:
+    is_postgres = connection.dialect.name == "postgresql"
+    cells, source = _cells_and_source(indicator, is_postgres=is_postgres)
+    if "age_end" in cells:
+        cells["age_end"] = f"NULLIF({cells['age_end']}, {OPEN_END})"
+    columns = ", ".join(f'{cell} AS "{column}"' for column, cell in cells.items())
+    is_replaced = _is_replaced(indicator, cells.get("region"))
+    query = f"SELECT {_RELEASE_COLUMNS}, {columns} FROM public_releases r JOIN {source} WHERE NOT {is_replaced}"
+    if not is_postgres:
+        connection.exec_driver_sql(f"CREATE VIEW {indicator.view} AS {query}")
+        return
+    # OFFSET 0 keeps a reader's conditions away from the rows under embargo.
+    connection.exec_driver_sql(f"CREATE VIEW {indicator.view} WITH (security_barrier) AS {query} OFFSET 0")
+    for role in connection.exec_driver_sql(_READERS_OF_PUBLIC_VIEWS).scalars().all():
+        connection.execute(sa.DDL(f"GRANT SELECT ON {indicator.view} TO {role}".replace("%", "%%")))
+
+
+def create_indicator_views(connection: sa.Connection) -> list[str]:
+    """Create any indicator's view that is missing, and return the names of them all.
+
+    Whoever can read the other public views can read a new one too.
+    """
+    existing = set(sa.inspect(connection).get_view_names())
+    for indicator in INDICATORS.values():
+        if indicator.view not in existing:
+            _create_view(connection, indicator)
+    return [indicator.view for indicator in INDICATORS.values()]

@@ -1,0 +1,108 @@
+"""Make a step from an indicator's function, so that it is cached, validated and traced like any other."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import make_dataclass
+from functools import cache
+from typing import Any
+
+from pandera.typing import DataFrame
+
+from ...engine.references import Output
+from ...engine.step import Step
+from ...methods.arrays import MethodError
+from ...schemas.errors import MissingData
+from ...schemas.findings import FindingsCollector
+from ...schemas.indicators import Indicator, parameters_of
+from ...schemas.kinds import KINDS
+from ...schemas.registry import INDICATORS
+from ...schemas.rows import Frame
+from ...schemas.stages import (
+    AbridgedTables,
+    AnyCounts,
+    CauseCounts,
+    ComparisonPairs,
+    Findings,
+    LifeExpectancy,
+    LifeTables,
+    Rates,
+    RunRegions,
+    with_every_stage,
+)
+from ..select.indicator_inputs import input_kind_for
+
+# The parameters that take a frame, apart from those that name an input kind.
+_FRAME_TYPES: dict[str, Any] = {
+    "tables": DataFrame[LifeTables],
+    "abridged": DataFrame[AbridgedTables],
+    "life_expectancy": DataFrame[LifeExpectancy],
+    "rates": DataFrame[Rates],
+    "counts": AnyCounts,
+    "regions": DataFrame[RunRegions],
+    "causes": DataFrame[CauseCounts],
+    "other_tables": DataFrame[AbridgedTables],
+    "other_causes": DataFrame[CauseCounts],
+    "pairs": DataFrame[ComparisonPairs],
+}
+
+
+def _annotation(indicator: Indicator, parameter: str) -> Any:
+    """Return the type of frame that a parameter takes, or Any for a setting."""
+    kind = input_kind_for(parameter)
+    if kind:
+        return DataFrame[KINDS[kind].model] | None
+    if parameter == "rows":
+        return DataFrame[indicator.rows]
+    return _FRAME_TYPES[parameter] | None if parameter in _FRAME_TYPES else Any
+
+
+def _call(function: Callable[..., Frame], indicator: Indicator, arguments: dict[str, Any]) -> tuple[Frame, Frame]:
+    """Call an indicator's function, and return its rows and its findings. What it cannot compute is a finding."""
+    findings = FindingsCollector()
+    if "findings" in parameters_of(function):
+        arguments["findings"] = findings
+    if "counts" in arguments:
+        arguments["counts"] = with_every_stage(arguments["counts"])
+    rows = Frame()
+    try:
+        rows = function(**arguments)
+    except MissingData as error:
+        findings.warn("", "", f"no-{indicator.name}", f"The indicator {indicator.name} cannot be computed. {error}")
+    except MethodError as error:
+        message = f"The indicator {indicator.name} cannot be computed: {str(error).rstrip('.')}."
+        findings.error("", "", indicator.name, message)
+    return rows, findings.to_frame()
+
+
+def _as_step_function(indicator: Indicator, function: Callable[..., Frame]) -> Callable[..., Any]:
+    """Wrap a function in one whose signature says which models its frames have, as `Step` expects."""
+    result_type = make_dataclass("IndicatorResult", [("rows", Output[indicator.rows]), ("findings", Output[Findings])])
+
+    def compute(*, indicator: Indicator, **arguments: Any) -> Any:
+        return result_type(*_call(function, indicator, arguments))
+
+    # The declaration is passed as a setting, so that the step's key and the run's versions name it and its plug-in.
+    names = ["indicator", *(name for name in parameters_of(function) if name != "findings")]
+    parameters = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
+    compute.__name__ = function.__name__
+    compute.__signature__ = inspect.Signature(parameters)  # pyright: ignore[reportFunctionMemberAccess]
+    compute.__annotations__ = {name: _annotation(indicator, name) for name in names} | {"return": result_type}
+    return compute
+
+
+class IndicatorStep(Step[..., Any]):
+    """The step that computes an indicator, or that protects its result. It returns `rows` and `findings`."""
+
+    def __init__(self, indicator: Indicator, function: Callable[..., Frame]) -> None:
+        super().__init__(_as_step_function(indicator, function))
+        self.parameters = list(inspect.signature(self.function).parameters)
+        self._made_from = (indicator.name, function)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return indicator_step, self._made_from
+
+
+@cache
+def indicator_step(name: str, function: Callable[..., Frame]) -> IndicatorStep:
+    """Return the step for one of an indicator's two functions."""
+    return IndicatorStep(INDICATORS[name], function)

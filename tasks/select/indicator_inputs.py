@@ -1,0 +1,48 @@
+"""Choose the stored rows that an indicator reads, besides those that its run's tables are made from."""
+
+from ...schemas.errors import MissingData
+from ...schemas.indicators import Indicator
+from ...schemas.kinds import KINDS, Causes, InputRows
+from ...schemas.plan import Plan
+from .block_index import SEXES_TOGETHER
+from .coverage import Coverage
+from .inputs import IndicatorInputs, PeriodRows
+from .row_selection import RowSelector
+
+
+def input_kind_for(parameter: str) -> str | None:
+    """Return the input kind whose rows a parameter takes as they are stored. Causes are first put into groups."""
+    kind = parameter.replace("_", "-")
+    return kind if kind in KINDS and kind != Causes.stored_name() else None
+
+
+def choose_period_rows(model: type[InputRows], coverage: Coverage, plan: Plan) -> PeriodRows:
+    """Choose whatever rows of a kind there are for the period. Counts are summed where a region or a total has none."""
+    select = RowSelector(coverage, plan)
+    years = coverage.period.years
+    if not KINDS[model.stored_name()].is_additive:
+        return PeriodRows(select.as_stored(model, years), together=select.nothing(model))
+    by_sex = select.nothing(model) if coverage.sexes == SEXES_TOGETHER else select.available(model, years)
+    return PeriodRows(by_sex, together=select.available(model, years, sexes=SEXES_TOGETHER))
+
+
+def choose_indicator_inputs(indicator: Indicator, coverage: Coverage, plan: Plan) -> IndicatorInputs:
+    """Choose an indicator's rows. Raise MissingData if the period has none of a kind that it cannot do without."""
+    rows = {}
+    for parameter in indicator.parameters:
+        kind = input_kind_for(parameter)
+        if not kind:
+            continue
+        rows[parameter] = choose_period_rows(KINDS[kind].model, coverage, plan)
+        regions = [coverage.tree.root] if indicator.only_country else coverage.regions
+        if not rows[parameter].has_any(regions) and not indicator.can_do_without(parameter):
+            lack = f"there is no {kind} for any year of {coverage.period}. Use `tabua ingest {kind} FILE`."
+            raise MissingData(f"The indicator {indicator.name} cannot be computed: {lack}", lack)
+    causes = choose_period_rows(Causes, coverage, plan) if indicator.takes("causes") else None
+    return IndicatorInputs(indicator, rows, causes)
+
+
+def choose_other_side_inputs(indicator: Indicator, coverage: Coverage, plan: Plan) -> IndicatorInputs:
+    """Choose the rows of the period that an indicator compares with. It can take only that period's causes."""
+    causes = choose_period_rows(Causes, coverage, plan) if indicator.takes("other_causes") else None
+    return IndicatorInputs(indicator, {}, causes)

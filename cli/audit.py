@@ -40,13 +40,16 @@ def trace(
     as_json: flags.Json = False,
     classification: flags.Classification = None,
     prov: Annotated[bool, typer.Option("--prov", help="Print W3C PROV-JSON.")] = False,
+    indicator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Trace this indicator of the release, such as pension-age.")
+    ] = None,
 ) -> None:
     """Follow a figure back to its files, from the period's latest run that has the region."""
     from ..api.auditing import run_to_trace
 
     workspace = flags.open_workspace(context)
     chosen_run = run_to_trace(workspace, period, region, run=run, release=release, classification=classification)
-    traced = chosen_run.trace(region, sex, age)
+    traced = chosen_run.trace(region, sex, age, indicator=indicator)
     if prov:
         from ..tasks.audit.provenance import prov_json
 

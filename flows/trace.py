@@ -6,6 +6,7 @@ from functools import lru_cache
 from ..engine.runner import Runner
 from ..sql.runs import Run
 from ..sql.store import Store
+from ..tasks.audit.indicator_trace import trace_indicator
 from ..tasks.audit.trace import TracedRun, trace_figure
 from ..tasks.audit.trace_items import Trace
 from ..tasks.audit.traced_figure import TracedFigure
@@ -37,16 +38,19 @@ class Tracer:
             index=BlockIndex.for_request(store, RunRequest.from_run(store, run)),
         )
 
-    def trace(self, *, region: str, sex: str, age: str, with_rows: bool = True) -> Trace:
+    def trace(self, *, region: str, sex: str, age: str, indicator: str | None = None, with_rows: bool = True) -> Trace:
         """Return the steps and the files that the figure for one region, sex and age comes from.
 
+        The figure is life expectancy, unless an `indicator` is named.
         `with_rows` also says which rows of each file were read. For thousands of regions, that takes some seconds.
         """
         run = self._run
         figure = TracedFigure.find(run.results, run.lineage, str(run.record), region=region, sex=sex, age=age)
+        if indicator:
+            return trace_indicator(self._store, run, figure, indicator, with_rows=with_rows)
         return trace_figure(self._store, run, figure, with_rows=with_rows)
 
 
-def trace(store: Store, run: Run, *, region: str, sex: str, age: str) -> Trace:
+def trace(store: Store, run: Run, *, region: str, sex: str, age: str, indicator: str | None = None) -> Trace:
     """Return the steps and the rows of files that a run's figure for one region, sex and age comes from."""
-    return Tracer(store, run).trace(region=region, sex=sex, age=age)
+    return Tracer(store, run).trace(region=region, sex=sex, age=age, indicator=indicator)

@@ -10,6 +10,7 @@ import numpy as np
 from ...engine.graph import Regions
 from ...engine.lineage import Lineage
 from ...schemas.ages import UNKNOWN_SEX
+from ...schemas.kinds import KINDS
 from ...schemas.messages import format_list
 from ...schemas.regions import plain_region_code
 from ...schemas.rows import Frame, concat_rows
@@ -204,7 +205,7 @@ class LineageWalk:
         facts = {"regions": format_list(dict.fromkeys(block.region for block in blocks))}
         if not vintage.file_kept:
             return facts | {"rows": "tabulated from one row per death"}
-        if not self._with_rows:
+        if not self._with_rows or kind not in KINDS:  # a plug-in's rows cannot be read without it
             return facts
         rows = self._index.read_rows(kind, blocks)
         rows = rows[rows["source_row"] > 0]

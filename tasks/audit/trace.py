@@ -50,37 +50,52 @@ def _replay_note(figure: TracedFigure, run: Run, replayed: RunResults) -> str:
     return f"{run} was stored without its edges, so these steps are a replay by today's code, which {outcome}."
 
 
-def _figure_facts(store: Store, run: Run, release: Release | None, figure: TracedFigure, results: RunResults) -> Facts:
-    """Return the facts at the top of a trace: the figure's values, its run, its deaths, and how it was released."""
-    facts = figure.values | {"run": str(run), "run_by": run.who, "run_digest": run.digest, "versions": run.versions}
+def _release_of(store: Store, run: Run) -> Release | None:
+    return next((release for release in all_releases(store) if release.run_digest == run.digest), None)
+
+
+def run_facts(store: Store, run: TracedRun) -> Facts:
+    """Return the facts about a figure's run: who made it and with what, who approved it, and how it was released."""
+    record = run.record
+    facts = {"run": str(record), "run_by": record.who, "run_digest": record.digest, "versions": record.versions}
+    approvals = describe_approvals(store, record)
+    if approvals:
+        facts["approved_by"] = "; ".join(approvals)
+    release = _release_of(store, record)
+    if release:
+        facts |= {"release": str(release), "release_digest": release.digest}
+    if run.results.plan.office.synthetic:
+        facts["note"] = "synthetic data"
+    return facts
+
+
+def _figure_facts(figure: TracedFigure, results: RunResults) -> Facts:
+    """Return the figure's values, and the account of its deaths."""
+    facts = dict(figure.values)
     if figure.representative != figure.region:
         facts["same_population_as"] = figure.representative
     ledger = results.rows(Ledger)
     own_rows = ledger[(ledger["region"] == figure.region) & (ledger["sex"] == figure.sex)].to_dict("records")
     if own_rows:
         facts["deaths"] = ledger_line(own_rows[0])
-    approvals = describe_approvals(store, run)
-    if approvals:
-        facts["approved_by"] = "; ".join(approvals)
-    if release:
-        facts |= {"release": str(release), "release_digest": release.digest}
-    if results.plan.office.synthetic:
-        facts["note"] = "synthetic data"
     return facts
+
+
+def regions_file_item(run: TracedRun) -> TraceItem:
+    index = run.index
+    return file_item(next(vintage for vintage in index.vintages if vintage.id == index.regions_vintage))
 
 
 def _sources(run: TracedRun, figure: TracedFigure, *, with_rows: bool) -> list[TraceItem]:
     """Return what a figure comes from directly: the last step that returned its table, and the file of regions."""
-    index = run.index
     table_digests = set(run.lineage_results.digests[LifeTables.stored_name()])
     sources = []
     for position, step in reversed(list(enumerate(run.lineage.steps))):
         if figure.representative in step.regions and table_digests & set(step.record.frames):
-            walk = LineageWalk(run.lineage, run.lineage_results, index, figure, with_rows=with_rows)
+            walk = LineageWalk(run.lineage, run.lineage_results, run.index, figure, with_rows=with_rows)
             sources.append(walk.step_item(position, (figure.representative,)))
             break
-    regions_vintage = next(vintage for vintage in index.vintages if vintage.id == index.regions_vintage)
-    return [*sources, file_item(regions_vintage)]
+    return [*sources, regions_file_item(run)]
 
 
 def _describe_figure(figure: TracedFigure, period: str) -> str:
@@ -111,22 +126,21 @@ def _describe_findings(findings: Frame, figure: TracedFigure) -> str:
     return format_list(own["check"].unique()) or "none for this population"
 
 
-def _summary(figure: TracedFigure, root: TraceItem, run: Run, release: Release | None, findings: Frame) -> list[str]:
-    """Return the opening lines of a trace."""
+def describe_origin(store: Store, run: TracedRun, figure: TracedFigure, root: TraceItem) -> list[str]:
+    """Return the opening lines of a trace, after those that state its figure."""
     own_items = root.upstream(through_figures=False)
     related_figures = dict.fromkeys(item.summary for item in own_items if item.kind == "figure")
     files = dict.fromkeys(item.name for item in root.upstream() if item.kind == "file")
     text_by_heading = {
-        "From:": _describe_run(run, release),
+        "From:": _describe_run(run.record, _release_of(store, run.record)),
         "Made of:": _describe_steps(own_items),
         "Borrows:": ", ".join(related_figures),
         "Approved:": root.facts.get("approved_by"),
         "Deaths:": root.facts.get("deaths"),
         "Files:": format_list(files, _MOST_FILES_NAMED),
-        "Findings:": _describe_findings(findings, figure),
+        "Findings:": _describe_findings(run.results.findings, figure),
     }
-    lines = [_describe_figure(figure, run.period)]
-    lines += [f"{heading:<10}{text}." for heading, text in text_by_heading.items() if text]
+    lines = [f"{heading:<10}{text}." for heading, text in text_by_heading.items() if text]
     lines += [f"{'Note:':<10}{root.facts[name]}" for name in ("note", "replay") if name in root.facts]
     return lines
 
@@ -134,10 +148,9 @@ def _summary(figure: TracedFigure, root: TraceItem, run: Run, release: Release |
 def trace_figure(store: Store, run: TracedRun, figure: TracedFigure, *, with_rows: bool) -> Trace:
     """Trace a run's figure. `with_rows` also says which rows of each file were read."""
     record = run.record
-    release = next((release for release in all_releases(store) if release.run_digest == record.digest), None)
-    facts = _figure_facts(store, record, release, figure, run.lineage_results)
+    facts = _figure_facts(figure, run.lineage_results) | run_facts(store, run)
     if run.lineage.is_replay:
         facts["replay"] = _replay_note(figure, record, run.lineage_results)
     name = f"{record.period} {figure.region} {figure.sex} age {figure.age}"
     root = TraceItem("figure", name, facts, _sources(run, figure, with_rows=with_rows))
-    return Trace(_summary(figure, root, record, release, run.results.findings), root)
+    return Trace([_describe_figure(figure, record.period), *describe_origin(store, run, figure, root)], root)

@@ -79,6 +79,31 @@ def test_a_closure_and_an_input_kind_work_from_ingest_to_audit(module, either, t
     assert office.run(*NATIONAL)["publishable"]
 
 
+def test_an_indicator_reaches_a_release_and_the_site_and_outlives_its_plugin(module, small):
+    small.process("ingest", "migrants", small.write(MIGRANTS + MIGRANTS.partition("\n")[2].replace("female", "male")))
+    plan = small.folder / "tabua.toml"
+    original_plan = plan.read_text()
+    with_indicators = original_plan.replace('["pension-age"]', '["survival-to-65", "net-migration"]')
+    plan.write_text(with_indicators.replace("workers = 0", "workers = 2"))
+    small.process("run", "2017-2019")
+    small.process("publish", "run-2")
+    whose = ("--region", "X111", "--sex", "male")
+    share = small.process("export", "survival-to-65", *whose).rows["share"].item()
+    assert small.sql("SELECT region, people FROM indicator_net_migration") == [("X111", 102)]
+    region_page = small.folder / "site/en/regions/r-X111.html"
+    assert "Survival to 65" in region_page.read_text() and f">{share:.3f}<" in region_page.read_text()
+    assert "identical" in small.process("verify", "release-1").out
+
+    # From here on, the plug-in is not installed.
+    plan.write_text(original_plan)
+    assert share == pytest.approx(small.export("life-tables", *whose, "--age", 65)["lx"].item() / 100_000)
+    assert small.export("survival-to-65", "--published", *whose)["share"].item() == round(share, 3)
+    assert "input.csv" in small("trace", "2017-2019", "X111", "male", "0", "--indicator", "net-migration").out
+    small("site")
+    assert f">{round(share, 3)}<" in region_page.read_text()
+    assert "needs a plug-in" in small("verify", code=1).out
+
+
 def test_a_bad_file_of_a_new_kind_is_refused_with_its_row(module, small):
     said = small.process("ingest", "migrants", small.write(MIGRANTS.replace("15,4", "15,-4")), code=2)
     assert "input.csv, row 3" in said.err and "negative" in said.err

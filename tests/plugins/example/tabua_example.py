@@ -1,6 +1,7 @@
 """A plug-in with one declaration of each sort. The methods are simple ones, made up so that tests can check them."""
 
 import numpy as np
+import pandas as pd
 from tabua import plugins
 from tabua.methods.completeness import preston_coale
 
@@ -39,3 +40,38 @@ class Migrants(plugins.InputRows, name="migrants"):
     age_end: int
     arrivals: float = plugins.non_negative()
     departures: float = plugins.non_negative()
+
+
+class SurvivalTo65(plugins.IndicatorRows):
+    """The share of those born who reach 65."""
+
+    region: str
+    sex: str = plugins.sex_column()
+    share: float = plugins.proportion()
+
+
+@plugins.indicator(
+    "survival-to-65",
+    rows=SurvivalTo65,
+    decimals={"share": 3},
+    texts={"en": {"title": "Survival to 65", "caption": "The share of those born who would reach 65."}},
+)
+def survival_to_65(*, tables: pd.DataFrame) -> pd.DataFrame:
+    """Read the survivors at 65 from each life table."""
+    at_65 = tables[tables["age"] == 65]
+    return at_65[["region", "sex"]].assign(share=at_65["lx"] / 100_000)
+
+
+class NetMigration(plugins.IndicatorRows):
+    """A period's arrivals less its departures."""
+
+    region: str
+    people: float
+
+
+@plugins.indicator("net-migration", rows=NetMigration, decimals={"people": 0})
+def net_migration(*, migrants: pd.DataFrame) -> pd.DataFrame:
+    """Add up the migrants of both sexes and all ages."""
+    both_sexes = migrants[migrants["sex"] == "total"]
+    people = both_sexes["arrivals"] - both_sexes["departures"]
+    return people.groupby(both_sexes["region"]).sum().reset_index(name="people")

@@ -86,6 +86,13 @@ def slope_of_inequality(
     findings: FindingsCollector,
 ) -> Frame:
     """Compute the gap in life expectancy from the most deprived to the least, by a regression over all the groups."""
+    if settings.groups and classification not in settings.groups:
+        ordered = format_list(settings.groups)
+        message = (
+            f'The groups of "{classification}" have no order, so there is no slope index. Those of {ordered} have.'
+        )
+        findings.note("", "", "no-inequality", message)
+        return Frame()
     groups = _ordered_groups(regions, classification, settings)
     _warn_of_borrowing(tables, groups, findings)
     table_of = grid_by_population(tables)

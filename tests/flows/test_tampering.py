@@ -41,7 +41,7 @@ RELEASE_CONTENT = {
     "release_regions": "name = 'Another'",
     "release_figures": "ex = ex + 1",
     "release_analyses": "age = 1",
-    "release_indicators": "cells = 'altered'",
+    "release_indicators": """cells = replace(cells, '"healthy": ', '"healthy": 1')""",
 }
 DERIVED = {
     "blocks_in_use": "code = 'X1'",

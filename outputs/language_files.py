@@ -14,6 +14,7 @@ from string import Formatter
 from ..schemas.errors import InputError, TabuaWarning
 from ..schemas.messages import did_you_mean, format_list
 from ..schemas.plan_tables import read_small_file
+from ..schemas.registry import INDICATORS
 
 # The workspace's folder of language files, such as es.toml.
 LANGUAGES_FOLDER = "languages"
@@ -110,6 +111,9 @@ def load_texts(code: str, locale: str, workspace_folder: Path) -> dict[str, str]
 
 def _is_own_name(key: str, english_texts: dict[str, str]) -> bool:
     """Tell whether a key that tabua lacks is for one of the office's own names, and is not a misspelling."""
+    indicator = INDICATORS.get(key.partition("_")[0])
+    if indicator and indicator.plugin:  # its keys begin with its name
+        return True
     if not key.startswith(_PREFIXES_OF_OWN_NAMES):
         return False
     # Keys such as cause_C00-C97 are very like each other, so only those for tabua's own sentences are compared.

@@ -57,6 +57,12 @@ class IndicatorView:
             return self.language.text("rates_own" if self.release.plan.analysis.standard else "rates_european")
         return self.text("caption") or self.title
 
+    @property
+    def is_by_region(self) -> bool:
+        """Tell whether a release can have it for any region. If not, only the bulletin shows it."""
+        is_for_country = self.declared is not None and (self.declared.only_country or self.declared.is_comparison)
+        return "region" in self.release.indicators[self.name] and not is_for_country
+
     def heading(self, column: str) -> str:
         usual_heading = self.language.text(column) if column in ("age", "cause") else column
         return self.text(column) or usual_heading

@@ -7,7 +7,6 @@ from markupsafe import Markup
 from ...schemas.ages import HEADLINE_AGES
 from ..language import Language
 from .components import Notice, PageContext, Section, classification_title, period_title
-from .decomposition import DECOMPOSITION
 from .history import RegionHistory
 from .indicators import IndicatorView
 from .method_note import level_title, note_on_region, rules_for_withholding
@@ -205,12 +204,13 @@ class RegionPage:
         return [section for section in sections if section]
 
     def _indicators(self, language: Language) -> list[Section]:
-        """Show each indicator from the latest release that has it for the territory. A decomposition is left out."""
+        """Show each indicator that is by region, from the latest release that has it for the territory."""
         sections = {}
         for region in reversed(self._territory.series):
             for name in region.release.indicators:
-                if name != DECOMPOSITION and not sections.get(name):
-                    sections[name] = IndicatorView(region.release, name, language).section(region)
+                view = IndicatorView(region.release, name, language)
+                if view.is_by_region and not sections.get(name):
+                    sections[name] = view.section(region)
         return [section for section in sections.values() if section]
 
     def _sub_regions(self, divided: ReleasedRegion, context: PageContext) -> Section | None:

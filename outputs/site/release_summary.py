@@ -10,7 +10,7 @@ from .history import RegionHistory
 from .imported_periods import SeriesEntry, SeriesPeriod, country_in
 from .indicators import IndicatorView
 from .old_age import old_age_section
-from .pension_age import PENSION_AGE, describe_pension_age
+from .pension_age import PENSION_AGE, describe_pension_age, pension_section
 from .published_releases import PublishedRelease, PublishedReleases, ReleasedRegion
 from .ranking import Ranking, rankings_by_level, scale_for
 
@@ -18,6 +18,7 @@ from .ranking import Ranking, rankings_by_level, scale_for
 _LONGEST_COMPARISON = 10
 # A level with fewer regions than this is not among the main points, unless it is the only one.
 _FEWEST_REGIONS_IN_MAIN_POINTS = 4
+_OWN_SECTIONS = {PENSION_AGE: pension_section}
 
 
 def _gap_between_sexes(release: SeriesPeriod, age: int) -> float | None:
@@ -191,11 +192,9 @@ class ReleaseSummary:
         return decomposition.decomposition_between(earlier, self.release, self._language)
 
     def _indicator(self, name: str) -> Section | None:
-        """Show an indicator's table for the country."""
-        section = IndicatorView(self.release, name, self._language).section(self.release.country)
-        if section and name == PENSION_AGE:
-            section.paragraphs.append(describe_pension_age(self.release, self._language))
-        return section
+        """Show an indicator for the country. Most have the usual table, and a few have a section of their own."""
+        view = IndicatorView(self.release, name, self._language)
+        return _OWN_SECTIONS[name](view) if name in _OWN_SECTIONS else view.section(self.release.country)
 
     def _regional_sections(self) -> list[Section]:
         scale = scale_for(self._rankings)

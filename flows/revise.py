@@ -13,6 +13,7 @@ from ..schemas.regions import classification_suffix
 from ..schemas.rows import Frame
 from ..schemas.settings.fields import Affects
 from ..sql.release_events import all_events, approvals_of
+from ..sql.released_indicators import changed_indicators
 from ..sql.releases import Release, all_releases, content_of
 from ..sql.runs import Run, get_run
 from ..sql.store import Store
@@ -46,10 +47,14 @@ class Revision:
     causes: list[str]
     # The old figures beside the new ones. It is None if every published figure is as before.
     figures: Frame | None
+    # The names of the indicators that change.
+    indicators: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         lines = [f"{_describe(self.release)}: {', '.join(self.causes)} changed. Rerun as {self.run}."]
         lines.append("  No published figure moves." if self.figures is None else format_columns(self.figures, indent=2))
+        if self.indicators:
+            lines.append(f"  These indicators change: {', '.join(self.indicators)}.")
         if not self.run.publishable:
             lines.append(f"  It is not publishable: see `tabua export checks --run {self.run}`.")
         return "\n".join(lines)
@@ -94,7 +99,9 @@ def _rerun(workspace: OpenWorkspace, release: Release, reason: str, runner: Runn
     content = published_content(RunResults.from_run(store, run))
     if content.digest == release.content_digest:
         return Revision(release, run, causes, figures=None)
-    return Revision(release, run, causes, headline_changes(content_of(store, release.id), content))
+    published = content_of(store, release.id)
+    indicators = changed_indicators(published.indicators, content.indicators)
+    return Revision(release, run, causes, headline_changes(published, content), tuple(indicators))
 
 
 def _releases_to_revise(store: Store, period: str | None, classification: str | None) -> list[Release]:

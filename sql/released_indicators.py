@@ -106,6 +106,12 @@ class ReleasedIndicators(Mapping[str, Frame]):
         return len(self._names)
 
 
+def changed_indicators(old: Mapping[str, Frame], new: Mapping[str, Frame]) -> list[str]:
+    """Return the names of the indicators whose rows differ between two releases, or that only one of them has."""
+    names = sorted({*old, *new})
+    return [name for name in names if name not in old or name not in new or not old[name].equals(new[name])]
+
+
 def releases_with_indicator(store: Store, name: str) -> set[int]:
     """Return the numbers of the releases that have an indicator, whether or not they are public."""
     table = tables.release_analyses if name in ANALYSIS_LAYOUTS else tables.release_indicators

@@ -12,7 +12,7 @@ from .commentary import commentary_html
 from .components import Card, Notice, PageContext, Section
 from .decomposition import BY_AGE_ANCHOR
 from .downloads import DownloadLink, download_links, offered_downloads
-from .errata import errata_table
+from .errata import errata_table, indicator_notices
 from .indicators import IndicatorView
 from .method_note import definitions, method_note, references
 from .published_releases import PublishedRelease, PublishedReleases
@@ -78,7 +78,7 @@ class Bulletin:
         return cls(
             release=release,
             title=summary.headline(),
-            notices=context.notices(release),
+            notices=context.notices(release) + indicator_notices(release, language),
             main_points=summary.main_points(),
             contents=contents,
             cards=summary.history.cards(),

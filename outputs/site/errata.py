@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+from ...sql.released_indicators import changed_indicators
 from ..language import Language
 from ..templating import HtmlTable
-from .components import figure_label, with_sex
+from .components import Notice, figure_label, with_sex
+from .indicators import IndicatorView
 from .published_releases import SEX_ORDER, PublishedRelease
 
 # All the country's corrections are shown, and this many of the regions' largest.
@@ -62,6 +64,20 @@ def revised_headline(release: PublishedRelease, language: Language) -> str | Non
         value=language.format_number(main.new, decimals),
     )
     return headline if main.sex == "total" else with_sex(headline, main.sex, language)
+
+
+def indicator_notices(release: PublishedRelease, language: Language) -> list[Notice]:
+    """Name the indicators that differ from those of the release that this one corrects, if any do."""
+    corrected = release.corrects
+    # A release of another stage or classification has other regions, so its rows always differ.
+    if not corrected or (corrected.record.stage, corrected.classification) != (
+        release.record.stage,
+        release.classification,
+    ):
+        return []
+    changed = changed_indicators(corrected.indicators, release.indicators)
+    titles = [IndicatorView(release, name, language).title for name in changed]
+    return [Notice("revised", language.text("indicators_revised", names="; ".join(titles)))] if titles else []
 
 
 def errata_table(release: PublishedRelease, language: Language) -> HtmlTable | None:

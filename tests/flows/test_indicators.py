@@ -211,6 +211,16 @@ def test_indicators_reach_a_release_its_views_and_its_site_only_when_it_is_publi
     assert "identical" in office("verify", tmp_path / "release.zip").out
 
 
+def test_a_new_survey_revises_a_release_and_names_the_indicator(small):
+    small.set(f"analysis.in_release={IN_RELEASE[:1]}").ingest("prevalence", PREVALENCE)
+    small("publish", small.run("2017-2019", "--stage", "national")["run"])
+    small.ingest("prevalence", PREVALENCE.replace("0.4,", "0.5,"))
+    said = small("revise", "--reason", "The survey was reweighted.", "--publish", "--direct").out
+    assert "prevalence changed" in said and "These indicators change: healthy-life-expectancy." in said
+    assert "changes these indicators: Healthy life expectancy." in page(small, "releases/release-2.html")
+    assert set(read_view(small, "indicator_healthy_life_expectancy")["release"]) == {2}
+
+
 def test_a_release_goes_out_with_a_warning_if_an_indicator_lacks_its_data(small):
     run = small.set(f"analysis.in_release={IN_RELEASE}").run()
     checks = set(small.export("checks").query("severity == 'warning'")["check"])

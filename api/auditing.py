@@ -4,12 +4,10 @@ from pathlib import Path
 
 from ..flows.verify import Verification, verify
 from ..outputs.brand import Brand
-from ..outputs.language import Language, load_languages
-from ..outputs.language_files import warn_of_unknown_and_missing_keys
+from ..outputs.language import Language
 from ..outputs.revision_note.page import render_revision_note
 from ..outputs.revision_note.pairs import RevisionPair
 from ..schemas.errors import InputError
-from ..schemas.messages import require_choice
 from ..sql.runs import latest_runs, revision_reasons
 from ..tasks.audit.bundle import open_bundle
 from ..tasks.audit.changed_cells import changed_cells
@@ -89,16 +87,6 @@ def names_in_revision(workspace: Workspace, name: str) -> tuple[list[str], list[
     """Return the old releases of the revision that a release or a run belongs to, and what replaces each."""
     replacements = find_revision(workspace.opened.store, name)
     return [str(each.old) for each in replacements], [str(each.new) for each in replacements]
-
-
-def note_languages(workspace: Workspace, code: str | None) -> list[Language]:
-    """Return the language that has a code, or else all the office's. English comes first, if the office has it."""
-    languages = {language.code: language for language in load_languages(workspace.plan.office, workspace.path)}
-    codes = [require_choice(code, languages, "one of the office's languages")] if code else list(languages)
-    codes.sort(key=lambda each: each != "en")
-    for each in codes:
-        warn_of_unknown_and_missing_keys(each, workspace.path)
-    return [languages[each] for each in codes]
 
 
 def revision_note(workspace: Workspace, pairs: list[RevisionPair], language: Language) -> bytes:

@@ -13,6 +13,7 @@ from ..flows.backtest import Backtest, backtest
 from ..flows.compare import compare
 from ..flows.computation import prepare_all
 from ..flows.dispatch import Dispatcher
+from ..flows.forecast_backtest import ForecastBacktest, backtest_forecast
 from ..flows.ingest import ingest
 from ..flows.pull import Pulled, pull
 from ..flows.revise import Revised, revise
@@ -42,6 +43,7 @@ from ..tasks.release.signatures import SigningKey
 from ..tasks.workspace import OpenWorkspace
 from .export_options import Ages, ExportOptions, Labels
 from .export_selection import Selection, select_export
+from .forecasts import as_codes, forecast_export
 from .lookup import ReleaseName, RunName, find_release, find_run, find_run_behind, find_runs
 from .publishing import approve_reviewed, freeze_runs, parse_release_time
 from .reading import FileOrFrame, ReadingKeywords, as_files, require_known_keywords, to_read_options
@@ -945,6 +947,111 @@ class Workspace:
         """
         with runner_for(self.plan) as runner:
             return backtest(self.opened, periods, list(through_months), runner)
+
+    def forecast(
+        self,
+        fit: str,
+        to: int,
+        *,
+        method: str = "li-lee",
+        region: str | Sequence[str] | None = None,
+        classification: str | None = None,
+        chart: str | os.PathLike[str] | None = None,
+        language: str | None = None,
+    ) -> pd.DataFrame:
+        """Forecast death rates and life expectancy from the stored deaths and population. No run is recorded.
+
+        Parameters
+        ----------
+        fit : str
+            The years to fit, such as "1990..2019". Those in the plan's `forecast.leave_out` are skipped.
+        to : int
+            The last year to forecast, at most 100 years after them.
+        method : str, default "li-lee"
+            "li-lee" gives the sexes and the regions the country's trend. "lee-carter" fits each of them alone.
+        region : str or list of str, optional
+            The regions' codes. The default is the country.
+        classification : str, optional
+            The tree of regions, where there are several.
+        chart : path, optional
+            Also write fan charts of life expectancy to this HTML file.
+        language : str, optional
+            The charts' language, which must be one of the office's. The default is English, if the office has it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each region, sex, year and age. It has the death rate `mx`, period life expectancy `ex` and cohort
+            life expectancy `cohort_ex`. The columns that end in `_lower` and `_upper` are their 95% limits.
+
+        Examples
+        --------
+        >>> rows = tabua.Workspace("office").forecast("2011..2019", to=2025)
+        >>> list(rows.columns[:9])
+        ['year', 'region', 'sex', 'age', 'mx', 'ex', 'ex_lower', 'ex_upper', 'cohort_ex']
+        """
+        export = forecast_export(
+            self.opened,
+            fit,
+            to,
+            method=method,
+            region=region,
+            classification=classification,
+            chart=chart,
+            language=language,
+        )
+        return export.marked_rows
+
+    def backtest_forecast(
+        self,
+        *,
+        origins: Sequence[int] = (),
+        horizons: Sequence[int] = (),
+        fit_years: int = 30,
+        method: str = "li-lee",
+        region: str | Sequence[str] | None = None,
+        classification: str | None = None,
+    ) -> ForecastBacktest:
+        """Forecast from past years, and compare e0 and e65 with what was then observed. No run is recorded.
+
+        Parameters
+        ----------
+        origins : list of int, optional
+            The last fitted year of each forecast. The default is every fifth year that the data allow.
+        horizons : list of int, optional
+            The years ahead at which forecasts are scored. The default is 5, 10 and 20.
+        fit_years : int, default 30
+            The number of years that each forecast is fitted to.
+        method : str, default "li-lee"
+            "li-lee" or "lee-carter".
+        region : str or list of str, optional
+            The regions' codes. The default is the country.
+        classification : str, optional
+            The tree of regions, where there are several.
+
+        Returns
+        -------
+        ForecastBacktest
+            The frame `figures` has each forecast with its error, which is the forecast less the observed value.
+            `summary` has the mean errors by horizon, and how many of the 95% intervals contained the observed value.
+
+        Examples
+        --------
+        >>> backtest = tabua.Workspace("office").backtest_forecast(fit_years=7, horizons=[2])
+        >>> backtest.figures[["origin", "year"]].drop_duplicates().to_numpy().tolist()
+        [[2017, 2019]]
+        """
+        with runner_for(self.plan) as runner:
+            return backtest_forecast(
+                self.opened,
+                runner,
+                origins=origins,
+                horizons=horizons,
+                fit_years=fit_years,
+                method=method,
+                regions=as_codes(region),
+                classification=classification,
+            )
 
     def verify(self, release: ReleaseName | None = None, *, head: str | None = None) -> Verification:
         """Check that the stored files, rows, steps and releases are unaltered, and compute each release again.

@@ -49,6 +49,17 @@ def real_workspace(folder: Path, country: str, *settings: str) -> Workspace:
     return workspace
 
 
+def long_portugal_workspace(folder: Path, preset: str = "portugal", *, first_year: int = 1940) -> Workspace:
+    """Make a workspace with the country's deaths and population by single age, from `first_year` to 2023."""
+    workspace = Workspace.create(folder, preset)
+    workspace.ingest("regions", PORTUGAL / "regions.csv", prefect=False)
+    deaths = pd.read_csv(PORTUGAL / "long" / "deaths.csv.gz")
+    workspace.ingest("deaths", deaths[deaths["year"] >= first_year], prefect=False)
+    population = pd.read_csv(PORTUGAL / "long" / "population.csv.gz")
+    workspace.ingest("population", population[population["date"] >= str(first_year)], prefect=False)
+    return workspace
+
+
 def municipal_workspace(folder: Path, *settings: str) -> Workspace:
     """Make a workspace with Portugal's municipalities, under both NUTS classifications."""
     workspace = Workspace.create(folder, "basic", settings=parse_settings(list(settings)))

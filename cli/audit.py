@@ -117,9 +117,10 @@ def _write_notes(
     workspace: "Workspace", old_names: list[str], new_names: list[str], output: Path, language: str | None
 ) -> None:
     """Write the revision note to `output`, and beside it in each of the office's other languages."""
-    from ..api.auditing import note_languages, revision_note
+    from ..api.auditing import revision_note
+    from ..outputs.language import choose_languages
 
-    main_language, *other_languages = note_languages(workspace, language)
+    main_language, *other_languages = choose_languages(workspace.plan.office, workspace.path, language)
     pairs = _compare_pairs(workspace, old_names, new_names)
     write_output(revision_note(workspace, pairs, main_language), output)
     if output.is_file():  # nothing can be written beside standard output or a pipe

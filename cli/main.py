@@ -13,7 +13,7 @@ from typer.core import TyperGroup
 
 from ..imported_source import SourceChangedError
 from ..schemas.errors import TabuaError
-from . import analysis, audit, data, outputs, production, releases, staff, terminal
+from . import analysis, audit, data, forecasts, outputs, production, releases, staff, terminal
 
 # The sections of `tabua --help`.
 _COMMANDS_BY_JOB = {
@@ -24,9 +24,9 @@ _COMMANDS_BY_JOB = {
     "Sign off in a browser, and brief the press": ("web", "users", "commentary", "preview"),
     "Run on a schedule": ("calendar", "tick", "serve", "grant"),
     "Audit": ("trace", "compare", "revision-note", "verify", "bundle", "log", "rebuild-views"),
-    "Analyse": ("sensitivity", "backtest", "project", "adherence"),
+    "Analyse": ("sensitivity", "backtest", "forecast", "backtest-forecast", "project", "adherence"),
 }
-_NAME_WIDTH = len("rebuild-views")
+_NAME_WIDTH = len("backtest-forecast")
 _BAD_INPUT = 2
 
 
@@ -43,7 +43,7 @@ class _GroupedByJob(TyperGroup):
 app = typer.Typer(
     cls=_GroupedByJob, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for module in (data, production, releases, outputs, staff, audit, analysis):
+for module in (data, production, releases, outputs, staff, audit, analysis, forecasts):
     app.add_typer(module.app)
 
 

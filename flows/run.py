@@ -14,7 +14,7 @@ from .outcome import Outcome
 from .runners import runner_for
 
 
-def _implied_classification(vintages: list[Vintage], plan: Plan, stage: str) -> str | None:
+def implied_classification(vintages: list[Vintage], plan: Plan, stage: str) -> str | None:
     """Choose a classification for a run that names none. None leaves the choice to the default, or the first stored."""
     stored = classifications(vintages)
     if DEFAULT_CLASSIFICATION in stored:
@@ -43,7 +43,7 @@ def make_requests(
     plan = workspace.plan
     moment = parse_moment(as_of, plan.office.time_zone) if as_of else None
     vintages = in_use(workspace.store, moment)
-    classification = classification or _implied_classification(vintages, plan, stage)
+    classification = classification or implied_classification(vintages, plan, stage)
     return [RunRequest(period, stage, plan, vintages, through_month, classification) for period in Period.span(periods)]
 
 

@@ -94,8 +94,10 @@ def period_expectancy(mx: Array, ages: Array) -> Array:
 
 
 def _mixed_rates(paths: Sequence[RatePaths], shares: Array, group: int, n_years: int) -> Array:
-    rates = [share * each.rates(group, n_years) for each, share in zip(paths, shares[:, group], strict=True)]
-    return sum(rates[1:], start=rates[0])
+    rates = shares[0, group] * paths[0].rates(group, n_years)
+    for each, share in zip(paths[1:], shares[1:, group], strict=True):
+        rates += share * each.rates(group, n_years)
+    return rates
 
 
 def future_expectancy(

@@ -11,8 +11,9 @@ from functools import cache, cached_property
 from pathlib import Path
 
 from ..schemas.errors import InputError
+from ..schemas.messages import require_choice
 from ..schemas.settings.production import OfficeSettings
-from .language_files import ENGLISH_FILE, load_texts, read_texts, read_translations
+from .language_files import ENGLISH_FILE, load_texts, read_texts, read_translations, warn_of_unknown_and_missing_keys
 
 _ENGLISH_LOCALE = "en_GB"
 _BUILT_IN_CODES = ("en", "pt")
@@ -160,6 +161,16 @@ def load_languages(office: OfficeSettings, workspace_folder: Path) -> list[Langu
         Language(locale, load_texts(code, locale, workspace_folder), locale_by_code)
         for code, locale in locale_by_code.items()
     ]
+
+
+def choose_languages(office: OfficeSettings, workspace_folder: Path, code: str | None) -> list[Language]:
+    """Return the language that has a code, or else all the office's. English comes first, if the office has it."""
+    languages = {language.code: language for language in load_languages(office, workspace_folder)}
+    codes = [require_choice(code, languages, "one of the office's languages")] if code else list(languages)
+    codes.sort(key=lambda each: each != "en")
+    for each in codes:
+        warn_of_unknown_and_missing_keys(each, workspace_folder)
+    return [languages[each] for each in codes]
 
 
 @cache

@@ -17,6 +17,7 @@ from .settings.checks import CheckSettings
 from .settings.correction import CompatibilisationSettings, CorrectionSettings, SmallAreaSettings, UnderFiveSettings
 from .settings.fields import Affects, PlanSection, affected_by
 from .settings.indicators import AnalysisSettings, InequalitySettings, PensionSettings
+from .settings.forecast import MortalityForecastSettings
 from .settings.production import (
     AliasSettings,
     ApprovalSettings,
@@ -94,6 +95,7 @@ class Plan(PlanSection):
     analysis: AnalysisSettings = AnalysisSettings()
     pension: PensionSettings = PensionSettings()
     inequality: InequalitySettings = InequalitySettings()
+    forecast: MortalityForecastSettings = MortalityForecastSettings()
     aliases: AliasSettings = AliasSettings()
     scale: ScaleSettings = ScaleSettings()
     # The SQL sources, by name. They say where data come from, and affect no figure.

@@ -27,16 +27,17 @@ class ChartSeries:
     - "bars", which stand beside those of other series.
     - "stack", which are bars on top of those of earlier series.
     - "periods", which are dots at whole years, joined unless a gap or a break lies between them.
+    - "band", which shades the area between the limits, and does not show y itself.
     """
 
     # Its name in the legend. A series with an empty label is left out of the legend.
     label: str
     x: Any
     y: Any
-    mark: Literal["line", "dots", "bars", "stack", "periods"] = "line"
+    mark: Literal["line", "dots", "bars", "stack", "periods", "band"] = "line"
     # One of `colours.SERIES_COLOURS`.
     colour: str = "a"
-    # For periods: the lower limits and the upper limits of y.
+    # For periods and bands: the lower limits and the upper limits of y.
     limits: tuple[Sequence[float], Sequence[float]] | None = None
     # For periods: the x of each provisional point.
     provisional: Sequence[float] = ()
@@ -124,6 +125,13 @@ def _draw_limits(lower: list[str], upper: list[str], segments: list[list[int]], 
     return path_element(f"band {colour}", bands) + path_element(f"whisker {colour}", whiskers)
 
 
+def _draw_band(plotted: PlottedSeries, x: Array, y_scale: LinearScale) -> str:
+    if not plotted.series.limits:
+        return ""
+    lower, upper = (format_points(x, y_scale.position(np.array(limit))) for limit in plotted.series.limits)
+    return _draw_limits(lower, upper, [list(range(len(x)))], plotted.series.colour)
+
+
 def _draw_periods(plotted: PlottedSeries, x_scale: LinearScale, y_scale: LinearScale) -> str:
     """Draw a series of periods: its limits, then its lines, and then its dots."""
     series = plotted.series
@@ -193,6 +201,8 @@ def draw_marks(all_plotted: list[PlottedSeries], x_scale: LinearScale, y_scale: 
         x = x_scale.position(plotted.x)
         if plotted.series.mark == "periods":
             marks.append(_draw_periods(plotted, x_scale, y_scale))
+        elif plotted.series.mark == "band":
+            marks.append(_draw_band(plotted, x, y_scale))
         elif plotted.series.mark == "bars":
             marks.append(_draw_bars(plotted, x + shift * width, y_scale, width))
             shift += 1

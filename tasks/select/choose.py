@@ -70,7 +70,7 @@ def _inputs_of_one_period(coverage: Coverage, plan: Plan) -> Inputs:
     return Inputs(coverage, plan, levels, rates, coverage.findings, unplaced, unspread_deaths, censuses)
 
 
-def _inputs_for_rates(coverage: Coverage, plan: Plan) -> Inputs:
+def inputs_for_rates(coverage: Coverage, plan: Plan) -> Inputs:
     """Choose the inputs of a period's rates, with those of the censuses that its factors are interpolated between."""
     inputs = _inputs_of_one_period(coverage, plan)
     if not plan.correction.interpolates or inputs.censuses.has_census != "no":
@@ -109,7 +109,7 @@ def _regions_with_own_factors(coverage: Coverage, plan: Plan) -> list[str]:
 
 
 def _inputs_for_tables(coverage: Coverage, plan: Plan) -> Inputs:
-    return _with_earlier_years(_inputs_for_rates(coverage, plan))
+    return _with_earlier_years(inputs_for_rates(coverage, plan))
 
 
 def _with_warning(inputs: Inputs, region: str, check: str, message: str) -> Inputs:
@@ -240,7 +240,7 @@ def _with_earlier_years(inputs: Inputs) -> Inputs:
                 covered = pooled.intersection(candidate.regions)
 
     if best:
-        inputs = replace(inputs, earlier=_inputs_for_rates(best, _without_births(plan)))
+        inputs = replace(inputs, earlier=inputs_for_rates(best, _without_births(plan)))
     if covered != pooled:
         count = len(pooled - covered)
         message = f"{count:,} pooled areas have no counts for {last_year}, so they borrow only from the other sex."

@@ -19,6 +19,8 @@ ARGUMENTS = {
     "table": ["synthetic-deaths.csv"],
     "sensitivity": ["2017-2019", "--vary", "closure.omega=110,115"],
     "backtest": [],
+    "forecast": ["--fit", "2011..2019", "--to", "2030"],
+    "backtest-forecast": [],
     "project": ["release-1", "--born", "1960", "--scale", "0.015"],
     "adherence": ["synthetic-deaths.csv", "--release", "release-1"],
 }

@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
+from ..schemas.messages import require_choice
 from . import flags, terminal
 from .destinations import ExportDestination
 from .progress import show_progress
 
 app = typer.Typer()
+_FORMATS = ("csv", "xlsx", "parquet", "json")
 Method = Annotated[
     str, typer.Option(help="li-lee gives the sexes and regions the country's trend. lee-carter fits each alone.")
 ]
@@ -38,6 +40,7 @@ def forecast(
     from ..api.forecasts import forecast_export
 
     destination = ExportDestination.from_flags(output, format)
+    require_choice(destination.format, _FORMATS, "a format for a forecast")
     workspace = flags.open_workspace(context).opened
     with show_progress():
         export = forecast_export(

@@ -121,7 +121,7 @@ def _require_horizon(years: range, last_year: int) -> None:
         )
 
 
-def _count_fitted_years(years: range, leave_out: list[int]) -> int:
+def _require_enough_years(years: range, leave_out: list[int]) -> None:
     count = len(set(years) - set(leave_out))
     if count < FEWEST_YEARS:
         besides = " besides those in the plan's forecast.leave_out" if count < len(years) else ""
@@ -129,7 +129,6 @@ def _count_fitted_years(years: range, leave_out: list[int]) -> int:
             f"A forecast needs at least {FEWEST_YEARS} years to fit, and {years[0]}..{years[-1]} has {count}{besides}. "
             "Give --fit a longer span, of 20 years or more if you have them."
         )
-    return count
 
 
 def forecast(
@@ -143,7 +142,7 @@ def forecast(
     classification: str | None,
 ) -> ForecastWithHistory:
     """Fit some years, and forecast those after them up to `last_year`. Warn of the forecast's weaknesses."""
-    fitted_year_count = _count_fitted_years(years, workspace.plan.forecast.leave_out)
+    _require_enough_years(years, workspace.plan.forecast.leave_out)
     _require_horizon(years, last_year)
     forecaster = Forecaster(workspace, method, regions, classification)
     history = choose_history(forecaster.index, workspace.plan, years, forecaster.regions)
@@ -152,6 +151,8 @@ def forecast(
     forecaster.compute(runner)
 
     rows = forecaster.rows(future)
-    for caution in forecast_cautions(rows, fitted_year_count):
+    rates = forecaster.rows(past)
+    fitted = rates[~rates["year"].isin(workspace.plan.forecast.leave_out)]
+    for caution in forecast_cautions(rows, fitted):
         warnings.warn(caution, TabuaWarning, stacklevel=2)
-    return ForecastWithHistory(rows, forecaster.rows(past), forecaster.index.tree.name)
+    return ForecastWithHistory(rows, rates, forecaster.index.tree.name)

@@ -32,31 +32,51 @@ def _first_crossing(rows: Frame) -> int | None:
     return None if crossed.empty else crossed.index[0][0]
 
 
-def forecast_cautions(forecast: DataFrame[MortalityForecast], fitted_year_count: int) -> list[str]:
-    """Return a sentence for each weakness of a forecast."""
+def _early_open_group(open_age: int, history: Frame) -> str:
+    """Say why a region's open group begins early, and what follows from it."""
+    last_ages = history.groupby("year")["age"].max()
+    years = last_ages.index[last_ages == open_age]
+    cause = (
+        f"the data of {format_list(years, 3)} end there"
+        if len(years)
+        else "the data above it are too few or too coarse"
+    )
+    return (
+        f"the oldest age group is {open_age}+, because {cause}. Life expectancy depends heavily on that group's one "
+        "rate, which also moves with the ages of the people in it."
+    )
+
+
+def _region_cautions(rows: Frame, history: Frame) -> list[str]:
     cautions = []
-    if fitted_year_count < _ADVISED_YEARS:
+    open_age = rows["age"].max()
+    if open_age < _ADVISED_OPEN_AGE:
+        cautions.append(_early_open_group(open_age, history))
+    too_wide = rows[rows["ex_upper"] - rows["ex_lower"] > _WIDEST_USEFUL_INTERVAL].drop_duplicates("age")
+    if not too_wide.empty:
+        ages = format_list(map(age_label, too_wide["age"], too_wide["age_end"]), 3)
         cautions.append(
-            f"Only {fitted_year_count} years are fitted, so the trend is poorly known. "
+            f"the interval for life expectancy grows to over {_WIDEST_USEFUL_INTERVAL} years at age {ages}, so it says "
+            "little. Look for an epidemic or a break in the data, and fit other years. For a small region, use li-lee."
+        )
+    rising = _rising_ages(rows)
+    if rising:
+        cautions.append(f"the forecast has death rates rising by over 10% at age {format_list(rising)}.")
+    crossing = _first_crossing(rows)
+    if crossing:
+        cautions.append(f"men's life expectancy, at birth or at 65, is above women's in {crossing}.")
+    return cautions
+
+
+def forecast_cautions(forecast: DataFrame[MortalityForecast], fitted: Frame) -> list[str]:
+    """Return a sentence for each weakness of a forecast. `fitted` has the rows of `YearlyRates` that were fitted."""
+    cautions = []
+    year_count = fitted["year"].nunique()
+    if year_count < _ADVISED_YEARS:
+        cautions.append(
+            f"Only {year_count} years are fitted, so the trend is poorly known. "
             f"Fit {_ADVISED_YEARS} or more if you have them."
         )
     for region, rows in forecast.groupby("region"):
-        open_age = rows["age"].max()
-        if open_age < _ADVISED_OPEN_AGE:
-            cautions.append(
-                f"{region}: the oldest age group is {open_age}+, because some year's data end there or the deaths "
-                "above it are few. Life expectancy depends heavily on that group's one rate."
-            )
-        widest = (rows["ex_upper"] - rows["ex_lower"]).max()
-        if widest > _WIDEST_USEFUL_INTERVAL:
-            cautions.append(
-                f"{region}: an interval for life expectancy is {widest:.0f} years wide, so it says little. Fit more "
-                "years, leave out any epidemic, or forecast less far. For a small region, use li-lee."
-            )
-        rising = _rising_ages(rows)
-        if rising:
-            cautions.append(f"{region}: the forecast has death rates rising by over 10% at age {format_list(rising)}.")
-        crossing = _first_crossing(rows)
-        if crossing:
-            cautions.append(f"{region}: men's life expectancy, at birth or at 65, is above women's in {crossing}.")
+        cautions += [f"In {region}, {each}" for each in _region_cautions(rows, fitted[fitted["region"] == region])]
     return cautions

@@ -11,6 +11,7 @@ from tabua.methods.lee_carter import lee_carter_paths
 from tabua.outputs.graphics.fan_chart import fan_chart
 from tabua.outputs.language import english
 from tabua.schemas.errors import TabuaWarning
+from tabua.tasks.analysis.forecast_cautions import forecast_cautions
 from tabua.tasks.analysis.mortality_forecast import forecast_mortality
 
 FIT = ("forecast", "--fit", "2015..2019", "--to", "2022")
@@ -100,6 +101,17 @@ def test_a_summed_region_and_one_in_age_groups_follow_the_country(office):
     assert (e0.sub(e0["X"], axis=0).abs() < 2).all(axis=None)
 
 
+def test_the_plans_correction_raises_the_forecast_rates(office):
+    registered = office(*FIT).rows.query("age == '70'")["mx"]
+    office.set('correction.methods=["given"]', 'correction.unreduced=["given"]')
+    factors = pd.MultiIndex.from_product(
+        [["X"], range(2015, 2020), ["female", "male"]], names=["region", "year", "sex"]
+    )
+    office.ingest("factors", factors.to_frame().assign(factor=1.25))
+    corrected = office(*FIT).rows.query("age == '70'")["mx"]
+    assert (corrected / registered).to_numpy() == pytest.approx(1.25, rel=0.01)
+
+
 def test_data_that_would_block_a_run_are_named(office):
     deaths = small_files()["deaths"].query("region == 'X' and year == 2017")
     of_unknown_age = deaths.groupby(["region", "year", "sex"], as_index=False)["deaths"].sum().assign(age="unknown")
@@ -118,6 +130,7 @@ def test_data_that_would_block_a_run_are_named(office):
         ("forecast --fit 2011..2019 --to 2030 --method lilee", 'Did you mean "li-lee"'),
         ("forecast --fit 2011..2019 --to 2030 --region Y", "not a region"),
         ("forecast --fit 2011..2019 --to 2030 --chart fan.png", "fan.png was not written"),
+        ("forecast --fit 2011..2019 --to 2030 --format hmd", "not a format for a forecast"),
         ("backtest-forecast", "There are rates from 2011 to 2019. Lower --fit-years"),
         ("backtest-forecast --fit-years 5 --horizon 2 --origin 2018", "the latest is 2017"),
         ("backtest-forecast --horizon 0", "from 1 to 100"),
@@ -151,9 +164,23 @@ def test_years_with_different_open_groups_are_fitted_in_the_groups_that_they_sha
     at_70 = rows.query("age == 70 and year == 2010")["mx"].item()
     assert at_70 == pytest.approx(3e-5 * np.exp(0.095 * 70) * 0.98**10)
 
+    (few_years,) = forecast_cautions(rows, history.query("year < 2007"))
+    assert "Only 7 years" in few_years
+
     # A site may have only the published columns, and no past.
     chart = fan_chart(rows[["year", "sex", "age", "ex", "ex_lower", "ex_upper"]], english())
     assert list(chart.legend.values()) == ["Central forecast", "95% interval"]
+
+
+def test_an_early_open_group_rising_rates_and_crossing_sexes_are_warned_of():
+    women = made_up_history({year: np.arange(86 if year == 2001 else 111) for year in range(2000, 2020)})
+    women["deaths"] *= np.where(women["age"] == 30, 1.04 ** (women["year"] - 2000), 1)
+    men = women.assign(sex="male", deaths=women["deaths"] * 1.5 * 0.985 ** (women["year"] - 2000))
+    history = pd.concat([women, men])
+    rows = forecast_mortality(history=history, method="lee-carter", last_year=2030, leave_out=[])
+    open_group, rising, crossing = forecast_cautions(rows, history)
+    assert "85+, because the data of 2001 end there" in open_group
+    assert rising.endswith("at age 30.") and crossing.endswith("above women's in 2027.")
 
 
 def test_the_step_refuses_a_population_that_is_too_small():

@@ -37,9 +37,7 @@ def _early_open_group(open_age: int, history: Frame) -> str:
     last_ages = history.groupby("year")["age"].max()
     years = last_ages.index[last_ages == open_age]
     cause = (
-        f"the data of {format_list(years, 3)} end there"
-        if len(years)
-        else "the data above it are too few or too coarse"
+        f"the data of {format_list(years, 3)} end there" if len(years) else "the data above it are too few or doubtful"
     )
     return (
         f"the oldest age group is {open_age}+, because {cause}. Life expectancy depends heavily on that group's one "
@@ -52,7 +50,8 @@ def _region_cautions(rows: Frame, history: Frame) -> list[str]:
     open_age = rows["age"].max()
     if open_age < _ADVISED_OPEN_AGE:
         cautions.append(_early_open_group(open_age, history))
-    too_wide = rows[rows["ex_upper"] - rows["ex_lower"] > _WIDEST_USEFUL_INTERVAL].drop_duplicates("age")
+    too_wide = rows[rows["ex_upper"] - rows["ex_lower"] > _WIDEST_USEFUL_INTERVAL]
+    too_wide = too_wide.drop_duplicates("age").sort_values("age")
     if not too_wide.empty:
         ages = format_list(map(age_label, too_wide["age"], too_wide["age_end"]), 3)
         cautions.append(

@@ -17,7 +17,7 @@ from .yearly_rates import CountsByYear, counts_by_year, shared_ages, with_steady
 
 _EACH_SEX = ["female", "male"]
 # The lower and the upper quantile of each interval in turn. The first pair is that of the 95% limits.
-_QUANTILES = [quantile for level in PERIOD_LIMITS for quantile in (0.5 - level / 200, 0.5 + level / 200)]
+_QUANTILES = (0.5 + np.outer(list(PERIOD_LIMITS), [-1, 1]).ravel() / 200).tolist()
 
 
 def _sexes_to_fit(rows: Frame) -> list[str]:

@@ -52,6 +52,14 @@ def counts_by_year(rows: Frame, sexes: list[str], ages: Array) -> CountsByYear:
     return CountsByYear(ages, sums["deaths"].to_numpy().reshape(shape), sums["person_years"].to_numpy().reshape(shape))
 
 
+def _rate_rises_at(counts: CountsByYear, open_age: int) -> bool:
+    """Tell whether, in the last year, each sex's rate from an age is above its rate in the five years before."""
+    earlier_age = counts.ages[counts.ages <= max(open_age - 5, 0)][-1]
+    groups = counts.in_groups(np.array([earlier_age, open_age]))
+    rates = divide(groups.deaths[:, -1], groups.person_years[:, -1])
+    return bool((rates[:, 1] > rates[:, 0]).all())
+
+
 def with_steady_open_group(counts: CountsByYear) -> CountsByYear:
     """Merge the oldest ages into an open group that has enough deaths for each sex. Raise MethodError if none has."""
     ages = counts.ages
@@ -64,7 +72,10 @@ def with_steady_open_group(counts: CountsByYear) -> CountsByYear:
             f"a forecast needs {_FEWEST_DEATHS_IN_OPEN_GROUP} deaths a year for each sex from age "
             f"{min(ages[-1], _EARLIEST_OPEN_AGE)}, and there are fewer"
         )
-    return counts.in_groups(ages[ages <= ages[can_begin][-1]])
+    # Population estimates often have too many centenarians, whose rate then seems to be low and falling fast.
+    credible_ages = [age for age in ages[can_begin] if _rate_rises_at(counts, age)]
+    open_age = max(credible_ages, default=ages[can_begin][0])
+    return counts.in_groups(ages[ages <= open_age])
 
 
 def observed_expectancy(history: DataFrame[YearlyRates]) -> Frame:

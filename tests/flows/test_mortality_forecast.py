@@ -183,6 +183,14 @@ def test_an_early_open_group_rising_rates_and_crossing_sexes_are_warned_of():
     assert rising.endswith("at age 30.") and crossing.endswith("above women's in 2027.")
 
 
+def test_too_many_centenarians_are_merged_with_younger_ages():
+    history = made_up_history(dict.fromkeys(range(2000, 2008), np.arange(101)))
+    arguments = {"method": "li-lee", "last_year": 2050, "leave_out": []}
+    assert forecast_mortality(history=history, **arguments)["age"].max() == 100
+    history["person_years"] *= np.where(history["age"] == 100, 1.15 ** (history["year"] - 2000), 1)
+    assert forecast_mortality(history=history, **arguments)["age"].max() == 95
+
+
 def test_the_step_refuses_a_population_that_is_too_small():
     history = made_up_history(dict.fromkeys(range(2000, 2008), np.arange(111)), people=20)
     with pytest.raises(MethodError, match="in X, a forecast needs 20 deaths a year"):

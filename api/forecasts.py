@@ -14,7 +14,7 @@ from ..outputs.files import write_file
 from ..outputs.forecast_page import render_forecast_page
 from ..outputs.language import choose_languages
 from ..schemas.errors import InputError
-from ..tasks.analysis.yearly_rates import observed_expectancy
+from ..tasks.indicators.yearly_rates import observed_expectancy
 from ..tasks.workspace import OpenWorkspace
 
 

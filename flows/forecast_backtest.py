@@ -12,11 +12,12 @@ from ..schemas.ages import HEADLINE_AGES
 from ..schemas.errors import InputError, MissingData
 from ..schemas.kinds import Deaths
 from ..schemas.messages import format_list
+from ..schemas.mortality_forecast import LONGEST_HORIZON
 from ..schemas.rows import Frame, concat_rows
-from ..tasks.analysis.yearly_rates import observed_expectancy
+from ..tasks.indicators.yearly_rates import observed_expectancy
 from ..tasks.select.history import HistoryInputs, choose_history
 from ..tasks.workspace import OpenWorkspace
-from .mortality_forecast import LONGEST_HORIZON, Forecaster
+from .mortality_forecast import Forecaster
 
 DEFAULT_HORIZONS = (5, 10, 20)
 # Forecasts from neighbouring origins share nearly all their data, so the default origins are this far apart.

@@ -15,21 +15,19 @@ from ..engine.runner import Runner
 from ..methods.arrays import MethodError
 from ..methods.lee_carter import FEWEST_YEARS
 from ..schemas.errors import InputError, TabuaWarning
-from ..schemas.messages import format_list, require_choice
-from ..schemas.mortality_forecast import FORECAST_METHODS, MortalityForecast, YearlyRates
+from ..schemas.messages import require_choice
+from ..schemas.mortality_forecast import FORECAST_METHODS, LONGEST_HORIZON, MortalityForecast, YearlyRates
 from ..schemas.periods import FIRST_YEAR, LAST_YEAR
 from ..schemas.stages import Findings
 from ..sql.vintages import in_use
-from ..tasks.analysis.forecast_cautions import forecast_cautions
-from ..tasks.analysis.mortality_forecast import forecast_mortality
+from ..tasks.indicators.forecast_cautions import forecast_cautions
+from ..tasks.indicators.mortality_forecast import forecast_mortality
 from ..tasks.select.block_index import BlockIndex
-from ..tasks.select.history import HistoryInputs, choose_history
+from ..tasks.select.history import choose_history
+from ..tasks.select.inputs import HistoryInputs
 from ..tasks.workspace import OpenWorkspace
 from .dag.history import build_history
 from .run import implied_classification
-
-# Long-range forecasts, such as the United Nations' to 2100, stay within this many years.
-LONGEST_HORIZON = 100
 
 
 class Forecaster:
@@ -48,9 +46,12 @@ class Forecaster:
         self.regions = list(dict.fromkeys(regions)) or [self.index.tree.root]
         self._run = GraphBuilder()
         self._cache = StepCache(workspace.store)
+        self._findings: list[Part] = []
 
     def add_history(self, history: HistoryInputs) -> Ref[YearlyRates]:
-        return build_history(self._run, history)
+        built = build_history(self._run, history, self._plan.forecast.leave_out)
+        self._findings += built.findings.parts
+        return built.rates
 
     def add_forecast(self, history: HistoryInputs, last_year: int) -> Ref[MortalityForecast]:
         return self._run.for_batches([history.regions])(
@@ -67,26 +68,8 @@ class Forecaster:
             runner.finish([(self._run.graph, self._cache)])
         except MethodError as error:
             raise InputError(f"No forecast can be made: {error}. Fit other years, or a larger region.") from None
-        errors_by_year = self._errors_by_year()
-        if errors_by_year:
-            year = min(errors_by_year)
-            message = (
-                f"The data of {format_list(sorted(errors_by_year))} fail checks that would block a run. In {year}, for "
-                f"{errors_by_year[year]} Correct the data, or list these years in the plan's forecast.leave_out."
-            )
+        for message in Findings.coerce(*map(self._cache.load, self._findings))["message"]:
             warnings.warn(message, TabuaWarning, stacklevel=2)
-
-    def _errors_by_year(self) -> dict[str, str]:
-        """Return one error from the checks of each year that has any and is not left out."""
-        left_out = set(map(str, self._plan.forecast.leave_out))
-        errors = {}
-        for node in self._run.graph.nodes:
-            # Each of a year's steps has that year as its label.
-            if node.output_models.get("findings") is Findings and node.label not in left_out:
-                findings = self._cache.load(Part(node, "findings", node.regions))
-                for error in findings[findings["severity"] == "error"].to_dict("records"):
-                    errors.setdefault(node.label, f"{error['region']}: {error['message']}")
-        return errors
 
     def rows(self, result: Ref[Model]) -> DataFrame[Model]:
         """Return a computed result for the regions that were asked for, under their own codes."""

@@ -23,6 +23,15 @@ def _region_charts(forecast: Frame, observed: Frame, language: Language) -> list
     return [chart for chart in charts if chart]
 
 
+def describe_fit(method: str, years: range, leave_out: list[int], language: Language) -> str:
+    """Say by which method a forecast was made, and from which years."""
+    sentences = [language.text("fan_method", method=method.title(), first=years[0], last=years[-1])]
+    left_out = [str(year) for year in years if year in leave_out]
+    if left_out:
+        sentences.append(language.text("fan_left_out", years=language.join_list(left_out)))
+    return " ".join(sentences)
+
+
 def render_forecast_page(
     forecast: DataFrame[MortalityForecast],
     observed: Frame,
@@ -39,16 +48,12 @@ def render_forecast_page(
     for region, rows in forecast.groupby("region"):
         charts = _region_charts(rows, observed[observed["region"] == region], language)
         sections.append((region_names[str(region)], charts))
-    about = [language.text("fan_method", method=method.title(), first=years[0], last=years[-1])]
-    left_out = [str(year) for year in years if year in plan.forecast.leave_out]
-    if left_out:
-        about.append(language.text("fan_left_out", years=language.join_list(left_out)))
     return render(
         "forecast.html",
         language=language,
         office=plan.office,
         brand=brand,
         title=language.text("fan_title", year=forecast["year"].max()),
-        about=" ".join(about),
+        about=describe_fit(method, years, plan.forecast.leave_out, language),
         sections=sections,
     )

@@ -9,6 +9,8 @@ from .stages import ByAgeGroup
 LI_LEE = "li-lee"
 LEE_CARTER = "lee-carter"
 FORECAST_METHODS = (LI_LEE, LEE_CARTER)
+# Long-range forecasts, such as the United Nations' to 2100, stay within this many years.
+LONGEST_HORIZON = 100
 # The columns of the limits of period life expectancy, by the percentage of outcomes that lie between them.
 PERIOD_LIMITS = {95: ("ex_lower", "ex_upper"), 80: ("ex_lower_80", "ex_upper_80"), 50: ("ex_lower_50", "ex_upper_50")}
 

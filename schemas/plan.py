@@ -16,8 +16,7 @@ from .registry import CLOSURES, GRADUATIONS, INDICATORS, LEVEL_METHODS
 from .settings.checks import CheckSettings
 from .settings.correction import CompatibilisationSettings, CorrectionSettings, SmallAreaSettings, UnderFiveSettings
 from .settings.fields import Affects, PlanSection, affected_by
-from .settings.indicators import AnalysisSettings, InequalitySettings, PensionSettings
-from .settings.forecast import MortalityForecastSettings
+from .settings.indicators import AnalysisSettings, InequalitySettings, MortalityForecastSettings, PensionSettings
 from .settings.production import (
     AliasSettings,
     ApprovalSettings,

@@ -87,7 +87,9 @@ def _prepare_on_the_day(raw: Raw, _: Raw) -> Raw:
 
 def _release_no_pension_age(raw: Raw, defaults: Raw) -> Raw:
     """Upgrade from version 6, in which no preset put an indicator in its releases."""
-    return filled(raw, {"analysis": {"in_release": []}, "pension": defaults["pension"]})
+    return filled(
+        raw, {"analysis": {"in_release": []}, "pension": defaults["pension"], "forecast": defaults["forecast"]}
+    )
 
 
 # Each upgrade takes a plan of its version and the settings' defaults, and returns a plan of the next version.

@@ -28,6 +28,7 @@ from ...tasks.indicators.disclosure import protect_causes
 from ...tasks.indicators.steps import indicator_step
 from ...tasks.select.coverage import Coverage
 from ...tasks.select.inputs import IndicatorInputs, Inputs, PeriodRows
+from .history import build_history
 from .input_rows import load_rows
 from .life_tables import life_tables
 
@@ -92,7 +93,7 @@ def _load_period_rows(run: GraphBuilder, rows: PeriodRows) -> Ref[Any]:
 
 
 def _arguments(run: GraphBuilder, subject: Subject, comparison: Comparison | None) -> dict[str, Any]:
-    """Return everything that an indicator may take, apart from its causes, by the parameter's name."""
+    """Return everything that an indicator may take, apart from its causes and its history, by the parameter's name."""
     plan = subject.plan
     indicator = subject.chosen.indicator
     arguments: dict[str, Any] = {name: subject.results[model] for name, model in RESULT_BY_PARAMETER.items()}
@@ -139,6 +140,10 @@ def build_indicator(
     arguments = _arguments(run, subject, comparison)
     findings = ResultRefs(comparison.findings if comparison else None)
 
+    if subject.chosen.history:
+        history = build_history(run, subject.chosen.history, subject.plan.forecast.leave_out)
+        findings += history.findings
+        arguments["history"] = history.rates
     grouped = build_causes(run, subject)
     if grouped:
         findings += grouped.findings

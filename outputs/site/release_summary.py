@@ -6,6 +6,7 @@ from ...schemas.ages import HEADLINE_AGES
 from . import decomposition
 from .components import PageContext, Section, direction_of, with_sex
 from .errata import revised_headline
+from .forecast import FORECAST, forecast_section
 from .history import RegionHistory
 from .imported_periods import SeriesEntry, SeriesPeriod, country_in
 from .indicators import IndicatorView
@@ -18,7 +19,7 @@ from .ranking import Ranking, rankings_by_level, scale_for
 _LONGEST_COMPARISON = 10
 # A level with fewer regions than this is not among the main points, unless it is the only one.
 _FEWEST_REGIONS_IN_MAIN_POINTS = 4
-_OWN_SECTIONS = {PENSION_AGE: pension_section}
+_OWN_SECTIONS = {PENSION_AGE: pension_section, FORECAST: forecast_section}
 
 
 def _gap_between_sexes(release: SeriesPeriod, age: int) -> float | None:

@@ -69,7 +69,11 @@
   let swatch(fill) = box(width: 7pt, height: 7pt, fill: fill, stroke: 0.4pt + soft)
   if "break" in classes { box(line(length: 8pt, angle: 90deg, stroke: (thickness: 0.7pt, dash: (2pt, 1.5pt)))) }
   else if "hollow" in classes { box(circle(radius: 2.5pt, stroke: 1.2pt + paint)) }
-  else if "band" in classes { box(width: 10pt, height: 5pt, fill: paint.lighten(70%)) }
+  else if "band" in classes {
+    // The bands of a fan chart lie on each other, so each is darker than the one before.
+    let lightness = if "layers-3" in classes { 47% } else if "layers-2" in classes { 61% } else { 75% }
+    box(width: 10pt, height: 5pt, fill: paint.lighten(lightness))
+  }
   else if "none" in classes { swatch(tiling(size: (3pt, 3pt), line(start: (0pt, 3pt), end: (3pt, 0pt), stroke: 0.6pt + soft))) }
   else if "doubt" in classes { swatch(tiling(size: (2.4pt, 2.4pt), circle(radius: 0.5pt, fill: black))) }
   else { swatch(paint) }

@@ -1,10 +1,13 @@
 """The sections of the plan about indicators: the figures that are derived from a run's tables."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from ...methods.lee_carter import FEWEST_YEARS
 from ..causes import ALL_CAUSES
+from ..mortality_forecast import LONGEST_HORIZON
+from ..periods import FIRST_YEAR, LAST_YEAR, Period
 from ..registry import INDICATORS, NameIn
 from .fields import Affects, Classification, PlanSection, TableFile, setting
 
@@ -99,3 +102,29 @@ class InequalitySettings(PlanSection):
             examples=[{"deprivation": ["Q1", "Q2", "Q3", "Q4", "Q5"]}],
         )
     )
+
+
+class MortalityForecastSettings(PlanSection):
+    """Forecasts of mortality. `tabua forecast` has flags for all but leave_out. The rest are for the indicator."""
+
+    method: Literal["li-lee", "lee-carter"] = setting("li-lee", "The method of forecasting.", affects=Affects.FIGURES)
+    years_fitted: int = setting(
+        30,
+        "The number of years that are fitted, up to the period's last.",
+        affects=Affects.FIGURES,
+        ge=FEWEST_YEARS,
+        le=200,
+    )
+    years_ahead: int = setting(
+        40, "The number of years after the period that are forecast.", affects=Affects.FIGURES, ge=1, le=LONGEST_HORIZON
+    )
+    leave_out: list[Annotated[int, Field(ge=FIRST_YEAR, le=LAST_YEAR)]] = setting(
+        [],
+        "The years that no forecast is fitted to, such as those of an epidemic.",
+        affects=Affects.FIGURES,
+        examples=[[2020, 2021]],
+    )
+
+    def fitted_years(self, period: Period) -> range:
+        """Return the years that a period's forecast is fitted to, including any that are left out."""
+        return range(period.last - self.years_fitted + 1, period.last + 1)

@@ -15,6 +15,7 @@ from ...schemas.errors import MissingData
 from ...schemas.findings import FindingsCollector
 from ...schemas.indicators import Indicator, parameters_of
 from ...schemas.kinds import KINDS
+from ...schemas.mortality_forecast import YearlyRates
 from ...schemas.registry import INDICATORS
 from ...schemas.rows import Frame
 from ...schemas.stages import (
@@ -40,6 +41,7 @@ _FRAME_TYPES: dict[str, Any] = {
     "counts": AnyCounts,
     "regions": DataFrame[RunRegions],
     "causes": DataFrame[CauseCounts],
+    "history": DataFrame[YearlyRates],
     "other_tables": DataFrame[AbridgedTables],
     "other_causes": DataFrame[CauseCounts],
     "pairs": DataFrame[ComparisonPairs],

@@ -1,38 +1,17 @@
 """Choose the inputs of a run of single years, which a mortality forecast is fitted to."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ...schemas.errors import InputError, MissingData
 from ...schemas.messages import did_you_mean, format_list
 from ...schemas.periods import Period
 from ...schemas.plan import Plan
-from ...sql.blocks import Block
 from .block_index import BlockIndex
-from .choose import inputs_for_rates
 from .coverage import Coverage, choose_coverage
-from .inputs import Inputs
+from .inputs import HistoryInputs, Inputs
+from .period_inputs import inputs_for_rates, without_births
 from .run_plan import adapt_plan
-
-
-@dataclass(frozen=True)
-class HistoryInputs:
-    """The stored blocks that each year's rates are made from."""
-
-    # Representative regions. The first is always the country, since it sets the trend that the others follow.
-    regions: list[str]
-    by_year: dict[int, Inputs]
-
-    def only(self, years: Iterable[int]) -> "HistoryInputs":
-        """Keep those of these years that it has."""
-        return replace(self, by_year={year: self.by_year[year] for year in years if year in self.by_year})
-
-    def blocks_read(self) -> dict[tuple[str, Block], str]:
-        """Return the blocks of all the years, as `Inputs.blocks_read` does for one period."""
-        read: dict[tuple[str, Block], str] = {}
-        for inputs in self.by_year.values():
-            read = inputs.blocks_read() | read
-        return read
 
 
 def _representatives(index: BlockIndex, regions: Sequence[str]) -> list[str]:
@@ -82,9 +61,8 @@ def choose_history(
     year that is left out is still read if it can be, so that a chart can show it.
     """
     representatives = _representatives(index, regions)
-    plan = adapt_plan(plan, index)
     # Rates from births pool several years, so they are not the rates of one.
-    plan = plan.model_copy(update={"rates": plan.rates.model_copy(update={"early_ages": "population"})})
+    plan = without_births(adapt_plan(plan, index))
     by_year = {}
     wanting_by_year = {}
     for year in years:

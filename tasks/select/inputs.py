@@ -1,11 +1,12 @@
 """Everything that a run reads, as plain data. `choose.py` makes it, and the DAG turns it into steps."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pandera.typing import DataFrame
 
+from ...schemas.findings import FindingsCollector
 from ...schemas.indicators import Indicator
 from ...schemas.kinds import (
     Births,
@@ -85,6 +86,19 @@ class PeriodRows:
 
 
 @dataclass(frozen=True)
+class HistoryInputs:
+    """The stored blocks that the rates of some single years are made from, for a forecast."""
+
+    # Representative regions. The first is always the country, since it sets the trend that the others follow.
+    regions: list[str]
+    by_year: dict[int, "Inputs"]
+
+    def only(self, years: Iterable[int]) -> "HistoryInputs":
+        """Keep those of these years that it has."""
+        return replace(self, by_year={year: self.by_year[year] for year in years if year in self.by_year})
+
+
+@dataclass(frozen=True)
 class IndicatorInputs:
     """The rows that one indicator reads, besides its run's results."""
 
@@ -92,12 +106,16 @@ class IndicatorInputs:
     # The rows of each input kind that it takes, by its parameter's name.
     rows: dict[str, PeriodRows]
     causes: PeriodRows | None
+    history: HistoryInputs | None = None
     # If it is a comparison in a release: the country in the earlier period, with this indicator's rows there.
     earlier: "Inputs | None" = None
 
     def selections(self) -> Iterator[RowSelection[Any]]:
         if self.earlier:
             yield from self.earlier.selections()
+        if self.history:
+            for year in self.history.by_year.values():
+                yield from year.selections()
         for rows in (*self.rows.values(), self.causes):
             if rows:
                 yield from (rows.by_sex, rows.together)
@@ -151,6 +169,11 @@ class Inputs:
     @property
     def period(self) -> Period:
         return self.coverage.period
+
+    def with_warning(self, region: str, check: str, message: str) -> "Inputs":
+        collector = FindingsCollector()
+        collector.warn(region, "", check, message)
+        return replace(self, findings=Findings.coerce(self.findings, collector.to_frame()))
 
     def selections(self) -> Iterator[RowSelection[Any]]:
         """Yield every selection that feeds a figure. The order decides whose code a shared block is recorded under."""

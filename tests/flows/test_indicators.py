@@ -221,6 +221,20 @@ def test_a_new_survey_revises_a_release_and_names_the_indicator(small):
     assert set(read_view(small, "indicator_healthy_life_expectancy")["release"]) == {2}
 
 
+def test_a_release_has_the_commands_forecast_with_its_fan_chart(small):
+    assert "lower the plan's forecast.years_fitted" in small("export", "forecast", code=2).err
+    small.set('analysis.in_release=["forecast"]', "forecast.years_fitted=6", "forecast.years_ahead=3")
+    small("publish", small.run("2017-2019", "--stage", "national")["run"])
+    assert "forecast-caution" in set(small.export("checks")["check"])
+    by_command = small("forecast", "--fit", "2014..2019", "--to", 2022).rows
+    assert_same_rows(small.export("forecast"), by_command)
+    released = small.export("forecast", "--release", "release-1")
+    assert released["ex"].tolist() == by_command.query("age in ['0', '65']")["ex"].round(2).tolist()
+    bulletin = page(small, "releases/release-1.html")
+    assert "fitted to the years 2014 to 2019" in bulletin and "80% interval" in bulletin
+    assert "synthetic-deaths.csv" in small("trace", "2017-2019", "X", "male", "65", "--indicator", "forecast").out
+
+
 def test_a_release_goes_out_with_a_warning_if_an_indicator_lacks_its_data(small):
     run = small.set(f"analysis.in_release={IN_RELEASE}").run()
     checks = set(small.export("checks").query("severity == 'warning'")["check"])

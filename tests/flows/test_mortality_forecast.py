@@ -11,8 +11,8 @@ from tabua.methods.lee_carter import lee_carter_paths
 from tabua.outputs.graphics.fan_chart import fan_chart
 from tabua.outputs.language import english
 from tabua.schemas.errors import TabuaWarning
-from tabua.tasks.analysis.forecast_cautions import forecast_cautions
-from tabua.tasks.analysis.mortality_forecast import forecast_mortality
+from tabua.tasks.indicators.forecast_cautions import forecast_cautions
+from tabua.tasks.indicators.mortality_forecast import forecast_mortality
 
 FIT = ("forecast", "--fit", "2015..2019", "--to", "2022")
 

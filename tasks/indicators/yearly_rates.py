@@ -1,16 +1,19 @@
 """Gather the rates of single years, and put them in the age groups that a forecast can be fitted to."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from pandera.typing import DataFrame
 
+from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, MethodError, divide, regroup, sum_from
 from ...methods.future_expectancy import period_expectancy
+from ...schemas.findings import FindingsCollector
 from ...schemas.mortality_forecast import YearlyRates
 from ...schemas.rows import Frame, concat_rows
-from ...schemas.stages import Rates
+from ...schemas.stages import Findings, Rates
 
 # The open group begins at a multiple of five in this range, or earlier if the data's own does.
 _LATEST_OPEN_AGE = 100
@@ -19,10 +22,30 @@ _EARLIEST_OPEN_AGE = 80
 _FEWEST_DEATHS_IN_OPEN_GROUP = 20
 
 
+@dataclass(frozen=True)
+class DatedRates:
+    """One year's rates, with a warning if its data have an error."""
+
+    rates: Output[YearlyRates]
+    findings: Output[Findings]
+
+
 @step
-def date_rates(*, rates: DataFrame[Rates], year: int) -> DataFrame[YearlyRates]:
-    """Mark one year's deaths and person-years with their year, so that several years can go into one step."""
-    return YearlyRates.coerce_subset(rates.assign(year=year))
+def date_rates(*, rates: DataFrame[Rates], findings: DataFrame[Findings], year: int) -> DatedRates:
+    """Mark one year's deaths and person-years with their year, so that several years can go into one step.
+
+    `findings` are those of the steps that made the rates. Only the first error among them is passed on, as a warning.
+    """
+    collector = FindingsCollector()
+    errors = findings[findings["severity"] == "error"]
+    if not errors.empty:
+        first = errors.iloc[0]
+        message = (
+            f"The data of {year} fail checks that would block a run. For {first['region']}: {first['message']} "
+            "Correct the data, or list the year in the plan's forecast.leave_out."
+        )
+        collector.warn("", "", "forecast-data", message)
+    return DatedRates(YearlyRates.coerce_subset(rates.assign(year=year)), collector.to_frame())
 
 
 class CountsByYear(NamedTuple):

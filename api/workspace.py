@@ -92,7 +92,7 @@ class Workspace:
         path : path
             The folder. It is created if necessary, and must not be a workspace already.
         preset : str, default "portugal"
-            The ready-made plan to start from: "basic", "portugal", "brazil", "hmd" or "ons".
+            The ready-made plan to start from: "basic", "portugal", "brazil", "hmd", "ons" or "eurostat".
         settings : mapping of str to any, optional
             Settings to change from the preset's.
 

@@ -2,7 +2,8 @@
 
     python benchmarks/published.py
 
-The offices are the Human Mortality Database (HMD), the ONS for England and Wales, INE for Portugal and IBGE for Brazil.
+The offices are the Human Mortality Database (HMD), the ONS for England and Wales, Eurostat for Belgium, INE for
+Portugal and IBGE for Brazil.
 """
 
 import tempfile
@@ -21,9 +22,14 @@ from tabua.schemas.stages import LifeExpectancy
 TABLE_KEYS = ["period", "region", "sex"]
 FIGURE_KEYS = [*TABLE_KEYS, "age"]
 
-# The HMD and the ONS each have a preset and a folder of data, both under these names.
-DENOMINATOR_KIND_BY_OFFICE = {"hmd": "exposures", "ons": "population"}
-PERIODS_BY_OFFICE = {"hmd": "2010..2021", "ons": "2000-2002..2012-2014"}
+# The HMD, the ONS and Eurostat each have a preset and a folder of data, both under these names.
+# Each file is named for its kind.
+FILES_BY_OFFICE = {
+    "hmd": ("regions.csv", "deaths.csv", "exposures.csv"),
+    "ons": ("regions.csv", "deaths.csv", "population.csv"),
+    "eurostat": ("regions.csv", "deaths.csv.gz", "population.csv.gz"),
+}
+PERIODS_BY_OFFICE = {"hmd": ["2010..2021"], "ons": ["2000-2002..2012-2014"], "eurostat": ["1990..2018"]}
 
 # The periods for which the data include INE's figures, each with the stage at which it is computed.
 INE_STAGE_BY_PERIOD = {"2008-2010": "regional", "2017-2019": "regional", "2018-2020": "national"}
@@ -54,13 +60,16 @@ def distances_by_level(differences: pd.Series, levels: pd.Series) -> pd.DataFram
     return differences.abs().groupby(levels).agg(["size", "mean", "max"]).round(2)
 
 
-def against_published(folder: Path, office: str) -> pd.DataFrame:
-    """Run every period of the data of "hmd" or "ons", and return each figure beside the one that it published."""
+def against_published(folder: Path, office: str, periods: list[str] | None = None) -> pd.DataFrame:
+    """Run some or all of the periods that an office published, and return each of its figures beside tabua's."""
     data = SHARED / "data" / office
     with Workspace.create(folder, office) as workspace:
-        for kind in ("regions", "deaths", DENOMINATOR_KIND_BY_OFFICE[office]):
-            workspace.ingest(kind, data / f"{kind}.csv")
-        runs = workspace.run_all(PERIODS_BY_OFFICE[office])
+        for file_name in FILES_BY_OFFICE[office]:
+            kind, _, _ = file_name.partition(".")
+            workspace.ingest(kind, data / file_name)
+        runs = []
+        for period in periods or PERIODS_BY_OFFICE[office]:
+            runs += workspace.run_all(period)
         assert all(run.publishable for run in runs)
         return workspace.compare_with_file(runs, data / "published.csv").figures
 
@@ -76,6 +85,16 @@ def report_office(folder: Path, office: str) -> None:
     for name, rows in (("q", qx), ("e0 and e65", ex)):
         largest = rows["difference"].abs().max()
         print(f"{office}, {name}: {rows['agrees'].sum()} of {len(rows)} agree; largest {largest:.6f}")
+
+
+def report_eurostat(folder: Path) -> None:
+    """Print how many of each year's life expectancies for Belgium tabua reproduces, and the largest difference."""
+    figures = against_published(folder, "eurostat")
+    figures["distance"] = figures["difference"].abs()
+    by_year = figures.groupby("period").agg(
+        figures=("agrees", "size"), agree=("agrees", "sum"), largest=("distance", "max")
+    )
+    print("eurostat, ex", by_year.round(3).to_string(), sep="\n")
 
 
 def portugal_differences(workspace: Workspace) -> pd.DataFrame:
@@ -141,8 +160,9 @@ def report_brazil(folder: Path) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        for office in PERIODS_BY_OFFICE:
+        for office in ("hmd", "ons"):
             report_office(Path(scratch, office), office)
+        report_eurostat(Path(scratch, "eurostat"))
         report_portugal(Path(scratch, "portugal"))
         report_brazil(Path(scratch, "brazil"))
 

@@ -59,7 +59,7 @@ def demo(
 def init(
     context: typer.Context,
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None,
-    preset: Annotated[str, typer.Option(help="basic, portugal, brazil, hmd or ons.")] = "portugal",
+    preset: Annotated[str, typer.Option(help="basic, portugal, brazil, hmd, ons or eurostat.")] = "portugal",
 ) -> None:
     """Make a workspace: write its plan, and create its store."""
     from ..api.workspace import Workspace

@@ -54,6 +54,7 @@ def _by_weighted_months(
         through_month=forecast.through_month,
         settings=plan.provisional,
         assembly=plan.assembly,
+        open_age=plan.rates.open_age,
     )
     if not inputs.coverage.times_of("exposures", inputs.coverage.tree.root):
         rows = replace(rows, population=estimated.population)

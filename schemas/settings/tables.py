@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..ages import MAX_AGE
+from ..ages import HEADLINE_AGES, MAX_AGE
 from ..registry import CLOSURES, GRADUATIONS, LEVEL_METHODS, RELATIONAL_METHODS, NameIn
 from .fields import Affects, Classification, PlanSection, Reason, Sex, Share, TableFile, setting
 
@@ -128,6 +128,13 @@ class RateSettings(PlanSection):
         "In the central form, a fixed number of years lived in the age group 1-4 by those who die in it.",
         affects=Affects.COMPARABILITY,
         examples=[2.0],
+    )
+    open_age: Annotated[int, Field(ge=max(HEADLINE_AGES), le=MAX_AGE)] | None = setting(
+        None,
+        "The age from which the counts are merged into one open group. Tables end in that group if closure.method is "
+        "none. Any other closure replaces it with a curve.",
+        affects=Affects.COMPARABILITY,
+        examples=[85],
     )
     early_ages: Literal["population", "births"] = setting(
         "population", "The denominator for deaths at ages 0 to 4.", affects=Affects.COMPARABILITY

@@ -8,7 +8,7 @@ would have made in earlier years.
 import numpy as np
 from pandera.typing import DataFrame
 
-from ...methods.arrays import Array, divide
+from ...methods.arrays import Array, divide, regroup
 from ...methods.last_year import Past, scale_as_seen, scale_by_chance, shares_as_seen, shares_by_chance
 from ...schemas.stages import Deviations
 from .earlier_years import EarlierYears
@@ -35,10 +35,13 @@ def scale_and_share_deviations(
     }
 
 
-def _relative_changes(changes: Array, estimate: Array, earlier: EarlierYears) -> dict[str, Array]:
-    """Turn changes by cell into shares of the estimated deaths at each age, for each sex and for both together."""
-    changes = earlier.split_by_sex(changes)
-    estimate = earlier.split_by_sex(estimate)
+def _relative_changes(changes: Array, estimate: Array, earlier: EarlierYears, ages: Array) -> dict[str, Array]:
+    """Turn changes by cell into shares of the estimated deaths, for each sex and for both together.
+
+    `ages` has the first age of each group that gets a share.
+    """
+    changes = regroup(earlier.split_by_sex(changes), earlier.ages, ages)
+    estimate = regroup(earlier.split_by_sex(estimate), earlier.ages, ages)
     shares_by_sex = {}
     for position, sex in enumerate(earlier.sexes):
         shares_by_sex[sex] = divide(changes[:, position], estimate[position], 0.0)
@@ -47,15 +50,21 @@ def _relative_changes(changes: Array, estimate: Array, earlier: EarlierYears) ->
     return shares_by_sex
 
 
-def deviations_to_frame(deviations: DeviationArrays, estimate: Array, earlier: EarlierYears) -> DataFrame[Deviations]:
-    """Return a row for each sex and age that a deviation changes, with the change as a share of `estimate`."""
+def deviations_to_frame(
+    deviations: DeviationArrays, estimate: Array, earlier: EarlierYears, open_age: int | None
+) -> DataFrame[Deviations]:
+    """Return a row for each sex and age that a deviation changes, with the change as a share of `estimate`.
+
+    The ages from `open_age` on are one group, as they are in the rates that the deviations will be applied to.
+    """
+    ages = earlier.ages[earlier.ages <= open_age] if open_age in earlier.ages else earlier.ages
     frames = []
     for (source, basis), changes in deviations.items():
         if len(changes) == 0:
             continue
         numbers = np.arange(len(changes))[:, None]
-        for sex, shares in _relative_changes(changes, estimate, earlier).items():
-            grid = earlier.grid(sex, n_rows=len(changes))
+        for sex, shares in _relative_changes(changes, estimate, earlier, ages).items():
+            grid = earlier.grid(sex, n_rows=len(changes)).with_ages(ages)
             rows = grid.to_frame(change=shares, number=numbers, source=source, basis=basis)
             frames.append(rows[rows["change"] != 0].drop(columns="age_end"))
     return Deviations.coerce(*frames)

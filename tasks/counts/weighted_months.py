@@ -200,11 +200,12 @@ def estimate_last_year(
     through_month: int,
     settings: ProvisionalSettings,
     assembly: AssemblySettings,
+    open_age: int | None = None,
 ) -> LastYearEstimate:
     """Estimate the last year's deaths by sex and age, from its months up to `through_month`.
 
     `deaths`, `population` and `exposures` reach back over the earlier years. `of_period` has only the rows of
-    population that the period's rates use.
+    population that the period's rates use. `open_age` is the age from which those rates are one open group.
     """
     if monthly is None:
         raise no_monthly_deaths_error(period)
@@ -267,7 +268,7 @@ def estimate_last_year(
         more=Deaths.coerce(known_rows, raised_rows),
         population=Population.coerce(*population_frames),
         forecast=forecast,
-        deviations=deviations_to_frame(deviations, estimate, earlier),
+        deviations=deviations_to_frame(deviations, estimate, earlier, open_age),
     )
 
 

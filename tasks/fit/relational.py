@@ -29,7 +29,10 @@ def _curve_from_qx(qx: Array, parent: ParentSchedule, label: str, parameters: di
         if np.isfinite(parent.a0[row]):
             notes[row] = "Its deaths are too few, or at too few ages"
         else:
-            notes[row] = "The parent has no table by single age to borrow from. Graduate its level, or fix its table"
+            notes[row] = (
+                "The parent has no table by single age up to 100 to borrow from. "
+                "Graduate its level, give it a closure, or fix its table"
+            )
     return FittedCurve(qx, parent.a0, open_ex, label, parameters, notes)
 
 

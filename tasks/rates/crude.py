@@ -31,6 +31,7 @@ from ...schemas.stages import (
     with_every_stage,
 )
 from ..runs.explanations import Facts, StepView, explains
+from .open_group import with_open_age
 from .years_lived import central_ax
 
 # The age from which populations are often underestimated, so that crude rates can be too high.
@@ -189,7 +190,8 @@ def crude_rates(
     shares_from_births = _lower_shares_from_births(counts, births)
     frames = []
     findings = FindingsCollector()
-    for grid in _grids_of_one_form(rows):
+    for as_counted in _grids_of_one_form(rows):
+        grid = with_open_age(as_counted, settings.open_age, findings)
         if _is_in_cohort_form(grid).all():
             with_triangles = [ancestor_counts.get((triangles_from[region], grid.sex)) for region in grid.regions]
             rates = _cohort_rates(grid, _infant_lower_shares(grid, with_triangles, shares_from_births))

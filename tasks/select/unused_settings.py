@@ -49,6 +49,10 @@ def _unused_by_closure(plan: Plan) -> Reasons:
     if closure.keeps_open_group:
         for name in ("omega", "omega_by_sex", "cut_age"):
             yield f"closure.{name}", because_of_closure
+    open_age = plan.rates.open_age
+    cut_age = plan.closure.cut_age
+    if open_age and cut_age != "best-fit" and cut_age >= open_age and not closure.keeps_open_group:
+        yield "closure.cut_age", f"rates.open_age ends the single ages at {open_age - 1}"
     if closure.name in _CLOSURES_WITHOUT_FIT_FROM:
         yield "closure.fit_from", because_of_closure
     if not closure.needs_standard:

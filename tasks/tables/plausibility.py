@@ -71,7 +71,7 @@ def check_open_group(data: ObservedAndExpected, findings: FindingsCollector) -> 
             data.population(row),
             "open-group",
             f"e{age} is {ex[row]:.1f} years, from {data.deaths[row, -1]:,.0f} deaths in the open group. No country has "
-            f"over {record:.0f}. Begin that group earlier, or use a closure.",
+            f"over {record:.0f}. Begin that group earlier with rates.open_age, or use a closure.",
             effect=effect_on_e0[row],
             evidence=data.rates_evidence(row, "Death rates at old ages", first_age=50),
         )

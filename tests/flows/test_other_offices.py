@@ -28,6 +28,14 @@ def test_england_and_wales_has_the_onss_q_and_nearly_its_life_expectancy(shared,
     assert len(headline) == 52 and headline["difference"].abs().max() < 0.015
 
 
+@pytest.mark.filterwarnings("ignore::tabua.schemas.errors.TabuaWarning")
+def test_belgium_has_eurostats_life_expectancy_at_every_age(shared, tmp_path):
+    figures = against_published(tmp_path, "eurostat", ["2005", "2010", "2015", "2018"])
+    assert len(figures) == 777
+    assert figures["difference"].abs().max() < 0.06
+    assert figures["agrees"].sum() == 769
+
+
 def small_population(size):
     """Synthetic counts, in which men are the fewer at old ages."""
     ages, random, parts = np.arange(111), np.random.default_rng(3), []
@@ -125,6 +133,17 @@ def test_portugals_provisional_figure_is_near_the_definitive_one_and_its_interva
     assert backtest.figures["error"].abs().max() <= 0.025
     assert found["periods"] == found["inside"] == 7
     assert round(found["rms_error"], 3) <= error and round(found["widest"], 3) <= widest
+
+
+def test_an_earlier_open_group_leaves_a_provisional_interval_as_wide_as_it_was(small):
+    """The errors at single ages largely cancel in the open group, so one age's error must not stand for them all."""
+    small.set("closure.method=none", 'levels.methods=["crude"]')
+    widths = []
+    for open_age in (100, 85):
+        small.set(f"rates.open_age={open_age}").run("2018-2020", "--stage", "provisional")
+        figures = small.export("life-expectancy", "--run", f"run-{len(widths) + 2}")
+        widths.append((figures["upper"] - figures["lower"]).to_numpy())
+    assert widths[1] == pytest.approx(widths[0], rel=0.1)
 
 
 @pytest.mark.parametrize("form", ["cohort", "central"])

@@ -88,6 +88,12 @@ def _has_cause_without_deaths(results: RunResults) -> bool:
     return bool(causes - {ALL_CAUSES, OTHER_CAUSES})
 
 
+def _has_unusual_first_group(results: RunResults) -> bool:
+    rates = results.rows(Rates)
+    first_ends = rates.loc[rates["age"] == 0, "age_end"]
+    return not first_ends.isin([1, 5]).all()
+
+
 HIDDEN_FLAG = BugFix(
     "wide-interval-hidden",
     "a figure with few deaths and a wide interval was flagged only few-deaths",
@@ -142,6 +148,11 @@ KNOWN_BUG_FIXES = (
         "cause-without-deaths",
         "a cause of which nobody in a population had died was left out, and was then hidden in its neighbours too",
         _has_cause_without_deaths,
+    ),
+    BugFix(
+        "first-group-without-infants",
+        "those who died in a first age group other than 0 or 0-4 were taken to live half of it",
+        _has_unusual_first_group,
     ),
 )
 

@@ -10,23 +10,35 @@ from ...schemas.grids import Grid
 from ...schemas.settings.tables import RateSettings
 
 
-def _west_under_five_a(mx: Array, sex: str) -> Array:
-    """Return a for the group 0-4 in the West model table that has the same level of mortality."""
-    under_five_q = formulas.central_q(mx, np.array(1.0), 5.0)
-    infant_share = west().infant_share(under_five_q, sex)
-    a0, a1_4 = formulas.coale_demeny_a(infant_share * under_five_q, sex)
-    return infant_share * a0 + (1 - infant_share) * (1 + a1_4)
+def _west_first_group_a(mx: Array, width: int, sex: str) -> Array:
+    """Return a for a first group such as 0-1 or 0-4, in the West model table that has the same level of mortality."""
+    qx = formulas.central_q(mx, np.array(1.0), width)
+    qx_by_level = west().dead_by(width, sex)
+
+    def share_of_deaths_before(age: int) -> Array:
+        # np.interp needs rising values, and mortality falls with the level, so the signs are reversed.
+        return np.interp(-qx, -qx_by_level, west().dead_by(age, sex) / qx_by_level)
+
+    end_of_early_childhood = min(width, 5)
+    infant_share = share_of_deaths_before(1)
+    under_five_share = share_of_deaths_before(end_of_early_childhood)
+    a0, a1_4 = formulas.coale_demeny_a(infant_share * qx, sex)
+    # Where the group has only some of the ages 1 to 4, Coale and Demeny's a for them shrinks in proportion.
+    mean_age_from_one = 1 + a1_4 * (end_of_early_childhood - 1) / 4
+    mean_age_from_five = (5 + width) / 2
+    from_under_fives = infant_share * a0 + (under_five_share - infant_share) * mean_age_from_one
+    return from_under_fives + (1 - under_five_share) * mean_age_from_five
 
 
-def _under_five_a(mx: Array, sex: str, parents: list[Grid | None]) -> Array:
-    """Return a for a first group of 0-4. It is the parent's where that is known, and otherwise the West table's."""
-    ax = _west_under_five_a(mx, sex)
+def _first_group_a(mx: Array, width: int, sex: str, parents: list[Grid | None]) -> Array:
+    """Return a for a first group of several years. It is the parent's where that is known, or else the West table's."""
+    ax = _west_first_group_a(mx, width, sex)
     distinct_parents = {parent.regions[0]: parent for parent in parents if parent}
     for parent in distinct_parents.values():
-        if 5 in parent.ages and parent["qx"][0, 0] > 0:
+        if width in parent.ages and parent["qx"][0, 0] > 0:
             table = life_table(parent["qx"], parent["ax"], parent.ages)
             has_this_parent = [other is parent for other in parents]
-            ax[has_this_parent] = abridge(table, np.array([0, 5])).ax[0, 0]
+            ax[has_this_parent] = abridge(table, np.array([0, width])).ax[0, 0]
     return ax
 
 
@@ -46,6 +58,6 @@ def central_ax(grid: Grid, mx: Array, parents: list[Grid | None], settings: Rate
         ax[:, 0] = settings.a0 or a0
         if grid.ends[1] == 5:
             ax[:, 1] = settings.a1_4 or a1_4
-    elif grid.ends[0] == 5:
-        ax[:, 0] = _under_five_a(mx[:, 0], grid.sex, parents)
+    elif widths[0] > 1:
+        ax[:, 0] = _first_group_a(mx[:, 0], int(widths[0]), grid.sex, parents)
     return formulas.bounded_a(mx, ax, widths)

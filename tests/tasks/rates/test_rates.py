@@ -29,6 +29,19 @@ def test_m_becomes_q_by_the_plans_rule(rule, formula):
     )
 
 
+@pytest.mark.parametrize("width", [2, 3, 5, 10, 15])
+def test_a_wide_first_group_allows_for_infant_deaths(width):
+    """Deaths by single age show when children really die. Half of the group's width would be far too late."""
+    person_years = np.full(101, 1e5)
+    deaths = person_years * np.append([0.04, 0.005, 0.0025, 0.0016, 0.0012], makeham(SINGLE[5:]) + 3e-4)
+    single = crude(counts(SINGLE, deaths, person_years))
+    mean_age_at_death = np.average((single["age"] + single["ax"])[:width], weights=deaths[:width])
+
+    ages = np.append(0, SINGLE[width:])
+    grouped = crude(counts(ages, np.add.reduceat(deaths, ages), np.add.reduceat(person_years, ages)))
+    assert grouped["ax"][0] == pytest.approx(mean_age_at_death, rel=0.2)
+
+
 def test_a_correction_divides_the_exposure():
     row = crude(counts(FIVES, 100.0, 30_000.0, corrected=150.0)).iloc[10]
     assert row[["deaths", "person_years", "mx"]].tolist() == pytest.approx([100, 20_000, 0.005])

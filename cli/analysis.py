@@ -18,12 +18,21 @@ TableRegion = Annotated[
 
 @app.command(epilog="Example: tabua table counts.csv --sex female --method graduate --set closure.omega=115")
 def table(
-    file: Annotated[Path, typer.Argument(help="age,deaths,population (person-years), by any of region, year and sex.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            help="age with deaths and population (person-years), or mx, qx or lx; by any of region, year and sex."
+        ),
+    ],
     method: Annotated[str | None, typer.Option(help="crude, the default, graduate or heligman-pollard.")] = None,
     preset: Annotated[str | None, typer.Option(help="Take this preset's settings, its closure too.")] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the plan.")
     ] = None,
+    use: Annotated[
+        str | None, typer.Option(help="counts, qx, mx or lx. The default is the first that the file has.")
+    ] = None,
+    per: Annotated[float | None, typer.Option(metavar="NUMBER", help="1000, if qx or mx are per thousand.")] = None,
     region: reading_flags.Region = None,
     sex: reading_flags.Sex = None,
     year: reading_flags.Year = None,
@@ -59,7 +68,8 @@ def table(
         skip=skip,
         override=override,
     )
-    tables = table_export(file, method=method, preset=preset, settings=parse_settings(settings or []), reading=reading)
+    changes = parse_settings(settings or [])
+    tables = table_export(file, method=method, preset=preset, settings=changes, use=use, per=per, reading=reading)
     destination.write(tables)
 
 

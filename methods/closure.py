@@ -25,6 +25,9 @@ M110 = {"male": 1.0, "female": 0.8, "total": 0.9}
 # IBGE's blended closures keep the table's own q up to the first age, and Heligman and Pollard's up to the second.
 BLEND_AGES = (79, 84)
 
+# An open group's rates are extrapolated from this many years of age below it, but from no age below the second.
+_YEARS_EXTRAPOLATED_FROM = 20
+_YOUNGEST_EXTRAPOLATED_FROM = 60
 # The years lived in their last year of age by those who die in it.
 _HALF_YEAR = np.array(0.5)
 # Kannisto's model counts age from here, as the Human Mortality Database's protocol does.
@@ -712,3 +715,44 @@ def _pad_with_nan(values: Array, n_ages: int) -> Array:
     padded = np.full((*values.shape[:-1], n_ages), np.nan)
     padded[..., : values.shape[-1]] = values[..., :n_ages]
     return padded
+
+
+def extrapolated_expectancy(mx: Array, ages: Array) -> Array:
+    """Return life expectancy in an open group that has no rate of its own, by continuing the rates below it.
+
+    Kannisto's line in logit m is fitted by least squares to the last 20 years of age, or to those of them from 60 on.
+    Unlike the closures, this takes age groups as well as single ages.
+
+    Parameters
+    ----------
+    mx : ndarray, shape (..., n_ages - 1)
+        The death rates of the closed groups. Those that are not between 0 and 1 are passed over.
+    ages : ndarray, shape (n_ages,)
+        The first age of each group, including the open one.
+
+    Returns
+    -------
+    ndarray, shape (...)
+        Life expectancy at the start of the open group. It is NaN if fewer than two rates are fitted, or if they do not
+        rise with age.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tabua.methods.closure import extrapolated_expectancy
+    >>> print(extrapolated_expectancy(np.array([0.02, 0.035, 0.06]), ages=np.array([70, 75, 80, 85])).round(1))
+    7.0
+    """
+    open_age = ages[-1]
+    is_old = ages[:-1] >= max(open_age - _YEARS_EXTRAPOLATED_FROM, _YOUNGEST_EXTRAPOLATED_FROM)
+    is_fitted = is_old & (mx > 0) & (mx < 1)
+    middles = (ages[:-1] + ages[1:]) / 2 - open_age
+    intercept, slope = weighted_line(middles, special.logit(np.where(is_fitted, mx, 0.5)), is_fitted.astype(float))
+    intercept = intercept[..., None]
+    slope = np.where(slope > 0, slope, np.nan)[..., None]
+
+    # The integral of a logistic hazard has a closed form. Survival is then summed in small steps, over a century.
+    years = np.linspace(0, 100, 2001)
+    with np.errstate(invalid="ignore"):
+        cumulative_hazard = (np.logaddexp(0, intercept + slope * years) - np.logaddexp(0, intercept)) / slope
+    return np.trapezoid(np.exp(-cumulative_hazard), years)

@@ -61,7 +61,7 @@ class PublishedFigures(NamedTuple):
     decimals: dict[str, int]
 
 
-def _function_named(header: str, options: ReadOptions) -> str | None:
+def function_named(header: str, options: ReadOptions) -> str | None:
     """Return the function that a header such as "nqx" or "e(x)" names. Capitals matter here, since lx is not Lx."""
     symbol = re.sub(r"^n_?|[()_ ]", "", options.aliases.columns.get(header, header))
     for spelling in (symbol, symbol.lower()):
@@ -71,7 +71,7 @@ def _function_named(header: str, options: ReadOptions) -> str | None:
 
 
 def _functions_in_row(row: list[str], options: ReadOptions) -> dict[int, str]:
-    functions = {position: _function_named(cell, options) for position, cell in enumerate(row)}
+    functions = {position: function_named(cell, options) for position, cell in enumerate(row)}
     return {position: function for position, function in functions.items() if function}
 
 
@@ -123,7 +123,7 @@ def _figures_in_dataset(dataset: Dataset, options: ReadOptions) -> LongTable:
     labels = (*_DEFAULTS, "function")
     expected = ExpectedColumns("published figures", labels, ("figure",), declared_columns=("function",))
     table = dataset_to_long_table(dataset, expected, options)
-    table.labels["function"] = table.labels["function"].map_texts(lambda text: _function_named(text, options) or "")
+    table.labels["function"] = table.labels["function"].map_texts(lambda text: function_named(text, options) or "")
     table.keep_rows(~table.labels["function"].is_blank())
     if not table.row_count:
         raise _no_function_error(dataset.file_name)

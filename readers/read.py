@@ -40,7 +40,7 @@ from .words.header_matching import HeaderMatcher
 # left out. In order: the counts for `tabua table`, an insurer's counts, a standard population, a life table's
 # probabilities of dying, and yearly rates of improvement.
 _ONE_OFF_KINDS = {
-    "table": InputKind("table", "year", ("age",), ("deaths", "population"), needs_all_ages=True),
+    "table": InputKind("table", "year", ("age",), ("deaths", "population"), needs_all_ages=True, may_begin_late=True),
     "experience": InputKind("experience", "year", ("age",), ("deaths", "population")),
     "standard": InputKind("standard", "year", ("age",), ("population",), needs_all_ages=True),
     "qx": InputKind("qx", "year", ("age",), ("qx",), is_additive=False),

@@ -53,6 +53,8 @@ class InputKind:
     optional_labels: Mapping[str, str] = field(default_factory=dict, compare=False)
     optional_values: Mapping[str, float] = field(default_factory=dict, compare=False)
     needs_all_ages: bool = False
+    # With `needs_all_ages`, whether the first age may be above 0. It is only for files that are never stored.
+    may_begin_late: bool = False
     has_mothers_ages: bool = False
     serves_either_sex: bool = False
     keeps_unplaced: bool = False

@@ -28,7 +28,7 @@ def _refuse_missing_value(coded: CodedTable, values: list[str], position: int) -
     where = coded.describe_block(position)
     if "age" in coded.meanings:
         where += f", age {coded.describe('age', position)}"
-    cause = f"{name} is missing for {where}. A missing value is not read as zero: write the count."
+    cause = f"{name} is missing for {where}. A missing value is not read as zero: write the number."
     raise coded.error_at(position, cause)
 
 

@@ -121,7 +121,7 @@ def _check_months_are_alike(coded: CodedTable) -> None:
         raise coded.error_at(is_all_ages.argmax(), cause)
 
 
-def _open_last_age(coded: CodedTable) -> None:
+def open_last_age(coded: CodedTable) -> None:
     """Take a very old last age as open, if the file has no open group."""
     groups = coded.meanings["age"]
     last_age, last_end = groups[-1]
@@ -131,12 +131,14 @@ def _open_last_age(coded: CodedTable) -> None:
         coded.warnings.append(f"No age group is open, so the last, {label}, is read as {last_age}+.")
 
 
-def _check_all_ages(coded: CodedTable, continues_series: Array) -> None:
-    """Require every series to run from age 0 to an open group, with no gap."""
+def _check_all_ages(coded: CodedTable, continues_series: Array, *, may_begin_late: bool) -> None:
+    """Require every series to run to an open group with no gap, and from age 0 unless it may begin late."""
     age = coded.age_starts()
     age_end = coded.age_ends()
     expected_age = np.where(continues_series, np.roll(age_end, 1), 0).clip(0)
     follows_gap = (age != expected_age) & (age != UNKNOWN_AGE)
+    if may_begin_late:
+        follows_gap &= expected_age > 0
     if follows_gap.any():
         position = int(follows_gap.argmax())
         raise coded.error_at(
@@ -152,9 +154,10 @@ def _check_all_ages(coded: CodedTable, continues_series: Array) -> None:
             f"the population of {coded.describe_block(position)} ends at age {coded.describe('age', position)}, with "
             f"no open group. Add the older ages, or write the last as {max(age[position], 0)}+, or use --age-starts.",
         )
-    is_all_ages = (age == 0) & (age_end == OPEN_END)
-    if is_all_ages.any():
-        raise coded.error_at(is_all_ages.argmax(), "0+ is all ages together, and a life table needs age groups.")
+    is_only_group = (expected_age == 0) & (age_end == OPEN_END)
+    if is_only_group.any():
+        position = int(is_only_group.argmax())
+        raise coded.error_at(position, f"{age[position]}+ is all ages together, and a life table needs age groups.")
 
 
 def _decode_column(coded: CodedTable, kind: InputKind, name: str) -> Any:
@@ -195,8 +198,8 @@ def validate_rows(coded: CodedTable, kind: InputKind) -> Frame:
         if "month" in kind.labels:
             _check_months_are_alike(coded)
         if kind.needs_all_ages:
-            _open_last_age(coded)
-            _check_all_ages(coded, continues_series)
+            open_last_age(coded)
+            _check_all_ages(coded, continues_series, may_begin_late=kind.may_begin_late)
     order_of_keys = [*BLOCK_LABELS, *kind.labels]
     if order_of_keys != order_for_checks:
         _sort(coded, order_of_keys)

@@ -11,6 +11,7 @@ from ...methods.life_table import RADIX
 from ...schemas.findings import Evidence, EvidenceSeries, FindingsCollector
 from ...schemas.grids import Grid
 from ...schemas.messages import format_list
+from ...schemas.rows import Frame
 from .observed_and_expected import ObservedAndExpected, five_year_starts
 
 
@@ -55,13 +56,38 @@ def check_expectancy(data: ObservedAndExpected, findings: FindingsCollector) -> 
         )
 
 
+def _record_expectancy(age: int) -> float:
+    return float(np.interp(age, list(_RECORD_EXPECTANCY), list(_RECORD_EXPECTANCY.values())))
+
+
+def check_first_expectancy(first_rows: Frame, *, has_counts: bool) -> Frame:
+    """Check the tables that `check_expectancy` cannot: those that begin above age 0, or that have no counts.
+
+    The ranges for e0 are scaled to the record at the table's first age. Rates that were given may be hypothetical, so
+    they get only a warning.
+    """
+    findings = FindingsCollector()
+    rows = first_rows[first_rows["age"] > 0] if has_counts else first_rows
+    for row in rows.to_dict("records"):
+        scale = _RECORD_EXPECTANCY[0] / _record_expectancy(row["age"])
+        lower = scale * (row["ex_lower"] if has_counts else row["ex"])
+        upper = scale * (row["ex_upper"] if has_counts else row["ex"])
+        if lower > _USUAL_E0.highest or upper < _USUAL_E0.lowest:
+            is_impossible = lower > _ABSURD_E0 or upper < _POSSIBLE_E0.lowest
+            question = "Are the deaths or the population wrong?" if has_counts else "Are the numbers in another unit?"
+            message = f"e{row['age']} is {row['ex']:.1f} years, which no country has had. {question}"
+            severity = "error" if is_impossible and has_counts else "warning"
+            findings.add(severity, (row["region"], row["sex"]), "implausible", message)
+    return findings.to_frame()
+
+
 def check_open_group(data: ObservedAndExpected, findings: FindingsCollector) -> None:
     """Report each open group whose life expectancy is well above the record for its age, and so raises e0."""
     if not data.table.ends_open:
         return
     age = int(data.table.ages[-1])
     ex = data.table["ex"][:, -1]
-    record = float(np.interp(age, list(_RECORD_EXPECTANCY), list(_RECORD_EXPECTANCY.values())))
+    record = _record_expectancy(age)
     effect_on_e0 = (ex - record) * data.table["lx"][:, -1] / RADIX
     is_suspect = (ex > 1.25 * record) & (effect_on_e0 > 0.05)
     is_serious = (ex > 3 * record) & (effect_on_e0 > 1)

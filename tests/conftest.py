@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, settings
 from office import Office, empty_office, small_office
 from postgres import Postgres, binaries
 from real_data import SHARED, real_workspace
+from tabua.outputs.site import downloads
 
 settings.register_profile(
     "quick",
@@ -162,6 +163,18 @@ def portugal(_portugal, tmp_path):
 def brazil(_brazil, tmp_path):
     """Brazil's real data, with 2000 run as run-1."""
     return _brazil.copy(tmp_path / "brazil")
+
+
+@pytest.fixture
+def only_csv_downloads(monkeypatch):
+    """Leave the site's other formats unwritten, for tests that read no download. They are half of a build's time."""
+    write_format = downloads._write_format
+
+    def write_if_csv(release, export, format, languages, folder):
+        if format == "csv":
+            write_format(release, export, format, languages, folder)
+
+    monkeypatch.setattr(downloads, "_write_format", write_if_csv)
 
 
 @pytest.fixture

@@ -202,8 +202,10 @@ def small_files(last=2019):
 
 
 def empty_office(folder, preset="portugal"):
+    """Make a quick workspace. The tests already keep every core busy, so a pool of workers would only add its start."""
     tabua("init", folder, "--preset", preset)
-    return Office(folder).set("intervals.draws=40", "office.synthetic=true", "provisional.order=[0,0,0,0,1,1]")
+    quick = ["intervals.draws=40", "provisional.order=[0,0,0,0,1,1]", "scale.workers=1"]
+    return Office(folder).set("office.synthetic=true", *quick)
 
 
 def small_office(folder, last=2019):

@@ -11,6 +11,8 @@ from tabua import Workspace
 from tabua.schemas.errors import TabuaWarning
 from tabua.tasks.release.content import DECIMALS
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 NATIONAL = ("2017-2019", "--stage", "national")
 
 

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 from office import ROOT, scaled, small_files, small_office, tabua, unguard
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 
 def test_verify_names_each_thing_that_was_altered(either):
     either("publish", either.run("2017-2019", "--stage", "national")["run"])

@@ -8,6 +8,8 @@ import pytest
 from office import empty_office, scaled, small_files, tabua, unguard
 from tabua.schemas.periods import release_time_warnings
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 NATIONAL = ("2017-2019", "--stage", "national")
 LATER = "2190-01-01T11:00Z"
 

@@ -9,6 +9,8 @@ import pytest
 from office import empty_office, scaled, small_files, tabua
 from real_data import PORTUGAL
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 # A seeded sample that has every way, every part and every file. `benchmarks/planted.py` tries them all.
 FAULTS = planted.every_fault(0)[1::13]
 

@@ -4,6 +4,8 @@ import pytest
 from office import Clock, scaled, small_files
 from tabua.flows import tick as tick_flow
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 ONLY_NATIONAL = ('calendar.provisional=""', 'calendar.regional=""')
 
 

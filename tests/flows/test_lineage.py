@@ -12,6 +12,8 @@ from tabua.schemas.digests import digest
 from tabua.schemas.kinds import KINDS
 from tabua.tasks.fit import intervals
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 NATIONAL = ("2017-2019", "--stage", "national")
 
 

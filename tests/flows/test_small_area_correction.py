@@ -20,10 +20,8 @@ def e0(office):
     return rows.set_index("region")
 
 
-@pytest.fixture
-def maranhao(shared, tmp_path):
-    """Maranhão as a country of its own, with its municipalities below it and a given factor."""
-    office = empty_office(tmp_path, "brazil").set("correction.choices=[]", "small_areas.from_level=1")
+def run_maranhao(folder):
+    office = empty_office(folder, "brazil").set("correction.choices=[]", "small_areas.from_level=1")
     office.set('levels.methods=["crude"]', 'levels.publish=["tables", "life-expectancy"]')
     regions = read("regions.csv").query("region == 'BR21' or parent == 'BR21'").drop(columns="level")
     office.ingest("regions", regions.replace({"parent": {"BR2": ""}}))
@@ -31,7 +29,13 @@ def maranhao(shared, tmp_path):
     office.ingest("population", read("population.csv.gz").query("region.str.startswith('21')"))
     office.ingest("factors", "region,year,sex,factor\nBR21,2010,total,1.55\n")
     office.ingest("child-mortality", BRAZIL / "published" / "child-mortality-2010.csv", "--skip-unknown-regions")
-    return office
+    office.run("2010")
+
+
+@pytest.fixture
+def maranhao(shared, made_once, tmp_path):
+    """Maranhão as a country of its own, with its municipalities below it and a given factor. 2010 has been run."""
+    return made_once("maranhao", run_maranhao).copy(tmp_path / "office")
 
 
 def test_one_factor_for_the_state_is_blocked_and_the_joint_model_is_published(maranhao):
@@ -59,7 +63,6 @@ def test_one_factor_for_the_state_is_blocked_and_the_joint_model_is_published(ma
 
 
 def test_an_age_group_with_no_deaths_has_its_exposure_corrected_too(maranhao):
-    maranhao.run("2010")
     rates = maranhao.export("rates").query("region == @TURIACU and sex == 'female' and deaths == 0")
     people = read("population.csv.gz").merge(rates, on=["region", "sex", "age"])
     assert len(people) and (people["person_years"] < 0.8 * people["population"]).all()
@@ -75,11 +78,11 @@ def test_an_age_group_with_no_deaths_has_its_exposure_corrected_too(maranhao):
 )
 def test_what_is_given_for_an_area_moves_its_estimate(maranhao, kind, rows):
     def completeness():
-        maranhao.run("2010")
         return maranhao.export("completeness").query("region == @TURIACU and sex == 'total'")["completeness"].item()
 
     alone = completeness()
     maranhao.ingest(kind, rows.format(TURIACU))
+    maranhao.run("2010")
     assert completeness() > 1.05 * alone
     assert "also uses" in maranhao.export("factors").query("region == @TURIACU")["note"].iloc[0]
 

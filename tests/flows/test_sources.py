@@ -11,6 +11,8 @@ from office import empty_office, small_files
 from postgres import PASSWORD, free_port
 from registers import one_row_per_death, registered_in
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 
 def add_source(office, name, kind, query, variable="OFFICE_URL", more=""):
     with (office.folder / "tabua.toml").open("a", encoding="utf-8") as plan:

@@ -9,6 +9,8 @@ from tabua import Workspace
 from tabua.engine.executors import Job
 from tabua.engine.progress import PROGRESS
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 
 @pytest.mark.system
 def test_a_rerun_loads_no_library_that_it_does_not_need(small):

@@ -9,6 +9,8 @@ from office import empty_office, scaled, small_office, tabua, unguard
 from tabua.schemas.kinds import KINDS
 from tabua.sql.input_tables import input_table
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 STAFF_VIEWS = "The table {table}, which is behind the staff's views"
 # For each table: a change to one or more rows, and then the words in which `verify` names a change and a removal.
 CHAINED = {

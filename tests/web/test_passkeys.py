@@ -14,6 +14,8 @@ from tabua.sql.release_events import all_events
 from tabua.tasks.release.signatures import is_signed
 from webauthn.helpers import bytes_to_base64url, encode_cbor
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 # The flags of WebAuthn's authenticator data.
 PRESENT, VERIFIED, HAS_KEY = 0x01, 0x04, 0x40
 CREDENTIAL_ID = b"a synthetic passkey"

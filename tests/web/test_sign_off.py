@@ -9,6 +9,8 @@ from office import Clock, new_key, scaled
 from staff import Visitor, error_beside
 from tabua.sql.log import acting_as
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 RUN_1 = "/sign-off/run-1"
 NEXT_WEEK = f"{datetime.now(UTC) + timedelta(days=7):%Y-%m-%d}T11:00"
 IN_TWO_WEEKS = f"{datetime.now(UTC) + timedelta(days=14):%Y-%m-%d}T11:00"

@@ -7,6 +7,8 @@ import pytest
 from office import empty_office, small_files
 from registers import deaths_by_month, one_row_per_death, registered_in
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 HEADER = "region,year,sex,age,deaths\n"
 
 

@@ -59,13 +59,22 @@ def demo(
 def init(
     context: typer.Context,
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None,
-    preset: Annotated[str, typer.Option(help="basic, portugal, brazil, hmd, ons or eurostat.")] = "portugal",
+    preset: Annotated[
+        str | None,
+        typer.Option(help="basic, portugal, brazil, eurostat, hmd or ons. The default is Portugal's methods."),
+    ] = None,
 ) -> None:
     """Make a workspace: write its plan, and create its store."""
     from ..api.workspace import Workspace
 
     path = folder or context.obj
-    with Workspace.create(path, preset) as workspace:
+    # An office that has not asked for Portugal's preset must not publish Portugal's pension age.
+    settings = {} if preset else {"analysis.in_release": []}
+    with Workspace.create(path, preset or "portugal", settings=settings) as workspace:
+        if not preset:
+            terminal.print_notes(
+                "No --preset was given, so the plan has Portugal's methods, without its pension rules."
+            )
         print(f"Plan:  {workspace.path / 'tabua.toml'}")
         print(f"Store: {workspace.opened.store}")
     terminal.print_notes(f"Next: tabua -w {path} ingest regions FILE")

@@ -15,6 +15,8 @@ _SURVIVAL_AGE = 85
 _LATE_DEATH_AGE = 80
 # The modal age at death is sought above this age, so that infant deaths cannot be the mode.
 _END_OF_EARLY_CHILDHOOD = 5
+# In a table that ends before this age, the mode may well be inside the open group.
+_EARLIEST_END_FOR_MODE = 95
 _EACH_SEX = ("male", "female")
 
 
@@ -32,7 +34,7 @@ def _format_percent_reaching(table: Grid, language: Language, *, age: int) -> st
 
 def _format_modal_age(table: Grid, language: Language) -> str | None:
     """Write the age that has the most deaths in a table by single age. The open group is left out."""
-    if not table.has_single_ages:
+    if not table.has_single_ages or table.ages[-1] < _EARLIEST_END_FOR_MODE:
         return None
     modal_age = np.where(table.ages[:-1] > _END_OF_EARLY_CHILDHOOD, table["dx"][0, :-1], 0).argmax()
     return str(modal_age)

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import psycopg
 import pytest
-from office import CAUSE_SHARES, empty_office, small_files, synthetic_causes
+from office import CAUSE_SHARES, empty_office, small_files, synthetic_causes, tabua
 from tabua.schemas.periods import Period
+from tabua.schemas.plan import Plan
+from tabua.schemas.plan_file import load_plan
 from tabua.schemas.settings.indicators import PensionSettings
 from tabua.tasks.indicators.pension_age import pension_age
 from views import assert_same_rows, read_view
@@ -74,6 +76,12 @@ def test_novembers_pension_age_stays_official_after_the_definitive_release(small
     assert "holds no pension-age" in small("export", "pension-age", "--release", "release-2", code=2).err
 
 
+def test_only_an_office_that_asks_for_portugals_preset_releases_its_pension_age(tmp_path):
+    assert "without its pension rules" in tabua("init", tmp_path / "unnamed").err
+    assert load_plan(tmp_path / "unnamed").analysis.in_release == []
+    assert Plan.model_validate({"preset": "portugal", "version": 6}).analysis.in_release == []
+
+
 def test_the_sullivan_guides_example_is_met_from_its_files(shared, tmp_path):
     office = empty_office(tmp_path, "eurostat")
     for kind in ("regions", "deaths", "population", "prevalence"):
@@ -83,6 +91,11 @@ def test_the_sullivan_guides_example_is_met_from_its_files(shared, tmp_path):
     assert "leave out the survey's error" in said.err
     expected = pd.read_csv(shared / "peers/sullivan/expected-complete.csv")
     np.testing.assert_allclose(said.rows[["ex", "healthy"]][1:], expected[["ex", "dfle"]][1:], atol=0.00001, rtol=0)
+
+    # This table ends at 85+, where most women die, so it cannot tell their most common age at death.
+    office("publish", "run-1")
+    bulletin = page(office, "releases/release-1.html")
+    assert "would reach 85" in bulletin and "most common age" not in bulletin
 
 
 def test_healthy_life_expectancy_and_its_limits_follow_from_the_table_and_the_survey(small):

@@ -26,7 +26,7 @@ from ..tasks.runs.results import RunResults
 from ..tasks.select.block_index import BlockIndex
 from ..tasks.select.coverage import choose_coverage
 from ..tasks.select.indicator_inputs import choose_indicator_inputs, choose_other_side_inputs
-from .dag.indicators import RESULT_BY_PARAMETER, Comparison, Subject, build_causes, build_indicator
+from .dag.indicators import RESULT_BY_PARAMETER, Comparison, IndicatorContext, build_causes, build_indicator
 
 # An indicator sees these kinds as its run saw them, so that they agree with the run's tables.
 _MODELS_BEHIND_TABLES = (Deaths, Population, Exposures, Births, GivenFactors, ChildMortality, Children)
@@ -60,22 +60,24 @@ def _stored_results(results: RunResults, indicator: Indicator, regions: list[str
     return refs
 
 
-def _subject(store: Store, record: Run, indicator: Indicator, todays_plan: Plan, *, is_other_side: bool) -> Subject:
+def _stored_context(
+    store: Store, record: Run, indicator: Indicator, todays_plan: Plan, *, is_other_side: bool
+) -> IndicatorContext:
     request = RunRequest.from_run(store, record)
     vintages = [vintage for vintage in request.vintages if vintage.kind in _KINDS_BEHIND_TABLES]
     vintages += [vintage for vintage in in_use(store) if vintage.kind not in _KINDS_BEHIND_TABLES]
     index = BlockIndex(store, vintages, record.classification)
     coverage = choose_coverage(index, request.plan, request.period, record.stage)
 
-    sections = {name: getattr(todays_plan, name) for name in ("analysis", indicator.section)}
+    sections = {"analysis": todays_plan.analysis, indicator.section: todays_plan.settings_for(indicator)}
     plan = request.plan.model_copy(update=sections)
     results = _stored_results(RunResults.from_run(store, record), indicator, coverage.regions)
     choose = choose_other_side_inputs if is_other_side else choose_indicator_inputs
-    return Subject(coverage, plan, results, choose(indicator, coverage, plan))
+    return IndicatorContext(coverage, plan, results, choose(indicator, coverage, plan))
 
 
-def _comparison(run: GraphBuilder, other: Subject, side: OtherSide, regions: list[str]) -> Comparison:
-    grouped = build_causes(run.labelled(side.run.period), other)
+def _comparison(builder: GraphBuilder, other: IndicatorContext, side: OtherSide, regions: list[str]) -> Comparison:
+    grouped = build_causes(builder.labelled(side.run.period), other)
     return Comparison(
         tables=other.results[AbridgedTables].whole(),
         causes=grouped.counts.whole() if grouped else None,
@@ -86,7 +88,7 @@ def _comparison(run: GraphBuilder, other: Subject, side: OtherSide, regions: lis
 
 
 def _report(findings: Frame, *, has_rows: bool) -> None:
-    """Raise the first error, or the reason why there are no rows. Pass on any other finding as a warning."""
+    """Raise InputError for the first error, or for the first finding if there are no rows. Warn of the others."""
     for (severity, message), rows in findings.groupby(["severity", "message"]):  # "error" sorts first
         populations = [f"{region}, {sex}".strip(", ") for region, sex in zip(rows["region"], rows["sex"], strict=True)]
         place = format_list(f"({population})" for population in populations if population)
@@ -98,21 +100,21 @@ def _report(findings: Frame, *, has_rows: bool) -> None:
 
 def compute_indicator(store: Store, record: Run, indicator: Indicator, plan: Plan, side: OtherSide | None) -> Frame:
     """Return an indicator's rows for every region of a run. `plan` is today's. The steps are cached."""
-    run = GraphBuilder().labelled(record.period)
-    subject = _subject(store, record, indicator, plan, is_other_side=False)
+    builder = GraphBuilder().labelled(record.period)
+    context = _stored_context(store, record, indicator, plan, is_other_side=False)
     comparison = None
     if side:
-        other = _subject(store, side.run, indicator, plan, is_other_side=True)
-        comparison = _comparison(run, other, side, subject.coverage.regions)
-    outputs = build_indicator(run, subject, comparison, for_release=False)
+        other = _stored_context(store, side.run, indicator, plan, is_other_side=True)
+        comparison = _comparison(builder, other, side, context.coverage.regions)
+    outputs = build_indicator(builder, context, comparison, for_release=False)
 
     cache = StepCache(store)
-    Runner().finish([(run.graph, cache)])
+    Runner().finish([(builder.graph, cache)])
     rows = concat_rows(map(cache.load, outputs[indicator.rows].parts))
     _report(Findings.coerce(*map(cache.load, outputs[Findings].parts)), has_rows=not rows.empty)
     if "region" not in rows:
         return rows
-    # A representative has many rows, and may represent several regions.
-    regions = subject.coverage.run_regions()[["region", "shares"]]
+    # The column `shares` has the region whose table each region uses. One such table may serve several regions.
+    regions = context.coverage.run_regions()[["region", "shares"]]
     for_every_region = regions.merge(rows.rename(columns={"region": "shares"}), on="shares", validate="m:m")
     return indicator.rows.coerce(for_every_region.drop(columns="shares"))

@@ -134,6 +134,8 @@ def forecast(
     forecaster.compute(runner)
 
     rows = forecaster.rows(future)
+    # The step begins after the last year that has data, and a year that is left out may have none.
+    rows = MortalityForecast.coerce(rows[rows["year"] > years[-1]])
     rates = forecaster.rows(past)
     fitted = rates[~rates["year"].isin(workspace.plan.forecast.leave_out)]
     for caution in forecast_cautions(rows, fitted):

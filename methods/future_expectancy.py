@@ -53,7 +53,7 @@ def _expectancy_before(mx: Array, age: int, next_age: int, next_expectancy: Arra
     ax = _YEARS_LIVED_BY_CHILDREN.get((age, next_age), width / 2)
     if next_age == 1:
         ax = andreev_kingkade_a0(mx, "total")
-    # This is L / l. At a very high rate everyone dies in the group, and it is 1 / m.
+    # These are the years lived in the group by each who enters it. At a very high rate all die in it, and live 1 / m.
     years_in_group = width / np.maximum(1 + (width - ax) * mx, width * mx)
     return years_in_group + (1 - mx * years_in_group) * next_expectancy
 
@@ -184,6 +184,7 @@ def future_expectancy(
         years_to_middle = (next_age - age - 1) // 2
         rates = _mixed_rates(paths, shares, group, n_years + age + years_to_middle)
         period = _expectancy_before(rates[:, :n_years], age, next_age, period)
+        # A cohort meets a group's rate in the year when it is halfway through, and enters the next a width later.
         cohort = _expectancy_before(rates[:, years_to_middle:], age, next_age, cohort[:, next_age - age :])
         record(group, rates, period, cohort)
     return FutureExpectancy(mx, periods[0], cohorts[0], periods[1:], cohorts[1:])

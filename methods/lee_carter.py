@@ -19,7 +19,7 @@ FEWEST_YEARS = 5
 _FEWEST_DEATHS_TO_START_FROM = 20
 # The log rates of even the wildest path are kept in this range, so that life expectancy stays finite.
 _LOG_RATE_RANGE = (-25.0, 5.0)
-# Every trend has the same shocks, and each departure from it has a later stream of its own.
+# Every trend has the same shocks, and each departure from it has its own seed, counted up from this one.
 _TREND_SEED = 0
 
 
@@ -301,6 +301,7 @@ def li_lee_paths(
         if not from_fitted:
             residuals = _last_residuals(own_deaths, expected_by_trend * np.exp(departure.log_rates))
             start = start + residuals
+            # The start already has the whole residual, so its change is from 1 down to the share that remains.
             fading = series.persistence ** np.arange(1, n_years + 1) - 1
             loadings.append(residuals - shared_residuals)
             changes.append(np.broadcast_to(fading, trend_changes.shape))

@@ -19,8 +19,8 @@ class HealthyYears:
     survey_variance : ndarray, shape (n_ages,)
         The variance that comes from the survey's sampling.
     lost_by_dying : ndarray, shape (n_ages,)
-        The healthy years that a person loses by dying in each age group, and not surviving it. The variance from
-        mortality follows from this: see `mortality_variance`.
+        The healthy years that a person loses by dying in each age group rather than surviving it. The variance
+        from mortality follows from this: see `mortality_variance`.
 
     Examples
     --------

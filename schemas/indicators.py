@@ -45,7 +45,12 @@ class IndicatorRows(FrameModel):
     """
 
     def __init_subclass__(cls, **options: Any) -> None:
-        labels = [name for name, annotation in cls.__annotations__.items() if annotation is not float]
+        try:
+            labels = [name for name, dtype in cls.dtypes().items() if dtype != "float64"]
+        except KeyError:
+            raise InputError(f"Annotate each column of {cls.__name__} as str, int or float.") from None
+        if not labels:
+            raise InputError(f"{cls.__name__} needs a column that identifies a row, such as `region: str`.")
         super().__init_subclass__(keys=labels, **options)
 
 
@@ -79,7 +84,7 @@ class Indicator(Declaration):
         return not set(names).isdisjoint(self.parameters)
 
     def can_do_without(self, name: str) -> bool:
-        """Tell whether a parameter has the default None, and so may be given no rows."""
+        """Tell whether its function can run with no rows for a parameter: it has the default None, or is absent."""
         parameter = parameters_of(self.function).get(name)
         return parameter is None or parameter.default is None
 
@@ -143,7 +148,7 @@ def indicator(
     rows : subclass of IndicatorRows
         The pandera model of its result.
     stages : sequence of str, default ("national", "regional")
-        The stages whose releases have it. "provisional" is the third.
+        The stages whose releases have it. The other choice is "provisional".
     only_country : bool, default False
         Whether it is given only the country's rows, and not every region's.
     section : str, default "analysis"

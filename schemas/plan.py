@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from pydantic.fields import FieldInfo
 
 from . import plan_versions
+from .errors import InputError
 from .indicators import Indicator
 from .messages import did_you_mean, format_list
 from .registry import CLOSURES, GRADUATIONS, INDICATORS, LEVEL_METHODS
@@ -186,6 +187,15 @@ class Plan(PlanSection):
         """Return the indicators that a release of one stage has, if the data allow."""
         listed = [INDICATORS[name] for name in dict.fromkeys(self.analysis.in_release)]
         return [indicator for indicator in listed if stage in indicator.stages]
+
+    def settings_for(self, indicator: Indicator) -> PlanSection:
+        """Return the section that an indicator declares as its settings."""
+        if indicator.section not in self.section_fields():
+            raise InputError(
+                f'The indicator {indicator.name} asks for the section "{indicator.section}", which no plan has. '
+                "A plug-in cannot add settings."
+            )
+        return getattr(self, indicator.section)
 
     def closure_method(self) -> Any:
         """Return the closure together with its section of the plan, as a step takes it."""

@@ -4,6 +4,8 @@ Migrations cannot know a plug-in's indicator, so the views are created from the 
 the SQL here are safe, because a declaration allows only small letters, digits, hyphens and underscores in them.
 """
 
+from collections.abc import Container
+
 import sqlalchemy as sa
 
 from ..schemas.ages import OPEN_END
@@ -41,9 +43,11 @@ def _cells_and_source(indicator: Indicator, *, is_postgres: bool) -> tuple[dict[
 
 
 def _is_replaced(indicator: Indicator, region: str | None) -> str:
-    """Return the condition that a later release has taken the place of a row's. `region` is the row's, if it has one.
+    """Return SQL that is true when a later release replaces a row. `region` is the SQL for the row's region, if any.
 
-    Only the indicator's own stages count, so a definitive release does not take away a provisional one's pension age.
+    A later release of the same period replaces the row if the row's release is provisional, if it supersedes that
+    release, or if it is of the same classification and has the same stage or the row's region. It does so even if it
+    lacks the indicator. But only the indicator's own stages count, so a definitive release keeps a pension age.
     """
     stages = ", ".join(f"'{stage}'" for stage in indicator.stages)
     has_region = "TRUE"
@@ -73,13 +77,15 @@ def _create_view(connection: sa.Connection, indicator: Indicator) -> None:
         connection.execute(sa.DDL(f"GRANT SELECT ON {indicator.view} TO {role}".replace("%", "%%")))
 
 
-def create_indicator_views(connection: sa.Connection) -> list[str]:
-    """Create any indicator's view that is missing, and return the names of them all.
+def create_indicator_views(connection: sa.Connection, released: Container[str] = ()) -> list[str]:
+    """Create any missing view of tabua's own indicators, and return the names of all the indicators' views.
 
+    A plug-in's indicator gets one only when it is among the `released`, since its columns may change until then.
     Whoever can read the other public views can read a new one too.
     """
     existing = set(sa.inspect(connection).get_view_names())
     for indicator in INDICATORS.values():
-        if indicator.view not in existing:
+        if indicator.view not in existing and (indicator.name in released or not indicator.plugin):
             _create_view(connection, indicator)
-    return [indicator.view for indicator in INDICATORS.values()]
+            existing.add(indicator.view)
+    return [indicator.view for indicator in INDICATORS.values() if indicator.view in existing]

@@ -80,7 +80,7 @@ class ReleasedIndicators(Mapping[str, Frame]):
 
     @property
     def stored_frames(self) -> list[Frame]:
-        """Return the frames that a release's digest covers. An empty one adds nothing, as it did not always exist."""
+        """Return the frames that a release's digest covers. Empty ones are skipped, so that old digests stay valid."""
         return [frame for frame in (self.analyses, self.json_rows) if len(frame)]
 
     @cached_property

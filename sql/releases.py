@@ -245,8 +245,8 @@ def add_release(connection: sa.Connection, content: ReleaseContent, public_at: d
     write_rows(connection, tables.release_figures, content.figures.rename(columns=tables.SQL_NAMES), release=release.id)
     write_rows(connection, tables.release_analyses, content.indicators.analyses, release=release.id)
     write_rows(connection, tables.release_indicators, content.indicators.json_rows, release=release.id)
-    if content.indicators.stored_frames:
-        create_indicator_views(connection)
+    if content.indicators:
+        create_indicator_views(connection, released=content.indicators)
     connection.execute(tables.releases.insert(), release.as_row())
     _log_publication(connection, release)
     return release

@@ -1,4 +1,7 @@
-"""The steps of an indicator. Each of its parameters is given the frame or the setting that it names."""
+"""The steps of an indicator. Each of its parameters is given the frame or the setting that it names.
+
+As in the rest of the DAG, `run(step, ...)` adds a step to the graph. Nothing is computed here.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -43,7 +46,7 @@ RESULT_BY_PARAMETER: dict[str, type[FrameModel]] = {
 
 
 @dataclass(frozen=True)
-class Subject:
+class IndicatorContext:
     """The tables of one period, with what an indicator may take besides."""
 
     coverage: Coverage
@@ -69,20 +72,20 @@ def _run_regions(coverage: Coverage) -> Ref[RunRegions]:
     return Ref.from_frame(RunRegions, coverage.run_regions(), kind=REGIONS)
 
 
-def build_causes(run: GraphBuilder, subject: Subject) -> GroupedCauses | None:
+def build_causes(run: GraphBuilder, context: IndicatorContext) -> GroupedCauses | None:
     """Build the step that divides a period's deaths among the plan's groups of causes, if the indicator takes them."""
-    causes = subject.chosen.causes
+    causes = context.chosen.causes
     if causes is None:
         return None
-    run = run.for_batches([subject.coverage.regions])
+    run = run.for_batches([context.coverage.regions])
     return run(
         group_causes,
         by_sex=load_rows(run, causes.by_sex),
         together=load_rows(run, causes.together),
-        counts=subject.results[ScaledCounts],
-        layout=_run_regions(subject.coverage),
-        period=subject.coverage.period,
-        groups=subject.plan.analysis.causes,
+        counts=context.results[ScaledCounts],
+        layout=_run_regions(context.coverage),
+        period=context.coverage.period,
+        groups=context.plan.analysis.causes,
     )
 
 
@@ -92,20 +95,20 @@ def _load_period_rows(run: GraphBuilder, rows: PeriodRows) -> Ref[Any]:
     return Ref(by_sex.model, lambda batch: by_sex.parts_for(batch) + together.parts_for(batch))
 
 
-def _arguments(run: GraphBuilder, subject: Subject, comparison: Comparison | None) -> dict[str, Any]:
+def _arguments(run: GraphBuilder, context: IndicatorContext, comparison: Comparison | None) -> dict[str, Any]:
     """Return everything that an indicator may take, apart from its causes and its history, by the parameter's name."""
-    plan = subject.plan
-    indicator = subject.chosen.indicator
-    arguments: dict[str, Any] = {name: subject.results[model] for name, model in RESULT_BY_PARAMETER.items()}
-    arguments |= {name: _load_period_rows(run, rows) for name, rows in subject.chosen.rows.items()}
+    plan = context.plan
+    indicator = context.chosen.indicator
+    arguments: dict[str, Any] = {name: context.results[model] for name, model in RESULT_BY_PARAMETER.items()}
+    arguments |= {name: _load_period_rows(run, rows) for name, rows in context.chosen.rows.items()}
     arguments |= {
         "indicator": indicator,
-        "regions": _run_regions(subject.coverage),
-        "period": subject.coverage.period,
-        "classification": subject.coverage.index.classification,
+        "regions": _run_regions(context.coverage),
+        "period": context.coverage.period,
+        "classification": context.coverage.index.classification,
         "decimals": plan.publication.decimals,
         "last_age": plan.tables.last_age,
-        "settings": getattr(plan, indicator.section),
+        "settings": plan.settings_for(indicator),
     }
     if comparison:
         arguments |= {"other_tables": comparison.tables, "other_causes": comparison.causes}
@@ -125,31 +128,31 @@ def _apply(run: GraphBuilder, function: Callable[..., Any], arguments: Mapping[s
 
 
 def build_indicator(
-    run: GraphBuilder, subject: Subject, comparison: Comparison | None, *, for_release: bool
+    run: GraphBuilder, context: IndicatorContext, comparison: Comparison | None, *, for_release: bool
 ) -> ResultRefs:
     """Build an indicator's step, and return its rows and all its findings.
 
     `for_release` also hides small counts of deaths by cause, so that nobody can be identified.
     """
-    indicator = subject.chosen.indicator
-    coverage = subject.coverage
+    indicator = context.chosen.indicator
+    coverage = context.coverage
     # A release compares only the country with its past.
     is_for_country = indicator.only_country or (for_release and indicator.is_comparison)
     all_regions = run.for_batches([coverage.regions])
     run = run.for_batches([[coverage.tree.root]]) if is_for_country else all_regions
-    arguments = _arguments(run, subject, comparison)
+    arguments = _arguments(run, context, comparison)
     findings = ResultRefs(comparison.findings if comparison else None)
 
-    if subject.chosen.history:
-        history = build_history(run, subject.chosen.history, subject.plan.forecast.leave_out)
+    if context.chosen.history:
+        history = build_history(run, context.chosen.history, context.plan.forecast.leave_out)
         findings += history.findings
         arguments["history"] = history.rates
-    grouped = build_causes(run, subject)
+    grouped = build_causes(run, context)
     if grouped:
         findings += grouped.findings
         arguments["causes"] = grouped.counts
     if grouped and for_release and not indicator.protect:
-        least = subject.plan.analysis.least_deaths
+        least = context.plan.analysis.least_deaths
         layout = arguments["regions"]
         arguments["causes"] = all_regions.jointly(protect_causes, counts=grouped.counts, layout=layout, least=least)
 
@@ -167,7 +170,7 @@ def _compare_with_earlier_period(run: GraphBuilder, chosen: IndicatorInputs) -> 
     inputs = chosen.earlier
     country = inputs.coverage.tree.root
     results = life_tables(run.for_batches([[country]]), inputs)
-    earlier = Subject(inputs.coverage, inputs.plan, results, inputs.indicators[0])
+    earlier = IndicatorContext(inputs.coverage, inputs.plan, results, inputs.indicators[0])
     grouped = build_causes(run.labelled(str(inputs.period)), earlier)
 
     def of_country(rows: Ref[Any], role: str) -> Ref[Any]:
@@ -186,6 +189,6 @@ def release_indicators(run: GraphBuilder, inputs: Inputs, results: ResultRefs) -
     """Build the indicators that the plan puts in this stage's release."""
     indicators = ResultRefs()
     for chosen in inputs.indicators:
-        subject = Subject(inputs.coverage, inputs.plan, results, chosen)
-        indicators += build_indicator(run, subject, _compare_with_earlier_period(run, chosen), for_release=True)
+        context = IndicatorContext(inputs.coverage, inputs.plan, results, chosen)
+        indicators += build_indicator(run, context, _compare_with_earlier_period(run, chosen), for_release=True)
     return indicators

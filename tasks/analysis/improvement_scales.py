@@ -1,6 +1,6 @@
 """Choose the improvement scales of a projection: the user's own, or one that is estimated from the releases.
 
-An **improvement scale** is the share by which q falls each year, at each age.
+An **improvement scale** is the share by which the probability of dying, q, falls each year, at each age.
 """
 
 import re
@@ -24,12 +24,13 @@ from .projection_checks import count_age_pattern_faults
 _LARGEST_IMPROVEMENT = 0.2
 # A number that is smaller than that, such as 0.015, .015, -0.01 or 0.
 _IMPROVEMENT_PATTERN = r"-?0?\.[01][0-9]*|0"
-# An estimated scale is evened out until it gives plausible tables this many years ahead. The number is fixed, so that
+# An estimated scale is flattened until it gives plausible tables this many years ahead. The number is fixed, so that
 # every year and generation that is projected from one release has the same scale.
 _YEARS_TO_STAY_PLAUSIBLE = 50
-# The even scale is level up to this age, and then falls in a straight line to zero at the table's end. A closure
-# can make rates rise from 80 to 90 almost as steeply as the checks allow, so the fall cannot begin earlier.
-_LAST_LEVEL_AGE = 90
+# The flat scale is the same up to this age, and then falls in a straight line to zero at the table's end. The curve
+# that models a table's oldest ages can rise from 80 to 90 almost as steeply as the checks allow, so the fall cannot
+# begin earlier.
+_LAST_FLAT_AGE = 90
 
 
 def _scale_in_file(path: Path, sex: str, ages: Array) -> Array:
@@ -81,11 +82,11 @@ def past_improvement(store: Store, release: Release, table: Grid) -> Array:
     return np.interp(table.ages, [*range(age_count), table.ages[-1]], [*scale, 0.0])
 
 
-def _even_scale(scale: Array, table: Grid) -> Array:
+def _flat_scale(scale: Array, table: Grid) -> Array:
     """Return a scale with no bumps that adds about as much to e0 as `scale` does. Infants keep their own."""
     ages = np.arange(len(scale))
-    last_level_age = min(_LAST_LEVEL_AGE, ages[-2])
-    shape = np.interp(ages, [last_level_age, ages[-1]], [1.0, 0.0])
+    last_flat_age = min(_LAST_FLAT_AGE, ages[-2])
+    shape = np.interp(ages, [last_flat_age, ages[-1]], [1.0, 0.0])
     # A fall in q at an age adds to e0 in proportion to the years that are lost by the deaths there.
     years_lost = (table["dx"] * table["ex"])[0, ages[1:]]
     level = (years_lost @ scale[1:]) / (years_lost @ shape[1:])
@@ -106,16 +107,16 @@ def _common_scale(store: Store, release: Release, tables: dict[str, Grid]) -> di
     """Estimate one scale for every sex, so that their probabilities of dying keep the ratios that they have.
 
     It starts from the past improvement of both sexes together, or else from the mean of the sexes that are published.
-    A past rise is not continued. The differences between ages in a few years' trends would grow into cliffs over some
-    decades, so it is then mixed with an even scale, as little as the checks of the age pattern allow.
+    A past rise is not continued. Over some decades, chance differences between the ages' trends would grow into large
+    jumps in q. So it is then mixed with a flat scale, as little as the checks of the age pattern allow.
     """
     sources = [tables["total"]] if "total" in tables else list(tables.values())
     # The sexes' tables can end at different ages, and nothing improves beyond the end of the shortest.
     age_count = min(len(table.ages) for table in tables.values())
     past = np.mean([past_improvement(store, release, table)[:age_count] for table in sources], axis=0)
     past = np.maximum(past, 0.0)
-    even = _even_scale(past, sources[0])
-    mixtures = [(1 - share) * past + share * even for share in np.linspace(0, 1, 11)]
+    flat = _flat_scale(past, sources[0])
+    mixtures = [(1 - share) * past + share * flat for share in np.linspace(0, 1, 11)]
     return _for_each_sex(min(mixtures, key=lambda scale: _count_faults(scale, tables)), tables)
 
 

@@ -94,6 +94,10 @@ def _has_unusual_first_group(results: RunResults) -> bool:
     return not first_ends.isin([1, 5]).all()
 
 
+def _has_causes_above_their_total(results: RunResults) -> bool:
+    return "causes-exceed" in set(results.findings["check"])
+
+
 HIDDEN_FLAG = BugFix(
     "wide-interval-hidden",
     "a figure with few deaths and a wide interval was flagged only few-deaths",
@@ -153,6 +157,11 @@ KNOWN_BUG_FIXES = (
         "first-group-without-infants",
         "those who died in a first age group other than 0 or 0-4 were taken to live half of it",
         _has_unusual_first_group,
+    ),
+    BugFix(
+        "cause-below-its-parts",
+        'where a code such as C34 had fewer deaths than its own subcodes, their deaths were counted as "other"',
+        _has_causes_above_their_total,
     ),
 )
 

@@ -1,6 +1,5 @@
 """Share each population's registered deaths among the plan's groups of causes."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,14 +10,16 @@ from pandera.typing import DataFrame
 from ...engine.references import Output
 from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
-from ...schemas.causes import ALL_CAUSES, CHAPTERS, OTHER_CAUSES, code_range, is_within
+from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
 from ...schemas.findings import FindingsCollector, format_marked_ages
 from ...schemas.grids import Grid, RegionSex, grid_by_population
 from ...schemas.kinds import Causes
+from ...schemas.messages import format_list
 from ...schemas.periods import Period
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import AnyCounts, CauseCounts, Findings, RunRegions
 from ..select.age_arrays import AGES, group_boundaries, spread_unknown, sum_by_age
+from .cause_groups import Groups, causes_across_a_group, enclosing_causes, group_of, groups_where_absent_means_zero
 
 # The deaths by which rounding in doubles may take a sum above its total.
 _ROUNDING_ERROR = 1e-6
@@ -49,53 +50,6 @@ def rows_by_cause(population: Grid, causes: list[str], column: str, values: Arra
     return repeated.to_frame(cause=np.array(causes)[:, None])
 
 
-def _width(codes: tuple[str, str]) -> int:
-    """Measure a range of codes. A code is made of letters and digits, so it can be read as a number in base 36."""
-    return int(codes[1], 36) - int(codes[0], 36)
-
-
-def _enclosing_causes(causes: Iterable[str]) -> dict[str, list[str]]:
-    """Map each cause to the others that contain it, the narrowest first. A file may list cancer and lung cancer.
-
-    The causes are visited in the order of their codes, so each is compared only with the few that have not yet ended.
-    """
-    enclosing: dict[str, list[str]] = {cause: [] for cause in causes}
-    ranges = {cause: codes for cause in enclosing if (codes := code_range(cause))}
-    not_ended: list[str] = []
-    for cause in sorted(ranges, key=lambda cause: (ranges[cause][0], -_width(ranges[cause]))):
-        first, last = ranges[cause]
-        not_ended = [other for other in not_ended if ranges[other][1] >= first]
-        wider = [other for other in not_ended if ranges[other][1] >= last and ranges[other] != ranges[cause]]
-        enclosing[cause] = sorted(wider, key=lambda other: (_width(ranges[other]), other))
-        not_ended.append(cause)
-    return enclosing
-
-
-def _is_single_code(cause: str) -> bool:
-    codes = code_range(cause)
-    return codes is not None and codes[0][:3] == codes[1][:3]
-
-
-def _group_in_plan(cause: str, groups: dict[str, list[str]]) -> str:
-    """Return the first of the plan's groups that contains a cause."""
-    for name, members in groups.items():
-        if any(is_within(cause, member) for member in members):
-            return name
-    return OTHER_CAUSES
-
-
-def _default_group(cause: str, enclosing: list[str]) -> str:
-    """Return a cause's group when the plan has none.
-
-    A cause goes with the widest one that contains it. A single code then goes to its chapter of ICD-10, and a range or
-    a name is a group by itself.
-    """
-    widest = enclosing[-1] if enclosing else cause
-    if _is_single_code(widest):
-        return next((chapter for chapter in CHAPTERS.values() if is_within(widest, chapter)), OTHER_CAUSES)
-    return OTHER_CAUSES if widest.casefold() == OTHER_CAUSES else widest
-
-
 def _sum_by_cause(rows: Frame, ages: Array) -> dict[str, Array]:
     """Return one population's deaths of each cause in these age groups, with the deaths of unknown age spread."""
     cause_of_row, causes = pd.factorize(rows["cause"], sort=True)
@@ -103,30 +57,36 @@ def _sum_by_cause(rows: Frame, ages: Array) -> dict[str, Array]:
     return dict(zip(causes, regroup(by_single_age, AGES, ages), strict=True))
 
 
-def _sum_by_group(deaths_by_cause: dict[str, Array], groups: dict[str, list[str]]) -> dict[str, Array]:
-    """Sum the causes into their groups, counting only once the deaths of a cause that lies within another."""
-    enclosing = _enclosing_causes(deaths_by_cause)
-
-    def group_of(cause: str) -> str:
-        return _group_in_plan(cause, groups) if groups else _default_group(cause, enclosing[cause])
-
-    totals: dict[str, Array] = {}
-    for cause, deaths in deaths_by_cause.items():
-        if cause == ALL_CAUSES:
-            continue
-        group = group_of(cause)
-        totals[group] = totals.get(group, 0.0) + deaths
-        if enclosing[cause]:
-            wider_group = group_of(enclosing[cause][0])
-            totals[wider_group] = totals.get(wider_group, 0.0) - deaths
-    return totals
+def _without_parts(by_cause: dict[str, Array], enclosing: dict[str, list[str]]) -> dict[str, Array]:
+    """Take from each cause the deaths of the narrower causes that lie within it, so that no death counts twice."""
+    remainders = {cause: deaths for cause, deaths in by_cause.items() if cause != ALL_CAUSES}
+    for cause, wider in enclosing.items():
+        if wider:
+            remainders[wider[0]] = remainders[wider[0]] - by_cause[cause]
+    return remainders
 
 
 def _has_total_in_every_year(rows: Frame) -> bool:
     return rows.loc[rows["cause"] == ALL_CAUSES, "year"].nunique() == rows["year"].nunique()
 
 
-def _share_out(rows: Frame, counts: Grid, groups: dict[str, list[str]], findings: FindingsCollector) -> Frame:
+def _describe_excess(remainders: dict[str, Array], total: Array, tolerance: float, grid: Grid) -> str:
+    """Say where some causes have more deaths than the cause or the total that contains them. It may be nowhere."""
+    for cause, deaths in remainders.items():
+        if (deaths < -tolerance).any():
+            return (
+                f"The causes within {cause} add up to more than their total at age "
+                f"{format_marked_ages(grid, deaths < -tolerance)}. The rows of {cause} must include their deaths. "
+                "If those rows are only for deaths with no finer code, give them one, such as C349 for C34."
+            )
+    is_excess = sum(remainders.values()) > total + tolerance
+    if is_excess.any():
+        ages = format_marked_ages(grid, is_excess)
+        return f"Its causes add up to more than their total at age {ages}. Do some overlap? Ingest corrected causes."
+    return ""
+
+
+def _share_out(rows: Frame, counts: Grid, groups: Groups, findings: FindingsCollector) -> Frame:
     """Share one population's registered deaths among the groups, in the proportions of its `rows` of causes.
 
     If the causes add up to more than their total, report an error and return no rows.
@@ -135,21 +95,23 @@ def _share_out(rows: Frame, counts: Grid, groups: dict[str, list[str]], findings
     grid = counts.with_ages(counts.ages[begins_group[counts.ages]])
     registered = regroup(counts["registered"][0], counts.ages, grid.ages)
     by_cause = _sum_by_cause(rows, grid.ages)
-    by_group = _sum_by_group(by_cause, groups)
     total = by_cause[ALL_CAUSES] if _has_total_in_every_year(rows) else registered
+    enclosing = enclosing_causes(by_cause)
+    remainders = _without_parts(by_cause, enclosing)
 
-    # The row of zeros keeps this a table even if there is no cause but the total.
-    listed = np.array([*by_group.values(), np.zeros(len(registered))])
-    # Spreading the unknown ages cause by cause may move any cell by as many deaths as they are.
+    # Deaths of unknown age are spread cause by cause, which can move any cell by up to their number.
     tolerance = _ROUNDING_ERROR + rows.loc[rows["age"] < 0, "deaths"].sum()
-    is_impossible = (listed.sum(0) > total + tolerance) | (listed.min(0) < -tolerance)
-    if is_impossible.any():
-        ages = format_marked_ages(grid, is_impossible)
-        message = f"Its causes add up to more than their total at age {ages}. Do some overlap?"
-        findings.error(grid.regions[0], grid.sex, "causes-exceed", message)
+    excess = _describe_excess(remainders, total, tolerance, grid)
+    if excess:
+        findings.error(grid.regions[0], grid.sex, "causes-exceed", excess)
         return Frame()
 
-    scale = divide(registered, np.maximum(total, listed.clip(0).sum(0)), 0.0)
+    by_group: dict[str, Array] = {}
+    for cause, deaths in remainders.items():
+        group = group_of(cause, enclosing[cause], groups)
+        by_group[group] = by_group.get(group, 0.0) + deaths
+    listed = sum(deaths.clip(0) for deaths in by_group.values())
+    scale = divide(registered, np.maximum(total, listed), 0.0)
     shared = {name: deaths.clip(0) * scale for name, deaths in by_group.items() if name != OTHER_CAUSES}
     shared[OTHER_CAUSES] = np.maximum(registered - sum(shared.values()), 0.0)
     return rows_by_cause(grid, list(shared), "deaths", np.array(list(shared.values())))
@@ -171,22 +133,6 @@ def _with_zeros(counts: Frame, layout: Frame, always_listed: list[str]) -> Frame
     return concat_rows(frames).drop_duplicates(CauseCounts.key_columns())
 
 
-def _groups_known_in_full(causes: Iterable[str], groups: dict[str, list[str]]) -> list[str]:
-    """Return the plan's groups that would have rows if anyone had died of them.
-
-    That is known for a group of codes, if the data are by single code. A chapter could hide a group's deaths.
-    """
-    if not all(cause == ALL_CAUSES or _is_single_code(cause) for cause in causes):
-        return []
-    # A category such as C34 would likewise hide the deaths of a subcategory such as C340.
-    return [name for name, members in groups.items() if all(map(_is_whole_categories, members))]
-
-
-def _is_whole_categories(member: str) -> bool:
-    codes = code_range(member)
-    return codes is not None and codes[0][3] == "0" and codes[1][3] == "9"
-
-
 @dataclass(frozen=True)
 class GroupedCauses:
     """A batch's deaths by group of causes, with any errors in the causes."""
@@ -203,7 +149,7 @@ def group_causes(
     counts: AnyCounts,
     layout: DataFrame[RunRegions],
     period: Period,
-    groups: dict[str, list[str]],
+    groups: Groups,
 ) -> GroupedCauses:
     """Share each population's registered deaths among groups of causes. Those that are left over go to "other".
 
@@ -221,6 +167,12 @@ def group_causes(
                 frames.append(_share_out(rows, own_counts, groups, findings))
     grouped = CauseCounts.coerce(*frames)
     if not grouped.empty:
-        always_listed = _groups_known_in_full(given["cause"].unique(), groups)
-        grouped = CauseCounts.coerce(_with_zeros(grouped, layout, always_listed))
+        causes = given["cause"].unique().tolist()
+        grouped = CauseCounts.coerce(_with_zeros(grouped, layout, groups_where_absent_means_zero(causes, groups)))
+        for group, partly_inside in causes_across_a_group(causes, groups).items():
+            message = (
+                f'The deaths from {format_list(partly_inside)} lie only partly in the group "{group}", so they are '
+                'counted as "other". Ingest finer causes, or change the group in analysis.causes.'
+            )
+            findings.warn("", "", "cause-across-group", message)
     return GroupedCauses(grouped, findings.to_frame())

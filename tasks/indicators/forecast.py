@@ -35,4 +35,5 @@ def forecast_country(
     )
     for caution in forecast_cautions(rows, history[~history["year"].isin(settings.leave_out)]):
         findings.warn("", "", "forecast-caution", caution)
-    return rows
+    # A year of the period that is left out may have no data, and the forecast then begins with it.
+    return rows[rows["year"] > period.last]

@@ -64,8 +64,8 @@ def _population_rows(grid: Grid, rates: Grid, survey: _Survey) -> Frame:
     table = life_table(grid["qx"][0], grid["ax"][0], grid.ages)
     healthy = healthy_years(table, *survey)
 
-    # The formula is for a crude table. The run's own error of ex also allows for fitting and for any correction, so the
-    # formula supplies only the ratio between the two errors.
+    # Chiang's variance is for a crude table. The run's own error of ex also allows for fitting and for any correction.
+    # So Chiang's variance supplies only the ratio between the error of the healthy years and that of all the years.
     deaths = _deaths_by_age_of_table(rates, table)
     crude_error = np.sqrt(mortality_variance(table, healthy, deaths))
     ratio = divide(crude_error, chiang_error(table, deaths), 1.0)

@@ -49,6 +49,7 @@ def _ordered_groups(regions: Frame, classification: str, settings: InequalitySet
         raise MethodError(f"{setting} has regions of different levels, which overlap. Keep those of one level")
     if len(left_out):
         raise MethodError(f"{setting} leaves out {format_list(left_out)}. List every group of the level")
+    # The column `shares` has the region whose table each region uses.
     return by_code["shares"][codes].tolist()
 
 

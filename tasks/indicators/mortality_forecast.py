@@ -17,7 +17,7 @@ from .yearly_rates import CountsByYear, counts_by_year, shared_ages, with_steady
 
 _EACH_SEX = ["female", "male"]
 # The lower and the upper quantile of each interval in turn. The first pair is that of the 95% limits.
-_QUANTILES = (0.5 + np.outer(list(PERIOD_LIMITS), [-1, 1]).ravel() / 200).tolist()
+_QUANTILES = [0.5 + side * percent / 100 / 2 for percent in PERIOD_LIMITS for side in (-1, 1)]
 
 
 def _sexes_to_fit(rows: Frame) -> list[str]:
@@ -26,7 +26,9 @@ def _sexes_to_fit(rows: Frame) -> list[str]:
     complete = [str(sex) for sex, count in years_by_sex.items() if count == rows["year"].nunique()]
     if not complete:
         raise MethodError("no sex has rates in every year")
-    return _EACH_SEX if set(_EACH_SEX) <= set(complete) else complete[-1:]
+    if set(_EACH_SEX) <= set(complete):
+        return _EACH_SEX
+    return ["total"] if "total" in complete else complete
 
 
 def _simulate(method: str, years: Array, own: CountsByYear, country: CountsByYear, n_years: int) -> list[RatePaths]:

@@ -1,6 +1,7 @@
 """Make a step from an indicator's function, so that it is cached, validated and traced like any other."""
 
 import inspect
+import traceback
 from collections.abc import Callable
 from dataclasses import make_dataclass
 from functools import cache
@@ -9,9 +10,9 @@ from typing import Any
 from pandera.typing import DataFrame
 
 from ...engine.references import Output
-from ...engine.step import Step
+from ...engine.step import Step, validated
 from ...methods.arrays import MethodError
-from ...schemas.errors import MissingData
+from ...schemas.errors import InputError, MissingData, SchemaFault
 from ...schemas.findings import FindingsCollector
 from ...schemas.indicators import Indicator, parameters_of
 from ...schemas.kinds import KINDS
@@ -58,6 +59,26 @@ def _annotation(indicator: Indicator, parameter: str) -> Any:
     return _FRAME_TYPES[parameter] | None if parameter in _FRAME_TYPES else Any
 
 
+def _call_plugin(function: Callable[..., Frame], indicator: Indicator, arguments: dict[str, Any]) -> Frame:
+    """Call a plug-in's function and validate its rows, so that a fault in it is reported as the plug-in's."""
+    failure = f"The indicator {indicator.name}, of the plug-in {indicator.plugin}, failed"
+    try:
+        rows = function(**arguments)
+    except (MissingData, MethodError):
+        raise
+    except Exception as error:  # another package's code may raise anything
+        frames = traceback.extract_tb(error.__traceback__)
+        line = next((each.lineno for each in reversed(frames) if each.filename == function.__code__.co_filename), "?")
+        cause = f"{type(error).__name__}: {error}".rstrip(".")
+        raise InputError(f"{failure} in line {line} of {function.__code__.co_filename} ({cause}).") from error
+    if not isinstance(rows, Frame):
+        raise InputError(f"{failure}: it returned {type(rows).__name__}, and not a DataFrame.")
+    try:
+        return validated(rows, indicator.rows)
+    except SchemaFault as fault:
+        raise InputError(f"{failure}. {fault.cause}") from None
+
+
 def _call(function: Callable[..., Frame], indicator: Indicator, arguments: dict[str, Any]) -> tuple[Frame, Frame]:
     """Call an indicator's function, and return its rows and its findings. What it cannot compute is a finding."""
     findings = FindingsCollector()
@@ -67,7 +88,7 @@ def _call(function: Callable[..., Frame], indicator: Indicator, arguments: dict[
         arguments["counts"] = with_every_stage(arguments["counts"])
     rows = Frame()
     try:
-        rows = function(**arguments)
+        rows = _call_plugin(function, indicator, arguments) if indicator.plugin else function(**arguments)
     except MissingData as error:
         findings.warn("", "", f"no-{indicator.name}", f"The indicator {indicator.name} cannot be computed. {error}")
     except MethodError as error:

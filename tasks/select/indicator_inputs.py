@@ -35,8 +35,8 @@ def _choose_fitted_years(coverage: Coverage, plan: Plan) -> HistoryInputs:
     try:
         return choose_history(coverage.index, plan, plan.forecast.fitted_years(coverage.period), regions=())
     except MissingData as error:
-        lack = f"it needs {error.wanting}. Ingest them, or lower the plan's forecast.years_fitted."
-        raise MissingData(f"No forecast can be made: {lack}", lack) from None
+        cause = f"it needs {error.wanting}. Ingest them, or lower the plan's forecast.years_fitted."
+        raise MissingData(f"No forecast can be made: {cause}", cause) from None
 
 
 def choose_indicator_inputs(indicator: Indicator, coverage: Coverage, plan: Plan) -> IndicatorInputs:
@@ -49,8 +49,8 @@ def choose_indicator_inputs(indicator: Indicator, coverage: Coverage, plan: Plan
         rows[parameter] = choose_period_rows(KINDS[kind].model, coverage, plan)
         regions = [coverage.tree.root] if indicator.only_country else coverage.regions
         if not rows[parameter].has_any(regions) and not indicator.can_do_without(parameter):
-            lack = f"there is no {kind} for any year of {coverage.period}. Use `tabua ingest {kind} FILE`."
-            raise MissingData(f"The indicator {indicator.name} cannot be computed: {lack}", lack)
+            cause = f"there is no {kind} for any year of {coverage.period}. Use `tabua ingest {kind} FILE`."
+            raise MissingData(f"The indicator {indicator.name} cannot be computed: {cause}", cause)
     causes = choose_period_rows(Causes, coverage, plan) if indicator.takes("causes") else None
     history = _choose_fitted_years(coverage, plan) if indicator.takes("history") else None
     return IndicatorInputs(indicator, rows, causes, history)

@@ -48,6 +48,18 @@ def test_causes_that_exceed_the_deaths_are_refused(small):
     assert "add up to more than their total" in small("export", "standardised-rates", code=2).err
 
 
+def test_a_code_with_fewer_deaths_than_its_subcodes_is_refused(small):
+    small.ingest("causes", synthetic_causes().replace({"C00-D48": "C34", "I00-I99": "C340"}))
+    assert "The causes within C34 add up to more" in small("export", "standardised-rates", code=2).err
+
+
+def test_a_cause_that_lies_partly_in_a_group_is_named(small):
+    small.ingest("causes", synthetic_causes())
+    said = small.set('analysis.causes={Cancer = ["C00-C97"], Heart = ["I00-I99"]}')("export", "standardised-rates")
+    assert 'C00-D48 lie only partly in the group "Cancer"' in said.err and "Heart" not in said.err
+    assert set(said.rows["cause"]) == {"all", "Heart", "other"}
+
+
 @pytest.mark.parametrize("database", ["postgres"], indirect=True)
 def test_a_release_shows_no_small_count_and_none_by_subtraction(either):
     either.ingest("causes", synthetic_causes())

@@ -160,6 +160,16 @@ def test_a_plugin_that_cannot_be_loaded_is_named(module, small, code, cause):
     assert "tabua-example 1.2.0 cannot be loaded" in said and cause in said
 
 
+@pytest.mark.parametrize(
+    ("right", "wrong", "cause"),
+    [('at_65["lx"]', 'at_65["l"]', "KeyError: 'l'"), ("/ 100_000", "/ 100", "not valid SurvivalTo65")],
+)
+def test_a_fault_in_an_indicator_is_reported_as_its_plugins(module, small, right, wrong, cause):
+    module.write_text(module.read_text().replace(right, wrong))
+    said = small.process("export", "survival-to-65", code=2).err
+    assert "of the plug-in tabua-example 1.2.0, failed" in said and cause in said
+
+
 def test_the_manual_shows_this_plugins_code_and_lists_every_public_name():
     from tabua import plugins
 

@@ -8,7 +8,9 @@ from ..outputs.language import Language
 from ..outputs.revision_note.page import render_revision_note
 from ..outputs.revision_note.pairs import RevisionPair
 from ..schemas.errors import InputError
-from ..sql.runs import latest_runs, revision_reasons
+from ..schemas.periods import Period
+from ..schemas.registry import INDICATORS
+from ..sql.runs import latest_run, latest_runs, revision_reasons
 from ..tasks.audit.bundle import open_bundle
 from ..tasks.audit.changed_cells import changed_cells
 from ..tasks.audit.comparison import changed_files
@@ -26,6 +28,14 @@ def _regional_runs(workspace: Workspace, like: Run, classification: str | None) 
         if is_regional_run_of_period and classification in (None, record.classification):
             found.append(workspace.get_run(record.id))
     return sorted(found, key=lambda run: run.classification != like.classification)
+
+
+def provisional_run_for(workspace: Workspace, period: str, indicator: str | None) -> str | None:
+    """Name the period's latest provisional run, if there is one and only that stage has this indicator."""
+    if not indicator or indicator not in INDICATORS or not INDICATORS[indicator].is_only_provisional:
+        return None
+    record = latest_run(workspace.opened.store, str(Period.parse(period)), ("provisional",))
+    return str(record) if record else None
 
 
 def run_to_trace(

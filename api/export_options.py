@@ -91,6 +91,10 @@ def _keep_ages(rows: Frame, ages: tuple[int, ...]) -> Frame:
 
 def filter_export(export: Export, options: ExportOptions) -> Export:
     """Keep the rows of the wanted regions and sexes, and of the age groups that contain the wanted ages."""
+    if export.what in INDICATORS:
+        for column, wanted in {"region": options.region, "sex": options.sex}.items():
+            if wanted and column not in export.rows:
+                raise InputError(f"The indicator {export.what} is not by {column}. Leave out --{column}.")
     rows = _keep_labels(export.rows, "region", options.region)
     rows = _keep_labels(rows, "sex", options.sex)
     rows = _keep_ages(rows, options.ages)

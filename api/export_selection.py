@@ -16,6 +16,7 @@ from ..schemas.regions import DEFAULT_CLASSIFICATION
 from ..schemas.registry import INDICATORS
 from ..schemas.rows import Frame, concat_rows
 from ..sql.released_indicators import releases_with_indicator
+from ..sql.releases import Release as ReleaseRecord
 from ..sql.releases import all_releases
 from ..sql.runs import latest_runs
 from ..sql.store import Store
@@ -63,6 +64,17 @@ def _named_release(workspace: OpenWorkspace, name: ReleaseName, classification: 
     return release
 
 
+def _unpublished_indicator_error(what: str, holders: list[ReleaseRecord], selection: Selection) -> InputError:
+    """Say that no selected release has an indicator. `holders` are all the public releases that have it."""
+    advice = "Export it from a run, or see analysis.in_release."
+    if holders:
+        last = holders[-1]
+        advice = f"The last that has it is {last}, of {last.period} in the classification {last.classification}."
+    for_period = f" for {selection.period}" if selection.period else ""
+    in_classification = f" in {selection.classification or 'the main classification'}" if holders else ""
+    return InputError(f"No current release{for_period}{in_classification} holds {what}. {advice}")
+
+
 def _current_public_releases(workspace: OpenWorkspace, what: str, selection: Selection) -> list[Release]:
     """Return each period's latest release that is public and has not been superseded.
 
@@ -83,8 +95,8 @@ def _current_public_releases(workspace: OpenWorkspace, what: str, selection: Sel
     if what not in EXPORTS:
         with_indicator = releases_with_indicator(workspace.store, what)
         numbers = [number for number in numbers if number in with_indicator]
-        if latest and not numbers:
-            raise InputError(f"No current release holds {what}. Export it from a run, or see analysis.in_release.")
+        if not numbers:
+            raise _unpublished_indicator_error(what, [each for each in public if each.id in with_indicator], selection)
     return [find_release(workspace, number) for number in numbers]
 
 

@@ -45,9 +45,11 @@ def trace(
     ] = None,
 ) -> None:
     """Follow a figure back to its files, from the period's latest run that has the region."""
-    from ..api.auditing import run_to_trace
+    from ..api.auditing import provisional_run_for, run_to_trace
 
     workspace = flags.open_workspace(context)
+    if run is None and release is None:
+        run = provisional_run_for(workspace, period, indicator)
     chosen_run = run_to_trace(workspace, period, region, run=run, release=release, classification=classification)
     traced = chosen_run.trace(region, sex, age, indicator=indicator)
     if prov:

@@ -78,7 +78,10 @@ def _differences(source: ExportSource) -> Frame:
 def _released_indicator(source: ExportSource, name: str) -> Frame:
     if name not in source.indicators:
         run = source.release.run if source.release else None
-        raise InputError(f"{source.release} holds no {name}. Export it from run-{run}, or see analysis.in_release.")
+        advice = f"Export it from run-{run}, or see analysis.in_release."
+        if name in INDICATORS and source.stage not in INDICATORS[name].stages:
+            advice = f"Only a {' or '.join(INDICATORS[name].stages)} release can. Use --published to find it."
+        raise InputError(f"{source.release} holds no {name}. {advice}")
     return with_age_labels(source.indicators[name])
 
 

@@ -15,6 +15,7 @@ from .downloads import DownloadLink, download_links, offered_downloads
 from .errata import errata_table, indicator_notices
 from .indicators import IndicatorView
 from .method_note import definitions, method_note, references
+from .pension_age import pension_notices
 from .published_releases import PublishedRelease, PublishedReleases
 from .release_summary import ReleaseSummary
 
@@ -78,7 +79,7 @@ class Bulletin:
         return cls(
             release=release,
             title=summary.headline(),
-            notices=context.notices(release) + indicator_notices(release, language),
+            notices=context.notices(release) + indicator_notices(release, language) + pension_notices(release, context),
             main_points=summary.main_points(),
             contents=contents,
             cards=summary.history.cards(),

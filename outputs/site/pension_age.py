@@ -1,9 +1,11 @@
 """State the pension age and the sustainability factor that a release has."""
 
+from markupsafe import Markup
+
 from ..graphics.graphic import NO_GRAPHIC
 from ..language import Language
 from ..templating import GraphicWithTable, HtmlTable
-from .components import Section
+from .components import Notice, PageContext, Section
 from .indicators import IndicatorView
 from .published_releases import PublishedRelease
 
@@ -39,3 +41,21 @@ def pension_section(view: IndicatorView) -> Section:
     ]
     table = HtmlTable(view.caption, [text("pension_rule"), text("applies_in"), text("pension_result")], rows)
     return Section(view.name, view.title, graphics=[GraphicWithTable(NO_GRAPHIC, table, shows_table=True)])
+
+
+def pension_notices(release: PublishedRelease, context: PageContext) -> list[Notice]:
+    """Say that a pension age still applies, in the release that has it and in the definitive ones that supersede it."""
+    language = context.language
+    provisional = release
+    while not provisional.is_provisional and provisional.supersedes:
+        provisional = provisional.supersedes
+    successor = provisional.superseded_by
+    # A provisional release that has been revised by another has lost its pension age.
+    if not successor or successor.is_provisional or PENSION_AGE not in provisional.indicators:
+        return []
+    figures = _formatted_figures(IndicatorView(provisional, PENSION_AGE, language))
+    sentence = language.text("pension_still_applies", **figures)
+    if provisional is release:
+        return [Notice("provisional", sentence)]
+    link = context.link(f"{provisional.address}#{PENSION_AGE}", language.text("read_provisional"))
+    return [Notice("provisional", Markup("{} {}").format(sentence, link))]

@@ -19,4 +19,8 @@ def improved_table(base: Grid, improvement: Array, years_ahead: Array | float) -
     """Improve a table's q for some years, which may differ by age, and return the new table from birth."""
     qx = project(base["qx"], improvement, years_ahead)
     qx[:, -1] = 1.0
-    return table_from(base.with_columns(qx=qx, improvement=improvement[None]), first_age=0)
+    ax = base["ax"].copy()
+    if base.ends_open:
+        # Everyone dies in an open group, so its death rate improves instead. Its ax is the inverse of that rate.
+        ax[:, -1] /= ((1 - improvement) ** years_ahead)[-1]
+    return table_from(base.with_columns(qx=qx, ax=ax, improvement=improvement[None]), first_age=0)

@@ -13,7 +13,7 @@ from ...methods.projection import improvement_scale
 from ...readers.read import read_file_without_flags
 from ...schemas.ages import UNKNOWN_AGE
 from ...schemas.errors import InputError
-from ...schemas.grids import Grid
+from ...schemas.grids import Grid, split_into_grids
 from ...schemas.periods import Period
 from ...sql.releases import Release, all_releases, content_of
 from ...sql.store import Store
@@ -31,6 +31,8 @@ _YEARS_TO_STAY_PLAUSIBLE = 50
 # that models a table's oldest ages can rise from 80 to 90 almost as steeply as the checks allow, so the fall cannot
 # begin earlier.
 _LAST_FLAT_AGE = 90
+# In a table that ends in an earlier open group, a scale fades towards zero at this age, so that group still improves.
+_AGE_OF_NO_IMPROVEMENT = 110
 
 
 def _scale_in_file(path: Path, sex: str, ages: Array) -> Array:
@@ -54,39 +56,53 @@ def _scale_in_file(path: Path, sex: str, ages: Array) -> Array:
     return rows["improvement"].to_numpy()[row_of_age]
 
 
-def _earlier_qx(store: Store, release: Release, table: Grid) -> dict[str, Array]:
-    """Return a population's latest published q by single age, without the last age, for each earlier period."""
-    qx_by_period = {}
+def _has_early_open_group(table: Grid) -> bool:
+    """Tell whether a table ends in an open group, such as 85+, that many people reach."""
+    return bool(table.ends_open and table.ages[-1] < _AGE_OF_NO_IMPROVEMENT)
+
+
+def _mortality_by_age(table: Grid, base: Grid) -> Array:
+    """Return q at each age but the last, where it is 1. If both end in the same early open group, add its rate."""
+    qx = table["qx"][0, :-1]
+    if _has_early_open_group(base) and table.ends_open and table.ages[-1] == base.ages[-1]:
+        return np.append(qx, table["mx"][0, -1])
+    return qx
+
+
+def _earlier_tables(store: Store, release: Release, table: Grid) -> dict[str, Grid]:
+    """Return a population's latest published table by single age, for each earlier period."""
+    by_period = {}
     for earlier in all_releases(store):
         if not earlier.is_public or earlier.period >= release.period:
             continue
         figures = content_of(store, earlier.id).figures
         is_same_population = (figures["region"] == table.regions[0]) & (figures["sex"] == table.sex)
-        rows = figures[is_same_population & (figures["series"] == "complete")]
-        has_single_ages = (rows["age_end"] == rows["age"] + 1).iloc[:-1].all()
-        if not rows.empty and has_single_ages:
-            qx_by_period[earlier.period] = rows["qx"].to_numpy()[:-1]
-    return qx_by_period
+        for published in split_into_grids(figures[is_same_population & (figures["series"] == "complete")]):
+            if published.has_single_ages:
+                by_period[earlier.period] = published
+    return by_period
 
 
 def past_improvement(store: Store, release: Release, table: Grid) -> Array:
     """Estimate one population's improvement from the releases. Above the ages that they all have, it fades to zero."""
-    qx_by_period = _earlier_qx(store, release, table)
-    qx_by_period[release.period] = table["qx"][0, :-1]
-    age_count = min(map(len, qx_by_period.values()))
-    times = np.array([Period.parse(period).middle for period in qx_by_period])
+    tables = _earlier_tables(store, release, table) | {release.period: table}
+    mortality = [_mortality_by_age(each, table) for each in tables.values()]
+    age_count = min(map(len, mortality))
+    times = np.array([Period.parse(period).middle for period in tables])
     try:
-        scale = improvement_scale(times, np.array([qx[:age_count] for qx in qx_by_period.values()]))
+        scale = improvement_scale(times, np.array([by_age[:age_count] for by_age in mortality]))
     except MethodError as error:
         raise InputError(f"The releases give no scale: {error}. Give one with --scale.") from None
-    return np.interp(table.ages, [*range(age_count), table.ages[-1]], [*scale, 0.0])
+    last_age = _AGE_OF_NO_IMPROVEMENT if _has_early_open_group(table) else table.ages[-1]
+    return np.interp(table.ages, [*range(age_count), last_age], [*scale, 0.0])
 
 
 def _flat_scale(scale: Array, table: Grid) -> Array:
     """Return a scale with no bumps that adds about as much to e0 as `scale` does. Infants keep their own."""
     ages = np.arange(len(scale))
-    last_flat_age = min(_LAST_FLAT_AGE, ages[-2])
-    shape = np.interp(ages, [last_flat_age, ages[-1]], [1.0, 0.0])
+    last_age = _AGE_OF_NO_IMPROVEMENT if _has_early_open_group(table) else ages[-1]
+    last_flat_age = min(_LAST_FLAT_AGE, last_age - 1)
+    shape = np.interp(ages, [last_flat_age, last_age], [1.0, 0.0])
     # A fall in q at an age adds to e0 in proportion to the years that are lost by the deaths there.
     years_lost = (table["dx"] * table["ex"])[0, ages[1:]]
     level = (years_lost @ scale[1:]) / (years_lost @ shape[1:])

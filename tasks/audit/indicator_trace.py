@@ -1,6 +1,8 @@
 """Trace an indicator's figure back to its files. It must be one that the run computed for its release."""
 
 from ...schemas.errors import InputError
+from ...schemas.messages import require_choice
+from ...schemas.registry import INDICATORS
 from ...schemas.rows import Frame
 from ...sql.store import Store
 from .lineage_walk import LineageWalk
@@ -16,9 +18,11 @@ def _last_step_of(name: str, run: TracedRun) -> int:
     for position, step in reversed(list(enumerate(run.lineage.steps))):
         if step.record.settings.get("indicator", {}).get("name") == name:
             return position
-    raise InputError(
-        f'{run.record} did not compute an indicator "{name}". Add it to analysis.in_release, and run the period again.'
-    )
+    stages = INDICATORS[require_choice(name, INDICATORS, "an indicator")].stages
+    advice = "Add it to analysis.in_release, see that it has its data, and run the period again."
+    if run.record.stage not in stages:
+        advice = f"Only a {' or '.join(stages)} run does. Name one with --run."
+    raise InputError(f"{run.record} did not compute the indicator {name}. {advice}")
 
 
 def _rows_of_figure(rows: Frame, figure: TracedFigure) -> Frame:

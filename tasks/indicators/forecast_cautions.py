@@ -37,7 +37,9 @@ def _early_open_group(open_age: int, history: Frame) -> str:
     last_ages = history.groupby("year")["age"].max()
     years = last_ages.index[last_ages == open_age]
     cause = (
-        f"the data of {format_list(years, 3)} end there" if len(years) else "the data above it are too few or doubtful"
+        f"the data of {format_list(years, 3)} end there, or the plan's rates.open_age does"
+        if len(years)
+        else "the data above it are too few or doubtful"
     )
     return (
         f"the oldest age group is {open_age}+, because {cause}. Life expectancy depends heavily on that group's one "

@@ -42,7 +42,8 @@ def _ordered_groups(regions: Frame, classification: str, settings: InequalitySet
     setting = f"inequality.groups.{classification}"
     unknown = [code for code in codes if code not in by_code.index]
     if unknown:
-        raise MethodError(f"{setting} has {format_list(unknown)}, for which the run has no table")
+        advice = "Check the codes, and that the run is of the regional stage"
+        raise MethodError(f"{setting} has {format_list(unknown)}, for which the run has no table. {advice}")
     levels = set(by_code["level"][codes])
     left_out = by_code.index[by_code["level"].isin(levels)].difference(codes)
     if len(levels) > 1:
@@ -59,7 +60,8 @@ def _warn_of_borrowing(tables: Frame, groups: list[str], findings: FindingsColle
     if borrowing:
         message = (
             f"The groups are fitted by {format_list(borrowing)}, which draws their tables towards their parent's. "
-            "So the slope index may be too small, and its limits are only approximate."
+            "So the slope index may be too small, and its limits are only approximate. "
+            'Give their level the method "crude" or "graduate" in levels.methods.'
         )
         findings.warn("", "", "inequality-borrowed", message)
 
@@ -88,9 +90,9 @@ def slope_of_inequality(
 ) -> Frame:
     """Compute the gap in life expectancy from the most deprived to the least, by a regression over all the groups."""
     if settings.groups and classification not in settings.groups:
-        ordered = format_list(settings.groups)
         message = (
-            f'The groups of "{classification}" have no order, so there is no slope index. Those of {ordered} have.'
+            f'The groups of "{classification}" have no order, so there is no slope index. '
+            f"The plan's inequality.groups has an order only for {format_list(settings.groups)}."
         )
         findings.note("", "", "no-inequality", message)
         return Frame()

@@ -63,8 +63,6 @@ def test_novembers_pension_age_stays_official_after_the_definitive_release(small
     months = 12 * official["age_years"].item() + official["age_months"].item()
     assert months == 12 * 66 + round(8 * (e65 - 18.84))
     assert f"a sustainability factor of {16.63 / e65:.4f} in 2021" in page(small, "releases/release-1.html")
-    traced = small("trace", "2018-2020", "X", "total", "65", "--indicator", "pension-age").out
-    assert "base_e65 18.84" in traced and "synthetic-monthly-deaths.csv" in traced
 
     small.ingest("deaths", small_files()["next deaths"])
     definitive = small.run("2018-2020", "--stage", "national")["run"]
@@ -73,7 +71,13 @@ def test_novembers_pension_age_stays_official_after_the_definitive_release(small
         pd.testing.assert_frame_equal(small.export("pension-age", *selection), official)
     assert_same_rows(read_view(small, "indicator_pension_age"), official.drop(columns="source"))
     assert "is not provisional" in small("export", "pension-age", "--run", definitive).err
-    assert "holds no pension-age" in small("export", "pension-age", "--release", "release-2", code=2).err
+    assert "Only a provisional release can" in small("export", "pension-age", "--release", "release-2", code=2).err
+    assert "is not by sex" in small("export", "pension-age", "--sex", "male", code=2).err
+    assert "No current release holds inequality" in small("export", "inequality", "--published", code=2).err
+    for release in ("release-1", "release-2"):
+        assert f"{16.63 / e65:.4f} in 2021, come from the provisional" in page(small, f"releases/{release}.html")
+    traced = small("trace", "2018-2020", "X", "total", "65", "--indicator", "pension-age").out
+    assert "base_e65 18.84" in traced and "synthetic-monthly-deaths.csv" in traced
 
 
 def test_only_an_office_that_asks_for_portugals_preset_releases_its_pension_age(tmp_path):

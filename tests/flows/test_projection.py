@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from office import empty_office, small_files
 from tabua import Workspace
 
 
@@ -45,3 +46,22 @@ def test_a_users_own_scale_is_applied_and_its_faults_are_named(ten_periods, tmp_
 def test_a_generation_with_an_implausible_life_expectancy_is_warned_of(ten_periods):
     assert "which no country has had" in ten_periods("project", "release-10", "--born", "2020", "--scale", "0.05").err
     assert ten_periods("project", "release-10", "--born", "1960").err == ""
+
+
+def test_an_open_group_improves_with_a_given_scale_and_with_an_estimated_one(tmp_path, only_csv_downloads):
+    office = empty_office(tmp_path, "eurostat")
+    office.ingest("regions", small_files()["regions"])
+    office.ingest("population", small_files()["population"].query("region == 'X'"))
+    deaths = small_files()["deaths"].query("region == 'X'")
+    # This adds a fall of 5% a year, which is far more than chance or the synthetic country's own trend.
+    office.ingest("deaths", deaths.assign(deaths=deaths["deaths"] * 0.95 ** (deaths["year"] - 2017)))
+    office("run", "2017..2019", "--stage", "national", "--direct")
+    office("publish", "run-1..run-3")
+
+    def rate_from_85(*flags):
+        return office("project", "release-3", *flags).rows.query("age == '85+' and sex == 'total'")["mx"].item()
+
+    base = rate_from_85("--year", 2019, "--scale", 0)
+    assert rate_from_85("--year", 2029, "--scale", 0.02) == pytest.approx(base * 0.98**10)
+    assert rate_from_85("--born", 1954, "--scale", 0.02) == pytest.approx(base * 0.98**20)
+    assert rate_from_85("--year", 2029) < base * 0.97**10

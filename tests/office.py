@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sqlalchemy as sa
+import typer.main
 from tabua.cli.main import main
 from tabua.schemas.plan_file import load_plan, with_settings
 from tabua.schemas.plan_text import plan_text
@@ -29,6 +30,8 @@ from tabua.synthetic.country import AGES, FIVE_YEAR_AGES, SINGLE_AGES, simulate
 ROOT = Path(__file__).resolve().parents[1]
 CAUSE_SHARES = {"C00-D48": 0.3, "I00-I99": 0.4}
 BIN = Path(sys.executable).parent
+# Typer builds every command again for each call, which takes longer than a short command. The tests make thousands.
+_build_commands = cache(typer.main.get_command)
 
 
 @dataclass
@@ -54,7 +57,7 @@ def tabua(*arguments, code=0, stdin=""):
     """Run a command in this process. A traceback would be an exception here. With no `code`, any will do."""
     out, err, exit_code = io.TextIOWrapper(io.BytesIO(), "utf-8"), io.StringIO(), 0
     as_typed = patch.multiple(sys, argv=["tabua", *map(str, arguments)], stdin=io.StringIO(stdin))
-    with as_typed, redirect_stdout(out), redirect_stderr(err):
+    with as_typed, patch.object(typer.main, "get_command", _build_commands), redirect_stdout(out), redirect_stderr(err):
         try:
             main()
         except SystemExit as stop:

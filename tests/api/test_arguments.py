@@ -9,6 +9,8 @@ import tabua
 from office import scaled
 from tabua.schemas.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 
 @pytest.fixture
 def workspace(small):

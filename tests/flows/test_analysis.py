@@ -6,6 +6,8 @@ from real_data import PORTUGAL
 from tabua import Workspace
 from tabua.methods.standardisation import EUROPEAN_2013
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 
 def e0(office, period):
     return office.export("life-expectancy", "--period", period, "--age", 0).set_index(["region", "sex"])["ex"]

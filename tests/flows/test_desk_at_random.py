@@ -29,6 +29,8 @@ from tabua.outputs.site.build import build_site, refresh_site
 from tabua.schemas.errors import InputError, Refused
 from tabua.sql.log import acting_as
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 EARLIER = "2016-2018"
 LATER = "2017-2019"
 # The first two runs are made before a census, and the others after it.

@@ -4,6 +4,8 @@ from office import REGIONS, Office, tabua
 from real_data import municipal_workspace
 from tabua.api.publishing import freeze_runs
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 # The same four leaves. The coast and the south are joined, and the island has a new code.
 HEALTH = pd.DataFrame(
     [

@@ -9,6 +9,8 @@ import psycopg
 import pytest
 from office import empty_office, small_files
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 QUIET = ('calendar.provisional=""', 'calendar.regional=""')
 
 

@@ -14,6 +14,8 @@ from tabua.schemas.settings.indicators import PensionSettings
 from tabua.tasks.indicators.pension_age import pension_age
 from views import assert_same_rows, read_view
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 PREVALENCE = "region,year,sex,age,prevalence,sample_size\n" + "".join(
     f"{region},2018,{sex},0-64,0.1,900\n{region},2018,{sex},65+,0.4,400\n"
     for region in ("X", "X111")

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from office import assert_life_table, small_files
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 
 def e0(office, region="X"):
     return office.export("life-expectancy").query("region == @region and sex == 'female' and age == '0'")["ex"].item()

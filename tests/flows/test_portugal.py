@@ -10,6 +10,8 @@ from tabua.outputs.site.decomposition import _change_by_age
 from tabua.outputs.site.old_age import percent_reaching
 from tabua.outputs.site.published_releases import PublishedReleases
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 
 def test_every_published_figure_is_met(portugal):
     assert portugal.export("life-tables")["region"].nunique() == 36

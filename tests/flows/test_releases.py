@@ -3,6 +3,8 @@ import pytest
 import sqlalchemy as sa
 from office import scaled, small_files
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 
 def listed(office):
     return [

@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 from office import empty_office, small_files
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 
 @pytest.mark.parametrize("factor", [1.0, 1.03])
 def test_a_region_whose_own_rows_end_has_a_break_only_if_its_parts_disagree_with_them(tmp_path, factor):

@@ -272,7 +272,9 @@ def test_a_region_has_its_death_rates_by_cause(reader, office):
     rates = office.export("standardised-rates", "--release", "release-2", "--sex", "total").set_index(
         ["region", "cause"]
     )
-    row = reader.visit(ALGARVE).locator("#rates tr", has_text=reader.says("Tumours", "Tumores")).inner_text()
+    row = (
+        reader.visit(ALGARVE).locator("#standardised-rates tr", has_text=reader.says("Tumours", "Tumores")).inner_text()
+    )
     assert all(reader.number(rates.loc[(region, "C00-D48"), "rate"], 1) in row for region in ("PT15", "PT"))
     assert "2017-2019" in reader.words("#rates caption")
 

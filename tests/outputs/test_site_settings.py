@@ -3,6 +3,8 @@
 import pytest
 from tabua.outputs.language_files import ENGLISH_FILE
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 
 @pytest.fixture
 def spanish(small):

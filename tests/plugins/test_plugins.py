@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sqlalchemy as sa
+from cli_batch import run_commands
 from office import ROOT, assert_life_table
 
 pytestmark = pytest.mark.system
@@ -80,15 +81,16 @@ def test_a_closure_and_an_input_kind_work_from_ingest_to_audit(module, either, t
 
 
 def test_an_indicator_reaches_a_release_and_the_site_and_outlives_its_plugin(module, small):
-    small.process("ingest", "migrants", small.write(MIGRANTS + MIGRANTS.partition("\n")[2].replace("female", "male")))
+    migrants = small.write(MIGRANTS + MIGRANTS.partition("\n")[2].replace("female", "male"))
     plan = small.folder / "tabua.toml"
     original_plan = plan.read_text()
-    with_indicators = original_plan.replace('["pension-age"]', '["survival-to-65", "net-migration"]')
-    plan.write_text(with_indicators.replace("workers = 0", "workers = 2"))
-    small.process("run", "2017-2019")
-    small.process("publish", "run-2")
+    plan.write_text(original_plan.replace('["pension-age"]', '["survival-to-65", "net-migration"]'))
     whose = ("--region", "X111", "--sex", "male")
-    share = small.process("export", "survival-to-65", *whose).rows["share"].item()
+    exported = small.folder / "survival.csv"
+    commands = [("ingest", "migrants", migrants), ("run", "2017-2019"), ("publish", "run-2")]
+    commands.append(("export", "survival-to-65", *whose, "-o", exported))
+    run_commands(sys.executable, [("-w", small.folder, *command) for command in commands])
+    share = pd.read_csv(exported)["share"].item()
     assert small.sql("SELECT region, people FROM indicator_net_migration") == [("X111", 102)]
     region_page = small.folder / "site/en/regions/r-X111.html"
     assert "Survival to 65" in region_page.read_text() and f">{share:.3f}<" in region_page.read_text()
@@ -115,6 +117,7 @@ import sys
 import tabua_example  # before tabua, as a program that uses the plug-in's own functions would import it
 import tabua
 settings = {"levels.methods.3": "below-parent", "correction.methods": ["preston-coale-young"], "scale.workers": 2}
+settings["analysis.in_release"] = ["survival-to-65"]
 from tabua.schemas.plan_file import load_plan, with_settings
 from tabua.schemas.plan_text import plan_text
 workspace = tabua.Workspace(sys.argv[1])
@@ -130,6 +133,7 @@ print(workspace.run("2017-2019").export("factors", region="X", sex="male").to_cs
     assert qx["X112"] == pytest.approx(0.9 * qx["X11"])
     assert "fitted by below-parent" in small.process("trace", "2017-2019", "X112", "male", "60").out
     small.process("publish", "run-2", "--waive", "It is a test.")
+    assert list((small.folder / "site/data/release-1").glob("survival-to-65-*.csv"))
     assert "fitted by the method below-parent" in (small.folder / "site/en/method.html").read_text()
 
 

@@ -10,6 +10,8 @@ from staff import PASSWORD, ROLE_BY_NAME, Visitor, error_beside, staff_app
 from tabua.schemas.errors import InputError
 from tabua.web.settings import WebSettings
 
+pytestmark = pytest.mark.usefixtures("only_csv_downloads")
+
 ANYONE = "nobody analyst director press"
 STAFF = "analyst director press"
 REVIEWERS = "analyst director"

@@ -21,12 +21,13 @@ from ..schemas.stages import AbridgedTables, ComparisonPairs, Findings, ScaledCo
 from ..sql.runs import Run
 from ..sql.store import Store
 from ..sql.vintages import in_use
+from ..tasks.indicators.steps import RESULT_BY_PARAMETER
 from ..tasks.runs.request import RunRequest
 from ..tasks.runs.results import RunResults
 from ..tasks.select.block_index import BlockIndex
 from ..tasks.select.coverage import choose_coverage
 from ..tasks.select.indicator_inputs import choose_indicator_inputs, choose_other_side_inputs
-from .dag.indicators import RESULT_BY_PARAMETER, Comparison, IndicatorContext, build_causes, build_indicator
+from .dag.indicators import Comparison, IndicatorContext, build_causes, build_indicator
 
 # An indicator sees these kinds as its run saw them, so that they agree with the run's tables.
 _MODELS_BEHIND_TABLES = (Deaths, Population, Exposures, Births, GivenFactors, ChildMortality, Children)

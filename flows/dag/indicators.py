@@ -14,35 +14,22 @@ from ...schemas.errors import InputError
 from ...schemas.kinds import REGIONS
 from ...schemas.messages import did_you_mean
 from ...schemas.plan import Plan
-from ...schemas.rows import FrameModel
 from ...schemas.stages import (
     AbridgedTables,
     CauseCounts,
     ComparisonPairs,
     Findings,
-    LifeExpectancy,
-    LifeTables,
-    Rates,
     RunRegions,
     ScaledCounts,
 )
 from ...tasks.indicators.causes import GroupedCauses, group_causes
 from ...tasks.indicators.disclosure import protect_causes
-from ...tasks.indicators.steps import indicator_step
+from ...tasks.indicators.steps import RESULT_BY_PARAMETER, indicator_step
 from ...tasks.select.coverage import Coverage
 from ...tasks.select.inputs import IndicatorInputs, Inputs, PeriodRows
 from .history import build_history
 from .input_rows import load_rows
 from .life_tables import life_tables
-
-# The parameters that take one of a run's results.
-RESULT_BY_PARAMETER: dict[str, type[FrameModel]] = {
-    "tables": LifeTables,
-    "abridged": AbridgedTables,
-    "life_expectancy": LifeExpectancy,
-    "rates": Rates,
-    "counts": ScaledCounts,
-}
 
 
 @dataclass(frozen=True)

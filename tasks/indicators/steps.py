@@ -18,7 +18,7 @@ from ...schemas.indicators import Indicator, parameters_of
 from ...schemas.kinds import KINDS
 from ...schemas.mortality_forecast import YearlyRates
 from ...schemas.registry import INDICATORS
-from ...schemas.rows import Frame
+from ...schemas.rows import Frame, FrameModel
 from ...schemas.stages import (
     AbridgedTables,
     AnyCounts,
@@ -29,16 +29,23 @@ from ...schemas.stages import (
     LifeTables,
     Rates,
     RunRegions,
+    ScaledCounts,
     with_every_stage,
 )
 from ..select.indicator_inputs import input_kind_for
 
-# The parameters that take a frame, apart from those that name an input kind.
+# The parameters that take one of a run's results.
+RESULT_BY_PARAMETER: dict[str, type[FrameModel]] = {
+    "tables": LifeTables,
+    "abridged": AbridgedTables,
+    "life_expectancy": LifeExpectancy,
+    "rates": Rates,
+    "counts": ScaledCounts,
+}
+# All the parameters that take a frame, apart from those that name an input kind.
 _FRAME_TYPES: dict[str, Any] = {
-    "tables": DataFrame[LifeTables],
-    "abridged": DataFrame[AbridgedTables],
-    "life_expectancy": DataFrame[LifeExpectancy],
-    "rates": DataFrame[Rates],
+    **{parameter: DataFrame[model] for parameter, model in RESULT_BY_PARAMETER.items()},
+    # A plan may leave out correction or scaling, so the counts can be of any stage.
     "counts": AnyCounts,
     "regions": DataFrame[RunRegions],
     "causes": DataFrame[CauseCounts],

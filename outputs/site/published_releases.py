@@ -187,9 +187,11 @@ class PublishedRelease:
     def indicator_rows(self, name: str) -> dict[str, list[dict[Any, Any]]]:
         """Return an indicator's rows by region. If it has no column of regions, they are all the country's."""
         if name in self.indicators and name not in self._indicator_rows:
-            by_region = self._indicator_rows.setdefault(name, {})
+            by_region: dict[str, list[dict[Any, Any]]] = {}
             for row in with_age_labels(self.indicators[name]).to_dict("records"):
                 by_region.setdefault(row.get("region", self.tree.root), []).append(row)
+            # The staff's pages share a release between threads, so the rows are kept only once they are complete.
+            self._indicator_rows[name] = by_region
         return self._indicator_rows.get(name, {})
 
     @cached_property

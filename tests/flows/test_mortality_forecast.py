@@ -89,7 +89,8 @@ def test_a_year_that_is_left_out_has_no_effect_and_need_not_have_data(office):
     with_2014 = ("forecast", "--fit", "2014..2020", "--to", "2022")
     assert "no death rates for 2020" in office(*with_2014, code=2).err
     office.set("forecast.leave_out=[2014, 2020]")
-    pd.testing.assert_frame_equal(office(*with_2014).rows, office(*FIT).rows)
+    after_2020 = office(*FIT).rows.query("year > 2020").reset_index(drop=True)
+    pd.testing.assert_frame_equal(office(*with_2014).rows, after_2020)
     assert "has 4 besides those" in office("forecast", "--fit", "2014..2018", "--to", "2022", code=2).err
 
 

@@ -276,7 +276,7 @@ def test_a_region_has_its_death_rates_by_cause(reader, office):
         reader.visit(ALGARVE).locator("#standardised-rates tr", has_text=reader.says("Tumours", "Tumores")).inner_text()
     )
     assert all(reader.number(rates.loc[(region, "C00-D48"), "rate"], 1) in row for region in ("PT15", "PT"))
-    assert "2017-2019" in reader.words("#rates caption")
+    assert "2017-2019" in reader.words("#standardised-rates caption")
 
 
 def test_a_chart_names_its_lines_and_shows_its_values(reader, latest):

@@ -8,8 +8,8 @@ from ..outputs.language import Language
 from ..outputs.revision_note.page import render_revision_note
 from ..outputs.revision_note.pairs import RevisionPair
 from ..schemas.errors import InputError
+from ..schemas.indicators import is_only_provisional
 from ..schemas.periods import Period
-from ..schemas.registry import INDICATORS
 from ..sql.runs import latest_run, latest_runs, revision_reasons
 from ..tasks.audit.bundle import open_bundle
 from ..tasks.audit.changed_cells import changed_cells
@@ -32,7 +32,7 @@ def _regional_runs(workspace: Workspace, like: Run, classification: str | None) 
 
 def provisional_run_for(workspace: Workspace, period: str, indicator: str | None) -> str | None:
     """Name the period's latest provisional run, if there is one and only that stage has this indicator."""
-    if not indicator or indicator not in INDICATORS or not INDICATORS[indicator].is_only_provisional:
+    if not indicator or not is_only_provisional(indicator):
         return None
     record = latest_run(workspace.opened.store, str(Period.parse(period)), ("provisional",))
     return str(record) if record else None

@@ -10,6 +10,7 @@ from ..outputs.exports.imported import with_imported
 from ..outputs.exports.input_rows import InputSource, current_inputs
 from ..outputs.exports.registration_delays import registration_delays
 from ..schemas.errors import InputError, TabuaWarning
+from ..schemas.indicators import is_only_provisional
 from ..schemas.messages import require_choice
 from ..schemas.periods import Period
 from ..schemas.regions import DEFAULT_CLASSIFICATION
@@ -140,7 +141,7 @@ def _runs_or_releases(workspace: OpenWorkspace, what: str, selection: Selection)
         return [_named_release(workspace, selection.release, selection.classification)]
     if selection.published:
         return _current_public_releases(workspace, what, selection)
-    if selection.run is None and what in INDICATORS and INDICATORS[what].is_only_provisional:
+    if selection.run is None and is_only_provisional(what):
         provisional = _latest_provisional_runs(workspace, selection)
         if provisional:
             return provisional
@@ -224,8 +225,11 @@ _STORE_EXPORTS = {"revisions": _revision_rows, "registration-delays": _delay_row
 
 def select_export(workspace: OpenWorkspace, what: str, selection: Selection, options: ExportOptions) -> Export:
     """Return the export that `tabua export` writes, and that `Workspace.export` returns."""
-    if not selection.wants_releases or not releases_with_indicator(workspace.store, what):  # its plug-in may be gone
-        require_choice(what, [*export_names(), *STORE_EXPORT_NAMES], "something to export")
+    names = [*export_names(), *STORE_EXPORT_NAMES]
+    # A release can hold an indicator whose plug-in is no longer installed.
+    if what not in names and selection.wants_releases and releases_with_indicator(workspace.store, what):
+        names.append(what)
+    require_choice(what, names, "something to export")
     if what == "inputs":
         options.require_suited_to(what, is_release=False)
         export = _export_inputs(workspace, selection)

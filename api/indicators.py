@@ -8,8 +8,8 @@ from ..outputs.exports.age_labels import with_age_labels
 from ..readers.read import read_file_without_flags
 from ..schemas.ages import SEXES
 from ..schemas.errors import InputError, TabuaWarning
-from ..schemas.indicators import Indicator
-from ..schemas.periods import Period
+from ..schemas.indicators import Indicator, is_only_provisional
+from ..schemas.periods import DEFINITIVE_STAGES, Period
 from ..schemas.plan import Plan
 from ..schemas.regions import Hierarchy
 from ..schemas.rows import Frame
@@ -92,7 +92,7 @@ def _run_of_other_period(store: Store, run: Run, against: str) -> Run:
         raise InputError(f'--against "{against}" is not a period, a sex, or a region of {run}.') from None
     any_stage = ()
     for classification in (run.classification, None):
-        for stages in ((run.stage,), ("national", "regional"), any_stage):
+        for stages in ((run.stage,), DEFINITIVE_STAGES, any_stage):
             found = latest_run(store, period, stages, classification=classification)
             if found:
                 return found
@@ -145,7 +145,7 @@ def indicator_of_run(store: Store, run: Run, indicator: Indicator, plan: Plan, o
         rows = compute_indicator(store, run, indicator, plan, side=None)
     if rows.empty:
         raise InputError(f"The indicator {indicator.name} has no rows for any region and sex of {run}.")
-    if indicator.is_only_provisional and run.stage != "provisional":
+    if is_only_provisional(indicator.name) and run.stage != "provisional":
         message = f"{run} is not provisional, and only the provisional stage gives the official {indicator.name}."
         warnings.warn(message, TabuaWarning, stacklevel=2)
     return with_age_labels(rows)

@@ -25,7 +25,7 @@ from ..tasks.indicators.steps import RESULT_BY_PARAMETER
 from ..tasks.runs.request import RunRequest
 from ..tasks.runs.results import RunResults
 from ..tasks.select.block_index import BlockIndex
-from ..tasks.select.coverage import choose_coverage
+from ..tasks.select.coverage import Coverage, choose_coverage
 from ..tasks.select.indicator_inputs import choose_indicator_inputs, choose_other_side_inputs
 from .dag.indicators import Comparison, IndicatorContext, build_causes, build_indicator
 
@@ -44,7 +44,7 @@ class OtherSide:
     age: int
 
 
-def _stored_results(results: RunResults, indicator: Indicator, regions: list[str]) -> ResultRefs:
+def _stored_results(results: RunResults, indicator: Indicator, coverage: Coverage) -> ResultRefs:
     """Refer to those of a run's results that an indicator needs."""
     models = {model for parameter, model in RESULT_BY_PARAMETER.items() if indicator.takes(parameter)}
     if indicator.takes("causes", "other_causes"):
@@ -56,8 +56,8 @@ def _stored_results(results: RunResults, indicator: Indicator, regions: list[str
         rows = model.coerce(*results.computed_batches(model))
         # The causes of every region are grouped together, whichever regions the indicator is for.
         if indicator.only_country and not (model is ScaledCounts and indicator.takes("causes")):
-            rows = model.coerce(rows[rows["region"] == regions[0]])
-        refs += Ref.from_frame(model, rows, tuple(regions))
+            rows = model.coerce(rows[rows["region"] == coverage.tree.root])
+        refs += Ref.from_frame(model, rows, tuple(coverage.regions))
     return refs
 
 
@@ -72,7 +72,7 @@ def _stored_context(
 
     sections = {"analysis": todays_plan.analysis, indicator.section: todays_plan.settings_for(indicator)}
     plan = request.plan.model_copy(update=sections)
-    results = _stored_results(RunResults.from_run(store, record), indicator, coverage.regions)
+    results = _stored_results(RunResults.from_run(store, record), indicator, coverage)
     choose = choose_other_side_inputs if is_other_side else choose_indicator_inputs
     return IndicatorContext(coverage, plan, results, choose(indicator, coverage, plan))
 
@@ -88,11 +88,16 @@ def _comparison(builder: GraphBuilder, other: IndicatorContext, side: OtherSide,
     )
 
 
+def _name_populations(findings: Frame) -> str:
+    """List the regions and sexes that some findings are about, as "(PT, male), (PT11)". They may name none."""
+    names = (findings["region"] + ", " + findings["sex"]).str.strip(", ")
+    return format_list(f"({name})" for name in names if name)
+
+
 def _report(findings: Frame, *, has_rows: bool) -> None:
     """Raise InputError for the first error, or for the first finding if there are no rows. Warn of the others."""
     for (severity, message), rows in findings.groupby(["severity", "message"]):  # "error" sorts first
-        populations = [f"{region}, {sex}".strip(", ") for region, sex in zip(rows["region"], rows["sex"], strict=True)]
-        place = format_list(f"({population})" for population in populations if population)
+        place = _name_populations(rows)
         text = f"{place}: {message}" if place else str(message)
         if severity == "error" or not has_rows:
             raise InputError(text)

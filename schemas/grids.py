@@ -102,6 +102,14 @@ class Grid:
         return Frame({name: _flatten(values, shape) for name, values in cells.items()}, copy=False)
 
 
+def group_containing(ages: Any, starts: Any) -> Array:
+    """Return the position of the age group that contains each age. `starts` has each group's first age, in order.
+
+    An age below the first group gets -1.
+    """
+    return np.searchsorted(starts, ages, side="right") - 1
+
+
 def _flatten(values: Any, shape: tuple[int, int]) -> Any:
     """Broadcast values to a grid's shape, and return them as one column."""
     values = np.asarray(values)

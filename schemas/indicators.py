@@ -12,13 +12,12 @@ from typing import Any, TypeVar
 
 from .errors import InputError
 from .messages import format_list
-from .periods import STAGES
+from .periods import DEFINITIVE_STAGES, STAGES
 from .registry import INDICATORS, Declaration
 from .rows import FrameModel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-DEFINITIVE_STAGES = ("national", "regional")
 # The usual names for the 95% limits of an indicator's value.
 INDICATOR_LIMITS = ["lower", "upper"]
 # An export or a view puts these columns beside an indicator's own.
@@ -94,13 +93,14 @@ class Indicator(Declaration):
         return self.takes("pairs", "other_tables", "other_causes")
 
     @property
-    def is_only_provisional(self) -> bool:
-        return self.stages == ("provisional",)
-
-    @property
     def view(self) -> str:
         """Return the name of its SQL view."""
         return "indicator_" + self.name.replace("-", "_")
+
+
+def is_only_provisional(name: str) -> bool:
+    """Tell whether a name is that of an indicator which only provisional releases have, as the pension age is."""
+    return name in INDICATORS and INDICATORS[name].stages == ("provisional",)
 
 
 def _check_declaration(declared: Indicator) -> None:

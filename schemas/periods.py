@@ -10,6 +10,7 @@ from .errors import InputError
 
 Stage = Literal["provisional", "national", "regional"]
 STAGES: tuple[Stage, ...] = get_args(Stage)
+DEFINITIVE_STAGES: tuple[Stage, ...] = ("national", "regional")
 # A year outside these limits is taken to be a mistake.
 FIRST_YEAR = 1750
 LAST_YEAR = 2200

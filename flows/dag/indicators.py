@@ -11,7 +11,6 @@ from ...engine.builder import GraphBuilder
 from ...engine.references import Ref, ResultRefs
 from ...schemas.ages import SEXES
 from ...schemas.errors import InputError
-from ...schemas.kinds import REGIONS
 from ...schemas.messages import did_you_mean
 from ...schemas.plan import Plan
 from ...schemas.stages import (
@@ -19,7 +18,6 @@ from ...schemas.stages import (
     CauseCounts,
     ComparisonPairs,
     Findings,
-    RunRegions,
     ScaledCounts,
 )
 from ...tasks.indicators.causes import GroupedCauses, group_causes
@@ -30,6 +28,7 @@ from ...tasks.select.inputs import IndicatorInputs, Inputs, PeriodRows
 from .history import build_history
 from .input_rows import load_rows
 from .life_tables import life_tables
+from .related_regions import run_regions
 
 
 @dataclass(frozen=True)
@@ -55,10 +54,6 @@ class Comparison:
     age: int = 0
 
 
-def _run_regions(coverage: Coverage) -> Ref[RunRegions]:
-    return Ref.from_frame(RunRegions, coverage.run_regions(), kind=REGIONS)
-
-
 def build_causes(run: GraphBuilder, context: IndicatorContext) -> GroupedCauses | None:
     """Build the step that divides a period's deaths among the plan's groups of causes, if the indicator takes them."""
     causes = context.chosen.causes
@@ -70,7 +65,7 @@ def build_causes(run: GraphBuilder, context: IndicatorContext) -> GroupedCauses 
         by_sex=load_rows(run, causes.by_sex),
         together=load_rows(run, causes.together),
         counts=context.results[ScaledCounts],
-        layout=_run_regions(context.coverage),
+        layout=run_regions(context.coverage),
         period=context.coverage.period,
         groups=context.plan.analysis.causes,
     )
@@ -90,7 +85,7 @@ def _arguments(run: GraphBuilder, context: IndicatorContext, comparison: Compari
     arguments |= {name: _load_period_rows(run, rows) for name, rows in context.chosen.rows.items()}
     arguments |= {
         "indicator": indicator,
-        "regions": _run_regions(context.coverage),
+        "regions": run_regions(context.coverage),
         "period": context.coverage.period,
         "classification": context.coverage.index.classification,
         "decimals": plan.publication.decimals,

@@ -7,9 +7,15 @@ from ...engine.graph import Regions
 from ...engine.references import Model, Ref, ResultRefs
 from ...schemas.kinds import REGIONS
 from ...schemas.settings.tables import ClosureSettings
-from ...schemas.stages import BatchRegions, BootstrapDraws, ClosedSchedule, Rates
+from ...schemas.stages import BatchRegions, BootstrapDraws, ClosedSchedule, Rates, RunRegions
 from ...tasks.fit.fit_methods import FitMethod
+from ...tasks.select.coverage import Coverage
 from ...tasks.select.levels import RegionGroup
+
+
+def run_regions(coverage: Coverage) -> Ref[RunRegions]:
+    """Refer to the list of all the regions that a run covers."""
+    return Ref.from_frame(RunRegions, coverage.run_regions(), kind=REGIONS)
 
 
 def batch_regions(group: RegionGroup) -> Ref[BatchRegions]:

@@ -4,7 +4,7 @@ from collections.abc import Container
 
 from ...engine.builder import GraphBuilder
 from ...engine.references import Model, Ref, ResultRefs
-from ...schemas.kinds import REGIONS, Deaths, Population
+from ...schemas.kinds import Deaths, Population
 from ...schemas.rows import Frame
 from ...schemas.stages import (
     Findings,
@@ -13,13 +13,13 @@ from ...schemas.stages import (
     MortalityExperience,
     PopulationTotals,
     RegistrationCompleteness,
-    RunRegions,
     YearlyDeaths,
 )
 from ...tasks.select.coverage import Coverage
 from ...tasks.select.inputs import Inputs
 from ...tasks.select.loading import parts_of_blocks
 from ...tasks.tables.checks import check_run
+from .related_regions import run_regions
 
 # These results only serve this step, or are returned by it in one piece, so the run does not list them again.
 _CONSUMED = (Findings, YearlyDeaths, PopulationTotals, GroupCounts, MortalityExperience, LifeExpectancy)
@@ -55,7 +55,7 @@ def check_whole_run(run: GraphBuilder, inputs: Inputs, results: ResultRefs, prev
         expectancy=results[LifeExpectancy].whole(),
         completeness=results[RegistrationCompleteness].whole(),
         previous=None if previous is None else Ref.from_frame(LifeExpectancy, previous),
-        layout=Ref.from_frame(RunRegions, coverage.run_regions(), kind=REGIONS),
+        layout=run_regions(coverage),
         other_vintage=coverage.parents_from_other_vintages(),
         limits=inputs.plan.checks,
     )

@@ -42,8 +42,10 @@ def fan_chart(forecast: Frame, language: Language, *, age: int = 0, observed: Fr
         first_year = min([first_year, *past["year"]])
     series.append(ChartSeries(language.text("fan_central"), future["year"], future["ex"]))
 
+    sex = future["sex"].iloc[0]
+    title = language.text("fan_caption", what=language.text(f"e{age}"), who=language.text(f"for_{sex}"))
     return draw_chart(
-        language.text("fan_caption", what=language.text(f"e{age}"), who=language.text(f"for_{future['sex'].iloc[0]}")),
+        title,
         series,
         ("", language.text("years")),
         format_number=language.format_number,

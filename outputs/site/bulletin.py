@@ -75,19 +75,22 @@ class Bulletin:
             method.append(text("method_decomposition"))
         views = {name: IndicatorView(release, name, language) for name in release.indicators}
         method += filter(None, [view.text("method") for view in views.values()])
+        notices = context.notices(release) + indicator_notices(release, language) + pension_notices(release, context)
         offered = offered_downloads(release)
+        downloads = {what: download_links(release, what, formats, context) for what, formats in offered.items()}
+        download_titles = {what: views[what].title if what in views else text(what) for what in offered}
         return cls(
             release=release,
             title=summary.headline(),
-            notices=context.notices(release) + indicator_notices(release, language) + pension_notices(release, context),
+            notices=notices,
             main_points=summary.main_points(),
             contents=contents,
             cards=summary.history.cards(),
             errata=errata_table(release, language),
             commentary=commentary_text,
             sections=sections,
-            downloads={what: download_links(release, what, formats, context) for what, formats in offered.items()},
-            download_titles={what: views[what].title if what in views else text(what) for what in offered},
+            downloads=downloads,
+            download_titles=download_titles,
             method=method,
             definitions=definitions(language),
             references=references(release, has_decomposition=has_decomposition),

@@ -69,11 +69,10 @@ def revised_headline(release: PublishedRelease, language: Language) -> str | Non
 def indicator_notices(release: PublishedRelease, language: Language) -> list[Notice]:
     """Name the indicators that differ from those of the release that this one corrects, if any do."""
     corrected = release.corrects
+    if not corrected:
+        return []
     # A release of another stage or classification has other regions, so its rows always differ.
-    if not corrected or (corrected.record.stage, corrected.classification) != (
-        release.record.stage,
-        release.classification,
-    ):
+    if corrected.record.stage != release.record.stage or corrected.classification != release.classification:
         return []
     changed = changed_indicators(corrected.indicators, release.indicators)
     titles = [IndicatorView(release, name, language).title for name in changed]

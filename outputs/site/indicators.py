@@ -81,7 +81,7 @@ class IndicatorView:
 
     def rows_of(self, region: str) -> list[Row]:
         """Return a region's rows. An indicator that has no column of regions is about the whole country."""
-        return self.release.indicator_rows(self.name).get(region, [])
+        return self.release.indicator_rows.get((self.name, region), [])
 
     def section(self, region: ReleasedRegion) -> Section | None:
         """Show a region's rows as a table, if the release has any."""

@@ -70,7 +70,6 @@ class PublishedRelease:
     def __init__(self, store: Store, record: Release, vintages: list[Vintage]) -> None:
         self._store = store
         self._all_vintages = vintages
-        self._indicator_rows: dict[str, dict[str, list[dict[Any, Any]]]] = {}
         self.record = record
         self.name = str(record)
         self.address = f"releases/{record}.html"
@@ -184,15 +183,15 @@ class PublishedRelease:
         released = self.export_source.indicators
         return {name: released[name] for name in names if name in released}
 
-    def indicator_rows(self, name: str) -> dict[str, list[dict[Any, Any]]]:
-        """Return an indicator's rows by region. If it has no column of regions, they are all the country's."""
-        if name in self.indicators and name not in self._indicator_rows:
-            by_region: dict[str, list[dict[Any, Any]]] = {}
-            for row in with_age_labels(self.indicators[name]).to_dict("records"):
-                by_region.setdefault(row.get("region", self.tree.root), []).append(row)
-            # The staff's pages share a release between threads, so the rows are kept only once they are complete.
-            self._indicator_rows[name] = by_region
-        return self._indicator_rows.get(name, {})
+    @cached_property
+    def indicator_rows(self) -> dict[tuple[str, str], list[dict[Any, Any]]]:
+        """Return the rows of each indicator and region. One that has no column of regions is about the country."""
+        grouped: dict[tuple[str, str], list[dict[Any, Any]]] = {}
+        for name, rows in self.indicators.items():
+            for row in with_age_labels(rows).to_dict("records"):
+                region = row.get("region", self.tree.root)
+                grouped.setdefault((name, region), []).append(row)
+        return grouped
 
     @cached_property
     def country_tables(self) -> dict[str, Grid]:

@@ -13,7 +13,7 @@ from ...methods.projection import improvement_scale
 from ...readers.read import read_file_without_flags
 from ...schemas.ages import UNKNOWN_AGE
 from ...schemas.errors import InputError
-from ...schemas.grids import Grid, split_into_grids
+from ...schemas.grids import Grid, group_containing, split_into_grids
 from ...schemas.periods import Period
 from ...sql.releases import Release, all_releases, content_of
 from ...sql.store import Store
@@ -43,7 +43,7 @@ def _scale_in_file(path: Path, sex: str, ages: Array) -> Array:
     if rows.empty or rows["age"].duplicated().any() or (rows["age"] == UNKNOWN_AGE).any():
         raise InputError(f"{path.name}: it needs one improvement for each age, for {sex} or for both sexes.")
 
-    row_of_age = np.searchsorted(rows["age"], ages, side="right") - 1
+    row_of_age = group_containing(ages, rows["age"])
     is_before_first_row = row_of_age < 0
     is_between_rows = (ages >= rows["age_end"].to_numpy()[row_of_age]) & (row_of_age < len(rows) - 1)
     missing_ages = ages[is_before_first_row | is_between_rows]
@@ -62,7 +62,10 @@ def _has_early_open_group(table: Grid) -> bool:
 
 
 def _mortality_by_age(table: Grid, base: Grid) -> Array:
-    """Return q at each age but the last, where it is 1. If both end in the same early open group, add its rate."""
+    """Return a table's q at each age but the last, where q is 1.
+
+    If it ends in the same early open group as `base`, the table that is projected, that group's death rate is added.
+    """
     qx = table["qx"][0, :-1]
     if _has_early_open_group(base) and table.ends_open and table.ages[-1] == base.ages[-1]:
         return np.append(qx, table["mx"][0, -1])

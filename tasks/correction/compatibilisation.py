@@ -10,7 +10,7 @@ from ...engine.step import step
 from ...methods.arrays import Array, divide, regroup
 from ...methods.compatibilisation import scale_to_parent
 from ...schemas.findings import FindingsCollector, format_marked_ages
-from ...schemas.grids import Grid, RegionSex, grid_by_population, parent_by_region
+from ...schemas.grids import Grid, RegionSex, grid_by_population, group_containing, parent_by_region
 from ...schemas.stages import BatchRegions, CorrectedCounts, Findings, RegisteredCounts, ScaledCounts, with_every_stage
 from ..counts.sex_totals import with_new_total, without_summed_total
 from ..runs.explanations import Facts, StepView, explains
@@ -23,7 +23,7 @@ def _split_into_own_groups(sub_region: Grid, shared_ages: Array, before: Array, 
 
     `before` and `after` are its deaths before and after scaling, in the groups that begin at `shared_ages`.
     """
-    shared_group = np.searchsorted(shared_ages, sub_region.ages, side="right") - 1
+    shared_group = group_containing(sub_region.ages, shared_ages)
     shares = divide(sub_region["corrected"][0], before[shared_group])
     # A shared group with no deaths has no proportions, so its first age takes any that it gains. Only infants can gain
     # some, by being raised to their registered deaths.

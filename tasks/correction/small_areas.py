@@ -14,7 +14,14 @@ from ...engine.references import Output
 from ...engine.step import step
 from ...methods.area_completeness import AreaCompleteness, fit_area_completeness, learn_mortality_spread
 from ...methods.arrays import Array, divide
-from ...schemas.grids import Grid, RegionSex, grid_by_population, grids_to_frame, parameters_by_population
+from ...schemas.grids import (
+    Grid,
+    RegionSex,
+    grid_by_population,
+    grids_to_frame,
+    group_containing,
+    parameters_by_population,
+)
 from ...schemas.kinds import GivenFactors
 from ...schemas.periods import Period
 from ...schemas.settings.correction import CorrectionSettings
@@ -159,7 +166,7 @@ def _summary_rows(corrected: _Corrected, sex: str) -> tuple[list[tuple[Any, ...]
 
 def _in_own_groups(values: Array, shared_ages: Array, counts: Grid) -> Array:
     """Repeat the value of each shared age group for the area's own groups within it."""
-    return values[None, np.searchsorted(shared_ages, counts.ages, side="right") - 1]
+    return values[None, group_containing(counts.ages, shared_ages)]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from ...methods.arrays import Array, divide, regroup
 from ...methods.last_year import RECENT
 from ...schemas.ages import UNKNOWN_AGE, UNKNOWN_SEX
-from ...schemas.grids import Grid
+from ...schemas.grids import Grid, group_containing
 from ...schemas.periods import Period, decimal_year
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.settings.tables import AssemblySettings
@@ -193,7 +193,7 @@ def gather_monthly_counts(monthly: Frame, earlier: EarlierYears, last_year: int)
             by_month_and_age = sum_by_age(rows, "deaths", rows["month"].to_numpy() - 1, 12)
             by_year[year] = regroup(spread_unknown(by_month_and_age), AGES, starts)
 
-    group_of_age = np.searchsorted(starts, earlier.ages, side="right") - 1
+    group_of_age = group_containing(earlier.ages, starts)
     group_of_cell = np.tile(group_of_age, len(earlier.sexes))
     groups = np.equal.outer(np.arange(len(starts)), group_of_cell).astype(float)
     return MonthlyCounts(by_year, groups)

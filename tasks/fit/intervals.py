@@ -11,7 +11,14 @@ from ...methods.arrays import Array, divide, regroup
 from ...methods.intervals import bootstrap_error, chiang_error, generator, simulation_error
 from ...methods.life_table import group_rates, life_expectancy, life_table
 from ...schemas.findings import FindingsCollector
-from ...schemas.grids import Grid, RegionSex, aligned_grids, grid_by_population, parameters_by_population
+from ...schemas.grids import (
+    Grid,
+    RegionSex,
+    aligned_grids,
+    grid_by_population,
+    group_containing,
+    parameters_by_population,
+)
 from ...schemas.registry import LEVEL_METHODS
 from ...schemas.rows import Frame
 from ...schemas.settings.tables import IntervalSettings
@@ -50,7 +57,7 @@ def _chiang_errors(schedule: Grid, crude: dict[RegionSex, Grid]) -> Array:
         rates = crude[region, schedule.sex]
         starts = rates.ages[rates.ages <= schedule.ages[-1]]
         # Where the table has finer ages than the data, each group's deaths are shared as the table's own dx are.
-        group_of_age = np.searchsorted(starts, schedule.ages, side="right") - 1
+        group_of_age = group_containing(schedule.ages, starts)
         dx_by_group = regroup(table.dx[row], schedule.ages, starts)
         deaths_by_group = regroup(rates["deaths"][0], rates.ages, starts)
         deaths[row] = deaths_by_group[group_of_age] * divide(table.dx[row], dx_by_group[group_of_age], 0.0)

@@ -9,7 +9,7 @@ from ...methods.life_table import life_table
 from ...schemas.causes import OTHER_CAUSES
 from ...schemas.errors import MissingData
 from ...schemas.findings import FindingsCollector
-from ...schemas.grids import Grid, grid_by_population
+from ...schemas.grids import Grid, grid_by_population, group_containing
 from ...schemas.indicators import IndicatorRows, indicator
 from ...schemas.messages import format_list
 from ...schemas.periods import Period
@@ -34,7 +34,7 @@ def _shares_by_age(by_cause: DeathsByCause, ages: Array) -> Array:
     starts = np.intersect1d(by_cause.ages, ages)
     deaths = regroup(by_cause.deaths, by_cause.ages, starts)
     shares = divide(deaths, deaths.sum(0), 0.0)
-    return shares[:, np.searchsorted(starts, ages, side="right") - 1]
+    return shares[:, group_containing(ages, starts)]
 
 
 def _population_rows(grid: Grid, by_cause: DeathsByCause, findings: FindingsCollector) -> Frame:

@@ -9,7 +9,7 @@ from ...methods.arrays import Array, divide, regroup
 from ...methods.decomposition import decompose_by_cause
 from ...methods.life_table import LifeTable, abridge, life_table
 from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
-from ...schemas.grids import Grid, RegionSex, grid_by_population
+from ...schemas.grids import Grid, RegionSex, grid_by_population, group_containing
 from ...schemas.indicators import IndicatorRows, indicator
 from ...schemas.rows import Frame, age_column, concat_rows, sex_column
 from ...schemas.stages import AbridgedTables, CauseCounts, ComparisonPairs
@@ -60,7 +60,7 @@ def _cause_shares(by_cause: DeathsByCause, names: list[str], starts: Array, ages
     named_rows = [by_cause.causes.index(name) for name in names]
     named_shares = divide(deaths[named_rows], deaths.sum(0), 0.0)
     shares = np.vstack([named_shares, 1 - named_shares.sum(0)])
-    group_of_age = np.searchsorted(starts, ages, side="right") - 1
+    group_of_age = group_containing(ages, starts)
     return shares[:, group_of_age]
 
 

@@ -14,6 +14,7 @@ from ...engine.step import step
 from ...methods.arrays import Array
 from ...schemas.ages import OPEN_END
 from ...schemas.causes import ALL_CAUSES, OTHER_CAUSES
+from ...schemas.grids import group_containing
 from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.settings.indicators import AnalysisSettings
@@ -121,7 +122,7 @@ def protect_causes(
 def _in_bands(rows: Frame, starts: Array) -> Frame:
     """Relabel each row's age group as the band that contains it."""
     ends = np.append(starts[1:], OPEN_END)
-    band = np.searchsorted(starts, rows["age"], side="right") - 1
+    band = group_containing(rows["age"], starts)
     return rows.assign(age=starts[band], age_end=ends[band])
 
 

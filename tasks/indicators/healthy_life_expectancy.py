@@ -11,7 +11,7 @@ from ...methods.life_table import LifeTable, life_table
 from ...methods.sullivan import healthy_years, mortality_variance
 from ...schemas.ages import HEADLINE_AGES
 from ...schemas.findings import FindingsCollector
-from ...schemas.grids import Grid, grid_by_population
+from ...schemas.grids import Grid, grid_by_population, group_containing
 from ...schemas.indicators import IndicatorRows, indicator
 from ...schemas.kinds import Prevalence
 from ...schemas.rows import Frame, age_column, concat_rows, non_negative, sex_column
@@ -56,7 +56,7 @@ def _deaths_by_age_of_table(rates: Grid, table: LifeTable) -> Array:
     starts = np.intersect1d(rates.ages, table.ages)
     observed = regroup(rates["deaths"][0], rates.ages, starts)
     observed_per_table_death = divide(observed, regroup(table.dx, table.ages, starts), 0.0)
-    return table.dx * observed_per_table_death[np.searchsorted(starts, table.ages, side="right") - 1]
+    return table.dx * observed_per_table_death[group_containing(table.ages, starts)]
 
 
 def _population_rows(grid: Grid, rates: Grid, survey: _Survey) -> Frame:

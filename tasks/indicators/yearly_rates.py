@@ -11,6 +11,7 @@ from ...engine.step import step
 from ...methods.arrays import Array, MethodError, divide, regroup, sum_from
 from ...methods.future_expectancy import period_expectancy
 from ...schemas.findings import FindingsCollector
+from ...schemas.grids import group_containing
 from ...schemas.mortality_forecast import YearlyRates
 from ...schemas.rows import Frame, concat_rows
 from ...schemas.stages import Findings, Rates
@@ -69,7 +70,7 @@ def shared_ages(rows: Frame) -> Array:
 
 def counts_by_year(rows: Frame, sexes: list[str], ages: Array) -> CountsByYear:
     """Sum one region's rows into groups that begin at these ages. Every sex must have the same years."""
-    group = ages[np.searchsorted(ages, rows["age"], side="right") - 1]
+    group = ages[group_containing(rows["age"], ages)]
     sums = rows.assign(age=group).groupby(["sex", "year", "age"])[["deaths", "person_years"]].sum().loc[sexes]
     shape = (len(sexes), -1, len(ages))
     return CountsByYear(ages, sums["deaths"].to_numpy().reshape(shape), sums["person_years"].to_numpy().reshape(shape))

@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 
 from pandera.typing import DataFrame
 
-from ...schemas.periods import STAGES, Period
+from ...schemas.periods import DEFINITIVE_STAGES, Period
 from ...schemas.plan import Plan
 from ...schemas.regions import Hierarchy
 from ...schemas.rows import Frame, FrameModel, concat_rows
@@ -41,7 +41,7 @@ class RunResults:
     def for_previous_period(cls, store: Store, period: Period, stage: str, classification: str) -> Self | None:
         """Return the latest results for the period one year earlier: of this stage, or else of any definitive stage."""
         latest_run = partial(runs.latest_run, store, str(period.shift(-1)), classification=classification)
-        run = latest_run((stage,)) or latest_run(STAGES[1:])
+        run = latest_run((stage,)) or latest_run(DEFINITIVE_STAGES)
         return cls.from_run(store, run) if run else None
 
     @cached_property

@@ -24,6 +24,7 @@ from ...schemas.grids import (
     RegionSex,
     aligned_grids,
     grids_to_frame,
+    group_containing,
     parameters_by_population,
     with_open_group_from,
 )
@@ -98,7 +99,7 @@ def _modelled_ages(data: ObservedAndExpected, cut_age: int) -> Frame:
     ratios = divide(data.expected, data.deaths)
     can_be_compared = (data.deaths >= _LEAST_DEATHS_TO_COMPARE) & (ratios > 0)
     ratios = np.where(can_be_compared, ratios, np.nan)
-    group_of_age = np.searchsorted(data.rates.ages, ages, side="right") - 1
+    group_of_age = group_containing(ages, data.rates.ages)
     return data.table.with_ages(ages).to_frame(ratio=ratios[:, group_of_age]).drop(columns="age_end")
 
 

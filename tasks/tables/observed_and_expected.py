@@ -9,7 +9,7 @@ import numpy as np
 from ...methods.arrays import Array, divide, regroup
 from ...methods.life_table import group_rates, life_expectancy
 from ...schemas.findings import Evidence, EvidenceSeries
-from ...schemas.grids import Grid, RegionSex, with_open_group_from
+from ...schemas.grids import Grid, RegionSex, group_containing, with_open_group_from
 
 # The age of the open group in which tables are compared. Above it, offices' groupings differ.
 _OPEN_AGE = 85
@@ -63,7 +63,7 @@ class ObservedAndExpected:
         There is a ratio for each age group, and `starts` are the ages at which those groups begin.
         """
         table = self.table
-        group_of_age = np.searchsorted(starts, table.ages, side="right") - 1
+        group_of_age = group_containing(table.ages, starts)
         ratio_by_age = np.nan_to_num(ratios, nan=1.0, posinf=1.0)[group_of_age]
         qx = 1 - (1 - table["qx"][row]) ** np.maximum(ratio_by_age, _SMALLEST_RATIO)
         ax = table["ax"][row].copy()

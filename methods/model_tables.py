@@ -6,7 +6,7 @@ Demeny's West family is built in, and `family_from_rows` makes any other.
 
 import pkgutil
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -141,6 +141,11 @@ class Family:
         # np.interp needs rising values, and mortality falls with the level, so the signs are reversed.
         return np.interp(-dead, -self.dead_by(age, sex), self.levels, left=np.nan, right=np.nan)
 
+    @cached_property
+    def _dead_by_1_and_5(self) -> dict[str, tuple[Array, Array]]:
+        """Return each level's probabilities of dying before ages 1 and 5, by sex. Thousands of areas may ask."""
+        return {sex: (self.dead_by(1, sex), self.dead_by(5, sex)) for sex in (*_SEXES, "total")}
+
     def under_five(self, level: Array, sex: str) -> tuple[Array, Array]:
         """Return the probabilities of dying in infancy and at ages 1 to 4.
 
@@ -158,8 +163,7 @@ class Family:
         q1_to_4 : ndarray
             The probability that a child who reaches age 1 dies before age 5, which is written 4q1.
         """
-        dead_by_1 = np.interp(level, self.levels, self.dead_by(1, sex))
-        dead_by_5 = np.interp(level, self.levels, self.dead_by(5, sex))
+        dead_by_1, dead_by_5 = (np.interp(level, self.levels, dead) for dead in self._dead_by_1_and_5[sex])
         return dead_by_1, (dead_by_5 - dead_by_1) / (1 - dead_by_1)
 
     def infant_share(self, dead_by_5: Array, sex: str) -> Array:

@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...methods.arrays import divide
-from ...schemas.grids import Grid, RegionSex
+from ...methods.arrays import Array, divide
+from ...schemas.grids import RegionSex
 from ...schemas.periods import Period
-from ...schemas.rows import Frame
 from ...schemas.settings.correction import GIVEN, NO_FACTOR, CorrectionSettings
 from .area_counts import SiblingAreas
-from .ingested_estimates import rows_for_sex, rows_in_period, rows_of_region
-from .under_five import KEPT_CONSTANT, deaths_under_five
+from .ingested_estimates import IngestedRows, mean_value, rows_for_sex, rows_in_period
 
 # These are the standard errors of the logarithm of completeness that each source is taken to have. They are judgements.
 _ERROR_OF_GIVEN_FACTOR = 0.05
@@ -32,9 +30,10 @@ class KnownCompleteness(NamedTuple):
 class AreaEvidence:
     """The factors and the child mortality that were supplied for some small areas."""
 
-    counts: dict[RegionSex, Grid]
-    given: Frame | None
-    under_five: dict[RegionSex, dict[str, float]]
+    # Each region's ingested factors.
+    given: dict[str, IngestedRows]
+    # The deaths in each age group below 5 that a population's child mortality implies.
+    children_deaths: dict[RegionSex, Array]
     period: Period
     settings: CorrectionSettings
 
@@ -58,20 +57,18 @@ class AreaEvidence:
         return self._from_child_mortality(areas, row)
 
     def _given_factor(self, region: str, sex: str) -> float:
-        if self.given is None or GIVEN not in self.settings.methods:
+        if GIVEN not in self.settings.methods:
             return np.nan
-        return rows_for_sex(rows_in_period(rows_of_region(self.given, region), self.period), sex)["factor"].mean()
+        rows = rows_for_sex(rows_in_period(self.given[region], self.period), sex)
+        return mean_value(rows) if rows else np.nan
 
     def _from_child_mortality(self, areas: SiblingAreas, row: int) -> KnownCompleteness:
         """Compare the area's registered deaths under five with its true ones, allowing for the parent's pattern."""
         region = areas.regions[row]
-        true_deaths = 0.0
-        for sex in areas.sexes:
-            estimate = self.under_five.get((region, sex))
-            # A value that was merely kept from another year says nothing about this year's registration.
-            if not estimate or KEPT_CONSTANT in estimate or 5 not in areas.ages:
-                return KnownCompleteness()
-            true_deaths += deaths_under_five(self.counts[region, sex], estimate["q0"], estimate["4q1"]).sum()
+        populations = [(region, sex) for sex in areas.sexes]
+        if 5 not in areas.ages or any(population not in self.children_deaths for population in populations):
+            return KnownCompleteness()
+        true_deaths = sum(self.children_deaths[population].sum() for population in populations)
 
         is_child = areas.ages < 5
         registered = areas.registered[row][:, is_child].sum() + 0.5

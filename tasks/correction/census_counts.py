@@ -7,13 +7,13 @@ import numpy as np
 
 from ...methods.arrays import Array
 from ...schemas.ages import UNKNOWN_SEX
-from ...schemas.grids import RegionSex, grid_by_population, parameters_by_population
+from ...schemas.grids import RegionSex, split_into_grids
 from ...schemas.periods import Period, decimal_year
 from ...schemas.rows import Frame
 from ...schemas.settings.tables import AssemblySettings
 from ..counts.sex_totals import without_summed_total
 from ..select.age_arrays import AGES, group_boundaries, spread_unknown, sum_by_age
-from .under_five import KEPT_CONSTANT, deaths_under_five
+from .under_five import deaths_under_five, estimates_of_the_period
 
 # Ages are badly reported beyond this, so the open group begins here at the latest.
 _HIGHEST_OPEN_AGE = 85
@@ -109,20 +109,23 @@ def counts_between_censuses(
 
 def counts_in_period(counts: Frame, under_five: Frame | None, period: Period) -> dict[RegionSex, CensusCounts]:
     """Return the counts for the methods that need one census. The period's mean population takes its place."""
-    child_mortality = parameters_by_population(under_five)
+    counts = without_summed_total(counts)
+    child_mortality = estimates_of_the_period(under_five)
+    children_deaths = deaths_under_five(counts, child_mortality)
     counts_by_population = {}
-    for population, grid in grid_by_population(without_summed_total(counts)).items():
-        mean_deaths = np.zeros(len(AGES))
-        mean_deaths[grid.ages] = grid["registered"][0] / period.length
-        mean_population = np.zeros(len(AGES))
-        mean_population[grid.ages] = grid["person_years"][0] / period.length
-        own = CensusCounts(mean_deaths, [mean_population], 0.0, np.isin(AGES, grid.ages))
+    for grid in split_into_grids(counts):
+        mean_deaths = np.zeros((len(grid.regions), len(AGES)))
+        mean_deaths[:, grid.ages] = grid["registered"] / period.length
+        mean_population = np.zeros(mean_deaths.shape)
+        mean_population[:, grid.ages] = grid["person_years"] / period.length
+        is_boundary = np.isin(AGES, grid.ages)
 
-        estimate = child_mortality.get(population)
-        # An estimate that was kept from another year says nothing of how this year's death rate should stand.
-        if estimate and KEPT_CONSTANT not in estimate and 5 in grid.ages:
-            q5 = 1 - (1 - estimate["q0"]) * (1 - estimate["4q1"])
-            deaths = deaths_under_five(grid, estimate["q0"], estimate["4q1"]).sum() / period.length
-            own = replace(own, q5=q5, true_deaths_under_five=deaths)
-        counts_by_population[population] = own
+        for row, region in enumerate(grid.regions):
+            population = (region, grid.sex)
+            own = CensusCounts(mean_deaths[row], [mean_population[row]], 0.0, is_boundary)
+            if population in children_deaths:
+                estimate = child_mortality[population]
+                q5 = 1 - (1 - estimate["q0"]) * (1 - estimate["4q1"])
+                own = replace(own, q5=q5, true_deaths_under_five=children_deaths[population].sum() / period.length)
+            counts_by_population[population] = own
     return counts_by_population

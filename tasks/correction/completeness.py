@@ -3,7 +3,7 @@
 Every estimator that the data allow is applied, so that the report can compare them. `factor_choice.py` decides.
 """
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ from .consensus import consensus
 from .estimators import Estimator
 from .factor_choice import Choice, FactorChooser, FactorSources, given_estimate
 from .factor_estimates import EstimateByMethod, FactorEstimate, estimate_factors
-from .ingested_estimates import rows_of_region
+from .ingested_estimates import factors_by_region
 from .other_years import AppliedFactor
 
 _NEEDS_TWO_CENSUSES = "it needs two censuses, and there is one"
@@ -68,7 +68,7 @@ def _factor_rows(
 
 def _applied_row(population: RegionSex, applied: AppliedFactor) -> tuple[Any, ...]:
     """Return a population's row of `AppliedFactors`."""
-    values = asdict(applied) | {"period": str(applied.period)}
+    values = vars(applied) | {"period": str(applied.period)}
     return *population, *values.values()
 
 
@@ -143,6 +143,7 @@ def estimate_completeness(
     not_applied = {estimator.name: FactorEstimate(note=_NEEDS_TWO_CENSUSES) for estimator in estimators}
     at_censuses = _applied_by_population(census_before, census_after)
 
+    given_by_region = factors_by_region(given)
     grids = grid_by_population(counts)
     applied = []
     factors = []
@@ -156,7 +157,7 @@ def estimate_completeness(
             population,
             counts=grids[population],
             estimates=estimates | {CONSENSUS: consensus(estimates)},
-            given=rows_of_region(given, region),
+            given=given_by_region[region],
             at_censuses=at_censuses.get(population, []),
             has_ambiguous_censuses=region in ambiguous,
         )

@@ -4,7 +4,9 @@ Growth balance assumes a stable population, GGB assumes no migration, and Adair 
 pattern of mortality. Each fails somewhere, and they seldom fail in the same place.
 """
 
-import numpy as np
+import math
+from itertools import pairwise
+from statistics import median
 
 from ...schemas.settings.correction import CONSENSUS_METHODS
 from .factor_estimates import EstimateByMethod, FactorEstimate
@@ -17,7 +19,7 @@ def member_factors(estimates: EstimateByMethod) -> dict[str, float]:
 
 def closest_ratio(factors: dict[str, float]) -> float:
     """Find the two factors that are closest to each other, and return the larger divided by the smaller."""
-    return float(np.exp(np.diff(np.log(sorted(factors.values()))).min()))
+    return min(larger / smaller for smaller, larger in pairwise(sorted(factors.values())))
 
 
 def consensus(estimates: EstimateByMethod) -> FactorEstimate:
@@ -26,6 +28,6 @@ def consensus(estimates: EstimateByMethod) -> FactorEstimate:
     if not factors:
         return FactorEstimate(note=f"none of {', '.join(CONSENSUS_METHODS)} has an estimate")
     # This is the standard deviation of the closest two, so that a method which fails badly does not decide the error.
-    error = np.log(closest_ratio(factors)) / np.sqrt(2) if len(factors) > 1 else 0.0
+    error = math.log(closest_ratio(factors)) / math.sqrt(2) if len(factors) > 1 else 0.0
     listed = ", ".join(f"{method} {factor:.2f}" for method, factor in factors.items())
-    return FactorEstimate(float(np.median(list(factors.values()))), note=f"The median of {listed}", error=error)
+    return FactorEstimate(float(median(factors.values())), note=f"The median of {listed}", error=error)

@@ -114,6 +114,7 @@ def correct(
     """
     applied = {} if factors is None else factors.set_index(["region", "sex"]).to_dict("index")
     under_five_by_population = parameters_by_population(under_five)
+    children_deaths = deaths_under_five(counts, under_five_by_population)
     parent_of = parent_by_region(regions)
     parent_counts = grid_by_population(parents)
     frames = []
@@ -122,10 +123,9 @@ def correct(
         deaths = _multiplied_deaths(grid, applied, period, settings)  # pyright: ignore[reportArgumentType]
         for row, region in enumerate(grid.regions):
             population = (region, grid.sex)
-            estimate = under_five_by_population.get(population)
-            if estimate and 5 in grid.ages:
-                deaths[row, grid.ages < 5] = deaths_under_five(grid.take_one(row), estimate["q0"], estimate["4q1"])
-            elif estimate:
+            if population in children_deaths:
+                deaths[row, grid.ages < 5] = children_deaths[population]
+            elif population in under_five_by_population:
                 message = "Deaths under five cannot be corrected, since no age group begins at 5."
                 findings.error(*population, "under-five", message)
             elif not _has_corrected_children(parent_counts.get((parent_of[region], grid.sex))):

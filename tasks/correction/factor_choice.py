@@ -17,7 +17,6 @@ from ...schemas.grids import Grid, RegionSex
 from ...schemas.messages import format_list
 from ...schemas.periods import Period
 from ...schemas.registry import ESTIMATORS
-from ...schemas.rows import Frame
 from ...schemas.settings.correction import (
     ADAIR_LOPEZ,
     CONSENSUS,
@@ -36,7 +35,7 @@ from .factor_checks import (
     is_implausible,
 )
 from .factor_estimates import EstimateByMethod, FactorEstimate
-from .ingested_estimates import rows_for_sex, rows_in_period, warn_if_borrowed
+from .ingested_estimates import IngestedRows, mean_value, rows_by_year, rows_for_sex, rows_in_period, warn_if_borrowed
 from .other_years import KEPT, AppliedFactor, factor_from_anchors, nearest_anchors
 
 # The name of the method, for a factor that is written in the plan.
@@ -60,7 +59,7 @@ class FactorSources:
     # Every estimator's result for this period, and their consensus.
     estimates: EstimateByMethod
     # The region's ingested factors, for this period and perhaps for the years around it.
-    given: Frame
+    given: IngestedRows
     # The factors of the nearest censuses, if the period has none.
     at_censuses: list[AppliedFactor]
     # Whether the two censuses from which this period's estimates come are only a guess.
@@ -72,14 +71,14 @@ def given_estimate(sources: FactorSources, period: Period, findings: FindingsCol
     region, sex = sources.population
     region_rows = rows_in_period(sources.given, period)
     rows = rows_for_sex(region_rows, sex)
-    if rows.empty:
-        if not region_rows.empty:
-            other_sexes = format_list(region_rows["sex"].unique())
+    if not rows:
+        if region_rows:
+            other_sexes = format_list(dict.fromkeys(row.sex for row in region_rows))
             message = f"The region's ingested factors are for {other_sexes}, so they cannot be used for {sex}."
             findings.warn(region, sex, "given-unused", message)
         return FactorEstimate(note="no factor has been ingested")
     warn_if_borrowed("factor", rows, sources.population, period, findings)
-    return FactorEstimate(rows["factor"].mean(), note=rows["method"].iloc[0])
+    return FactorEstimate(mean_value(rows), note=str(rows[0].label))
 
 
 def _members(method: str) -> tuple[str, ...]:
@@ -172,10 +171,8 @@ class FactorChooser:
             if isinstance(recorded, float):
                 anchors.append(self._supplied(sources, IN_PLAN, recorded, Period.parse(text)))
         if GIVEN in methods:
-            for year in sorted(set(sources.given["year"])):
-                rows = rows_for_sex(sources.given[sources.given["year"] == year], sex)
-                if not rows.empty:
-                    anchors.append(self._supplied(sources, GIVEN, rows["factor"].mean(), Period(year, year)))
+            for year, rows in rows_by_year(sources.given, sex).items():
+                anchors.append(self._supplied(sources, GIVEN, mean_value(rows), Period(year, year)))
         return anchors
 
     def _anchors_to_use(self, sources: FactorSources, methods: list[str], method: str | None) -> list[AppliedFactor]:

@@ -4,7 +4,7 @@ A factor is 1 / completeness: the number by which the registered deaths must be 
 """
 
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
@@ -114,8 +114,8 @@ def _alternative_factors(estimator: Estimator, data: CensusData) -> list[Array]:
 def _plot_points(x: Array, y: Array, is_fitted: Array) -> tuple[PlotPoint, ...]:
     """Return one population's point for each five-year group that has one."""
     ages = range(0, 5 * len(is_fitted), 5)
-    points = [PlotPoint(*values) for values in zip(ages, x, y, is_fitted, strict=True)]
-    return tuple(point for point in points if np.isfinite(point.x + point.y))
+    points = map(PlotPoint, ages, x.tolist(), y.tolist(), is_fitted.tolist())
+    return tuple(compress(points, np.isfinite(x + y).tolist()))
 
 
 def _main_estimates(estimator: Estimator, data: CensusData) -> list[FactorEstimate]:

@@ -20,7 +20,6 @@ from ...schemas.grids import (
     grid_by_population,
     grids_to_frame,
     group_containing,
-    parameters_by_population,
 )
 from ...schemas.kinds import GivenFactors
 from ...schemas.periods import Period
@@ -40,6 +39,8 @@ from ..counts.sex_totals import with_new_total
 from ..runs.explanations import Facts, StepView, explains
 from .area_counts import SiblingAreas, sibling_areas
 from .area_evidence import AreaEvidence
+from .ingested_estimates import factors_by_region
+from .under_five import deaths_under_five, estimates_of_the_period
 
 # The name of the method, in the exports of factors and of completeness.
 SMALL_AREA_MODEL = "small-areas"
@@ -193,7 +194,8 @@ def correct_small_areas(
 ) -> SmallAreaResult:
     """Estimate the completeness of all the areas of some parents, and divide their deaths by it."""
     own_counts: dict[RegionSex, Grid] = grid_by_population(counts)
-    evidence = AreaEvidence(own_counts, given, parameters_by_population(under_five), period, settings)
+    children_deaths = deaths_under_five(counts, estimates_of_the_period(under_five))
+    evidence = AreaEvidence(factors_by_region(given), children_deaths, period, settings)
     corrected_counts = []
     cell_factors = []
     summaries = []

@@ -19,7 +19,7 @@ from ...methods.child_mortality import CHILD_AGES, MOTHERS, logistic_trend, trus
 from ...methods.model_tables import west
 from ...methods.rates import central_m, coale_demeny_a, infant_rate
 from ...schemas.findings import FindingsCollector
-from ...schemas.grids import Grid, RegionSex
+from ...schemas.grids import Grid, RegionSex, parameters_by_population, split_into_grids
 from ...schemas.kinds import ChildMortality, Children
 from ...schemas.messages import format_list
 from ...schemas.periods import Period, decimal_year
@@ -27,7 +27,15 @@ from ...schemas.rows import Frame
 from ...schemas.settings.correction import UnderFiveSettings
 from ...schemas.stages import BatchRegions, Findings, UnderFiveEstimates
 from ..runs.explanations import Facts, StepView, explains
-from .ingested_estimates import rows_for_sex, rows_in_period, rows_of_region, warn_if_borrowed
+from .ingested_estimates import (
+    IngestedRows,
+    child_mortality_by_region,
+    mean_value,
+    rows_by_year,
+    rows_for_sex,
+    rows_in_period,
+    warn_if_borrowed,
+)
 
 # An estimate that is another year's, unchanged, has a third row with this name.
 KEPT_CONSTANT = "kept_constant"
@@ -42,12 +50,12 @@ class _Estimate(NamedTuple):
     is_kept_constant: bool = False
 
 
-def deaths_under_five(counts: Grid, q0: float, q1: float) -> Array:
-    """Return one population's deaths in its groups below age 5, from its q0 and its 4q1, which is `q1` here."""
+def _deaths_in_groups(counts: Grid, q0: Array, q1: Array) -> Array:
+    """Return each region's deaths in its groups below age 5. `q0` and `q1`, which is 4q1, have a row for each."""
     is_under_five = counts.ages < 5
-    person_years = counts["person_years"][0, is_under_five]
-    registered = counts["registered"][0, is_under_five]
-    m0 = infant_rate(np.array(q0), counts.sex)
+    person_years = counts["person_years"][:, is_under_five]
+    registered = counts["registered"][:, is_under_five]
+    m0 = infant_rate(q0, counts.sex)
     a0, a1 = coale_demeny_a(m0, counts.sex)
     if counts.ends[0] > 1:
         # Infants are not a group of their own, so one rate serves all ages under five: 5q0 / 5L0, with a radix of 1.
@@ -56,44 +64,78 @@ def deaths_under_five(counts: Grid, q0: float, q1: float) -> Array:
         dead_by_five = 1 - (1 - q0) * (1 - q1)
         return person_years * dead_by_five / (lived_at_0 + lived_at_1_to_4)
 
-    deaths_at_1_to_4 = central_m(np.array(q1), a1, 4.0) * person_years[1:].sum()
+    deaths_at_1_to_4 = central_m(q1, a1, 4.0) * person_years[:, 1:].sum(1, keepdims=True)
     # Single ages keep their registered pattern, unless one of them has no registered death.
-    pattern = registered[1:] if registered[1:].all() else person_years[1:]
-    shares = divide(pattern, pattern.sum(), 0.0)
-    return np.append(m0 * person_years[0], deaths_at_1_to_4 * shares)
+    has_deaths_at_each_age = registered[:, 1:].all(1, keepdims=True)
+    pattern = np.where(has_deaths_at_each_age, registered[:, 1:], person_years[:, 1:])
+    shares = divide(pattern, pattern.sum(1, keepdims=True), 0.0)
+    return np.hstack([m0 * person_years[:, :1], deaths_at_1_to_4 * shares])
 
 
-def _from_ingested(rows: Frame, sex: str) -> _Estimate:
+def deaths_under_five(counts: Frame, estimates: dict[RegionSex, dict[str, float]]) -> dict[RegionSex, Array]:
+    """Return the deaths that each population's q0 and 4q1 imply, in its age groups below 5.
+
+    A population is left out if it has no estimate, or if none of its age groups begins at 5.
+    """
+    deaths = {}
+    for grid in split_into_grids(counts if estimates else None):
+        estimated = grid.take([(region, grid.sex) in estimates for region in grid.regions])
+        if not estimated.regions or 5 not in grid.ages:
+            continue
+        populations = [(region, grid.sex) for region in estimated.regions]
+        q0 = np.array([[estimates[population]["q0"]] for population in populations])
+        q1 = np.array([[estimates[population]["4q1"]] for population in populations])
+        deaths.update(zip(populations, _deaths_in_groups(estimated, q0, q1), strict=True))
+    return deaths
+
+
+def estimates_of_the_period(under_five: Frame | None) -> dict[RegionSex, dict[str, float]]:
+    """Return each population's q0 and 4q1, except those that were merely kept from another year.
+
+    Such a value says nothing about how complete this year's registration is.
+    """
+    estimates = parameters_by_population(under_five)
+    return {population: values for population, values in estimates.items() if KEPT_CONSTANT not in values}
+
+
+def _ratios_to_both_sexes(q0: float, sex: str) -> Array:
+    """Return a sex's q0 and 4q1 over those of both sexes together, in the West table in which the latter have `q0`."""
+    q0_by_level, _ = west().under_five(west().levels, "total")
+    # The signs are reversed because q0 falls as the level rises, and np.interp needs rising values.
+    level = np.array(np.interp(-q0, -q0_by_level, west().levels))
+    return np.divide(west().under_five(level, sex), west().under_five(level, "total"))
+
+
+def _from_ingested(rows: IngestedRows, sex: str) -> _Estimate:
     """Return the mean of some ingested rows of q0 and 4q1. They are for this sex, or for both sexes together."""
-    q0, q1 = rows.groupby("age")["qx"].mean()
-    if rows["sex"].iloc[0] == sex:
+    q0 = mean_value([row for row in rows if row.label == 0])
+    q1 = mean_value([row for row in rows if row.label == 1])
+    if rows[0].sex == sex:
         return _Estimate(q0, q1, "Given")
 
-    # The rows are for both sexes together. This sex differs from them as it does in the West table with the same q0.
-    # The signs are reversed because q0 falls as the level rises, and np.interp needs rising values.
-    level = np.array(np.interp(-q0, -west().dead_by(1, "total"), west().levels))
-    q0_ratio, q1_ratio = np.divide(west().under_five(level, sex), west().under_five(level, "total"))
+    q0_ratio, q1_ratio = _ratios_to_both_sexes(q0, sex)
     note = "Given for both sexes, and split by the West tables"
     return _Estimate(min(q0 * q0_ratio, 1.0), min(q1 * q1_ratio, 1.0), note)
 
 
 def _given_for_period(
-    rows: Frame, population: RegionSex, period: Period, findings: FindingsCollector
+    rows: IngestedRows, population: RegionSex, period: Period, findings: FindingsCollector
 ) -> _Estimate | None:
     """Return the mean over the period of a population's ingested values, or None if its region's rows have none."""
     _, sex = population
     rows = rows_for_sex(rows_in_period(rows, period), sex)
-    if rows.empty:
+    if not rows:
         return None
     warn_if_borrowed("child-mortality", rows, population, period, findings)
     return _from_ingested(rows, sex)
 
 
-def _from_other_years(rows: Frame, sex: str, period: Period) -> _Estimate | None:
+def _from_other_years(rows: IngestedRows, sex: str, period: Period) -> _Estimate | None:
     """Interpolate the logarithms of q0 and 4q1 between the nearest years that have them, or keep the nearest year's."""
-    by_year = {year: rows_for_sex(rows[rows["year"] == year], sex) for year in sorted(set(rows["year"]))}
-    years = [year for year, own_rows in by_year.items() if not own_rows.empty]
-    nearest = [year for year in years if year < period.first][-1:] + [year for year in years if year > period.last][:1]
+    by_year = rows_by_year(rows, sex)
+    earlier = [year for year in by_year if year < period.first]
+    later = [year for year in by_year if year > period.last]
+    nearest = earlier[-1:] + later[:1]
     if not nearest:
         return None
     estimates = [_from_ingested(by_year[year], sex) for year in nearest]
@@ -157,7 +199,7 @@ def _from_west_level(level: float, sex: str) -> _Estimate:
 
 def _estimate(
     population: RegionSex,
-    ingested: Frame,
+    ingested: IngestedRows,
     surveys: Frame | None,
     *,
     period: Period,
@@ -212,12 +254,13 @@ def estimate_under_five(
     `given` has rows of other years than the period's only if the plan interpolates.
     """
     surveys_by_region = {} if children is None else dict(list(children.groupby("region")))
+    given_by_region = child_mortality_by_region(given)
     rows = []
     findings = FindingsCollector()
     for region in regions["region"]:
-        ingested = rows_of_region(given, region)
+        ingested = given_by_region[region]
         surveys = surveys_by_region.get(region)
-        if ingested.empty and surveys is None:
+        if not ingested and surveys is None:
             continue
         for sex in sexes:
             estimate = _estimate((region, sex), ingested, surveys, period=period, settings=settings, findings=findings)

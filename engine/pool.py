@@ -20,6 +20,7 @@ import psutil
 
 from ..schemas.errors import InputError
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # The calling process reads and stores for all the workers, and cannot keep more than this many busy.
@@ -90,6 +91,23 @@ class ProcessPool:
         """Start all the functions at once, and return an iterator that waits for each one's result in turn."""
         futures = [self._submit(function) for function in functions]
         return (_wait_for(future) for future in futures)
+
+    def share_out(self, items: Sequence[Item], on_worker: Callable[[Item], None]) -> Iterator[Item]:
+        """Give the items to the workers, and return an iterator over those that the caller should handle itself.
+
+        The workers begin at once with the first items. The iterator takes items from the other end until the two meet,
+        and then waits for the workers. So the caller may do other work first, and neither side is left idle.
+        """
+        futures = [self._submit(on_worker, item) for item in items]
+
+        def items_not_begun() -> Iterator[Item]:
+            for item, future in zip(reversed(items), reversed(futures), strict=True):
+                if future.cancel():
+                    yield item
+                else:
+                    _wait_for(future)
+
+        return items_not_begun()
 
     def close(self) -> None:
         """End the workers at once. They only compute or read, so nothing is lost but their work in progress."""

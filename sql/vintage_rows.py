@@ -21,13 +21,20 @@ from .store import Store
 _REGIONS_IN_A_QUERY = 500
 
 
+def _is_at(time: sa.Column[Any], times: list[str]) -> sa.ColumnElement[bool]:
+    """Return the condition that a row is of one of some years or dates. Years are compared as numbers, by the index."""
+    if isinstance(time.type, sa.Integer):
+        return time.in_([int(year) for year in times])
+    return sa.cast(time, sa.Text).in_(times)
+
+
 def _queries(kind: str, vintage: int, regions: list[str] | None, times: list[str] | None) -> list[sa.Select[Any]]:
     """Return the queries that together select the rows."""
     table = input_table(kind)
     columns = [column for column in table.c if column.name != "vintage"]
     query = sa.select(*columns).where(table.c.vintage == vintage)
     if times is not None:
-        query = query.where(sa.cast(table.c[KINDS[kind].time], sa.Text).in_(times))
+        query = query.where(_is_at(table.c[KINDS[kind].time], times))
     if not regions:
         return [query]
     starts = range(0, len(regions), _REGIONS_IN_A_QUERY)
@@ -105,6 +112,6 @@ def read_totals(store: Store, kind: str, vintages: list[int], times: list[str]) 
     table = input_table(kind)
     keys = list(table.c["vintage", *total_keys(kind)])
     sums = [sa.func.sum(table.c[value]).label(value) for value in KINDS[kind].values]
-    is_wanted = table.c.vintage.in_(vintages) & sa.cast(table.c[KINDS[kind].time], sa.Text).in_(times)
+    is_wanted = table.c.vintage.in_(vintages) & _is_at(table.c[KINDS[kind].time], times)
     with store.read() as connection:
         return read_rows(connection, sa.select(*keys, *sums).where(is_wanted).group_by(*keys))

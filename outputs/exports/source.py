@@ -13,7 +13,7 @@ from ...schemas.stages import ModelledAges
 from ...sql.releases import Release, ReleaseContent, checked_content_of
 from ...sql.runs import Run, get_run
 from ...sql.store import Store
-from ...tasks.release.content import SERIES
+from ...tasks.release.content import SERIES, regions_with_tables
 from ...tasks.release.imported import IMPORTED
 from ...tasks.runs.results import RunResults
 
@@ -83,6 +83,8 @@ class ExportSource:
         """Return the ages that come from the closure, or None if the run did not record them, as the first did not."""
         if ModelledAges.stored_name() not in self.results.digests:
             return None
+        if self.release:
+            return self.results.rows_of_regions(ModelledAges, regions_with_tables(self.results))
         return self.results.rows(ModelledAges)
 
     @property

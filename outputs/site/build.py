@@ -7,11 +7,13 @@ the downloads whose releases have not.
 import json
 import os
 import shutil
-from contextlib import AbstractContextManager, closing, nullcontext
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cachetools import cached
 from filelock import FileLock
 
 from ...engine.code_version import code_version
@@ -40,6 +42,8 @@ STAMP_FILE = ".tabua-site"
 _PAGE_KEYS_FILE = ".tabua-pages"
 # Each worker must import the libraries and load the releases for itself. That pays only for this many pages.
 _PAGES_WORTH_A_POOL = 1500
+# Pages are handed out in shares of this size. The shares are small, so that all the processes finish together.
+_PAGES_AT_ONCE = 100
 
 
 def _current_stamp(workspace: OpenWorkspace) -> dict[str, Any]:
@@ -70,29 +74,35 @@ def _read_json(path: Path) -> dict[str, Any]:
         return {}
 
 
-def _write_pages_on_worker(workspace: OpenWorkspace, addresses: set[str], folder: Path) -> None:
-    """Write the pages that have these addresses. A page cannot be sent to another process, so they are listed again."""
+@cached({}, key=lambda workspace, folder: folder)
+def _contents_on_worker(workspace: OpenWorkspace, folder: Path) -> tuple[SiteWriter, dict[str, Page]]:
+    """List the pages again, once for each build, because a page cannot be sent to another process."""
     writer = SiteWriter(workspace)
-    writer.write_pages([page for page in writer.contents.pages() if page.address in addresses], folder)
+    return writer, {page.address: page for page in writer.contents.pages()}
+
+
+def _write_pages_on_worker(workspace: OpenWorkspace, folder: Path, addresses: list[str]) -> None:
+    writer, pages = _contents_on_worker(workspace, folder)
+    writer.write_pages([pages[address] for address in addresses], folder)
 
 
 def _write_pages_and_downloads(workspace: OpenWorkspace, writer: SiteWriter, pages: list[Page], folder: Path) -> None:
-    """Write the downloads in this process. If there are many pages, workers write those in the meantime."""
-    workers = worker_count(workspace.plan.scale.workers)
-    if workers == 1 or len(pages) < _PAGES_WORTH_A_POOL:
+    """Write the downloads, and then the pages. If there are many pages, workers begin on them in the meantime."""
+    page_at = {page.address: page for page in pages}
+    # The workers begin with the regions' pages. The others come first, and need what the downloads have loaded here.
+    addresses = list(reversed(page_at))
+    shares = [addresses[start : start + _PAGES_AT_ONCE] for start in range(0, len(addresses), _PAGES_AT_ONCE)]
+    # This process keeps one core busy.
+    workers = worker_count(workspace.plan.scale.workers) - 1
+    with ExitStack() as stack:
+        own_shares: Iterable[list[str]] = shares
+        if workers and len(pages) >= _PAGES_WORTH_A_POOL:
+            pool = stack.enter_context(closing(ProcessPool(workers)))
+            own_shares = pool.share_out(shares, partial(_write_pages_on_worker, workspace, folder))
         writer.write_downloads(folder)
-        report_progress("building the site")
-        writer.write_pages(pages, folder)
-        return
-    addresses = [page.address for page in pages]
-    jobs = [
-        partial(_write_pages_on_worker, workspace, set(addresses[number::workers]), folder) for number in range(workers)
-    ]
-    with closing(ProcessPool(workers)) as pool:
-        finished_jobs = pool.call_all(jobs)
-        writer.write_downloads(folder)
-        report_progress("building the site")
-        list(finished_jobs)  # wait for them all
+        for share in own_shares:
+            report_progress("building the site")
+            writer.write_pages([page_at[address] for address in share], folder)
 
 
 def _page_keys(writer: SiteWriter, pages: list[Page], stamp: dict[str, Any]) -> dict[str, str]:

@@ -8,8 +8,7 @@ from ...schemas.ages import HEADLINE_AGES
 from ...schemas.plan import Plan
 from ...schemas.registry import CLOSURES
 from ...schemas.rows import FrameModel
-from ...schemas.settings.correction import NO_FACTOR
-from ...schemas.stages import ClosureParameters, Factors, ModelledAges, UnderFiveEstimates
+from ...schemas.stages import ClosureParameters, ModelledAges, UnderFiveEstimates
 from ..language import Language
 from .published_releases import SEX_ORDER, PublishedRelease, ReleasedRegion
 
@@ -53,8 +52,7 @@ def _notes_on_corrections(release: PublishedRelease, language: Language) -> list
     plan = release.plan
     level_count = len(release.results.level_names)
     notes = []
-    factors = release.results.rows(Factors)
-    methods = sorted(set(factors.loc[factors["chosen"], "method"]) - {NO_FACTOR})
+    methods = release.correction_methods
     if methods:
         notes.append(language.text("method_corrected_by", methods=language.join_list(methods)))
         if plan.correction.interpolates:

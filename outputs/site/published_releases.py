@@ -16,8 +16,9 @@ from ...schemas.plan import Plan
 from ...schemas.regions import Hierarchy
 from ...schemas.registry import INDICATORS
 from ...schemas.rows import Frame
+from ...schemas.settings.correction import NO_FACTOR
 from ...schemas.settings.tables import LevelSettings
-from ...schemas.stages import AbridgedTables, Rates, RegisteredCounts, RegistrationCompleteness
+from ...schemas.stages import AbridgedTables, Factors, Rates, RegisteredCounts, RegistrationCompleteness
 from ...sql.audit_chain import Link, read_links
 from ...sql.release_events import all_events
 from ...sql.releases import Release, all_releases, chain_head_at, headline_of
@@ -155,6 +156,14 @@ class PublishedRelease:
         """Return the share of each population's deaths that is registered, with its limits, where that is known."""
         rows = self.results.rows(RegistrationCompleteness)
         return dict(zip(_tuples(rows, "region", "sex"), _tuples(rows, "completeness", "lower", "upper"), strict=True))
+
+    @cached_property
+    def correction_methods(self) -> list[str]:
+        """Return the methods whose factors corrected any population's deaths, in alphabetical order."""
+        methods: set[str] = set()
+        for rows in self.results.computed_batches(Factors):
+            methods.update(rows.loc[rows["chosen"], "method"].unique())
+        return sorted(methods - {NO_FACTOR})
 
     @cached_property
     def forms(self) -> dict[str, str]:

@@ -30,16 +30,19 @@ def _expectancy_rows(results: RunResults) -> Frame:
     return rows[rows["age"].isin(settings.provisional_ages) & rows["sex"].isin(settings.provisional_sexes)]
 
 
+def regions_with_tables(results: RunResults) -> list[str]:
+    """Return the regions of the levels that publish life tables, and not only life expectancy."""
+    has_tables = results.regions["level"].map(results.levels.publishes_tables).astype(bool)
+    return results.regions.loc[has_tables, "region"].tolist()
+
+
 def _table_rows(results: RunResults) -> Iterator[Frame]:
     """Yield the complete and abridged tables of the levels that publish them. The provisional stage has none."""
     if results.stage == "provisional":
         return
-    has_tables = results.regions["level"].map(results.levels.publishes_tables).astype(bool)
-    regions = results.regions.loc[has_tables, "region"]
     for series in ("complete", "abridged"):
-        for rows in results.batches(SERIES[series]):
-            is_published = rows["region"].isin(regions) & (rows["age"] <= results.plan.tables.last_age)
-            yield rows[is_published].assign(series=series)
+        rows = results.rows_of_regions(SERIES[series], regions_with_tables(results))
+        yield rows[rows["age"] <= results.plan.tables.last_age].assign(series=series)
 
 
 def _indicator_rows(indicator: Indicator, results: RunResults, figures: Frame) -> Frame:

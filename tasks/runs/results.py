@@ -1,6 +1,6 @@
 """Read the frames that a run computed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Self, TypeVar
@@ -72,12 +72,27 @@ class RunResults:
         is_represented = self.regions["region"] != self.regions["shares"]
         represented = self.regions.loc[is_represented, ["region", "shares"]]
         for frame in self.computed_batches(model):
-            if "region" in frame and not represented.empty:
+            originals = frame[frame["region"].isin(represented["shares"])] if "region" in frame else Frame()
+            if not originals.empty:
                 # A representative has many rows, and may represent several regions.
-                originals = frame.rename(columns={"region": "shares"})
+                originals = originals.rename(columns={"region": "shares"})
                 copies = originals.merge(represented, on="shares", how="inner", validate="m:m")
                 frame = concat_rows([frame, copies[list(frame.columns)]])
             yield frame
+
+    def rows_of_regions(self, model: type[Model], regions: Iterable[str]) -> DataFrame[Model]:
+        """Return some regions' rows, for a model in which each region is in one batch.
+
+        The batches run from the country down, and reading stops at the last that is needed. So the large regions' rows
+        are found without loading those of thousands of small areas.
+        """
+        unseen = set(regions)
+        found = []
+        batches = self.batches(model)
+        while unseen and (batch := next(batches, None)) is not None:
+            found.append(batch[batch["region"].isin(unseen)])
+            unseen.difference_update(found[-1]["region"].unique())
+        return model.from_stored(concat_rows(found))
 
     def rows(self, model: type[Model]) -> DataFrame[Model]:
         """Return all the rows of a model, for every region."""

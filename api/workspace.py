@@ -28,8 +28,10 @@ from ..outputs.text.reviews import describe_rule_change
 from ..readers.published import read_published
 from ..schemas import plan_file
 from ..schemas.errors import InputError, TabuaWarning
-from ..schemas.periods import Stage, parse_day
+from ..schemas.periods import Stage, parse_day, parse_moment
 from ..schemas.plan import Plan
+from ..sql.identifiers import parse_id
+from ..sql.pruning import Pruning
 from ..sql.releases import all_releases
 from ..sql.vintages import Vintage
 from ..tasks.audit.comparison import Comparison
@@ -37,6 +39,7 @@ from ..tasks.audit.external_comparison import ExternalComparison, compare_with_e
 from ..tasks.ingest.receipt import Receipt
 from ..tasks.ingest.withdrawal import withdraw
 from ..tasks.release.approval import return_runs
+from ..tasks.release.pruning import prune
 from ..tasks.release.publishing import reschedule_or_cancel
 from ..tasks.release.review import review_of
 from ..tasks.release.signatures import SigningKey
@@ -269,6 +272,35 @@ class Workspace:
         'monthly-deaths'
         """
         return withdraw(self._store, str(vintage), reason)[0]
+
+    def prune(self, *runs: RunName, before: str | None = None, dry_run: bool = False) -> Pruning:
+        """Delete the stored results of runs that were never approved or released. This cannot be undone.
+
+        The log and the audit chain keep each run's record. Cached steps that no remaining run uses are deleted too.
+
+        Parameters
+        ----------
+        *runs : Run, str or int
+            The runs to prune. By default they are all that were never approved or released, except the latest of each
+            period, stage and classification, which may yet be published.
+        before : str, optional
+            An ISO date or time. Only runs that finished before it are pruned.
+        dry_run : bool, default False
+            Whether only to say what would be deleted.
+
+        Returns
+        -------
+        Pruning
+            What was deleted, with `runs` and `megabytes`.
+
+        Examples
+        --------
+        >>> tabua.Workspace("office").prune(before="2020-01-01", dry_run=True).runs
+        []
+        """
+        moment = parse_moment(before, self.plan.office.time_zone) if before else None
+        numbers = [parse_id(str(run), "run") for run in runs]
+        return prune(self._store, self.plan, numbers, moment, dry_run=dry_run)
 
     # Runs
 

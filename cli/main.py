@@ -13,7 +13,7 @@ from typer.core import TyperGroup
 
 from ..imported_source import SourceChangedError
 from ..schemas.errors import TabuaError
-from . import analysis, audit, data, forecasts, outputs, production, releases, staff, terminal
+from . import analysis, audit, data, forecasts, outputs, production, pruning, releases, staff, terminal
 
 # The sections of `tabua --help`.
 _COMMANDS_BY_JOB = {
@@ -23,7 +23,8 @@ _COMMANDS_BY_JOB = {
     "Publish": ("approve", "return", "publish", "releases", "reschedule", "cancel", "revise", "site"),
     "Sign off in a browser, and brief the press": ("web", "users", "commentary", "preview"),
     "Run on a schedule": ("calendar", "tick", "serve", "grant"),
-    "Audit": ("trace", "compare", "revision-note", "verify", "bundle", "log", "rebuild-views"),
+    "Look after the store": ("prune", "rebuild-views"),
+    "Audit": ("trace", "compare", "revision-note", "verify", "bundle", "log"),
     "Analyse": ("sensitivity", "backtest", "forecast", "backtest-forecast", "project", "adherence"),
 }
 _NAME_WIDTH = len("backtest-forecast")
@@ -43,7 +44,7 @@ class _GroupedByJob(TyperGroup):
 app = typer.Typer(
     cls=_GroupedByJob, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for module in (data, production, releases, outputs, staff, audit, analysis, forecasts):
+for module in (data, production, releases, outputs, staff, audit, analysis, forecasts, pruning):
     app.add_typer(module.app)
 
 

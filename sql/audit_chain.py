@@ -24,6 +24,7 @@ _ROW_NAMES = {
     tables.vintages: "vintage-{}",
     tables.withdrawals: "the withdrawal of vintage-{}",
     tables.runs: "run-{}",
+    tables.pruned_runs: "the pruning of run-{}",
     tables.acknowledgements: "acknowledgement {}",
     tables.releases: "release-{}",
     tables.release_events: "release event {}",

@@ -29,17 +29,36 @@ def _json_cell(column: str, dtype_kind: str, *, is_postgres: bool) -> str:
     return f"CAST(CAST(i.cells AS json) ->> '{column}' AS {_SQL_TYPES.get(dtype_kind, 'TEXT')})"
 
 
-def _cells_and_source(indicator: Indicator, *, is_postgres: bool) -> tuple[dict[str, str], str]:
+def _rows_of_release(table: sa.Table, condition: str, *, is_postgres: bool) -> str:
+    """Return the join that finds a table's rows `i` for each public release `r`.
+
+    On Postgres it keeps a reader's conditions away from the rows under embargo, as migration 0016 explains.
+    """
+    if not is_postgres:
+        return f"JOIN {table.name} i ON i.release = r.id AND {condition}"
+    lookup = f"SELECT * FROM private_{table.name} WHERE release = r.id AND {condition}"
+    if "region" not in table.c:
+        return f"CROSS JOIN LATERAL ({lookup} OFFSET 0) i"
+    regions = "SELECT region FROM private_release_regions WHERE release = r.id"
+    return (
+        f"CROSS JOIN LATERAL ({regions} OFFSET 0) own CROSS JOIN LATERAL ({lookup} AND region = own.region OFFSET 0) i"
+    )
+
+
+def _cells_and_join(indicator: Indicator, *, is_postgres: bool) -> tuple[dict[str, str], str]:
     """Return the expression for each of an indicator's columns, and the join that finds its rows."""
     layout = ANALYSIS_LAYOUTS.get(indicator.name)
     if layout:
         cells = {column: f"i.{column}" for column in layout.columns} | {layout.value: "i.value"}
-        return cells, f"{tables.release_analyses.name} i ON i.release = r.id AND i.series = '{indicator.name}'"
+        if is_postgres:
+            cells["region"] = "own.region"
+        return cells, _rows_of_release(tables.release_analyses, f"series = '{indicator.name}'", is_postgres=is_postgres)
     kinds = {column: dtype.kind for column, dtype in indicator.rows.dtypes().items()}
     if indicator.is_comparison:
         kinds["against"] = "O"
     cells = {column: _json_cell(column, kind, is_postgres=is_postgres) for column, kind in kinds.items()}
-    return cells, f"{tables.release_indicators.name} i ON i.release = r.id AND i.indicator = '{indicator.name}'"
+    condition = f"indicator = '{indicator.name}'"
+    return cells, _rows_of_release(tables.release_indicators, condition, is_postgres=is_postgres)
 
 
 def _is_replaced(indicator: Indicator, region: str | None) -> str:
@@ -62,17 +81,16 @@ def _is_replaced(indicator: Indicator, region: str | None) -> str:
 
 def _create_view(connection: sa.Connection, indicator: Indicator) -> None:
     is_postgres = connection.dialect.name == "postgresql"
-    cells, source = _cells_and_source(indicator, is_postgres=is_postgres)
+    cells, join = _cells_and_join(indicator, is_postgres=is_postgres)
     if "age_end" in cells:
         cells["age_end"] = f"NULLIF({cells['age_end']}, {OPEN_END})"
     columns = ", ".join(f'{cell} AS "{column}"' for column, cell in cells.items())
     is_replaced = _is_replaced(indicator, cells.get("region"))
-    query = f"SELECT {_RELEASE_COLUMNS}, {columns} FROM public_releases r JOIN {source} WHERE NOT {is_replaced}"
+    query = f"SELECT {_RELEASE_COLUMNS}, {columns} FROM public_releases r {join} WHERE NOT {is_replaced}"
     if not is_postgres:
         connection.exec_driver_sql(f"CREATE VIEW {indicator.view} AS {query}")
         return
-    # OFFSET 0 keeps a reader's conditions away from the rows under embargo.
-    connection.exec_driver_sql(f"CREATE VIEW {indicator.view} WITH (security_barrier) AS {query} OFFSET 0")
+    connection.exec_driver_sql(f"CREATE VIEW {indicator.view} WITH (security_barrier) AS {query}")
     for role in connection.exec_driver_sql(_READERS_OF_PUBLIC_VIEWS).scalars().all():
         connection.execute(sa.DDL(f"GRANT SELECT ON {indicator.view} TO {role}".replace("%", "%%")))
 

@@ -16,7 +16,7 @@ from . import tables
 from .audit_chain import Record
 from .identifiers import next_id, parse_id
 from .log import current_user, write_log
-from .steps import STEP_COLUMNS, StepRecord, encode_new_frames, insert_frames
+from .steps import STEP_COLUMNS, StepRecord, encode_new_frames, insert_frames, require_stored_steps
 from .store import Store, now
 
 # The reason that the log gives for a run which the calendar has started.
@@ -123,7 +123,8 @@ def save_run(
     """
     encoded = encode_new_frames(store, frames)
     with store.write() as connection:
-        insert_frames(connection, encoded)
+        require_stored_steps(connection, [step.record.key for step in steps])
+        insert_frames(connection, frames, encoded)
         run = Run(
             id=next_id(connection, tables.runs),
             who=current_user(),
@@ -140,9 +141,23 @@ def save_run(
     return run
 
 
+# A pruned run has no results, so no query here returns one.
+_IS_NOT_PRUNED = tables.runs.c.id.not_in(sa.select(tables.pruned_runs.c.run))
+
+
 def _select_runs(store: Store, query: sa.Select[Any]) -> list[Run]:
     with store.read() as connection:
-        return [Run(**row) for row in connection.execute(query).mappings()]
+        return [Run(**row) for row in connection.execute(query.where(_IS_NOT_PRUNED)).mappings()]
+
+
+def require_not_pruned(connection: sa.Connection, number: int) -> None:
+    """Raise InputError if a run has been pruned. That can happen at any time before it is approved or released."""
+    pruning = connection.execute(tables.pruned_runs.select().where(tables.pruned_runs.c.run == number)).first()
+    if pruning:
+        raise InputError(
+            f"The results of run-{number} have been deleted: {pruning.who} pruned it on {pruning.at:%Y-%m-%d}. "
+            "To compute its period again from the data of an earlier day, use `tabua run PERIOD --as-of DATE`."
+        )
 
 
 def get_run(store: Store, name: str | int) -> Run:
@@ -150,6 +165,8 @@ def get_run(store: Store, name: str | int) -> Run:
     number = parse_id(name, "run")
     found = _select_runs(store, tables.runs.select().where(tables.runs.c.id == number))
     if not found:
+        with store.read() as connection:
+            require_not_pruned(connection, number)
         raise InputError(f"run-{number} does not exist. `tabua log` lists the runs.")
     return found[0]
 
@@ -172,12 +189,13 @@ def latest_run(
 def latest_runs(store: Store) -> list[Run]:
     """Return the latest run of each period, stage and classification, the oldest first."""
     runs = tables.runs
-    latest_ids = sa.select(sa.func.max(runs.c.id)).group_by(runs.c.period, runs.c.stage, runs.c.classification)
+    scope = runs.c["period", "stage", "classification"]
+    latest_ids = sa.select(sa.func.max(runs.c.id)).where(_IS_NOT_PRUNED).group_by(*scope)
     return _select_runs(store, runs.select().where(runs.c.id.in_(latest_ids)).order_by(runs.c.id))
 
 
 def all_runs(store: Store) -> list[Run]:
-    """Return every run, the oldest first."""
+    """Return every run that has not been pruned, the oldest first."""
     return _select_runs(store, tables.runs.select().order_by(tables.runs.c.id))
 
 

@@ -68,10 +68,21 @@ def encode_new_frames(store: Store, frames: dict[str, Frame]) -> dict[str, bytes
     return {name: to_parquet(frames[name]) for name in new_digests}
 
 
-def insert_frames(connection: sa.Connection, encoded: dict[str, bytes]) -> None:
-    """Store what `encode_new_frames` returned, except any frame that another writer has stored since."""
-    for name in encoded.keys() - _stored_digests(connection, list(encoded)):
-        connection.execute(tables.frames.insert(), {"digest": name, "parquet": encoded[name]})
+def insert_frames(connection: sa.Connection, frames: dict[str, Frame], encoded: dict[str, bytes]) -> None:
+    """Store those of the frames that are not stored yet. `encoded` is what `encode_new_frames` returned for them.
+
+    Since that call, another writer may have stored a frame, or a pruning may have deleted one.
+    """
+    for name in frames.keys() - _stored_digests(connection, list(frames)):
+        content = encoded.get(name) or to_parquet(frames[name])
+        connection.execute(tables.frames.insert(), {"digest": name, "parquet": content})
+
+
+def require_stored_steps(connection: sa.Connection, keys: list[str]) -> None:
+    """Refuse to record a run if a pruning has deleted any of its steps while it was being computed."""
+    stored = set(connection.scalars(sa.select(tables.steps.c.key)))
+    if not stored.issuperset(keys):
+        raise Refused("`tabua prune` has deleted some of this run's steps while it was in progress. Run it again.")
 
 
 def load_frame(store: Store, expected_digest: str) -> Frame:
@@ -85,7 +96,8 @@ def load_frame(store: Store, expected_digest: str) -> Frame:
         frame = None
     if frame is None or frame_digest(frame) != expected_digest:
         raise Refused(
-            f"The stored result {expected_digest[:12]} is missing or altered. Run `tabua verify`, and restore a backup."
+            f"The stored result {expected_digest[:12]} is missing or altered. If `tabua prune` has run in the "
+            "meantime, repeat this command. Otherwise run `tabua verify`, and restore a backup."
         )
     return frame
 
@@ -136,6 +148,6 @@ def save_step(store: Store, step: StepRecord, outputs: dict[str, Frame]) -> Step
         stored_meanwhile = _find_step(connection, step.key)
         if stored_meanwhile:
             return stored_meanwhile
-        insert_frames(connection, encoded)
+        insert_frames(connection, outputs, encoded)
         connection.execute(tables.steps.insert(), asdict(step) | {"outputs_digest": step.outputs_digest})
     return step

@@ -17,7 +17,7 @@ from ..schemas.errors import InputError, StoreFault
 from .failures import explain_failure
 
 # The revision of the latest migration.
-FORMAT = "0015"
+FORMAT = "0017"
 SQLITE_FILE = "tabua.sqlite"
 # The key of the Postgres advisory lock that writers wait for. Any number will do that no other program uses.
 _WRITE_LOCK_KEY = 7_482_001

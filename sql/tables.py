@@ -109,6 +109,7 @@ imported_figures = sa.Table(
     *required(sa.Integer, "age", "age_end"),
     *optional(sa.Double, "mx", "qx", "ax", "lx", "dx", "lived_x", "lived_from_x", "ex"),
     *required(sa.Integer, "source_row"),
+    sa.Index("ix_imported_figures_region", "region", "period"),
 )
 
 # Runs. `steps.StepRecord`, `runs.Run` and `runs.Edge` describe the columns.
@@ -147,7 +148,7 @@ run_steps = sa.Table(
     metadata,
     _foreign_key("run", "runs.id", primary_key=True),
     _integer_key("position"),
-    _foreign_key("step", "steps.key"),
+    _foreign_key("step", "steps.key", index=True),
     *required(sa.Text, "batch"),
 )
 edges = sa.Table(
@@ -161,6 +162,16 @@ edges = sa.Table(
     *required(sa.JSON, "blocks", "regions", "serves"),
     *required(sa.Boolean, "pooled"),
 )
+# The runs whose steps, edges and results have been deleted.
+pruned_runs = sa.Table(
+    "pruned_runs",
+    metadata,
+    _foreign_key("run", "runs.id", primary_key=True, autoincrement=False),
+    *required(sa.Text, "who"),
+    *required(UtcTime, "at"),
+)
+# This has a row only within the transaction of a pruning. See `pruning.py`.
+prune_in_progress = sa.Table("prune_in_progress", metadata, *required(sa.Text, "who"))
 acknowledgements = sa.Table(
     "acknowledgements",
     metadata,
@@ -186,27 +197,30 @@ releases = sa.Table(
 release_regions = sa.Table(
     "release_regions",
     metadata,
-    _foreign_key("release", "releases.id", index=True),
+    _foreign_key("release", "releases.id"),
     *required(sa.Text, "region", "name", "parent"),
     *required(sa.Integer, "level"),
+    sa.Index("ix_release_regions_region", "release", "region"),
 )
 release_figures = sa.Table(
     "release_figures",
     metadata,
-    _foreign_key("release", "releases.id", index=True),
+    _foreign_key("release", "releases.id"),
     *required(sa.Text, "series", "region", "sex"),
     *required(sa.Integer, "age", "age_end"),
     *optional(sa.Double, "mx", "qx", "ax", "lx", "dx", "lived_x", "lived_from_x", "ex", "ex_lower", "ex_upper"),
     *required(sa.Text, "method", "flag"),
+    sa.Index("ix_release_figures_region", "release", "region", "series"),
 )
 # A release's standardised rates and decompositions.
 release_analyses = sa.Table(
     "release_analyses",
     metadata,
-    _foreign_key("release", "releases.id", index=True),
+    _foreign_key("release", "releases.id"),
     *required(sa.Text, "series", "region", "sex", "cause", "against"),
     *required(sa.Integer, "age", "age_end"),
     *optional(sa.Double, "value", "lower", "upper"),
+    sa.Index("ix_release_analyses_region", "release", "region"),
 )
 # The rows of its other indicators. See `released_indicators.py`.
 release_indicators = sa.Table(

@@ -1,10 +1,13 @@
 """Describe a run in plain text: its heading, its main figures and its findings."""
 
+from zoneinfo import ZoneInfo
+
 from ...schemas.findings import SEVERITIES
 from ...schemas.findings_text import finding_lines
 from ...schemas.regions import classification_suffix
 from ...schemas.rows import Frame
 from ...schemas.stages import LifeExpectancy
+from ...sql.pruning import Pruning
 from ...sql.runs import Run
 from ...sql.store import Store
 from ...tasks.audit.acknowledgements import with_acknowledgements
@@ -78,3 +81,22 @@ def run_summary(store: Store, run: Run) -> str:
     results = RunResults.from_run(store, run)
     findings = with_acknowledgements(store, results.findings)
     return "\n".join([run_heading(run), headline_table(results), *findings_paragraphs(results, findings)])
+
+
+def pruning_summary(pruning: Pruning, time_zone: str, *, is_done: bool) -> str:
+    """List the runs of a pruning, and say how much it has deleted or would delete."""
+    if not pruning.runs and not pruning.steps:
+        return (
+            "There is nothing to prune. Approved and released runs are always kept. The latest run of a period is kept "
+            "unless you name it."
+        )
+    lines = []
+    for run in pruning.runs:
+        scope = f"{run.period}, {run.stage}{classification_suffix(run.classification)}"
+        lines.append(
+            f"{run}: {scope}. Made on {run.finished_at.astimezone(ZoneInfo(time_zone)):%Y-%m-%d} by {run.who}."
+        )
+    amount = f"{len(pruning.steps):,} steps that no remaining run uses, with {pruning.megabytes:,.1f} MB of results"
+    if is_done:
+        return "\n".join([*lines, f"Deleted {amount}."])
+    return "\n".join([*lines, f"This would delete {amount}. Nothing is deleted until you add --yes."])

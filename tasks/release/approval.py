@@ -9,7 +9,7 @@ from ...sql.commentaries import commentary_digest
 from ...sql.log import current_user
 from ...sql.release_events import APPROVE, RETURN, ReleaseEvent, add_event, read_events
 from ...sql.releases import read_releases
-from ...sql.runs import Run
+from ...sql.runs import Run, require_not_pruned
 from ...sql.store import Store, now
 from .approval_rule import approvers_of_change, record_rule, record_rule_in_force
 from .approval_state import ContentDigests, approval_state
@@ -82,6 +82,7 @@ def approve(store: Store, reviews: list[Review], plan: Plan, *, reason: str, key
         if key:
             approvals = sign_approvals(approvals, key)
         for approval, run in zip(approvals, runs, strict=True):
+            require_not_pruned(connection, run.id)
             _approve_one(connection, approval, run, rule)
 
         for run in runs:

@@ -13,7 +13,7 @@ from ...sql.commentaries import commentary_digest, current_commentary
 from ...sql.log import current_user
 from ...sql.release_events import CANCEL, RESCHEDULE, WAIVE, ReleaseEvent, add_event, read_events
 from ...sql.releases import Release
-from ...sql.runs import Run
+from ...sql.runs import Run, require_not_pruned
 from ...sql.store import Store, now
 from ...sql.vintages import all_vintages, in_use
 from ..runs.results import RunResults
@@ -109,6 +109,7 @@ def _publish_one(
 ) -> Publication:
     """Publish one run within the caller's transaction, in which the data, releases and approvals cannot change."""
     run, _, content = checked
+    require_not_pruned(connection, run.id)
     chain = releases.read_releases(connection, cancelled=True)
     rule = record_rule_in_force(workspace.store, workspace.plan)
     candidate = describe_candidate(workspace.store, checked, chain)

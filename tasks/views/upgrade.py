@@ -6,11 +6,11 @@ import sqlalchemy as sa
 
 from ...schemas.errors import Refused
 from ...schemas.kinds import REGIONS
-from ...sql import staff_tables, tables
+from ...sql import staff_tables
 from ...sql.audit_chain import begin_chain
 from ...sql.indicator_views import create_indicator_views
 from ...sql.log import write_log
-from ...sql.runs import get_run
+from ...sql.runs import all_runs
 from ...sql.staff_views import create_staff_views
 from ...sql.store import FORMAT, Store
 from ..runs.results import RunResults
@@ -28,10 +28,11 @@ def _fill_views(store: Store, connection: sa.Connection) -> None:
         refresh_inputs_in_use(store, [REGIONS])
     if store.is_sqlite:
         return
-    copied = sa.select(staff_tables.run_frames.c.run)
-    for number in connection.scalars(sa.select(tables.runs.c.id).where(tables.runs.c.id.not_in(copied))).all():
-        with suppress(Refused):
-            copy_run_results(store, number, RunResults.from_run(store, get_run(store, number)))
+    copied = set(connection.scalars(sa.select(staff_tables.run_frames.c.run).distinct()))
+    for run in all_runs(store):
+        if run.id not in copied:
+            with suppress(Refused):
+                copy_run_results(store, run.id, RunResults.from_run(store, run))
 
 
 def upgrade_store(store: Store) -> None:

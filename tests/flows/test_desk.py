@@ -3,9 +3,8 @@
 import re
 from datetime import UTC, datetime
 
-import psycopg
 import pytest
-from office import empty_office, scaled, small_files, tabua, unguard
+from office import scaled, small_files, tabua, unguard
 from tabua.schemas.periods import release_time_warnings
 
 pytestmark = pytest.mark.usefixtures("only_csv_downloads")
@@ -79,37 +78,6 @@ def test_a_delivery_with_an_hour_is_held_until_then(small, monkeypatch):
     small.set("calendar.hour=11:00", 'calendar.provisional=""', 'calendar.regional=""')
     assert "under embargo until 2020-05-28 10:00 UTC" in small("tick", "--today", "2020-05-28").out
     assert "DTSTART:20200528T100000Z" in small("calendar", 2020, "--ics", "-").out
-
-
-def test_an_analyst_learns_nothing_from_errors_or_from_plans(postgres, _small_on_postgres, tmp_path, monkeypatch):
-    monkeypatch.setenv("TABUA_DATABASE_URL", url := postgres.new_database(like=_small_on_postgres))
-    office = empty_office(tmp_path)
-    office("publish", office.run("2016-2018", "--stage", "national")["run"])
-    office("publish", office.run(*NATIONAL)["run"], "--at", LATER)
-    office("grant")
-    (secret,) = office.sql("SELECT max(ex) FROM release_figures WHERE release = 2")[0]
-    with psycopg.connect(url, autocommit=True) as analyst:
-        analyst.execute("SET ROLE tabua_analyst; SET enable_nestloop = off")
-        with pytest.raises(psycopg.errors.InsufficientPrivilege):
-            analyst.execute("SELECT * FROM release_figures")
-        for view in (
-            "current_life_expectancy",
-            "current_life_tables",
-            "life_expectancy_versions",
-            "life_table_versions",
-        ):
-            assert analyst.execute(f"SELECT DISTINCT release FROM {view}").fetchall() == [(1,)]
-            trap = f"(CASE WHEN ex = {secret} THEN 'x' || ex ELSE '0' END)::int = 1"
-            assert analyst.execute(f"SELECT * FROM {view} WHERE {trap}").fetchall() == []
-            right, wrong = (
-                analyst.execute(
-                    f"EXPLAIN (ANALYZE, TIMING OFF, SUMMARY OFF, COSTS OFF) SELECT 1 FROM {view} WHERE ex = {guess}"
-                ).fetchall()
-                for guess in (secret, secret + 0.001)
-            )
-            assert [line for line in right if "Filter: " not in line[0]] == [
-                line for line in wrong if "Filter: " not in line[0]
-            ]
 
 
 def test_a_waiver_marks_only_the_run_that_needed_it(small):

@@ -17,6 +17,7 @@ CHAINED = {
     "vintages": ("who = 'someone'", "vintage-1 has been changed", "vintage-1 has been removed"),
     "withdrawals": ("reason = 'another'", "withdrawal of vintage-5 has been changed", "of vintage-5 has been removed"),
     "runs": ("who = 'someone'", "run-1 has been changed", "run-1 has been removed"),
+    "pruned_runs": ("who = 'someone'", "pruning of run-2 has been changed", "pruning of run-2 has been removed"),
     "acknowledgements": ("who = 'someone'", "acknowledgement 1 has been changed", "acknowledgement 1 has been removed"),
     "releases": ("reason = 'another'", "release-1 has been changed", "release-1 has been removed"),
     "desk_entries": ("who = 'someone'", "release event 1 has been changed", "release event 1 has been removed"),
@@ -111,6 +112,8 @@ def fill_every_table(folder):
     office("users", "add", "director", "--role", "approver", "--no-password")
     office("publish", "run-1", "--at", "2190-01-01")
     office("cancel", "release-1", "--reason", "A draft")
+    office.run("2016-2018", "--stage", "national")
+    office("prune", "run-2", "--yes")
     office("verify")
     return office
 
@@ -157,7 +160,10 @@ def assert_named(office, table, action):
 @pytest.mark.xdist_group("tampering")
 def test_no_table_is_left_out(filled_on_postgres):
     with filled_on_postgres.connection() as connection:
-        assert set(sa.inspect(connection).get_table_names()) == set(expectations())
+        assert set(sa.inspect(connection).get_table_names()) == {
+            *expectations(),
+            "prune_in_progress",
+        }  # that one has no rows
 
 
 @pytest.mark.parametrize("action", ["change", "delete"])

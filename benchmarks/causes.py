@@ -11,9 +11,9 @@ from itertools import product
 from pathlib import Path
 
 import pandas as pd
+from installation import Installation
 from real_data import PORTUGAL_FILES
 from released import released_python
-from speed import Installation
 
 CODE_COUNTS = (160, 1600)
 # These letters have 1,600 categories between them.

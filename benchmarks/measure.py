@@ -29,17 +29,18 @@ def time_call(function: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def measure_command(*arguments: object, sample_memory: bool = True) -> Usage:
+def measure_command(*arguments: object, sample_memory: bool = True, may_find_errors: bool = False) -> Usage:
     """Run a command, and return its time and peak memory. If it fails, exit with its error output.
 
     Sampling takes time from a command that uses every core, so turn `sample_memory` off where only the time matters.
+    With `may_find_errors`, exit code 1 is no failure. A run returns it when its checks find errors.
     """
     command = [str(argument) for argument in arguments]
     start = time.perf_counter()
     with TemporaryFile("w+") as error_output:
         process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=error_output)
         peak_megabytes = _sample_until_exit(process) if sample_memory else 0.0
-        if process.wait() != 0:
+        if process.wait() not in ((0, 1) if may_find_errors else (0,)):
             error_output.seek(0)
             raise SystemExit(f"The command `{' '.join(command)}` failed:\n{error_output.read()}")
     return Usage(time.perf_counter() - start, peak_megabytes)

@@ -2,85 +2,43 @@
 
     python benchmarks/speed.py [CASE ...]
 
-The cases are portugal, municipalities, large, ingest and releases. Together they take about 25 minutes on two cores.
-Each version of tabua makes its own workspace for each case, with the preset `portugal`.
+The cases are portugal, municipalities, prefect, brazil, view, demo, large, ingest and releases. Together they take
+about 40 minutes on two cores. Each version of tabua makes its own workspace for each case.
 """
 
-import compileall
 import os
-import re
 import shutil
 import sqlite3
+import subprocess
 import sys
 import tempfile
-from collections import defaultdict
+import time
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
-from py_compile import PycInvalidationMode
 from statistics import median
+from unittest.mock import patch
 
 import pandas as pd
-from cli_batch import Command, run_commands
+import tomlkit
+from cli_batch import run_commands
 from country import country_paths, write_country
-from measure import Usage, measure_command
+from installation import TURNS, Installation, Measurements, compile_checkout, report
+from measure import Usage
 from postgres import Postgres
-from real_data import MUNICIPAL, PORTUGAL, PORTUGAL_FILES
-from released import CHECKOUT, released_python
-
-# A long command is measured once, and its case returns the number. For a short command the case returns a timer, which
-# is called several times by turns with the other version's, because the machine's speed drifts.
-Timer = Callable[[], float]
-Measurements = dict[str, float | Timer]
-TURNS = 5
+from public_views import measure_public_view
+from real_data import BRAZIL, MUNICIPAL, PORTUGAL, PORTUGAL_FILES
+from released import CHECKOUT, RELEASED_COMMIT, released_python
+from tabua.flows.prefect_session import prefect_session
 
 RUN = ("run", "2017-2019", "--direct")
 # The value of `levels.methods` where the last level is the municipalities.
 MUNICIPAL_METHODS = '["crude", "crude", "graduate", "eb-topals"]'
 BRAZIL_MUNICIPALITIES = 5570
+# Prefect's server goes on recording a flow run's tasks after it has ended, which would slow the next command.
+SECONDS_FOR_SERVER_TO_SETTLE = 5
 # A synthetic country with so many municipalities has 5 million rows of population.
 INGEST_MUNICIPALITIES = 6200
-
-
-@dataclass(frozen=True)
-class Installation:
-    """One version of tabua, with the workspace that it uses for one case."""
-
-    python: str
-    workspace: Path
-    # A folder that both versions share, for the synthetic files and for copies of workspaces.
-    scratch: Path
-
-    def create_workspace(self, files: dict[str, list[Path]], methods: str = "") -> None:
-        """Make the workspace, and ingest the files of each kind. `methods` is TOML that replaces `levels.methods`."""
-        run_commands(self.python, [["init", self.workspace]])
-        if methods:
-            plan = self.workspace / "tabua.toml"
-            plan.write_text(re.sub(r"(?m)^methods = .*", f"methods = {methods}", plan.read_text(), count=1))
-        ingests = [["ingest", kind, *paths] for kind, paths in files.items()]
-        self.prepare(*ingests)
-
-    def prepare(self, *commands: Command) -> None:
-        """Run some commands in the workspace without measuring them."""
-        run_commands(self.python, [["-w", self.workspace, *command] for command in commands])
-
-    def measure(self, command: Command, *, sample_memory: bool = False) -> Usage:
-        """Run one command in the workspace, in a process of its own."""
-        tabua = (self.python, "-P", "-c", "from tabua.cli.main import main; main()")
-        return measure_command(*tabua, "-w", self.workspace, *command, sample_memory=sample_memory)
-
-    def timer(self, command: Command) -> Timer:
-        """Return a function that times a command. Each call first puts the workspace back to its present state."""
-        snapshot = tempfile.mkdtemp(dir=self.scratch)
-        shutil.copytree(self.workspace, snapshot, dirs_exist_ok=True)
-
-        def restore_and_time() -> float:
-            shutil.rmtree(self.workspace)
-            shutil.copytree(snapshot, self.workspace)
-            return self.measure(command).seconds
-
-        return restore_and_time
 
 
 def synthetic_files(n_municipalities: int, scratch: Path) -> dict[str, Path]:
@@ -99,15 +57,111 @@ def measure_portugal(tabua: Installation) -> Measurements:
     return {"Portugal, 2017-2019, s": first_run, "The same again, s": tabua.timer(RUN)}
 
 
-def measure_municipalities(tabua: Installation) -> Measurements:
-    """Time a run of Portugal's real municipalities."""
+def create_municipal_workspace(tabua: Installation) -> None:
     files = {"regions": [MUNICIPAL / "regions-nuts2013.csv"]}
     for kind in ("deaths", "population"):
         # The released commit needs the country and NUTS II by single age, for the municipalities to borrow strength.
         national, nuts2, _ = PORTUGAL_FILES[kind]
         files[kind] = [MUNICIPAL / f"{kind}.csv.gz", national, nuts2]
     tabua.create_workspace(files, MUNICIPAL_METHODS)
+
+
+def measure_municipalities(tabua: Installation) -> Measurements:
+    """Time a run of Portugal's real municipalities."""
+    create_municipal_workspace(tabua)
     return {"Portugal's 308 municipalities, s": tabua.timer(RUN)}
+
+
+def measure_prefect(tabua: Installation) -> Measurements:
+    """Time that run directly, and through a Prefect server that is already up, by turns."""
+    create_municipal_workspace(tabua)
+    time_direct = tabua.timer(RUN)
+    time_on_server = tabua.timer(["run", "2017-2019", "--prefect"])
+    direct = []
+    on_server = []
+    with prefect_session(Path(tempfile.mkdtemp(dir=tabua.scratch))) as address, patch.dict(os.environ):
+        os.environ["PREFECT_API_URL"] = address
+        for _ in range(TURNS):
+            on_server.append(time_on_server())
+            time.sleep(SECONDS_FOR_SERVER_TO_SETTLE)
+            direct.append(time_direct())
+    return {
+        "308 municipalities, directly, s": median(direct),
+        "The same through Prefect, s": median(on_server),
+        "Through Prefect, as a multiple": median(on_server) / median(direct),
+    }
+
+
+def write_brazil_plan(tabua: Installation, *, gives_state_values: bool) -> None:
+    """Make a workspace with the preset `brazil`. With `gives_state_values`, both versions get the released preset."""
+    run_commands(tabua.python, [["init", tabua.workspace, "--preset", "brazil"]])
+    if not gives_state_values:
+        return
+    plan = subprocess.check_output(["git", "show", f"{RELEASED_COMMIT}:schemas/presets/brazil.toml"], cwd=CHECKOUT)
+    settings = tomlkit.parse(plan)
+    settings["levels"] = {
+        "methods": ["crude", "crude", "crude", "pooled-topals"],
+        "publish": ["tables", "tables", "tables", "life-expectancy"],
+    }
+    (tabua.workspace / "tabua.toml").write_text(tomlkit.dumps(settings), encoding="utf-8")
+
+
+def with_state_values(path: Path, scratch: Path) -> Path:
+    """Copy the states' rows of 2010 from a file, and add those of its state for each municipality."""
+    regions = pd.read_csv(BRAZIL / "municipal" / "regions.csv", dtype=str)
+    municipalities = regions[regions["region"].str.isdigit()]
+    states = pd.read_csv(path).query("year == 2010")
+    copies = municipalities.merge(states.rename(columns={"region": "parent"}), on="parent", validate="m:m")
+    pd.concat([states, copies[states.columns]]).to_csv(scratch / path.name, index=False)
+    return scratch / path.name
+
+
+def run_and_publish_brazil(tabua: Installation, *, gives_state_values: bool) -> tuple[Usage, Usage]:
+    """Make and publish the tables of Brazil's 5,565 municipalities for 2010, and return what each command took."""
+    shutil.rmtree(tabua.workspace, ignore_errors=True)
+    write_brazil_plan(tabua, gives_state_values=gives_state_values)
+    estimates = {
+        "factors": BRAZIL / "published" / "factors-ministry.csv",
+        "child-mortality": BRAZIL / "published" / "child-mortality-2010.csv",
+    }
+    if gives_state_values:
+        estimates = {kind: with_state_values(path, tabua.scratch) for kind, path in estimates.items()}
+    files = {
+        "regions": BRAZIL / "municipal" / "regions.csv",
+        "deaths": BRAZIL / "municipal" / "deaths-age-imputed.csv.gz",
+        "population": BRAZIL / "municipal" / "population.csv.gz",
+    }
+    tabua.prepare(*[["ingest", kind, path] for kind, path in (files | estimates).items()])
+    run = tabua.measure(["run", "2010", "--direct"], sample_memory=True, may_find_errors=True)
+    # Today's checks find that state factors leave missing deaths to be read as long life, so that run needs a waiver.
+    return run, tabua.measure(["publish", "run-1", "--waive", "benchmark"], sample_memory=True)
+
+
+def measure_brazil(tabua: Installation) -> Measurements:
+    """Measure Brazil's municipalities, with their states' factors and then with the model for incomplete registration.
+
+    The released commit has no such model, so the second measurement is compared with its first.
+    """
+    run, publish = run_and_publish_brazil(tabua, gives_state_values=True)
+    measurements: Measurements = {
+        "Brazil with state factors: run, s": run.seconds,
+        "Its publish, s": publish.seconds,
+        "Both, s": run.seconds + publish.seconds,
+        "Their peak memory, MB": max(run.peak_megabytes, publish.peak_megabytes),
+    }
+    if tabua.python == sys.executable:
+        run, publish = run_and_publish_brazil(tabua, gives_state_values=False)
+    return measurements | {"Both, with the model for incomplete registration, s": run.seconds + publish.seconds}
+
+
+def measure_demo(tabua: Installation) -> Measurements:
+    """Time the demo. Its first time after installation includes compiling the graduation, so that is timed apart."""
+
+    def time_demo() -> float:
+        return tabua.measure(["demo", tempfile.mkdtemp(dir=tabua.scratch)]).seconds
+
+    with patch.dict(os.environ, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=tabua.scratch)):
+        return {"The demo, after installation, s": time_demo(), "The demo again, s": time_demo()}
 
 
 def measure_large_country(tabua: Installation) -> Measurements:
@@ -196,34 +250,14 @@ def last_run_number(workspace: Path) -> int:
 CASES: dict[str, Callable[[Installation], Measurements]] = {
     "portugal": measure_portugal,
     "municipalities": measure_municipalities,
+    "prefect": measure_prefect,
+    "brazil": measure_brazil,
+    "view": measure_public_view,
+    "demo": measure_demo,
     "large": measure_large_country,
     "ingest": measure_ingest,
     "releases": measure_releases,
 }
-
-
-def value_of(measurement: float | Timer) -> float:
-    return measurement() if callable(measurement) else measurement
-
-
-def report(released: Measurements, current: Measurements) -> None:
-    """Take both versions' measurements by turns, and print their medians and the ratio of those."""
-    released_values = defaultdict(list)
-    current_values = defaultdict(list)
-    for _ in range(TURNS):
-        for name in current:
-            released_values[name].append(value_of(released[name]))
-            current_values[name].append(value_of(current[name]))
-    for name in current:
-        old = median(released_values[name])
-        new = median(current_values[name])
-        print(f"{name}: {old:.1f} released, {new:.1f} now, ratio {old / new:.2f}", flush=True)
-
-
-def compile_checkout() -> None:
-    """Compile this checkout to bytecode, as pip does for the released commit, so that both start up alike."""
-    for init_file in CHECKOUT.glob("*/__init__.py"):
-        compileall.compile_dir(init_file.parent, quiet=1, invalidation_mode=PycInvalidationMode.CHECKED_HASH)
 
 
 def main(case_names: list[str]) -> None:

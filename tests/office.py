@@ -245,7 +245,7 @@ def new_key(file, kind="ed25519", passphrase=""):
     """Make a key with OpenSSH itself, and return the public half."""
     program = shutil.which("ssh-keygen") or pytest.skip("ssh-keygen is not installed")
     subprocess.run([program, "-q", "-t", kind, "-N", passphrase, "-f", file], check=True)
-    return Path(f"{file}.pub").read_text().strip()
+    return Path(f"{file}.pub").read_text(encoding="utf-8").strip()
 
 
 def synthetic_causes():

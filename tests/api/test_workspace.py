@@ -20,7 +20,10 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for kind in ("regions", "deaths", "population"):
         small_files()[kind].to_csv(f"{kind}.csv", index=False)
-    examples, names = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL), {}
+    examples, names = (
+        re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(encoding="utf-8"), re.DOTALL),
+        {},
+    )
     for example in examples:
         exec(example, names)
     assert len(examples) >= 4 and names["release"].status == "definitive"

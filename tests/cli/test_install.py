@@ -33,7 +33,7 @@ def package_files(root):
 
 def test_the_files_that_docker_gets_build_a_complete_wheel(tmp_path):
     """Docker's own Python library applies .dockerignore, so the test needs no Docker engine."""
-    lines = (ROOT / ".dockerignore").read_text().splitlines()
+    lines = (ROOT / ".dockerignore").read_text(encoding="utf-8").splitlines()
     names = exclude_paths(str(ROOT), [line for line in lines if line and not line.startswith("#")])
     assert "constraints.txt" in names
     assert not any(name.startswith((".env", ".git", ".venv", "tests")) for name in names)
@@ -71,7 +71,7 @@ def test_a_copy_installed_from_git_has_every_file_and_runs_the_demo(tmp_path):
     files = [line.split()[-1] for line in said.splitlines() if line.startswith(("Tables:", "Site:", "Report:"))]
     assert len(files) == 3 and all(Path(file).is_file() for file in files) and "SYNTHETIC" in said
     assert (tmp_path / "demo/.prefect/server/prefect.db").exists()
-    report = (tmp_path / "demo/report.html").read_text()
+    report = (tmp_path / "demo/report.html").read_text(encoding="utf-8")
     assert all(part in report for part in ("Completeness by ggb-seg", "Every method&#39;s factor", "Compatibilised"))
     factors = Office(tmp_path / "demo").export("factors").query("chosen and region == 'BR2'")["factor"]
     assert factors.tolist() == pytest.approx([1 / 0.75] * 2, abs=0.05)

@@ -146,7 +146,7 @@ def test_an_edit_after_the_import_does_not_store_old_results_under_the_new_key(p
     import tabua.api.workspace, tabua.tasks.tables.tabulate
     import pathlib
     file = pathlib.Path(tabua.tasks.tables.tabulate.__file__)
-    file.write_text(file.read_text().replace('["qx"], ', '["qx"] ** 0.98, '))
+    file.write_text(file.read_text(encoding="utf-8").replace('["qx"], ', '["qx"] ** 0.98, '))
     print(json.dumps(run(sys.argv[1])))
     """
     old_code = package.execute(program, office.folder)

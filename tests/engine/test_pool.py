@@ -123,4 +123,4 @@ def test_an_interrupted_verify_exits_and_leaves_no_worker(small, tmp_path, perio
             time.sleep(0.01)
         assert verify.wait(timeout=60) != 0
         wait_for(lambda: all(map(has_ended, workers)), 60)
-    assert "Traceback" not in log.read_text()
+    assert "Traceback" not in log.read_text(encoding="utf-8")

@@ -75,9 +75,9 @@ def test_a_signature_in_a_bundle_is_checked_by_tabua_and_by_ssh_keygen(small, tm
     assert "Approved by director" in tabua("verify", bundle).out
 
     zipfile.ZipFile(bundle).extractall(tmp_path)
-    manifest = json.loads((tmp_path / "tabua-bundle.json").read_text())
+    manifest = json.loads((tmp_path / "tabua-bundle.json").read_text(encoding="utf-8"))
     (file,) = (tmp_path / "signatures").glob("*.txt")
-    text = file.read_text()
+    text = file.read_text(encoding="utf-8")
     assert text == f"tabua approval 2\nrun {manifest['run_digest']}\ncontent {manifest['content_digest']}\n"
     command = f"ssh-keygen -Y verify -f allowed_signers -I director -n tabua-approval -s {file.name}.sig".split()
     for message, exit_code in ((text, 0), (text.replace("run ", "run 0"), 255)):

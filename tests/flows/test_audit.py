@@ -186,7 +186,7 @@ def test_the_commands_of_the_guides(portugal, shared, guide, monkeypatch):
         pd.read_csv(shared / "data/portugal/population-national-revised.csv").query("date >= '2012'"),
         "population-after-census.csv",
     )
-    commands = re.findall(r"^tabua (.*)$", (ROOT / "docs" / guide).read_text(), re.MULTILINE)
+    commands = re.findall(r"^tabua (.*)$", (ROOT / "docs" / guide).read_text(encoding="utf-8"), re.MULTILINE)
     assert len(commands) >= 6
     for command in commands:
         portugal(*shlex.split(command, comments=True))

@@ -112,14 +112,14 @@ def test_a_revision_explains_itself(small):
         history["revision"].mean()
     )
     old, new = history.query("period == '2017-2019'")["ex"]
-    page = (small.folder / "site/en/releases/release-6.html").read_text()
+    page = (small.folder / "site/en/releases/release-6.html").read_text(encoding="utf-8")
     assert f"is revised from {old:.2f} to {new:.2f} years</h1>" in page and "The &lt;census&gt;" in page
-    superseded = (small.folder / "site/en/releases/release-3.html").read_text()
+    superseded = (small.folder / "site/en/releases/release-3.html").read_text(encoding="utf-8")
     assert "release-2.html" in superseded and "release-5.html" not in superseded and "break in" not in superseded
-    assert "did not change this region" in (small.folder / "site/en/regions/r-X2.html").read_text()
-    assert "did not change this region" not in (small.folder / "site/en/regions/r-X.html").read_text()
+    assert "did not change this region" in (small.folder / "site/en/regions/r-X2.html").read_text(encoding="utf-8")
+    assert "did not change this region" not in (small.folder / "site/en/regions/r-X.html").read_text(encoding="utf-8")
     small("compare", "release-2,release-3", "release-5,release-6", "-o", small.folder / "note.html")
-    note = (small.folder / "note.html").read_text()
+    note = (small.folder / "note.html").read_text(encoding="utf-8")
     assert (
         f"goes from {old:.2f} to {new:.2f} years" in note
         and "Due to population" in note
@@ -222,4 +222,6 @@ def test_only_a_language_of_the_site_marks_a_translation(small, reason, english,
     recount(small)
     small("revise", "--reason", reason, "--publish")
     for language, expected in {"en": english, "pt": portuguese or english}.items():
-        assert f"{expected}</p>" in (small.folder / f"site/{language}/releases/release-2.html").read_text()
+        assert f"{expected}</p>" in (small.folder / f"site/{language}/releases/release-2.html").read_text(
+            encoding="utf-8"
+        )

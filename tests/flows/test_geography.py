@@ -42,9 +42,12 @@ def test_a_grouping_of_ones_own_stands_beside_the_default(either, tmp_path):
     assert (methods["H1"], methods["X111"]) == ("topals", "eb-topals")
     assert "synthetic-deaths.csv" in either("trace", "2017-2019", "H1", "male", "65").out
     site = either.folder / "site/en"
-    listed = (site / "regions/index.html").read_text()
+    listed = (site / "regions/index.html").read_text(encoding="utf-8")
     assert "Health regions (health)" in listed and listed.count(">Coast<") == listed.count(">Island<") == 1
-    assert "Lowlands" in (site / "regions/health/r-H1.html").read_text() and (site / "regions/r-X11.html").exists()
+    assert (
+        "Lowlands" in (site / "regions/health/r-H1.html").read_text(encoding="utf-8")
+        and (site / "regions/r-X11.html").exists()
+    )
     either("bundle", "release-2", "-o", tmp_path / "health.zip")
     assert "identical" in tabua("verify", tmp_path / "health.zip").out
 
@@ -55,11 +58,11 @@ def test_a_recoded_region_keeps_its_series(small, named):
     small.ingest("regions", HEALTH, *named)
     small("publish", small.set('levels.methods=["crude", "graduate", "brass"]').run("2016-2018", *named)["run"])
     pages = small.folder.joinpath("site/en/regions", *named[1:])
-    island, lowlands = ((pages / f"r-{code}.html").read_text() for code in ("H3", "H1"))
+    island, lowlands = ((pages / f"r-{code}.html").read_text(encoding="utf-8") for code in ("H3", "H1"))
     # The new tree gives the island only its rows by age group, so its rates have another form.
     assert "Not comparable with 2016-2018" in island and "follow birth cohorts in 2017-2019" in island
     assert "In 2016-2018" in lowlands and "releases/release-1" not in lowlands
-    assert (small.folder / "site/en/regions/index.html").read_text().count(">Island<") == 1
+    assert (small.folder / "site/en/regions/index.html").read_text(encoding="utf-8").count(">Island<") == 1
 
 
 def test_an_area_that_is_fitted_once_has_one_table_in_every_tree(small):

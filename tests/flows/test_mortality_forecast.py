@@ -54,7 +54,7 @@ def test_portugals_forecast_continues_its_past_and_keeps_the_sexes_in_order(shar
     at_65 = rows.query("age == '65' and sex == 'female'")
     assert (at_65["cohort_ex"] > at_65["ex"] + 1).all()
     assert (at_65["ex_upper"] - at_65["ex_lower"]).iloc[::10].is_monotonic_increasing
-    page = (tmp_path / "fan.html").read_text()
+    page = (tmp_path / "fan.html").read_text(encoding="utf-8")
     assert (page.count("<figure"), page.count('<path class="band')) == (6, 18)
     assert "Projeção central" in page and "<script" not in page and 'href="http' not in page
 
@@ -63,7 +63,9 @@ def test_the_command_prints_the_methods_figures_and_labels_synthetic_data(office
     said = office(*FIT, "--method", "lee-carter", "--chart", office.folder / "fan.html")
     rows = said.rows
     assert said.out.startswith("year,region,sex,age,mx,ex,ex_lower,ex_upper,cohort_ex,cohort_ex_lower,cohort_ex_upper")
-    assert set(rows["source"]) == {"synthetic data"} and "Synthetic data" in (office.folder / "fan.html").read_text()
+    assert set(rows["source"]) == {"synthetic data"} and "Synthetic data" in (office.folder / "fan.html").read_text(
+        encoding="utf-8"
+    )
     assert set(rows["year"]) == {2020, 2021, 2022} and "Only 5 years are fitted" in said.err
 
     # The same figures follow from the files, with no store and no steps.

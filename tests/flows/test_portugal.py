@@ -34,7 +34,10 @@ def test_the_faulty_files_are_not_publishable(portugal):
 
 def test_november_is_provisional_and_may_is_definitive(shared, tmp_path):
     office = empty_office(tmp_path).set("office.synthetic=false")
-    office.write(office.folder.joinpath("tabua.toml").read_text().replace("\norder =", "\n# order ="), "tabua.toml")
+    office.write(
+        office.folder.joinpath("tabua.toml").read_text(encoding="utf-8").replace("\norder =", "\n# order ="),
+        "tabua.toml",
+    )
     deaths, months = (pd.read_csv(PORTUGAL_FILES[kind][0]) for kind in ("deaths", "monthly-deaths"))
     for kind in ("regions", "population"):
         office.ingest(kind, PORTUGAL_FILES[kind][0])

@@ -34,7 +34,7 @@ def test_a_year_on_the_calendar(either):
     either.write("region,year,sex,age,deaths\nX,2020,male,0,-1\n", "inbox/deaths/bad.csv")
     assert "bad.csv, row 2" in tick(either, "2021-05-31", code=1).err
     assert listed(either)[3:] == [("2018-2020", "national", "definitive", "release-3")]
-    assert "negative" in (either.folder / "inbox/rejected/deaths/bad.csv.error.txt").read_text()
+    assert "negative" in (either.folder / "inbox/rejected/deaths/bad.csv.error.txt").read_text(encoding="utf-8")
     assert (either.folder / "inbox/done/deaths/2020.csv").exists() and not any(
         (either.folder / "inbox/deaths").iterdir()
     )

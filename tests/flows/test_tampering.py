@@ -211,10 +211,10 @@ def test_the_published_head_shows_that_the_chain_was_cut_short(small, tmp_path):
     small("publish", small.run("2017-2019", "--stage", "national")["run"])
     backup = small.copy(tmp_path / "backup")
     small("publish", small.run("2016-2018", "--stage", "national")["run"])
-    published = json.loads((small.folder / "site/audit-chain.json").read_text())
+    published = json.loads((small.folder / "site/audit-chain.json").read_text(encoding="utf-8"))
     assert published["head"] == small("verify", "--json").json["chain_head"]
     first_head = published["releases"]["release-1"]["head"]
-    assert first_head in (small.folder / "site/en/releases/release-1.html").read_text()
+    assert first_head in (small.folder / "site/en/releases/release-1.html").read_text(encoding="utf-8")
     small("bundle", "release-1", "-o", tmp_path / "1.zip")
     assert (
         f"The head of the audit chain is {first_head}" in tabua("verify", tmp_path / "1.zip", "--head", first_head).out

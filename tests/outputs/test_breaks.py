@@ -20,7 +20,9 @@ def test_a_region_whose_own_rows_end_has_a_break_only_if_its_parts_disagree_with
     # Both periods are run from the same files.
     office("publish", office.run("2013-2015")["run"], office.run("2017-2019")["run"])
 
-    north, south = ((office.folder / f"site/en/regions/r-{code}.html").read_text() for code in ("X11", "X12"))
+    north, south = (
+        (office.folder / f"site/en/regions/r-{code}.html").read_text(encoding="utf-8") for code in ("X11", "X12")
+    )
     assert "break in the series" not in south and ("rests on another source" in north) == (factor > 1)
     assert (
         ("break in the series" in north)

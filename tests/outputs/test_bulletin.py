@@ -139,11 +139,13 @@ def test_a_reader_lands_on_the_latest_figures_and_can_reach_the_older(reader, la
 
 
 def test_every_page_with_older_figures_leads_to_later_ones(office):
-    pages = {path.name: path.read_text() for path in (office.folder / "site/en/regions").glob("r-*.html")}
+    pages = {
+        path.name: path.read_text(encoding="utf-8") for path in (office.folder / "site/en/regions").glob("r-*.html")
+    }
     outdated = [name for name, page in pages.items() if "In 2021-2023" not in page.partition('class="lead"')[2][:40]]
     assert len(pages) == 36 and len(outdated) > 17
     assert all(re.search(r'class="notice outdated">[^\n]*2021-2023, NUTS 2024</a>', pages[name]) for name in outdated)
-    directory = (office.folder / "site/en/regions/index.html").read_text()
+    directory = (office.folder / "site/en/regions/index.html").read_text(encoding="utf-8")
     regions = pd.read_csv(PORTUGAL / "regions.csv")
     municipalities = set(pd.read_csv(MUNICIPAL / "regions-nuts2024.csv").query("level == 4")["name"])
     assert all(directory.count(f">{name}</a>") <= 1 for name in set(regions["name"]) - municipalities)

@@ -39,7 +39,7 @@ def fail_to_rename(monkeypatch, names, error):
 
 
 def assert_only_site_is_left(site, text):
-    assert (site / "index.html").read_text() == text
+    assert (site / "index.html").read_text(encoding="utf-8") == text
     assert list(site.parent.iterdir()) == [site]
 
 

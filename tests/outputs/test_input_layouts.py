@@ -78,7 +78,7 @@ def test_a_folder_of_hmd_files_is_read_back_with_its_triangles(source, tmp_path)
         copy("ingest", kind, *sorted((tmp_path / kind).iterdir()), "--direct")
         assert counts(copy, kind) == counts(source, kind)
 
-    assert (tmp_path / "deaths/NA.Deaths_1x1.txt").read_text().splitlines()[1:] == [
+    assert (tmp_path / "deaths/NA.Deaths_1x1.txt").read_text(encoding="utf-8").splitlines()[1:] == [
         "",
         "  Year          Age             Female            Male           Total",
         "  2019         UNK               0.000           3.000           3.000",
@@ -86,7 +86,7 @@ def test_a_folder_of_hmd_files_is_read_back_with_its_triangles(source, tmp_path)
         "  2019           1               2.000           0.000           2.000",
         "  2019           2+             30.000          40.000          74.000",
     ]
-    last_age = (tmp_path / "deaths/01.Deaths_5x1.txt").read_text().splitlines()[-1].split()[1]
+    last_age = (tmp_path / "deaths/01.Deaths_5x1.txt").read_text(encoding="utf-8").splitlines()[-1].split()[1]
     assert last_age.endswith("+")
 
 

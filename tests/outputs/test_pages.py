@@ -38,7 +38,7 @@ def publish_everything(folder):
 
 
 def text_of(office, page):
-    return re.sub(r"<[^>]+>", "", (office.folder / "site" / page).read_text())
+    return re.sub(r"<[^>]+>", "", (office.folder / "site" / page).read_text(encoding="utf-8"))
 
 
 def assert_sound(browser, files, within):
@@ -54,7 +54,9 @@ def assert_sound(browser, files, within):
         for link in page.eval_on_selector_all("a", "links => links.map(link => link.href)"):
             parts = urlsplit(link)
             assert link.startswith(within.as_uri()) and within.joinpath(unquote(parts.path)).is_file(), link
-            assert not parts.fragment or f'id="{parts.fragment}"' in within.joinpath(unquote(parts.path)).read_text()
+            assert not parts.fragment or f'id="{parts.fragment}"' in within.joinpath(unquote(parts.path)).read_text(
+                encoding="utf-8"
+            )
         assert page.locator("figure").count() == page.locator("figure + :is(details, .scroll) table").count()
         assert not layout_faults(page), file
     assert not faults
@@ -70,7 +72,7 @@ def test_every_page_of_the_site_is_sound_in_chromium(office, browser):
 
 def test_the_report_is_sound_and_shows_each_method(office, browser):
     assert_sound(browser, [report := office.folder / "report.html"], report)
-    text = report.read_text()
+    text = report.read_text(encoding="utf-8")
     places = [
         text.index(part)
         for part in (
@@ -100,7 +102,7 @@ def test_words_follow_the_figures_and_statuses_are_marked_and_linked(office):
     assert f"Life expectancy at birth fell to {e0:.2f} years" in text_of(office, "en/releases/release-6.html")
     assert f"caiu para {e0:.2f} anos".replace(".", ",") in text_of(office, "pt/releases/release-6.html")
     assert "rose to" in text_of(office, "en/releases/release-3.html")
-    provisional = (office.folder / "site/en/releases/release-5.html").read_text()
+    provisional = (office.folder / "site/en/releases/release-5.html").read_text(encoding="utf-8")
     assert all(
         part in provisional
         for part in (
@@ -116,7 +118,7 @@ def test_words_follow_the_figures_and_statuses_are_marked_and_linked(office):
 def test_users_text_stays_text_and_small_regions_have_no_tables(office):
     site = office.folder / "site"
     assert all(re.fullmatch(r"[\w.-]+", path.name) for path in site.rglob("*")) and not list(office.folder.rglob("x*"))
-    assert "<b>Office" not in (site / "en/index.html").read_text()
+    assert "<b>Office" not in (site / "en/index.html").read_text(encoding="utf-8")
     for path in (site / "data/release-4").glob("*.xlsx"):
         found = [
             cell
@@ -126,7 +128,7 @@ def test_users_text_stays_text_and_small_regions_have_no_tables(office):
             if "1+1" in str(cell.value)
         ]
         assert found and all(cell.data_type == "s" for cell in found)
-    assert ",'=1+1," in (site / "data/release-4/life-tables-2017-2019.csv").read_text()
+    assert ",'=1+1," in (site / "data/release-4/life-tables-2017-2019.csv").read_text(encoding="utf-8")
     assert not any(
         b"X112" in path.read_bytes()
         for pattern in ("life-tables*", "abridged*")
@@ -145,7 +147,7 @@ def test_both_languages_have_the_same_phrases():
     english, portuguese = (
         {
             key: set(re.findall(r"{\w+}", text))
-            for key, text in tomllib.loads((TEMPLATES / f"{code}.toml").read_text()).items()
+            for key, text in tomllib.loads((TEMPLATES / f"{code}.toml").read_text(encoding="utf-8")).items()
         }
         for code in ("en", "pt")
     )

@@ -51,14 +51,14 @@ def test_a_closure_and_an_input_kind_work_from_ingest_to_audit(module, either, t
         office.sql("DELETE FROM plugin_migrants")
 
     plan = office.folder / "tabua.toml"
-    original_plan = plan.read_text()
+    original_plan = plan.read_text(encoding="utf-8")
     plan.write_text(original_plan.replace('method = "denuit-goderniaux"', 'method = "plateau"'))
     office.process("run", *NATIONAL)
     tables = office.process("export", "life-tables", "--sex", "male").rows
     assert_life_table(tables)
     assert set(tables["qx"][85:-1]) == {tables["qx"][85]}
     office.process("publish", "run-1")
-    assert "a plateau" in (office.folder / "site/en/method.html").read_text()
+    assert "a plateau" in (office.folder / "site/en/method.html").read_text(encoding="utf-8")
     bundle = tmp_path / "release.zip"
     office.process("bundle", "release-1", "-o", bundle)
     assert "identical" in office.process("verify", bundle).out
@@ -83,7 +83,7 @@ def test_a_closure_and_an_input_kind_work_from_ingest_to_audit(module, either, t
 def test_an_indicator_reaches_a_release_and_the_site_and_outlives_its_plugin(module, small):
     migrants = small.write(MIGRANTS + MIGRANTS.partition("\n")[2].replace("female", "male"))
     plan = small.folder / "tabua.toml"
-    original_plan = plan.read_text()
+    original_plan = plan.read_text(encoding="utf-8")
     plan.write_text(original_plan.replace('["pension-age"]', '["survival-to-65", "net-migration"]'))
     whose = ("--region", "X111", "--sex", "male")
     exported = small.folder / "survival.csv"
@@ -93,7 +93,9 @@ def test_an_indicator_reaches_a_release_and_the_site_and_outlives_its_plugin(mod
     share = pd.read_csv(exported)["share"].item()
     assert small.sql("SELECT region, people FROM indicator_net_migration") == [("X111", 102)]
     region_page = small.folder / "site/en/regions/r-X111.html"
-    assert "Survival to 65" in region_page.read_text() and f">{share:.3f}<" in region_page.read_text()
+    assert "Survival to 65" in region_page.read_text(encoding="utf-8") and f">{share:.3f}<" in region_page.read_text(
+        encoding="utf-8"
+    )
     assert "identical" in small.process("verify", "release-1").out
 
     # From here on, the plug-in is not installed.
@@ -102,7 +104,7 @@ def test_an_indicator_reaches_a_release_and_the_site_and_outlives_its_plugin(mod
     assert small.export("survival-to-65", "--published", *whose)["share"].item() == round(share, 3)
     assert "input.csv" in small("trace", "2017-2019", "X111", "male", "0", "--indicator", "net-migration").out
     small("site")
-    assert f">{round(share, 3)}<" in region_page.read_text()
+    assert f">{round(share, 3)}<" in region_page.read_text(encoding="utf-8")
     assert "needs a plug-in" in small("verify", code=1).out
 
 
@@ -134,7 +136,7 @@ print(workspace.run("2017-2019").export("factors", region="X", sex="male").to_cs
     assert "fitted by below-parent" in small.process("trace", "2017-2019", "X112", "male", "60").out
     small.process("publish", "run-2", "--waive", "It is a test.")
     assert list((small.folder / "site/data/release-1").glob("survival-to-65-*.csv"))
-    assert "fitted by the method below-parent" in (small.folder / "site/en/method.html").read_text()
+    assert "fitted by the method below-parent" in (small.folder / "site/en/method.html").read_text(encoding="utf-8")
 
 
 def test_an_edit_to_a_plugin_is_computed_even_if_its_size_and_time_are_the_same(module, small):
@@ -143,10 +145,12 @@ def test_an_edit_to_a_plugin_is_computed_even_if_its_size_and_time_are_the_same(
         return small.process("export", "life-tables", "--sex", "male", "--age", "95").rows["qx"].item()
 
     plan = small.folder / "tabua.toml"
-    plan.write_text(plan.read_text().replace('method = "denuit-goderniaux"', 'method = "plateau"'))
+    plan.write_text(plan.read_text(encoding="utf-8").replace('method = "denuit-goderniaux"', 'method = "plateau"'))
     before = qx_at_95()
     unedited = shutil.copy2(module, module.with_suffix(".old"))
-    module.write_text(module.read_text().replace("np.minimum(ages, data.cut)", "np.minimum(ages, 90      )"))
+    module.write_text(
+        module.read_text(encoding="utf-8").replace("np.minimum(ages, data.cut)", "np.minimum(ages, 90      )")
+    )
     shutil.copystat(unedited, module)
     assert qx_at_95() > 1.3 * before
 
@@ -159,7 +163,7 @@ def test_an_edit_to_a_plugin_is_computed_even_if_its_size_and_time_are_the_same(
     ],
 )
 def test_a_plugin_that_cannot_be_loaded_is_named(module, small, code, cause):
-    module.write_text(module.read_text() + code)
+    module.write_text(module.read_text(encoding="utf-8") + code)
     said = small.process("run", *NATIONAL, code=2).err
     assert "tabua-example 1.2.0 cannot be loaded" in said and cause in said
 
@@ -169,7 +173,7 @@ def test_a_plugin_that_cannot_be_loaded_is_named(module, small, code, cause):
     [('at_65["lx"]', 'at_65["l"]', "KeyError: 'l'"), ("/ 100_000", "/ 100", "not valid SurvivalTo65")],
 )
 def test_a_fault_in_an_indicator_is_reported_as_its_plugins(module, small, right, wrong, cause):
-    module.write_text(module.read_text().replace(right, wrong))
+    module.write_text(module.read_text(encoding="utf-8").replace(right, wrong))
     said = small.process("export", "survival-to-65", code=2).err
     assert "of the plug-in tabua-example 1.2.0, failed" in said and cause in said
 
@@ -177,8 +181,8 @@ def test_a_fault_in_an_indicator_is_reported_as_its_plugins(module, small, right
 def test_the_manual_shows_this_plugins_code_and_lists_every_public_name():
     from tabua import plugins
 
-    page = (ROOT / "docs/plugins.md").read_text()
-    source = Path(__file__).with_name("example").joinpath("tabua_example.py").read_text()
+    page = (ROOT / "docs/plugins.md").read_text(encoding="utf-8")
+    source = Path(__file__).with_name("example").joinpath("tabua_example.py").read_text(encoding="utf-8")
     for block in page.split("```python\n")[1:]:
         for definition in block.partition("```")[0].split("\n\n\n"):
             assert definition.strip() in source

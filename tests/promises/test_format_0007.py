@@ -81,7 +81,7 @@ def test_the_sql_views_keep_their_columns(released, restore_on_postgres):
     restore_on_postgres(released / "postgres.sql")
     office = Office(released / "postgres")
     office("status")  # any command brings the store to the current format
-    views = json.loads(Path(__file__).with_name("0007-surface.json").read_text())["views"]
+    views = json.loads(Path(__file__).with_name("0007-surface.json").read_text(encoding="utf-8"))["views"]
     for view, columns in views.items():
         assert office.sql(f"SELECT {', '.join(columns)} FROM {view}"), view
 

@@ -13,7 +13,9 @@ from tabua.cli.main import app
 from tabua.schemas.frames import INPUTS
 from tabua.schemas.plan import Plan
 
-SURFACES = {path.name[:4]: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*-surface.json")}
+SURFACES = {
+    path.name[:4]: json.loads(path.read_text(encoding="utf-8")) for path in Path(__file__).parent.glob("*-surface.json")
+}
 
 
 @pytest.fixture(params=sorted(SURFACES))

@@ -205,7 +205,9 @@ def test_the_pages_are_in_the_offices_languages(office, analyst):
     (office.folder / "languages/staff/pt.toml").write_text('data = "Arquivos"')
     assert "<h1>Arquivos" in analyst.get("/data").text
 
-    english, portuguese = (tomllib.loads((ROOT / f"web/texts/{code}.toml").read_text()) for code in ("en", "pt"))
+    english, portuguese = (
+        tomllib.loads((ROOT / f"web/texts/{code}.toml").read_text(encoding="utf-8")) for code in ("en", "pt")
+    )
     assert {key: set(re.findall("{.*?}", text)) for key, text in english.items()} == {
         key: set(re.findall("{.*?}", text)) for key, text in portuguese.items()
     }

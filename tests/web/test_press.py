@@ -43,7 +43,7 @@ def test_a_commentary_is_approved_with_its_figures(office, press, director, tmp_
 
     assert "The second text." in office("approve", "run-1").out
     office("publish", "run-1")
-    assert "The second text." in (office.folder / "site/en/releases/release-1.html").read_text()
+    assert "The second text." in (office.folder / "site/en/releases/release-1.html").read_text(encoding="utf-8")
     assert "already public" in error_beside(press.post(SAVE, text_en="A third text."), "text_pt")
     office("bundle", "release-1", "-o", tmp_path / "bundle.zip")
     tabua("verify", tmp_path / "bundle.zip")
@@ -92,7 +92,9 @@ def test_each_preview_has_a_watermark_and_is_logged(office, press, director, as_
     office("publish", "run-1", "--at", "2190-06-01T11:00")
     files = office("preview", "run-1", "-o", tmp_path / "preview").out.split()
     assert [file[-7:] for file in files] == ["pt.html", "en.html"]
-    assert "before 1 June 2190, 11:00" in (tmp_path / "preview/preview-2017-2019-run-1-en.html").read_text()
+    assert "before 1 June 2190, 11:00" in (tmp_path / "preview/preview-2017-2019-run-1-en.html").read_text(
+        encoding="utf-8"
+    )
     assert early_accesses(office) == [
         ("press", "run-1: preview in en", "for <The minister>"),
         ("spokesperson", "run-1: preview in pt, en", ""),

@@ -112,14 +112,14 @@ def served(postgres, tmp_path, monkeypatch):
     port = free_port()
     log = tmp_path / "web.log"
     with background([BIN / "tabua", "-w", office.folder, "web", "--port", str(port)], log) as server:
-        wait_for(lambda: "Ctrl-C stops" in log.read_text() or server.poll() is not None)
+        wait_for(lambda: "Ctrl-C stops" in log.read_text(encoding="utf-8") or server.poll() is not None)
         listening = [each.laddr for each in psutil.Process(server.pid).net_connections() if each.status == "LISTEN"]
         assert listening == [("127.0.0.1", port)]
         assert "Choose another with --port" in office("web", "--port", port, code=2).err
         yield office, f"http://localhost:{port}"
         server.send_signal(signal.SIGTERM)
         assert server.wait(60) == 0
-    assert "Traceback" not in log.read_text()
+    assert "Traceback" not in log.read_text(encoding="utf-8")
 
 
 def set_up_passkey(office, director):
@@ -136,7 +136,7 @@ def set_up_passkey(office, director):
 
 def site_page(office, address):
     path = office.folder / "site" / address
-    return path.read_text() if path.exists() else ""
+    return path.read_text(encoding="utf-8") if path.exists() else ""
 
 
 def load_the_data_and_publish_the_provisional_figure(office, analyst, director):

@@ -49,7 +49,7 @@ def test_the_bulletin_that_is_signed_is_the_page_that_is_published(office, direc
     shown = re.search(r"<article.*?>(.*)</article>", page.text, re.DOTALL)[1]
     director.decide(director.decide(page, "approve"), "publish", when="now")
     office("site")
-    published = (office.folder / "site/en/releases/release-1.html").read_text()
+    published = (office.folder / "site/en/releases/release-1.html").read_text(encoding="utf-8")
     assert "A synthetic remark" in text_of(shown) and "data/release-1" not in shown
     assert text_of(shown) == text_of(re.search(r"<main.*?>(.*)</main>", published, re.DOTALL)[1])
     assert office.sql("SELECT who FROM log WHERE action IN ('approve', 'publish')") == [("director",)] * 2

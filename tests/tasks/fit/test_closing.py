@@ -90,7 +90,9 @@ def test_an_inherited_closure_keeps_the_ratio_of_hazards():
 
 def test_every_closure_is_tested(request):
     # A closure that is fitted to counts is held to its office's published tables instead.
-    text = request.path.read_text() + (request.path.parents[2] / "flows" / "test_other_offices.py").read_text()
+    text = request.path.read_text(encoding="utf-8") + (
+        request.path.parents[2] / "flows" / "test_other_offices.py"
+    ).read_text(encoding="utf-8")
     assert [name for name in CLOSURES if f'"{name}"' not in text] == []
 
 

@@ -7,14 +7,16 @@ import ctypes
 import glob
 import os
 import re
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..schemas.digests import digest
 from ..schemas.errors import InputError
+from ..schemas.file_access import is_in_use, remove_folder, retry_while_in_use
+from ..schemas.file_names import is_reserved_by_windows
 
 # From Linux's <fcntl.h>: paths are relative to the working directory.
 _AT_FDCWD = -100
@@ -25,7 +27,7 @@ _RENAME_EXCHANGE = 2
 _NEW = "new"
 _OLD = "old"
 _DISCARDED = "discarded"
-# `tempfile.mkdtemp` ends a name with this many random characters.
+# A scratch folder's name ends with this many random characters.
 _RANDOM_CHARACTERS = 8
 _LONGEST_SAFE_NAME = 40
 
@@ -41,6 +43,22 @@ def safe_name(text: str) -> str:
     return f"{safe}_{digest(text)[:8]}"
 
 
+def safe_file_stem(text: str) -> str:
+    """Return a safe name that can stand by itself, as a folder's name or before a file's ending."""
+    stem = safe_name(text)
+    if is_reserved_by_windows(stem):
+        return safe_name(f"{text}.")  # a text that has to be changed gets a digest
+    return stem
+
+
+def _in_use_error(target: Path) -> InputError:
+    what = "one of its files" if target.is_dir() else "it"
+    return InputError(
+        f"{target} cannot be replaced, and is unchanged. Another program may have {what} open: close that, and try "
+        "again. Otherwise, check that you have the right to change it."
+    )
+
+
 def _swap_atomically(first: Path, second: Path) -> bool:
     """Swap two folders in one step, and tell whether the system was able to."""
     if os.name != "posix":
@@ -52,20 +70,22 @@ def _swap_atomically(first: Path, second: Path) -> bool:
 
 
 def _move_into_place(new: Path, target: Path) -> None:
-    if not (target.is_dir() and new.is_dir()):
-        new.replace(target)
-        return
-    # One step is best, because between two renames a web server would find no folder at all.
-    if not _swap_atomically(new, target):
-        target.rename(new.with_name(_OLD))
-        new.rename(target)
+    try:
+        if not (target.is_dir() and new.is_dir()):
+            retry_while_in_use(new.replace, target)
+        # One step is best, because between two renames a web server would find no folder at all.
+        elif not _swap_atomically(new, target):
+            retry_while_in_use(target.rename, new.with_name(_OLD))
+            retry_while_in_use(new.rename, target)
+    except PermissionError:
+        raise _in_use_error(target) from None
 
 
 def _put_back(displaced: Path, target: Path) -> None:
     try:
         if target.is_dir():
             target.rmdir()  # this fails unless the folder is empty
-        displaced.rename(target)
+        retry_while_in_use(displaced.rename, target)
     except OSError as error:
         raise InputError(
             f"{target} was moved aside to be replaced, and it cannot be put back: {error.strerror}. "
@@ -76,12 +96,22 @@ def _put_back(displaced: Path, target: Path) -> None:
 def _remove_scratch(scratch: Path) -> None:
     # A folder named `old` may be put back later, so it must lose that name before it loses any of its files.
     with suppress(OSError):
-        (scratch / _OLD).rename(scratch / _DISCARDED)
-    shutil.rmtree(scratch, ignore_errors=True)
+        retry_while_in_use((scratch / _OLD).rename, scratch / _DISCARDED)
+    remove_folder(scratch)
 
 
 def _scratch_prefix(target: Path) -> str:
     return f".{target.name}-"
+
+
+def _make_scratch(target: Path) -> Path:
+    """Create a scratch folder beside a target, with the rights of any other folder there.
+
+    `tempfile` would make it private. On Windows its content would inherit that, and keep it after the rename.
+    """
+    scratch = target.parent / (_scratch_prefix(target) + secrets.token_hex(_RANDOM_CHARACTERS // 2))
+    scratch.mkdir()
+    return scratch
 
 
 @contextmanager
@@ -90,7 +120,7 @@ def replacing(path: Path) -> Iterator[Path]:
     target = path.resolve()
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=_scratch_prefix(target), dir=target.parent))
+        scratch = _make_scratch(target)
         try:
             yield scratch / _NEW
             _move_into_place(scratch / _NEW, target)
@@ -145,6 +175,8 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
     for path in contents:
         if path.is_dir():
             raise InputError(f"{path}: it cannot be written, because it is a folder. Move it, or write elsewhere.")
+        if is_in_use(path):
+            raise _in_use_error(path)
     with ExitStack() as pending:
         for path, content in contents.items():
             pending.enter_context(replacing(path)).write_bytes(content)
@@ -154,5 +186,7 @@ def link_or_copy(source: Path | str, target: Path | str) -> None:
     """Give a file a second name with a hard link, or copy it if the disk has no hard links."""
     try:
         os.link(source, target)
+    except FileExistsError:  # two names differ only in case, and this disk takes them for one
+        return
     except OSError:
         shutil.copyfile(source, target)

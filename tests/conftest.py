@@ -181,3 +181,9 @@ def only_csv_downloads(monkeypatch):
 def as_user(monkeypatch):
     """Return a function that sets the name under which tabua records what follows."""
     return lambda name: monkeypatch.setenv("TABUA_USER", name)
+
+
+@pytest.fixture
+def short_retries(monkeypatch):
+    """Give up at once on a file that is in use."""
+    monkeypatch.setattr("tabua.schemas.file_access._RETRY_SECONDS", 0)

@@ -5,7 +5,6 @@ A file may have one row for each death, which tabua must not keep. So it is dele
 
 import re
 import secrets
-import shutil
 import tempfile
 import threading
 import time
@@ -15,19 +14,20 @@ from pathlib import Path, PureWindowsPath
 from werkzeug.datastructures import FileStorage
 
 from ..schemas.errors import InputError
+from ..schemas.file_access import remove_folder
+from ..schemas.file_names import is_reserved_by_windows
 from .jobs import Job
 
 _SECONDS_KEPT = 12 * 3600
 # File systems allow about 255.
 _LONGEST_NAME_IN_BYTES = 200
-_WINDOWS_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|COM\d|LPT\d)(\..*)?", re.IGNORECASE)
 
 
 def _name_on_disk(sent_name: str) -> str:
     """Return the name that a file's vintage will have. It can never lead out of its folder."""
     name = PureWindowsPath(sent_name).name  # this drops any folders, whichever slash they have
     name = re.sub(r'[<>:"|?*\x00-\x1f]', "_", name).rstrip(". ")
-    if not name or len(name.encode()) > _LONGEST_NAME_IN_BYTES or _WINDOWS_DEVICE.fullmatch(name):
+    if not name or len(name.encode()) > _LONGEST_NAME_IN_BYTES or is_reserved_by_windows(name):
         raise InputError("A file's name is empty, too long, or reserved by Windows. Rename the file.")
     return name
 
@@ -46,7 +46,7 @@ class Upload:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def delete_files(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
+        remove_folder(self.folder)
 
 
 class Uploads:

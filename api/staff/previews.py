@@ -89,7 +89,7 @@ def write_preview(workspace: OpenWorkspace, run: Run, folder: Path, *, recipient
     require_folder_name(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the preview.")
-    if folder.resolve().is_relative_to(workspace.folder / "site"):
+    if folder.resolve().is_relative_to((workspace.folder / "site").resolve()):
         raise InputError(f"{folder} is in the public site, where anyone could read it. Name another folder.")
     languages = load_languages(workspace.plan.office, workspace.folder)
     pages = take_preview(workspace, WorkspaceCache(workspace.store), run, languages, recipient=recipient)

@@ -4,6 +4,8 @@ import errno
 import os
 import subprocess
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import psycopg
 import pytest
@@ -15,14 +17,16 @@ QUIET = ('calendar.provisional=""', 'calendar.regional=""')
 
 
 def test_no_inbox_file_stops_a_tick(small, monkeypatch):
-    def across_devices(*_, **__):
-        raise OSError(errno.EXDEV, "Invalid cross-device link")
+    def rename_within_a_folder(source, target):
+        if Path(source).parent != Path(target).parent:
+            raise OSError(errno.EXDEV, "Invalid cross-device link")
 
-    folder, rows = os.fsencode(small.folder / "inbox/births"), small_files()["births"]
-    for name, text in ((b"nascimentos-\xe9.csv", rows.to_csv(index=False)), (b"\xe9" * 250 + b".csv", "nonsense")):
-        with open(os.path.join(folder, name), "w") as file:
-            file.write(text)
-    monkeypatch.setattr(os, "rename", across_devices)
+    # Only Linux allows a name that is not UTF-8.
+    letter = os.fsdecode(b"\xe9") if sys.platform == "linux" else "é"
+    folder = small.folder / "inbox/births"
+    small.write(small_files()["births"], folder / f"nascimentos-{letter}.csv")
+    small.write("nonsense", folder / f"{letter * 250}.csv")
+    monkeypatch.setattr(os, "rename", rename_within_a_folder)
     said = small.set(*QUIET)("tick", "--today", "2020-05-31", code=1)
     assert "nascimentos-é.csv: births, stored" in said.out and "published as release-1" in said.out
     assert not os.listdir(folder) and len(os.listdir(small.folder / "inbox/rejected/births")) == 2
@@ -53,11 +57,16 @@ def test_a_read_only_workspace_is_audited_and_not_changed(small, monkeypatch):
     assert {path: path.read_bytes() for path in small.folder.glob("tabua.*")} == before
 
 
-def test_sqlite_on_a_network_share_is_warned_of(small, monkeypatch, tmp_path):
-    (tmp_path / "mounts").write_text(f"/dev/a / ext4 rw 0 0\nserver:/x {small.folder} nfs4 rw 0 0\n")
+@pytest.mark.skipif(os.name == "nt", reason="Windows has drives, not mount points")
+@pytest.mark.parametrize("file_system", ["nfs4", "smbfs", "afpfs"])
+def test_sqlite_on_a_network_share_is_warned_of(small, monkeypatch, file_system):
     assert "network share" not in small("releases").err
-    monkeypatch.setattr("tabua.sql.sqlite_location._MOUNTS", tmp_path / "mounts")
-    assert "network share (nfs4)" in small("releases").err
+    mounts = [
+        SimpleNamespace(mountpoint="/", fstype="ext4"),
+        SimpleNamespace(mountpoint=str(small.folder), fstype=file_system),
+    ]
+    monkeypatch.setattr("psutil.disk_partitions", lambda all: mounts if all else mounts[:1])
+    assert f"network share ({file_system})" in small("releases").err
 
 
 @pytest.mark.system

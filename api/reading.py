@@ -2,7 +2,6 @@
 
 import os
 import re
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from ..readers.words.labels import ANY_LABEL, guess_label
 from ..readers.words.normalisation import bare_words
 from ..readers.words.vocabulary import HEADERS, TOTAL, column_targets, special_meaning
 from ..schemas.errors import InputError
+from ..schemas.file_access import private_folder
 from ..schemas.messages import did_you_mean, require_choice
 from ..schemas.regions import CLASSIFICATION_NAME, DEFAULT_CLASSIFICATION
 
@@ -94,7 +94,7 @@ def _check_values(given: Mapping[str, Any]) -> None:
             f'"{classification}" cannot name a classification. Use up to 40 letters, digits, - and _, as in nuts2024.'
         )
     if "override" in given and not str(given["override"]).strip():
-        raise InputError("An override needs a reason. Give one, as --override 'the title is of the whole workbook'.")
+        raise InputError('An override needs a reason. Give one, as --override "the title is of the whole workbook".')
     if given.get("decimal"):
         require_choice(given["decimal"], ("point", "comma"), "a decimal mark")
     if given.get("date_order"):
@@ -123,13 +123,13 @@ def as_files(sources: Sequence[FileOrFrame], name: str) -> Iterator[list[Path]]:
 
     It is then read and stored like any other file, so messages call its first row row 2.
     """
-    with tempfile.TemporaryDirectory(prefix="tabua-") as scratch:
+    with private_folder() as scratch:
         paths = []
         for number, source in enumerate(sources, 1):
             if isinstance(source, pd.DataFrame):
                 suffix = number if len(sources) > 1 else ""
-                path = Path(scratch, f"{safe_name(name)}-frame{suffix}.csv")
-                source.to_csv(path, index=any(source.index.names))
+                path = scratch / f"{safe_name(name)}-frame{suffix}.csv"
+                source.to_csv(path, index=any(source.index.names), lineterminator="\n")
             else:
                 path = Path(source)
             paths.append(path)

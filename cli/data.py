@@ -1,6 +1,5 @@
 """The commands that make a workspace, put data into it, and show what it holds."""
 
-import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -10,6 +9,7 @@ import typer
 from typer.core import TyperCommand
 
 from ..schemas.errors import InputError
+from ..schemas.shell import shell_quote
 from ..web.settings import DEFAULT_PORT
 from . import flags, reading_flags, terminal
 from .progress import show_progress
@@ -22,7 +22,7 @@ _LARGE_BYTES = 5_000_000
 def _own_command() -> str:
     """Return what to type in order to start tabua. After `make demo`, it is not yet on the PATH."""
     is_script = Path(sys.argv[0]).stem == "tabua"
-    return shlex.quote(sys.argv[0]) if is_script and not shutil.which("tabua") else "tabua"
+    return shell_quote(sys.argv[0]) if is_script and not shutil.which("tabua") else "tabua"
 
 
 @app.command(epilog="Example: tabua demo my-demo --preset brazil")
@@ -40,7 +40,7 @@ def demo(
     with show_progress():
         summary = play_demo(folder, preset, prefect=uses_prefect)
     print(summary)
-    print(f"\nAll these figures are synthetic. Try `tabua -w {folder} status`.")
+    print(f"\nAll these figures are synthetic. Try `tabua -w {shell_quote(folder)} status`.")
     print("Tables:", folder.resolve() / "life-tables.csv")
     print("Site:  ", folder.resolve() / "site" / "index.html")
     print("Report:", folder.resolve() / "report.html")
@@ -49,7 +49,7 @@ def demo(
         print("\nA revision is waiting for approval. To review and sign it in a browser, run:")
     else:
         print("\nTo open the staff's pages in a browser, run:")
-    print(f"  {_own_command()} -w {shlex.quote(str(folder))} web")
+    print(f"  {_own_command()} -w {shell_quote(folder)} web")
     print(f"Then open http://localhost:{DEFAULT_PORT}, and log in as one of these:")
     for name, password in give_demo_accounts(folder).items():
         print(f"  {name:<9} {password}")
@@ -94,7 +94,7 @@ class _CommandThatListsKinds(TyperCommand):
 
 @app.command(
     cls=_CommandThatListsKinds,
-    epilog="Example: tabua ingest population ine.csv --reference-day 12-31 --label 'after the census'",
+    epilog='Example: tabua ingest population ine.csv --reference-day 12-31 --label "after the census"',
 )
 def ingest(
     context: typer.Context,
@@ -224,7 +224,7 @@ def status(context: typer.Context, today: flags.Today = None) -> None:
             terminal.print_warnings([f"{error} Until then, `tabua serve` refuses to start."])
 
 
-@app.command(epilog="Example: tabua withdraw vintage-7 --reason 'the sexes were swapped'")
+@app.command(epilog='Example: tabua withdraw vintage-7 --reason "the sexes were swapped"')
 def withdraw(context: typer.Context, vintage: str, reason: flags.Reason) -> None:
     """Take a mistaken file out of use. Nothing is deleted."""
     from ..outputs.text.releases import release_line

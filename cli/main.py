@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import os
 import sys
 from pathlib import Path
@@ -77,10 +76,7 @@ def _prepare_process() -> None:
     # The libraries create many lasting objects. Searching those for garbage, at import and at exit, takes a second.
     gc.set_threshold(700_000, 20, 20)
     atexit.register(gc.freeze)
-    # A console that cannot show some letter of a region's name should print a question mark, and not fail.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    terminal.set_encodings()
 
 
 def _fail(message: object, exit_code: int = _BAD_INPUT) -> NoReturn:

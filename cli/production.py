@@ -94,7 +94,7 @@ def run(
         terminal.print_notes(f"{review}, `tabua export life-tables`, or `tabua publish {names}`.")
 
 
-@app.command(epilog="Example: tabua acknowledge old-ages --region PT17 --reason 'the census undercounts those over 95'")
+@app.command(epilog='Example: tabua acknowledge old-ages --region PT17 --reason "the census undercounts those over 95"')
 def acknowledge(
     context: typer.Context,
     check: Annotated[str, typer.Argument(help="The name in square brackets, as in `tabua export checks`.")],
@@ -170,7 +170,7 @@ def _start_web(context: typer.Context, workspace: "Workspace", settings: WebSett
     announce_web(workspace, settings)
 
 
-@app.command(epilog="Example: PREFECT_API_URL=http://127.0.0.1:4200/api tabua serve")
+@app.command(epilog="Example: tabua serve --web-port 8080")
 def serve(
     context: typer.Context,
     port: Annotated[
@@ -212,7 +212,7 @@ def serve(
         serve_all(workspace.path, plan)
 
 
-@app.command(epilog="Example: tabua revise --reason '2021 census' --publish")
+@app.command(epilog='Example: tabua revise --reason "2021 census" --publish')
 def revise(
     context: typer.Context,
     reason: Annotated[str, typer.Option(help="The reason. Each revised release shows it to the public.")],

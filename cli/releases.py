@@ -95,7 +95,7 @@ def approve(
         refresh_site(workspace)
 
 
-@app.command("return", epilog="Example: tabua return run-3 --reason 'the population of the islands is a draft'")
+@app.command("return", epilog='Example: tabua return run-3 --reason "the population of the islands is a draft"')
 def return_(
     context: typer.Context,
     runs: RunNames,
@@ -151,7 +151,7 @@ def releases(context: typer.Context, as_json: flags.Json = False) -> None:
         print(releases_table(rows) if rows else "There are no releases yet. Make one with `tabua publish RUN`.")
 
 
-@app.command(epilog="Example: tabua reschedule release-3 --at 2021-05-31T11:00 --reason 'a day of mourning'")
+@app.command(epilog='Example: tabua reschedule release-3 --at 2021-05-31T11:00 --reason "a day of mourning"')
 def reschedule(
     context: typer.Context,
     release: str,
@@ -166,7 +166,7 @@ def reschedule(
     print("Rescheduled", release_line(workspace.reschedule(release, at=at, reason=reason).record))
 
 
-@app.command(epilog="Example: tabua cancel release-3 --reason 'the population was a draft'")
+@app.command(epilog='Example: tabua cancel release-3 --reason "the population was a draft"')
 def cancel(context: typer.Context, release: str, reason: flags.Reason) -> None:
     """Stop a release that is still under embargo. Its record stays, but it never becomes public."""
     from ..outputs.text.releases import release_line

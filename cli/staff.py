@@ -74,6 +74,8 @@ def _ask_for_password() -> tuple[str, bool]:
         given = typer.prompt(prompt, "", show_default=False, hide_input=True, confirmation_prompt=True, err=True)
     else:
         given = sys.stdin.readline().rstrip("\r\n")
+        if "\N{REPLACEMENT CHARACTER}" in given:
+            raise InputError("The password on standard input is not in UTF-8. Send it in UTF-8, or type it when asked.")
     return (given, False) if given else (random_password(), True)
 
 
@@ -161,7 +163,7 @@ def commentary(
         terminal.print_warnings([f"{' and '.join(lapsed)} approved another text, and must approve the run again."])
 
 
-@app.command(epilog="Example: tabua preview run-3 -o preview --for 'Minister of Labour'")
+@app.command(epilog='Example: tabua preview run-3 -o preview --for "Minister of Labour"')
 def preview(
     context: typer.Context,
     run: Annotated[str, typer.Argument(metavar="RUN")],

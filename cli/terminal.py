@@ -1,6 +1,8 @@
 """Talk to the user. Results go to standard output, and everything else goes to standard error."""
 
+import io
 import json
+import os
 import re
 import sys
 import warnings
@@ -14,6 +16,28 @@ from ..schemas.errors import InputError, TabuaWarning
 
 if TYPE_CHECKING:
     from ..api.workspace import Workspace
+
+
+def _is_ours_to_encode(stream: io.TextIOWrapper) -> bool:
+    """Tell whether a stream is a file or a pipe, for which the user has named no encoding."""
+    return not stream.isatty() and not os.environ.get("PYTHONIOENCODING")
+
+
+def set_encodings() -> None:
+    """Make redirected input and output UTF-8, with the same line endings on every system.
+
+    Windows would otherwise use a code page that lacks most of the world's letters.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if not isinstance(stream, io.TextIOWrapper):
+            continue
+        if _is_ours_to_encode(stream):
+            stream.reconfigure(encoding="utf-8", newline="\n")
+        # A console that cannot show some letter of a region's name should print a question mark, and not fail.
+        stream.reconfigure(errors="replace")
+    if isinstance(sys.stdin, io.TextIOWrapper) and _is_ours_to_encode(sys.stdin):
+        # PowerShell may begin what it pipes with a byte order mark.
+        sys.stdin.reconfigure(encoding="utf-8-sig", errors="replace")
 
 
 def print_notes(*lines: str) -> None:

@@ -4,12 +4,12 @@ A file may raise several such questions. So that one error can list them all, th
 answer to each.
 """
 
-import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from ..schemas.errors import InputError
+from ..schemas.shell import shell_join
 from .options import ReadOptions
 
 Result = TypeVar("Result")
@@ -61,7 +61,7 @@ class UnansweredQuestions(InputError):
         for question in questions:
             self.flags += question.remedy.flags
         self.has_placeholder = any(question.remedy.has_placeholder for question in questions)
-        super().__init__(f"{self.causes}\nAdd to the command: {shlex.join(self.flags)}")
+        super().__init__(f"{self.causes}\nAdd to the command: {shell_join(self.flags)}")
 
 
 def row_question(file_name: str, row_number: object, cause: str, remedy: Remedy) -> Question:

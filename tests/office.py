@@ -1,9 +1,11 @@
 """Use tabua as its users do, through its commands."""
 
+import ctypes
 import html
 import io
 import json
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -66,6 +68,16 @@ def tabua(*arguments, code=0, stdin=""):
     said = Said(exit_code, out.buffer.getvalue(), err.getvalue())
     assert code in (said.code, None), said.err + said.out
     return said
+
+
+def arguments_in(command):
+    """Split a command that tabua has suggested, as this system would, and leave out the program's name."""
+    if os.name == "posix":
+        return shlex.split(command)[1:]
+    count = ctypes.c_int()
+    split = ctypes.windll.shell32.CommandLineToArgvW
+    split.restype = ctypes.POINTER(ctypes.c_wchar_p)
+    return split(command.strip(), ctypes.byref(count))[1 : count.value]
 
 
 def wait_for(condition, seconds=180):

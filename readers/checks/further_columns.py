@@ -5,7 +5,6 @@ that the numbers are a part of the whole, or are not counts, the file is in doub
 """
 
 import re
-import shlex
 from enum import Enum, auto
 
 import numpy as np
@@ -16,6 +15,7 @@ from ...schemas.errors import InputError
 from ...schemas.kinds import InputKind
 from ...schemas.messages import format_list
 from ...schemas.regions import Hierarchy
+from ...schemas.shell import shell_quote
 from ..messages import quote, row_error
 from ..options import ReadOptions
 from ..questions import Remedy, row_question
@@ -181,7 +181,7 @@ def _check_constant_column(table: LongTable, header: str, text: str, role: _Role
     elif table.row_count > 1 and begins_with_a_letter:
         table.warnings.append(
             f"The column {quote(header)} is not used, and is {quote(text)} throughout. If that marks only a part of "
-            f"the whole, withdraw the file. If not, --column 'ignore={header}' ends this warning."
+            f"the whole, withdraw the file. If not, --column {shell_quote(f'ignore={header}')} ends this warning."
         )
 
 
@@ -201,7 +201,7 @@ def _no_total_error(table: LongTable, header: str, role: _Role, tree: Hierarchy 
     cause = f"the column {quote(header)} divides its rows into {format_list(map(quote, texts))}"
     if _holds_places(table, header, tree):
         cause += (
-            f". These seem to be places. Ingest them as regions, and use --column {shlex.quote(f'region={header}')} "
+            f". These seem to be places. Ingest them as regions, and use --column {shell_quote(f'region={header}')} "
             "with no --region. Or else add up their rows."
         )
     elif role != _Role.MEASURE and len(texts) > _MOST_TO_CHOOSE_FROM:

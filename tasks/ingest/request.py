@@ -1,7 +1,6 @@
 """What an ingest is asked to do, and the reading of its files."""
 
-import shlex
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +11,8 @@ from ...readers.questions import UnansweredQuestions
 from ...readers.read import read_file
 from ...schemas.errors import InputError
 from ...schemas.kinds import REGIONS
-from ...schemas.regions import Hierarchy
+from ...schemas.regions import DEFAULT_CLASSIFICATION, Hierarchy
+from ...schemas.shell import shell_join
 from ...sql.vintage_rows import read_hierarchy
 from ...sql.vintages import Vintage, classifications, in_use
 from ..select.block_index import latest_regions_vintage
@@ -76,7 +76,7 @@ class IngestRequest:
             lines.append("Put your answer in place of each word in capitals, and run:")
         else:
             lines.append("Run:")
-        lines.append(f"  {shlex.join(self._words(path) + questions.flags)}")
+        lines.append(f"  {shell_join(self._words(path) + questions.flags)}")
         return NeedsFlags("\n".join(lines), questions.causes, questions.flags)
 
 
@@ -111,6 +111,18 @@ def _check_level_names(kind: str, files: list[ParsedFile], names: list[str]) -> 
             raise InputError(f"{file.name}: {cause}")
 
 
+def _check_classification_name(name: str, existing: Collection[str]) -> None:
+    """Refuse a new name that differs from another only in case. On Windows and macOS they would share a folder."""
+    if name in existing:
+        return
+    for other in (*existing, DEFAULT_CLASSIFICATION):
+        if other != name and other.lower() == name.lower():
+            raise InputError(
+                f'The classification "{name}" differs from "{other}" only in its capitals. '
+                f"Write --classification {other} to replace its regions, or choose another name."
+            )
+
+
 def read_files(workspace: OpenWorkspace, request: IngestRequest) -> ReadFiles:
     """Read the files with the classification that the user has named, or else the first that has all their regions."""
     plan = workspace.plan
@@ -119,6 +131,8 @@ def read_files(workspace: OpenWorkspace, request: IngestRequest) -> ReadFiles:
     candidates: list[Vintage | None] = []
     if request.kind != REGIONS:
         candidates = list(classifications(current).values())
+    elif options.classification:
+        _check_classification_name(options.classification, classifications(current))
     if candidates and options.classification:
         candidates = [latest_regions_vintage(current, options.classification)]
     errors = []

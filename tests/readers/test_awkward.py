@@ -1,11 +1,10 @@
 """Downloads from many offices, each of which was once refused, misread or passed in silence."""
 
 import io
-import shlex
 
 import pandas as pd
 import pytest
-from office import empty_office, tabua
+from office import arguments_in, empty_office, tabua
 from tabua.api.reading import to_read_options
 from tabua.readers.read import read_file
 from tabua.schemas.errors import InputError
@@ -142,7 +141,7 @@ def test_one_error_asks_for_all_that_is_lacking_and_ends_with_the_command(folder
     said = office.ingest("population", folder / "ine-es-padron.px", "--keep", "municipios=Total", code=2).err
     assert "3 things need an answer" in said
     command = said.splitlines()[-1].replace("YEAR", "2005").replace("MM-DD", "01-01")
-    assert "population 95,258 in all" in tabua(*shlex.split(command)[1:]).out
+    assert "population 95,258 in all" in tabua(*arguments_in(command)).out
 
 
 def test_an_override_is_recorded_with_the_vintage(folder, tmp_path):

@@ -1,9 +1,7 @@
 """What an ingest says is true, and what it suggests is safe to do."""
 
-import shlex
-
 import pytest
-from office import empty_office, small_files, tabua
+from office import arguments_in, empty_office, small_files, tabua
 
 REGIONS = "region,name,parent,level\nBR,Brasil,,0\nBR12,Acre,BR,1\n1200013,Acrelândia,BR12,2\n1200054,Assis,BR12,2\n"
 
@@ -21,7 +19,7 @@ def municipal(header, codes=("1200013", "1200054")):
 
 def follow(error):
     """Run the command with which an error ends."""
-    return tabua(*shlex.split(error.splitlines()[-1])[1:])
+    return tabua(*arguments_in(error.splitlines()[-1]))
 
 
 def test_the_suggested_command_keeps_dry_run_and_reads_every_municipality(office):

@@ -12,10 +12,11 @@ from ..engine.runner import Runner
 from ..outputs.site.build import refresh_site
 from ..readers.messages import display_name
 from ..schemas.errors import InputError, Refused, StoreUnavailable, TabuaError
+from ..schemas.kinds import REGIONS
 from ..schemas.periods import Period, parse_day
 from ..sql.releases import Release
 from ..sql.runs import Run
-from ..tasks.ingest.inbox import ingest_waiting_file, waiting_files
+from ..tasks.ingest.inbox import FileInUse, ingest_waiting_file, waiting_files
 from ..tasks.ingest.receipt import Receipt
 from ..tasks.ingest.sources import pull_sources
 from ..tasks.release.approval_rule import describe_unapproved_rule
@@ -68,15 +69,25 @@ class _Tick:
             self._fail(f"{name}: failed. {cause}", alert=f"{name}: failed. Run `tabua tick` to see why.")
 
     def ingest_inbox(self) -> None:
+        # A file that stays in the inbox holds back the newer ones of its kind, or else it would replace them later.
+        # A file of regions holds back all the others, which may need it.
+        stuck_by_kind: dict[str, str] = {}
         for kind, path in waiting_files(self.workspace.folder):
             name = f"inbox/{kind}/{display_name(path)}"
+            stuck = stuck_by_kind.get(kind) or stuck_by_kind.get(REGIONS)
+            if stuck:
+                self.waiting.append(f"{name} is waiting for {stuck}.")
+                continue
             try:
                 self._report(ingest_waiting_file(self.workspace, kind, path))
+            except FileInUse as error:
+                stuck_by_kind[kind] = name
+                self._fail(str(error), alert=str(error))
             except InputError as error:
                 alert = f"{name} was rejected. It is now in inbox/rejected/{kind}, beside a file that says why."
                 self._fail(f"Rejected, and moved to inbox/rejected/{kind}: {error}", alert=alert)
             except OSError as error:
-                line = f"{name}: it cannot be moved out: {error.strerror}."
+                line = f"{name}: it cannot be moved out: {error.strerror}. The next tick will try again."
                 self._fail(line, alert=line)
 
     def pull_sources(self) -> None:

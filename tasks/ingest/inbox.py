@@ -1,7 +1,6 @@
 """Ingest the files that wait for the next tick in a workspace's inbox/KIND/ folders."""
 
 import os
-import shlex
 import shutil
 import tomllib
 from pathlib import Path
@@ -10,7 +9,9 @@ from typing import Any
 from ...readers.messages import display_name
 from ...readers.options import ReadOptions
 from ...schemas.errors import InputError, StoreFault, StoreUnavailable
+from ...schemas.file_access import is_in_use, retry_while_in_use
 from ...schemas.kinds import kind_names
+from ...schemas.shell import shell_quote
 from ..workspace import OpenWorkspace
 from .files import ingest_files
 from .receipt import Receipt
@@ -21,13 +22,23 @@ OPTIONS_FILE = "options.toml"
 # One file's own options are in a file with its name and this suffix, such as q1.csv.toml.
 _OWN_OPTIONS_SUFFIX = ".toml"
 # Browsers and file-transfer programs use these suffixes until a file is complete.
-_UNFINISHED_SUFFIXES = (".part", ".tmp", ".crdownload", ".filepart")
+_UNFINISHED_SUFFIXES = (".part", ".tmp", ".crdownload", ".filepart", ".partial", ".download")
+# Windows and macOS leave these in folders that someone has looked at. The last holds a Mac folder's icon.
+_SYSTEM_FILES = ("desktop.ini", "thumbs.db", "ehthumbs.db", "ehthumbs_vista.db", "icon\r")
+# A file that is copied from Windows to another system may bring its mark of origin along, as a file of its own.
+_ORIGIN_MARK = "zone.identifier"
+
+
+class FileInUse(InputError):
+    """A waiting file cannot be moved, so it has not been read."""
 
 
 def _is_ready(path: Path) -> bool:
-    is_hidden_or_lock = path.name.startswith((".", "~"))
-    is_data = path.suffix != _OWN_OPTIONS_SUFFIX and not is_hidden_or_lock
-    return is_data and path.suffix not in _UNFINISHED_SUFFIXES and os.path.isfile(path)
+    name = path.name.lower()
+    is_hidden_or_lock = name.startswith((".", "~"))
+    is_from_system = name in _SYSTEM_FILES or name.endswith(_ORIGIN_MARK)
+    is_options_or_unfinished = name.endswith((_OWN_OPTIONS_SUFFIX, *_UNFINISHED_SUFFIXES))
+    return not (is_hidden_or_lock or is_from_system or is_options_or_unfinished) and os.path.isfile(path)
 
 
 def _arrival_order(path: Path) -> tuple[int, str]:
@@ -63,6 +74,16 @@ def _options_for(path: Path) -> ReadOptions:
     return ReadOptions.from_dict(options, " and ".join(map(str, options_files)))
 
 
+def _move(path: Path, target: Path) -> None:
+    try:
+        retry_while_in_use(shutil.move, path, target)  # a rename could not reach a folder on another device
+    except OSError:
+        # A move that cannot rename makes a copy, and may then fail to delete the original.
+        if os.path.exists(path):
+            target.unlink(missing_ok=True)
+        raise
+
+
 def _move_out_of_inbox(path: Path, outcome: str) -> Path:
     """Move inbox/KIND/FILE to inbox/OUTCOME/KIND/, numbering it if that name is taken."""
     folder = path.parents[1] / outcome / path.parent.name
@@ -72,13 +93,24 @@ def _move_out_of_inbox(path: Path, outcome: str) -> Path:
     while target.exists():
         number += 1
         target = folder / f"{number}-{display_name(path)}"
+    # The options go last. A file that stayed behind without them would be read in another way by the next tick.
+    _move(path, target)
     if os.path.exists(_own_options_file(path)):
-        shutil.move(_own_options_file(path), _own_options_file(target))
-    return Path(shutil.move(path, target))  # the folder may be on another device, which a rename could not reach
+        _move(_own_options_file(path), _own_options_file(target))
+    return target
 
 
 def ingest_waiting_file(workspace: OpenWorkspace, kind: str, path: Path) -> list[Receipt]:
-    """Ingest a file and move it to inbox/done/. If it fails, move it to inbox/rejected/ with its error, and raise."""
+    """Ingest a file and move it to inbox/done/. If it fails, move it to inbox/rejected/ with its error, and raise.
+
+    A file that another program has open may be only half copied. It stays where it is, and FileInUse is raised.
+    """
+    for file in (path, _own_options_file(path)):
+        if is_in_use(file):
+            raise FileInUse(
+                f"inbox/{kind}/{display_name(file)} was not read. Another program has it open, or tabua has no right "
+                "to move it. Close it, or let its copy finish, and the next tick will take it."
+            )
     try:
         request = IngestRequest(workspace.folder, kind, [path], _options_for(path), label="from the inbox")
         receipts = ingest_files(workspace, request)
@@ -91,8 +123,8 @@ def ingest_waiting_file(workspace: OpenWorkspace, kind: str, path: Path) -> list
         cause = cause.encode(errors="replace").decode()
         moved = _move_out_of_inbox(path, "rejected")
         # The command that the error suggests must name the file where it now is.
-        cause = cause.replace(shlex.quote(str(path)), shlex.quote(str(moved)))
-        moved.with_name(f"{moved.name}.error.txt").write_text(f"{cause}\n", encoding="utf-8")
+        cause = cause.replace(shell_quote(path), shell_quote(moved))
+        moved.with_name(f"{moved.name}.error.txt").write_text(f"{cause}\n", encoding="utf-8", newline="\n")
         raise InputError(cause) from None
     _move_out_of_inbox(path, "done")
     return receipts

@@ -1,14 +1,11 @@
 """The text layout of the Human Mortality Database (HMD): a title, a blank line, a header, and rows of fixed width."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..files import safe_name
+from ..files import safe_file_stem
 
-# Windows takes these for devices, whatever follows their first dot.
-_DEVICE_NAME = re.compile(r"CON|PRN|AUX|NUL|(COM|LPT)[0-9]", re.IGNORECASE)
 # The header of every HMD table that has ages begins with this.
 YEAR_AND_AGE_HEADER = "  Year          Age"
 
@@ -22,10 +19,7 @@ class HmdTable(NamedTuple):
 
 def file_name(region: str, subject: str) -> str:
     """Name a file as the HMD does, such as PT.Deaths_1x1.txt. The name is safe whatever the region's code."""
-    stem = safe_name(region)
-    if _DEVICE_NAME.fullmatch(stem):
-        stem = safe_name(f"{region}.")  # a code that has to be changed gets a digest
-    return f"{stem}.{subject}.txt"
+    return f"{safe_file_stem(region)}.{subject}.txt"
 
 
 def table_text(title: str, *, region: str, notes: Sequence[str], lines: Sequence[str]) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ...schemas.periods import Period
 from ...schemas.regions import DEFAULT_CLASSIFICATION
 from ..code_maps import CodeMaps
-from ..files import safe_name
+from ..files import safe_file_stem, safe_name
 from .published_releases import PublishedRelease, PublishedReleases, ReleasedRegion
 
 
@@ -17,7 +17,7 @@ def _address_of_code(release: PublishedRelease, code: str) -> str:
     page = f"r-{safe_name(code)}.html"
     if release.classification == DEFAULT_CLASSIFICATION or code == release.tree.root:
         return f"regions/{page}"
-    return f"regions/{safe_name(release.classification)}/{page}"
+    return f"regions/{safe_file_stem(release.classification)}/{page}"
 
 
 def region_address(release: PublishedRelease, region: str) -> str:

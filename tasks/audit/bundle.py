@@ -5,7 +5,6 @@ It has a manifest in JSON, a Parquet file for each table of the store, and a fol
 
 import json
 import re
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -20,6 +19,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from ...readers.limits import check_limit
 from ...schemas.errors import InputError, Refused, StoreFault, StoreUnavailable
+from ...schemas.file_access import private_folder
 from ...sql import transfer
 from ...sql.audit_chain import read_links
 from ...sql.release_events import SET_RULE, ReleaseEvent, all_events
@@ -168,8 +168,8 @@ def _load(path: Path, store: Store) -> None:
 @contextmanager
 def open_bundle(path: Path) -> Iterator[Store]:
     """Open a bundle as a store, which lives in a temporary folder."""
-    with tempfile.TemporaryDirectory(prefix="tabua-") as folder:
-        url = sa.URL.create("sqlite", database=str(Path(folder, SQLITE_FILE)))
+    with private_folder() as folder:
+        url = sa.URL.create("sqlite", database=str(folder / SQLITE_FILE))
         with closing(Store(url)) as store:
             try:
                 _load(path, store)

@@ -1,6 +1,5 @@
 """Pull the plan's SQL sources. Each result is written to a temporary file, and is then ingested like any other."""
 
-import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -10,6 +9,8 @@ from pathlib import Path
 
 from ...readers.options import ReadOptions
 from ...schemas.errors import InputError
+from ...schemas.file_access import private_folder
+from ...schemas.file_names import is_reserved_by_windows
 from ...schemas.kinds import REGIONS, kind_names
 from ...schemas.messages import require_choice
 from ...schemas.settings.production import SourceSettings
@@ -36,7 +37,8 @@ class _Download:
     def __init__(self, name: str, source: SourceSettings, folder: Path) -> None:
         self.name = name
         self.source = source
-        self.path = folder / f"{name}.csv"
+        self.path = folder / (f"_{name}.csv" if is_reserved_by_windows(name) else f"{name}.csv")
+        folder.mkdir()
         self.deadline = time.monotonic() + source.timeout_seconds
         self.future: Future[None] = Future()
         threading.Thread(target=self._run, daemon=True).start()
@@ -105,8 +107,9 @@ def pull_sources(workspace: OpenWorkspace, names: list[str], *, dry_run: bool = 
     """Run some sources' queries side by side, and ingest each result as it arrives. One failure stops no other."""
     sources = workspace.plan.sources
     # A result may have one row for each death. The folder is private to this user, and is deleted at the end.
-    with tempfile.TemporaryDirectory(prefix="tabua-", ignore_cleanup_errors=True) as folder:
-        downloads = [_Download(name, sources[name], Path(folder)) for name in names]
+    with private_folder() as folder:
+        # Each has a folder of its own, since Windows and macOS take names that differ only in case for one.
+        downloads = [_Download(name, sources[name], folder / str(number)) for number, name in enumerate(names)]
         # The other kinds may name new regions, so those go first.
         of_regions = [each for each in downloads if each.source.kind == REGIONS]
         others = [each for each in downloads if each not in of_regions]

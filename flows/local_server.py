@@ -5,7 +5,6 @@ The server is this module, run as a child process. It ends when its parent does,
 
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
@@ -20,6 +19,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ..schemas.errors import InputError
+from ..schemas.file_access import retry_while_in_use
+from .ports import require_free_port
 from .prefect_folder import make_prefect_folder, prefect_folder
 from .telemetry import NO_TELEMETRY
 
@@ -45,13 +46,10 @@ def _is_healthy(port: int) -> bool:
 
 def _free_port(port: int) -> int:
     """Check that a port is free, and return it. For port 0, return any free one."""
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind((HOST, port))
-        except OSError as error:
-            raise InputError(f"Port {port} cannot be used: {error.strerror}. Choose another with --port.") from None
-        return probe.getsockname()[1]
+    try:
+        return require_free_port((HOST, port))
+    except OSError as error:
+        raise InputError(f"Port {port} cannot be used: {error.strerror}. Choose another with --port.") from None
 
 
 def _server_environment(home: Path, port: int) -> dict[str, str]:
@@ -105,7 +103,7 @@ def own_server(folder: Path, *, port: int = 0, with_scheduler: bool = False) -> 
         try:
             stack.enter_context(FileLock(home.with_suffix(".lock"), timeout=0))
         except Timeout:  # another command is using that folder, so this one gets its own
-            home = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=home.parent)))
+            home = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=home.parent, ignore_cleanup_errors=True)))
         port = _free_port(port)
         for attempt in (1, 2):
             with _server_process(home, port, with_scheduler=with_scheduler) as has_started:
@@ -113,7 +111,7 @@ def own_server(folder: Path, *, port: int = 0, with_scheduler: bool = False) -> 
                     yield f"http://{HOST}:{port}/api"
                     return
             if attempt == 1:  # its database may be damaged, and holds nothing that an audit needs
-                shutil.rmtree(home)
+                retry_while_in_use(shutil.rmtree, home)
                 home.mkdir()
         raise InputError(f"Prefect's server did not start. See {home / 'server.log'}, or use --direct.")
 
@@ -127,7 +125,7 @@ def announced(folder: Path, address: str) -> Iterator[None]:
     except Timeout:
         raise InputError(f"`tabua serve` is already up in {folder}. Stop that one first.") from None
     with lock:
-        address_file.write_text(address, encoding="utf-8")
+        address_file.write_bytes(address.encode())
         try:
             yield
         finally:

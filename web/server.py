@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
+from waitress.adjustments import Adjustments
 from waitress.server import create_server
 
 from ..api.workspace import Workspace
+from ..flows.ports import require_free_port
 from ..outputs.language import load_languages
 from ..schemas.errors import InputError
 from .app import create_app
@@ -28,6 +30,8 @@ def _listen(services: Services) -> Any:
     settings = services.settings
     app = create_app(services)
     try:
+        for family, _, _, address in Adjustments(host=settings.host, port=settings.port).listen:
+            require_free_port(address, family)
         return create_server(
             app, host=settings.host, port=settings.port, threads=_THREADS, max_request_body_size=MOST_REQUEST_BYTES
         )

@@ -155,13 +155,13 @@ def dag_dot() -> str:
 
 def plan_page() -> str:
     """Return the text of plan.md, with its list of settings made afresh from the code."""
-    introduction, _, _ = (DOCS / "plan.md").read_text().partition(SETTINGS_HEADING)
+    introduction, _, _ = (DOCS / "plan.md").read_text(encoding="utf-8").partition(SETTINGS_HEADING)
     return introduction + SETTINGS_HEADING + settings_page()
 
 
 def main() -> None:
-    (DOCS / "plan.md").write_text(plan_page())
-    subprocess.run(["dot", "-Tsvg", "-o", DOCS / "images" / "dag.svg"], input=dag_dot(), text=True, check=True)
+    (DOCS / "plan.md").write_bytes(plan_page().encode())
+    subprocess.run(["dot", "-Tsvg", "-o", DOCS / "images" / "dag.svg"], input=dag_dot().encode(), check=True)
 
 
 if __name__ == "__main__":

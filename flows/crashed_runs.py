@@ -4,7 +4,6 @@ While it works, each flow run holds a lock on a marker file in the workspace. Th
 that ends. So a marker that is not locked belongs to a flow run that has either finished or crashed.
 """
 
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +17,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
+from ..schemas.file_access import is_writable
 from ..schemas.plan_file import PLAN_FILE
 from .prefect_folder import make_prefect_folder, prefect_folder
 
@@ -32,7 +32,7 @@ def _marker_folder(workspace: Path) -> Path:
 @contextmanager
 def marked_as_running(workspace: Path) -> Iterator[None]:
     """Hold the current flow run's marker for as long as the block lasts."""
-    is_usable = (workspace / PLAN_FILE).exists() and os.access(workspace, os.W_OK)
+    is_usable = (workspace / PLAN_FILE).exists() and is_writable(workspace)
     if not is_usable:  # the flow itself will report that
         yield
         return
@@ -43,7 +43,7 @@ def marked_as_running(workspace: Path) -> Iterator[None]:
         try:
             yield
         finally:
-            marker.write_text("ended")
+            marker.write_bytes(b"ended")
 
 
 def _settle(marker: Path) -> bool:
@@ -52,7 +52,7 @@ def _settle(marker: Path) -> bool:
         run = client.read_flow_run(UUID(marker.stem))
         if run.state and run.state.is_final():
             return True
-        has_just_ended = marker.read_text() and time.time() - marker.stat().st_mtime < _GRACE_SECONDS
+        has_just_ended = marker.read_bytes() and time.time() - marker.stat().st_mtime < _GRACE_SECONDS
         if has_just_ended:
             return False
         message = "Its process ended unexpectedly. Nothing is half stored, so you can run it again."

@@ -76,13 +76,13 @@ def _store_files(workspace: OpenWorkspace, files: Files) -> None:
     (workspace.folder / "data").mkdir(exist_ok=True)
     for (kind, name), rows in files.items():
         path = workspace.folder / "data" / f"{LABEL}-{kind}-{name}.csv"
-        rows.to_csv(path, index=False)
+        rows.to_csv(path, index=False, lineterminator="\n")
         ingest(str(workspace.folder), kind, [str(path)], LABEL)
 
 
 def _store_boundaries(workspace: OpenWorkspace, preset: str) -> None:
     path = workspace.folder / "data" / f"{LABEL}-boundaries.geojson"
-    path.write_text(json.dumps(synthetic_boundaries(preset)))
+    path.write_bytes(json.dumps(synthetic_boundaries(preset)).encode())
     ingest(str(workspace.folder), "boundaries", [str(path)], LABEL)
 
 
@@ -120,7 +120,7 @@ def _play_brazil(workspace: OpenWorkspace) -> list[str]:
 
 def _require_approval(workspace: OpenWorkspace) -> None:
     plan = with_settings(workspace.plan, ["approval.required=1"], workspace.folder)
-    (workspace.folder / PLAN_FILE).write_text(plan_text(plan), encoding="utf-8")
+    (workspace.folder / PLAN_FILE).write_text(plan_text(plan), encoding="utf-8", newline="\n")
 
 
 def _prepare_revision(workspace: OpenWorkspace, released: Run) -> None:

@@ -46,7 +46,7 @@ def notify(workspace: OpenWorkspace, lines: list[str]) -> list[str]:
     plan = workspace.plan
     last_message = workspace.folder / _LAST_MESSAGE_FILE
     message_digest = digest([lines, plan.calendar.notify, str(now().date())])
-    if last_message.exists() and last_message.read_text() == message_digest:
+    if last_message.exists() and last_message.read_text(encoding="utf-8") == message_digest:
         return []
 
     subject = f"{plan.office.name}: life tables need attention"
@@ -59,5 +59,5 @@ def notify(workspace: OpenWorkspace, lines: list[str]) -> list[str]:
     except InputError as error:
         failures = [f"calendar.notify: nobody could be told. {error}"]
     if not failures:
-        last_message.write_text(message_digest)
+        last_message.write_bytes(message_digest.encode())
     return failures

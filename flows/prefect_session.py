@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from ..schemas.file_access import is_writable
 from .local_server import HOST, announced_address, own_server
 from .prefect_folder import make_prefect_folder, prefect_folder
 from .telemetry import switch_off_telemetry
@@ -28,7 +29,7 @@ def _bypass_proxy_for_loopback() -> None:
 def prepare_to_import_prefect(folder: Path) -> None:
     """Set the variables that Prefect reads when it is imported: where its files are, and that it sends no analytics."""
     switch_off_telemetry()
-    if os.access(folder, os.W_OK):
+    if is_writable(folder):
         make_prefect_folder(folder)
     os.environ.setdefault("PREFECT_HOME", str(prefect_folder(folder)))
 

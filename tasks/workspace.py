@@ -41,7 +41,7 @@ class OpenWorkspace:
         upgrade_store(store)
         for kind in kind_names():
             (folder / "inbox" / kind).mkdir(parents=True, exist_ok=True)
-        (folder / PLAN_FILE).write_text(plan_text(plan), encoding="utf-8")
+        (folder / PLAN_FILE).write_text(plan_text(plan), encoding="utf-8", newline="\n")
         return cls(folder, plan, store)
 
     def __enter__(self) -> Self:

@@ -5,7 +5,6 @@ the downloads whose releases have not.
 """
 
 import json
-import os
 import shutil
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
@@ -22,6 +21,7 @@ from ...engine.progress import report_progress
 from ...imported_source import OUTPUTS_PACKAGE, source_digest
 from ...schemas.digests import digest
 from ...schemas.errors import InputError, Refused
+from ...schemas.file_access import is_writable
 from ...schemas.kinds import BOUNDARIES, PUBLISHED, REGIONS
 from ...sql.audit_chain import read_links
 from ...sql.releases import all_releases
@@ -69,7 +69,7 @@ def _current_stamp(workspace: OpenWorkspace) -> dict[str, Any]:
 def _read_json(path: Path) -> dict[str, Any]:
     """Return what a JSON file holds, or nothing if it is missing or damaged."""
     try:
-        return json.loads(path.read_text())
+        return json.loads(path.read_bytes())
     except (OSError, ValueError):
         return {}
 
@@ -174,13 +174,13 @@ def _build(workspace: OpenWorkspace, folder: Path, *, keeps_unchanged: bool) -> 
         _write_pages_and_downloads(workspace, writer, pages, new_site)
         writer.write_entrance_and_assets(new_site)
         write_chain_heads(writer.contents.releases.all, new_site)
-        (new_site / _PAGE_KEYS_FILE).write_text(json.dumps(keys))
-        (new_site / STAMP_FILE).write_text(json.dumps(stamp))
+        (new_site / _PAGE_KEYS_FILE).write_bytes(json.dumps(keys).encode())
+        (new_site / STAMP_FILE).write_bytes(json.dumps(stamp).encode())
 
 
 def _build_lock(workspace: OpenWorkspace) -> AbstractContextManager[Any]:
     """Make builds take turns, so that one that began before a release cannot replace one that has that release."""
-    if not os.access(workspace.folder, os.W_OK):
+    if not is_writable(workspace.folder):
         return nullcontext()
     return FileLock(workspace.folder / ".site.lock")
 

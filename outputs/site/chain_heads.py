@@ -18,12 +18,13 @@ def write_chain_heads(releases: list[PublishedRelease], site: Path) -> None:
         return
     latest = max(heads.values(), key=lambda link: link.id)
     by_release = {release.name: {"digest": release.record.digest, "head": heads[release].digest} for release in heads}
-    (site / CHAIN_FILE).write_text(json.dumps({"head": latest.digest, "releases": by_release}, indent=2))
+    text = json.dumps({"head": latest.digest, "releases": by_release}, indent=2)
+    (site / CHAIN_FILE).write_bytes(text.encode())
 
 
 def published_head(site: Path) -> str | None:
     """Return the head that a site shows, or None if there is no such site, or it shows none."""
     try:
-        return str(json.loads((site / CHAIN_FILE).read_text())["head"])
+        return str(json.loads((site / CHAIN_FILE).read_bytes())["head"])
     except (OSError, ValueError, LookupError, TypeError):
         return None

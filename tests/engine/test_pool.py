@@ -88,13 +88,14 @@ Job.run = run
 """
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has neither process groups nor these signals")
 @pytest.mark.parametrize(
     ("periods", "signals"),
     [
-        ("2017-2019", [signal.SIGINT]),
-        ("2014-2016..2017-2019", [signal.SIGINT]),
-        ("2014-2016..2017-2019", [signal.SIGINT, signal.SIGINT]),
-        ("2014-2016..2017-2019", [signal.SIGKILL]),
+        ("2017-2019", ["SIGINT"]),
+        ("2014-2016..2017-2019", ["SIGINT"]),
+        ("2014-2016..2017-2019", ["SIGINT", "SIGINT"]),
+        ("2014-2016..2017-2019", ["SIGKILL"]),
     ],
     ids=["steps on workers", "periods on workers", "twice", "killed"],
 )
@@ -116,10 +117,10 @@ def test_an_interrupted_verify_exits_and_leaves_no_worker(small, tmp_path, perio
         wait_for(lambda: len(list(tmp_path.glob("*.started"))) == 2)
         workers = workers_of(verify.pid)
         assert len(workers) == 2
-        for number in signals:
+        for name in signals:
             # Ctrl-C goes to every process in the terminal, and a kill to only one.
-            send = os.killpg if number == signal.SIGINT else os.kill
-            send(verify.pid, number)
+            send = os.killpg if name == "SIGINT" else os.kill
+            send(verify.pid, signal.Signals[name])
             time.sleep(0.01)
         assert verify.wait(timeout=60) != 0
         wait_for(lambda: all(map(has_ended, workers)), 60)

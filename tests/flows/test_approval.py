@@ -81,7 +81,7 @@ def test_a_signature_in_a_bundle_is_checked_by_tabua_and_by_ssh_keygen(small, tm
     assert text == f"tabua approval 2\nrun {manifest['run_digest']}\ncontent {manifest['content_digest']}\n"
     command = f"ssh-keygen -Y verify -f allowed_signers -I director -n tabua-approval -s {file.name}.sig".split()
     for message, exit_code in ((text, 0), (text.replace("run ", "run 0"), 255)):
-        assert subprocess.run(command, input=message, text=True, cwd=file.parent).returncode == exit_code
+        assert subprocess.run(command, input=message.encode(), cwd=file.parent).returncode == exit_code
 
     unguard(small, "desk_entries")
     small.sql("UPDATE desk_entries SET content_digest = run_digest WHERE action = 'approve'")

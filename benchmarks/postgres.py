@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 from itertools import count
 from pathlib import Path
+from urllib.parse import quote
 
 import psycopg
 from psycopg import sql
@@ -35,7 +36,8 @@ def free_port() -> int:
 class Postgres:
     """A server in a temporary folder. It starts when it is made, and `close` stops and deletes it."""
 
-    def __init__(self) -> None:
+    def __init__(self, superuser: str = USER) -> None:
+        self.superuser = superuser
         self.folder = Path(tempfile.mkdtemp(prefix="tabua-postgres-"))
         self.port = free_port()
         self._database_numbers = count()
@@ -45,7 +47,8 @@ class Postgres:
         (self.folder / "password").write_text(PASSWORD)
         if self._system_user:
             shutil.chown(self.folder, self._system_user)
-        self._run("initdb", "data", "--no-sync", "-U", USER, "--pwfile=password", "-A", "scram-sha-256", "-E", "UTF8")
+        login = ["-U", superuser, "--pwfile=password", "-A", "scram-sha-256"]
+        self._run("initdb", "data", "--no-sync", *login, "-E", "UTF8")
         self.start()
 
     def start(self) -> None:
@@ -60,8 +63,9 @@ class Postgres:
         self.stop()
         shutil.rmtree(self.folder)
 
-    def url(self, database: str) -> str:
-        return f"postgresql://{USER}:{PASSWORD}@127.0.0.1:{self.port}/{database}"
+    def url(self, database: str, role: str = "", password: str = PASSWORD) -> str:
+        """Return a database's address, for a role or else for the superuser."""
+        return f"postgresql://{role or self.superuser}:{quote(password, safe='')}@127.0.0.1:{self.port}/{database}"
 
     def new_database(self, name: str = "", like: str = "template1") -> str:
         """Create a database as a copy of the one named `like`, and return its address. By default it is empty."""

@@ -106,8 +106,6 @@ def has_exactly(connection: sa.Connection, table: sa.Table, rows: Frame, **const
 
 
 def _copy_from_postgres(driver: Any, query: Any, schema: pa.Schema) -> list[pa.Table]:
-    # The server's own settings might write dates in another order, or round floats.
-    driver.execute("SET LOCAL DateStyle = ISO; SET LOCAL extra_float_digits = 3")
     text = io.BytesIO()
     with driver.cursor().copy(f"COPY ({query}) TO STDOUT (FORMAT csv)", query.params) as copy:
         for data in copy:

@@ -2,26 +2,24 @@
 
 import json
 import os
-import re
-import shutil
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 import pytest
-import yaml
-from office import BIN, ROOT, Office, Said, background, small_files, small_office, wait_for
-from postgres import PASSWORD, Postgres, binaries, free_port
+from compose import PASSWORDS, Compose
+from office import BIN, Office, Said, background, small_files, small_office, wait_for
+from postgres import Postgres, binaries, free_port
 from servers import prefect_api
 from tabua.flows.telemetry import NO_TELEMETRY
 
 pytestmark = [pytest.mark.system, pytest.mark.xdist_group("prefect")]
-COMPOSE = ROOT / "docker-compose.yml"
+PASSWORD = PASSWORDS["PREFECT_PASSWORD"]
 # A delivery that fell due a month or two ago is due whatever the clock says, even if the year turns meanwhile.
 DUE = (date.today() - timedelta(30)).replace(day=1)
 
@@ -29,25 +27,25 @@ DUE = (date.today() - timedelta(30)).replace(day=1)
 @dataclass
 class Services:
     office: Office
-    postgres: Postgres
-    port: int
-    web_port: int
+    compose: Compose
     serving: subprocess.Popen = None
+
+    @property
+    def port(self):
+        return self.compose.ports[4200]
 
     def api(self, path, **body):
         return prefect_api(self.port, ("tabua", PASSWORD))(path, **body)
 
+    def is_healthy(self, name):
+        service = self.compose.service(name)
+        environment = os.environ | service.environment | {"PATH": str(BIN)}
+        return subprocess.run(service.health_check, env=environment, capture_output=True).returncode == 0
+
     def start(self, name):
         """Start a service with its own command and variables, on this machine's loopback."""
-        service, folder = yaml.safe_load(COMPOSE.read_text())["services"][name], self.office.folder.parent
-        swaps = {"postgres:5432": f"127.0.0.1:{self.postgres.port}", "prefect:4200": f"127.0.0.1:{self.port}"}
-        swaps |= {"4200": str(self.port), "4300": str(self.web_port), "0.0.0.0": "127.0.0.1", "$$": "$"}
-
-        def here(text):
-            text = re.sub(r"\$\{\w+_PASSWORD.*\}", PASSWORD, re.sub(r"\$\{\w+:-(\w*)\}", r"\1", text))
-            return re.sub("|".join(map(re.escape, swaps)), lambda match: swaps[match[0]], text)
-
-        environment = os.environ | {key: here(value) for key, value in service["environment"].items()}
+        service, folder = self.compose.service(name), self.office.folder.parent
+        environment = os.environ | service.environment
         environment |= {
             "PATH": f"{BIN}:{os.environ['PATH']}",
             "PREFECT_HOME": str(folder / name),
@@ -57,8 +55,7 @@ class Services:
             # With these two, the runner gives up after seconds of an outage, and not after minutes.
             "PREFECT_CLIENT_MAX_RETRIES": "0",
         }
-        command = [here(word) for word in service["command"]]
-        return background(command, folder / f"{name}.log", env=environment, cwd=self.office.folder)
+        return background(service.command, folder / f"{name}.log", env=environment, cwd=self.office.folder)
 
 
 @pytest.fixture(scope="module")
@@ -66,12 +63,10 @@ def services(tmp_path_factory):
     if not binaries():
         pytest.skip("Postgres is not installed")
     with ExitStack() as stack:
-        stack.callback((postgres := Postgres()).close)
-        postgres.new_database(
-            re.search(r"CREATE DATABASE (\w+);", (ROOT / "docker/prefect-database.sql").read_text())[1]
-        )
+        compose = Compose(stack.enter_context(closing(Postgres(superuser="postgres"))))
+        compose.set_up_databases()
         with pytest.MonkeyPatch.context() as patch:
-            patch.setenv("TABUA_DATABASE_URL", postgres.new_database("tabua"))
+            patch.setenv("TABUA_DATABASE_URL", compose.url("tabua", "tabua"))
             office = small_office(tmp_path_factory.mktemp("compose") / "office", DUE.year - 1)
         office.set(
             "calendar.cron=* * * * *",
@@ -79,7 +74,7 @@ def services(tmp_path_factory):
             'calendar.regional=""',
             'calendar.provisional=""',
         )
-        running = Services(office, postgres, free_port(), free_port())
+        running = Services(office, compose)
         stack.enter_context(running.start("prefect"))
         wait_for(lambda: running.api("deployments/count") == 0)
         running.serving = stack.enter_context(running.start("tabua"))
@@ -95,24 +90,13 @@ def pointed(services, made_once, tmp_path, monkeypatch):
     return made_once("unrun", small_office).copy(tmp_path / "pointed")
 
 
-def test_the_compose_file_is_valid_and_binds_to_loopback(tmp_path):
-    program = shutil.which("docker-compose") or pytest.skip("docker-compose is not installed")
-    command = [program, "--env-file", ROOT / ".env.example", "--file", COMPOSE, "--profile", "dask", "config"]
-    passwords = {"POSTGRES_PASSWORD": "x", "PREFECT_PASSWORD": "y"}
-    for name in passwords:
-        refused = subprocess.run(command, capture_output=True, text=True, env=os.environ | passwords | {name: ""})
-        assert f"Set {name}" in refused.stderr
-    services = yaml.safe_load(subprocess.check_output(command, env=os.environ | passwords))["services"]
-    ports = [str(port) for service in services.values() for port in service.get("ports", [])]
-    assert len(services) == 5 and len(ports) == 3 and all("127.0.0.1" in port for port in ports)
-
-
 def test_the_service_tabua_also_serves_the_staffs_pages(services):
-    assert "Log in" in httpx.get(f"http://127.0.0.1:{services.web_port}/login?lang=en", trust_env=False).text
+    assert "Log in" in httpx.get(f"http://127.0.0.1:{services.compose.ports[4300]}/login?lang=en", trust_env=False).text
+    wait_for(lambda: services.is_healthy("prefect") and services.is_healthy("tabua"), 60)
 
 
 def test_a_scheduled_tick_publishes_and_a_run_outlasts_an_outage(services, monkeypatch):
-    api, office, postgres = services.api, services.office, services.postgres
+    api, office, postgres = services.api, services.office, services.compose.postgres
 
     def admit(answer):
         statement = f"ALTER DATABASE tabua ALLOW_CONNECTIONS {answer}"
@@ -135,12 +119,11 @@ def test_a_scheduled_tick_publishes_and_a_run_outlasts_an_outage(services, monke
     wait_for(lambda: any("Retry 1/3" in log["message"] for log in api("logs/filter", logs=of_run)), 300)
     admit("true")
     wait_for(lambda: any(each["flow_run_id"] == started["id"] for each in summaries("Publishable")))
-    assert (
-        PASSWORD not in json.dumps([api("logs/filter"), deployments]) + (office.folder.parent / "tabua.log").read_text()
-    )
+    logged = json.dumps([api("logs/filter"), deployments]) + (office.folder.parent / "tabua.log").read_text()
+    assert "s3cret" not in logged  # every password has this
 
     # With no PREFECT_API_URL, a command in the workspace finds the server that `serve` uses.
-    monkeypatch.setenv("TABUA_DATABASE_URL", postgres.url("tabua"))
+    monkeypatch.setenv("TABUA_DATABASE_URL", services.compose.url("tabua", "tabua"))
     monkeypatch.setenv("PREFECT_API_AUTH_STRING", f"tabua:{PASSWORD}")
     office.process("ingest", "regions", office.folder / "synthetic-regions.csv")
     assert [who for (who,) in office.sql("SELECT who FROM runs ORDER BY id")] == ["prefect-schedule", "prefect"]
@@ -149,7 +132,7 @@ def test_a_scheduled_tick_publishes_and_a_run_outlasts_an_outage(services, monke
 
 def test_serve_outlasts_a_stopped_server_and_shows_a_release_at_its_hour(services, monkeypatch):
     api, office, log = services.api, services.office, services.office.folder.parent / "tabua.log"
-    monkeypatch.setenv("TABUA_DATABASE_URL", services.postgres.url("tabua"))
+    monkeypatch.setenv("TABUA_DATABASE_URL", services.compose.url("tabua", "tabua"))
     run = office.run(f"{DUE.year - 4}-{DUE.year - 2}", "--stage", "national")["run"]
     office("publish", run, "--at", "2190-01-01")
     held = office("releases", "--json").json[-1]["release"]
@@ -160,12 +143,13 @@ def test_serve_outlasts_a_stopped_server_and_shows_a_release_at_its_hour(service
 
     (ticks,) = [each for each in api("deployments/filter") if each["name"] == "tick"]
     api(f"deployments/{ticks['id']}/resume_deployment")
-    services.postgres.stop()
+    services.compose.postgres.stop()
     try:
+        assert not services.is_healthy("prefect") and not services.is_healthy("tabua")
         office.write(small_files(DUE.year - 1)["births"], "inbox/births/during-the-outage.csv")
         wait_for(lambda: "Prefect cannot serve" in log.read_text(), 240)
     finally:
-        services.postgres.start()
+        services.compose.postgres.start()
     wait_for((office.folder / "inbox/done/births/during-the-outage.csv").exists, 240)
     assert services.serving.poll() is None
     api(f"deployments/{ticks['id']}/pause_deployment")

@@ -51,6 +51,7 @@ from .lookup import ReleaseName, RunName, find_release, find_run, find_run_behin
 from .publishing import approve_reviewed, freeze_runs, parse_release_time
 from .reading import FileOrFrame, ReadingKeywords, as_files, require_known_keywords, to_read_options
 from .results import Release, Run
+from .status import status_report
 
 
 class Workspace:
@@ -775,6 +776,27 @@ class Workspace:
         ['release-1']
         """
         return [Release(self._store, record, self.path) for record in all_releases(self._store, cancelled=True)]
+
+    def status(self, *, today: str | date | None = None) -> dict[str, Any]:
+        """Report what data are there, what can be run, what is due, and what needs a person.
+
+        Parameters
+        ----------
+        today : str or date, optional
+            Take this as today's date.
+
+        Returns
+        -------
+        dict
+            What `tabua status --json` prints. Its list `needs_person` is empty when all is well.
+
+        Examples
+        --------
+        >>> status = tabua.Workspace("office").status(today="2020-06-01")
+        >>> status["needs_person"][-1]["message"]
+        '2017-2019 national was due on 2020-05-28. `tabua tick` publishes it, or says why it cannot.'
+        """
+        return status_report(self.opened, today).to_dict()
 
     def tick(
         self, *, today: str | date | None = None, scheduler: str | None = None, prefect: bool | None = None

@@ -3,16 +3,18 @@
 import shutil
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
-from ..schemas.errors import InputError
 from ..schemas.shell import shell_quote
 from ..web.settings import DEFAULT_PORT
 from . import flags, reading_flags, terminal
 from .progress import show_progress
+
+if TYPE_CHECKING:
+    from ..api.status import StatusReport
 
 app = typer.Typer()
 # Files that are larger than this in all take long enough to deserve a line of progress.
@@ -206,22 +208,39 @@ def pull(
     raise typer.Exit(1 if outcome.failed else 0)
 
 
-@app.command(epilog="Example: tabua -w office status")
-def status(context: typer.Context, today: flags.Today = None) -> None:
-    """Show what data are there, what can be run, and what is due."""
-    from ..flows.schedule import next_ticks
+def _print_status(report: "StatusReport") -> None:
+    from ..api.status import BAD_SCHEDULE
     from ..outputs.text.status import status_text
-    from ..schemas.periods import parse_day
-    from ..schemas.settings.production import CalendarSettings
 
-    workspace = flags.open_workspace(context)
-    plan = workspace.plan
-    print(status_text(workspace.opened, parse_day(today, plan.office.time_zone)), flush=True)
-    if plan.calendar.cron != CalendarSettings().cron:  # only Prefect can check another, and it is slow to import
-        try:
-            print(f"\nUnder `tabua serve`, the next tick is at {next_ticks(workspace.path, plan)[0]:%Y-%m-%d %H:%M}.")
-        except InputError as error:
-            terminal.print_warnings([f"{error} Until then, `tabua serve` refuses to start."])
+    print(status_text(report.status), flush=True)
+    if report.next_tick:
+        print(f"\nUnder `tabua serve`, the next tick is at {report.next_tick:%Y-%m-%d %H:%M}.")
+    terminal.print_warnings(alert.message for alert in report.alerts if alert.kind == BAD_SCHEDULE)
+    if report.alerts and report.status.classifications:
+        print("\nSomething needs a person. `tabua status --check` says what.")
+
+
+@app.command(epilog="Examples: tabua -w office status; tabua status --check --json")
+def status(
+    context: typer.Context,
+    today: flags.Today = None,
+    as_json: flags.Json = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="List what needs a person, and exit with 1 if anything does.")
+    ] = False,
+) -> None:
+    """Show what data are there, what can be run, and what is due."""
+    from ..api.status import status_report
+
+    report = status_report(flags.open_workspace(context).opened, today)
+    if as_json:
+        terminal.print_json(report.to_dict())
+    elif check:
+        print("\n".join(alert.message for alert in report.alerts) or "Nothing needs a person.")
+    else:
+        _print_status(report)
+    if check and report.alerts:
+        raise typer.Exit(1)
 
 
 @app.command(epilog='Example: tabua withdraw vintage-7 --reason "the sexes were swapped"')

@@ -1,1 +1,1 @@
-"""Trace where a figure came from, compare runs, and check that the store and its releases are unaltered."""
+"""Trace where a figure came from, compare runs, check that the store is unaltered, and gather its status."""

@@ -21,6 +21,8 @@ from .request import IngestRequest
 OPTIONS_FILE = "options.toml"
 # One file's own options are in a file with its name and this suffix, such as q1.csv.toml.
 _OWN_OPTIONS_SUFFIX = ".toml"
+# The reason why a file was rejected is in a file with its name and this suffix.
+_ERROR_SUFFIX = ".error.txt"
 # Browsers and file-transfer programs use these suffixes until a file is complete.
 _UNFINISHED_SUFFIXES = (".part", ".tmp", ".crdownload", ".filepart", ".partial", ".download")
 # Windows and macOS leave these in folders that someone has looked at. The last holds a Mac folder's icon.
@@ -55,6 +57,13 @@ def waiting_files(folder: Path) -> list[tuple[str, Path]]:
         paths = filter(_is_ready, (folder / "inbox" / kind).glob("*"))
         waiting += [(kind, path) for path in sorted(paths, key=_arrival_order)]
     return waiting
+
+
+def rejected_files(folder: Path) -> list[Path]:
+    """List the files that were rejected, and that nobody has removed from inbox/rejected/ since."""
+    error_files = sorted((folder / "inbox" / "rejected").glob(f"*/*{_ERROR_SUFFIX}"))
+    paths = [file.with_name(file.name.removesuffix(_ERROR_SUFFIX)) for file in error_files]
+    return [path for path in paths if path.exists()]
 
 
 def _own_options_file(path: Path) -> Path:
@@ -124,7 +133,7 @@ def ingest_waiting_file(workspace: OpenWorkspace, kind: str, path: Path) -> list
         moved = _move_out_of_inbox(path, "rejected")
         # The command that the error suggests must name the file where it now is.
         cause = cause.replace(shell_quote(path), shell_quote(moved))
-        moved.with_name(f"{moved.name}.error.txt").write_text(f"{cause}\n", encoding="utf-8", newline="\n")
+        moved.with_name(moved.name + _ERROR_SUFFIX).write_text(f"{cause}\n", encoding="utf-8", newline="\n")
         raise InputError(cause) from None
     _move_out_of_inbox(path, "done")
     return receipts

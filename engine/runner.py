@@ -48,7 +48,8 @@ class _NodeFinisher:
         """Finish a node, and return whether it had to be computed."""
 
         def compute(job: Job) -> Outputs:
-            report_progress(node.title, self._done / self._total)
+            with self._done_lock:  # so that the share never seems to fall, which would mean a new part of the work
+                report_progress(node.title, self._done / self._total)
             return executor.compute(job)
 
         if node not in cache.records:

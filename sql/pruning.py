@@ -29,8 +29,8 @@ def plan_pruning(store: Store, pruned: list[Run]) -> Pruning:
     """Find what can be deleted together with some runs. That includes the steps that belong to no run at all."""
     pruned_ids = {run.id for run in pruned}
     with store.read() as connection:
-        links = connection.execute(sa.select(*tables.run_steps.c["run", "step"]))
-        kept_steps = {step for run, step in links if run not in pruned_ids}
+        links = connection.execute(sa.select(tables.run_steps.c.run, tables.run_steps.c.step))
+        kept_steps = {link.step for link in links if link.run not in pruned_ids}
         sizes = sa.select(tables.frames.c.digest, sa.func.length(tables.frames.c.parquet).label("size"))
         size_of_frame = {row.digest: row.size for row in connection.execute(sizes)}
 

@@ -30,7 +30,9 @@ def _listen(services: Services) -> Any:
     settings = services.settings
     app = create_app(services)
     try:
-        for family, _, _, address in Adjustments(host=settings.host, port=settings.port).listen:
+        # waitress's type stubs call these texts, but each is a tuple as from socket.getaddrinfo.
+        addresses: list[Any] = Adjustments(host=settings.host, port=settings.port).listen
+        for family, _, _, address in addresses:
             require_free_port(address, family)
         return create_server(
             app, host=settings.host, port=settings.port, threads=_THREADS, max_request_body_size=MOST_REQUEST_BYTES

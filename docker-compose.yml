@@ -65,6 +65,9 @@ services:
       # The drivers read the password from PGPASSWORD, so it is in no address and needs no escaping.
       PGPASSWORD: *prefect-password
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect@postgres:5432/prefect
+      # By default, Prefect saves each state of each task in its own transaction, which takes a core away from a run.
+      PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE: "100"
+      PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL: "1"
       PREFECT_SERVER_UI_API_URL: /api
       PREFECT_SERVER_API_AUTH_STRING: *login
       PREFECT_SERVER_CORS_ALLOWED_ORIGINS: http://127.0.0.1:4200

@@ -1,10 +1,13 @@
 """Run the demo: a year of the release calendar on synthetic data, in a workspace of its own."""
 
+from contextlib import closing
 from pathlib import Path
 
+from ..engine.pool import ProcessPool
 from ..engine.progress import report_progress
 from ..flows.demo import DEMOS, demo, prepare_workspace
 from ..flows.dispatch import Dispatcher
+from ..methods._compilation import compile_graduation
 from ..outputs.exports.formats import FORMATS
 from ..outputs.files import write_file
 from ..outputs.text.runs import headline_table, run_heading
@@ -40,7 +43,9 @@ def has_waiting_run(folder: Path) -> bool:
 def play_demo(folder: Path, preset: str, *, prefect: bool) -> str:
     """Run the demo in a folder, write the last run's report and tables there, and return a summary to print."""
     prepare_workspace(folder, require_choice(preset, DEMOS, "a preset with a demo"))
-    with Workspace(folder) as workspace:
+    with Workspace(folder) as workspace, closing(ProcessPool(1)) as pool:
+        # After installation, the first graduation takes some seconds to compile. Another core can do that meanwhile.
+        pool.call_all([compile_graduation])
         dispatch = Dispatcher(workspace.path, prefect)
         outcome = dispatch(demo, workspace=str(workspace.path), preset=preset)
         last_run = workspace.get_run(outcome.runs[0].id)

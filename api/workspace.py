@@ -402,7 +402,7 @@ class Workspace:
         ['2016-2018', '2017-2019']
         """
         dispatch = Dispatcher(self.path, prefect)
-        if dispatch.uses_prefect:
+        if dispatch.starts_a_server:
             # Report any missing data now, and not after the wait for Prefect to start.
             requests = make_requests(
                 self.opened, str(period), stage, as_of=as_of, through_month=through_month, classification=classification

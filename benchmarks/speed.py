@@ -79,7 +79,9 @@ def measure_prefect(tabua: Installation) -> Measurements:
     time_on_server = tabua.timer(["run", "2017-2019", "--prefect"])
     direct = []
     on_server = []
-    with prefect_session(Path(tempfile.mkdtemp(dir=tabua.scratch))) as address, patch.dict(os.environ):
+    # This is the server that `tabua serve` starts.
+    server = prefect_session(Path(tempfile.mkdtemp(dir=tabua.scratch)), with_scheduler=True)
+    with server as address, patch.dict(os.environ):
         os.environ["PREFECT_API_URL"] = address
         for _ in range(TURNS):
             on_server.append(time_on_server())

@@ -10,6 +10,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
+from ..engine.garbage_collection import collect_garbage_less_often
 from ..imported_source import SourceChangedError
 from ..schemas.errors import TabuaError
 from . import analysis, audit, data, forecasts, outputs, production, pruning, releases, staff, terminal
@@ -73,8 +74,8 @@ def options(
 def _prepare_process() -> None:
     # Our matrices are small, so BLAS's threads only get in each other's way. It reads this when NumPy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # The libraries create many lasting objects. Searching those for garbage, at import and at exit, takes a second.
-    gc.set_threshold(700_000, 20, 20)
+    collect_garbage_less_often()
+    # A last search for garbage would only delay the exit.
     atexit.register(gc.freeze)
     terminal.set_encodings()
 

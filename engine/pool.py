@@ -4,7 +4,6 @@ It is loky's pool. Each worker is a fresh Python that does not run the caller's 
 same way from a command, a Prefect flow and a notebook, and on Windows.
 """
 
-import gc
 import os
 import signal
 import threading
@@ -19,6 +18,7 @@ import loky
 import psutil
 
 from ..schemas.errors import InputError
+from .garbage_collection import collect_garbage_less_often
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -52,8 +52,7 @@ def _exit_with_parent(parent_id: int) -> None:
 def _start_worker(parent_id: int) -> None:
     # Ctrl-C reaches every process in the terminal. The parent handles it, by ending the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Importing the libraries creates many objects that last, and searching them for garbage takes about a second.
-    gc.set_threshold(700_000, 20, 20)
+    collect_garbage_less_often()
     threading.Thread(target=_exit_with_parent, args=(parent_id,), daemon=True).start()
 
 

@@ -30,6 +30,10 @@ class Dispatcher:
             return bool(running_server(self.folder))
         return self.prefect
 
+    @property
+    def starts_a_server(self) -> bool:
+        return self.uses_prefect and not running_server(self.folder)
+
     def __call__(
         self, function: Callable[Arguments, FlowOutcome], /, *_: Arguments.args, **parameters: Arguments.kwargs
     ) -> FlowOutcome:

@@ -18,6 +18,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from ..engine.garbage_collection import collect_garbage_less_often
 from ..schemas.errors import InputError
 from ..schemas.file_access import retry_while_in_use
 from .ports import require_free_port
@@ -31,6 +32,11 @@ CLIENT_LOGIN = "PREFECT_API_AUTH_STRING"
 _STARTUP_SECONDS = 180
 # While `tabua serve` is up, this file in the workspace's .prefect folder holds the address of its server.
 _ADDRESS_FILE = "serving"
+# By default, Prefect saves each state of each task in its own transaction, which takes a core away from a run.
+_TASK_STATES_IN_BATCHES = {
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+}
 
 
 def _is_healthy(port: int) -> bool:
@@ -52,7 +58,7 @@ def _free_port(port: int) -> int:
         raise InputError(f"Port {port} cannot be used: {error.strerror}. Choose another with --port.") from None
 
 
-def _server_environment(home: Path, port: int) -> dict[str, str]:
+def _server_environment(home: Path, port: int, *, with_scheduler: bool) -> dict[str, str]:
     """Return the server's variables. It takes none of the user's settings for Prefect or tabua, except its login."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "TABUA_"))}
     environment |= NO_TELEMETRY
@@ -64,6 +70,9 @@ def _server_environment(home: Path, port: int) -> dict[str, str]:
         # A command waits for its last event to be saved before it stops the server. The default is five seconds.
         "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
     }
+    # A temporary server is stopped as soon as its command ends, so it must not hold back any state of a task.
+    if with_scheduler:
+        environment |= _TASK_STATES_IN_BATCHES
     if os.environ.get(SERVER_LOGIN):
         environment[SERVER_LOGIN] = os.environ[SERVER_LOGIN]
     return environment
@@ -72,7 +81,7 @@ def _server_environment(home: Path, port: int) -> dict[str, str]:
 @contextmanager
 def _server_process(home: Path, port: int, *, with_scheduler: bool) -> Iterator[bool]:
     """Run the server for as long as the block lasts, and yield whether it came up."""
-    environment = _server_environment(home, port)
+    environment = _server_environment(home, port, with_scheduler=with_scheduler)
     command = [sys.executable, "-P", "-m", __name__, str(port)]
     if with_scheduler:
         command.append("--scheduler")
@@ -152,6 +161,7 @@ def _serve(port: int, *, with_scheduler: bool) -> None:
         os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
+    collect_garbage_less_often()
     import uvicorn
     from prefect.server.api.server import create_app
 

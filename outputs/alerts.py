@@ -107,7 +107,7 @@ def _inbox_alerts(status: WorkspaceStatus) -> Iterator[Alert]:
 
 def _site_alerts(status: WorkspaceStatus) -> Iterator[Alert]:
     try:
-        on_site = json.loads((status.workspace.folder / "site" / STAMP_FILE).read_text())["releases"]
+        on_site = json.loads((status.workspace.folder / "site" / STAMP_FILE).read_bytes())["releases"]
     except (OSError, ValueError, LookupError, TypeError):
         on_site = []
     overdue = [release for release in status.releases if release.public_at + _TIME_TO_BUILD_SITE < now()]

@@ -9,7 +9,7 @@ from tabua import Workspace
 
 pytestmark = pytest.mark.usefixtures("only_csv_downloads")
 NATIONAL = ("2017-2019", "--stage", "national")
-MANUAL = (ROOT / "docs/operations.md").read_text()
+MANUAL = (ROOT / "docs/operations.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture

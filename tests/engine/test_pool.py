@@ -11,6 +11,8 @@ import pytest
 from office import BIN, background, small_office, wait_for
 from tabua.engine.executors import Job
 from tabua.engine.pool import ProcessPool
+from tabua.outputs.site import build
+from tabua.outputs.site.writer import SiteWriter
 from tabua.schemas.errors import InputError
 
 pytestmark = pytest.mark.system
@@ -54,6 +56,27 @@ asyncio.run(cell())
 """
     done = subprocess.run([sys.executable, "-P", "-"], input=program, capture_output=True, text=True)
     assert done.stdout == "started\nTrue\n", done.stderr
+
+
+def test_a_worker_helps_with_a_large_site_and_changes_no_page(small, tmp_path, monkeypatch, only_csv_downloads):
+    def pages_in(folder):
+        return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.html")}
+
+    written_here = []
+    write_pages = SiteWriter.write_pages
+
+    def write_and_count(writer, pages, folder):
+        written_here.extend(page for page in pages if page.address.endswith(".html"))
+        write_pages(writer, pages, folder)
+
+    small.set("scale.workers=2", 'office.languages=["en"]')("publish", "run-1")
+    monkeypatch.setattr(build, "_PAGES_WORTH_A_POOL", 1)
+    monkeypatch.setattr(build, "_PAGES_AT_ONCE", 2)
+    monkeypatch.setattr(SiteWriter, "write_pages", write_and_count)
+    small("site", "-o", tmp_path / "shared")
+    assert pages_in(tmp_path / "shared") == pages_in(small.folder / "site")
+    assert 0 < len(written_here) < len(pages_in(tmp_path / "shared" / "en"))
+    assert not workers_of(os.getpid())
 
 
 def test_a_worker_that_dies_is_an_error_with_advice():

@@ -51,7 +51,7 @@ def assert_roles_are_apart(compose):
 
 def run_manuals_command(compose, program, folder):
     """Run what the manual runs in the container postgres. There, a local connection needs no password."""
-    manual = (ROOT / "docs/operations.md").read_text()
+    manual = (ROOT / "docs/operations.md").read_text(encoding="utf-8")
     command = re.search(rf"^docker compose exec -T postgres ({program} .*)", manual, re.MULTILINE)[1]
     server = {"PGHOST": "127.0.0.1", "PGPORT": str(compose.postgres.port)}
     environment = os.environ | server | {"PGPASSWORD": PASSWORDS["TABUA_DATABASE_PASSWORD"]}

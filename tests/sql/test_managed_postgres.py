@@ -19,7 +19,7 @@ from postgres import PASSWORD, Postgres, binaries, free_port
 from tabua.sql.store import Store, database_url
 
 pytestmark = [pytest.mark.xdist_group("managed"), pytest.mark.usefixtures("only_csv_downloads")]
-MANUAL = (ROOT / "docs/postgres.md").read_text()
+MANUAL = (ROOT / "docs/postgres.md").read_text(encoding="utf-8")
 ROLE = "life_tables"
 
 

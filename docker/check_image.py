@@ -1,4 +1,4 @@
-"""Build the Docker image, and run the demo and every compose service in it, on a machine with no Docker engine.
+"""Build the Docker image, and run the demo and each service that uses it, on a machine with no Docker engine.
 
     sudo .venv/bin/python docker/check_image.py FOLDER
 
@@ -26,7 +26,7 @@ sys.path.append(str(ROOT / "benchmarks"))
 from compose import Compose, Service
 from postgres import Postgres, binaries
 
-# The compose file gives a service as long to become healthy.
+# This is the compose file's `start_period`, the time that a service has to become healthy.
 _WAIT_SECONDS = 300
 # Each of these shell commands must succeed after the demo.
 _AFTER_THE_DEMO = {

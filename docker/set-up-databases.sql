@@ -23,8 +23,8 @@ SELECT session_user = 'tabua' AS is_older_volume \gset
     COMMIT;
 \endif
 
--- The last two are for `tabua grant`. It cannot create them, because in Postgres 15 a role that may create roles can
--- also make itself a member of prefect.
+-- tabua_analyst and tabua_staff are for `tabua grant`. They are created here because the role tabua lacks CREATEROLE.
+-- In Postgres 15, that right would let it make itself a member of prefect.
 SELECT format('CREATE ROLE %I', name)
 FROM unnest(ARRAY['tabua', 'prefect', 'tabua_analyst', 'tabua_staff']) AS name
 WHERE to_regrole(name) IS NULL \gexec

@@ -9,7 +9,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -75,6 +75,8 @@ class ProcessPool:
         self._executor = loky.ProcessPoolExecutor(
             workers, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
         )
+        # Work that may be cancelled waits here, because loky fails if it is shut down while it holds a cancelled call.
+        self._queue_threads = ThreadPoolExecutor(workers)
 
     def _submit(self, function: Callable[..., Result], *arguments: Any) -> "Future[Result]":
         try:
@@ -94,20 +96,21 @@ class ProcessPool:
     def share_out(self, items: Sequence[Item], on_worker: Callable[[Item], None]) -> Iterator[Item]:
         """Give the items to the workers, and return an iterator over those that the caller should handle itself.
 
-        The workers begin at once with the first items. The iterator takes items from the other end until the two meet,
-        and then waits for the workers. So the caller may do other work first, and neither side is left idle.
+        The workers begin at once with the first items. The iterator takes items from the other end, until it reaches
+        those that workers have started, and then waits for them. So the caller may do other work first.
         """
-        futures = [self._submit(on_worker, item) for item in items]
+        futures = [self._queue_threads.submit(self.call, on_worker, item) for item in items]
 
         def items_not_begun() -> Iterator[Item]:
             for item, future in zip(reversed(items), reversed(futures), strict=True):
                 if future.cancel():
                     yield item
                 else:
-                    _wait_for(future)
+                    future.result()
 
         return items_not_begun()
 
     def close(self) -> None:
         """End the workers at once. They only compute or read, so nothing is lost but their work in progress."""
+        self._queue_threads.shutdown(wait=False, cancel_futures=True)
         self._executor.shutdown(kill_workers=True)

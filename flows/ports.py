@@ -8,7 +8,7 @@ import os
 import socket
 from typing import Any
 
-# This machine answers at once if anything is listening. If nothing is, Windows takes two seconds to say so.
+# A local server accepts at once, so this is long enough. If there is none, Windows takes two seconds to say so.
 _ANSWER_SECONDS = 0.2
 
 

@@ -1,7 +1,7 @@
 """Decide what in a workspace needs a person, for `tabua status --check`.
 
-Someone must be able to clear every alert, or the check would fail for ever. A monitor sends its messages on, so none
-quotes a figure, a count from a file, or the reason why a run was returned.
+Someone must be able to clear every alert, or the check would fail for ever. A monitor may forward the messages, so
+none quotes a figure, a count from a file, or the reason why a run was returned.
 """
 
 import json
@@ -33,10 +33,13 @@ class Alert(NamedTuple):
     message: str
 
 
-def _is_run_for(run: Run, delivery: Delivery) -> bool:
+def _is_run_for(status: WorkspaceStatus, run: Run, delivery: Delivery) -> bool:
     if run.period != str(delivery.period) or run.stage != delivery.stage:
         return False
-    return run.stage != "regional" or delivery.classification in (None, run.classification)
+    if run.stage != "regional":  # the country is the same in every classification
+        return True
+    first_classification = next((each.name for each in status.classifications), None)
+    return run.classification == (delivery.classification or first_classification)
 
 
 def _delivery_alerts(status: WorkspaceStatus) -> Iterator[Alert]:
@@ -54,7 +57,7 @@ def _delivery_alerts(status: WorkspaceStatus) -> Iterator[Alert]:
 def _is_for_coming_delivery(status: WorkspaceStatus, run: Run) -> bool:
     plan = status.workspace.plan
     deliveries = scheduled_deliveries(plan, status.today.year) + scheduled_deliveries(plan, status.today.year + 1)
-    return any(delivery.due > status.today and _is_run_for(run, delivery) for delivery in deliveries)
+    return any(delivery.due > status.today and _is_run_for(status, run, delivery) for delivery in deliveries)
 
 
 def _is_left_to_a_person(status: WorkspaceStatus, run: Run) -> bool:
@@ -69,7 +72,7 @@ def _run_alert(status: WorkspaceStatus, run: Run, review: Review | None) -> Aler
 
     A run that has failed or been returned matters only if a delivery needs it. Otherwise it may have been abandoned.
     """
-    is_due = any(_is_run_for(run, delivery) for delivery in status.outstanding)
+    is_due = any(_is_run_for(status, run, delivery) for delivery in status.outstanding)
     name = f"{run} ({run.period}, {run.stage})"
     if review and review.state.returned:
         return Alert("returned-run", str(run), f"{name} was returned. `tabua status` says why.") if is_due else None

@@ -47,7 +47,7 @@ def safe_file_stem(text: str) -> str:
     """Return a safe name that can stand by itself, as a folder's name or before a file's ending."""
     stem = safe_name(text)
     if is_reserved_by_windows(stem):
-        return safe_name(f"{text}.")  # a text that has to be changed gets a digest
+        return safe_name(f"{text}.")  # the dot makes `safe_name` add a digest
     return stem
 
 

@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 
 _RETRY_SECONDS = 3.0
 _SECONDS_BETWEEN_TRIES = 0.05
-# There, `os.access` looks only at a file's read-only mark. It ignores access lists, and says yes to every folder.
+# On Windows, `os.access` looks only at a file's read-only mark. It ignores access lists, and says yes to every folder.
 _IS_WINDOWS = os.name == "nt"
 
 
@@ -84,7 +84,7 @@ def is_writable(path: Path) -> bool:
     """Tell whether this user can change a file, or create files in a folder."""
     if not os.access(path, os.W_OK):
         return False
-    # Elsewhere a trial would do harm. Closing a file there drops all the process's locks on it, including SQLite's.
+    # On POSIX a trial would do harm. Closing a file drops all the process's locks on it, including SQLite's.
     if _IS_WINDOWS:
         try:
             _try_writing(path)

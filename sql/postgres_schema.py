@@ -46,9 +46,10 @@ def own_schema_advice(connection: sa.Connection) -> str:
 
 
 def find_store_schema(connection: sa.Connection) -> str:
-    """Return the first schema on the search path that has a store. If the database has none, return the first of all.
+    """Return the first schema on the search path that has a store.
 
-    Refuse a search path that misses the database's store, since tabua would otherwise start a second, empty one.
+    If the database has no store, return the first schema on the path. Refuse a search path that misses the database's
+    store, since tabua would otherwise start a second, empty one.
     """
     stores = connection.exec_driver_sql(_SCHEMAS_WITH_A_STORE, (MARKING_TABLES,)).scalars().all()
     usable: list[str] = connection.exec_driver_sql("SELECT current_schemas(false)").scalar_one()

@@ -71,7 +71,7 @@ def require_ownership(connection: sa.Connection, schema: str, name: str, *, purp
 
 
 def _missing_right_to_rows(connection: sa.Connection, relation: _Relation, verb: str) -> str | None:
-    # A change may also read its table. No statement is known for COPY, which either selects or inserts.
+    # A change may also read its table. A failed COPY comes without its SQL, so it may have selected or inserted.
     needed = [verb, "SELECT"] if verb in _CHANGES_OF_ROWS else ["SELECT"]
     if not verb:
         needed.append("INSERT")

@@ -89,7 +89,7 @@ def _write_pages_on_worker(workspace: OpenWorkspace, folder: Path, addresses: li
 def _write_pages_and_downloads(workspace: OpenWorkspace, writer: SiteWriter, pages: list[Page], folder: Path) -> None:
     """Write the downloads, and then the pages. If there are many pages, workers begin on them in the meantime."""
     page_at = {page.address: page for page in pages}
-    # The workers begin with the regions' pages. The others come first, and need what the downloads have loaded here.
+    # Reversed, the list gives workers the regions' pages. The other pages need what the downloads have loaded here.
     addresses = list(reversed(page_at))
     shares = [addresses[start : start + _PAGES_AT_ONCE] for start in range(0, len(addresses), _PAGES_AT_ONCE)]
     # This process keeps one core busy.

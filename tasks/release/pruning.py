@@ -10,7 +10,7 @@ from ...sql.release_events import APPROVE, all_events
 from ...sql.releases import all_releases
 from ...sql.runs import Run, all_runs, get_run, matches_its_digest
 from ...sql.store import Store
-from .review import latest_unreleased_runs
+from .review import latest_unreleased_runs, scope_of
 
 _RESTORE = "Nothing was deleted. Run `tabua verify`, and restore a backup."
 
@@ -24,13 +24,22 @@ def _reasons_to_keep(store: Store) -> dict[int, str]:
     return reasons
 
 
+def _runs_that_may_be_published(store: Store, plan: Plan) -> set[int]:
+    """Return the number of the latest run of each scope, and of its latest run under today's plan. Trials are left out.
+
+    The two differ while someone is trying another setting, which may yet be changed back.
+    """
+    latest = {scope_of(run): run.id for run in all_runs(store) if not run.is_trial}
+    return {*latest.values(), *(run.id for run in latest_unreleased_runs(store, plan))}
+
+
 def _choose_runs(store: Store, plan: Plan, named: list[Run], before: datetime | None) -> list[Run]:
-    """Return the named runs, or else all that may be pruned. A run that may yet be published goes only by name."""
+    """Return the named runs, or else all that may be pruned. One that may yet be published must be named."""
     reasons = _reasons_to_keep(store)
     for run in named:
         if run.id in reasons:
             raise InputError(f"{run} {reasons[run.id]}, so its results are kept for good. Nothing was deleted.")
-    waiting = {run.id for run in latest_unreleased_runs(store, plan)}
+    waiting = _runs_that_may_be_published(store, plan)
     candidates = named or [run for run in all_runs(store) if run.id not in reasons and run.id not in waiting]
     return [run for run in candidates if before is None or run.finished_at < before]
 
@@ -45,19 +54,21 @@ def _require_intact_records(store: Store) -> None:
             raise Refused(f"{run} has been altered since it was made. {_RESTORE}")
 
 
-def prune(store: Store, plan: Plan, names: list[int], before: datetime | None, *, dry_run: bool) -> Pruning:
+def prune(store: Store, plan: Plan, run_numbers: list[int], before: datetime | None, *, dry_run: bool) -> Pruning:
     """Delete the results of runs that were never approved or released, and return what was deleted.
 
-    `names` has the numbers of the runs, or is empty for all that may be pruned. With `before`, only runs that
+    An empty `run_numbers` means all the runs that may be pruned. With `before`, only runs that
     finished before that moment are pruned. With `dry_run`, nothing is deleted.
     """
     # Within one transaction, nobody can approve or publish a run after it has been chosen.
     with store.write():
         _require_intact_records(store)
-        named = [get_run(store, name) for name in dict.fromkeys(names)]
+        named = [get_run(store, number) for number in dict.fromkeys(run_numbers)]
         pruning = plan_pruning(store, _choose_runs(store, plan, named, before))
-        if dry_run or not (pruning.runs or pruning.steps):
+        if dry_run:
             return pruning
-        carry_out_pruning(store, pruning)
+        if pruning.runs or pruning.steps:
+            carry_out_pruning(store, pruning)
+    # This is done even if nothing was deleted, because an earlier pruning may have found the disk too full for it.
     shrink_sqlite_file(store)
     return pruning

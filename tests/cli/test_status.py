@@ -4,7 +4,7 @@ import re
 import shutil
 
 import pytest
-from office import ROOT, Clock, empty_office, scaled
+from office import REGIONS, ROOT, Clock, empty_office, scaled
 from tabua import Workspace
 
 pytestmark = pytest.mark.usefixtures("only_csv_downloads")
@@ -102,7 +102,11 @@ def test_a_failed_run_needs_a_person_only_if_a_delivery_waits_for_it(office):
     office.ingest("deaths", scaled("deaths", "region == 'X111' and year == 2018", 0.9))
     office.run(code=1)
     assert alerts(office) == set()
-    assert ("blocked-run", "run-3") in alerts(office.set("calendar.regional=05-20"))
+    # The delivery is of the default classification, so it does not wait for this run.
+    office.ingest("regions", REGIONS, "--classification", "health")
+    office.run("2017-2019", "--classification", "health", code=1)
+    found = alerts(office.set("calendar.regional=05-20"))
+    assert [subject for kind, subject in found if kind == "blocked-run"] == ["run-3"]
 
 
 def test_a_public_release_must_reach_the_site(office, clock):

@@ -79,6 +79,16 @@ def test_a_worker_helps_with_a_large_site_and_changes_no_page(small, tmp_path, m
     assert not workers_of(os.getpid())
 
 
+def test_closing_the_pool_while_work_is_shared_out_ends_the_workers_quietly(caplog):
+    pool = ProcessPool(1)
+    own_items = pool.share_out([3600] * 20, time.sleep)
+    assert next(own_items) == 3600
+    workers = wait_for(lambda: workers_of(os.getpid()))
+    pool.close()
+    assert all(map(has_ended, workers))
+    assert not caplog.text
+
+
 def test_a_worker_that_dies_is_an_error_with_advice():
     pool = ProcessPool(2)
     try:

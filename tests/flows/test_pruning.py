@@ -88,6 +88,12 @@ def test_pruning_the_only_run_leaves_no_result_and_the_guards_stay(either):
             either.sql(f"DELETE FROM {table}")
 
 
+def test_the_latest_run_is_kept_although_the_plan_has_changed_since(small):
+    small.set("closure.omega=114")
+    assert "nothing to prune" in small("prune", "--yes").out
+    assert len(small.export("life-tables", "--run", "run-1"))
+
+
 def test_a_damaged_store_is_not_pruned(small):
     small("publish", "run-1")
     unguard(small, "run_steps")

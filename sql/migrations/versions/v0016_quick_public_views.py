@@ -3,7 +3,7 @@
 A reader's conditions must never be tested on a row under embargo, or an error, or the row counts of EXPLAIN ANALYZE,
 would show whether a guess is right. So on Postgres, each view starts from the public releases, and looks up first the
 regions of each, and then the figures of each region. OFFSET 0 keeps the planner from merging a lookup with the rest of
-the query. A condition on the period then spares whole releases, and a condition on the region spares other regions.
+the query. A condition on the period then skips whole releases, and a condition on the region skips other regions.
 
 The lookups go through views that are security barriers, because the planner would otherwise estimate row counts from
 the tables' statistics, which include rows under embargo.
@@ -23,7 +23,8 @@ _RELEASED = """FROM public_releases r
         SELECT * FROM private_release_figures WHERE release = r.id AND region = g.region AND {series} OFFSET 0
     ) f"""
 
-# Imported figures are never under embargo. But the names in a newer tree of regions may be.
+# Imported figures are never under embargo. But the names in a newer tree of regions may be, so regions are looked
+# up through a security barrier here too.
 _CLASSIFICATION = "COALESCE(t.options ->> 'classification', 'default')"
 _IMPORT_COLUMNS = f"""NULL::integer, f.period, 'imported'::text, 'imported'::text, NULL::integer, NULL::timestamptz,
     v.options ->> 'synthetic' IS NOT NULL,

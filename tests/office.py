@@ -130,7 +130,7 @@ class Office:
 
     def write(self, rows, name="input.csv"):
         path = self.folder / name
-        path.write_text(rows if isinstance(rows, str) else rows.to_csv(index=False), encoding="utf-8")
+        path.write_text(rows if isinstance(rows, str) else rows.to_csv(index=False), encoding="utf-8", newline="")
         return path
 
     def ingest(self, kind, rows, *arguments, code=0):

@@ -25,7 +25,8 @@ def test_no_inbox_file_stops_a_tick(small, monkeypatch):
     letter = os.fsdecode(b"\xe9") if sys.platform == "linux" else "é"
     folder = small.folder / "inbox/births"
     small.write(small_files()["births"], folder / f"nascimentos-{letter}.csv")
-    small.write("nonsense", folder / f"{letter * 250}.csv")
+    # This name is as long as a name may be, which is 255 bytes on most disks.
+    small.write("nonsense", folder / f"{letter * (250 // len(os.fsencode(letter)))}.csv")
     monkeypatch.setattr(os, "rename", rename_within_a_folder)
     said = small.set(*QUIET)("tick", "--today", "2020-05-31", code=1)
     assert "nascimentos-é.csv: births, stored" in said.out and "published as release-1" in said.out

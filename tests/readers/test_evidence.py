@@ -13,6 +13,7 @@ from tabua.api.reading import to_read_options
 from tabua.readers.read import read_file
 from tabua.schemas.errors import InputError
 from tabua.schemas.regions import Hierarchy
+from tabua.schemas.shell import shell_quote
 
 
 def tree_of(text):
@@ -130,7 +131,7 @@ def test_footnotes_and_a_row_of_statistics(read):
         "Age¹,2018 (2),2019 [note 3]\n0,5,6\n1¹,7,8 (1)\n2+,1,1\nMedian age,70.5,71\n1,Provisional figures\n2. "
         "Revised, twice\n"
     )
-    with pytest.raises(InputError, match="--skip 'Median age'"):
+    with pytest.raises(InputError, match=f"--skip {shell_quote('Median age')}"):
         read(text, region="PT", sex="male")
     rows = read(text, region="PT", sex="male", skip=["median age"]).rows
     assert rows[["age", "deaths"]].values.tolist() == [[0, 5], [1, 7], [2, 1], [0, 6], [1, 8], [2, 1]]

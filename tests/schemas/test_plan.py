@@ -13,7 +13,7 @@ from tabua.schemas.settings.fields import Affects
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_written_plan_reads_back(tmp_path, name):
-    (tmp_path / "tabua.toml").write_text(plan_text(preset(name)))
+    (tmp_path / "tabua.toml").write_text(plan_text(preset(name)), encoding="utf-8")
     assert load_plan(tmp_path) == preset(name)
 
 
@@ -33,7 +33,7 @@ def test_a_written_plan_reads_back(tmp_path, name):
     ],
 )
 def test_a_mistake_is_named_with_its_row(tmp_path, text, message):
-    (tmp_path / "tabua.toml").write_text(text)
+    (tmp_path / "tabua.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         load_plan(tmp_path)
 
@@ -46,7 +46,7 @@ def test_a_span_is_every_period_between_its_ends():
 
 
 def loaded(folder, text):
-    (folder / "tabua.toml").write_text(text)
+    (folder / "tabua.toml").write_text(text, encoding="utf-8")
     return load_plan(folder)
 
 

@@ -96,7 +96,8 @@ def pruning_summary(pruning: Pruning, time_zone: str, *, is_done: bool) -> str:
         lines.append(
             f"{run}: {scope}. Made on {run.finished_at.astimezone(ZoneInfo(time_zone)):%Y-%m-%d} by {run.who}."
         )
-    amount = f"{len(pruning.steps):,} steps that no remaining run uses, with {pruning.megabytes:,.1f} MB of results"
+    steps = "1 step" if len(pruning.steps) == 1 else f"{len(pruning.steps):,} steps"
+    amount = f"{steps} that no remaining run uses, with {pruning.megabytes:,.1f} MB of results"
     if is_done:
         return "\n".join([*lines, f"Deleted {amount}."])
     return "\n".join([*lines, f"This would delete {amount}. Nothing is deleted until you add --yes."])

@@ -10,7 +10,7 @@ import pytest
 import tabua.methods
 from docstrings import docstring_of, names_described, section_of
 
-INTERNAL_MODULES = {"_bilinear", "_special", "_time_series", "gm_newton", "gm_terms"}
+INTERNAL_MODULES = {"_bilinear", "_compilation", "_special", "_time_series", "gm_newton", "gm_terms"}
 
 
 def public_definitions():

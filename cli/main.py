@@ -10,7 +10,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
-from ..engine.garbage_collection import collect_garbage_less_often
+from ..engine.memory import collect_garbage_less_often, share_one_heap
 from ..imported_source import SourceChangedError
 from ..schemas.errors import TabuaError
 from . import analysis, audit, data, forecasts, outputs, production, pruning, releases, staff, terminal
@@ -74,6 +74,7 @@ def options(
 def _prepare_process() -> None:
     # Our matrices are small, so BLAS's threads only get in each other's way. It reads this when NumPy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    share_one_heap()
     collect_garbage_less_often()
     # A last search for garbage would only delay the exit.
     atexit.register(gc.freeze)

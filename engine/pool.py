@@ -18,7 +18,7 @@ import loky
 import psutil
 
 from ..schemas.errors import InputError
-from .garbage_collection import collect_garbage_less_often
+from .memory import collect_garbage_less_often
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ..engine.garbage_collection import collect_garbage_less_often
+from ..engine.memory import collect_garbage_less_often
 from ..schemas.errors import InputError
 from ..schemas.file_access import retry_while_in_use
 from .ports import require_free_port

@@ -15,7 +15,7 @@ from ..sql.runs import Run
 from ..sql.store import now
 from ..tasks.audit.status import WorkspaceStatus
 from ..tasks.ingest.inbox import rejected_files
-from ..tasks.release.calendar import Delivery, scheduled_deliveries
+from ..tasks.release.calendar import scheduled_deliveries
 from ..tasks.release.review import Review, latest_unreleased_runs, scope_of
 from .site.build import STAMP_FILE
 
@@ -33,15 +33,6 @@ class Alert(NamedTuple):
     message: str
 
 
-def _is_run_for(status: WorkspaceStatus, run: Run, delivery: Delivery) -> bool:
-    if run.period != str(delivery.period) or run.stage != delivery.stage:
-        return False
-    if run.stage != "regional":  # the country is the same in every classification
-        return True
-    first_classification = next((each.name for each in status.classifications), None)
-    return run.classification == (delivery.classification or first_classification)
-
-
 def _delivery_alerts(status: WorkspaceStatus) -> Iterator[Alert]:
     for delivery in status.outstanding:
         if delivery.state == "late":
@@ -57,7 +48,8 @@ def _delivery_alerts(status: WorkspaceStatus) -> Iterator[Alert]:
 def _is_for_coming_delivery(status: WorkspaceStatus, run: Run) -> bool:
     plan = status.workspace.plan
     deliveries = scheduled_deliveries(plan, status.today.year) + scheduled_deliveries(plan, status.today.year + 1)
-    return any(delivery.due > status.today and _is_run_for(status, run, delivery) for delivery in deliveries)
+    coming = [delivery for delivery in deliveries if delivery.due > status.today]
+    return any(status.calendar.is_for_delivery(run, delivery) for delivery in coming)
 
 
 def _is_left_to_a_person(status: WorkspaceStatus, run: Run) -> bool:
@@ -72,7 +64,7 @@ def _run_alert(status: WorkspaceStatus, run: Run, review: Review | None) -> Aler
 
     A run that has failed or been returned matters only if a delivery needs it. Otherwise it may have been abandoned.
     """
-    is_due = any(_is_run_for(status, run, delivery) for delivery in status.outstanding)
+    is_due = any(status.calendar.is_for_delivery(run, delivery) for delivery in status.outstanding)
     name = f"{run} ({run.period}, {run.stage})"
     if review and review.state.returned:
         return Alert("returned-run", str(run), f"{name} was returned. `tabua status` says why.") if is_due else None

@@ -89,7 +89,8 @@ def explain_refusal(connection: sa.Connection, schema: str, message: str, statem
     """
     role = current_role(connection)
     verb = next(iter(statement.upper().split()), "")
-    for right in ("USAGE", "CREATE") if verb == "CREATE" else ("USAGE",):
+    schema_rights = ["USAGE", "CREATE"] if verb == "CREATE" else ["USAGE"]
+    for right in schema_rights:
         if not connection.exec_driver_sql("SELECT has_schema_privilege(%s, %s)", (schema, right)).scalar():
             return describe_missing_right(role, right, "schema", quoted(schema))
 

@@ -6,6 +6,7 @@ from ...sql.runs import Run
 from ...sql.vintages import Vintage
 from ...tasks.audit.status import ClassificationStatus, WorkspaceStatus
 from ...tasks.release.calendar import Delivery
+from ...tasks.release.changed_inputs import ChangedRelease
 from ...tasks.release.review import Review
 from .releases import release_rows
 
@@ -62,6 +63,10 @@ def _review_record(review: Review) -> Record:
     }
 
 
+def _changed_release_record(changed: ChangedRelease) -> Record:
+    return {"release": str(changed.release), "changed_by": [str(vintage) for vintage in changed.vintages]}
+
+
 def _delivery_record(delivery: Delivery) -> Record:
     return {
         "due": delivery.due.isoformat(),
@@ -77,10 +82,6 @@ def _delivery_record(delivery: Delivery) -> Record:
 def status_record(status: WorkspaceStatus) -> Record:
     """Return all that the text of a status says, as values that JSON can hold."""
     workspace = status.workspace
-    changed_releases = [
-        {"release": str(changed.release), "changed_by": [str(vintage) for vintage in changed.vintages]}
-        for changed in status.changed_releases
-    ]
     return {
         "office": workspace.plan.office.name,
         "synthetic": workspace.plan.office.synthetic,
@@ -91,7 +92,7 @@ def status_record(status: WorkspaceStatus) -> Record:
         "classifications": [_classification_record(each) for each in status.classifications],
         "latest_run": _run_record(status.latest_run) if status.latest_run else None,
         "release_count": len(status.releases),
-        "changed_releases": changed_releases,
+        "changed_releases": [_changed_release_record(changed) for changed in status.changed_releases],
         "embargoed_releases": [row for row in release_rows(status.releases) if row["embargoed"]],
         "runs_in_review": [_review_record(review) for review in status.reviews],
         "unapproved_rule": status.unapproved_rule or None,

@@ -56,6 +56,7 @@ class WorkspaceStatus:
 
     workspace: OpenWorkspace
     today: date
+    calendar: Calendar
     vintages: list[Vintage]
     # It is empty until regions have been ingested.
     classifications: list[ClassificationStatus]
@@ -134,6 +135,7 @@ def workspace_status(workspace: OpenWorkspace, today: date) -> WorkspaceStatus:
     return WorkspaceStatus(
         workspace=workspace,
         today=today,
+        calendar=calendar,
         vintages=vintages,
         classifications=[_classification_status(name, calendar.block_index(name), plan) for name in names],
         latest_run=latest_run(store),

@@ -161,20 +161,20 @@ class Calendar:
             missing.append(f"monthly-deaths to {delivery.period.last}-{months_needed:02d}")
         return missing
 
-    def _fulfils(self, release: Release, delivery: Delivery) -> bool:
-        """Tell whether a release of a delivery's period is the one that it expects."""
-        if release.stage != delivery.stage:
+    def is_for_delivery(self, work: Run | Release, delivery: Delivery) -> bool:
+        """Tell whether a run or a release has the period, stage and classification that a delivery expects."""
+        if work.period != str(delivery.period) or work.stage != delivery.stage:
             return False
         if delivery.stage != "regional":  # the country is the same in every classification
             return True
         first_classification = next(iter(classifications(self._vintages)), DEFAULT_CLASSIFICATION)
-        return release.classification == (delivery.classification or first_classification)
+        return work.classification == (delivery.classification or first_classification)
 
     def with_state(self, delivery: Delivery) -> Delivery:
         """Return a delivery with its state, and with its release or the data that it waits for."""
         of_period = [release for release in self._releases if release.period == str(delivery.period)]
         for release in reversed(of_period):
-            if self._fulfils(release, delivery):
+            if self.is_for_delivery(release, delivery):
                 return replace(delivery, state="published", release=release)
         if of_period and delivery.stage == "provisional":
             return replace(delivery, state="not needed")
